@@ -1,0 +1,1 @@
+"""Statistical parametric speech synthesis in the HTS style."""

@@ -1,0 +1,1 @@
+"""Labels as data: questions, their answers, and decision trees."""

@@ -1,0 +1,1 @@
+"""Objective measures and their confidence intervals."""

@@ -1,0 +1,1 @@
+"""Ways to predict each state's distribution from its context."""

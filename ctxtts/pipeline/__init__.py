@@ -1,0 +1,1 @@
+"""The stages, from files to files: corpus checks, configuration, order and resuming."""
