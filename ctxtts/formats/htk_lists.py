@@ -57,10 +57,17 @@ def quote_name(name: str) -> str:
     return f'"{_NEEDS_ESCAPE.sub(_escape, name.encode()).decode()}"'
 
 
+def _lines(path: Path, content: str) -> list[tuple[int, str]]:
+    lines = numbered_lines(read_text(path))
+    if not lines:
+        raise FileError(path, f"is empty. List {content} in it, one a line.")
+    return lines
+
+
 def read_script(path: Path) -> list[Path]:
     """The file names of a script, as written. Blanks separate them; there are quotes but no escapes."""
     paths = []
-    for number, line in numbered_lines(read_text(path)):
+    for number, line in _lines(path, "file names"):
         for double, single, bare in _SCRIPT_WORD.findall(line):
             word = double or single or bare
             if not word or bare.startswith(('"', "'")):
@@ -83,7 +90,7 @@ def write_script(path: Path, paths: Iterable[Path]) -> None:
 def read_model_list(path: Path) -> dict[str, str]:
     """Logical name -> physical name, in the order of the file. A name alone on its line is both."""
     models: dict[str, str] = {}
-    for number, line in numbered_lines(read_text(path)):
+    for number, line in _lines(path, "model names"):
         match = _LIST_LINE.fullmatch(line)
         if match is None:
             cause = f"expected one or two model names, found {excerpt(line)}. Quote a name that has spaces."

@@ -41,7 +41,7 @@ _DEFINITIONS: dict[S, tuple[set[S], list[tuple[set[S], set[S]]], set[S]]] = {
     S.OPTIONS_MACRO: (_OPTIONS, [(_OPTIONS, _OPTIONS)], _OPTIONS),
     S.MEAN_MACRO: ({S.MEAN}, [], {S.MEAN}),
     S.VARIANCE_MACRO: ({S.VARIANCE}, [], {S.VARIANCE}),
-    S.WEIGHT_MACRO: ({S.SWEIGHTS}, [], {S.SWEIGHTS}),
+    S.WEIGHT_MACRO: ({S.SWEIGHTS}, [], {S.SWEIGHTS, S.START}),  # HTS leaves it empty if all weights are 1
     S.TRANSITION_MACRO: ({S.TRANSP}, [], {S.TRANSP}),
     S.GAUSSIAN_MACRO: (_MEAN, _GAUSSIAN, _VARIANCE | {S.GCONST}),
     S.STREAM_MACRO: (_MIXTURE_START | {S.STREAM}, _MIXTURE, _GAUSSIAN_END),

@@ -18,7 +18,8 @@ _KIND = re.compile(
     "(WAVEFORM|LPC|LPREFC|LPCEPSTRA|LPDELCEP|IREFC|MFCC|FBANK|MELSPEC|USER|DISCRETE|PLP|ANON)(_[ENDACZK0VT])*"
 )
 _SUM_TOLERANCE = 0.01  # what HTK allows in a row of transition probabilities
-_MAX_EXPANDED_VALUES = 1 << 27
+_MAX_STREAMS = 255
+_MAX_EXPANDED_VALUES = 1 << 26  # means that references and omitted components may stand for
 _MIXTURES = "mixtures of several Gaussians are not supported. Use models with one Gaussian in each stream."
 
 
@@ -59,13 +60,13 @@ def read_mmf(paths: Sequence[Path], byte_order: str | None = None) -> ModelSet:
         state_rows=state_rows,
         state_weights=_state_weights(tokens, states, streams),
         state_macros=_macro_names(tokens, named_states, states),
-        weight_macros=_vector_macros(tokens, S.WEIGHT_MACRO),
+        weight_macros=_vector_macros(tokens, S.WEIGHT_MACRO, S.SWEIGHTS),
         transitions=_transitions(tokens, matrices, size),
         transition_macros=_macro_names(tokens, tokens.openings(S.TRANSITION_MACRO), matrices),
         names=tokens.names(models),
         model_states=slot_states[slot_table].astype(np.int32),
         model_transitions=np.searchsorted(matrices, model_matrices).astype(np.int32),
-        variance_macros=_vector_macros(tokens, S.VARIANCE_MACRO),
+        variance_macros=_vector_macros(tokens, S.VARIANCE_MACRO, S.VARIANCE),
     )
 
 
@@ -100,6 +101,8 @@ def _options(tokens: Tokens) -> _Options:
     msd_token, flags = _option(tokens, S.MSDINFO)
     widths = tuple(map(int, (widths_text or size).split()))
     msd = tuple(flag == "1" for flag in flags.split()) or (False,) * len(widths)
+    if len(widths) > _MAX_STREAMS:
+        raise tokens.error(widths_token, f"{len(widths)} streams are too many. Use {_MAX_STREAMS} at most.")
     if size == "0":
         raise tokens.error(size_token, "<VECSIZE> is 0. Set it to the number of values in a frame.")
     if size and sum(widths) != int(size):
@@ -123,7 +126,7 @@ def _table(
     tokens.refuse(owners, counts != len(needed), advice)
     table = np.full((len(owners), len(needed)), -1)
     table[np.repeat(np.arange(len(owners)), counts), numbers - needed.start] = np.arange(len(parts))
-    tokens.refuse(owners, (table < 0).any(axis=1), advice)
+    tokens.refuse(owners, table.min(axis=1, initial=0) < 0, advice)
     return table
 
 
@@ -199,6 +202,8 @@ def _components(
         first = wrong.argmax()
         cause = f"this mean has {sizes[first]} values, but its stream is {widths[first]} wide."
         raise tokens.error(int(starts[first]), f"{cause} Make it agree with <STREAMINFO> and <MSDINFO>.")
+    # HTS fills in a component that was left out with a full-width Gaussian of weight 0.
+    voiced &= (weights > 0) | (np.bincount(owners, voiced) < 2)[owners]
     owners = owners[voiced]
     tokens.refuse(bodies, np.bincount(owners, minlength=len(bodies)) > 1, _MIXTURES)
 
@@ -227,8 +232,9 @@ def _state_weights(tokens: Tokens, states: np.ndarray, streams: int) -> np.ndarr
             given, tokens.arguments[given] != streams, f"<SWEIGHTS> needs {streams} weights. Correct it."
         )
     weights = np.ones((len(states), streams), np.float32)
-    weighted = tokens.among(states, S.SWEIGHTS, S.WEIGHT_MACRO)
-    weights[weighted] = tokens.numbers(tokens.follow(states[weighted], S.WEIGHT_MACRO), streams)
+    sources = tokens.follow(states, S.WEIGHT_MACRO)
+    weighted = tokens.among(sources, S.SWEIGHTS)
+    weights[weighted] = tokens.numbers(sources[weighted], streams)
     return weights
 
 
@@ -264,6 +270,9 @@ def _macro_names(tokens: Tokens, macros: np.ndarray, items: np.ndarray) -> dict[
     return dict(zip(np.searchsorted(items, macros).tolist(), tokens.names(macros), strict=True))
 
 
-def _vector_macros(tokens: Tokens, symbol: S) -> dict[str, np.ndarray]:
+def _vector_macros(tokens: Tokens, symbol: S, content: S) -> dict[str, np.ndarray]:
     macros = tokens.openings(symbol)
+    macros = macros[
+        tokens.among(np.minimum(macros + 1, len(tokens.symbols) - 1), content)
+    ]  # skips an empty ~w
     return {name: tokens.vector(at + 1) for name, at in zip(tokens.names(macros), macros, strict=True)}

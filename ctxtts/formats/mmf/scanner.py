@@ -100,6 +100,20 @@ def _binary_integer(data: np.ndarray, at: int, size: int, big_endian: bool) -> i
 
 
 @kernel
+def _binary_floats(data: np.ndarray, at: int, count: int, big: bool, bits: np.ndarray, used: int) -> int:
+    """Copy floats to `bits[used:]`, stopping at one that is not finite. Returns how many were copied."""
+    at, used = max(at, 0), max(used, 0)  # lets the compiler drop its handling of negative indices
+    for index in range(count):
+        place = at + 4 * index
+        a, b, c, d = data[place], data[place + 1], data[place + 2], data[place + 3]
+        word = a << 24 | b << 16 | c << 8 | d if big else d << 24 | c << 16 | b << 8 | a
+        if word & _EXPONENT_BITS == _EXPONENT_BITS:
+            return index
+        bits[used + index] = word
+    return count
+
+
+@kernel
 def _text_number(data: np.ndarray, at: int) -> tuple[float, int]:
     """The decimal number at `at` and its end, which is -1 if there is none."""
     end = len(data)
@@ -271,37 +285,41 @@ def _scan(
         count *= argument if layout == _MATRIX else 1
         if binary and at + count * (2 if layout == _LIST else 4) > len(data):
             return _CUT_SHORT, at, tokens, used, names
-        for _ in range(count):
-            if not binary:
-                at = _skip_spaces(data, at)
-                value, end = _text_number(data, at)
+        if binary and layout != _LIST:
+            finite = _binary_floats(data, at, count, big_endian, bits, used) if count else 0
+            at, used = at + 4 * finite, used + finite
+            if finite < count:
+                return _NOT_FINITE, at, tokens, used, names
+        else:
+            for _ in range(count):
+                if binary:
+                    value, end = float(_binary_integer(data, at, 2, big_endian)), at + 2
+                else:
+                    at = _skip_spaces(data, at)
+                    value, end = _text_number(data, at)
                 if end < 0 or abs(value) >= _FLOAT32_OVERFLOW:
                     return _BAD_NUMBER if end < 0 else _NOT_FINITE, at, tokens, used, names
-                values[used], at = value, end
-            elif layout == _LIST:
-                values[used] = _binary_integer(data, at, 2, big_endian)
-                at += 2
-            else:
-                word = _binary_integer(data, at, 4, big_endian)
-                if word & _EXPONENT_BITS == _EXPONENT_BITS:
-                    return _NOT_FINITE, at, tokens, used, names
-                bits[used] = word
-                at += 4
-            used += 1
+                values[used], at, used = value, end, used + 1
         tokens += 1
 
 
-def _load(path: Path) -> tuple[Source, str | None]:
-    """The file, with text made plain UTF-8, and the byte order that its first binary integer suggests."""
+def _load(path: Path, byte_order: str | None) -> tuple[Source, bool]:
+    """The file, with text made plain UTF-8, and whether its binary numbers are big-endian."""
     data = read_bytes(path)
     wide = data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) or (0 in data[:2] and data[:1] != b":")
     keyword = None if wide else _BINARY_KEYWORD.search(data)
     if keyword is None:
-        return Source(path, decode_text(data, path).encode(), binary=False), None
+        return Source(path, decode_text(data, path).encode(), binary=False), False
     if data.startswith(codecs.BOM_UTF8):
         data = b"   " + data[3:]  # blanks keep the offsets true
-    # That integer is a small count, so its zero byte is the high one.
-    return Source(path, data, binary=True), ">" if data.startswith(b"\0", keyword.end()) else "<"
+    # That integer is a small count, so its smaller byte is the high one.
+    integer = data[keyword.end() : keyword.end() + 2]
+    detected = ">" if integer < integer[::-1] else "<"
+    if byte_order not in (None, detected) and keyword[0][1] == Symbol.STREAMINFO:
+        found, asked = ("big", "little") if detected == ">" else ("little", "big")
+        cause = f"is {found}-endian, but {asked}-endian was asked for."
+        raise FileError(path, f"{cause} Change that setting (NATURALREADORDER in an HTS configuration).")
+    return Source(path, data, binary=True), (byte_order or detected) == ">"
 
 
 def _cause(outcome: int, source: Source, at: int, symbol: int, argument: int) -> str:
@@ -344,11 +362,7 @@ def _names(source: Source, spans: np.ndarray) -> list[str]:
 
 def scan(path: Path, byte_order: str | None) -> Scan:
     """The tokens of a file. Memory is in proportion to the file's length, whatever sizes it claims."""
-    source, detected = _load(path)
-    if detected and byte_order and detected != byte_order:
-        found, asked = ("big", "little") if detected == ">" else ("little", "big")
-        cause = f"is {found}-endian, but {asked}-endian was asked for. Change the byte order setting."
-        raise FileError(path, f"{cause} (In an HTS configuration that is NATURALREADORDER.)")
+    source, big_endian = _load(path, byte_order)
     if source.binary and _PLAIN_HTK_OPTIONS.search(source.data, 0, 400):
         raise FileError(path, "has the binary form of plain HTK, not of HTS. Save it as text with HHEd.")
     data = np.frombuffer(source.data, np.uint8)
@@ -357,7 +371,7 @@ def scan(path: Path, byte_order: str | None) -> Scan:
     values = np.empty(len(data) // 2 + 1, np.float32)  # no number is shorter than two bytes
     spans, table = np.empty((most_names, 2), np.int32), np.zeros(2 * most_names + 1, np.int32)
     outcome, at, tokens, used, names = _scan(
-        data, detected == ">", symbols, fields, values, values.view(np.uint32), spans, table
+        data, big_endian, symbols, fields, values, values.view(np.uint32), spans, table
     )
     if outcome != _DONE:
         raise source.error(at, _cause(outcome, source, at, int(symbols[tokens]), int(fields[1, tokens])))

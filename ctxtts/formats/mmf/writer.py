@@ -163,7 +163,8 @@ def _weights(encoding: Encoding, models: ModelSet, used: np.ndarray, macros: lis
     """bytes [len(used)]: a ~w reference, the weights themselves, or nothing if they are all 1."""
     weights = models.state_weights[used].astype(np.float32)
     pieces = np.full(len(used), b"", object)
-    unnamed = np.ones(len(used), bool)
+    # Weights that are all 1 get no ~w: HTS would save that macro empty, and then fail to load its own file.
+    unnamed = (weights != 1).any(axis=1)
     for name, values in models.weight_macros.items():
         users = unnamed & (weights == np.asarray(values, np.float32)).all(axis=1)
         if users.any():
@@ -171,8 +172,7 @@ def _weights(encoding: Encoding, models: ModelSet, used: np.ndarray, macros: lis
             macros += [header, *encoding.records(encoding.vector(S.SWEIGHTS, weights[users][:1]))]
             pieces[users] = _objects([header])
             unnamed &= ~users
-    inline = unnamed & (weights != 1).any(axis=1)
-    pieces[inline] = _objects(encoding.records(encoding.vector(S.SWEIGHTS, weights[inline])))
+    pieces[unnamed] = _objects(encoding.records(encoding.vector(S.SWEIGHTS, weights[unnamed])))
     return pieces
 
 
