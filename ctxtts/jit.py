@@ -1,9 +1,12 @@
 """The one way in which hot loops are compiled."""
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from contextlib import suppress
+from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -11,13 +14,26 @@ Function = TypeVar("Function", bound=Callable[..., object])
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 
 
+class _QuickCache(FunctionCache):
+    """Loads machine code without first importing numba's compiler, which would double the start-up time."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
+        except Exception:  # These are numba's internals: if they change, take its own slow way.
+            return super().load_overload(signature, context)
+
+
 def kernel(function: Function) -> Function:
     """Compile on first use, cache on disk, and run without the GIL.
 
     The cache notices edits to the kernel's own file only, so a kernel calls no kernel of another file.
     """
-    compiler = numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
-    return cast(Function, compiler(function))
+    compiled: Any = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
+    with suppress(RuntimeError):  # Where nowhere is writable, compile on every run rather than fail.
+        compiled._cache = _QuickCache(function)
+    return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:

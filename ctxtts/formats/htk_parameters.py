@@ -58,9 +58,7 @@ def _unsupported(kind: int) -> str | None:
 def _parse_header(head: bytes, size: int, path: Path, byte_order: str | None) -> _Header:
     """The checked header, from the first bytes of a file of `size` bytes."""
     if len(head) < _HEADER_BYTES:
-        raise FileError(
-            path, "ends inside the 12-byte header of an HTK parameter file. Make it again.", offset=size
-        )
+        raise FileError(path, "ends inside the 12-byte header of an HTK parameter file. Make it again.", offset=size)
     both = [_Header._make((*struct.unpack_from(order + _HEADER, head), order)) for order in "<>"]
     # The size settles the order, except in damaged and empty files. Swapped, most kinds read as waveforms.
     header = min(
@@ -132,9 +130,7 @@ def write_parameters(path: Path, parameters: Parameters, byte_order: str = "<") 
     if content := _unsupported(parameters.kind):
         raise FileError(path, f"not written, as its kind stands for {content}. Use kind USER ({USER}).")
     if not 1 <= width <= _MAX_WIDTH:
-        raise FileError(
-            path, f"not written: a frame has {width} values. Use 1 to {_MAX_WIDTH}, as HTK needs."
-        )
+        raise FileError(path, f"not written: a frame has {width} values. Use 1 to {_MAX_WIDTH}, as HTK needs.")
     if not 0 <= parameters.period < 1 << 31:
         raise FileError(path, f"not written: the period is {parameters.period}. Give it in units of 100 ns.")
     if not np.isfinite(frames).all():

@@ -60,7 +60,5 @@ def write_occupancies(path: Path, statistics: Occupancies) -> None:
         raise FileError(path, "not written, as an occupancy is negative or not finite. Check the features.")
     layout = "%4d %14s %4d " + " %10f" * statistics.occupancy.shape[1] + "\n"
     rows = zip(statistics.names, statistics.counts.tolist(), statistics.occupancy.tolist(), strict=True)
-    lines = (
-        layout % (number, quote_name(name), count, *row) for number, (name, count, row) in enumerate(rows, 1)
-    )
+    lines = (layout % (number, quote_name(name), count, *row) for number, (name, count, row) in enumerate(rows, 1))
     write_text(path, "".join(lines))

@@ -16,9 +16,7 @@ def test_real_files(hts, path):
     assert statistics.occupancy.sum() == pytest.approx(17435, abs=0.1)
     write_occupancies(path, statistics)
     assert path.read_bytes() == (hts / "full1/cmp.stats").read_bytes()
-    np.testing.assert_array_equal(
-        read_occupancies(hts / "full1/dur.stats").occupancy[:, 0], statistics.counts
-    )
+    np.testing.assert_array_equal(read_occupancies(hts / "full1/dur.stats").occupancy[:, 0], statistics.counts)
 
 
 @pytest.mark.parametrize("states", [1, 5])

@@ -185,9 +185,7 @@ def test_round_trips(path, binary, byte_order):
 
 def test_text_numbers_are_those_of_printf_and_strtof(path):
     bits = np.random.default_rng(0).integers(1 << 32, size=20000, dtype=np.uint32).view(np.float32)
-    edges = np.float32(
-        [0, -0.0, 1, 1e10, 0.99999994, 9.9999999e-5, 1.5e-45, 3.4028235e38, 12345675, 1.0078125]
-    )
+    edges = np.float32([0, -0.0, 1, 1e10, 0.99999994, 9.9999999e-5, 1.5e-45, 3.4028235e38, 12345675, 1.0078125])
     values = np.concatenate([edges, bits[np.isfinite(bits)]])
     models = read(path, "~v all <VARIANCE> 1 0")
     models.variance_macros["all"] = values
@@ -230,9 +228,7 @@ def test_a_set_that_could_not_be_read_back_is_not_written(path):
         ("<Mean> 0 <Variance> 0", "<Mean> 1 0 <Variance> 1 1", 5, "mixtures of several"),
         ("'b' <BeginHMM> <NumStates> 3", "'b' <BeginHMM> <NumStates> 4", 12, "differing numbers of states"),
         ("<USER>", "<USR>", 1, "'USR' is unknown"),
-        pytest.param(
-            "<MSDInfo> 2 0 1 <StreamInfo> 2 2 1", "<StreamInfo> 300" + " 1" * 300, 1, "too many", id="300"
-        ),
+        pytest.param("<MSDInfo> 2 0 1 <StreamInfo> 2 2 1", "<StreamInfo> 300" + " 1" * 300, 1, "too many", id="300"),
         ("<VecSize> 3", "<VecSize> 4", 1, "add up to 3"),
         ("<MSDInfo> 2 0 1", "<MSDInfo> 1 0", 1, "1 flags for 2 streams"),
         ("~v varFloor1", "~o <VecSize> 4 ~v varFloor1", 2, "was '3' before"),

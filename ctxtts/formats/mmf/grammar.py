@@ -65,9 +65,7 @@ _FOLLOWS, _ENDS = _tables()
 
 
 @kernel
-def _walk(
-    symbols: np.ndarray, follows: np.ndarray, ends: np.ndarray, contexts: np.ndarray
-) -> tuple[int, int, int]:
+def _walk(symbols: np.ndarray, follows: np.ndarray, ends: np.ndarray, contexts: np.ndarray) -> tuple[int, int, int]:
     """Fill `contexts`; return how many tokens are in order, and the macro and symbol reached."""
     macro = previous = _START
     for index in range(len(symbols)):

@@ -119,9 +119,7 @@ def _table(
 ) -> np.ndarray:
     """[owners, len(needed)] indices into `parts`, of which each owner must have every number once."""
     advice = f"each {spelling(symbol)} from {needed.start} to {needed.stop - 1} must be here once. {DAMAGED}"
-    tokens.refuse(
-        parts, (numbers < needed.start) | (numbers >= needed.stop), f"number out of range: {advice}"
-    )
+    tokens.refuse(parts, (numbers < needed.start) | (numbers >= needed.stop), f"number out of range: {advice}")
     counts = np.diff(np.searchsorted(parts, owners), append=len(parts))
     tokens.refuse(owners, counts != len(needed), advice)
     table = np.full((len(owners), len(needed)), -1)
@@ -228,9 +226,7 @@ def _gaussians(tokens: Tokens, gaussians: np.ndarray, width: int) -> tuple[np.nd
 def _state_weights(tokens: Tokens, states: np.ndarray, streams: int) -> np.ndarray:
     given = tokens.find(S.SWEIGHTS)
     if streams:
-        tokens.refuse(
-            given, tokens.arguments[given] != streams, f"<SWEIGHTS> needs {streams} weights. Correct it."
-        )
+        tokens.refuse(given, tokens.arguments[given] != streams, f"<SWEIGHTS> needs {streams} weights. Correct it.")
     weights = np.ones((len(states), streams), np.float32)
     sources = tokens.follow(states, S.WEIGHT_MACRO)
     weighted = tokens.among(sources, S.SWEIGHTS)
@@ -272,7 +268,5 @@ def _macro_names(tokens: Tokens, macros: np.ndarray, items: np.ndarray) -> dict[
 
 def _vector_macros(tokens: Tokens, symbol: S, content: S) -> dict[str, np.ndarray]:
     macros = tokens.openings(symbol)
-    macros = macros[
-        tokens.among(np.minimum(macros + 1, len(tokens.symbols) - 1), content)
-    ]  # skips an empty ~w
+    macros = macros[tokens.among(np.minimum(macros + 1, len(tokens.symbols) - 1), content)]  # skips an empty ~w
     return {name: tokens.vector(at + 1) for name, at in zip(tokens.names(macros), macros, strict=True)}

@@ -378,6 +378,4 @@ def scan(path: Path, byte_order: str | None) -> Scan:
     if tokens == 0:
         raise FileError(path, "is empty, but model definitions are needed here. Is it the right file?")
     offsets, arguments, starts = fields[:, :tokens]
-    return Scan(
-        source, symbols[:tokens], offsets, arguments, starts, values[:used], _names(source, spans[:names])
-    )
+    return Scan(source, symbols[:tokens], offsets, arguments, starts, values[:used], _names(source, spans[:names]))

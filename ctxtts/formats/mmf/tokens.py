@@ -65,9 +65,7 @@ class Tokens:
         self.refuse(
             used,
             (np.append(keys, -1)[places] != wanted) | (targets > used),
-            lambda at: (
-                f"{self._title(at)} is used before any definition. Give the file that defines it first."
-            ),
+            lambda at: f"{self._title(at)} is used before any definition. Give the file that defines it first.",
         )
         definitions = np.zeros(len(self.symbols), np.int32)
         definitions[used] = targets

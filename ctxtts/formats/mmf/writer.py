@@ -138,10 +138,7 @@ def _models(encoding: Encoding, models: ModelSet, macros: list[bytes]) -> np.nda
 def _side_by_side(columns: list[bytes | np.ndarray], rows: int) -> np.ndarray:
     """bytes [rows, pieces], from arrays [rows, some] and pieces that every row has."""
     return np.hstack(
-        [
-            np.tile(_objects([column]), (rows, 1)) if isinstance(column, bytes) else column
-            for column in columns
-        ]
+        [np.tile(_objects([column]), (rows, 1)) if isinstance(column, bytes) else column for column in columns]
     )
 
 

@@ -1,0 +1,48 @@
+"""F0 tracking, and the choice of a speaker's F0 range."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ctxtts.analysis.libraries import pysptk, pyworld
+from ctxtts.analysis.mel_cepstrum import frame_count
+from ctxtts.streams import UNVOICED
+
+WIDEST_RANGE = (50.0, 700.0)
+_LEAST_PEAK, _MOST_GAIN = 16384.0, 300.0
+_SHORTEST_SECONDS = 0.2
+
+
+def track_f0(
+    samples: np.ndarray, sample_rate: int, shift: int, f0_range: tuple[float, float], tracker: str = "rapt"
+) -> np.ndarray:
+    """F0 in Hz for each frame, 0 where unvoiced, from samples at 16-bit scale. Not thread-safe."""
+    count = frame_count(len(samples), shift)
+    # RAPT adds noise of a fixed level, which would drown a quiet recording, and fails on a very short one.
+    gain = np.clip(_LEAST_PEAK / max(np.abs(samples).max(), 1e-9), 1, _MOST_GAIN)
+    signal = np.pad(gain * samples, (0, max(0, round(_SHORTEST_SECONDS * sample_rate) - len(samples))))
+    if tracker == "rapt":
+        f0 = pysptk().rapt(signal.astype(np.float32), sample_rate, shift, *f0_range, otype="f0")
+    else:
+        estimate = getattr(pyworld(), tracker)
+        f0, times = estimate(signal, sample_rate, *f0_range, frame_period=1000 * shift / sample_rate)
+        if tracker == "dio":
+            f0 = pyworld().stonemask(signal, f0, times, sample_rate)
+    return np.pad(f0[:count].astype(np.float64), (0, max(0, count - len(f0))))
+
+
+def to_log_f0(f0: np.ndarray) -> np.ndarray:
+    """float32 [frames, 1]: the natural logarithm, or UNVOICED."""
+    return np.where(f0 > 0, np.log(np.maximum(f0, 1e-9)), UNVOICED).astype(np.float32)[:, None]
+
+
+def speaker_range(contours: Iterable[np.ndarray]) -> tuple[float, float]:
+    """A search range in Hz from contours tracked over WIDEST_RANGE.
+
+    It is scaled from the quartiles, which halving and doubling errors hardly move.
+    """
+    voiced = np.concatenate([f0[f0 > 0] for f0 in contours])
+    if not len(voiced):
+        return WIDEST_RANGE
+    lower, upper = np.percentile(voiced, [25, 75])
+    return float(max(40, 5 * round(0.65 * lower / 5))), float(5 * round(1.65 * upper / 5))

@@ -1,0 +1,48 @@
+from pathlib import Path
+
+import click
+
+from ctxtts.cli import options
+
+
+@click.command("align")
+@options.model
+@options.corpus
+@options.path("--out", "DIR", "Where to write ID.lab, or ID.TextGrid.")
+@click.option("--level", type=click.Choice(["state", "phone"]), default="state", show_default=True)
+@click.option(
+    "--format",
+    "formats",
+    type=click.Choice(["lab", "textgrid"], case_sensitive=False),
+    multiple=True,
+    default=["lab"],
+    help="HTS labels or Praat TextGrids; give it twice for both. [default: lab]",
+)
+@options.stage
+def command(
+    stage: options.Stage,
+    model: Path,
+    features: Path,
+    labels: Path,
+    out: Path,
+    level: str,
+    formats: tuple[str, ...],
+) -> None:
+    """Find when each state or phone is spoken.
+
+    \b
+    Example:
+      ctxtts align --model voice --features feat --labels labels --out ali --format textgrid
+    """
+    from ctxtts.formats.files import check_writable
+    from ctxtts.pipeline.alignment import align
+    from ctxtts.pipeline.model_sources import load_model
+    from ctxtts.pipeline.outputs import refuse_same_folder
+
+    check_writable(out, folder=True)
+    if "lab" in formats:
+        refuse_same_folder(out, labels, "input labels")
+    voice = load_model(model)
+    corpus = stage.corpus(features, labels, voice)
+    align(voice, corpus, out, stage.config.training, stage.workers, level, formats)
+    click.echo(corpus.tally)

@@ -1,0 +1,50 @@
+from pathlib import Path
+
+import click
+
+from ctxtts.cli import options
+
+
+@click.command("generate")
+@options.model
+@options.labels
+@options.path("--out", "DIR", "Where to write mgc/ID.mgc, lf0/ID.lf0 and the times used.")
+@click.option(
+    "--durations",
+    type=click.Choice(["model", "labels"]),
+    default="model",
+    show_default=True,
+    help="Predict them, or keep the labels' phone or state times.",
+)
+@options.setting("--gv/--no-gv", "generation.gv", help="Restore natural variance. [default: gv]")
+@options.setting("--rate", "generation.rate", type=float, metavar="0.1..10", help="Speaking rate; 2 is twice as fast.")
+@options.setting("--pitch-shift", "generation.pitch_shift", type=float, metavar="-36..36", help="In semitones.")
+@options.path("--wav", "DIR", "Also vocode, into this folder.", required=False)
+@options.postfilter
+@options.overwrite
+@options.stage
+def command(
+    stage: options.Stage,
+    model: Path,
+    labels: Path,
+    out: Path,
+    durations: str,
+    wav: Path | None,
+    overwrite: bool,
+) -> None:
+    """Generate speech parameters for labels.
+
+    \b
+    Example:
+      ctxtts generate --model voice --labels new-labels --out gen --wav gen-wav
+    """
+    from ctxtts.pipeline.generation import generate, read_all_labels
+    from ctxtts.pipeline.model_sources import load_model
+
+    voice, wanted = load_model(model), read_all_labels(labels, stage.ids)
+    folder = generate(voice, wanted, out, stage.config.generation, stage.workers, durations, overwrite)
+    if wav:
+        from ctxtts.pipeline.vocoding import vocode
+
+        vocode(folder, list(wanted), wav, stage.config.vocoder, stage.workers)
+    click.echo(f"generated {len(wanted)} utterances in {wav or out}")

@@ -1,0 +1,43 @@
+"""The `ctxtts` command. Subcommands import the library only when they run, so that --help is instant."""
+
+import gc
+import os
+from typing import Any
+
+import click
+
+from ctxtts.cli import align, build, cluster, demo, evaluate, extract, generate, train, vocode
+from ctxtts.cli.reporting import reported
+
+
+class _Toolchain(click.Group):
+    def list_commands(self, context: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, context: click.Context) -> Any:
+        with reported():
+            return super().invoke(context)
+
+
+@click.group(
+    cls=_Toolchain,
+    commands=[module.command for module in (demo, build, extract, train, cluster, align, generate, vocode, evaluate)],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(package_name="ctxtts")
+def toolchain() -> None:
+    """Train and run HTS-style speech synthesis voices.
+
+    Start with `ctxtts demo`. `build` runs all the training stages; each also runs alone.
+    """
+
+
+def main() -> None:
+    # Our own jobs fill the cores; BLAS threads would only fight them. This must precede NumPy's import.
+    os.environ.update(dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
+    # Imports make many objects and no garbage: searching them, then and at exit, is a fifth of start-up.
+    gc.set_threshold(200_000)
+    try:
+        toolchain(prog_name="ctxtts")
+    finally:
+        gc.freeze()

@@ -1,0 +1,126 @@
+"""The options that subcommands share, and their meaning."""
+
+from __future__ import annotations
+
+import functools
+import logging
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import click
+
+if TYPE_CHECKING:
+    from ctxtts.model import Model
+    from ctxtts.parallel import Workers
+    from ctxtts.pipeline.corpus import Corpus
+    from ctxtts.settings import Config
+
+Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+PATH = click.Path(path_type=Path, readable=False)
+
+
+class Stage(NamedTuple):
+    """What every stage is given: the settings, the listed utterances (None for all) and the workers."""
+
+    config: Config
+    ids: list[str] | None
+    workers: Workers
+
+    def corpus(self, features: Path, labels: Path, model: Model | None) -> Corpus:
+        from ctxtts.pipeline.corpus import load_corpus
+        from ctxtts.pipeline.feature_sources import open_features
+
+        source = open_features(features, self.config, model.spec if model else None)
+        return load_corpus(source, labels, self.ids, model.states if model else self.config.model.states, self.config)
+
+
+def together(*decorators: Decorator) -> Decorator:
+    return lambda command: functools.reduce(lambda inner, outer: outer(inner), reversed(decorators), command)
+
+
+def path(name: str, metavar: str, text: str, required: bool = True) -> Decorator:
+    return click.option(name, type=PATH, metavar=metavar, required=required, help=text)
+
+
+def setting(flag: str, key: str, **details: Any) -> Decorator:
+    """A flag that overrides the config's "section.key"."""
+    return click.option(flag, key.replace(".", "__"), default=None, **details)
+
+
+def stage(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options of every stage. The command gets them, and its `setting` flags, as one `Stage`."""
+
+    @path("--config", "FILE", "Settings in TOML; see configs/default.toml.", required=False)
+    @click.option("--list", "id_list", type=PATH, metavar="IDS", help="Utterance ids, one a line. [default: all]")
+    @click.option("--jobs", type=click.IntRange(1, 1024), metavar="N", help="Jobs at once. [default: all cores]")
+    @click.option("--verbose", is_flag=True, help="List everything that a message would shorten.")
+    @functools.wraps(command)
+    def run(config: Path | None, id_list: Path | None, jobs: int | None, verbose: bool, **arguments: Any) -> None:
+        from ctxtts.formats.config import read_config, with_settings
+        from ctxtts.formats.id_list import read_ids
+        from ctxtts.parallel import Workers
+        from ctxtts.settings import Config
+
+        if verbose:
+            logging.getLogger("ctxtts").setLevel(logging.DEBUG)
+        settings = read_config(config) if config else Config()
+        for name in [name for name in arguments if "__" in name]:
+            section, key = name.split("__")
+            settings = with_settings(settings, {section: {key: arguments.pop(name)}})
+        workers = Workers(jobs or 0, progress=sys.stderr.isatty())
+        command(Stage(settings, read_ids(id_list) if id_list else None, workers), **arguments)
+
+    return run
+
+
+wav = path("--wav", "DIR", "Recordings, named ID.wav, ID.flac and so on.")
+labels = path("--labels", "PATH", "HTS labels: a folder of ID.lab, one file, or a master label file.")
+model = path("--model", "MODEL", "The output of train, cluster or build.")
+overwrite = click.option("--overwrite", is_flag=True, help="Replace the parameters that are in --out already.")
+ignore_times = setting(
+    "--ignore-times",
+    "training.start",
+    flag_value="flat",
+    help="Neither use nor check label times: a flat start.",
+)
+corpus = together(path("--features", "DIR", "The output of extract."), labels, ignore_times)
+iterations = setting("--iterations", "training.iterations", type=int, metavar="N", help="EM passes. [default: 5]")
+analysis = together(
+    setting("--vocoder", "analysis.vocoder", metavar="mlsa|world", help="What to analyse for. [default: mlsa]"),
+    setting(
+        "--f0-range",
+        "analysis.f0_range",
+        type=float,
+        nargs=2,
+        metavar="LOW HIGH",
+        help="In Hz. [default: automatic]",
+    ),
+    setting("--sample-rate", "analysis.sample_rate", type=int, metavar="HZ", help="Resample to 16000 to 48000 Hz."),
+    setting("--channel", "analysis.channel", type=int, metavar="N", help="The channel to use, counted from 1."),
+)
+clustering = together(
+    path("--questions", "FILE", "An HTS or Merlin question file."),
+    click.option("--method", default="hard", show_default=True, metavar="hard", help="How to cluster."),
+    setting(
+        "--mdl-factor",
+        "clustering.mdl_factor",
+        type=float,
+        metavar="X",
+        help="For all streams; more means fewer leaves.",
+    ),
+    path(
+        "--gv-questions",
+        "FILE",
+        "Questions about whole utterances, for a context-dependent GV.",
+        required=False,
+    ),
+)
+postfilter = setting(
+    "--postfilter",
+    "vocoder.postfilter",
+    type=float,
+    metavar="0..1",
+    help="Formant sharpening. [default: 0.4 after --no-gv, else 0]",
+)

@@ -1,0 +1,32 @@
+from pathlib import Path
+
+import click
+
+from ctxtts.cli import options
+
+
+@click.command("train")
+@options.corpus
+@options.path("--model", "MODEL", "The model to re-estimate. [default: make monophones]", required=False)
+@options.path("--out", "MODEL", "Where to write the model.")
+@options.iterations
+@options.stage
+def command(stage: options.Stage, features: Path, labels: Path, model: Path | None, out: Path) -> None:
+    """Train monophones, or re-estimate a model of any method.
+
+    \b
+    Examples:
+      ctxtts train --features feat --labels labels --out mono
+      ctxtts train --features feat --labels labels --model clustered --out tied
+    """
+    from ctxtts.formats.native_model import write_model
+    from ctxtts.pipeline.model_sources import load_model, model_output
+    from ctxtts.pipeline.monophones import initial_monophones
+    from ctxtts.pipeline.training import train
+
+    file = model_output(out)
+    start = load_model(model) if model else None
+    corpus = stage.corpus(features, labels, start)
+    start = start or initial_monophones(corpus, stage.config, stage.workers)
+    write_model(file, train(start, corpus, stage.config.training, stage.workers))
+    click.echo(corpus.tally)

@@ -1,0 +1,24 @@
+from pathlib import Path
+
+import click
+
+from ctxtts.cli import options
+
+
+@click.command("vocode")
+@options.path("--params", "DIR", "The output of generate, or of extract for copy synthesis.")
+@options.path("--out", "DIR", "Where to write ID.wav.")
+@options.postfilter
+@options.stage
+def command(stage: options.Stage, params: Path, out: Path) -> None:
+    """Turn parameters into audio, with the vocoder that they were made for.
+
+    \b
+    Example:
+      ctxtts vocode --params gen --out gen-wav
+    """
+    from ctxtts.pipeline.feature_sources import open_features
+    from ctxtts.pipeline.vocoding import vocode
+
+    files = vocode(open_features(params, stage.config), stage.ids, out, stage.config.vocoder, stage.workers)
+    click.echo(f"wrote {len(files)} files to {out}")

@@ -1,0 +1,73 @@
+"""Questions regrouped by the label field that they ask about, so that they can share histograms."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ctxtts.context.questions import Question, field_of
+from ctxtts.jit import kernel
+
+_MOST_BINS = 256
+
+
+class Fields(NamedTuple):
+    """Each field sorts the contexts into bins, within which all its questions agree.
+
+    Field 0 has one bin, which holds everything. A question is a set of bins of one field.
+    """
+
+    bins: np.ndarray  # uint8 [fields, contexts]: the bin within the field
+    first_bin: np.ndarray  # [fields + 1]: turns those into bin numbers over all fields
+    field: np.ndarray  # [questions]
+    side_starts: np.ndarray  # [questions + 1]: each question's stretch of `side_bins`
+    side_bins: np.ndarray  # the bins of the question's side that has fewer of them
+    side_is_yes: np.ndarray  # bool [questions]
+
+
+def group_by_field(questions: Sequence[Question], answers: np.ndarray) -> Fields:
+    """Find the fields of bool `answers` [questions, contexts].
+
+    The patterns only suggest which questions belong together. The bins come from the answers, so a
+    poor suggestion costs time and never changes a result.
+    """
+    together: dict[frozenset[str], list[int]] = {}
+    for number, question in enumerate(questions):
+        together.setdefault(field_of(question), []).append(number)
+
+    bins, first_bin = [np.zeros(answers.shape[1], np.uint8)], [0, 1]
+    field, side_is_yes = np.zeros(len(questions), np.int64), np.zeros(len(questions), np.bool_)
+    sides = [np.zeros(0, np.int64)] * len(questions)
+    for waiting in map(np.array, together.values()):
+        while len(waiting):
+            column, taken = _refine(answers, waiting)
+            _, examples = np.unique(column, return_index=True)
+            for number, yes in zip(waiting[:taken], answers[np.ix_(waiting[:taken], examples)], strict=True):
+                field[number], side_is_yes[number] = len(bins), 2 * yes.sum() <= len(yes)
+                sides[number] = first_bin[-1] + np.flatnonzero(yes == side_is_yes[number])
+            bins.append(column)
+            first_bin.append(first_bin[-1] + len(examples))
+            waiting = waiting[taken:]
+    side_starts = np.cumsum([0, *map(len, sides)])
+    side_bins = np.concatenate([np.zeros(0, np.int64), *sides])
+    return Fields(np.array(bins), np.array(first_bin), field, side_starts, side_bins, side_is_yes)
+
+
+@kernel
+def _refine(answers: np.ndarray, questions: np.ndarray) -> tuple[np.ndarray, int]:
+    """The bins that the first few of `questions` make together, and how many questions fitted."""
+    bins = np.zeros(answers.shape[1], np.uint8)
+    for taken, question in enumerate(questions):
+        renamed = np.full(2 * _MOST_BINS, -1)
+        for context in range(len(bins)):
+            renamed[np.uint64(2 * bins[context] + answers[question, context])] = 0
+        count = 0
+        for pair in range(len(renamed)):
+            if renamed[pair] == 0:
+                renamed[pair] = count
+                count += 1
+        if count > _MOST_BINS:
+            return bins, taken
+        for context in range(len(bins)):
+            bins[context] = renamed[np.uint64(2 * bins[context] + answers[question, context])]
+    return bins, len(questions)

@@ -1,0 +1,48 @@
+"""A binary decision tree over questions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Tree:
+    """`nodes` is int32 [inner nodes, 3]: a question's number, the "no" child and the "yes" child.
+
+    A child of 0 or more is a later node; a negative one is leaf `~child`. With no nodes, all is leaf 0.
+    """
+
+    nodes: np.ndarray
+
+    @classmethod
+    def single_leaf(cls) -> "Tree":
+        return cls(np.zeros((0, 3), np.int32))
+
+    @property
+    def leaf_count(self) -> int:
+        return int(~self.nodes[:, 1:].min()) + 1 if len(self.nodes) else 1
+
+    def leaves(self, answers: np.ndarray) -> np.ndarray:
+        """The leaf of each context, from bool [questions, contexts]."""
+        place = np.full(answers.shape[1], 0 if len(self.nodes) else ~0, np.int32)
+        moving = np.flatnonzero(place >= 0)
+        while len(moving):
+            node = place[moving]
+            place[moving] = child = self.nodes[node, 1 + answers[self.nodes[node, 0], moving]]
+            moving = moving[child >= 0]
+        return ~place
+
+    def renumbered(self, question_numbers: np.ndarray) -> "Tree":
+        """The same tree, asking question `question_numbers[q]` where it asked `q`."""
+        nodes = self.nodes.copy()
+        nodes[:, 0] = question_numbers[nodes[:, 0]]
+        return Tree(nodes)
+
+    def check(self, question_count: int) -> None:
+        """Raise ValueError unless every walk ends at a leaf."""
+        if self.nodes.ndim != 2 or self.nodes.shape[1] != 3 or self.nodes.dtype.kind != "i":
+            raise ValueError("a tree's table of nodes has the wrong shape")
+        questions, children = self.nodes[:, 0], self.nodes[:, 1:]
+        later = (children > np.arange(len(children))[:, None]) & (children < len(children))
+        if not ((children < 0) | later).all() or not ((questions >= 0) & (questions < question_count)).all():
+            raise ValueError("a tree points to a node or a question that it does not have")

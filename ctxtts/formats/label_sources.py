@@ -1,0 +1,99 @@
+"""The labels of many utterances: a folder, one label file, or an HTK master label file (MLF)."""
+
+import re
+from collections.abc import Mapping
+from fnmatch import fnmatchcase
+from pathlib import Path, PurePosixPath
+
+from ctxtts.errors import FileError, excerpt
+from ctxtts.formats.files import files_by_id, numbered_lines, read_text, write_text
+from ctxtts.formats.labels import Labels, Line, format_labels, parse_labels, read_labels
+
+_SUFFIXES = frozenset({".lab", ".rec"})
+_MLF_HEADER = "#!MLF!#"
+_ENTRY = re.compile(r"""("[^"]*"|'[^']*'|\S+)(?:\s*([-=]>)\s*("[^"]*"|'[^']*'|\S+))?""")
+
+
+class LabelSource:
+    """Finds labels by utterance id, and parses them on request."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._entries: dict[str, Path | list[Line]] = {}
+        self._wildcards: list[tuple[str, list[Line]]] = []
+        if path.is_dir():
+            self._entries.update(files_by_id(path, _SUFFIXES))
+        elif not path.exists():
+            raise FileError(path, "no such folder or file. Check the path of the labels.")
+        elif (lines := numbered_lines(read_text(path))) and lines[0][1] == _MLF_HEADER:
+            self._read_mlf(lines[1:])
+        else:
+            self._entries[path.stem] = lines
+        if not self._entries and not self._wildcards:
+            raise FileError(path, "holds no labels. Give a folder of ID.lab files, or a master label file.")
+
+    @property
+    def ids(self) -> list[str]:
+        return sorted(self._entries)
+
+    def __contains__(self, utterance: str) -> bool:
+        return self._find(utterance) is not None
+
+    def read(self, utterance: str) -> Labels:
+        entry = self._find(utterance)
+        if entry is None:
+            place = self.path / f"{utterance}.lab" if self.path.is_dir() else self.path
+            raise FileError(place, f"no labels for {utterance}. Add them, or take it off the list.")
+        if not entry:
+            raise FileError(self.path, f"holds no labels for {utterance}. Write one phone a line.")
+        return read_labels(entry) if isinstance(entry, Path) else parse_labels(entry, self.path)
+
+    def _find(self, utterance: str) -> Path | list[Line] | None:
+        if utterance in self._entries:
+            return self._entries[utterance]
+        return next((body for pattern, body in self._wildcards if fnmatchcase(utterance, pattern)), None)
+
+    def _read_mlf(self, lines: list[Line]) -> None:
+        """As in HTK, the first entry that fits an utterance is the one that counts."""
+        remaining = iter(lines)
+        defined: dict[str, int] = {}
+        for number, line in remaining:
+            if line == _MLF_HEADER:  # Files joined with `cat`.
+                continue
+            if not (entry := _ENTRY.fullmatch(line)):
+                raise FileError(self.path, f'expected a name such as "*/ID.lab", found {excerpt(line)}.', number)
+            stem = PurePosixPath(entry[1].strip("\"'").replace("\\", "/")).stem
+            pattern = stem.replace("[", "[[]")
+            if entry[2]:
+                for utterance, file in self._redirected(entry[3].strip("\"'"), entry[2] == "=>", number).items():
+                    if fnmatchcase(utterance, pattern) and utterance not in self:
+                        self._entries[utterance] = file
+                continue
+            body = []
+            for labelled in remaining:
+                if labelled[1] == ".":
+                    break
+                body.append(labelled)
+            else:
+                raise FileError(self.path, f"the labels of {stem} do not end with a line of one full stop.", number)
+            if defined.setdefault(stem, number) != number:
+                raise FileError(self.path, f"{stem} is defined at line {defined[stem]} too. Keep one.", number)
+            if "*" in stem or "?" in stem:
+                self._wildcards.append((pattern, body))
+            elif stem not in self:
+                self._entries[stem] = body
+
+    def _redirected(self, name: str, with_subfolders: bool, line: int) -> dict[str, Path]:
+        # HTK resolves the folder from where it runs; a corpus that was moved has it beside the MLF.
+        folder = next((place for place in (Path(name), self.path.parent / name) if place.is_dir()), None)
+        if folder is None:
+            raise FileError(self.path, f"points to the folder {excerpt(name, 200)}, which is not there.", line)
+        found: dict[str, Path] = {}
+        for place in [folder, *(sorted(folder.rglob("*/")) if with_subfolders else [])]:
+            found = files_by_id(place, _SUFFIXES) | found
+        return found
+
+
+def write_mlf(path: Path, labels: Mapping[str, Labels]) -> None:
+    entries = (f'"*/{utterance}.lab"\n{format_labels(own)}.\n' for utterance, own in labels.items())
+    write_text(path, f"{_MLF_HEADER}\n{''.join(entries)}")

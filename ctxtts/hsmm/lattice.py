@@ -1,0 +1,381 @@
+"""The search over the state boundaries of one utterance: all paths for training, or the best one.
+
+Time runs forward under a beam. A cell (frame, state) holds the log probability that the state ends
+with that frame. A state keeps its entry scores less its running sum of output scores, so a frame changes
+no entry, and the sum over stays is a dot product of scaled entries with duration probabilities.
+Every state has its own scale, so the search is exact for any beam.
+
+Zen, Tokuda, Masuko, Kobayashi and Kitamura, "A hidden semi-Markov model-based speech synthesis system", 2007.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ctxtts.jit import inline, kernel
+from ctxtts.streams import PRESENT_ABOVE
+
+MAX_CELLS = 40_000_000
+"""The most cells that one search may visit (16 bytes each)."""
+
+_SUBTRACTION_RANGE = 25.0
+_NEGLIGIBLE_SHARE = 1e-13
+# Scaled entries and duration probabilities are cut off where their product would be subnormal.
+_LOG_SMALLEST_ENTRY, _LOG_SMALLEST_STAY = -390.0, -300.0
+_SMALLEST_ENTRY = math.exp(_LOG_SMALLEST_ENTRY)
+_SMALLEST_EXACT_SUM = 1e-110
+
+
+class Chain(NamedTuple):
+    """The N states of an utterance, in order, over frames of `width` values in P parts."""
+
+    mean: np.ndarray  # float32 [N, width]
+    precision: np.ndarray  # float32 [N, width]: half the stream weight over the variance
+    offsets: np.ndarray  # [N, P, 2]: a part's constant log score when absent and when present
+    part_edges: np.ndarray  # [P + 1]: the columns of each part
+    stay: np.ndarray  # [N, 3]: a stay of d frames has the log score a + b d + c d d, with c <= 0
+    longest: np.ndarray  # [N]: the longest stay allowed
+
+
+class Beams(NamedTuple):
+    """In nats: how far behind the best a state may fall, and how improbable a stay may be and still count."""
+
+    search: float
+    posterior: float
+
+
+class Lattice(NamedTuple):
+    """The visited cells. Those of frame t start at `starts[t]`, with state `lowest[t]`."""
+
+    score: float  # of all paths, or of the best; -inf if none survived
+    lowest: np.ndarray
+    starts: np.ndarray
+    output: np.ndarray
+    ending: np.ndarray
+
+
+@inline
+def _stay_score(stay: np.ndarray, state: int, frames: int) -> float:
+    return stay[state, 0] + frames * (stay[state, 1] + frames * stay[state, 2])
+
+
+@inline
+def _slack(stay: np.ndarray, state: int, longest: int) -> float:
+    """How much better than a stay of one frame any stay can score."""
+    rising = stay[state, 1] > 0
+    peak = -0.5 * stay[state, 1] / stay[state, 2] if stay[state, 2] < 0 else longest * rising
+    return _stay_score(stay, state, min(max(peak, 1), longest)) - _stay_score(stay, state, 1)
+
+
+@inline
+def _offset(offsets: np.ndarray, state: int, present: np.ndarray) -> float:
+    total = 0.0
+    for part in range(len(present)):
+        total += offsets[state, part, present[part]]
+    return total
+
+
+@inline
+def _distance(frames: np.ndarray, t: int, mask: np.ndarray, chain: Chain, state: int) -> float:
+    total = np.float32(0.0)
+    for k in range(len(mask)):
+        difference = (frames[t, k] - chain.mean[state, k]) * mask[k]
+        total += difference * difference * chain.precision[state, k]
+    return total  # type: ignore[return-value]
+
+
+@kernel
+def _grown(values: np.ndarray, size: int) -> np.ndarray:
+    larger = np.empty(size)
+    for i in range(len(values)):
+        larger[i] = values[i]
+    return larger
+
+
+@kernel
+def _exact_sum(entries: np.ndarray, scaled: np.ndarray, stay: np.ndarray, state: int) -> tuple[float, float]:
+    """The log sum over stays without scaling, and a fresh scale, to which `scaled` is set."""
+    best = scale = -np.inf
+    for age in range(len(entries)):
+        best = max(best, entries[age] + _stay_score(stay, state, age + 1))
+        scale = max(scale, entries[age])
+    if best == -np.inf:
+        return best, scale
+    total = 0.0
+    for age in range(len(entries)):
+        total += math.exp(max(entries[age] + _stay_score(stay, state, age + 1) - best, _LOG_SMALLEST_ENTRY))
+        scaled[age] = math.exp(entries[age] - scale) if entries[age] - scale > _LOG_SMALLEST_ENTRY else 0.0
+    return best + math.log(total), scale
+
+
+@kernel
+def _forward(
+    frames: np.ndarray, chain: Chain, beam: float, best_only: bool
+) -> tuple[float, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    frame_count, state_count, stay = len(frames), len(chain.mean), chain.stay
+    lowest = np.zeros(frame_count, np.int64)
+    starts = np.zeros(frame_count + 1, np.int64)
+    output, ending = np.empty(32 * frame_count), np.empty(32 * frame_count)
+
+    # A state's live entries lie newest first from `newest`, and slide down a buffer of their own.
+    longest = np.empty(state_count, np.int64)
+    base = np.zeros(state_count + 1, np.int64)
+    for j in range(state_count):
+        longest[j] = min(chain.longest[j], frame_count)
+        base[j + 1] = base[j] + longest[j]
+    if base[-1] > MAX_CELLS:
+        return -np.inf, lowest, starts, output, ending
+    entries, scaled, chances = np.empty(2 * base[-1]), np.empty(2 * base[-1]), np.empty(base[-1])
+    newest, live, tabled = np.zeros((3, state_count), np.int64)
+    running, scale, slack, offset = np.zeros((4, state_count))
+    for j in range(state_count):
+        slack[j] = _slack(stay, j, longest[j])
+        newest[j] = 2 * base[j + 1]
+
+    present = np.full(len(chain.part_edges) - 1, -1)
+    mask = np.zeros(frames.shape[1], np.float32)
+    low = high = 0
+    earlier_high, earlier_cells = -1, 0
+    for t in range(frame_count):
+        changed = False
+        for part in range(len(present)):
+            here = 1 if frames[t, chain.part_edges[part]] > PRESENT_ABOVE else 0
+            if here != present[part]:
+                changed, present[part] = True, here
+                for k in range(chain.part_edges[part], chain.part_edges[part + 1]):
+                    mask[k] = here
+        lowest[t], starts[t + 1] = low, starts[t] + high + 1 - low
+        if starts[t + 1] > len(output):
+            if starts[t + 1] > MAX_CELLS:
+                return -np.inf, lowest, starts, output, ending
+            output, ending = _grown(output, 2 * starts[t + 1]), _grown(ending, 2 * starts[t + 1])
+        cells = starts[t] - low
+        best = -np.inf
+        for j in range(low, high + 1):
+            if j > earlier_high:
+                live[j] = 0
+            if changed or j > earlier_high:
+                offset[j] = _offset(chain.offsets, j, present)
+            emitted = offset[j] - _distance(frames, t, mask, chain, j)
+            output[cells + j] = emitted
+            ending[cells + j] = -np.inf
+            entry = 0.0 if t == 0 else -np.inf
+            if t > 0 and j > lowest[t - 1]:
+                entry = ending[earlier_cells + j - 1]
+            if not emitted > -np.inf or (live[j] == 0 and entry == -np.inf):
+                live[j] = 0
+                continue
+            if live[j] == 0:
+                running[j], scale[j] = 0.0, entry
+            entry -= running[j]
+            running[j] += emitted
+
+            count = min(live[j] + 1, longest[j])
+            at = newest[j] - 1
+            if at < 2 * base[j]:
+                moved = 2 * base[j + 1] - count
+                for age in range(1, count):
+                    entries[moved + age], scaled[moved + age] = entries[at + age], scaled[at + age]
+                at = moved
+            entries[at], newest[j] = entry, at
+
+            # Stays are log-concave, so an old entry that newer ones outweigh never counts again.
+            if best_only:
+                value, oldest = -np.inf, 0
+                for age in range(count):
+                    candidate = entries[at + age] + _stay_score(stay, j, age + 1)
+                    if candidate > value:
+                        value, oldest = candidate, age + 1
+                count = oldest
+            else:
+                peak = _stay_score(stay, j, 1) + slack[j]
+                if count > tabled[j]:
+                    relative = _stay_score(stay, j, count) - peak
+                    chances[base[j] + count - 1] = math.exp(relative) if relative > _LOG_SMALLEST_STAY else 0.0
+                    tabled[j] = count
+                shrink, fresh, lead = 1.0, 1.0, entry - scale[j]
+                ratio = math.exp(-abs(lead)) if -abs(lead) > _LOG_SMALLEST_STAY else 0.0
+                if lead > 0:
+                    shrink, scale[j] = ratio, entry
+                else:
+                    fresh = ratio
+                scaled[at] = fresh
+                total = fresh * chances[base[j]]
+                first, table = np.uint64(at), np.uint64(base[j])  # Unsigned: no test for a negative index.
+                for step in range(np.uint64(1), np.uint64(count)):
+                    weight = scaled[first + step] * shrink
+                    weight = weight if weight > _SMALLEST_ENTRY else 0.0
+                    scaled[first + step] = weight
+                    total += weight * chances[table + step]
+                if total > _SMALLEST_EXACT_SUM:
+                    value = scale[j] + peak + math.log(total)
+                    while scaled[at + count - 1] * chances[base[j] + count - 1] < _NEGLIGIBLE_SHARE * total:
+                        count -= 1
+                else:
+                    value, scale[j] = _exact_sum(entries[at : at + count], scaled[at : at + count], stay, j)
+                    count = count if value > -np.inf else 0
+            live[j] = count
+            ending[cells + j] = value + running[j]
+            best = max(best, ending[cells + j])
+
+        if best == -np.inf:
+            return best, lowest, starts, output, ending
+        earlier_high, earlier_cells = high, cells
+        floor = max(best - beam, -1e300)
+        while ending[cells + high] + slack[high] < floor:
+            high -= 1
+        if ending[cells + high] >= floor and high + 1 < state_count:
+            high += 1
+        while ending[cells + low] + slack[low] < floor:
+            low += 1
+    score = ending[earlier_cells + earlier_high] if earlier_high == state_count - 1 else -np.inf
+    return score, lowest, starts, output, ending
+
+
+def search(frames: np.ndarray, chain: Chain, beam: float, best_only: bool = False) -> Lattice:
+    """The forward pass over float32 `frames` [T, width]. `beam` is in nats, and may be infinite."""
+    return Lattice(*_forward(frames, chain, float(beam), best_only))
+
+
+@inline
+def _cell(values: np.ndarray, lattice: Lattice, t: int, state: int) -> float:
+    index = lattice.starts[t] + state - lattice.lowest[t]
+    return values[index] if lattice.starts[t] <= index < lattice.starts[t + 1] else -np.inf
+
+
+@inline
+def _entry(lattice: Lattice, t: int, state: int) -> float:
+    """The log probability that `state` begins with frame t."""
+    if t == 0:
+        return 0.0 if state == 0 else -np.inf
+    return _cell(lattice.ending, lattice, t - 1, state - 1)
+
+
+@kernel
+def best_durations(lattice: Lattice, chain: Chain) -> np.ndarray:
+    """The frames of each state on the best path of a `best_only` search that succeeded."""
+    durations = np.zeros(len(chain.mean), np.int64)
+    end = len(lattice.lowest)
+    for state in range(len(durations) - 1, -1, -1):
+        best, segment = -np.inf, 0.0
+        for frames in range(1, min(chain.longest[state], end) + 1):
+            segment += _cell(lattice.output, lattice, end - frames, state)
+            if segment == -np.inf:
+                break
+            score = _entry(lattice, end - frames, state) + segment + _stay_score(chain.stay, state, frames)
+            if score > best:
+                best, durations[state] = score, frames
+        end -= durations[state]
+    return durations
+
+
+@inline
+def _add_frame(frames: np.ndarray, t: int, weight: float, edges: np.ndarray, sums: np.ndarray, state: int) -> None:
+    parts, width = len(edges) - 1, frames.shape[1]
+    sums[state, 0] += weight
+    for part in range(parts):
+        if frames[t, edges[part]] > PRESENT_ABOVE:
+            sums[state, 1 + part] += weight
+    first, second = np.uint64(1 + parts), np.uint64(1 + parts + width)
+    for k in range(np.uint64(width)):
+        value = np.float64(frames[t, k]) if frames[t, k] > PRESENT_ABOVE else 0.0
+        sums[state, first + k] += weight * value
+        sums[state, second + k] += weight * value * value
+
+
+@kernel
+def expected_sums(
+    frames: np.ndarray, lattice: Lattice, chain: Chain, posterior_beam: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each state's statistics over all paths of a search that succeeded, and its expected squared stay.
+
+    Returns [N, 1 + P + 2 * width], laid out as `Statistics`, and [N]. There is no backward probability:
+    the posterior of where a state ends is shared out among its starts, which end the state before.
+    Stays whose log posterior is below `-posterior_beam` are left out.
+    """
+    state_count = len(chain.mean)
+    sums = np.zeros((state_count, len(chain.part_edges) + 2 * frames.shape[1]))
+    squared_stays = np.zeros(state_count)
+    ends, begins = np.zeros(len(frames) + 1), np.zeros(len(frames) + 1)
+    occupancy, posteriors = np.zeros(len(frames)), np.zeros(len(frames))
+    # What is left to share out is a difference, which cannot tell a smaller posterior from nothing.
+    enough = math.exp(-posterior_beam) if posterior_beam < _SUBTRACTION_RANGE else -np.inf
+    earliest = latest = len(frames)
+    ends[latest] = 1.0
+    for state in range(state_count - 1, -1, -1):
+        first, last = latest, 0
+        for end in range(earliest, latest + 1):
+            if ends[end] == 0:
+                continue
+            segment = math.log(ends[end]) - _cell(lattice.ending, lattice, end - 1, state)
+            oldest = end
+            for stay in range(1, min(chain.longest[state], end) + 1):
+                start = end - stay
+                segment += _cell(lattice.output, lattice, start, state)
+                if segment == -np.inf or ends[end] < enough:
+                    break
+                score = segment + _entry(lattice, start, state) + _stay_score(chain.stay, state, stay)
+                posteriors[start] = 0.0
+                if score > -posterior_beam:
+                    posteriors[start] = posterior = math.exp(score)
+                    ends[end] -= posterior
+                    begins[start] += posterior
+                    squared_stays[state] += posterior * stay * stay
+                    oldest, last = start, max(last, start)
+            ends[end], inside, first = 0.0, 0.0, min(first, oldest)
+            for t in range(oldest, end):
+                inside += posteriors[t]
+                occupancy[t] += inside
+        for t in range(first, latest):
+            if occupancy[t] > 0:
+                _add_frame(frames, t, occupancy[t], chain.part_edges, sums, state)
+                occupancy[t] = 0.0
+        ends, begins, earliest, latest = begins, ends, first, last
+    return sums, squared_stays
+
+
+@kernel
+def path_sums(frames: np.ndarray, durations: np.ndarray, part_edges: np.ndarray) -> np.ndarray:
+    """The statistics of `expected_sums` for one given path, whose states may last no frames."""
+    sums = np.zeros((len(durations), len(part_edges) + 2 * frames.shape[1]))
+    t = 0
+    for state in range(len(durations)):
+        for _ in range(min(durations[state], len(frames) - t)):
+            _add_frame(frames, t, 1.0, part_edges, sums, state)
+            t += 1
+    return sums
+
+
+@kernel
+def segment_sums(
+    frames: np.ndarray, chain: Chain, edges: np.ndarray, beams: Beams
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """The total score and `expected_sums`, with each phone held to its frames in `edges` [phones, 2]."""
+    sums = np.zeros((len(chain.mean), len(chain.part_edges) + 2 * frames.shape[1]))
+    squared_stays = np.zeros(len(sums))
+    states, total = len(sums) // len(edges), 0.0
+    best_only = len(edges) < 0  # False, but not the literal, for which numba would compile `_forward` again.
+    for phone in range(len(edges)):
+        own, segment = slice(phone * states, (phone + 1) * states), frames[edges[phone, 0] : edges[phone, 1]]
+        if len(segment) < states:
+            continue
+        piece = Chain(
+            chain.mean[own],
+            chain.precision[own],
+            chain.offsets[own],
+            chain.part_edges,
+            chain.stay[own],
+            chain.longest[own],
+        )
+        found = Lattice(*_forward(segment, piece, beams.search, best_only))
+        if found.score == -np.inf:
+            found = Lattice(*_forward(segment, piece, np.inf, best_only))
+        if found.score > -np.inf:
+            total += found.score
+            own_sums, own_stays = expected_sums(segment, found, piece, beams.posterior)
+            for state in range(states):
+                squared_stays[phone * states + state] = own_stays[state]
+                for k in range(sums.shape[1]):
+                    sums[phone * states + state, k] = own_sums[state, k]
+    return total, sums, squared_stays

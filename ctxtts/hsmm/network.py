@@ -1,0 +1,112 @@
+"""All that the search needs to know of a model, whatever method made it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ctxtts.hsmm.gaussians import NEGLIGIBLE_WEIGHT, Gaussians, Table
+from ctxtts.hsmm.lattice import Chain
+from ctxtts.jit import kernel
+from ctxtts.streams import MAX_FRAMES
+
+_SMALLEST_VARIANCE = 1e-12
+_LANES = 8
+
+
+@dataclass(frozen=True)
+class Stays:
+    """Duration laws: `rows` [contexts] picks `coefficients` [rows, states, 3] and `longest` [rows, states].
+
+    A stay of d frames has the log score a + b d + c d d, which covers Gaussian and geometric stays.
+    """
+
+    coefficients: np.ndarray
+    longest: np.ndarray
+    rows: np.ndarray
+
+    @classmethod
+    def gaussian(cls, table: Table, deviations: float = np.inf, at_least: int = 1, weight: float = 1.0) -> "Stays":
+        """Gaussian densities, cut `deviations` above the mean but not below `at_least` frames."""
+        mean = table.gaussians.mean.astype(np.float64)
+        variance = np.maximum(table.gaussians.variance.astype(np.float64), 1e-6)
+        constant = -0.5 * (np.log(2 * np.pi * variance) + mean * mean / variance)
+        coefficients = weight * np.stack([constant, mean / variance, -0.5 / variance], axis=-1)
+        longest = np.clip(np.floor(mean + deviations * np.sqrt(variance) + 0.5), at_least, MAX_FRAMES)
+        return cls(coefficients, longest.astype(np.int64), table.rows[:, 0])
+
+
+class Network:
+    """Output distributions and stays for a set of contexts, ready to be chained into utterances."""
+
+    def __init__(self, tables: Sequence[Table], weights: Sequence[float], stays: Stays) -> None:
+        """`tables` are the streams in the order of a frame's columns, and `weights` their exponents."""
+        self.stays = stays
+        self.states = stays.longest.shape[1]
+        self.shapes = [(table.gaussians.mean.shape[1], table.gaussians.presence.shape[1]) for table in tables]
+        self.part_edges = part_edges(self.shapes)
+        self._streams = [
+            (np.ascontiguousarray(table.rows, np.int64), *_scoring_terms(table.gaussians, weight))
+            for table, weight in zip(tables, weights, strict=True)
+        ]
+
+    def chain(self, contexts: np.ndarray) -> Chain:
+        """The states of an utterance that is made of these contexts."""
+        count, width = len(contexts) * self.states, padded_width(self.part_edges[-1])
+        mean, precision = np.zeros((2, count, width), np.float32)
+        offsets = np.empty((count, len(self.part_edges) - 1, 2))
+        part = 0
+        for stream, (_, parts) in zip(self._streams, self.shapes, strict=True):
+            _gather(contexts, *stream, self.part_edges[part], part, mean, precision, offsets)
+            part += parts
+        rows = self.stays.rows[contexts]
+        stay, longest = self.stays.coefficients[rows].reshape(count, 3), self.stays.longest[rows].ravel()
+        return Chain(mean, precision, offsets, self.part_edges, stay, longest)
+
+
+def part_edges(shapes: Sequence[tuple[int, int]]) -> np.ndarray:
+    """The columns at which the parts begin and end, for streams of these (width, parts)."""
+    return np.cumsum([0, *(width // parts for width, parts in shapes for _ in range(parts))])
+
+
+def padded_width(width: int) -> int:
+    """Frames are padded with zeros to whole vector registers."""
+    return -(-int(width) // _LANES) * _LANES
+
+
+def _scoring_terms(gaussians: Gaussians, weight: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    variance = np.maximum(gaussians.variance.astype(np.float64), _SMALLEST_VARIANCE)
+    presence = gaussians.presence.astype(np.float64)
+    chances = np.stack([1 - presence, presence], axis=-1)
+    offsets = np.where(chances < NEGLIGIBLE_WEIGHT, -np.inf, np.log(np.maximum(chances, NEGLIGIBLE_WEIGHT)))
+    offsets[:, :, 1] -= 0.5 * np.log(2 * np.pi * variance).reshape(*presence.shape, -1).sum(axis=2)
+    return (
+        np.ascontiguousarray(gaussians.mean, np.float32),
+        np.ascontiguousarray(0.5 * weight / variance, np.float32),
+        weight * offsets if weight else np.zeros_like(offsets),
+    )
+
+
+@kernel
+def _gather(
+    contexts: np.ndarray,
+    rows: np.ndarray,
+    means: np.ndarray,
+    precisions: np.ndarray,
+    constants: np.ndarray,
+    column: int,
+    part: int,
+    mean: np.ndarray,
+    precision: np.ndarray,
+    offsets: np.ndarray,
+) -> None:
+    state = 0
+    for context in contexts:
+        for row in rows[context]:
+            mean_place, precision_place = mean[state, column:], precision[state, column:]
+            for k in range(means.shape[1]):
+                mean_place[k], precision_place[k] = means[row, k], precisions[row, k]
+            for k in range(constants.shape[1]):
+                offsets[state, part + k, 0] = constants[row, k, 0]
+                offsets[state, part + k, 1] = constants[row, k, 1]
+            state += 1

@@ -1,0 +1,53 @@
+"""The global variance (GV) model: how much each static parameter varies within an utterance.
+
+It is a one-state tree over the first context of each utterance, as in HTS; one leaf unless questions are given.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ctxtts.context.contexts import Contexts
+from ctxtts.context.fields import group_by_field
+from ctxtts.context.numeric import QuestionSet
+from ctxtts.context.tree import Tree
+from ctxtts.hsmm.accumulator import pooled
+from ctxtts.hsmm.gaussians import Floors, Statistics, estimate
+from ctxtts.methods.hard import HardTrees, leaf_gaussians
+from ctxtts.methods.tree_search import grow, mdl_threshold
+
+_FEWEST_FRAMES = 5
+_FEWEST_UTTERANCES_IN_LEAF = 10
+
+
+def fit(
+    speech: Statistics,
+    size: int,
+    first_contexts: Sequence[str],
+    previous: HardTrees | None = None,
+    questions: QuestionSet | None = None,
+) -> HardTrees | None:
+    """The GV of a stream's `size` statics, from one row of non-pause statistics an utterance.
+
+    With `questions` a new tree is grown; otherwise that of `previous` is kept. None if there is no data.
+    """
+    usable = np.flatnonzero(speech.present[:, 0] >= _FEWEST_FRAMES)
+    if not len(usable):
+        return previous
+    samples = speech.moments()[1][usable, :size]
+    # The second term serves a corpus of one utterance, or a stream that never moves.
+    floors = Floors(np.maximum(0.01 * samples.var(axis=0), np.square(0.01 * samples.mean(axis=0)) + 1e-30))
+    names = [first_contexts[number] for number in usable.tolist()]
+    contexts = Contexts(names)
+    by_context = Statistics(pooled(Statistics.of_samples(samples).values, contexts.numbers(names), len(contexts)))
+
+    if questions is not None:
+        asked = questions.for_trees(contexts.names)
+        fields = group_by_field(asked, contexts.answers(asked))
+        threshold = mdl_threshold(1.0, size, 0, len(samples))
+        growth = grow(by_context, fields, floors.variance, threshold, _FEWEST_UTTERANCES_IN_LEAF)
+        return HardTrees.of(asked, [growth.tree], leaf_gaussians(by_context, growth, floors))
+    if previous is None:
+        return HardTrees((), (Tree.single_leaf(),), estimate(by_context.total(), floors))
+    leaves = previous.table(contexts).rows[:, 0]
+    return previous.refit(contexts, Statistics(pooled(by_context.values, leaves, len(previous.gaussians))), floors)

@@ -1,0 +1,47 @@
+"""A voice: one predictor for each stream and for durations, and all that is needed to use them."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ctxtts.context.contexts import Contexts
+from ctxtts.context.questions import Question
+from ctxtts.hsmm.gaussians import Table
+from ctxtts.methods.base import Predictor
+from ctxtts.methods.hard import HardTrees
+from ctxtts.streams import DURATION, FeatureSpec, Stream
+
+
+@dataclass(frozen=True)
+class Model:
+    """The dictionaries are keyed by stream name; `predictors` and `variance_floors` hold "dur" too.
+
+    `weights` are the streams' exponents in alignment. `pauses` are patterns for contexts that are not speech.
+    """
+
+    spec: FeatureSpec
+    states: int
+    predictors: dict[str, Predictor]
+    variance_floors: dict[str, np.ndarray]
+    weights: dict[str, float]
+    pauses: tuple[str, ...]
+    gv: dict[str, HardTrees] = field(default_factory=dict)
+    phones: tuple[str, ...] = ()  # Those that it was trained on, where that is known.
+
+    @property
+    def streams(self) -> tuple[Stream, ...]:
+        """The streams of a frame, then the durations: one "state" whose values are the states' lengths."""
+        return (*self.spec.streams, Stream(DURATION, self.states))
+
+    def states_of(self, stream: Stream) -> int:
+        return 1 if stream.name == DURATION else self.states
+
+    def tables(self, contexts: Contexts) -> dict[str, Table]:
+        """Each stream's distributions for these contexts, in the order of `streams`."""
+        asked = [question for predictor in self.predictors.values() for question in predictor.questions]
+        contexts.learn([*asked, Question("pause", self.pauses)])
+        return {stream.name: self.predictors[stream.name].table(contexts) for stream in self.streams}
+
+    @property
+    def summary(self) -> str:
+        return ", ".join(f"{stream.name}: {self.predictors[stream.name].summary}" for stream in self.streams)

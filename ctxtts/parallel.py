@@ -1,0 +1,79 @@
+"""Work on all cores, with results in a fixed order, so that the number of jobs never changes them."""
+
+import os
+import signal
+import sys
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import TypeVar
+
+from ctxtts.errors import CtxttsError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_QUEUED_PER_JOB = 8
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Workers:
+    """How many jobs to run at once (0 for one a core), and whether to draw progress bars."""
+
+    jobs: int = 0
+    progress: bool = False
+
+    def map(
+        self, work: Callable[[Item], Result], items: Sequence[Item], title: str = "", processes: bool = False
+    ) -> Iterator[Result]:
+        """Yield `work(item)` in the order of `items`, holding only a few results at a time.
+
+        Threads suit kernels, which release the GIL. Ask for `processes` when the work holds it.
+        """
+        jobs = min(self.jobs or available_cores(), len(items))
+        if jobs <= 1:
+            results: Iterator[Result] = map(work, items)
+        else:
+            results = _in_order(_process_pool(jobs) if processes else ThreadPoolExecutor(jobs), work, items, jobs)
+        if self.progress and title:
+            from tqdm import tqdm
+
+            tqdm.monitor_interval = 0  # Its watchdog thread would make forking unsafe.
+            return iter(tqdm(results, desc=title, total=len(items), leave=False))
+        return results
+
+
+def _prepare_process() -> None:
+    from threadpoolctl import threadpool_limits
+
+    threadpool_limits(1)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to report.
+
+
+def _process_pool(jobs: int) -> Executor:
+    import multiprocessing
+    from concurrent.futures import ProcessPoolExecutor
+
+    # Forked workers inherit the loaded kernels, but forking is safe on Linux alone.
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    return ProcessPoolExecutor(jobs, context, _prepare_process)
+
+
+def _in_order(pool: Executor, work: Callable[[Item], Result], items: Sequence[Item], jobs: int) -> Iterator[Result]:
+    pending: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            pending.append(pool.submit(work, item))
+            if len(pending) >= _QUEUED_PER_JOB * jobs:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    except BrokenExecutor:
+        raise CtxttsError("a worker process died, perhaps out of memory. Try again with --jobs 1.") from None
+    finally:
+        pool.shutdown(cancel_futures=True)

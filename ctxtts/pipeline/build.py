@@ -1,0 +1,99 @@
+"""The whole training sequence, from recordings and labels to a voice, resumable at every iteration."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from ctxtts.context.numeric import QuestionSet
+from ctxtts.formats.audio import audio_files
+from ctxtts.formats.files import check_writable
+from ctxtts.formats.label_sources import LabelSource
+from ctxtts.formats.native_model import VERSION, write_model
+from ctxtts.formats.parameter_folder import ParameterFolder
+from ctxtts.formats.questions import read_questions
+from ctxtts.model import Model
+from ctxtts.parallel import Workers
+from ctxtts.pipeline.checkpoints import Step, digest, exclusive, run_steps
+from ctxtts.pipeline.clustering import cluster, find_method, load_questions
+from ctxtts.pipeline.corpus import Corpus, check_fit
+from ctxtts.pipeline.extraction import extract, survey
+from ctxtts.pipeline.model_sources import VOICE_FILE
+from ctxtts.pipeline.monophones import initial_monophones
+from ctxtts.pipeline.selection import Tally, for_each, paired
+from ctxtts.pipeline.training import reestimate, report_iteration
+from ctxtts.settings import Config
+
+
+@dataclass(frozen=True)
+class Sources:
+    """What a voice is built from. `gv_questions` asks for a context-dependent GV."""
+
+    wav: Path
+    labels: Path
+    questions: Path
+    ids: Sequence[str] | None = None
+    gv_questions: Path | None = None
+
+
+def build(sources: Sources, out: Path, config: Config, workers: Workers, method: str = "hard") -> tuple[Model, Tally]:
+    """Write `out/voice.ctxtts`, with the features and each stage's model beside it.
+
+    Every input is checked before the long work starts.
+    """
+    find_method(method)
+    check_writable(out, folder=True)
+    label_source = LabelSource(sources.labels)
+    ids, tally = paired(sources.ids, [(sources.wav, audio_files(sources.wav)), (sources.labels, label_source.ids)])
+    labels = for_each(ids, label_source.read)
+    recordings = survey(sources.wav, ids, config.analysis)
+    check_fit(labels, for_each(ids, recordings.frame_count), recordings.spec, config.model.states, config)
+    corpus = Corpus(ParameterFolder(out / "features", recordings.spec), labels, tally)
+    questions = load_questions(sources.questions, corpus.contexts)
+    gv_questions = read_questions(sources.gv_questions) if sources.gv_questions else None
+
+    with exclusive(out):
+        previous = ParameterFolder.open(corpus.features.path)
+        outdated = previous is not None and previous.spec != recordings.spec
+        features = extract(recordings, corpus.features.path, config.analysis, workers, overwrite=outdated)
+        data = [
+            digest(name, features.utterances[name], own.names, own.times is None or own.times.tobytes())
+            for name, own in labels.items()
+        ]
+        inputs = VERSION, features.spec, data, config.model, replace(config.training, iterations=0)
+        first = "start", inputs, partial(initial_monophones, corpus, config, workers)
+        unpaired, tally.skipped = tally.skipped, {}
+        steps = _steps(corpus, questions, gv_questions, config, workers, method)
+        model = run_steps(out / "stages", first, steps, tally.skipped)
+        tally.skipped = unpaired | tally.skipped
+        write_model(out / VOICE_FILE, model)
+    return model, tally
+
+
+def _steps(
+    corpus: Corpus,
+    questions: QuestionSet,
+    gv_questions: QuestionSet | None,
+    config: Config,
+    workers: Workers,
+    method: str,
+) -> list[Step]:
+    """Monophones, then rounds of clustering and re-estimation. Every pass renews the GV as well."""
+    count = config.training.iterations
+
+    def iterate(stage: str, iteration: int, model: Model) -> Model:
+        model, log_likelihood = reestimate(model, corpus, config.training, workers)
+        report_iteration(stage, iteration, count, log_likelihood)
+        return model
+
+    def iterations(stage: str) -> list[Step]:
+        return [Step(stage, None, partial(iterate, stage, iteration + 1)) for iteration in range(count)]
+
+    def clustered(model: Model) -> Model:
+        return cluster(model, corpus, questions, config, workers, method, gv_questions=gv_questions)
+
+    steps = iterations("monophones")
+    inputs = method, questions, gv_questions, replace(config.clustering, rounds=1)
+    for number in range(1, config.clustering.rounds + 1):
+        steps += [Step(f"clustered{number}", inputs, clustered), *iterations(f"tied{number}")]
+    return steps

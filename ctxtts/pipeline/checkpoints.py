@@ -1,0 +1,106 @@
+"""A chain of steps from model to model, which resumes after the last one that is still valid.
+
+A step's key covers its own inputs and the key before it, and names its file. So a changed input leaves
+the earlier steps valid, and no record can disagree with the file that it describes.
+"""
+
+import hashlib
+import json
+import logging
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from ctxtts.errors import FileError
+from ctxtts.formats.files import read_text, write_text
+from ctxtts.formats.native_model import read_model, write_model
+from ctxtts.model import Model
+
+log = logging.getLogger(__name__)
+
+_KEY_LENGTH = 16
+
+
+@dataclass(frozen=True)
+class Step:
+    """`inputs` is whatever the step depends on besides the model, by its `repr`."""
+
+    stage: str
+    inputs: object
+    run: Callable[[Model], Model]
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:_KEY_LENGTH]
+
+
+def run_steps(
+    folder: Path,
+    first: tuple[str, object, Callable[[], Model]],
+    steps: Sequence[Step],
+    skipped: dict[str, str],
+) -> Model:
+    """The model after `first` (stage, inputs, maker) and all `steps`.
+
+    Each stage's last model stays in `folder`. `skipped` is saved with each, and restored on resuming.
+    """
+    stages, key, files = [first[0], *(step.stage for step in steps)], "", []
+    for stage, inputs in zip(stages, [first[1], *(step.inputs for step in steps)], strict=True):
+        key = digest(key, stage, inputs)
+        files.append(folder / f"{stage}-{key}.ctxtts")
+
+    done, model = _latest(files, skipped)
+    if model is None:
+        model = first[2]()
+        _save(files[0], model, skipped)
+    else:
+        log.info("resuming after %s (step %d of %d)", stages[done], done + 1, len(files))
+    for number in range(done + 1, len(files)):
+        model = steps[number - 1].run(model)
+        _save(files[number], model, skipped)
+        if stages[number - 1] == stages[number]:
+            _remove(files[number - 1])
+    for stale in set(folder.glob(f"*-{'[0-9a-f]' * _KEY_LENGTH}.ctxtts")).difference(files):
+        _remove(stale)
+    return model
+
+
+def _latest(files: Sequence[Path], skipped: dict[str, str]) -> tuple[int, Model | None]:
+    for number in reversed(range(len(files))):
+        if files[number].exists():
+            try:
+                model = read_model(files[number])
+                skipped.update(json.loads(read_text(files[number].with_suffix(".json"))))
+                return number, model
+            except (FileError, ValueError, TypeError):
+                log.warning("%s is damaged, and will be made again", files[number])
+    return 0, None
+
+
+def _save(file: Path, model: Model, skipped: dict[str, str]) -> None:
+    write_text(file.with_suffix(".json"), json.dumps(skipped))
+    write_model(file, model)
+
+
+def _remove(file: Path) -> None:
+    file.unlink(missing_ok=True)
+    file.with_suffix(".json").unlink(missing_ok=True)
+
+
+@contextmanager
+def exclusive(folder: Path) -> Iterator[None]:
+    """Keep other builds out of `folder`. The lock goes with the process, however that ends."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with open(folder / ".lock", "w") as lock:
+        if sys.platform != "win32":
+            import fcntl
+
+            try:
+                fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except (BlockingIOError, PermissionError):
+                raise FileError(
+                    folder, "another build is running here. Wait for it, or choose another folder."
+                ) from None
+        yield

@@ -1,0 +1,94 @@
+"""A corpus: features and labels that have been checked against each other."""
+
+import logging
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ctxtts.context.contexts import Contexts
+from ctxtts.errors import FileError, raise_all
+from ctxtts.formats.label_sources import LabelSource
+from ctxtts.formats.labels import Labels
+from ctxtts.pipeline.feature_sources import FeatureSource
+from ctxtts.pipeline.selection import Tally, for_each, paired
+from ctxtts.settings import Config
+from ctxtts.streams import FeatureSpec
+
+log = logging.getLogger(__name__)
+
+OVERRUN_SECONDS = 0.05
+"""How far labels may run past the end of their audio: tools count the last frames differently."""
+
+SHORTFALL_SECONDS, SHORTFALL_SHARE = 0.5, 0.2
+"""Labels may end before their audio by the larger of these."""
+
+_RARE_PHONE = 3
+
+
+@dataclass(frozen=True)
+class Utterance:
+    """`contexts` are the numbers of its labels in the corpus's set of contexts."""
+
+    id: str
+    labels: Labels
+    contexts: np.ndarray
+
+
+class Corpus:
+    """Labels are held in memory; features are read from disk at each pass."""
+
+    def __init__(self, features: FeatureSource, labels: Mapping[str, Labels], tally: Tally | None = None) -> None:
+        self.features = features
+        self.tally = tally or Tally(len(labels))
+        self.contexts = Contexts(name for own in labels.values() for name in own.names)
+        self.utterances = [Utterance(name, own, self.contexts.numbers(own.names)) for name, own in labels.items()]
+
+    def warn_of_rare_phones(self) -> None:
+        phones = self.contexts.phones
+        counts = Counter(phones[context] for utterance in self.utterances for context in utterance.contexts.tolist())
+        if rare := sorted((count, phone) for phone, count in counts.items() if count < _RARE_PHONE):
+            listing = ", ".join(f"{phone} ({'once' if count == 1 else 'twice'})" for count, phone in rare)
+            log.warning("rare phones will be modelled poorly: %s. More sentences with them would help.", listing)
+
+
+def load_corpus(
+    features: FeatureSource, labels: Path, ids: Sequence[str] | None, states: int, config: Config
+) -> Corpus:
+    """Pair features with labels, and refuse every pair that does not fit."""
+    source = LabelSource(labels)
+    ids, tally = paired(ids, [(features.path, features.ids), (labels, source.ids)])
+    own_labels = for_each(ids, source.read)
+    check_fit(own_labels, for_each(ids, features.frame_count), features.spec, states, config)
+    return Corpus(features, own_labels, tally)
+
+
+def check_fit(
+    labels: Mapping[str, Labels],
+    frame_counts: Mapping[str, int],
+    spec: FeatureSpec,
+    states: int,
+    config: Config,
+) -> None:
+    """List every utterance whose labels cannot be those of its audio. A flat start ignores their times."""
+    problems, ratios = [], []
+    for utterance, own in labels.items():
+        frames, seconds = frame_counts[utterance], frame_counts[utterance] * spec.frame_seconds
+        if own.times is not None and config.training.start != "flat":
+            end = own.frames(spec.frame_ticks)[-1, -1, 1] * spec.frame_seconds
+            if not -max(SHORTFALL_SECONDS, SHORTFALL_SHARE * seconds) <= end - seconds <= OVERRUN_SECONDS + 1e-9:
+                cause = f"the labels of {utterance} end at {end:.3f} s, but its audio at {seconds:.3f} s."
+                problems.append(FileError(own.path, cause, own.lines[-1] if own.lines else None))
+                ratios.append(end / seconds)
+                continue
+        if frames < states * len(own.names):
+            cause = f"the {len(own.names)} phones of {utterance} need {states * len(own.names)} frames"
+            problems.append(FileError(own.path, f"{cause}, but its audio has {frames} ({seconds:.3f} s)."))
+    advice = "Check that these labels belong to these recordings, or leave them out with --list."
+    if len(ratios) > 2 and max(ratios) < 1.1 * min(ratios):
+        advice += f" They are all about {np.median(ratios):.3g} times as long: check the sample rate and time unit."
+    if ratios:
+        advice += " If only the times are wrong, pass --ignore-times."
+    raise_all(problems, advice)

@@ -1,0 +1,23 @@
+"""The demo: a voice from the synthetic corpus inside the package, speaking sentences that it has not seen."""
+
+from pathlib import Path
+
+from ctxtts.parallel import Workers
+from ctxtts.pipeline.build import Sources, build
+from ctxtts.pipeline.generation import generate, read_all_labels
+from ctxtts.pipeline.selection import Tally
+from ctxtts.pipeline.vocoding import vocode
+from ctxtts.settings import Config
+
+CORPUS = Path(__file__).parents[1] / "data" / "demo"
+
+
+def run_demo(out: Path, ids: list[str] | None, config: Config, workers: Workers) -> tuple[dict[Path, str], Tally]:
+    """Build `out/voice` and write `out/wav`. Returns each audio file with its sentence."""
+    sources = Sources(CORPUS / "wav", CORPUS / "labels", CORPUS / "questions.hed", ids)
+    model, tally = build(sources, out / "voice", config, workers)
+    unseen = read_all_labels(CORPUS / "gen", None)
+    generated = generate(model, unseen, out / "gen", config.generation, workers, overwrite=True)
+    sentences = dict(line.split("\t") for line in (CORPUS / "text.tsv").read_text("utf-8").splitlines())
+    files = vocode(generated, list(unseen), out / "wav", config.vocoder, workers)
+    return {file: sentences[file.stem] for file in files}, tally

@@ -1,0 +1,106 @@
+"""The E-step: one pass over a corpus, in parallel, into statistics."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ctxtts.errors import CtxttsError
+from ctxtts.hsmm import passes
+from ctxtts.hsmm.accumulator import Accumulator, stream_statistics
+from ctxtts.hsmm.gaussians import Statistics, Table
+from ctxtts.hsmm.network import Network, Stays
+from ctxtts.hsmm.passes import Expectation
+from ctxtts.model import Model
+from ctxtts.parallel import Workers
+from ctxtts.pipeline.corpus import Corpus, Utterance
+from ctxtts.pipeline.feature_sources import observations_of
+from ctxtts.settings import TrainingSettings
+from ctxtts.streams import DURATION
+
+NO_PATH = "no path through the labels fits the audio. Check the transcript, and trim long silences."
+
+Expect = Callable[[Utterance, np.ndarray], Expectation | None]
+"""What an utterance and its observations contribute; None if it must be skipped."""
+
+Pooling = Mapping[str, tuple[np.ndarray, int]]
+"""By stream: the row of the statistics for each [context, state], and the number of rows."""
+
+
+@dataclass(frozen=True)
+class Pass:
+    """`speech` has one row an utterance in `first_contexts`: its frames outside pauses, for the GV."""
+
+    statistics: dict[str, Statistics]
+    log_likelihood: float  # A frame, under the model that was read.
+    speech: dict[str, Statistics]
+    first_contexts: list[str]
+
+
+def network_of(model: Model, tables: Mapping[str, Table], stays: Stays) -> Network:
+    streams = model.spec.observed
+    return Network([tables[s.name] for s in streams], [model.weights[s.name] for s in streams], stays)
+
+
+def limited_stays(table: Table, settings: TrainingSettings) -> Stays:
+    return Stays.gaussian(table, settings.longest_stay_deviations, settings.longest_stay_at_least)
+
+
+def embedded(model: Model, tables: Mapping[str, Table], settings: TrainingSettings) -> Expect:
+    """Forward-backward over whole utterances, whatever times their labels have."""
+    network = network_of(model, tables, limited_stays(tables[DURATION], settings))
+    beams = passes.beams(settings.beam, settings.posterior_beam)
+    return lambda utterance, frames: passes.expect(frames, utterance.contexts, network, beams)
+
+
+def as_tied(tables: Mapping[str, Table]) -> Pooling:
+    """Statistics for each Gaussian of the tables: what re-estimation needs."""
+    return {name: (table.rows, len(table.gaussians)) for name, table in tables.items()}
+
+
+def run_pass(
+    model: Model,
+    corpus: Corpus,
+    expect: Expect,
+    pooling: Pooling,
+    settings: TrainingSettings,
+    workers: Workers,
+) -> Pass:
+    """Utterances are added in corpus order, so the result does not depend on the number of jobs."""
+    names = [*(stream.name for stream in model.spec.observed), DURATION]
+    shapes = [(stream.width, stream.parts) for stream in model.spec.observed]
+    accumulator = Accumulator(shapes, [pooling[name][0] for name in names], [pooling[name][1] for name in names])
+    is_speech = ~corpus.contexts.matching(model.pauses)
+
+    def work(utterance: Utterance) -> Expectation | None:
+        return expect(utterance, observations_of(corpus.features, utterance.id))
+
+    speech, first_contexts, failed = [], [], []
+    for utterance, found in zip(corpus.utterances, workers.map(work, corpus.utterances, "E-step"), strict=True):
+        if found is None:
+            failed.append(utterance.id)
+            continue
+        accumulator.add(utterance.contexts, found)
+        speech.append(found.sums[np.repeat(is_speech[utterance.contexts], model.states)].sum(axis=0))
+        first_contexts.append(utterance.labels.names[0])
+    record_failures(corpus, failed, settings)
+    return Pass(
+        dict(zip(names, accumulator.statistics, strict=True)),
+        accumulator.log_likelihood / max(accumulator.frames, 1.0),
+        dict(zip(names, stream_statistics(np.array(speech), shapes), strict=False)),
+        first_contexts,
+    )
+
+
+def record_failures(corpus: Corpus, failed: Sequence[str], settings: TrainingSettings) -> None:
+    """Name the utterances that had no path, and stop if they are too many."""
+    for utterance in {utterance.id for utterance in corpus.utterances}.difference(failed):
+        corpus.tally.skipped.pop(utterance, None)  # A better model may align what an earlier one could not.
+    corpus.tally.skip(failed, NO_PATH)
+    total = len(corpus.utterances)
+    if len(failed) == total or len(failed) > settings.max_skipped_fraction * total:
+        raise CtxttsError(
+            f"{len(failed)} of {total} utterances could not be aligned. Check that the labels are those of the "
+            "audio. Very long pauses need a larger training.longest_stay_at_least; to go on without these "
+            "utterances, raise training.max_skipped_fraction."
+        )

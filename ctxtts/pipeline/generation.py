@@ -1,0 +1,102 @@
+"""Parameter generation for a set of label files."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ctxtts.context.contexts import Contexts
+from ctxtts.errors import FileError
+from ctxtts.formats.files import write_bytes
+from ctxtts.formats.label_sources import LabelSource
+from ctxtts.formats.labels import Labels, write_labels
+from ctxtts.formats.parameter_folder import ParameterFolder
+from ctxtts.hsmm.gaussians import Gaussians
+from ctxtts.model import Model
+from ctxtts.parallel import Workers
+from ctxtts.pipeline.outputs import parameter_output, refuse_same_folder
+from ctxtts.pipeline.selection import for_each
+from ctxtts.settings import GenerationSettings
+from ctxtts.streams import DURATION, MAX_FRAMES
+from ctxtts.synthesis import durations as timing
+from ctxtts.synthesis.generator import Generator
+
+log = logging.getLogger(__name__)
+
+
+def read_all_labels(path: Path, ids: Sequence[str] | None) -> dict[str, Labels]:
+    source = LabelSource(path)
+    return for_each(source.ids if ids is None else ids, source.read)
+
+
+def state_durations(labels: Labels, laws: Gaussians, from_labels: bool, frame_ticks: float, rate: float) -> np.ndarray:
+    """[phones, states] in frames. A `rate` above 1 shortens every phone by the same factor."""
+    if from_labels:
+        ends = labels.frames(frame_ticks * rate)[:, :, 1]
+    else:
+        ends = np.floor(np.cumsum(np.maximum(laws.mean, 1).sum(axis=1, dtype=np.float64)) / rate + 0.5)[:, None]
+    if max(ends[-1, -1], laws.mean.size) > MAX_FRAMES:
+        raise FileError(labels.path, f"would last over the limit of {MAX_FRAMES} frames. Split it into sentences.")
+    if not from_labels and rate == 1:
+        return timing.most_likely(laws.mean)
+    if ends.shape == laws.mean.shape:
+        return timing.from_state_ends(ends)
+    if ends.shape[1] > 1:
+        cause = f"has {ends.shape[1]} states a phone, but the model has {laws.mean.shape[1]}"
+        raise FileError(labels.path, f"{cause}. Align with this model, or give phone times.")
+    return timing.within_phones(laws.mean, laws.variance, ends[:, 0])
+
+
+def generate(
+    model: Model,
+    labels: Mapping[str, Labels],
+    out: Path,
+    settings: GenerationSettings,
+    workers: Workers,
+    durations: str = "model",
+    overwrite: bool = False,
+) -> ParameterFolder:
+    """Write each stream, `lab/ID.lab` with the state times used, and `dur/ID.dur` with the model's own."""
+    contexts = Contexts(name for own in labels.values() for name in own.names)
+    generator, ticks = Generator(model, contexts, settings), model.spec.frame_ticks
+    _warn_of_strangers(model, contexts)
+    numbers = {utterance: contexts.numbers(own.names) for utterance, own in labels.items()}
+
+    def timed(utterance: str) -> np.ndarray:
+        laws = generator.duration_laws(numbers[utterance])
+        return state_durations(labels[utterance], laws, durations == "labels", ticks, settings.rate)
+
+    lengths = for_each(labels, timed)
+    if durations == "labels":
+        _warn_of_borrowing(labels, lengths, ticks * settings.rate)
+    for path in {own.path.parent for own in labels.values() if own.path.suffix == ".lab"}:
+        refuse_same_folder(out / "lab", path, "input labels")
+    folder = parameter_output(out, model.spec, "generated", overwrite)
+
+    def work(utterance: str) -> str:
+        own_durations = timing.most_likely(generator.duration_laws(numbers[utterance]).mean)
+        write_bytes(folder.file(DURATION, utterance), own_durations.astype("<f4").tobytes())
+        write_labels(folder.file("lab", utterance), Labels.aligned(labels[utterance].names, lengths[utterance], ticks))
+        folder.write(utterance, generator.parameters(numbers[utterance], lengths[utterance]))
+        return utterance
+
+    try:
+        for utterance in workers.map(work, list(labels), "generating"):
+            folder.utterances[utterance] = {"gv": generator.uses_gv, "durations": durations}
+    finally:
+        folder.save_manifest()
+    return folder
+
+
+def _warn_of_borrowing(labels: Mapping[str, Labels], lengths: Mapping[str, np.ndarray], ticks: float) -> None:
+    for utterance, own in labels.items():
+        late = np.flatnonzero(np.cumsum(lengths[utterance].sum(axis=1)) > own.frames(ticks)[:, -1, 1])
+        if len(late):
+            line = f", line {own.lines[late[0]]}" if own.lines else ""
+            log.warning("%s%s: %d phones end late, since each state needs a frame", own.path, line, len(late))
+
+
+def _warn_of_strangers(model: Model, contexts: Contexts) -> None:
+    if model.phones and (unseen := sorted(set(contexts.phones).difference(model.phones))):
+        log.warning("the voice was not trained on these phones, so its trees guess: %s", ", ".join(unseen))

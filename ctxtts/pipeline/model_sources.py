@@ -1,0 +1,84 @@
+"""Finding and opening the model that a path stands for: ours, or HTS's."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from ctxtts.context.questions import phone_patterns
+from ctxtts.errors import FileError
+from ctxtts.formats.files import check_writable
+from ctxtts.formats.native_model import read_model
+from ctxtts.model import Model
+from ctxtts.pipeline.feature_sources import assumed_spec, check_settings
+from ctxtts.settings import Config
+from ctxtts.streams import FeatureSpec
+
+VOICE_FILE = "voice.ctxtts"
+
+
+def load_model(
+    path: Path,
+    config: Config | None = None,
+    trees: Sequence[Path] = (),
+    duration_model: Path | None = None,
+    features: FeatureSpec | None = None,
+) -> Model:
+    """A model file, a folder that `build` made, or an MMF or a folder that holds cmp.mmf.
+
+    `trees` (files or folders) and `duration_model` complete an MMF; by default they are those beside it.
+    An MMF does not state its analysis, so it takes that of `features`, or else the config's.
+    """
+    config = config or Config()
+    if path.is_dir():
+        file = next((path / name for name in (VOICE_FILE, "cmp.mmf") if (path / name).exists()), None)
+        if file is None:
+            raise FileError(path, f"holds no {VOICE_FILE} or cmp.mmf. If a build was stopped, run it again.")
+        path = file
+    if _head(path).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"~"):
+        return _load_mmf_pair(path, duration_model, trees, config, features)
+    if trees or duration_model:
+        raise FileError(path, "is not an MMF, so it takes no --trees or --duration-model. Leave them out.")
+    model = read_model(path)
+    check_settings(path, model.spec, config)
+    return model
+
+
+def _head(path: Path) -> bytes:
+    if not path.is_file():
+        return b""
+    with open(path, "rb") as file:
+        return file.read(256)
+
+
+def _load_mmf_pair(
+    path: Path, duration_model: Path | None, trees: Sequence[Path], config: Config, spec: FeatureSpec | None
+) -> Model:
+    from ctxtts.formats.htk_lists import read_model_list
+    from ctxtts.formats.mmf import read_mmf
+    from ctxtts.formats.mmf_model import HtsModels, model_from_hts
+    from ctxtts.formats.tree_file import read_trees
+
+    def models(file: Path) -> HtsModels:
+        tied_list = file.with_suffix(".tiedlist")
+        return HtsModels(file, read_mmf([file]), read_model_list(tied_list) if tied_list.exists() else {})
+
+    # The HTS demo keeps cmp/NAME.mmf and dur/NAME.mmf.
+    beside = (path.with_name("dur.mmf"), path.absolute().parent.parent / "dur" / path.name)
+    duration_model = duration_model or next((file for file in beside if file.exists()), None)
+    if duration_model is None:
+        raise FileError(path, "has no dur.mmf beside it. Name its duration model with --duration-model.")
+    acoustic = models(path)
+    tree_files = []
+    for place in trees or [path.parent]:
+        found = sorted(place.glob("*.inf")) if place.is_dir() else [place]
+        if trees and not found:
+            raise FileError(place, "holds no tree files (*.inf).")
+        tree_files += [(file, read_trees(file)) for file in found]
+    spec = spec or assumed_spec(path, config, sum(acoustic.models.widths))
+    return model_from_hts(acoustic, models(duration_model), tree_files, spec, phone_patterns(config.model.pauses))
+
+
+def model_output(path: Path) -> Path:
+    """The file to write for `--out path`, checked before the work starts. A folder gets a voice file."""
+    file = path / VOICE_FILE if path.is_dir() else path
+    check_writable(file, folder=False)
+    return file

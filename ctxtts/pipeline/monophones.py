@@ -1,0 +1,156 @@
+"""The first model: one HSMM a phone, from label times or from a flat start."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from ctxtts.context.questions import phone_patterns
+from ctxtts.errors import FileError
+from ctxtts.hsmm import passes
+from ctxtts.hsmm.gaussians import Gaussians, estimate
+from ctxtts.hsmm.network import Stays, part_edges
+from ctxtts.hsmm.passes import Expectation
+from ctxtts.methods.base import Predictor
+from ctxtts.methods.lookup import Lookup
+from ctxtts.model import Model
+from ctxtts.parallel import Workers
+from ctxtts.pipeline.corpus import Corpus, Utterance
+from ctxtts.pipeline.expectation import Expect, Pass, as_tied, network_of, run_pass
+from ctxtts.pipeline.training import floors_of, maximised, reestimate, report_iteration, with_floors
+from ctxtts.settings import Config
+from ctxtts.streams import DURATION
+
+log = logging.getLogger(__name__)
+
+
+def initial_monophones(corpus: Corpus, config: Config, workers: Workers) -> Model:
+    """Monophones that are ready for embedded re-estimation."""
+    corpus.warn_of_rare_phones()
+    return (_from_label_times if _uses_times(corpus, config) else _from_flat_start)(corpus, config, workers)
+
+
+def _uses_times(corpus: Corpus, config: Config) -> bool:
+    untimed = [utterance for utterance in corpus.utterances if utterance.labels.times is None]
+    if untimed and config.training.start == "labels":
+        raise FileError(untimed[0].labels.path, 'has no times, but training.start is "labels". Set it to "auto".')
+    if untimed and config.training.start == "auto" and len(untimed) < len(corpus.utterances):
+        log.warning("starting flat, since these labels have no times: %s", ", ".join(own.id for own in untimed))
+    return not untimed and config.training.start != "flat"
+
+
+def _blank(corpus: Corpus, config: Config) -> Model:
+    spec = replace(corpus.features.spec, streams=corpus.features.spec.observed)
+    weights = {stream.name: config.model.stream_weights.get(stream.name, 1.0) for stream in spec.streams}
+    model = Model(spec, config.model.states, {}, {}, weights, phone_patterns(config.model.pauses))
+    unit = {
+        stream.name: Gaussians(np.zeros((1, stream.width)), np.ones((1, stream.width)), np.ones((1, stream.parts)))
+        for stream in model.streams
+    }
+    floors = {stream.name: np.zeros(stream.width) for stream in model.streams}
+    return _all_alike(replace(model, variance_floors=floors), corpus, unit)
+
+
+def _all_alike(model: Model, corpus: Corpus, start: dict[str, Gaussians]) -> Model:
+    phones = tuple(sorted(set(corpus.contexts.phones)))
+    predictors: dict[str, Predictor] = {
+        stream.name: Lookup.alike(phones, model.states_of(stream), start[stream.name]) for stream in model.streams
+    }
+    return replace(model, predictors=predictors, phones=phones)
+
+
+def _pass(model: Model, corpus: Corpus, expect: Expect, config: Config, workers: Workers) -> Pass:
+    return run_pass(model, corpus, expect, as_tied(model.tables(corpus.contexts)), config.training, workers)
+
+
+def _average(corpus: Corpus, config: Config, workers: Workers) -> Model:
+    """Every state of every phone set to the average of the corpus, which fixes the floors too."""
+    model = _blank(corpus, config)
+
+    def evenly(utterance: Utterance, frames: np.ndarray) -> Expectation:
+        ends = np.linspace(0, len(frames), len(utterance.contexts) * model.states + 1)[1:]
+        return _on_path(model, ends, frames)
+
+    statistics = _pass(model, corpus, evenly, config, workers).statistics
+    model = with_floors(model, statistics, config.training)
+    start = {
+        stream.name: estimate(statistics[stream.name].total(), floors_of(model, stream, config.training))
+        for stream in model.streams
+    }
+    return _all_alike(model, corpus, start)
+
+
+def _loosened(model: Model) -> Model:
+    """Stays that may vary by as much as their mean: an even split says nothing of how states differ."""
+    durations = model.predictors[DURATION]
+    assert isinstance(durations, Lookup)
+    laws = durations.gaussians
+    variance = np.maximum(laws.variance, np.square(laws.mean))
+    loose = replace(durations, gaussians=replace(laws, variance=variance))
+    return replace(model, predictors=model.predictors | {DURATION: loose})
+
+
+def _on_path(model: Model, ends: np.ndarray, frames: np.ndarray) -> Expectation:
+    """The statistics when the states end at these frames, which are rounded."""
+    edges = part_edges([(stream.width, stream.parts) for stream in model.spec.observed])
+    return passes.expect_on_path(frames, np.diff(np.rint(ends), prepend=0), edges)
+
+
+def _segments(utterance: Utterance, frame_count: int, model: Model) -> np.ndarray:
+    """[phones, 2] in frames."""
+    frames = utterance.labels.frames(model.spec.frame_ticks)
+    return np.minimum(np.stack([frames[:, 0, 0], frames[:, -1, 1]], axis=1), frame_count)
+
+
+def _from_label_times(corpus: Corpus, config: Config, workers: Workers) -> Model:
+    model, settings = _average(corpus, config, workers), config.training
+    _report_label_times(corpus, model)
+
+    def evenly(utterance: Utterance, frames: np.ndarray) -> Expectation:
+        ends = np.r_[0, _segments(utterance, len(frames), model)[:, 1]]
+        states = np.arange(1, len(utterance.contexts) * model.states + 1)
+        return _on_path(model, np.interp(states / model.states, np.arange(len(ends)), ends), frames)
+
+    found = _pass(model, corpus, evenly, config, workers)
+    model = _loosened(maximised(model, corpus, found, settings))
+    for iteration in range(1, settings.segment_iterations + 1):
+        found = _pass(model, corpus, _within_segments(model, corpus, config), config, workers)
+        model = maximised(model, corpus, found, settings)
+        report_iteration("within label times", iteration, settings.segment_iterations, found.log_likelihood)
+    return model
+
+
+def _within_segments(model: Model, corpus: Corpus, config: Config) -> Expect:
+    tables = model.tables(corpus.contexts)
+    network = network_of(model, tables, Stays.gaussian(tables[DURATION]))
+    beams = passes.beams(config.training.beam, config.training.posterior_beam)
+
+    def expect(utterance: Utterance, frames: np.ndarray) -> Expectation:
+        edges = _segments(utterance, len(frames), model)
+        return passes.expect_in_segments(frames, utterance.contexts, edges, network, beams)
+
+    return expect
+
+
+def _report_label_times(corpus: Corpus, model: Model) -> None:
+    short, moved = [], 0
+    for utterance in corpus.utterances:
+        labels = utterance.labels
+        frames = labels.frames(model.spec.frame_ticks)
+        moved += int((np.abs(frames * model.spec.frame_ticks - labels.times)[:, :, 1] > 1).sum())
+        for phone in np.flatnonzero(frames[:, -1, 1] - frames[:, 0, 0] < model.states).tolist():
+            line = f", line {labels.lines[phone]}" if labels.lines else ""
+            short.append(f"{labels.path}{line} ({corpus.contexts.phones[utterance.contexts[phone]]})")
+    if moved:
+        log.info("%d label boundaries were rounded to the nearest frame", moved)
+    if short:
+        message = "%d phones are shorter than their %d states; their times are not used, and training realigns them: %s"
+        log.warning(message, len(short), model.states, "; ".join(short[:3]) + ("; ..." if len(short) > 3 else ""))
+
+
+def _from_flat_start(corpus: Corpus, config: Config, workers: Workers) -> Model:
+    model, settings = _loosened(_average(corpus, config, workers)), config.training
+    for iteration in range(1, settings.flat_start_iterations + 1):
+        model, log_likelihood = reestimate(model, corpus, settings, workers)
+        report_iteration("flat start", iteration, settings.flat_start_iterations, log_likelihood)
+    return model

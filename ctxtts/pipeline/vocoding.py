@@ -1,0 +1,74 @@
+"""Waveforms for a folder of natural or generated parameters."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ctxtts.errors import FileError
+from ctxtts.formats.audio import FULL_SCALE, write_wav
+from ctxtts.formats.files import check_writable
+from ctxtts.formats.parameter_folder import ParameterFolder
+from ctxtts.parallel import Workers
+from ctxtts.pipeline.feature_sources import FeatureSource
+from ctxtts.pipeline.selection import for_each
+from ctxtts.settings import VocoderSettings
+from ctxtts.vocoders.waveform import VOCODERS, waveform
+
+log = logging.getLogger(__name__)
+
+USUAL_POSTFILTER = 0.4
+_UNSTABLE_PEAK = 1000 * FULL_SCALE
+
+
+@dataclass(frozen=True)
+class _Job:
+    source: FeatureSource
+    out: Path
+    seed: int
+
+    def __call__(self, item: tuple[str, float]) -> float:
+        """Write one file, and return its peak before any turning down."""
+        utterance, postfilter = item
+        samples = waveform(self.source.read(utterance), self.source.spec, postfilter, self.seed)
+        peak = float(np.abs(samples).max())
+        if not peak < _UNSTABLE_PEAK:
+            cause = f"the filter is unstable on {utterance}. Lower --postfilter, and check the order and alpha."
+            raise FileError(self.source.path, cause)
+        write_wav(
+            self.out / f"{utterance}.wav",
+            samples / max(1, peak / (FULL_SCALE - 1)),
+            self.source.spec.sample_rate,
+        )
+        return peak
+
+
+def vocode(
+    source: FeatureSource, ids: Sequence[str] | None, out: Path, settings: VocoderSettings, workers: Workers
+) -> list[Path]:
+    """Write `out/ID.wav`. Unless it is set, the postfilter acts on parameters generated without GV alone."""
+    spec, ids = source.spec, source.ids if ids is None else ids
+    names = {stream.name for stream in spec.streams}
+    if spec.vocoder not in VOCODERS or not names >= {
+        "mgc",
+        "lf0",
+        *(["bap"] if spec.vocoder == "world" else []),
+    }:
+        raise FileError(source.path, f"no vocoder here takes {spec.vocoder} parameters {sorted(names)}.")
+    if not ids:
+        raise FileError(source.path, "holds no utterances. Fill it with `ctxtts generate` or `ctxtts extract`.")
+    for_each(ids, source.frame_count)
+    check_writable(out, folder=True)
+
+    made = source.utterances if isinstance(source, ParameterFolder) else {}
+    flat = {utterance for utterance in ids if made.get(utterance, {}).get("gv") is False}
+    strength = settings.postfilter
+    items = [(own, USUAL_POSTFILTER * (own in flat) if strength is None else strength) for own in ids]
+    if isinstance(source, ParameterFolder):
+        source = ParameterFolder(source.path, spec)  # Worker processes need not be sent the manifest.
+    peaks = workers.map(_Job(source, out, settings.seed), items, "vocoding", processes=spec.vocoder == "world")
+    if loud := [utterance for utterance, peak in zip(ids, peaks, strict=True) if peak >= FULL_SCALE]:
+        log.info("turned down so as not to clip: %s", ", ".join(loud))
+    return [out / f"{utterance}.wav" for utterance in ids]

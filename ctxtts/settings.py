@@ -1,0 +1,102 @@
+"""Every setting, with its default and its legal values. configs/default.toml explains each one."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ctxtts.streams import DELTA_WINDOWS, MAX_STATES, Window
+
+
+def _between(default: Any, low: float, high: float) -> Any:
+    return field(default=default, metadata={"range": (low, high)})
+
+
+def _one_of(*choices: str) -> Any:
+    return field(default=choices[0], metadata={"choices": choices})
+
+
+def _per_stream(high: float, **defaults: float) -> Any:
+    return field(default_factory=lambda: dict(defaults), metadata={"range": (0, high)})
+
+
+@dataclass(frozen=True)
+class AnalysisSettings:
+    """None stands for "auto": chosen from the recordings."""
+
+    vocoder: str = _one_of("mlsa", "world")
+    sample_rate: int | None = _between(None, 16_000, 48_000)
+    channel: int | None = _between(None, 1, 64)
+    frame_shift_ms: float = _between(5.0, 1, 20)
+    frame_length_ms: float = _between(25.0, 10, 80)
+    window: str = _one_of("blackman", "hamming", "hanning")
+    order: int | None = _between(None, 4, 79)
+    alpha: float | None = _between(None, 0, 0.8)
+    f0_range: tuple[float, float] | None = _between(None, 30, 1200)
+    pitch_tracker: str = _one_of("rapt", "dio", "harvest")
+    delta_windows: tuple[Window, ...] = DELTA_WINDOWS
+
+
+@dataclass(frozen=True)
+class ModelSettings:
+    states: int = _between(5, 1, MAX_STATES)
+    pauses: tuple[str, ...] = ("pau", "sil", "sp", "h#", "brth")
+    stream_weights: dict[str, float] = _per_stream(100, mgc=1.0, lf0=1.0, bap=0.0)
+
+
+@dataclass(frozen=True)
+class TrainingSettings:
+    start: str = _one_of("auto", "labels", "flat")
+    segment_iterations: int = _between(4, 0, 1000)
+    flat_start_iterations: int = _between(8, 0, 1000)
+    iterations: int = _between(5, 0, 1000)
+    beam: float = _between(400.0, 10, float("inf"))
+    posterior_beam: float = _between(20.0, 10, float("inf"))
+    variance_floor: float = _between(0.01, 1e-6, 1)
+    duration_variance_floor: float = _between(0.01, 1e-6, 1)
+    voicing_floor: float = _between(0.05, 0, 0.49)
+    longest_stay_deviations: float = _between(10.0, 1, float("inf"))
+    longest_stay_at_least: int = _between(5, 1, 100_000)
+    max_skipped_fraction: float = _between(0.2, 0, 1)
+
+
+@dataclass(frozen=True)
+class ClusteringSettings:
+    rounds: int = _between(2, 1, 20)
+    mdl_factor: dict[str, float] = _per_stream(1e6, mgc=1.0, lf0=1.0, bap=1.0, dur=1.0)
+    min_occupancy: dict[str, float] = _per_stream(1e9, mgc=10.0, lf0=10.0, bap=10.0, dur=5.0)
+    floor_voicing: bool = True
+
+
+@dataclass(frozen=True)
+class GenerationSettings:
+    rate: float = _between(1.0, 0.1, 10)
+    pitch_shift: float = _between(0.0, -36, 36)
+    voicing_threshold: float = _between(0.5, 0, 1)
+    gv: bool = True
+    gv_weight: float = _between(1.0, 0.01, 100)
+    gv_iterations: int = _between(5, 0, 1000)
+
+
+@dataclass(frozen=True)
+class VocoderSettings:
+    postfilter: float | None = _between(None, 0, 1)
+    seed: int = _between(0, 0, 2**32)
+
+
+@dataclass(frozen=True)
+class EvaluationSettings:
+    resamples: int = _between(2000, 100, 100_000)
+    seed: int = _between(0, 0, 2**32)
+
+
+@dataclass(frozen=True)
+class Config:
+    """All the settings. `stated` names those that the user gave, as "section.key"."""
+
+    analysis: AnalysisSettings = field(default_factory=AnalysisSettings)
+    model: ModelSettings = field(default_factory=ModelSettings)
+    training: TrainingSettings = field(default_factory=TrainingSettings)
+    clustering: ClusteringSettings = field(default_factory=ClusteringSettings)
+    generation: GenerationSettings = field(default_factory=GenerationSettings)
+    vocoder: VocoderSettings = field(default_factory=VocoderSettings)
+    evaluation: EvaluationSettings = field(default_factory=EvaluationSettings)
+    stated: frozenset[str] = field(default=frozenset(), compare=False)

@@ -1,0 +1,150 @@
+"""What a frame holds, and how it was made: the settings that travel with features and models."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+UNVOICED = -1.0e10
+"""The value of an MSD stream, such as log F0, in a frame where it is absent."""
+
+PRESENT_ABOVE = -1.0e9
+
+DURATION = "dur"
+"""The name under which state durations are handled as one more stream."""
+
+LOW_PASS = "lpf"
+"""The stream of some HTS voices that mixes noise into voiced frames. It is designed, never observed."""
+
+TICKS_PER_SECOND = 10_000_000
+MAX_FRAMES = 720_000
+"""The longest utterance: an hour at the usual shift."""
+
+MAX_STATES = 64
+MAX_STREAM_SIZE = 1024
+MAX_WINDOWS = 8
+MAX_WINDOW_LENGTH = 21
+
+Window = tuple[float, ...]
+DELTA_WINDOWS: tuple[Window, ...] = ((1.0,), (-0.5, 0.0, 0.5), (1.0, -2.0, 1.0))
+
+
+@dataclass(frozen=True)
+class Stream:
+    """One kind of parameter: `size` static values a frame, seen through each of the `windows`.
+
+    A multi-space (`msd`) stream is absent in some frames. Each window of it is a part with its own
+    presence, since a delta is absent next to an absent frame. Any other stream is a single part.
+    """
+
+    name: str
+    size: int
+    windows: tuple[Window, ...] = ((1.0,),)
+    msd: bool = False
+
+    @property
+    def width(self) -> int:
+        return self.size * len(self.windows)
+
+    @property
+    def parts(self) -> int:
+        return len(self.windows) if self.msd else 1
+
+
+@dataclass(frozen=True)
+class FeatureSpec:
+    """The analysis behind a set of features. `frame_shift` and `frame_length` are in samples.
+
+    A `frame_length` of 0 and an empty `window` mean not known, as for a voice made elsewhere.
+    """
+
+    vocoder: str
+    sample_rate: int
+    frame_shift: int
+    alpha: float
+    streams: tuple[Stream, ...]
+    frame_length: int = 0
+    window: str = ""
+
+    @property
+    def frame_ticks(self) -> float:
+        """The frame shift in label time units of 100 ns."""
+        return TICKS_PER_SECOND * self.frame_shift / self.sample_rate
+
+    @property
+    def frame_seconds(self) -> float:
+        return self.frame_shift / self.sample_rate
+
+    @property
+    def observed(self) -> tuple[Stream, ...]:
+        """The streams that analysis gives and training uses."""
+        return tuple(stream for stream in self.streams if stream.name != LOW_PASS)
+
+    def stream(self, name: str) -> Stream:
+        return next(stream for stream in self.streams if stream.name == name)
+
+    def differences(self, other: "FeatureSpec", windows: bool = True) -> Iterator[str]:
+        """Each setting that differs, as "name is ours against theirs". Unknown settings differ from none."""
+        for name in (field.name for field in fields(self) if field.name != "streams"):
+            ours, theirs = getattr(self, name), getattr(other, name)
+            if ours != theirs and (name == "alpha" or (ours and theirs)):
+                yield f"{name} is {ours} against {theirs}"
+        theirs_by_name = {stream.name: stream for stream in other.streams}
+        names = [", ".join(stream.name for stream in spec.observed) for spec in (self, other)]
+        if names[0] != names[1]:
+            yield f"the streams are {names[0]} against {names[1]}"
+        for stream in self.streams:
+            twin = theirs_by_name.get(stream.name, stream)
+            if stream.size != twin.size:
+                yield f"the order of {stream.name} is {stream.size - 1} against {twin.size - 1}"
+            if windows and stream.windows != twin.windows:
+                yield f"the delta windows of {stream.name} are {stream.windows} against {twin.windows}"
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> "FeatureSpec":
+        """The inverse of `to_json`. Raises ValueError, TypeError or KeyError on anything else."""
+        streams = tuple(
+            Stream(
+                str(entry["name"]),
+                int(entry["size"]),
+                tuple(tuple(float(tap) for tap in window) for window in entry["windows"]),
+                bool(entry["msd"]),
+            )
+            for entry in data["streams"]
+        )
+        spec = cls(
+            str(data["vocoder"]),
+            int(data["sample_rate"]),
+            int(data["frame_shift"]),
+            float(data["alpha"]),
+            streams,
+            int(data["frame_length"]),
+            str(data["window"]),
+        )
+        spec.check()
+        return spec
+
+    def check(self) -> None:
+        """Raise ValueError unless every setting is one that the kernels can work with."""
+        if not (1000 <= self.sample_rate <= 384_000 and 1 <= self.frame_shift <= self.sample_rate // 10):
+            raise ValueError(f"a shift of {self.frame_shift} samples at {self.sample_rate} Hz is out of range")
+        if not abs(self.alpha) < 1:
+            raise ValueError(f"the warping alpha is {self.alpha}, outside -1 to 1")
+        names = [stream.name for stream in self.streams]
+        if not names or len({DURATION, *names}) != len(names) + 1:
+            raise ValueError(f"the streams {names} do not have names of their own")
+        for stream in self.streams:
+            if not (stream.name.isidentifier() and 1 <= stream.size <= MAX_STREAM_SIZE):
+                raise ValueError(f"stream {stream.name!r} of size {stream.size} is not possible")
+            check_windows(stream.windows)
+
+
+def check_windows(windows: tuple[Window, ...]) -> None:
+    """Raise ValueError unless the first window gives the static values and all are centred on a frame."""
+    if not 1 <= len(windows) <= MAX_WINDOWS or windows[0] != (1.0,):
+        raise ValueError(f"there must be 1 to {MAX_WINDOWS} windows, the first of them [1.0]")
+    for window in windows:
+        if len(window) % 2 == 0 or len(window) > MAX_WINDOW_LENGTH or not all(abs(x) < 1e6 for x in window):
+            raise ValueError(f"a window needs an odd number of finite taps, at most {MAX_WINDOW_LENGTH}")

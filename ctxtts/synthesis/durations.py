@@ -1,0 +1,52 @@
+"""State durations in frames, from Gaussians: `mean` and `variance` are [phones, states] throughout."""
+
+import numpy as np
+
+from ctxtts.jit import kernel
+
+
+def most_likely(mean: np.ndarray) -> np.ndarray:
+    """Each state rounded by itself, as HMGenS and hts_engine do."""
+    return np.maximum(np.floor(mean + 0.5), 1).astype(np.int64)
+
+
+def within_phones(mean: np.ndarray, variance: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """The most likely durations with which each phone ends at its frame in `ends` [phones].
+
+    Every state gets a frame, so a phone that is too short borrows from those after it.
+    """
+    lengths = _lengths(ends, mean.shape[1])
+    return _share_out(mean.astype(np.float64), np.maximum(variance.astype(np.float64), 1e-6), lengths)
+
+
+def from_state_ends(ends: np.ndarray) -> np.ndarray:
+    """Durations from each state's end frame; a state of no frames borrows one from those after it."""
+    return _lengths(ends.ravel(), 1).reshape(ends.shape)
+
+
+def _lengths(ends: np.ndarray, least: int) -> np.ndarray:
+    needed = least * np.arange(1, len(ends) + 1)
+    spare = np.maximum.accumulate(np.maximum(ends.astype(np.int64) - needed, 0))
+    return np.diff(needed + spare, prepend=0)
+
+
+@kernel
+def _share_out(mean: np.ndarray, variance: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Start from the rounded real solution, then move the cheapest frame at a time: the costs are convex."""
+    durations = np.empty(mean.shape, np.int64)
+    for phone, length in enumerate(lengths):
+        stretch = (length - mean[phone].sum()) / variance[phone].sum()
+        for state in range(mean.shape[1]):
+            ideal = mean[phone, state] + stretch * variance[phone, state]
+            durations[phone, state] = int(min(max(ideal + 0.5, 1.0), length))
+        excess = durations[phone].sum() - length
+        while excess:
+            step = -1 if excess > 0 else 1
+            cheapest, least_cost = -1, np.inf
+            for state in range(mean.shape[1]):
+                cost = (step * (durations[phone, state] - mean[phone, state]) + 0.5) / variance[phone, state]
+                if durations[phone, state] + step >= 1 and (cheapest < 0 or cost < least_cost):
+                    cheapest, least_cost = state, cost
+            durations[phone, cheapest] += step
+            excess += step
+    return durations

@@ -1,0 +1,72 @@
+"""From contexts and state durations to the parameters of every stream."""
+
+import math
+
+import numpy as np
+
+from ctxtts.context.contexts import Contexts
+from ctxtts.hsmm.gaussians import Gaussians, Table
+from ctxtts.model import Model
+from ctxtts.settings import GenerationSettings
+from ctxtts.streams import DURATION, UNVOICED, Stream
+from ctxtts.synthesis.global_variance import Objective, with_global_variance
+from ctxtts.synthesis.mlpg import NormalEquations
+
+_SEMITONE = math.log(2) / 12
+
+
+def trajectory(
+    stream: Stream,
+    states: Gaussians,
+    durations: np.ndarray,
+    settings: GenerationSettings,
+    gv: Gaussians | None = None,
+    is_speech: np.ndarray | None = None,
+) -> np.ndarray:
+    """float32 [frames, size] through `states`, of `durations` frames each.
+
+    `gv` is one Gaussian over the variance within the states that `is_speech` marks (default: all).
+    """
+    rows = np.repeat(np.arange(len(states)), durations)
+    present = states.presence[rows, 0] > settings.voicing_threshold if stream.msd else np.ones(len(rows), np.bool_)
+    equations = NormalEquations.of(states.mean, states.variance, np.where(present, rows, -1), stream.windows)
+    values = equations.solve()
+    if gv is not None and len(values):
+        counted = np.ones(len(values), np.bool_) if is_speech is None else is_speech[rows[present]]
+        precision = 1 / np.maximum(gv.variance[0].astype(np.float64), 1e-30)
+        hmm_weight = 1 / (len(stream.windows) * len(values))
+        objective = Objective(equations, hmm_weight, counted, settings.gv_weight * gv.mean[0], precision)
+        values = with_global_variance(values, objective, settings.gv_iterations)
+    frames = np.full((len(rows), stream.size), UNVOICED, np.float32)
+    frames[present] = values + (settings.pitch_shift * _SEMITONE if stream.name == "lf0" else 0.0)
+    return frames
+
+
+class Generator:
+    """A model prepared for a set of contexts. An utterance is an array of their numbers."""
+
+    def __init__(self, model: Model, contexts: Contexts, settings: GenerationSettings) -> None:
+        self.model, self.settings = model, settings
+        self._tables = model.tables(contexts)
+        self._gv: dict[str, Table] = {name: gv.table(contexts) for name, gv in model.gv.items() if settings.gv}
+        self._is_speech = ~contexts.matching(model.pauses)
+
+    @property
+    def uses_gv(self) -> bool:
+        return "mgc" in self._gv
+
+    def duration_laws(self, utterance: np.ndarray) -> Gaussians:
+        """One row a phone, one dimension a state."""
+        table = self._tables[DURATION]
+        return table.gaussians.take(table.rows[utterance, 0])
+
+    def parameters(self, utterance: np.ndarray, durations: np.ndarray) -> dict[str, np.ndarray]:
+        """Each stream's static values, for `durations` [phones, states] in frames."""
+        is_speech = np.repeat(self._is_speech[utterance], self.model.states)
+        parameters = {}
+        for stream in self.model.spec.streams:
+            table, gv_table = self._tables[stream.name], self._gv.get(stream.name)
+            states = table.gaussians.take(table.rows[utterance].ravel())
+            gv = gv_table.gaussians.take(gv_table.rows[utterance[0]]) if gv_table else None
+            parameters[stream.name] = trajectory(stream, states, durations.ravel(), self.settings, gv, is_speech)
+        return parameters

@@ -1,0 +1,91 @@
+"""The mel log spectrum approximation (MLSA) filter, and the mel-cepstral postfilter.
+
+Imai, "Cepstral analysis synthesis on the mel frequency scale", 1983.
+"""
+
+import numpy as np
+
+from ctxtts.analysis.warping import bin_weights, warped_cosines
+from ctxtts.jit import inline, kernel
+
+# The modified Pade approximation of exp of order 5, from the first power up.
+_PADE = (0.4999391, 0.1107098, 0.01369984, 0.0009564853, 0.00003041721)
+_STAGES = len(_PADE)
+_ENERGY_BINS = 257
+
+
+def postfilter(cepstra: np.ndarray, alpha: float, strength: float) -> np.ndarray:
+    """Sharpen formants by scaling c2 upward by 1 + `strength`. Each frame keeps its energy."""
+    if strength == 0:
+        return cepstra
+    to_log_power = 2 * warped_cosines(cepstra.shape[1] - 1, alpha, _ENERGY_BINS)[1:]
+
+    def log_energy(values: np.ndarray) -> np.ndarray:
+        return np.log(np.exp(values[:, 1:] @ to_log_power) @ bin_weights(_ENERGY_BINS))
+
+    sharpened = cepstra.astype(np.float64)
+    sharpened[:, 2:] *= 1 + strength
+    sharpened[:, 0] += 0.5 * (log_energy(cepstra) - log_energy(sharpened))
+    return sharpened
+
+
+def filter_coefficients(cepstra: np.ndarray, alpha: float) -> np.ndarray:
+    """The filter's b(m) = c(m) - alpha b(m + 1), for [frames, order + 1]."""
+    coefficients = np.array(cepstra, np.float64, order="C")
+    for m in range(cepstra.shape[1] - 2, -1, -1):
+        coefficients[:, m] -= alpha * coefficients[:, m + 1]
+    return coefficients
+
+
+def mlsa_filter(excitation: np.ndarray, cepstra: np.ndarray, alpha: float, shift: int) -> np.ndarray:
+    """Filter `frames * shift` samples. Frame t holds at sample `t * shift`, and glides into the next."""
+    if cepstra.shape[1] < 2:
+        cepstra = np.pad(cepstra, ((0, 0), (0, 1)))
+    excitation = np.ascontiguousarray(excitation[: len(cepstra) * shift], np.float64)
+    return _filter(excitation, filter_coefficients(cepstra, alpha), float(alpha), shift)
+
+
+@inline
+def _close_loop(sample: float, taps: np.ndarray) -> float:
+    """Feed the stages' outputs `taps[1:]` back with alternating signs, and forward as they are."""
+    forward = 0.0
+    for stage in range(_STAGES):
+        term = _PADE[stage] * taps[stage + 1]
+        sample += -term if stage % 2 else term
+        forward += term
+    taps[0] = sample
+    return sample + forward
+
+
+@kernel
+def _filter(excitation: np.ndarray, coefficients: np.ndarray, alpha: float, shift: int) -> np.ndarray:
+    """Two sections in a row, one for b(1) and one for the rest, keep each exponent small."""
+    size, gain = coefficients.shape[1], 1 - alpha * alpha
+    output, b = np.empty(len(excitation)), np.empty(size)
+    first_delays, first_taps, taps = np.zeros(_STAGES), np.zeros(_STAGES + 1), np.zeros(_STAGES + 1)
+    delays = np.zeros((2, _STAGES, size))  # This sample's and the one before, in turn.
+    for n in range(len(excitation)):
+        frame, fraction = n // shift, (n % shift) / shift
+        following = min(frame + 1, len(coefficients) - 1)
+        for m in range(size):
+            b[m] = coefficients[frame, m] + fraction * (coefficients[following, m] - coefficients[frame, m])
+
+        for stage in range(_STAGES - 1, -1, -1):
+            first_delays[stage] = gain * first_taps[stage] + alpha * first_delays[stage]
+            first_taps[stage + 1] = b[1] * first_delays[stage]
+        sample = _close_loop(excitation[n] * np.exp(b[0]), first_taps)
+
+        new, old = n & 1, ~n & 1
+        for stage in range(_STAGES):
+            delays[new, stage, 1] = gain * taps[stage] + alpha * delays[old, stage, 1]
+        for m in range(2, size):
+            for stage in range(_STAGES):
+                carried = delays[old, stage, m - 1] + alpha * delays[old, stage, m]
+                delays[new, stage, m] = carried - alpha * delays[new, stage, m - 1]
+        for stage in range(_STAGES):
+            total = 0.0
+            for m in range(2, size):
+                total += b[m] * delays[new, stage, m]
+            taps[stage + 1] = total
+        output[n] = _close_loop(sample, taps)
+    return output

@@ -1,0 +1,44 @@
+"""Excitation of unit power: pulses where voiced and white noise where not."""
+
+import numpy as np
+
+from ctxtts.jit import kernel
+
+
+def pulse_noise(
+    f0: np.ndarray,
+    sample_rate: int,
+    shift: int,
+    random: np.random.Generator,
+    low_pass: np.ndarray | None = None,
+) -> np.ndarray:
+    """`frames * shift` samples for `f0` [frames] in Hz, 0 where unvoiced.
+
+    With `low_pass` [frames, taps], pulses keep the band that it passes and noise fills the rest.
+    """
+    filters = np.ones((len(f0), 1)) if low_pass is None else np.ascontiguousarray(low_pass, np.float64)
+    return _excite(f0 / sample_rate, shift, random.standard_normal(len(f0) * shift), filters)
+
+
+@kernel
+def _excite(cycles: np.ndarray, shift: int, noise: np.ndarray, filters: np.ndarray) -> np.ndarray:
+    output = noise.copy()
+    centre, phase = filters.shape[1] // 2, 1.0
+    for n in range(len(noise)):
+        frame, fraction = n // shift, (n % shift) / shift
+        following = min(frame + 1, len(cycles) - 1)
+        nearest = frame if fraction < 0.5 else following
+        rate = cycles[nearest]
+        if rate == 0:
+            phase = 1.0  # A voiced run begins with a pulse.
+            continue
+        if cycles[frame] > 0 and cycles[following] > 0:
+            rate = cycles[frame] + fraction * (cycles[following] - cycles[frame])
+        pulse = 0.0
+        if phase >= 1:
+            phase -= 1
+            pulse = 1 / np.sqrt(rate)
+        phase += rate
+        for tap in range(max(0, centre - n), min(filters.shape[1], len(noise) + centre - n)):
+            output[n + tap - centre] += filters[nearest, tap] * (pulse - noise[n])
+    return output

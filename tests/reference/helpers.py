@@ -1,0 +1,57 @@
+"""Loading the inputs and outputs of real HTS."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ctxtts.formats.config import read_config
+from ctxtts.parallel import Workers
+from ctxtts.pipeline.corpus import load_corpus
+from ctxtts.pipeline.expectation import as_tied, embedded, run_pass
+from ctxtts.pipeline.feature_sources import open_features
+from ctxtts.pipeline.model_sources import load_model
+
+CONFIG = read_config(Path(__file__).parents[2] / "configs" / "hts.toml")
+GENERATED = ("arctic_a0001", "arctic_b0490", "arctic_b0539")
+
+
+def hts_model(hts, name, trees=None):
+    return load_model(hts / name, CONFIG, [hts / trees] if trees else [])
+
+
+def hts_corpus(hts, labels="full.mlf"):
+    return load_corpus(open_features(hts / "cmp", CONFIG), hts / "labels" / labels, None, 5, CONFIG)
+
+
+def floats(path, size):
+    return np.fromfile(path, "<f4").reshape(-1, size)
+
+
+def per_context(model, contexts):
+    return {name: table.gaussians.take(table.rows.ravel()) for name, table in model.tables(contexts).items()}
+
+
+def worst_differences(ours, theirs, contexts, measurable=None):
+    """Of means in global standard deviations, of variances in global variances, and of voiced weights."""
+    worst = np.zeros(3)
+    mine = per_context(ours, contexts)
+    for name, expected in per_context(theirs, contexts).items():
+        found, variance = mine[name], 100 * theirs.variance_floors[name]
+        parts = (expected.presence > 0) & (measurable[name] if measurable else True)
+        seen = np.repeat(parts, found.mean.shape[1] // found.presence.shape[1], axis=1)
+        differences = (
+            seen * abs(found.mean - expected.mean) / np.sqrt(variance),
+            seen * abs(found.variance - expected.variance) / variance,
+            abs(found.presence - expected.presence),
+        )
+        worst = np.maximum(worst, [difference.max() for difference in differences])
+    return worst
+
+
+def measurable_parts(model, corpus):
+    """Where HTS's float32 sums are not subnormal: elsewhere its own values are rounding noise."""
+    tables = model.tables(corpus.contexts)
+    expect = embedded(model, tables, CONFIG.training)
+    found = run_pass(model, corpus, expect, as_tied(tables), CONFIG.training, Workers())
+    tiny = np.finfo(np.float32).tiny
+    return {name: found.statistics[name].present[table.rows.ravel()] > tiny for name, table in tables.items()}
