@@ -48,7 +48,7 @@ class TrainingSettings:
     segment_iterations: int = _between(4, 0, 1000)
     flat_start_iterations: int = _between(8, 0, 1000)
     iterations: int = _between(5, 0, 1000)
-    beam: float = _between(400.0, 10, float("inf"))
+    beam: float = _between(1000.0, 10, float("inf"))
     posterior_beam: float = _between(20.0, 10, float("inf"))
     variance_floor: float = _between(0.01, 1e-6, 1)
     duration_variance_floor: float = _between(0.01, 1e-6, 1)

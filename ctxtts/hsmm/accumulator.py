@@ -32,7 +32,7 @@ class Accumulator:
             part, column = part + statistics.parts, column + statistics.width
         durations = self.statistics[-1].values
         self.frames += _add_stays(durations, self._rows[-1], contexts, sums, expectation.squared_stays)
-        self.log_likelihood += expectation.log_likelihood
+        self.log_likelihood += expectation.scores[np.isfinite(expectation.scores)].sum()
 
 
 @kernel
@@ -94,5 +94,5 @@ def stream_statistics(sums: np.ndarray, shapes: Sequence[tuple[int, int]]) -> li
     count = len(sums)
     rows = np.arange(count)[:, None]
     accumulator = Accumulator(shapes, [rows] * (len(shapes) + 1), [count] * (len(shapes) + 1))
-    accumulator.add(rows[:, 0], Expectation(0.0, sums, np.zeros(count)))
+    accumulator.add(rows[:, 0], Expectation(np.zeros(0), sums, np.zeros(count)))
     return accumulator.statistics[:-1]

@@ -21,6 +21,7 @@ MAX_CELLS = 40_000_000
 
 _SUBTRACTION_RANGE = 25.0
 _NEGLIGIBLE_SHARE = 1e-13
+_OUTWEIGHS = -math.log(_NEGLIGIBLE_SHARE)
 # Scaled entries and duration probabilities are cut off where their product would be subnormal.
 _LOG_SMALLEST_ENTRY, _LOG_SMALLEST_STAY = -390.0, -300.0
 _SMALLEST_ENTRY = math.exp(_LOG_SMALLEST_ENTRY)
@@ -78,10 +79,10 @@ def _offset(offsets: np.ndarray, state: int, present: np.ndarray) -> float:
 
 @inline
 def _distance(frames: np.ndarray, t: int, mask: np.ndarray, chain: Chain, state: int) -> float:
-    total = np.float32(0.0)
+    total, frame, row = np.float32(0.0), np.uint64(t), np.uint64(state)
     for k in range(len(mask)):
-        difference = (frames[t, k] - chain.mean[state, k]) * mask[k]
-        total += difference * difference * chain.precision[state, k]
+        difference = (frames[frame, k] - chain.mean[row, k]) * mask[k]
+        total += difference * difference * chain.precision[row, k]
     return total  # type: ignore[return-value]
 
 
@@ -110,9 +111,8 @@ def _exact_sum(entries: np.ndarray, scaled: np.ndarray, stay: np.ndarray, state:
 
 
 @kernel
-def _forward(
-    frames: np.ndarray, chain: Chain, beam: float, best_only: bool
-) -> tuple[float, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+def search(frames: np.ndarray, chain: Chain, beam: float, best_only: bool) -> Lattice:
+    """The forward pass over float32 `frames` [T, width]. `beam` is in nats, and may be infinite."""
     frame_count, state_count, stay = len(frames), len(chain.mean), chain.stay
     lowest = np.zeros(frame_count, np.int64)
     starts = np.zeros(frame_count + 1, np.int64)
@@ -125,7 +125,7 @@ def _forward(
         longest[j] = min(chain.longest[j], frame_count)
         base[j + 1] = base[j] + longest[j]
     if base[-1] > MAX_CELLS:
-        return -np.inf, lowest, starts, output, ending
+        return Lattice(-np.inf, lowest, starts, output, ending)
     entries, scaled, chances = np.empty(2 * base[-1]), np.empty(2 * base[-1]), np.empty(base[-1])
     newest, live, tabled = np.zeros((3, state_count), np.int64)
     running, scale, slack, offset = np.zeros((4, state_count))
@@ -148,17 +148,18 @@ def _forward(
         lowest[t], starts[t + 1] = low, starts[t] + high + 1 - low
         if starts[t + 1] > len(output):
             if starts[t + 1] > MAX_CELLS:
-                return -np.inf, lowest, starts, output, ending
+                return Lattice(-np.inf, lowest, starts, output, ending)
             output, ending = _grown(output, 2 * starts[t + 1]), _grown(ending, 2 * starts[t + 1])
         cells = starts[t] - low
+        for j in range(low, high + 1):  # A loop of its own: with no branch to wait for, the states overlap.
+            if changed or j > earlier_high:
+                offset[j] = _offset(chain.offsets, j, present)
+            output[cells + j] = offset[j] - _distance(frames, t, mask, chain, j)
         best = -np.inf
         for j in range(low, high + 1):
             if j > earlier_high:
                 live[j] = 0
-            if changed or j > earlier_high:
-                offset[j] = _offset(chain.offsets, j, present)
-            emitted = offset[j] - _distance(frames, t, mask, chain, j)
-            output[cells + j] = emitted
+            emitted = output[cells + j]
             ending[cells + j] = -np.inf
             entry = 0.0 if t == 0 else -np.inf
             if t > 0 and j > lowest[t - 1]:
@@ -188,6 +189,8 @@ def _forward(
                     if candidate > value:
                         value, oldest = candidate, age + 1
                 count = oldest
+            elif entry - scale[j] > slack[j] + _OUTWEIGHS:
+                value, scale[j], scaled[at], count = entry + _stay_score(stay, j, 1), entry, 1.0, 1
             else:
                 peak = _stay_score(stay, j, 1) + slack[j]
                 if count > tabled[j]:
@@ -220,7 +223,7 @@ def _forward(
             best = max(best, ending[cells + j])
 
         if best == -np.inf:
-            return best, lowest, starts, output, ending
+            return Lattice(best, lowest, starts, output, ending)
         earlier_high, earlier_cells = high, cells
         floor = max(best - beam, -1e300)
         while ending[cells + high] + slack[high] < floor:
@@ -230,12 +233,7 @@ def _forward(
         while ending[cells + low] + slack[low] < floor:
             low += 1
     score = ending[earlier_cells + earlier_high] if earlier_high == state_count - 1 else -np.inf
-    return score, lowest, starts, output, ending
-
-
-def search(frames: np.ndarray, chain: Chain, beam: float, best_only: bool = False) -> Lattice:
-    """The forward pass over float32 `frames` [T, width]. `beam` is in nats, and may be infinite."""
-    return Lattice(*_forward(frames, chain, float(beam), best_only))
+    return Lattice(score, lowest, starts, output, ending)
 
 
 @inline
@@ -285,18 +283,21 @@ def _add_frame(frames: np.ndarray, t: int, weight: float, edges: np.ndarray, sum
 
 
 @kernel
-def expected_sums(
-    frames: np.ndarray, lattice: Lattice, chain: Chain, posterior_beam: float
-) -> tuple[np.ndarray, np.ndarray]:
+def _add_expectations(
+    frames: np.ndarray,
+    lattice: Lattice,
+    chain: Chain,
+    posterior_beam: float,
+    sums: np.ndarray,
+    squared_stays: np.ndarray,
+) -> None:
     """Each state's statistics over all paths of a search that succeeded, and its expected squared stay.
 
-    Returns [N, 1 + P + 2 * width], laid out as `Statistics`, and [N]. There is no backward probability:
+    `sums` is [N, 1 + P + 2 * width], laid out as `Statistics`. There is no backward probability:
     the posterior of where a state ends is shared out among its starts, which end the state before.
     Stays whose log posterior is below `-posterior_beam` are left out.
     """
     state_count = len(chain.mean)
-    sums = np.zeros((state_count, len(chain.part_edges) + 2 * frames.shape[1]))
-    squared_stays = np.zeros(state_count)
     ends, begins = np.zeros(len(frames) + 1), np.zeros(len(frames) + 1)
     occupancy, posteriors = np.zeros(len(frames)), np.zeros(len(frames))
     # What is left to share out is a difference, which cannot tell a smaller posterior from nothing.
@@ -332,12 +333,11 @@ def expected_sums(
                 _add_frame(frames, t, occupancy[t], chain.part_edges, sums, state)
                 occupancy[t] = 0.0
         ends, begins, earliest, latest = begins, ends, first, last
-    return sums, squared_stays
 
 
 @kernel
 def path_sums(frames: np.ndarray, durations: np.ndarray, part_edges: np.ndarray) -> np.ndarray:
-    """The statistics of `expected_sums` for one given path, whose states may last no frames."""
+    """The statistics of `span_sums` for one given path, whose states may last no frames."""
     sums = np.zeros((len(durations), len(part_edges) + 2 * frames.shape[1]))
     t = 0
     for state in range(len(durations)):
@@ -348,18 +348,29 @@ def path_sums(frames: np.ndarray, durations: np.ndarray, part_edges: np.ndarray)
 
 
 @kernel
-def segment_sums(
-    frames: np.ndarray, chain: Chain, edges: np.ndarray, beams: Beams
-) -> tuple[float, np.ndarray, np.ndarray]:
-    """The total score and `expected_sums`, with each phone held to its frames in `edges` [phones, 2]."""
+def widening_search(frames: np.ndarray, chain: Chain, beam: float, best_only: bool) -> Lattice:
+    """`search`, with wider beams and at last with none until a path survives."""
+    found = search(frames, chain, beam, best_only)
+    for factor in (4.0, 16.0, np.inf):
+        if found.score == -np.inf and beam < np.inf and len(chain.longest) <= len(frames) <= chain.longest.sum():
+            found = search(frames, chain, beam * factor, best_only)
+    return found
+
+
+@kernel
+def span_sums(
+    frames: np.ndarray, chain: Chain, spans: np.ndarray, beams: Beams
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Forward-backward over each of `spans` [n, 4]: a first and an end frame, a first and an end state.
+
+    Returns each span's score, and each state's statistics and expected squared stay. A span with no
+    path scores -inf and adds nothing.
+    """
     sums = np.zeros((len(chain.mean), len(chain.part_edges) + 2 * frames.shape[1]))
-    squared_stays = np.zeros(len(sums))
-    states, total = len(sums) // len(edges), 0.0
-    best_only = len(edges) < 0  # False, but not the literal, for which numba would compile `_forward` again.
-    for phone in range(len(edges)):
-        own, segment = slice(phone * states, (phone + 1) * states), frames[edges[phone, 0] : edges[phone, 1]]
-        if len(segment) < states:
-            continue
+    squared_stays, scores = np.zeros(len(sums)), np.full(len(spans), -np.inf)
+    best_only = len(spans) < 0  # False, but not the literal, for which numba would compile the search again.
+    for span in range(len(spans)):
+        segment, own = frames[spans[span, 0] : spans[span, 1]], slice(spans[span, 2], spans[span, 3])
         piece = Chain(
             chain.mean[own],
             chain.precision[own],
@@ -368,14 +379,9 @@ def segment_sums(
             chain.stay[own],
             chain.longest[own],
         )
-        found = Lattice(*_forward(segment, piece, beams.search, best_only))
-        if found.score == -np.inf:
-            found = Lattice(*_forward(segment, piece, np.inf, best_only))
-        if found.score > -np.inf:
-            total += found.score
-            own_sums, own_stays = expected_sums(segment, found, piece, beams.posterior)
-            for state in range(states):
-                squared_stays[phone * states + state] = own_stays[state]
-                for k in range(sums.shape[1]):
-                    sums[phone * states + state, k] = own_sums[state, k]
-    return total, sums, squared_stays
+        if len(segment) >= len(piece.mean):
+            found = widening_search(segment, piece, beams.search, best_only)
+            scores[span] = found.score
+            if found.score > -np.inf:
+                _add_expectations(segment, found, piece, beams.posterior, sums[own], squared_stays[own])
+    return scores, sums, squared_stays

@@ -1,23 +1,21 @@
-"""One utterance through the lattice: its expected statistics, or its best alignment."""
+"""Frames through the lattice: their expected statistics, or their best alignment."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ctxtts.hsmm import lattice
-from ctxtts.hsmm.lattice import Beams, Chain, Lattice
 from ctxtts.hsmm.network import Network, padded_width
 
-_WIDENINGS = (1, 4, 16, np.inf)
 _LONG_STAY = 2000
 _FLOAT32_RANGE = 104.0
 
 
 @dataclass(frozen=True)
 class Expectation:
-    """What one utterance contributes. `sums` is [states, ...], laid out as `Statistics` over all streams."""
+    """`scores` are the spans' log-likelihoods. `sums` has a row a state, laid out as `Statistics` over all streams."""
 
-    log_likelihood: float
+    scores: np.ndarray
     sums: np.ndarray
     squared_stays: np.ndarray
 
@@ -31,40 +29,24 @@ def padded(frames: np.ndarray) -> np.ndarray:
     return wide
 
 
-def _widening_search(frames: np.ndarray, chain: Chain, beam: float, best_only: bool) -> Lattice | None:
-    if len(chain.longest) <= len(frames) <= chain.longest.sum():
-        for width in dict.fromkeys(beam * factor for factor in _WIDENINGS):
-            found = lattice.search(frames, chain, width, best_only)
-            if found.score > -np.inf:
-                return found
-    return None
-
-
-def expect(frames: np.ndarray, contexts: np.ndarray, network: Network, beams: Beams) -> Expectation | None:
-    """Embedded forward-backward. The beam widens until a path survives; None means that there is none."""
-    frames, chain = padded(frames), network.chain(contexts)
-    found = _widening_search(frames, chain, beams.search, best_only=False)
-    return found and Expectation(found.score, *lattice.expected_sums(frames, found, chain, beams.posterior))
-
-
-def beams(search: float, posterior: float) -> Beams:
-    """Posteriors too small for float32 never count, as in HTS."""
-    return Beams(float(search), float(min(posterior, _FLOAT32_RANGE)))
-
-
-def expect_in_segments(
-    frames: np.ndarray, contexts: np.ndarray, edges: np.ndarray, network: Network, beams: Beams
+def expect(
+    frames: np.ndarray, contexts: np.ndarray, spans: np.ndarray, network: Network, beam: float, posterior_beam: float
 ) -> Expectation:
-    """Forward-backward with phone i held to the frames `edges[i]`. A phone that cannot fit adds nothing."""
-    frames, chain = padded(frames), network.chain(contexts)
-    return Expectation(*lattice.segment_sums(frames, chain, np.ascontiguousarray(edges, np.int64), beams))
+    """Forward-backward over `spans` [n, 4]: a first and an end frame, and a first and an end place in `contexts`.
+
+    A span is an utterance, or a phone held to its label times. Many go in one call, which frees the GIL for
+    long. One with no path scores -inf and adds nothing. Posteriors too small for float32 never count, as in HTS.
+    """
+    beams = lattice.Beams(float(beam), float(min(posterior_beam, _FLOAT32_RANGE)))
+    in_states = np.ascontiguousarray(spans * [1, 1, network.states, network.states], np.int64)
+    return Expectation(*lattice.span_sums(padded(frames), network.chain(contexts), in_states, beams))
 
 
 def expect_on_path(frames: np.ndarray, durations: np.ndarray, part_edges: np.ndarray) -> Expectation:
     """The statistics of a given alignment: the frames of each state, in order."""
     durations = np.ascontiguousarray(durations, np.int64).ravel()
     sums = lattice.path_sums(padded(frames), durations, part_edges)
-    return Expectation(0.0, sums, np.square(durations, dtype=np.float64))
+    return Expectation(np.zeros(0), sums, np.square(durations, dtype=np.float64))
 
 
 def align(
@@ -80,7 +62,7 @@ def align(
     np.minimum(chain.longest, cap, out=chain.longest)
     if not score_last_stay:
         chain.stay[-1], chain.longest[-1] = 0.0, len(frames)
-    found = _widening_search(frames, chain, beam, best_only=True)
-    if found is None:
+    found = lattice.widening_search(frames, chain, float(beam), True)
+    if found.score == -np.inf:
         return None
     return lattice.best_durations(found, chain).reshape(len(contexts), -1), found.score

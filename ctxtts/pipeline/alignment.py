@@ -26,7 +26,7 @@ def alignments(
     network = network_of(model, tables, Stays.gaussian(tables[DURATION]))
 
     def work(utterance: Utterance) -> tuple[Utterance, np.ndarray | None]:
-        frames = observations_of(corpus.features, utterance.id)
+        frames = observations_of(corpus.features, [utterance.id])
         found = passes.align(frames, utterance.contexts, network, settings.beam)
         return utterance, found[0] if found else None
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+from ctxtts.context.contexts import Contexts
 from ctxtts.context.numeric import QuestionSet
 from ctxtts.formats.audio import audio_files
 from ctxtts.formats.files import check_writable
@@ -48,14 +49,15 @@ def build(sources: Sources, out: Path, config: Config, workers: Workers, method:
     labels = for_each(ids, label_source.read)
     recordings = survey(sources.wav, ids, config.analysis)
     check_fit(labels, for_each(ids, recordings.frame_count), recordings.spec, config.model.states, config)
-    corpus = Corpus(ParameterFolder(out / "features", recordings.spec), labels, tally)
-    questions = load_questions(sources.questions, corpus.contexts)
+    contexts = Contexts(name for own in labels.values() for name in own.names)
+    questions = load_questions(sources.questions, contexts)
     gv_questions = read_questions(sources.gv_questions) if sources.gv_questions else None
 
     with exclusive(out):
-        previous = ParameterFolder.open(corpus.features.path)
+        previous = ParameterFolder.open(out / "features")
         outdated = previous is not None and previous.spec != recordings.spec
-        features = extract(recordings, corpus.features.path, config.analysis, workers, overwrite=outdated)
+        features = extract(recordings, out / "features", config.analysis, workers, overwrite=outdated)
+        corpus = Corpus(features, labels, for_each(ids, features.frame_count), tally, contexts)
         data = [
             digest(name, features.utterances[name], own.names, own.times is None or own.times.tobytes())
             for name, own in labels.items()

@@ -4,6 +4,8 @@ import logging
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +14,7 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.errors import FileError, raise_all
 from ctxtts.formats.label_sources import LabelSource
 from ctxtts.formats.labels import Labels
-from ctxtts.pipeline.feature_sources import FeatureSource
+from ctxtts.pipeline.feature_sources import FeatureSource, observations_of
 from ctxtts.pipeline.selection import Tally, for_each, paired
 from ctxtts.settings import Config
 from ctxtts.streams import FeatureSpec
@@ -26,6 +28,7 @@ SHORTFALL_SECONDS, SHORTFALL_SHARE = 0.5, 0.2
 """Labels may end before their audio by the larger of these."""
 
 _RARE_PHONE = 3
+_BATCH_FRAMES = 4000
 
 
 @dataclass(frozen=True)
@@ -35,16 +38,54 @@ class Utterance:
     id: str
     labels: Labels
     contexts: np.ndarray
+    frame_count: int
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Utterances end to end. `spans` [n, 4] has each one's first and end frame, and first and end phone."""
+
+    utterances: Sequence[Utterance]
+    contexts: np.ndarray
+    spans: np.ndarray
+
+    @classmethod
+    def of(cls, utterances: Sequence[Utterance]) -> "Batch":
+        sizes = np.array([(utterance.frame_count, len(utterance.contexts)) for utterance in utterances])
+        ends = np.cumsum(sizes, axis=0)
+        spans = np.stack([ends - sizes, ends], axis=-1).reshape(-1, 4)
+        return cls(utterances, np.concatenate([utterance.contexts for utterance in utterances]), spans)
 
 
 class Corpus:
     """Labels are held in memory; features are read from disk at each pass."""
 
-    def __init__(self, features: FeatureSource, labels: Mapping[str, Labels], tally: Tally | None = None) -> None:
-        self.features = features
-        self.tally = tally or Tally(len(labels))
-        self.contexts = Contexts(name for own in labels.values() for name in own.names)
-        self.utterances = [Utterance(name, own, self.contexts.numbers(own.names)) for name, own in labels.items()]
+    def __init__(
+        self,
+        features: FeatureSource,
+        labels: Mapping[str, Labels],
+        frame_counts: Mapping[str, int],
+        tally: Tally,
+        contexts: Contexts | None = None,
+    ) -> None:
+        self.features, self.tally = features, tally
+        self.contexts = contexts or Contexts(name for own in labels.values() for name in own.names)
+        self.utterances = [
+            Utterance(name, own, self.contexts.numbers(own.names), frame_counts[name]) for name, own in labels.items()
+        ]
+
+    @cached_property
+    def batches(self) -> list[Batch]:
+        """The utterances in order, in units of work that do not depend on the number of jobs."""
+        groups = np.cumsum([utterance.frame_count for utterance in self.utterances]) // _BATCH_FRAMES
+        edges = [0, *(np.flatnonzero(np.diff(groups)) + 1), len(groups)]
+        return [Batch.of(self.utterances[start:stop]) for start, stop in pairwise(edges)]
+
+    def observations(self, batch: Batch) -> np.ndarray:
+        frames = observations_of(self.features, [utterance.id for utterance in batch.utterances])
+        if len(frames) != batch.spans[-1, 1]:
+            raise FileError(self.features.path, "changed while it was being read. Run the command again.")
+        return frames
 
     def warn_of_rare_phones(self) -> None:
         phones = self.contexts.phones
@@ -61,8 +102,9 @@ def load_corpus(
     source = LabelSource(labels)
     ids, tally = paired(ids, [(features.path, features.ids), (labels, source.ids)])
     own_labels = for_each(ids, source.read)
-    check_fit(own_labels, for_each(ids, features.frame_count), features.spec, states, config)
-    return Corpus(features, own_labels, tally)
+    frame_counts = for_each(ids, features.frame_count)
+    check_fit(own_labels, frame_counts, features.spec, states, config)
+    return Corpus(features, own_labels, frame_counts, tally)
 
 
 def check_fit(

@@ -7,21 +7,20 @@ import numpy as np
 
 from ctxtts.errors import CtxttsError
 from ctxtts.hsmm import passes
-from ctxtts.hsmm.accumulator import Accumulator, stream_statistics
+from ctxtts.hsmm.accumulator import Accumulator, pooled, stream_statistics
 from ctxtts.hsmm.gaussians import Statistics, Table
 from ctxtts.hsmm.network import Network, Stays
 from ctxtts.hsmm.passes import Expectation
 from ctxtts.model import Model
 from ctxtts.parallel import Workers
-from ctxtts.pipeline.corpus import Corpus, Utterance
-from ctxtts.pipeline.feature_sources import observations_of
+from ctxtts.pipeline.corpus import Batch, Corpus
 from ctxtts.settings import TrainingSettings
 from ctxtts.streams import DURATION
 
 NO_PATH = "no path through the labels fits the audio. Check the transcript, and trim long silences."
 
-Expect = Callable[[Utterance, np.ndarray], Expectation | None]
-"""What an utterance and its observations contribute; None if it must be skipped."""
+Expect = Callable[[Batch, np.ndarray], Expectation]
+"""What a batch and its observations contribute."""
 
 Pooling = Mapping[str, tuple[np.ndarray, int]]
 """By stream: the row of the statistics for each [context, state], and the number of rows."""
@@ -49,8 +48,8 @@ def limited_stays(table: Table, settings: TrainingSettings) -> Stays:
 def embedded(model: Model, tables: Mapping[str, Table], settings: TrainingSettings) -> Expect:
     """Forward-backward over whole utterances, whatever times their labels have."""
     network = network_of(model, tables, limited_stays(tables[DURATION], settings))
-    beams = passes.beams(settings.beam, settings.posterior_beam)
-    return lambda utterance, frames: passes.expect(frames, utterance.contexts, network, beams)
+    beams = settings.beam, settings.posterior_beam
+    return lambda batch, frames: passes.expect(frames, batch.contexts, batch.spans, network, *beams)
 
 
 def as_tied(tables: Mapping[str, Table]) -> Pooling:
@@ -72,23 +71,24 @@ def run_pass(
     accumulator = Accumulator(shapes, [pooling[name][0] for name in names], [pooling[name][1] for name in names])
     is_speech = ~corpus.contexts.matching(model.pauses)
 
-    def work(utterance: Utterance) -> Expectation | None:
-        return expect(utterance, observations_of(corpus.features, utterance.id))
+    def work(batch: Batch) -> tuple[Expectation, np.ndarray, np.ndarray]:
+        found = expect(batch, corpus.observations(batch))
+        places = np.repeat(np.arange(len(batch.spans)), batch.spans[:, 3] - batch.spans[:, 2])
+        rows = np.repeat(2 * places + is_speech[batch.contexts], model.states)
+        pauses, speech = pooled(found.sums, rows, 2 * len(batch.spans)).reshape(len(batch.spans), 2, -1).swapaxes(0, 1)
+        return found, speech, pauses[:, 0] + speech[:, 0] > 0
 
-    speech, first_contexts, failed = [], [], []
-    for utterance, found in zip(corpus.utterances, workers.map(work, corpus.utterances, "E-step"), strict=True):
-        if found is None:
-            failed.append(utterance.id)
-            continue
-        accumulator.add(utterance.contexts, found)
-        speech.append(found.sums[np.repeat(is_speech[utterance.contexts], model.states)].sum(axis=0))
-        first_contexts.append(utterance.labels.names[0])
+    speech_sums, failed = [], []
+    for batch, (found, speech, used) in zip(corpus.batches, workers.map(work, corpus.batches, "E-step"), strict=True):
+        accumulator.add(batch.contexts, found)
+        speech_sums.append(speech)
+        failed += [utterance.id for utterance, is_used in zip(batch.utterances, used, strict=True) if not is_used]
     record_failures(corpus, failed, settings)
     return Pass(
         dict(zip(names, accumulator.statistics, strict=True)),
         accumulator.log_likelihood / max(accumulator.frames, 1.0),
-        dict(zip(names, stream_statistics(np.array(speech), shapes), strict=False)),
-        first_contexts,
+        dict(zip(names, stream_statistics(np.concatenate(speech_sums), shapes), strict=False)),
+        [utterance.labels.names[0] for utterance in corpus.utterances],
     )
 
 

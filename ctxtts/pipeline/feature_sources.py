@@ -1,6 +1,7 @@
 """Opening a folder of features, ours or HTS's, and making sure that its settings are the expected ones."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
@@ -73,12 +74,13 @@ class CmpFolder:
         return np.hstack(self._streams(utterance))
 
 
-def observations_of(source: FeatureSource, utterance: str) -> np.ndarray:
-    """float32 [frames, width or a little more]: all observed streams with their deltas."""
+def observations_of(source: FeatureSource, utterances: Sequence[str]) -> np.ndarray:
+    """float32 [frames, width or a little more]: the utterances end to end, with all streams and deltas."""
     if isinstance(source, CmpFolder):
-        return source.observations(utterance)
+        return np.concatenate([source.observations(utterance) for utterance in utterances])
     streams = source.spec.observed
-    return observations(source.read(utterance), streams, padded_width(sum(stream.width for stream in streams)))
+    width = padded_width(sum(stream.width for stream in streams))
+    return observations([source.read(utterance) for utterance in utterances], streams, width)
 
 
 def open_features(path: Path, config: Config, expected: FeatureSpec | None = None) -> FeatureSource:

@@ -1,7 +1,9 @@
 """The first model: one HSMM a phone, from label times or from a flat start."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from ctxtts.methods.base import Predictor
 from ctxtts.methods.lookup import Lookup
 from ctxtts.model import Model
 from ctxtts.parallel import Workers
-from ctxtts.pipeline.corpus import Corpus, Utterance
+from ctxtts.pipeline.corpus import Batch, Corpus
 from ctxtts.pipeline.expectation import Expect, Pass, as_tied, network_of, run_pass
 from ctxtts.pipeline.training import floors_of, maximised, reestimate, report_iteration, with_floors
 from ctxtts.settings import Config
@@ -66,12 +68,7 @@ def _pass(model: Model, corpus: Corpus, expect: Expect, config: Config, workers:
 def _average(corpus: Corpus, config: Config, workers: Workers) -> Model:
     """Every state of every phone set to the average of the corpus, which fixes the floors too."""
     model = _blank(corpus, config)
-
-    def evenly(utterance: Utterance, frames: np.ndarray) -> Expectation:
-        ends = np.linspace(0, len(frames), len(utterance.contexts) * model.states + 1)[1:]
-        return _on_path(model, ends, frames)
-
-    statistics = _pass(model, corpus, evenly, config, workers).statistics
+    statistics = _pass(model, corpus, _evenly(model, lambda batch: batch.spans), config, workers).statistics
     model = with_floors(model, statistics, config.training)
     start = {
         stream.name: estimate(statistics[stream.name].total(), floors_of(model, stream, config.training))
@@ -90,28 +87,33 @@ def _loosened(model: Model) -> Model:
     return replace(model, predictors=model.predictors | {DURATION: loose})
 
 
-def _on_path(model: Model, ends: np.ndarray, frames: np.ndarray) -> Expectation:
-    """The statistics when the states end at these frames, which are rounded."""
+def _evenly(model: Model, spans_of: Callable[[Batch], np.ndarray]) -> Expect:
+    """The frames up to the end of each span, shared evenly among its states."""
     edges = part_edges([(stream.width, stream.parts) for stream in model.spec.observed])
-    return passes.expect_on_path(frames, np.diff(np.rint(ends), prepend=0), edges)
+
+    def expect(batch: Batch, frames: np.ndarray) -> Expectation:
+        spans = spans_of(batch)
+        places = np.arange(len(batch.contexts) * model.states + 1) / model.states
+        ends = np.interp(places, np.r_[0, spans[:, 3]], np.r_[0, spans[:, 1]])
+        return passes.expect_on_path(frames, np.diff(np.rint(ends)), edges)
+
+    return expect
 
 
-def _segments(utterance: Utterance, frame_count: int, model: Model) -> np.ndarray:
-    """[phones, 2] in frames."""
-    frames = utterance.labels.frames(model.spec.frame_ticks)
-    return np.minimum(np.stack([frames[:, 0, 0], frames[:, -1, 1]], axis=1), frame_count)
+def _phone_spans(frame_ticks: float, batch: Batch) -> np.ndarray:
+    """A span for each phone, from its label times."""
+    frames = [
+        start + np.minimum(utterance.labels.frames(frame_ticks)[:, [0, -1], [0, 1]], utterance.frame_count)
+        for utterance, start in zip(batch.utterances, batch.spans[:, 0], strict=True)
+    ]
+    phones = np.arange(len(batch.contexts))
+    return np.column_stack([np.concatenate(frames), phones, phones + 1])
 
 
 def _from_label_times(corpus: Corpus, config: Config, workers: Workers) -> Model:
     model, settings = _average(corpus, config, workers), config.training
     _report_label_times(corpus, model)
-
-    def evenly(utterance: Utterance, frames: np.ndarray) -> Expectation:
-        ends = np.r_[0, _segments(utterance, len(frames), model)[:, 1]]
-        states = np.arange(1, len(utterance.contexts) * model.states + 1)
-        return _on_path(model, np.interp(states / model.states, np.arange(len(ends)), ends), frames)
-
-    found = _pass(model, corpus, evenly, config, workers)
+    found = _pass(model, corpus, _evenly(model, partial(_phone_spans, model.spec.frame_ticks)), config, workers)
     model = _loosened(maximised(model, corpus, found, settings))
     for iteration in range(1, settings.segment_iterations + 1):
         found = _pass(model, corpus, _within_segments(model, corpus, config), config, workers)
@@ -123,13 +125,8 @@ def _from_label_times(corpus: Corpus, config: Config, workers: Workers) -> Model
 def _within_segments(model: Model, corpus: Corpus, config: Config) -> Expect:
     tables = model.tables(corpus.contexts)
     network = network_of(model, tables, Stays.gaussian(tables[DURATION]))
-    beams = passes.beams(config.training.beam, config.training.posterior_beam)
-
-    def expect(utterance: Utterance, frames: np.ndarray) -> Expectation:
-        edges = _segments(utterance, len(frames), model)
-        return passes.expect_in_segments(frames, utterance.contexts, edges, network, beams)
-
-    return expect
+    ticks, beams = model.spec.frame_ticks, (config.training.beam, config.training.posterior_beam)
+    return lambda batch, frames: passes.expect(frames, batch.contexts, _phone_spans(ticks, batch), network, *beams)
 
 
 def _report_label_times(corpus: Corpus, model: Model) -> None:

@@ -47,7 +47,7 @@ def test_analysis_and_deltas(hts, slt):
         assert np.median(abs(found["lf0"] - expected["lf0"])[both]) < 1e-3
         voicing_errors += ((found["lf0"] > 0) != (expected["lf0"] > 0)).sum()
         frames += len(both)
-        assert np.allclose(observations(expected, spec.streams), features.observations(utterance), rtol=0, atol=1e-5)
+        assert np.allclose(observations([expected], spec.streams), features.observations(utterance), rtol=0, atol=1e-5)
     assert voicing_errors / frames < 0.01  # RAPT adds random noise of its own.
 
 
