@@ -27,6 +27,7 @@ class Model:
     pauses: tuple[str, ...]
     gv: dict[str, HardTrees] = field(default_factory=dict)
     phones: tuple[str, ...] = ()  # Those that it was trained on, where that is known.
+    notes: dict[str, str] = field(default_factory=dict)  # Such as the comment of an imported voice.
 
     @property
     def streams(self) -> tuple[Stream, ...]:

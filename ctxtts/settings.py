@@ -45,7 +45,7 @@ class ModelSettings:
 @dataclass(frozen=True)
 class TrainingSettings:
     start: str = _one_of("auto", "labels", "flat")
-    segment_iterations: int = _between(4, 0, 1000)
+    segment_iterations: int = _between(6, 0, 1000)
     flat_start_iterations: int = _between(8, 0, 1000)
     iterations: int = _between(5, 0, 1000)
     beam: float = _between(1000.0, 10, float("inf"))
@@ -61,7 +61,7 @@ class TrainingSettings:
 @dataclass(frozen=True)
 class ClusteringSettings:
     rounds: int = _between(2, 1, 20)
-    mdl_factor: dict[str, float] = _per_stream(1e6, mgc=1.0, lf0=1.0, bap=1.0, dur=1.0)
+    mdl_factor: dict[str, float] = _per_stream(1e6, mgc=0.5, lf0=2.0, bap=1.0, dur=0.7)
     min_occupancy: dict[str, float] = _per_stream(1e9, mgc=10.0, lf0=10.0, bap=10.0, dur=5.0)
     floor_voicing: bool = True
 

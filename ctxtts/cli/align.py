@@ -6,7 +6,7 @@ from ctxtts.cli import options
 
 
 @click.command("align")
-@options.model
+@options.model()
 @options.corpus
 @options.path("--out", "DIR", "Where to write ID.lab, or ID.TextGrid.")
 @click.option("--level", type=click.Choice(["state", "phone"]), default="state", show_default=True)
@@ -21,7 +21,7 @@ from ctxtts.cli import options
 @options.stage
 def command(
     stage: options.Stage,
-    model: Path,
+    model: options.ModelFiles,
     features: Path,
     labels: Path,
     out: Path,
@@ -36,13 +36,12 @@ def command(
     """
     from ctxtts.formats.files import check_writable
     from ctxtts.pipeline.alignment import align
-    from ctxtts.pipeline.model_sources import load_model
     from ctxtts.pipeline.outputs import refuse_same_folder
 
     check_writable(out, folder=True)
     if "lab" in formats:
         refuse_same_folder(out, labels, "input labels")
-    voice = load_model(model)
+    voice = model.load(stage.config, features)
     corpus = stage.corpus(features, labels, voice)
     align(voice, corpus, out, stage.config.training, stage.workers, level, formats)
     click.echo(corpus.tally)

@@ -6,7 +6,7 @@ from ctxtts.cli import options
 
 
 @click.command("cluster")
-@options.model
+@options.model()
 @options.corpus
 @options.clustering
 @click.option("--streams", multiple=True, metavar="NAMES", help="Those to replace, as in lf0,dur. [default: all]")
@@ -14,7 +14,7 @@ from ctxtts.cli import options
 @options.stage
 def command(
     stage: options.Stage,
-    model: Path,
+    model: options.ModelFiles,
     features: Path,
     labels: Path,
     questions: Path,
@@ -33,10 +33,10 @@ def command(
     from ctxtts.formats.native_model import write_model
     from ctxtts.formats.questions import read_questions
     from ctxtts.pipeline.clustering import cluster, find_method, load_questions
-    from ctxtts.pipeline.model_sources import load_model, model_output
+    from ctxtts.pipeline.model_sources import model_output
 
     find_method(method)
-    file, start = model_output(out), load_model(model)
+    file, start = model_output(out), model.load(stage.config, features)
     corpus = stage.corpus(features, labels, start)
     asked = load_questions(questions, corpus.contexts)
     asked_of_gv = read_questions(gv_questions) if gv_questions else None

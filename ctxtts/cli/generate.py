@@ -6,7 +6,7 @@ from ctxtts.cli import options
 
 
 @click.command("generate")
-@options.model
+@options.model()
 @options.labels
 @options.path("--out", "DIR", "Where to write mgc/ID.mgc, lf0/ID.lf0 and the times used.")
 @click.option(
@@ -25,7 +25,7 @@ from ctxtts.cli import options
 @options.stage
 def command(
     stage: options.Stage,
-    model: Path,
+    model: options.ModelFiles,
     labels: Path,
     out: Path,
     durations: str,
@@ -39,9 +39,8 @@ def command(
       ctxtts generate --model voice --labels new-labels --out gen --wav gen-wav
     """
     from ctxtts.pipeline.generation import generate, read_all_labels
-    from ctxtts.pipeline.model_sources import load_model
 
-    voice, wanted = load_model(model), read_all_labels(labels, stage.ids)
+    voice, wanted = model.load(stage.config), read_all_labels(labels, stage.ids)
     folder = generate(voice, wanted, out, stage.config.generation, stage.workers, durations, overwrite)
     if wav:
         from ctxtts.pipeline.vocoding import vocode

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from ctxtts.cli import align, build, cluster, demo, evaluate, extract, generate, train, vocode
+from ctxtts.cli import align, build, cluster, demo, evaluate, export, extract, generate, train, vocode
 from ctxtts.cli.reporting import reported
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
@@ -25,7 +25,9 @@ class _Toolchain(click.Group):
 
 @click.group(
     cls=_Toolchain,
-    commands=[module.command for module in (demo, build, extract, train, cluster, align, generate, vocode, evaluate)],
+    commands=[
+        module.command for module in (demo, build, extract, train, cluster, align, generate, vocode, evaluate, export)
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="ctxtts")

@@ -21,6 +21,21 @@ Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 PATH = click.Path(path_type=Path, readable=False)
 
 
+class ModelFiles(NamedTuple):
+    """--model, with the options that complete an MMF."""
+
+    path: Path
+    trees: tuple[Path, ...]
+    duration_model: Path | None
+
+    def load(self, config: Config, features: Path | None = None) -> Model:
+        from ctxtts.formats.parameter_folder import ParameterFolder
+        from ctxtts.pipeline.model_sources import load_model
+
+        stated = ParameterFolder.open(features) if features else None
+        return load_model(self.path, config, self.trees, self.duration_model, stated.spec if stated else None)
+
+
 class Stage(NamedTuple):
     """What every stage is given: the settings, the listed utterances (None for all) and the workers."""
 
@@ -75,17 +90,38 @@ def stage(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
+def model(required: bool = True) -> Decorator:
+    """The command gets these options as one `ModelFiles`, or None."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @path(
+            "--model", "MODEL", "From train, cluster or build; an .htsvoice; or HTS's cmp.mmf or its folder.", required
+        )
+        @click.option("--trees", type=PATH, multiple=True, metavar="PATH", help="An MMF's .inf files, or their folder.")
+        @path("--duration-model", "MMF", "An MMF's durations. [default: dur.mmf beside it]", required=False)
+        @functools.wraps(command)
+        def run(model: Path | None, trees: tuple[Path, ...], duration_model: Path | None, **arguments: Any) -> None:
+            if model is None and (trees or duration_model):
+                raise click.UsageError("--trees and --duration-model need --model.")
+            command(model=model and ModelFiles(model, trees, duration_model), **arguments)
+
+        return run
+
+    return decorate
+
+
 wav = path("--wav", "DIR", "Recordings, named ID.wav, ID.flac and so on.")
 labels = path("--labels", "PATH", "HTS labels: a folder of ID.lab, one file, or a master label file.")
-model = path("--model", "MODEL", "The output of train, cluster or build.")
-overwrite = click.option("--overwrite", is_flag=True, help="Replace the parameters that are in --out already.")
+overwrite = click.option("--overwrite", is_flag=True, help="Replace what other settings or tools left in --out.")
 ignore_times = setting(
     "--ignore-times",
     "training.start",
     flag_value="flat",
     help="Neither use nor check label times: a flat start.",
 )
-corpus = together(path("--features", "DIR", "The output of extract."), labels, ignore_times)
+corpus = together(
+    path("--features", "DIR", "The output of extract, or a folder of HTS cmp files."), labels, ignore_times
+)
 iterations = setting("--iterations", "training.iterations", type=int, metavar="N", help="EM passes. [default: 5]")
 analysis = together(
     setting("--vocoder", "analysis.vocoder", metavar="mlsa|world", help="What to analyse for. [default: mlsa]"),

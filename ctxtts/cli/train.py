@@ -7,12 +7,12 @@ from ctxtts.cli import options
 
 @click.command("train")
 @options.corpus
-@options.path("--model", "MODEL", "The model to re-estimate. [default: make monophones]", required=False)
+@options.model(required=False)
 @options.path("--out", "MODEL", "Where to write the model.")
 @options.iterations
 @options.stage
-def command(stage: options.Stage, features: Path, labels: Path, model: Path | None, out: Path) -> None:
-    """Train monophones, or re-estimate a model of any method.
+def command(stage: options.Stage, features: Path, labels: Path, model: options.ModelFiles | None, out: Path) -> None:
+    """Train monophones, or with --model re-estimate a model of any method.
 
     \b
     Examples:
@@ -20,12 +20,12 @@ def command(stage: options.Stage, features: Path, labels: Path, model: Path | No
       ctxtts train --features feat --labels labels --model clustered --out tied
     """
     from ctxtts.formats.native_model import write_model
-    from ctxtts.pipeline.model_sources import load_model, model_output
+    from ctxtts.pipeline.model_sources import model_output
     from ctxtts.pipeline.monophones import initial_monophones
     from ctxtts.pipeline.training import train
 
     file = model_output(out)
-    start = load_model(model) if model else None
+    start = model.load(stage.config, features) if model else None
     corpus = stage.corpus(features, labels, start)
     start = start or initial_monophones(corpus, stage.config, stage.workers)
     write_model(file, train(start, corpus, stage.config.training, stage.workers))

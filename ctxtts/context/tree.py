@@ -1,8 +1,11 @@
 """A binary decision tree over questions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+
+from ctxtts.context.questions import Question
 
 
 @dataclass(frozen=True)
@@ -46,3 +49,19 @@ class Tree:
         later = (children > np.arange(len(children))[:, None]) & (children < len(children))
         if not ((children < 0) | later).all() or not ((questions >= 0) & (questions < question_count)).all():
             raise ValueError("a tree points to a node or a question that it does not have")
+
+
+def bisecting_tree(patterns: Sequence[tuple[str, ...]]) -> tuple[tuple[Question, ...], Tree]:
+    """A balanced tree that sends the contexts which match `patterns[i]` to leaf i, and all others to leaf 0."""
+    spans = [(0, len(patterns))] if len(patterns) > 1 else []
+    questions = []
+    nodes: list[list[int]] = []
+    for start, stop in spans:
+        middle = (start + stop) // 2
+        asked = tuple(pattern for own in patterns[middle:stop] for pattern in own)
+        questions.append(Question(f"models-{middle + 1}-to-{stop}", asked))
+        nodes.append([len(nodes)])
+        for low, high in ((start, middle), (middle, stop)):
+            nodes[-1].append(len(spans) if high - low > 1 else ~low)
+            spans += [(low, high)] * (high - low > 1)
+    return tuple(questions), Tree(np.array(nodes, np.int32).reshape(-1, 3))

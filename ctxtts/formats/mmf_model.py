@@ -68,6 +68,7 @@ def model_from_hts(
     trees: Sequence[tuple[Path, TreeFile]],
     spec: FeatureSpec,
     pauses: tuple[str, ...],
+    gv: HtsModels | None = None,
 ) -> Model:
     """A stream that has trees answers any context; one that has none, the names of its set alone."""
     for own in (acoustic, durations):
@@ -87,19 +88,25 @@ def model_from_hts(
         stream.name: (acoustic, own) for stream, own in zip(spec.observed, hts_streams(spec.observed), strict=True)
     }
     groups[DURATION] = durations, list(range(len(durations.models.widths)))
-    owners = [_owner(path, file, (acoustic, durations)) for path, file in trees]
-    predictors = {
-        name: _predictor(own, streams, [pair for pair, owner in zip(trees, owners, strict=True) if owner is own])
-        for name, (own, streams) in groups.items()
-    }
+    owners = [_owner(path, file, [own for own in (acoustic, durations, gv) if own]) for path, file in trees]
+
+    def predictor(own: HtsModels, streams: list[int]) -> Predictor:
+        return _predictor(own, streams, [pair for pair, owner in zip(trees, owners, strict=True) if owner is own])
+
+    variances = {}
+    if gv:
+        if gv.models.widths != tuple(stream.size for stream in spec.observed) or gv.models.model_states.shape[1] != 1:
+            raise FileError(gv.path, f"is not a GV model for the streams of {acoustic.path}.")
+        variances = {stream.name: HardTrees.like(predictor(gv, [place])) for place, stream in enumerate(spec.observed)}
     first_state = acoustic.models.state_weights[acoustic.models.model_states[0, 0]]
     return Model(
         replace(spec, streams=spec.observed),
         states,
-        predictors,
+        {name: predictor(*group) for name, group in groups.items()},
         {name: variance_floor(own.models, streams) for name, (own, streams) in groups.items()},
         {stream.name: float(first_state[groups[stream.name][1][0]]) for stream in spec.observed},
         pauses,
+        variances,
         phones=tuple(sorted({phone_of(name) for name in [*acoustic.models.names, *acoustic.aliases]})),
     )
 
@@ -110,7 +117,9 @@ def _owner(path: Path, file: TreeFile, candidates: Sequence[HtsModels]) -> HtsMo
         streams = [stream - 1 for stream in first.streams] or [0]
         if min(streams) >= 0 and max(streams) < len(own.models.pools) and leaf_rows(own.models, first, streams):
             return own
-    raise FileError(path, f"its leaf {first.leaf_names[0]} is in neither model set. Give the trees of these models.")
+    raise FileError(
+        path, f"its leaf {first.leaf_names[0]} is in none of the model sets. Give the trees of these models."
+    )
 
 
 def _predictor(own: HtsModels, streams: list[int], files: Sequence[tuple[Path, TreeFile]]) -> Predictor:

@@ -55,6 +55,7 @@ def write_model(path: Path, model: Model) -> None:
         "weights": model.weights,
         "pauses": model.pauses,
         "phones": model.phones,
+        "notes": model.notes,
         "predictors": entries("predictors", model.predictors),
         "gv": entries("gv", model.gv),
     }
@@ -69,7 +70,7 @@ def write_model(path: Path, model: Model) -> None:
 def read_model(path: Path) -> Model:
     data = read_bytes(path, MAX_MODEL_BYTES)
     if not data.startswith(b"PK"):
-        raise FileError(path, "is not a ctxtts model. Give the output of train, cluster or build.")
+        raise FileError(path, "is not a model. Give the output of train, cluster or build, an .htsvoice or an MMF.")
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > MAX_MODEL_BYTES:
@@ -110,7 +111,8 @@ def _assembled(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> Model
         raise ValueError("the number of states or a stream weight is out of range")
     predictors: dict[str, Predictor] = {}
     pauses, phones = (tuple(map(str, manifest[key])) for key in ("pauses", "phones"))
-    model = Model(spec, states, predictors, {}, weights, pauses, phones=phones)
+    notes = {key: str(value) for key, value in manifest["notes"].items()}
+    model = Model(spec, states, predictors, {}, weights, pauses, phones=phones, notes=notes)
     for stream in model.streams:
         name = stream.name
         try:

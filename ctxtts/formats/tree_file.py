@@ -11,6 +11,7 @@ from ctxtts.context.questions import Question
 from ctxtts.context.tree import Tree
 from ctxtts.errors import FileError, excerpt
 from ctxtts.formats.files import numbered_lines, read_text, write_text
+from ctxtts.formats.labels import FIRST_STATE
 from ctxtts.formats.questions import QUESTION, question_from, with_unique_names
 
 MAX_TREE_BYTES = 256 << 20
@@ -163,3 +164,11 @@ def state_tree(questions: list[Question], trees: Sequence[NamedTree]) -> tuple[T
         blocks[0][gate] = len(questions), gate + 1 if gate + 1 < gates else roots[-1], roots[gate]
         questions.append(Question(f"tree-{len(questions)}", trees[gate].patterns))
     return Tree(np.concatenate(blocks)), leaves
+
+
+def named_trees(trees: Sequence[Tree], prefix: str, streams: tuple[int, ...] = ()) -> list[NamedTree]:
+    """One tree a state, with leaves named as the HTS demo names them: mgc_s2_1 and so on."""
+    return [
+        NamedTree(state, streams, tree, tuple(f"{prefix}_s{state}_{leaf + 1}" for leaf in range(tree.leaf_count)))
+        for state, tree in enumerate(trees, FIRST_STATE)
+    ]

@@ -8,11 +8,13 @@ import numpy as np
 
 from ctxtts.context.contexts import Contexts
 from ctxtts.context.fields import group_by_field
-from ctxtts.context.questions import Question
-from ctxtts.context.tree import Tree
+from ctxtts.context.questions import Question, phone_of, phone_patterns
+from ctxtts.context.tree import Tree, bisecting_tree
+from ctxtts.errors import CtxttsError
 from ctxtts.hsmm.accumulator import pooled
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, Table, estimate
 from ctxtts.methods.base import Evidence, Predictor, Stored, Task
+from ctxtts.methods.lookup import Lookup
 from ctxtts.methods.tree_search import Growth, grow, mdl_threshold
 from ctxtts.streams import Stream
 
@@ -33,6 +35,18 @@ class HardTrees:
         numbers = np.searchsorted(asked, np.arange(len(questions)))
         kept = tuple(questions[number] for number in asked)
         return cls(kept, tuple(tree.renumbered(numbers) for tree in trees), gaussians)
+
+    @classmethod
+    def like(cls, predictor: Predictor) -> "HardTrees":
+        """Trees that predict what `predictor` does, for formats that hold nothing else."""
+        if isinstance(predictor, HardTrees):
+            return predictor
+        if not isinstance(predictor, Lookup):
+            raise CtxttsError(f"a {predictor.kind} model cannot be written as hard trees.")
+        patterns = [phone_patterns((name,)) if phone_of(name) == name else (name,) for name in predictor.names]
+        questions, tree = bisecting_tree(patterns)
+        leaves = predictor.gaussians.take(predictor.rows.T.ravel())
+        return cls(questions, (tree,) * predictor.rows.shape[1], leaves)
 
     @property
     def first_rows(self) -> np.ndarray:

@@ -88,7 +88,9 @@ def open_features(path: Path, config: Config, expected: FeatureSpec | None = Non
     folder = ParameterFolder.open(path)
     if folder:
         check_settings(path, folder.spec, config, expected)
-        return folder
+        if folder.notes.get("kind") != "cmp":
+            return folder
+        expected = folder.spec
     cmp_files = files_by_id(path / "cmp" if (path / "cmp").is_dir() else path, frozenset({".cmp"}))
     if cmp_files:
         _, width, period = read_header(next(iter(cmp_files.values())))

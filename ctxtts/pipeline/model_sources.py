@@ -6,7 +6,9 @@ from pathlib import Path
 from ctxtts.context.questions import phone_patterns
 from ctxtts.errors import FileError
 from ctxtts.formats.files import check_writable
+from ctxtts.formats.htsvoice import read_htsvoice
 from ctxtts.formats.native_model import read_model
+from ctxtts.formats.parameter_folder import ParameterFolder
 from ctxtts.model import Model
 from ctxtts.pipeline.feature_sources import assumed_spec, check_settings
 from ctxtts.settings import Config
@@ -22,7 +24,7 @@ def load_model(
     duration_model: Path | None = None,
     features: FeatureSpec | None = None,
 ) -> Model:
-    """A model file, a folder that `build` made, or an MMF or a folder that holds cmp.mmf.
+    """A model file, a folder that `build` made, an .htsvoice, or an MMF or a folder that holds cmp.mmf.
 
     `trees` (files or folders) and `duration_model` complete an MMF; by default they are those beside it.
     An MMF does not state its analysis, so it takes that of `features`, or else the config's.
@@ -31,15 +33,24 @@ def load_model(
     if path.is_dir():
         file = next((path / name for name in (VOICE_FILE, "cmp.mmf") if (path / name).exists()), None)
         if file is None:
-            raise FileError(path, f"holds no {VOICE_FILE} or cmp.mmf. If a build was stopped, run it again.")
+            raise FileError(path, _why_no_model(path))
         path = file
-    if _head(path).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"~"):
+    head = _head(path).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")
+    if head.startswith(b"~"):
         return _load_mmf_pair(path, duration_model, trees, config, features)
     if trees or duration_model:
         raise FileError(path, "is not an MMF, so it takes no --trees or --duration-model. Leave them out.")
-    model = read_model(path)
+    model = read_htsvoice(path) if head.startswith(b"[") or path.suffix == ".htsvoice" else read_model(path)
     check_settings(path, model.spec, config)
     return model
+
+
+def _why_no_model(folder: Path) -> str:
+    if voice := min(folder.glob("*.htsvoice"), default=None):
+        return f"is a folder. Name the voice in it: {voice}."
+    if any(folder.glob("tree*.inf")) and any(folder.glob("*.pdf")):
+        return "holds the separate tree and pdf files of an old hts_engine voice. Give one .htsvoice, or the MMFs."
+    return f"holds no {VOICE_FILE} or cmp.mmf. If a build was stopped, run it again to finish it."
 
 
 def _head(path: Path) -> bytes:
@@ -73,8 +84,10 @@ def _load_mmf_pair(
         if trees and not found:
             raise FileError(place, "holds no tree files (*.inf).")
         tree_files += [(file, read_trees(file)) for file in found]
-    spec = spec or assumed_spec(path, config, sum(acoustic.models.widths))
-    return model_from_hts(acoustic, models(duration_model), tree_files, spec, phone_patterns(config.model.pauses))
+    stated = ParameterFolder.open(path.parent)
+    spec = stated.spec if stated else spec or assumed_spec(path, config, sum(acoustic.models.widths))
+    gv = models(path.with_name("gv.mmf")) if path.with_name("gv.mmf").exists() else None
+    return model_from_hts(acoustic, models(duration_model), tree_files, spec, phone_patterns(config.model.pauses), gv)
 
 
 def model_output(path: Path) -> Path:

@@ -1,6 +1,7 @@
 """The first model: one HSMM a phone, from label times or from a flat start."""
 
 import logging
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -24,6 +25,8 @@ from ctxtts.settings import Config
 from ctxtts.streams import DURATION
 
 log = logging.getLogger(__name__)
+
+_FIRST_TRUST = 0.1
 
 
 def initial_monophones(corpus: Corpus, config: Config, workers: Workers) -> Model:
@@ -146,8 +149,12 @@ def _report_label_times(corpus: Corpus, model: Model) -> None:
 
 
 def _from_flat_start(corpus: Corpus, config: Config, workers: Workers) -> Model:
+    """Deterministic annealing: the frames count for little at first, so that no early guess is final."""
     model, settings = _loosened(_average(corpus, config, workers)), config.training
-    for iteration in range(1, settings.flat_start_iterations + 1):
-        model, log_likelihood = reestimate(model, corpus, settings, workers)
-        report_iteration("flat start", iteration, settings.flat_start_iterations, log_likelihood)
-    return model
+    weights, count = model.weights, settings.flat_start_iterations
+    for iteration, trust in enumerate(np.geomspace(_FIRST_TRUST, 1, count).tolist(), 1):
+        tempered = replace(model, weights={name: trust * weight for name, weight in weights.items()})
+        narrower = replace(settings, beam=settings.beam * math.sqrt(trust))
+        model, log_likelihood = reestimate(tempered, corpus, narrower, workers)
+        report_iteration(f"flat start (frames weighted {trust:.2f})", iteration, count, log_likelihood)
+    return replace(model, weights=weights)
