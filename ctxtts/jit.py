@@ -29,6 +29,7 @@ def kernel(function: Function) -> Function:
     """Compile on first use, cache on disk, and run without the GIL.
 
     The cache notices edits to the kernel's own file only, so a kernel calls no kernel of another file.
+    It uses no array method such as `sum` either: loading one imports SciPy, and costs every command 0.15 s.
     """
     compiled: Any = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
     with suppress(RuntimeError):  # Where nowhere is writable, compile on every run rather than fail.

@@ -351,8 +351,11 @@ def path_sums(frames: np.ndarray, durations: np.ndarray, part_edges: np.ndarray)
 def widening_search(frames: np.ndarray, chain: Chain, beam: float, best_only: bool) -> Lattice:
     """`search`, with wider beams and at last with none until a path survives."""
     found = search(frames, chain, beam, best_only)
+    most_frames = 0
+    for longest in chain.longest:
+        most_frames += longest
     for factor in (4.0, 16.0, np.inf):
-        if found.score == -np.inf and beam < np.inf and len(chain.longest) <= len(frames) <= chain.longest.sum():
+        if found.score == -np.inf and beam < np.inf and len(chain.longest) <= len(frames) <= most_frames:
             found = search(frames, chain, beam * factor, best_only)
     return found
 

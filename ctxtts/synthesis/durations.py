@@ -15,8 +15,12 @@ def within_phones(mean: np.ndarray, variance: np.ndarray, ends: np.ndarray) -> n
 
     Every state gets a frame, so a phone that is too short borrows from those after it.
     """
-    lengths = _lengths(ends, mean.shape[1])
-    return _share_out(mean.astype(np.float64), np.maximum(variance.astype(np.float64), 1e-6), lengths)
+    lengths = _lengths(ends, mean.shape[1])[:, None]
+    mean, variance = mean.astype(np.float64), np.maximum(variance.astype(np.float64), 1e-6)
+    ideal = mean + variance * (lengths - mean.sum(axis=1, keepdims=True)) / variance.sum(axis=1, keepdims=True)
+    durations = np.minimum(most_likely(ideal), lengths)
+    _adjust(durations, mean, variance, durations.sum(axis=1) - lengths[:, 0])
+    return durations
 
 
 def from_state_ends(ends: np.ndarray) -> np.ndarray:
@@ -31,22 +35,14 @@ def _lengths(ends: np.ndarray, least: int) -> np.ndarray:
 
 
 @kernel
-def _share_out(mean: np.ndarray, variance: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """Start from the rounded real solution, then move the cheapest frame at a time: the costs are convex."""
-    durations = np.empty(mean.shape, np.int64)
-    for phone, length in enumerate(lengths):
-        stretch = (length - mean[phone].sum()) / variance[phone].sum()
-        for state in range(mean.shape[1]):
-            ideal = mean[phone, state] + stretch * variance[phone, state]
-            durations[phone, state] = int(min(max(ideal + 0.5, 1.0), length))
-        excess = durations[phone].sum() - length
-        while excess:
-            step = -1 if excess > 0 else 1
+def _adjust(durations: np.ndarray, mean: np.ndarray, variance: np.ndarray, excess: np.ndarray) -> None:
+    """Remove each phone's `excess` by the cheapest frame at a time, which is optimal since the costs are convex."""
+    for phone in range(len(durations)):
+        step = -1 if excess[phone] > 0 else 1
+        for _ in range(abs(excess[phone])):
             cheapest, least_cost = -1, np.inf
             for state in range(mean.shape[1]):
                 cost = (step * (durations[phone, state] - mean[phone, state]) + 0.5) / variance[phone, state]
                 if durations[phone, state] + step >= 1 and (cheapest < 0 or cost < least_cost):
                     cheapest, least_cost = state, cost
             durations[phone, cheapest] += step
-            excess += step
-    return durations
