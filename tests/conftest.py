@@ -2,6 +2,10 @@ import shutil
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
+
+from ctxtts.cli.main import toolchain
+from ctxtts.pipeline.demo import CORPUS
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -36,3 +40,44 @@ def slt():
 def foreign():
     """Other projects' labels, questions and voices."""
     return shared_folder("formats")
+
+
+def run(*arguments):
+    """A ctxtts command, in this process. A traceback fails the test."""
+    return CliRunner().invoke(toolchain, list(map(str, arguments)), catch_exceptions=False)
+
+
+def succeed(*arguments):
+    result = run(*arguments)
+    assert result.exit_code == 0, result.output
+    return result
+
+
+def refusal(*arguments):
+    """The one error message of a command that must fail."""
+    result = run(*arguments)
+    assert result.exit_code == 1, result.output
+    assert result.stderr.count("error: ") == 1
+    return result.stderr[result.stderr.index("error: ") :]
+
+
+def copy_demo(folder, count):
+    """The first sentences of the synthetic demo corpus, to use or to damage."""
+    for name in ("wav", "labels"):
+        (folder / name).mkdir(parents=True)
+        for file in sorted((CORPUS / name).iterdir())[:count]:
+            shutil.copy2(file, folder / name)
+    return folder
+
+
+def build_arguments(corpus, out):
+    inputs = "--wav", corpus / "wav", "--labels", corpus / "labels", "--questions", CORPUS / "questions.hed"
+    return "build", *inputs, "--out", out, "--iterations", 2
+
+
+@pytest.fixture(scope="session")
+def twenty(tmp_path_factory):
+    """A folder with twenty sentences in wav/ and labels/, and voice/ built from them."""
+    folder = copy_demo(tmp_path_factory.mktemp("twenty"), 20)
+    (folder / "build.log").write_text(succeed(*build_arguments(folder, folder / "voice")).output)
+    return folder

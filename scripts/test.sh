@@ -1,0 +1,6 @@
+#!/bin/sh
+# From a fresh checkout to passing tests. Arguments go to pytest.
+set -eu
+cd "$(dirname "$0")/.."
+scripts/setup.sh dev
+exec .venv/bin/pytest "$@"
