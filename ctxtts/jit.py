@@ -1,11 +1,14 @@
 """The one way in which hot loops are compiled."""
 
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -24,14 +27,20 @@ class _QuickCache(FunctionCache):
         except Exception:  # These are numba's internals: if they change, take its own slow way.
             return super().load_overload(signature, context)
 
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        """numba watches only the kernel's own file, but the kernels that it imports are compiled into it."""
+        imported = [value for value in self._py_func.__globals__.values() if isinstance(value, Dispatcher)]
+        files = sorted({own.py_func.__code__.co_filename for own in imported})
+        return super()._index_key(signature, codegen), *(zlib.crc32(Path(file).read_bytes()) for file in files)
+
 
 def kernel(function: Function) -> Function:
     """Compile on first use, cache on disk, and run without the GIL.
 
-    The cache notices edits to the kernel's own file only, so a kernel calls no kernel of another file.
-    It uses no array method such as `sum` either: loading one imports SciPy, and costs every command 0.15 s.
+    A kernel uses no array method such as `sum`: loading one imports SciPy, and costs every command 0.15 s.
     """
-    compiled: Any = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
+    # Were callees not inlined, a first run would call one copy and cached runs another, which rounds differently.
+    compiled: Any = numba.njit(nogil=True, forceinline=True, fastmath=_FAST_MATH, error_model="numpy")(function)
     with suppress(RuntimeError):  # Where nowhere is writable, compile on every run rather than fail.
         compiled._cache = _QuickCache(function)
     return cast(Function, compiled)

@@ -79,5 +79,5 @@ def build_arguments(corpus, out):
 def twenty(tmp_path_factory):
     """A folder with twenty sentences in wav/ and labels/, and voice/ built from them."""
     folder = copy_demo(tmp_path_factory.mktemp("twenty"), 20)
-    (folder / "build.log").write_text(succeed(*build_arguments(folder, folder / "voice")).output)
+    succeed(*build_arguments(folder, folder / "voice"))
     return folder

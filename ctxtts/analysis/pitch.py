@@ -22,13 +22,25 @@ def track_f0(
     gain = np.clip(_LEAST_PEAK / max(np.abs(samples).max(), 1e-9), 1, _MOST_GAIN)
     signal = np.pad(gain * samples, (0, max(0, round(_SHORTEST_SECONDS * sample_rate) - len(samples))))
     if tracker == "rapt":
-        f0 = pysptk().rapt(signal.astype(np.float32), sample_rate, shift, *f0_range, otype="f0")
+        f0 = _rapt(signal, sample_rate, shift, f0_range)
     else:
         estimate = getattr(pyworld(), tracker)
         f0, times = estimate(signal, sample_rate, *f0_range, frame_period=1000 * shift / sample_rate)
         if tracker == "dio":
             f0 = pyworld().stonemask(signal, f0, times, sample_rate)
     return np.pad(f0[:count].astype(np.float64), (0, max(0, count - len(f0))))
+
+
+def _rapt(signal: np.ndarray, sample_rate: int, shift: int, f0_range: tuple[float, float]) -> np.ndarray:
+    """RAPT draws its noise in pairs, and keeps a spare value for the next call, whose result would then change.
+
+    So every call must draw an even number: one a sample, and one a sample of some frames of padding.
+    """
+    even = np.pad(signal, (0, len(signal) % 2)).astype(np.float32)
+    f0 = pysptk().rapt(even, sample_rate, shift, *f0_range, otype="f0")
+    if shift % 2:  # The padding may be odd, but twice any number is even.
+        pysptk().rapt(even, sample_rate, shift, *f0_range)
+    return f0
 
 
 def to_log_f0(f0: np.ndarray) -> np.ndarray:

@@ -24,7 +24,7 @@ _TYPES = {"mgc": "MCP", "lf0": "LF0", "lpf": "LPF"}
 _DESCRIPTION = {"FULLCONTEXT_FORMAT": "HTS_TTS_ENG", "FULLCONTEXT_VERSION": "1.0", "COMMENT": ""}
 _DATA_LINE = re.compile(rb"^\[DATA\]\r?\n", re.MULTILINE)
 _RANGE = re.compile(r"([0-9]{1,12})-([0-9]{1,12})")
-_LEAF_NUMBER = re.compile(r"(?<![0-9])[0-9]{1,9}$")
+LEAF_NUMBER = re.compile(r"(?<![0-9])[0-9]{1,9}$")
 _REPLACE = "Get the voice again, or export it again."
 
 
@@ -83,7 +83,7 @@ class _Container:
         }
 
         def row(named: NamedTree, leaf: str) -> int:
-            (stop, count), number = spans[id(named)], _LEAF_NUMBER.search(leaf)
+            (stop, count), number = spans[id(named)], LEAF_NUMBER.search(leaf)
             if not number or not 1 <= int(number[0]) <= count:
                 raise self.fault(pdf_key, f"has no distribution for the leaf {excerpt(leaf)}")
             return stop - count + int(number[0]) - 1
@@ -150,11 +150,14 @@ def read_htsvoice(path: Path) -> Model:
     return replace(model, variance_floors={stream.name: np.zeros(stream.width) for stream in model.streams})
 
 
-def _blocks_of(trees: HardTrees, prefix: str, msd: bool = False) -> tuple[bytes, bytes]:
-    """The pdf block and the tree block. A record keeps the voiced weight of the static part alone."""
-    leaves = trees.gaussians
+def pdf_block(leaves: Gaussians, counts: np.ndarray, msd: bool) -> bytes:
+    """The leaves of trees with these leaf `counts`. A record keeps the voiced weight of the static part alone."""
     records = np.hstack([leaves.mean, leaves.variance, leaves.presence[:, : int(msd)]])
-    pdf = np.diff(trees.first_rows).astype("<i4").tobytes() + records.astype("<f4").tobytes()
+    return counts.astype("<i4").tobytes() + records.astype("<f4").tobytes()
+
+
+def _blocks_of(trees: HardTrees, prefix: str, msd: bool = False) -> tuple[bytes, bytes]:
+    pdf = pdf_block(trees.gaussians, np.diff(trees.first_rows), msd)
     return pdf, format_trees(trees.questions, named_trees(trees.trees, prefix)).encode()
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ctxtts.context.questions import Question, phone_of
-from ctxtts.errors import FileError
+from ctxtts.errors import CtxttsError, FileError
 from ctxtts.formats.labels import FIRST_STATE
 from ctxtts.formats.mmf import ModelSet
 from ctxtts.formats.tree_file import NamedTree, TreeFile, state_tree
@@ -40,6 +40,8 @@ def gaussians_at(models: ModelSet, streams: Sequence[int], rows: np.ndarray) -> 
 def variance_floor(models: ModelSet, streams: Sequence[int]) -> np.ndarray:
     """The `varFloorN` macros side by side; zeros where there is none."""
     floors = [models.variance_macros.get(f"varFloor{s + 1}", np.zeros(models.widths[s])) for s in streams]
+    if [len(floor) for floor in floors] != [models.widths[stream] for stream in streams]:
+        raise CtxttsError(f"the varFloor macros do not have the widths of their streams, {models.widths}.")
     return np.concatenate(floors).astype(np.float64)
 
 

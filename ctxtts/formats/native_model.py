@@ -1,38 +1,19 @@
 """The native model file: a zip archive of one JSON manifest and plain .npy arrays. See docs/formats.md."""
 
-import io
-import json
-import math
-import zipfile
-import zlib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ctxtts.errors import FileError
-from ctxtts.formats.files import atomic_output, read_bytes
+from ctxtts.formats.archive import Kind, read_archive, write_archive
 from ctxtts.methods.base import Predictor, Stored
 from ctxtts.methods.hard import HardTrees
 from ctxtts.methods.registry import PREDICTORS
 from ctxtts.model import Model
 from ctxtts.streams import MAX_STATES, FeatureSpec, Stream
 
-FORMAT, VERSION = "ctxtts-model", 1
-MAX_MODEL_BYTES = 4 << 30
-_MANIFEST = "model.json"
-_DAMAGE = (
-    ValueError,
-    TypeError,
-    KeyError,
-    IndexError,
-    AttributeError,
-    OverflowError,
-    EOFError,
-    RuntimeError,
-    zipfile.BadZipFile,
-    zlib.error,
-)
+VERSION = 1
+_KIND = Kind("ctxtts-model", VERSION, "a model", "Give the output of train, cluster or build, an .htsvoice or an MMF.")
 
 
 def write_model(path: Path, model: Model) -> None:
@@ -48,8 +29,6 @@ def write_model(path: Path, model: Model) -> None:
         return described
 
     manifest = {
-        "format": FORMAT,
-        "version": VERSION,
         "features": model.spec.to_json(),
         "states": model.states,
         "weights": model.weights,
@@ -59,44 +38,11 @@ def write_model(path: Path, model: Model) -> None:
         "predictors": entries("predictors", model.predictors),
         "gv": entries("gv", model.gv),
     }
-    with atomic_output(path) as file, zipfile.ZipFile(file, "w") as archive:
-        archive.writestr(zipfile.ZipInfo(_MANIFEST), json.dumps(manifest, sort_keys=True))
-        for name in sorted(arrays):
-            buffer = io.BytesIO()
-            np.save(buffer, np.ascontiguousarray(arrays[name]), allow_pickle=False)
-            archive.writestr(zipfile.ZipInfo(f"{name}.npy"), buffer.getvalue())
+    write_archive(path, _KIND, manifest, arrays)
 
 
 def read_model(path: Path) -> Model:
-    data = read_bytes(path, MAX_MODEL_BYTES)
-    if not data.startswith(b"PK"):
-        raise FileError(path, "is not a model. Give the output of train, cluster or build, an .htsvoice or an MMF.")
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > MAX_MODEL_BYTES:
-                raise ValueError(f"it claims to hold over {MAX_MODEL_BYTES >> 30} GiB")
-            manifest = json.loads(archive.read(_MANIFEST))
-            if manifest["format"] != FORMAT:
-                raise ValueError("it is another kind of archive")
-            if manifest["version"] > VERSION:
-                cause = f"has format version {manifest['version']}, newer than this ctxtts reads. Upgrade ctxtts."
-                raise FileError(path, cause)
-            names = [name for name in archive.namelist() if name.endswith(".npy")]
-            return _assembled(manifest, {name.removesuffix(".npy"): _array(archive.read(name)) for name in names})
-    except _DAMAGE as error:
-        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
-        raise FileError(path, f"the model is damaged ({cause}). Copy it again, or train it again.") from None
-
-
-def _array(data: bytes) -> np.ndarray:
-    """Unlike numpy.load, allocates nothing on the word of a header."""
-    file = io.BytesIO(data)
-    np.lib.format.read_magic(file)
-    shape, fortran_order, dtype = np.lib.format.read_array_header_1_0(file)
-    if fortran_order or dtype.kind not in "fiub":
-        raise ValueError("an array does not hold plain numbers")
-    values = np.frombuffer(data, dtype, math.prod(shape), file.tell())
-    return values.reshape(shape).astype(dtype.newbyteorder("="))
+    return read_archive(path, _KIND, _assembled)
 
 
 def _assembled(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> Model:

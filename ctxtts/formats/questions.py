@@ -88,11 +88,11 @@ def _numeric_question(match: re.Match[str], path: Path, line: int) -> NumericQue
     if not pieces or pieces[2] not in CAPTURES or len(pattern) > MAX_PATTERN_LENGTH:
         choices = ", ".join(f"({capture})" for capture in CAPTURES)
         raise FileError(path, f"a CQS pattern needs exactly one of {choices}; found {excerpt(pattern)}.", line)
-    before, after = pieces[1].lstrip("*"), pieces[3].rstrip("*").removesuffix("\\$")
+    before, after = pieces[1].lstrip("*").removeprefix("\\^"), pieces[3].rstrip("*").removesuffix("\\$")
     if "*" in before + after:
         raise FileError(path, "a CQS pattern may have a star at its ends only.", line)
     starred = "*" in pattern
-    at_start = not pattern.startswith("*") and (starred or not before)
+    at_start = not pattern.startswith("*") and (starred or not before or pattern.startswith("\\^"))
     at_end = not pattern.endswith("*") and (starred or not after or pattern.endswith("\\$"))
     return NumericQuestion(match[2] or match[3] or match[4] or "", before, pieces[2], after, at_start, at_end)
 
@@ -118,7 +118,6 @@ def format_question(question: Question) -> str:
 def write_questions(path: Path, questions: QuestionSet) -> None:
     lines = [format_question(question) for question in questions.binary]
     for numeric in questions.numeric:
-        start, end = ("" if numeric.at_start else "*"), ("" if numeric.at_end else "*")
-        end = "\\$" if numeric.at_end and not start else end
+        start, end = ("\\^" if numeric.at_start else "*"), ("\\$" if numeric.at_end else "*")
         lines.append(f'CQS "{numeric.name}" {{{start}{numeric.before}({numeric.capture}){numeric.after}{end}}}\n')
     write_text(path, "".join(lines))

@@ -19,7 +19,6 @@ from ctxtts.streams import PRESENT_ABOVE
 MAX_CELLS = 40_000_000
 """The most cells that one search may visit (16 bytes each)."""
 
-_SUBTRACTION_RANGE = 25.0
 _NEGLIGIBLE_SHARE = 1e-13
 _OUTWEIGHS = -math.log(_NEGLIGIBLE_SHARE)
 # Scaled entries and duration probabilities are cut off where their product would be subnormal.
@@ -39,13 +38,6 @@ class Chain(NamedTuple):
     longest: np.ndarray  # [N]: the longest stay allowed
 
 
-class Beams(NamedTuple):
-    """In nats: how far behind the best a state may fall, and how improbable a stay may be and still count."""
-
-    search: float
-    posterior: float
-
-
 class Lattice(NamedTuple):
     """The visited cells. Those of frame t start at `starts[t]`, with state `lowest[t]`."""
 
@@ -57,7 +49,7 @@ class Lattice(NamedTuple):
 
 
 @inline
-def _stay_score(stay: np.ndarray, state: int, frames: int) -> float:
+def stay_score(stay: np.ndarray, state: int, frames: int) -> float:
     return stay[state, 0] + frames * (stay[state, 1] + frames * stay[state, 2])
 
 
@@ -66,7 +58,7 @@ def _slack(stay: np.ndarray, state: int, longest: int) -> float:
     """How much better than a stay of one frame any stay can score."""
     rising = stay[state, 1] > 0
     peak = -0.5 * stay[state, 1] / stay[state, 2] if stay[state, 2] < 0 else longest * rising
-    return _stay_score(stay, state, min(max(peak, 1), longest)) - _stay_score(stay, state, 1)
+    return stay_score(stay, state, min(max(peak, 1), longest)) - stay_score(stay, state, 1)
 
 
 @inline
@@ -99,13 +91,13 @@ def _exact_sum(entries: np.ndarray, scaled: np.ndarray, stay: np.ndarray, state:
     """The log sum over stays without scaling, and a fresh scale, to which `scaled` is set."""
     best = scale = -np.inf
     for age in range(len(entries)):
-        best = max(best, entries[age] + _stay_score(stay, state, age + 1))
+        best = max(best, entries[age] + stay_score(stay, state, age + 1))
         scale = max(scale, entries[age])
     if best == -np.inf:
         return best, scale
     total = 0.0
     for age in range(len(entries)):
-        total += math.exp(max(entries[age] + _stay_score(stay, state, age + 1) - best, _LOG_SMALLEST_ENTRY))
+        total += math.exp(max(entries[age] + stay_score(stay, state, age + 1) - best, _LOG_SMALLEST_ENTRY))
         scaled[age] = math.exp(entries[age] - scale) if entries[age] - scale > _LOG_SMALLEST_ENTRY else 0.0
     return best + math.log(total), scale
 
@@ -185,16 +177,16 @@ def search(frames: np.ndarray, chain: Chain, beam: float, best_only: bool) -> La
             if best_only:
                 value, oldest = -np.inf, 0
                 for age in range(count):
-                    candidate = entries[at + age] + _stay_score(stay, j, age + 1)
+                    candidate = entries[at + age] + stay_score(stay, j, age + 1)
                     if candidate > value:
                         value, oldest = candidate, age + 1
                 count = oldest
             elif entry - scale[j] > slack[j] + _OUTWEIGHS:
-                value, scale[j], scaled[at], count = entry + _stay_score(stay, j, 1), entry, 1.0, 1
+                value, scale[j], scaled[at], count = entry + stay_score(stay, j, 1), entry, 1.0, 1
             else:
-                peak = _stay_score(stay, j, 1) + slack[j]
+                peak = stay_score(stay, j, 1) + slack[j]
                 if count > tabled[j]:
-                    relative = _stay_score(stay, j, count) - peak
+                    relative = stay_score(stay, j, count) - peak
                     chances[base[j] + count - 1] = math.exp(relative) if relative > _LOG_SMALLEST_STAY else 0.0
                     tabled[j] = count
                 shrink, fresh, lead = 1.0, 1.0, entry - scale[j]
@@ -236,155 +228,15 @@ def search(frames: np.ndarray, chain: Chain, beam: float, best_only: bool) -> La
     return Lattice(score, lowest, starts, output, ending)
 
 
-@inline
-def _cell(values: np.ndarray, lattice: Lattice, t: int, state: int) -> float:
-    index = lattice.starts[t] + state - lattice.lowest[t]
-    return values[index] if lattice.starts[t] <= index < lattice.starts[t + 1] else -np.inf
-
-
-@inline
-def _entry(lattice: Lattice, t: int, state: int) -> float:
-    """The log probability that `state` begins with frame t."""
-    if t == 0:
-        return 0.0 if state == 0 else -np.inf
-    return _cell(lattice.ending, lattice, t - 1, state - 1)
-
-
-@kernel
-def best_durations(lattice: Lattice, chain: Chain) -> np.ndarray:
-    """The frames of each state on the best path of a `best_only` search that succeeded."""
-    durations = np.zeros(len(chain.mean), np.int64)
-    end = len(lattice.lowest)
-    for state in range(len(durations) - 1, -1, -1):
-        best, segment = -np.inf, 0.0
-        for frames in range(1, min(chain.longest[state], end) + 1):
-            segment += _cell(lattice.output, lattice, end - frames, state)
-            if segment == -np.inf:
-                break
-            score = _entry(lattice, end - frames, state) + segment + _stay_score(chain.stay, state, frames)
-            if score > best:
-                best, durations[state] = score, frames
-        end -= durations[state]
-    return durations
-
-
-@inline
-def _add_frame(frames: np.ndarray, t: int, weight: float, edges: np.ndarray, sums: np.ndarray, state: int) -> None:
-    parts, width = len(edges) - 1, frames.shape[1]
-    sums[state, 0] += weight
-    for part in range(parts):
-        if frames[t, edges[part]] > PRESENT_ABOVE:
-            sums[state, 1 + part] += weight
-    first, second = np.uint64(1 + parts), np.uint64(1 + parts + width)
-    for k in range(np.uint64(width)):
-        value = np.float64(frames[t, k]) if frames[t, k] > PRESENT_ABOVE else 0.0
-        sums[state, first + k] += weight * value
-        sums[state, second + k] += weight * value * value
-
-
-@kernel
-def _add_expectations(
-    frames: np.ndarray,
-    lattice: Lattice,
-    chain: Chain,
-    posterior_beam: float,
-    sums: np.ndarray,
-    squared_stays: np.ndarray,
-) -> None:
-    """Each state's statistics over all paths of a search that succeeded, and its expected squared stay.
-
-    `sums` is [N, 1 + P + 2 * width], laid out as `Statistics`. There is no backward probability:
-    the posterior of where a state ends is shared out among its starts, which end the state before.
-    Stays whose log posterior is below `-posterior_beam` are left out.
-    """
-    state_count = len(chain.mean)
-    ends, begins = np.zeros(len(frames) + 1), np.zeros(len(frames) + 1)
-    occupancy, posteriors = np.zeros(len(frames)), np.zeros(len(frames))
-    # What is left to share out is a difference, which cannot tell a smaller posterior from nothing.
-    enough = math.exp(-posterior_beam) if posterior_beam < _SUBTRACTION_RANGE else -np.inf
-    earliest = latest = len(frames)
-    ends[latest] = 1.0
-    for state in range(state_count - 1, -1, -1):
-        first, last = latest, 0
-        for end in range(earliest, latest + 1):
-            if ends[end] == 0:
-                continue
-            segment = math.log(ends[end]) - _cell(lattice.ending, lattice, end - 1, state)
-            oldest = end
-            for stay in range(1, min(chain.longest[state], end) + 1):
-                start = end - stay
-                segment += _cell(lattice.output, lattice, start, state)
-                if segment == -np.inf or ends[end] < enough:
-                    break
-                score = segment + _entry(lattice, start, state) + _stay_score(chain.stay, state, stay)
-                posteriors[start] = 0.0
-                if score > -posterior_beam:
-                    posteriors[start] = posterior = math.exp(score)
-                    ends[end] -= posterior
-                    begins[start] += posterior
-                    squared_stays[state] += posterior * stay * stay
-                    oldest, last = start, max(last, start)
-            ends[end], inside, first = 0.0, 0.0, min(first, oldest)
-            for t in range(oldest, end):
-                inside += posteriors[t]
-                occupancy[t] += inside
-        for t in range(first, latest):
-            if occupancy[t] > 0:
-                _add_frame(frames, t, occupancy[t], chain.part_edges, sums, state)
-                occupancy[t] = 0.0
-        ends, begins, earliest, latest = begins, ends, first, last
-
-
-@kernel
-def path_sums(frames: np.ndarray, durations: np.ndarray, part_edges: np.ndarray) -> np.ndarray:
-    """The statistics of `span_sums` for one given path, whose states may last no frames."""
-    sums = np.zeros((len(durations), len(part_edges) + 2 * frames.shape[1]))
-    t = 0
-    for state in range(len(durations)):
-        for _ in range(min(durations[state], len(frames) - t)):
-            _add_frame(frames, t, 1.0, part_edges, sums, state)
-            t += 1
-    return sums
-
-
 @kernel
 def widening_search(frames: np.ndarray, chain: Chain, beam: float, best_only: bool) -> Lattice:
     """`search`, with wider beams and at last with none until a path survives."""
-    found = search(frames, chain, beam, best_only)
     most_frames = 0
     for longest in chain.longest:
         most_frames += longest
-    for factor in (4.0, 16.0, np.inf):
-        if found.score == -np.inf and beam < np.inf and len(chain.longest) <= len(frames) <= most_frames:
-            found = search(frames, chain, beam * factor, best_only)
-    return found
-
-
-@kernel
-def span_sums(
-    frames: np.ndarray, chain: Chain, spans: np.ndarray, beams: Beams
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Forward-backward over each of `spans` [n, 4]: a first and an end frame, a first and an end state.
-
-    Returns each span's score, and each state's statistics and expected squared stay. A span with no
-    path scores -inf and adds nothing.
-    """
-    sums = np.zeros((len(chain.mean), len(chain.part_edges) + 2 * frames.shape[1]))
-    squared_stays, scores = np.zeros(len(sums)), np.full(len(spans), -np.inf)
-    best_only = len(spans) < 0  # False, but not the literal, for which numba would compile the search again.
-    for span in range(len(spans)):
-        segment, own = frames[spans[span, 0] : spans[span, 1]], slice(spans[span, 2], spans[span, 3])
-        piece = Chain(
-            chain.mean[own],
-            chain.precision[own],
-            chain.offsets[own],
-            chain.part_edges,
-            chain.stay[own],
-            chain.longest[own],
-        )
-        if len(segment) >= len(piece.mean):
-            found = widening_search(segment, piece, beams.search, best_only)
-            scores[span] = found.score
-            if found.score > -np.inf:
-                _add_expectations(segment, found, piece, beams.posterior, sums[own], squared_stays[own])
-    return scores, sums, squared_stays
+    widest = 16 * beam
+    while True:
+        found = search(frames, chain, beam, best_only)
+        if found.score > -np.inf or beam == np.inf or not len(chain.longest) <= len(frames) <= most_frames:
+            return found
+        beam = 4 * beam if beam < widest else np.inf

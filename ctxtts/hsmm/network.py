@@ -12,6 +12,7 @@ from ctxtts.streams import MAX_FRAMES
 
 _SMALLEST_VARIANCE = 1e-12
 _LANES = 8
+_LONGEST_GEOMETRIC_STAY = 10_000
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,13 @@ class Stays:
         coefficients = weight * np.stack([constant, mean / variance, -0.5 / variance], axis=-1)
         longest = np.clip(np.floor(mean + deviations * np.sqrt(variance) + 0.5), at_least, MAX_FRAMES)
         return cls(coefficients, longest.astype(np.int64), table.rows[:, 0])
+
+    @classmethod
+    def geometric(cls, loops: np.ndarray, rows: np.ndarray, weight: float = 1.0) -> "Stays":
+        """The stays of a plain HMM, from its self-loop probabilities [rows, states]."""
+        staying, leaving = np.log(np.where(loops > 0, loops, 1)), np.log(np.maximum(1 - loops, 1e-300))
+        coefficients = weight * np.stack([leaving - staying, staying, np.zeros_like(loops)], axis=-1)
+        return cls(coefficients, np.where(loops > 0, _LONGEST_GEOMETRIC_STAY, 1).astype(np.int64), rows)
 
 
 class Network:

@@ -1,10 +1,10 @@
 """Frames through the lattice: their expected statistics, or their best alignment."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ctxtts.hsmm import lattice
+from ctxtts.hsmm import backward, lattice
 from ctxtts.hsmm.network import Network, padded_width
 
 _LONG_STAY = 2000
@@ -29,6 +29,10 @@ def padded(frames: np.ndarray) -> np.ndarray:
     return wide
 
 
+def _in_states(spans: np.ndarray, network: Network) -> np.ndarray:
+    return np.ascontiguousarray(spans * [1, 1, network.states, network.states], np.int64)
+
+
 def expect(
     frames: np.ndarray, contexts: np.ndarray, spans: np.ndarray, network: Network, beam: float, posterior_beam: float
 ) -> Expectation:
@@ -37,16 +41,23 @@ def expect(
     A span is an utterance, or a phone held to its label times. Many go in one call, which frees the GIL for
     long. One with no path scores -inf and adds nothing. Posteriors too small for float32 never count, as in HTS.
     """
-    beams = lattice.Beams(float(beam), float(min(posterior_beam, _FLOAT32_RANGE)))
-    in_states = np.ascontiguousarray(spans * [1, 1, network.states, network.states], np.int64)
-    return Expectation(*lattice.span_sums(padded(frames), network.chain(contexts), in_states, beams))
+    beams = backward.Beams(float(beam), float(min(posterior_beam, _FLOAT32_RANGE)))
+    return Expectation(*backward.span_sums(padded(frames), network.chain(contexts), _in_states(spans, network), beams))
 
 
 def expect_on_path(frames: np.ndarray, durations: np.ndarray, part_edges: np.ndarray) -> Expectation:
     """The statistics of a given alignment: the frames of each state, in order."""
     durations = np.ascontiguousarray(durations, np.int64).ravel()
-    sums = lattice.path_sums(padded(frames), durations, part_edges)
+    sums = backward.path_sums(padded(frames), durations, part_edges)
     return Expectation(np.zeros(0), sums, np.square(durations, dtype=np.float64))
+
+
+def expect_on_best_paths(frames: np.ndarray, contexts: np.ndarray, spans: np.ndarray, network: Network) -> Expectation:
+    """As `expect`, but each span counts along its best path alone. The spans follow one another from frame 0."""
+    frames = padded(frames)
+    scores, durations = backward.span_durations(frames, network.chain(contexts), _in_states(spans, network), np.inf)
+    on_a_path = np.repeat(scores > -np.inf, spans[:, 1] - spans[:, 0])
+    return replace(expect_on_path(frames[on_a_path], durations, network.part_edges), scores=scores)
 
 
 def align(
@@ -62,7 +73,6 @@ def align(
     np.minimum(chain.longest, cap, out=chain.longest)
     if not score_last_stay:
         chain.stay[-1], chain.longest[-1] = 0.0, len(frames)
-    found = lattice.widening_search(frames, chain, float(beam), True)
-    if found.score == -np.inf:
-        return None
-    return lattice.best_durations(found, chain).reshape(len(contexts), -1), found.score
+    whole = np.array([[0, len(frames), 0, len(chain.mean)]])
+    (score,), durations = backward.span_durations(frames, chain, whole, float(beam))
+    return None if score == -np.inf else (durations.reshape(len(contexts), -1), float(score))

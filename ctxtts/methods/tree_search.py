@@ -55,6 +55,8 @@ def grow(
     scale = 1 / np.maximum(np.maximum(root_variance[0], variance_floor), 1e-30)
     floor = np.maximum(variance_floor * scale, _LEAST_RELATIVE_VARIANCE)
     fingerprints = np.random.default_rng(0).integers(1 << 62, size=len(statistics.values))
+    # Counts can meet the limit exactly. Summed posteriors that equal it pass or fail by rounding, so they fail.
+    margin = 1 if (statistics.occupancy % 1 == 0).all() else 1 + 1e-7
     nodes, gains, leaves = _grow(
         np.ascontiguousarray(statistics.values),
         members,
@@ -64,7 +66,7 @@ def grow(
         scale,
         floor,
         threshold / weight if weight > 0 else np.inf,
-        max(float(min_occupancy), _NEGLIGIBLE_OCCUPANCY),
+        max(float(min_occupancy * margin), _NEGLIGIBLE_OCCUPANCY),
     )
     order = _best_first(nodes, gains)
     rank = np.argsort(order)

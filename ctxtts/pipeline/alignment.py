@@ -19,11 +19,11 @@ from ctxtts.streams import DURATION
 
 
 def alignments(
-    model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers
+    model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers, duration_weight: float = 1.0
 ) -> Iterator[tuple[Utterance, np.ndarray | None]]:
     """Each utterance with the frames of its states [phones, states], or None if it has no path."""
     tables = model.tables(corpus.contexts)
-    network = network_of(model, tables, Stays.gaussian(tables[DURATION]))
+    network = network_of(model, tables, Stays.gaussian(tables[DURATION], weight=duration_weight))
 
     def work(utterance: Utterance) -> tuple[Utterance, np.ndarray | None]:
         frames = observations_of(corpus.features, [utterance.id])

@@ -34,6 +34,7 @@ class Pass:
     log_likelihood: float  # A frame, under the model that was read.
     speech: dict[str, Statistics]
     first_contexts: list[str]
+    occupancy: np.ndarray  # The frames of each [context, state].
 
 
 def network_of(model: Model, tables: Mapping[str, Table], stays: Stays) -> Network:
@@ -41,13 +42,12 @@ def network_of(model: Model, tables: Mapping[str, Table], stays: Stays) -> Netwo
     return Network([tables[s.name] for s in streams], [model.weights[s.name] for s in streams], stays)
 
 
-def limited_stays(table: Table, settings: TrainingSettings) -> Stays:
-    return Stays.gaussian(table, settings.longest_stay_deviations, settings.longest_stay_at_least)
-
-
-def embedded(model: Model, tables: Mapping[str, Table], settings: TrainingSettings) -> Expect:
+def embedded(
+    model: Model, tables: Mapping[str, Table], settings: TrainingSettings, stays: Stays | None = None
+) -> Expect:
     """Forward-backward over whole utterances, whatever times their labels have."""
-    network = network_of(model, tables, limited_stays(tables[DURATION], settings))
+    stays = stays or Stays.gaussian(tables[DURATION], settings.longest_stay_deviations, settings.longest_stay_at_least)
+    network = network_of(model, tables, stays)
     beams = settings.beam, settings.posterior_beam
     return lambda batch, frames: passes.expect(frames, batch.contexts, batch.spans, network, *beams)
 
@@ -79,8 +79,10 @@ def run_pass(
         return found, speech, pauses[:, 0] + speech[:, 0] > 0
 
     speech_sums, failed = [], []
+    occupancy = np.zeros((len(corpus.contexts), model.states))
     for batch, (found, speech, used) in zip(corpus.batches, workers.map(work, corpus.batches, "E-step"), strict=True):
         accumulator.add(batch.contexts, found)
+        np.add.at(occupancy, batch.contexts, found.sums[:, 0].reshape(-1, model.states))
         speech_sums.append(speech)
         failed += [utterance.id for utterance, is_used in zip(batch.utterances, used, strict=True) if not is_used]
     record_failures(corpus, failed, settings)
@@ -89,6 +91,7 @@ def run_pass(
         accumulator.log_likelihood / max(accumulator.frames, 1.0),
         dict(zip(names, stream_statistics(np.concatenate(speech_sums), shapes), strict=False)),
         [utterance.labels.names[0] for utterance in corpus.utterances],
+        occupancy,
     )
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ctxtts.analysis.features import analyse, feature_spec
 from ctxtts.analysis.mel_cepstrum import frame_count
@@ -129,10 +130,11 @@ def extract(
         folder.save_manifest()
         if jobs:  # Load the kernels and libraries once, for the workers to inherit.
             analyse(np.ones(found.spec.frame_shift), found.spec, f0_range, settings.pitch_tracker)
-        for done, voiced in enumerate(workers.map(work, jobs, "extracting", processes=True)):
-            folder.utterances[jobs[done][0]] = {"source": stamps[jobs[done][0]], "voiced": voiced}
-            if (done + 1) % _MANIFEST_EVERY == 0:
-                folder.save_manifest()
+        with threadpool_limits(1):  # BLAS rounds differently on more threads.
+            for done, voiced in enumerate(workers.map(work, jobs, "extracting", processes=True)):
+                folder.utterances[jobs[done][0]] = {"source": stamps[jobs[done][0]], "voiced": voiced}
+                if (done + 1) % _MANIFEST_EVERY == 0:
+                    folder.save_manifest()
     finally:
         folder.save_manifest()
     log.info("features: %d extracted, %d up to date", len(jobs), len(stamps) - len(jobs))

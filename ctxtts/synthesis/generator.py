@@ -9,7 +9,7 @@ from ctxtts.hsmm.gaussians import Gaussians, Table
 from ctxtts.model import Model
 from ctxtts.settings import GenerationSettings
 from ctxtts.streams import DURATION, UNVOICED, Stream
-from ctxtts.synthesis.global_variance import Objective, with_global_variance
+from ctxtts.synthesis.global_variance import Ascent, Objective, with_global_variance
 from ctxtts.synthesis.mlpg import NormalEquations
 
 _SEMITONE = math.log(2) / 12
@@ -22,6 +22,7 @@ def trajectory(
     settings: GenerationSettings,
     gv: Gaussians | None = None,
     is_speech: np.ndarray | None = None,
+    ascent: Ascent | None = None,
 ) -> np.ndarray:
     """float32 [frames, size] through `states`, of `durations` frames each.
 
@@ -34,9 +35,10 @@ def trajectory(
     if gv is not None and len(values):
         counted = np.ones(len(values), np.bool_) if is_speech is None else is_speech[rows[present]]
         precision = 1 / np.maximum(gv.variance[0].astype(np.float64), 1e-30)
-        hmm_weight = 1 / (len(stream.windows) * len(values))
+        ascent = ascent or Ascent(settings.gv_iterations)
+        hmm_weight = ascent.hmm_weight / (len(stream.windows) * len(values))
         objective = Objective(equations, hmm_weight, counted, settings.gv_weight * gv.mean[0], precision)
-        values = with_global_variance(values, objective, settings.gv_iterations)
+        values = with_global_variance(values, objective, ascent)
     frames = np.full((len(rows), stream.size), UNVOICED, np.float32)
     frames[present] = values + (settings.pitch_shift * _SEMITONE if stream.name == "lf0" else 0.0)
     return frames

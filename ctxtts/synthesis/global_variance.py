@@ -10,9 +10,21 @@ import numpy as np
 
 from ctxtts.synthesis.mlpg import NormalEquations
 
-_FIRST_STEP, _FASTER, _SLOWER = 0.1, 1.2, 0.5
 _FEWEST_FRAMES = 3
 _MOST_STRETCH = 5.0  # Beyond this, a flat trajectory's ripple would be blown up into noise.
+
+
+@dataclass(frozen=True)
+class Ascent:
+    """How to climb. A dimension stops once a step gains under `least_gain`, or would move it under `least_move`."""
+
+    iterations: int
+    first_step: float = 0.1
+    faster: float = 1.2
+    slower: float = 0.5
+    least_gain: float = 0.0
+    least_move: float = 0.0
+    hmm_weight: float = 1.0  # Times the usual one: the inverse of the number of values that the HMM scores.
 
 
 @dataclass(frozen=True)
@@ -41,7 +53,7 @@ class Objective:
         return value, gradient, self.hmm_weight * self.equations.band[:, 0] + self.precision * slope * slope
 
 
-def with_global_variance(trajectory: np.ndarray, objective: Objective, iterations: int) -> np.ndarray:
+def with_global_variance(trajectory: np.ndarray, objective: Objective, ascent: Ascent) -> np.ndarray:
     """Scale `trajectory` [frames, size] to the expected variance, then climb the objective.
 
     Few iterations sound best: the true optimum gets its variance from a few large excursions.
@@ -53,14 +65,17 @@ def with_global_variance(trajectory: np.ndarray, objective: Objective, iteration
     stretch = np.minimum(np.sqrt(np.maximum(objective.mean, 0) / np.maximum(variance, 1e-30)), _MOST_STRETCH)
     trajectory = np.where(counted[:, None], centre + stretch * (trajectory - centre), trajectory)
 
-    step = np.full(trajectory.shape[1], _FIRST_STEP)
+    step = np.full(trajectory.shape[1], ascent.first_step)
     value, gradient, curvature = objective.at(trajectory)
     direction = gradient / curvature
-    for _ in range(iterations):
+    for _ in range(ascent.iterations):
+        step *= np.linalg.norm(direction, axis=0) >= ascent.least_move
+        if not step.any():
+            break
         trial = trajectory + step * direction
         trial_value, gradient, curvature = objective.at(trial)
-        better = trial_value > value
+        better, settled = trial_value > value, np.abs(trial_value - value) < ascent.least_gain
         trajectory, value = np.where(better, trial, trajectory), np.where(better, trial_value, value)
         direction = np.where(better, gradient / curvature, direction)
-        step *= np.where(better, _FASTER, _SLOWER)
+        step *= np.where(better, ascent.faster, ascent.slower) * ~settled
     return trajectory

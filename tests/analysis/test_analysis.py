@@ -83,3 +83,11 @@ def test_deltas_repeat_the_ends_of_each_utterance_and_vanish_beside_unvoiced_fra
 def test_warping_and_shift_follow_the_rate(rate, alpha, shift):
     spec = feature_spec(AnalysisSettings(), rate)
     assert (spec.alpha, spec.frame_shift) == (alpha, shift)
+
+
+@pytest.mark.parametrize("shift", [80, 81])
+@pytest.mark.parametrize("lowest", [50, 53, 60])
+def test_pitch_does_not_depend_on_what_was_tracked_before(shift, lowest):
+    for length in (8000, 8001):
+        first, second = (track_f0(vowel(173)[:length], 16000, shift, (lowest, 400)) for _ in range(2))
+        assert np.array_equal(first, second)

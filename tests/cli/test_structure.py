@@ -27,7 +27,9 @@ LAYERS = [
 
 def modules_after(*arguments):
     code = "import sys\nfrom ctxtts.cli.main import main\ntry: main()\nfinally: print(*sys.modules, file=sys.stderr)"
-    done = subprocess.run([sys.executable, "-W", "error", "-c", code, *arguments], capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-W", "error", "-c", code, *arguments], capture_output=True, text=True, check=True
+    )
     return set(done.stderr.split())
 
 
@@ -51,8 +53,26 @@ def test_help_imports_nothing_heavy():
 
 
 def test_cached_kernels_load_without_the_compiler_or_scipy(twenty, tmp_path):
-    speak = "generate", "--model", twenty / "voice", "--labels", CORPUS / "gen", "--rate", "2", "--wav", tmp_path / "wav"
-    cluster = "cluster", "--model", twenty / "voice", "--labels", twenty / "labels", "--questions", CORPUS / "questions.hed"
+    speak = (
+        "generate",
+        "--model",
+        twenty / "voice",
+        "--labels",
+        CORPUS / "gen",
+        "--rate",
+        "2",
+        "--wav",
+        tmp_path / "wav",
+    )
+    cluster = (
+        "cluster",
+        "--model",
+        twenty / "voice",
+        "--labels",
+        twenty / "labels",
+        "--questions",
+        CORPUS / "questions.hed",
+    )
     for arguments in (speak, (*cluster, "--features", twenty / "voice" / "features")):
         succeed(*arguments, "--out", tmp_path / arguments[0])
         assert "scipy.linalg" not in modules_after(*arguments, "--out", tmp_path / arguments[0])

@@ -28,7 +28,15 @@ def test_answers_equal_regular_expressions(labels, patterns):
 
 @pytest.mark.parametrize(
     ("pattern", "matches"),
-    [("y^*", False), ("*y^*", True), ("iy^*", True), ("*/J:1?", True), ("*/J:?", False), ("*-a+*:12", True), ("a", False)],
+    [
+        ("y^*", False),
+        ("*y^*", True),
+        ("iy^*", True),
+        ("*/J:1?", True),
+        ("*/J:?", False),
+        ("*-a+*:12", True),
+        ("a", False),
+    ],
 )
 def test_patterns_match_the_whole_label(pattern, matches):
     assert answer_matrix(["iy^k-a+t=s/J:12"], [Question("q", (pattern,))])[0, 0] == matches

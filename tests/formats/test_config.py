@@ -20,7 +20,9 @@ def test_default_toml_states_every_default():
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_files_as_people_save_them(tmp_path, spelling):
-    (tmp_path / "c.toml").write_bytes(SPELLINGS[spelling]("[clustering]\nmdl_factor = { lf0 = 3 }\nmin_occupancy = 7\n"))
+    (tmp_path / "c.toml").write_bytes(
+        SPELLINGS[spelling]("[clustering]\nmdl_factor = { lf0 = 3 }\nmin_occupancy = 7\n")
+    )
     clustering = read_config(tmp_path / "c.toml").clustering
     assert clustering.mdl_factor == Config().clustering.mdl_factor | {"lf0": 3.0}
     assert set(clustering.min_occupancy.values()) == {7.0}

@@ -76,15 +76,26 @@ def test_faults_are_named_with_their_line(tmp_path, text, cause):
 
 
 @settings(derandomize=True, deadline=None, max_examples=60)
-@given(st.lists(st.text("ab^-+/:é[]%", min_size=1, max_size=9), min_size=1, max_size=5), st.integers(0, 5), st.integers(0, 99))
+@given(
+    st.lists(st.text("ab^-+/:é[]%", min_size=1, max_size=9), min_size=1, max_size=5),
+    st.integers(0, 5),
+    st.integers(0, 99),
+)
 def test_round_trips(tmp_path_factory, names, units, seed):
-    folder, durations = tmp_path_factory.mktemp("labels"), np.random.default_rng(seed).integers(1, 30, (len(names), units))
+    folder, durations = (
+        tmp_path_factory.mktemp("labels"),
+        np.random.default_rng(seed).integers(1, 30, (len(names), units)),
+    )
     labels = Labels.aligned(names, durations, 1e7 * 110 / 22050) if units else Labels(names)
     write_labels(folder / "a.lab", labels)
     write_mlf(folder / "all.mlf", {"b": Labels(["x"]), "a": labels})
     for found in (read_labels(folder / "a.lab"), LabelSource(folder / "all.mlf").read("a")):
         assert found.names == names
-        assert np.array_equal(np.diff(found.frames(1e7 * 110 / 22050))[:, :, 0], durations) if units else found.times is None
+        assert (
+            np.array_equal(np.diff(found.frames(1e7 * 110 / 22050))[:, :, 0], durations)
+            if units
+            else found.times is None
+        )
 
 
 def test_mlf_redirection_wildcards_and_order(tmp_path):
@@ -92,7 +103,9 @@ def test_mlf_redirection_wildcards_and_order(tmp_path):
     for name in ("a", "b", "deep/c"):
         (tmp_path / "more labels" / f"{name}.lab").write_text("file\n")
     for arrow, expected in (("->", "any"), ("=>", "file")):
-        (tmp_path / "all.mlf").write_text(f'#!MLF!#\n"*/a.lab"\ninline\n.\n"*/*.lab" {arrow} "more labels"\n"*"\nany\n.\n')
+        (tmp_path / "all.mlf").write_text(
+            f'#!MLF!#\n"*/a.lab"\ninline\n.\n"*/*.lab" {arrow} "more labels"\n"*"\nany\n.\n'
+        )
         source = LabelSource(tmp_path / "all.mlf")
         assert [source.read(name).names[0] for name in "abc"] == ["inline", "file", expected]
 
@@ -111,7 +124,9 @@ def test_mlf_faults(tmp_path, text, cause):
         LabelSource(tmp_path / "all.mlf")
 
 
-@pytest.mark.parametrize(("text", "cause"), [("a\n../b\n", "line 2"), ("a\nb\na\n", "line 3.*line 1"), ("# c\n", "no utt")])
+@pytest.mark.parametrize(
+    ("text", "cause"), [("a\n../b\n", "line 2"), ("a\nb\na\n", "line 3.*line 1"), ("# c\n", "no utt")]
+)
 def test_list_faults(tmp_path, text, cause):
     (tmp_path / "ids").write_text(text)
     with pytest.raises(FileError, match=cause):

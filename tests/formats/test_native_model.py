@@ -37,9 +37,9 @@ def test_every_stage_of_a_build_round_trips_to_the_same_bytes(twenty, tmp_path):
 @pytest.mark.parametrize(
     ("name", "change", "cause"),
     [
-        ("model.json", lambda data: json.dumps(json.loads(data) | {"version": 99}), "version 99.*Upgrade"),
-        ("model.json", lambda data: json.dumps(json.loads(data) | {"states": 4}), "damaged"),
-        ("model.json", lambda data: b"[]", "damaged"),
+        ("manifest.json", lambda data: json.dumps(json.loads(data) | {"version": 99}), "version 99.*Upgrade"),
+        ("manifest.json", lambda data: json.dumps(json.loads(data) | {"states": 4}), "damaged"),
+        ("manifest.json", lambda data: b"[]", "damaged"),
         ("predictors/lf0/variance.npy", array_change(lambda values: values * np.nan), "stream lf0: distribution 1"),
         ("predictors/mgc/tree0.npy", array_change(lambda nodes: nodes * 0), "stream mgc: a tree points"),
         ("predictors/mgc/mean.npy", array_change(lambda values: values.astype(object)), "plain numbers"),

@@ -81,7 +81,9 @@ LITERAL = st.text("a/:$+[é", min_size=1, max_size=4)
 
 @settings(derandomize=True, deadline=None, max_examples=60)
 @given(
-    st.lists(st.lists(st.text("a?*,-é$", max_size=5).map("*{}".format), min_size=1, max_size=3), min_size=1, max_size=4),
+    st.lists(
+        st.lists(st.text("a?*,-é$", max_size=5).map("*{}".format), min_size=1, max_size=3), min_size=1, max_size=4
+    ),
     st.lists(st.tuples(LITERAL, st.sampled_from(list(CAPTURES)), LITERAL, st.booleans(), st.booleans()), max_size=3),
 )
 def test_round_trip(tmp_path_factory, patterns, numerics):

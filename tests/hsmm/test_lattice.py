@@ -44,7 +44,9 @@ class Problem:
             chance = voiced if value > -1e9 else 1 - voiced
             if chance == 0:
                 return -np.inf
-            score += WEIGHTS[1] * (np.log(chance) + (norm.logpdf(value, mean, np.sqrt(variance)) if value > -1e9 else 0))
+            score += WEIGHTS[1] * (
+                np.log(chance) + (norm.logpdf(value, mean, np.sqrt(variance)) if value > -1e9 else 0)
+            )
         return score
 
     def paths(self, score_last=True):

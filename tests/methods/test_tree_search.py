@@ -40,7 +40,9 @@ def log_likelihood(frames, parts, floor):
         present = frames[~np.isnan(frames[:, columns[0]])][:, columns]
         total += sum(n * np.log(n / len(frames)) for n in (len(present), len(frames) - len(present)) if n)
         if len(present):
-            total -= 0.5 * len(present) * (1 + np.log(2 * np.pi * np.maximum(present.var(axis=0), floor[columns]))).sum()
+            total -= (
+                0.5 * len(present) * (1 + np.log(2 * np.pi * np.maximum(present.var(axis=0), floor[columns]))).sum()
+            )
     return total
 
 

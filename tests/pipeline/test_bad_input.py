@@ -103,7 +103,9 @@ def test_features_of_other_settings_are_refused_by_name(twenty, corpus, tmp_path
     succeed(*extract, "--config", tmp_path / "c.toml")
     train = "train", "--labels", corpus / "labels", "--out", tmp_path / "model", "--features"
     assert "order of mgc is 12 against 24" in refusal(*train, tmp_path / "feat", "--model", twenty / "voice")
-    assert "order of mgc is 24 against 12" in refusal(*train, twenty / "voice/features", "--config", tmp_path / "c.toml")
+    assert "order of mgc is 24 against 12" in refusal(
+        *train, twenty / "voice/features", "--config", tmp_path / "c.toml"
+    )
     assert "--overwrite" in refusal(*extract)
     succeed(*extract, "--overwrite")
     assert ParameterFolder.open(tmp_path / "feat").read("demo_001")["mgc"].shape[1] == 25
@@ -144,7 +146,9 @@ def test_stages_say_what_to_run_first(twenty, tmp_path):
     features = twenty / "voice" / "features"
     succeed("align", *model, *untimed, "--features", features, "--out", tmp_path / "ali")
     succeed("generate", *model, *untimed, "--out", tmp_path / "gen")
-    message = refusal("evaluate", "--reference", features, "--generated", tmp_path / "gen", "--labels", tmp_path / "ali")
+    message = refusal(
+        "evaluate", "--reference", features, "--generated", tmp_path / "gen", "--labels", tmp_path / "ali"
+    )
     assert "--durations labels" in message
 
 

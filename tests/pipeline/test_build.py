@@ -35,10 +35,12 @@ def generated(twenty, out, *flags, labels=CORPUS / "gen", utterance="unseen_1"):
     return ParameterFolder.open(out).read(utterance)
 
 
-def test_twenty_sentences_make_a_voice_with_a_warning_and_a_count(twenty):
-    log = (twenty / "build.log").read_text()
-    assert re.search(r"warning: rare phones .*\((once|twice)\)", log)
-    assert log.endswith("utterances: 20 read, 20 used, 0 skipped\n")
+def test_a_phone_that_occurs_once_gets_a_warning_and_the_build_goes_on(tmp_path):
+    file = copy_demo(tmp_path, 20) / "labels" / "demo_001.lab"
+    file.write_text(file.read_text().replace("-ax+", "-qq+", 1))
+    result = succeed(*build_arguments(tmp_path, tmp_path / "voice"))
+    assert "rare phones will be modelled poorly: qq (once)" in result.stderr
+    assert result.stdout.endswith("utterances: 20 read, 20 used, 0 skipped\n")
 
 
 def test_em_never_lowers_the_likelihood(twenty, tmp_path):
@@ -115,8 +117,21 @@ def test_training_from_aligned_labels_finds_the_same_boundaries(twenty, tmp_path
     succeed("align", "--model", twenty / "voice", *data(twenty), "--level", "phone", "--out", tmp_path / "first")
     timed = *data(twenty)[:3], tmp_path / "first"
     assert "within label times" in succeed("train", *timed, "--iterations", 0, "--out", tmp_path / "mono").stdout
-    succeed("align", "--model", tmp_path / "mono", *timed, "--format", "lab", "--format", "textgrid", "--out", tmp_path / "again")
-    first, again = (read_labels(tmp_path / name / "demo_001.lab").frames(50000)[:, -1, 1] for name in ("first", "again"))
+    succeed(
+        "align",
+        "--model",
+        tmp_path / "mono",
+        *timed,
+        "--format",
+        "lab",
+        "--format",
+        "textgrid",
+        "--out",
+        tmp_path / "again",
+    )
+    first, again = (
+        read_labels(tmp_path / name / "demo_001.lab").frames(50000)[:, -1, 1] for name in ("first", "again")
+    )
     assert np.median(abs(first - again)) <= 1
     assert (tmp_path / "again" / "demo_001.TextGrid").exists()
 
@@ -141,20 +156,31 @@ def test_gv_is_the_variance_of_natural_speech_outside_pauses_and_generation_near
     natural = np.mean([variance(features.read(own), own) for own in features.ids], axis=0)
     assert np.allclose(load_model(twenty / "voice").gv["mgc"].gaussians.mean[0], natural, rtol=0.03)
     where = {"labels": tmp_path / "ali", "utterance": "demo_001"}
-    with_gv, without = (generated(twenty, tmp_path / "g", "--durations", "labels", flag, **where) for flag in ("--gv", "--no-gv"))
+    with_gv, without = (
+        generated(twenty, tmp_path / "g", "--durations", "labels", flag, **where) for flag in ("--gv", "--no-gv")
+    )
     assert np.mean(variance(with_gv, "demo_001") / natural) == pytest.approx(1, abs=0.15)
     assert np.mean(variance(without, "demo_001") / natural) < 0.7
 
 
 def test_world_with_three_states_and_other_windows_at_another_rate(tmp_path):
     corpus = copy_demo(tmp_path, 8)
-    (tmp_path / "c.toml").write_text("[analysis]\ndelta_windows = [[1], [-0.2, -0.1, 0, 0.1, 0.2]]\n[model]\nstates = 3\n")
+    (tmp_path / "c.toml").write_text(
+        "[analysis]\ndelta_windows = [[1], [-0.2, -0.1, 0, 0.1, 0.2]]\n[model]\nstates = 3\n"
+    )
     flags = "--vocoder", "world", "--sample-rate", 22050, "--config", tmp_path / "c.toml"
     assert "bap: " in succeed(*build_arguments(corpus, tmp_path / "voice"), *flags).stdout
     succeed("align", "--model", tmp_path / "voice", *data(tmp_path), "--out", tmp_path / "ali")
     flags = "--durations", "labels", "--no-gv", "--wav", tmp_path / "spoken"
     generated(tmp_path, tmp_path / "gen", *flags, labels=tmp_path / "ali", utterance="demo_001")
-    flags = "--reference", tmp_path / "voice" / "features", "--generated", tmp_path / "gen", "--labels", tmp_path / "ali"
+    flags = (
+        "--reference",
+        tmp_path / "voice" / "features",
+        "--generated",
+        tmp_path / "gen",
+        "--labels",
+        tmp_path / "ali",
+    )
     scores = json.loads(succeed("evaluate", *flags, "--json").stdout)
     assert scores["mcd_db"]["low"] < scores["mcd_db"]["value"] < scores["mcd_db"]["high"] < 12
     ours, theirs = soundfile.info(tmp_path / "spoken/demo_001.wav"), soundfile.info(corpus / "wav/demo_001.opus")

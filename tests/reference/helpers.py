@@ -48,10 +48,10 @@ def worst_differences(ours, theirs, contexts, measurable=None):
     return worst
 
 
-def measurable_parts(model, corpus):
+def measurable_parts(model, corpus, least=None):
     """Where HTS's float32 sums are not subnormal: elsewhere its own values are rounding noise."""
     tables = model.tables(corpus.contexts)
     expect = embedded(model, tables, CONFIG.training)
     found = run_pass(model, corpus, expect, as_tied(tables), CONFIG.training, Workers())
-    tiny = np.finfo(np.float32).tiny
+    tiny = least or np.finfo(np.float32).tiny
     return {name: found.statistics[name].present[table.rows.ravel()] > tiny for name, table in tables.items()}

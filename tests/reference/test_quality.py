@@ -24,7 +24,9 @@ def scores(slt, tmp_path_factory):
         succeed("build", *inputs, "--list", slt / "lists" / "train200.ids", "--out", voice, *flags)
         succeed("align", "--model", voice, "--features", features, *labels, *test, "--out", ali)
         succeed("generate", "--model", voice, "--labels", ali, "--durations", "labels", "--no-gv", "--out", gen)
-        found = json.loads(succeed("evaluate", "--reference", features, "--generated", gen, "--labels", ali, "--json").stdout)
+        found = json.loads(
+            succeed("evaluate", "--reference", features, "--generated", gen, "--labels", ali, "--json").stdout
+        )
         return {key: found[key]["value"] for key in HTS_FIGURES}
 
     hts = "--config", HTS_CONFIG

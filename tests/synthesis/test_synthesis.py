@@ -5,7 +5,7 @@ import pytest
 
 from ctxtts.streams import DELTA_WINDOWS
 from ctxtts.synthesis import durations
-from ctxtts.synthesis.global_variance import Objective, with_global_variance
+from ctxtts.synthesis.global_variance import Ascent, Objective, with_global_variance
 from ctxtts.synthesis.mlpg import NormalEquations
 
 WIDE = ((1.0,), (-0.2, -0.1, 0.0, 0.1, 0.2), (1.0, -2.0, 1.0))
@@ -69,7 +69,7 @@ def test_the_gv_gradient_equals_finite_differences():
 def test_gv_reaches_the_expected_variance_and_then_only_climbs():
     objective = gv_objective()
     flat = objective.equations.solve()
-    results = [with_global_variance(flat, objective, iterations) for iterations in (0, 3, 20)]
+    results = [with_global_variance(flat, objective, Ascent(iterations)) for iterations in (0, 3, 20)]
     assert np.allclose(results[0][8:].var(axis=0), objective.mean)
     assert np.array_equal(results[0][:8], flat[:8])
     assert (np.diff([objective.at(result)[0] for result in results], axis=0) > 0).all()

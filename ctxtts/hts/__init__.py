@@ -1,0 +1,1 @@
+"""HTS's programs, by their own flags and files, as thin translations onto the engine."""

@@ -1,0 +1,55 @@
+"""The training data of a call: parameter files, with labels found as HTK finds them."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from ctxtts.errors import FileError, excerpt
+from ctxtts.formats.htk_parameters import read_header
+from ctxtts.formats.label_sources import LabelSource
+from ctxtts.formats.labels import Labels, read_labels
+from ctxtts.formats.mmf import ModelSet
+from ctxtts.hts.bridge import spec_of
+from ctxtts.hts.call import Call
+from ctxtts.hts.model_files import Loaded
+from ctxtts.pipeline.corpus import Corpus
+from ctxtts.pipeline.feature_sources import CmpFolder
+from ctxtts.pipeline.selection import Tally, for_each
+
+
+def label_finder(call: Call) -> Callable[[Path], Labels]:
+    """For a file: its entry in a master label file, or else its label file in the -L folder or beside it."""
+    sources = [LabelSource(path) for path in call.every("I")]
+
+    def find(file: Path) -> Labels:
+        for source in sources:
+            if file.stem in source:
+                return source.read(file.stem)
+        path = call.get("L", file.parent) / f"{file.stem}.{call.get('X', 'lab')}"
+        if sources and not path.exists():
+            raise FileError(sources[0].path, f"has no labels for {file.stem}. Add them, or take it off the script.")
+        return read_labels(path)
+
+    return find
+
+
+def parameter_files(models: ModelSet, files: Sequence[Path]) -> CmpFolder:
+    """An utterance's id is its path. A file that is listed twice counts twice, as in HTK."""
+    named: dict[str, Path] = {}
+    for file in files:
+        named[f"{file} ({len(named) + 1})" if str(file) in named else str(file)] = file
+    return CmpFolder(files[0].parent, spec_of(models, read_header(files[0])[2]), named)
+
+
+def check_names(labels: Labels, *sets: Loaded | None) -> Labels:
+    for loaded in filter(None, sets):
+        for name, line in zip(labels.names, labels.lines, strict=True):
+            if name not in loaded.aliases:
+                raise FileError(labels.path, f"{excerpt(name, 200)} is not in the model list. Add it with HHEd.", line)
+    return labels
+
+
+def load_corpus(call: Call, files: Sequence[Path], acoustic: Loaded, durations: Loaded | None) -> Corpus:
+    features, find = parameter_files(acoustic.models, files), label_finder(call)
+    frame_counts = for_each(features.ids, features.frame_count)
+    labels = for_each(features.ids, lambda own: check_names(find(features.files[own]), acoustic, durations))
+    return Corpus(features, labels, frame_counts, Tally(len(labels)))
