@@ -113,9 +113,9 @@ def run(call: Call) -> None:
         if laws:
             write_text(folder / f"{stem}.dur", _duration_report(own, frames, law.mean))
 
-        gv_name = own.names[0] if call.config.get("CDGV") else next(iter(gv_states), "")
+        gv_name = own.names[0] if call.config.get("CDGV") else "gv"
         if gv and gv_name not in gv_states:
-            raise FileError(own.path, f"its first label is not in {call.config['GVHMMLIST']}. Add it with HHEd.")
+            raise FileError(own.path, f"its GV model is not in {call.config['GVHMMLIST']}. Add it with HHEd.")
         for place, (stream, table) in enumerate(zip(streams, tables, strict=True)):
             chain = table.gaussians.take(table.rows[numbers].ravel())
             chain = replace(chain, presence=chain.presence.max(axis=1, keepdims=True))  # Any voiced part voices it.

@@ -130,10 +130,12 @@ def without_unused_macros(models: ModelSet) -> ModelSet:
 
 
 def equivalents(models: ModelSet) -> np.ndarray:
-    """For each model, the first one that is made of the very same parts."""
-    _, by_value = np.unique(models.transitions.reshape(len(models.transitions), -1), axis=0, return_inverse=True)
+    """For each model, the first one that is made of the very same parts.
+
+    As in HTS, only tied transitions are the same. GV models rely on that: HMGenS finds them by stored name.
+    """
     named = np.isin(models.model_transitions, list(models.transition_macros))
-    matrices = np.where(named, models.model_transitions, ~by_value.ravel()[models.model_transitions])
+    matrices = np.where(named, models.model_transitions, ~np.arange(len(named)))
     parts = np.column_stack([models.state_rows[models.model_states].reshape(len(models.names), -1), matrices])
     _, first, kinds = np.unique(parts, axis=0, return_index=True, return_inverse=True)
     return first[kinds.ravel()]

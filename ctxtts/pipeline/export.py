@@ -105,6 +105,8 @@ def export_mmf(
     for stale in ["gv.mmf", *(f"{gv}{stream.name}.inf" for stream in model.streams for gv in ("", "gv_"))]:
         (out / stale).unlink(missing_ok=True)
     for name, (models, tree_files) in converted.items():
+        if name == "gv":  # Tied transitions would let HHEd's CO merge these, and HMGenS then not find them.
+            models = replace(models, transition_macros={})
         write_mmf(out / f"{name}.mmf", models, binary, keep_unused=True)
         for prefix, file in tree_files.items():
             write_trees(out / f"{prefix}.inf", file.questions, file.trees)
