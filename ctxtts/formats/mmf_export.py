@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -29,8 +30,24 @@ def left_to_right(states: int) -> np.ndarray:
     return np.eye(states + 2, k=1, dtype=np.float32)[None]
 
 
-def model_set(members: Sequence[Member], contexts: Contexts) -> tuple[ModelSet, Mapping[str, TreeFile]]:
-    """A model for each context, exact for any method, and the tree file of each member that has hard trees."""
+def unreached_leaves(predictor: Predictor, contexts: Contexts) -> np.ndarray:
+    """[n, states]: table rows among which is every leaf that none of the contexts reaches."""
+    rows = predictor.table(contexts).rows
+    if not isinstance(predictor, HardTrees):
+        return rows[:0]
+    missed = [np.setdiff1d(np.arange(start, stop), rows) for start, stop in pairwise(predictor.first_rows)]
+    count = max(map(len, missed))
+    return np.column_stack([np.resize(np.r_[own, first], count) for own, first in zip(missed, rows[0], strict=True)])
+
+
+def model_set(
+    members: Sequence[Member], contexts: Contexts, spares: int = 0
+) -> tuple[ModelSet, Mapping[str, TreeFile]]:
+    """A model for each context, exact for any method, and the tree file of each member that has hard trees.
+
+    `spares` more models use the leaves that no context reaches: HHEd takes an unused macro for an untied one.
+    """
+    model_names = [*contexts.names, *(f"spare{number + 1}" for number in range(spares))]
     pools: list[StreamPool] = []
     rows, weights, msd, floors, files = [], [], [], {}, {}
     state_macros: dict[int, str] = {}
@@ -50,7 +67,8 @@ def model_set(members: Sequence[Member], contexts: Contexts) -> tuple[ModelSet, 
             pools.append(StreamPool(mean, variance, weight, macros))
             if member.floor is not None and member.floor.any():
                 floors[f"varFloor{numbers[piece]}"] = member.floor[columns].astype(np.float32)
-        rows += [table.rows] * member.pieces
+        spare_rows = np.vstack([unreached_leaves(member.predictor, contexts), table.rows[:1]])
+        rows += [np.vstack([table.rows, np.resize(spare_rows, (spares, table.rows.shape[1]))])] * member.pieces
         weights += [member.weight] * member.pieces
         msd += [member.msd] * member.pieces
         if len(members) == 1:  # A tree over every stream ties whole states.
@@ -60,7 +78,7 @@ def model_set(members: Sequence[Member], contexts: Contexts) -> tuple[ModelSet, 
         state_rows, model_states = np.repeat(np.arange(len(state_macros))[:, None], len(pools), axis=1), rows[0]
     else:
         state_rows = np.stack(rows, axis=-1).reshape(-1, len(pools))
-        model_states = np.arange(len(state_rows)).reshape(len(contexts), -1)
+        model_states = np.arange(len(state_rows)).reshape(len(model_names), -1)
     state_weights = np.tile(np.array(weights, np.float32), (len(state_rows), 1))
     models = ModelSet(
         widths=tuple(pool.mean.shape[1] for pool in pools),
@@ -73,9 +91,9 @@ def model_set(members: Sequence[Member], contexts: Contexts) -> tuple[ModelSet, 
         weight_macros={"SW_all": state_weights[0]},
         transitions=left_to_right(model_states.shape[1]),
         transition_macros={0: "T_all"},
-        names=contexts.names,
+        names=model_names,
         model_states=model_states.astype(np.int32),
-        model_transitions=np.zeros(len(contexts), np.int32),
+        model_transitions=np.zeros(len(model_names), np.int32),
         variance_macros=floors,
     )
     return models, files

@@ -15,7 +15,7 @@ from ctxtts.formats.htk_lists import write_model_list, write_script
 from ctxtts.formats.htk_parameters import Parameters, write_parameters
 from ctxtts.formats.htsvoice import read_htsvoice, write_htsvoice
 from ctxtts.formats.mmf import write_mmf
-from ctxtts.formats.mmf_export import Member, model_set
+from ctxtts.formats.mmf_export import Member, model_set, unreached_leaves
 from ctxtts.formats.parameter_folder import ParameterFolder
 from ctxtts.formats.tree_file import write_trees
 from ctxtts.formats.windows import write_window
@@ -99,7 +99,8 @@ def export_mmf(
         sets["gv"] = [Member(f"gv_{stream.name}", model.gv[stream.name]) for stream in spec.streams]
     elif model.gv:
         log.warning("HMGenS needs a GV for every stream or for none, so the GV is left out")
-    converted = {name: model_set(members, contexts) for name, members in sets.items()}
+    spares = max(len(unreached_leaves(own.predictor, contexts)) for members in sets.values() for own in members)
+    converted = {name: model_set(members, contexts, spares) for name, members in sets.items()}
 
     _claim(out, spec, "mmf", overwrite)
     for stale in ["gv.mmf", *(f"{gv}{stream.name}.inf" for stream in model.streams for gv in ("", "gv_"))]:
@@ -107,10 +108,10 @@ def export_mmf(
     for name, (models, tree_files) in converted.items():
         if name == "gv":  # Tied transitions would let HHEd's CO merge these, and HMGenS then not find them.
             models = replace(models, transition_macros={})
-        write_mmf(out / f"{name}.mmf", models, binary, keep_unused=True)
+        write_mmf(out / f"{name}.mmf", models, binary)
         for prefix, file in tree_files.items():
             write_trees(out / f"{prefix}.inf", file.questions, file.trees)
-    write_model_list(out / "full.list", contexts.names)
+    write_model_list(out / "full.list", converted["cmp"][0].names)
     for stream in spec.streams:
         for number, window in enumerate(stream.windows, 1):
             write_window(out / "win" / f"{stream.name}.win{number}", window)

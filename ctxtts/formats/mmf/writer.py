@@ -21,11 +21,10 @@ _MAX_SHORT = 32767
 _MODELS_PER_WRITE = 256
 
 
-def write_mmf(path: Path, models: ModelSet, binary: bool, byte_order: str = "<", keep_unused: bool = False) -> None:
+def write_mmf(path: Path, models: ModelSet, binary: bool, byte_order: str = "<") -> None:
     """Write atomically. Text keeps seven significant digits, as in HTS; binary is exact.
 
-    Whatever has no macro name is written out wherever it is used. Unused macros are dropped, except ~v,
-    and with `keep_unused` ~p and ~s, which trees may name.
+    Whatever has no macro name is written out wherever it is used. Unused macros are dropped, except ~v.
     """
     _check(path, models)
     encoding = Encoding(binary, byte_order)
@@ -35,7 +34,7 @@ def write_mmf(path: Path, models: ModelSet, binary: bool, byte_order: str = "<",
             _header(encoding, "v", name),
             *encoding.records(encoding.vector(S.VARIANCE, variance[None])),
         ]
-    pieces = _models(encoding, models, macros, keep_unused) if models.names else np.empty((0, 0), object)
+    pieces = _models(encoding, models, macros) if models.names else np.empty((0, 0), object)
     with atomic_output(path) as file:
         file.write(b"".join(macros))
         for start in range(0, len(pieces), _MODELS_PER_WRITE):
@@ -92,9 +91,9 @@ def _objects(pieces: list[bytes]) -> np.ndarray:
     return np.array(pieces, object)
 
 
-def _used(indices: np.ndarray, kept: Iterable[int] = ()) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct `indices` and `kept` ones in order, and where each of `indices` is among them."""
-    present = np.bincount(np.concatenate([indices.ravel(), np.fromiter(kept, np.int64)])) > 0
+def _used(indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct indices in order, and where each of `indices` is among them."""
+    present = np.bincount(indices.ravel()) > 0
     return np.flatnonzero(present), (np.cumsum(present) - 1)[indices]
 
 
@@ -115,7 +114,7 @@ def _share(
         pieces[row, 0] = header
 
 
-def _models(encoding: Encoding, models: ModelSet, macros: list[bytes], keep_unused: bool) -> np.ndarray:
+def _models(encoding: Encoding, models: ModelSet, macros: list[bytes]) -> np.ndarray:
     """bytes [models, pieces]. The definitions that they refer to are added to `macros`."""
     count, emitting = models.model_states.shape
     used, places = _used(models.model_transitions)
@@ -125,8 +124,8 @@ def _models(encoding: Encoding, models: ModelSet, macros: list[bytes], keep_unus
     matrices = _objects(encoding.records(fields))[:, None]
     _share(encoding, "t", models.transition_macros, used, matrices, macros)
 
-    used_states, state_places = _used(models.model_states, models.state_macros if keep_unused else ())
-    states = _states(encoding, models, used_states, macros, keep_unused)
+    used_states, state_places = _used(models.model_states)
+    states = _states(encoding, models, used_states, macros)
     columns: list[bytes | np.ndarray] = [
         _objects([_header(encoding, "h", name) for name in models.names])[:, None],
         encoding.line(S.BEGINHMM) + encoding.line(S.NUMSTATES, emitting + 2),
@@ -143,13 +142,11 @@ def _side_by_side(columns: list[bytes | np.ndarray], rows: int) -> np.ndarray:
     )
 
 
-def _states(
-    encoding: Encoding, models: ModelSet, used: np.ndarray, macros: list[bytes], keep_unused: bool
-) -> np.ndarray:
+def _states(encoding: Encoding, models: ModelSet, used: np.ndarray, macros: list[bytes]) -> np.ndarray:
     """bytes [len(used), pieces]."""
     columns: list[bytes | np.ndarray] = [_weights(encoding, models, used, macros)[:, None]]
     for stream, pool in enumerate(models.pools):
-        rows, places = _used(models.state_rows[used, stream], pool.macros if keep_unused else ())
+        rows, places = _used(models.state_rows[used, stream])
         pieces = _distributions(encoding, pool, rows, models.msd[stream])
         keyword = encoding.line(S.STREAM, stream + 1)
         _share(encoding, "p", pool.macros, rows, pieces, macros, keyword)
