@@ -25,8 +25,7 @@ def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:
     try:
         with open(path, "rb") as file:
             size = os.fstat(file.fileno()).st_size
-            # A pipe or a device claims no size, so the limit must hold while reading too.
-            data = b"" if size > limit else file.read(size or limit + 1)
+            data = b"" if size > limit else file.read(size) if size else _unsized(file, limit)
     except FileNotFoundError:
         raise FileError(path, "no such file. Check the path.") from None
     except IsADirectoryError:
@@ -34,8 +33,16 @@ def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:
     except OSError as error:
         raise FileError(path, f"cannot be read: {error.strerror}.") from None
     if max(size, len(data)) > limit:
-        raise FileError(path, f"is over the limit of {limit >> 20} MiB for such a file. Is it the right one?")
+        raise FileError(path, f"is over the limit of {limit / 2**20:g} MiB for such a file. Is it the right one?")
     return data
+
+
+def _unsized(file: BinaryIO, limit: int) -> bytes:
+    """A pipe or a device claims no size, and one `read(limit)` would reserve all of the limit."""
+    data = bytearray()
+    while len(data) <= limit and (piece := file.read(1 << 20)):
+        data += piece
+    return bytes(data)
 
 
 def _encoding(data: bytes) -> str:

@@ -1,5 +1,6 @@
 """The labels of many utterances: a folder, one label file, or an HTK master label file (MLF)."""
 
+import os
 import re
 from collections.abc import Mapping
 from fnmatch import fnmatchcase
@@ -12,6 +13,9 @@ from ctxtts.formats.labels import Labels, Line, format_labels, parse_labels, rea
 _SUFFIXES = frozenset({".lab", ".rec"})
 _MLF_HEADER = "#!MLF!#"
 _ENTRY = re.compile(r"""("[^"]*"|'[^']*'|\S+)(?:\s*([-=]>)\s*("[^"]*"|'[^']*'|\S+))?""")
+_ENTRY_AMONG_LABELS = re.compile(r"""#!MLF!#|["'].*\.(?:lab|rec)["']""", re.IGNORECASE)
+_LONGEST_ENTRY = 2048
+_MOST_PATTERNS = 1000  # Each is tried on every utterance.
 
 
 class LabelSource:
@@ -57,35 +61,47 @@ class LabelSource:
         """As in HTK, the first entry that fits an utterance is the one that counts."""
         remaining = iter(lines)
         defined: dict[str, int] = {}
+        folders: dict[tuple[str, bool], dict[str, Path]] = {}
+        patterns = 0
         for number, line in remaining:
             if line == _MLF_HEADER:  # Files joined with `cat`.
                 continue
-            if not (entry := _ENTRY.fullmatch(line)):
+            if len(line) > _LONGEST_ENTRY or not (entry := _ENTRY.fullmatch(line)):
                 raise FileError(self.path, f'expected a name such as "*/ID.lab", found {excerpt(line)}.', number)
             stem = PurePosixPath(entry[1].strip("\"'").replace("\\", "/")).stem
             pattern = stem.replace("[", "[[]")
+            wild = "*" in stem or "?" in stem
+            if (patterns := patterns + wild) > _MOST_PATTERNS:
+                cause = f"has over {_MOST_PATTERNS} names with wildcards. Name each utterance in full."
+                raise FileError(self.path, cause, number)
             if entry[2]:
-                for utterance, file in self._redirected(entry[3].strip("\"'"), entry[2] == "=>", number).items():
+                place = entry[3].strip("\"'"), entry[2] == "=>"
+                if place not in folders:
+                    folders[place] = self._redirected(*place, number)
+                for utterance in folders[place] if wild else folders[place].keys() & {stem}:
                     if fnmatchcase(utterance, pattern) and utterance not in self:
-                        self._entries[utterance] = file
+                        self._entries[utterance] = folders[place][utterance]
                 continue
             body = []
             for labelled in remaining:
                 if labelled[1] == ".":
                     break
+                if _ENTRY_AMONG_LABELS.fullmatch(labelled[1]):
+                    cause = f"the labels of {stem} must end with a line of one full stop before this line."
+                    raise FileError(self.path, cause, labelled[0])
                 body.append(labelled)
             else:
                 raise FileError(self.path, f"the labels of {stem} do not end with a line of one full stop.", number)
             if defined.setdefault(stem, number) != number:
                 raise FileError(self.path, f"{stem} is defined at line {defined[stem]} too. Keep one.", number)
-            if "*" in stem or "?" in stem:
+            if wild:
                 self._wildcards.append((pattern, body))
             elif stem not in self:
                 self._entries[stem] = body
 
     def _redirected(self, name: str, with_subfolders: bool, line: int) -> dict[str, Path]:
         # HTK resolves the folder from where it runs; a corpus that was moved has it beside the MLF.
-        folder = next((place for place in (Path(name), self.path.parent / name) if place.is_dir()), None)
+        folder = next((place for place in (Path(name), self.path.parent / name) if os.path.isdir(place)), None)
         if folder is None:
             raise FileError(self.path, f"points to the folder {excerpt(name, 200)}, which is not there.", line)
         found: dict[str, Path] = {}

@@ -17,7 +17,7 @@ FIRST_STATE = 2
 """HTK numbers the emitting states from 2."""
 
 _LONGEST_SECONDS = 36_000
-_STATE_SUFFIX = re.compile(r"\[([0-9]{1,3})\]$")
+_STATE_SUFFIX = re.compile(r".\[([0-9]{1,3})\]$")
 
 Line = tuple[int, str]
 
@@ -54,9 +54,8 @@ def read_labels(path: Path) -> Labels:
 
 def parse_labels(lines: list[Line], path: Path) -> Labels:
     """Lines of `name` or `start end name`. Whatever follows the name (a score, a word) is not ours."""
-    header_end = next((place for place, (_, line) in enumerate(lines[:20]) if line == "#"), None)
-    if header_end is not None and all(len(line.split()) > 2 for _, line in lines[header_end + 1 :]):
-        lines = _from_xlabel(lines[header_end + 1 :])
+    if header := _xlabel_header(lines):
+        lines = _from_xlabel(lines[header:])
     if not lines:
         raise FileError(path, "holds no labels. Write one phone a line, or leave the utterance out.")
     numbers, rows = [number for number, _ in lines], [line.split() for _, line in lines]
@@ -78,6 +77,17 @@ def parse_labels(lines: list[Line], path: Path) -> Labels:
 
 def _unquoted(name: str) -> str:
     return name[1:-1] if name[0] == '"' == name[-1] and len(name) > 2 else name
+
+
+def _xlabel_header(lines: list[Line]) -> int:
+    """How many lines, up to one of `#`, are an xlabel header. `#` is also a phone, and labels are no header."""
+    for count, (_, line) in enumerate(lines[:20], 1):
+        if line[0].isdigit():
+            break
+        if line == "#":
+            body = lines[count:]
+            return count if (body or count == 1) and all(len(own.split()) > 2 for _, own in body) else 0
+    return 0
 
 
 def _from_xlabel(lines: list[Line]) -> list[Line]:

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from praatio import textgrid
 
 from ctxtts.errors import FileError
+from ctxtts.formats.files import read_bytes
 from ctxtts.formats.id_list import read_ids
 from ctxtts.formats.label_sources import LabelSource, write_mlf
 from ctxtts.formats.labels import Labels, read_labels, write_labels
@@ -51,6 +52,23 @@ def test_all_zero_times_mean_untimed_but_one_empty_phone_does_not(tmp_path):
     assert from_text(tmp_path, "0 0 a\n0 50000 b\n").frames(50000).tolist() == [[[0, 0]], [[0, 1]]]
 
 
+def test_marks_of_other_formats_may_be_phones(tmp_path):
+    assert from_text(tmp_path, "a\n#\n").names == ["a", "#"]
+    assert from_text(tmp_path, "[2]\n").names == ["[2]"]
+
+
+def test_an_empty_file_does_not_reserve_its_limit(tmp_path):
+    (tmp_path / "empty").touch()
+    assert read_bytes(tmp_path / "empty", 1 << 60) == b""
+
+
+def test_mlf_redirection_of_single_utterances(tmp_path):
+    for name in "abc":
+        (tmp_path / f"{name}.lab").write_text("x\n")
+    (tmp_path / "all.mlf").write_text("#!MLF!#\n" + "".join(f'"*/{name}.lab" -> "{tmp_path}"\n' for name in "acz"))
+    assert LabelSource(tmp_path / "all.mlf").ids == ["a", "c"]
+
+
 def test_boundaries_are_rounded_before_lengths_are_taken(tmp_path):
     frames = from_text(tmp_path, "".join(f"{75000 * n} {75000 * n + 75000} a\n" for n in range(4))).frames(50000)
     assert np.diff(frames).sum() == frames[-1, -1, 1] == 6
@@ -67,6 +85,7 @@ def test_boundaries_are_rounded_before_lengths_are_taken(tmp_path):
         ("0 1e30 a\n", "line 1: '1e30' is not a time"),
         ("a[2]\na[3]\nb[2]\n", r"line 3: expected state \[3\]"),
         ("a[2]\nb[3]\n", r"line 2: expected state \[3\]"),
+        ("0 5 a\n#\n5 9 b\n", "line 2: expected"),
         ("a" * 5000, "line 1: a label is over"),
     ],
 )
@@ -116,6 +135,10 @@ def test_mlf_redirection_wildcards_and_order(tmp_path):
         ('"*/a.lab"\nx\n', "line 2.*full stop"),
         ('"*/a.lab"\nx\n.\n"b/a.lab"\ny\n.\n', "line 5.*line 2 too"),
         ('"*" -> nowhere\n', "line 2.*not there"),
+        ('"*/a.lab"\nx\n"*/b.lab"\ny\n.\n', "line 4: the labels of a must end"),
+        pytest.param(f'"*" -> {"d" * 300}\n', "line 2.*not there", id="long folder name"),
+        pytest.param("->" * 2000 + "\nx\n.\n", "line 2: expected a name", id="long line"),
+        pytest.param("".join(f'"{n}*"\nx\n.\n' for n in range(1001)), "over 1000 names", id="many wildcards"),
     ],
 )
 def test_mlf_faults(tmp_path, text, cause):
