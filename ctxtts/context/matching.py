@@ -15,6 +15,7 @@ from ctxtts.jit import inline, kernel
 _OTHER, _EDGE, _ANY, _STAR = range(4)
 _EDGE_CHARACTER = "\n"
 _SPECIAL = {_EDGE_CHARACTER: _EDGE, "?": _ANY, "*": _STAR}
+_MOST_TRIE_CELLS = 1 << 25
 
 
 def answer_matrix(labels: Sequence[str], questions: Sequence[Question]) -> np.ndarray:
@@ -24,11 +25,21 @@ def answer_matrix(labels: Sequence[str], questions: Sequence[Question]) -> np.nd
         for pattern in question.patterns:
             askers.setdefault(_EDGE_CHARACTER + pattern + _EDGE_CHARACTER, []).append(number)
     answers = np.zeros((len(questions), len(labels)), np.bool_)
-    if not askers or not labels:
-        return answers
+    if askers and labels:
+        _answer(labels, askers, answers)
+    return answers
 
+
+def _answer(labels: Sequence[str], askers: dict[str, list[int]], answers: np.ndarray) -> None:
+    """Marks in `answers` the questions that ask each pattern, for the labels that it matches."""
     patterns = [_without_idle_stars(pattern) for pattern in askers]
     literals = sorted(set("".join(patterns)) - set(_SPECIAL))
+    # The trie is a dense table of nodes by characters, so very many patterns take several passes.
+    if len(askers) > 1 and sum(map(len, patterns)) * len(literals) > _MOST_TRIE_CELLS:
+        pairs = list(askers.items())
+        for half in (pairs[: len(pairs) // 2], pairs[len(pairs) // 2 :]):
+            _answer(labels, dict(half), answers)
+        return
     codes = _SPECIAL | {character: code for code, character in enumerate(literals, _STAR + 1)}
     pattern_text, pattern_starts = _encoded(patterns, codes)
     label_codes = {character: code for character, code in codes.items() if code not in (_ANY, _STAR)}
@@ -43,7 +54,6 @@ def answer_matrix(labels: Sequence[str], questions: Sequence[Question]) -> np.nd
         np.cumsum([0, *map(len, askers.values())]),
         answers,
     )
-    return answers
 
 
 def _without_idle_stars(pattern: str) -> str:

@@ -19,6 +19,7 @@ QUESTION = re.compile(r"""(C?QS)\s+(?:"([^"\n]*)"|'([^'\n]*)'|([^\s{"']+))\s*\{(
 _NOTHING = re.compile(r"(?:\s+|(?://|#|;)[^\n]*)*+")
 _PATTERN = re.compile(r"""\s*+(?:"([^"\n]*+)"|([^\s,"]++))?\s*+(?:,|\Z)""")
 _NUMERIC = re.compile(r"([^()]*)\(([^()]*)\)([^()]*)")
+_CURLY_QUOTES = "\u2018\u2019\u201c\u201d\u201e"
 _STARTS_WITH_VALUE = re.compile(r"\w++(?!:)")
 
 
@@ -62,13 +63,20 @@ def question_from(match: re.Match[str], path: Path, line: int) -> Question:
     while at < len(body):
         item = _PATTERN.match(body, at)
         if not item:
-            raise FileError(path, f"the patterns of {name} need a comma near {excerpt(body[at:].strip(), 30)}.", line)
-        if pattern := item[1] or item[2]:
+            raise FileError(path, f"the patterns need a comma near {excerpt(body[at:].strip(), 30)}.", line)
+        if pattern := item[1] or _bare(item[2] or "", path, line):
             patterns.append(pattern)
         at = item.end()
     if not name or not patterns or max(map(len, patterns)) > MAX_PATTERN_LENGTH:
         raise FileError(path, f"a question needs a name, and patterns of 1 to {MAX_PATTERN_LENGTH} characters.", line)
     return Question(name, tuple(patterns))
+
+
+def _bare(pattern: str, path: Path, line: int) -> str:
+    """Quotes left on a pattern would keep it from ever matching. A lone apostrophe may be part of a phone."""
+    if len(pattern) > 2 and pattern[0] in _CURLY_QUOTES and pattern[-1] in _CURLY_QUOTES:
+        raise FileError(path, f'the pattern {excerpt(pattern)} has curly quotes. Write plain ones (").', line)
+    return pattern[1:-1] if len(pattern) > 2 and pattern[0] == "'" == pattern[-1] else pattern
 
 
 def _is_fragment(pattern: str) -> bool:
@@ -83,7 +91,7 @@ def _whole(pattern: str) -> str:
 
 
 def _numeric_question(match: re.Match[str], path: Path, line: int) -> NumericQuestion:
-    pattern = match[5].strip().strip('"')
+    pattern = _bare(match[5].strip(), path, line).strip('"')
     pieces = _NUMERIC.fullmatch(pattern)
     if not pieces or pieces[2] not in CAPTURES or len(pattern) > MAX_PATTERN_LENGTH:
         choices = ", ".join(f"({capture})" for capture in CAPTURES)
@@ -99,25 +107,33 @@ def _numeric_question(match: re.Match[str], path: Path, line: int) -> NumericQue
 
 def with_unique_names(questions: Iterable[Question]) -> list[Question]:
     """Tree files refer to questions by name, so different questions of one name become name~2 and so on."""
-    patterns_of: dict[str, tuple[str, ...]] = {}
-    renamed: list[Question] = []
+    owners: dict[str, tuple[str, ...]] = {}
+    copies: dict[str, int] = {}
+    names: dict[Question, str] = {}
+    renamed = []
     for question in questions:
-        name, copy = question.name, 1
-        while patterns_of.setdefault(name, question.patterns) != question.patterns:
-            copy = max(copy + 1, len(renamed) if copy > 8 else 0)
-            name = f"{question.name}~{copy}"
+        name = names.get(question, question.name)
+        while owners.setdefault(name, question.patterns) != question.patterns:
+            copies[question.name] = copies.get(question.name, 1) + 1
+            name = f"{question.name}~{copies[question.name]}"
+        names[question] = name
         renamed.append(Question(name, question.patterns))
     return renamed
 
 
+def _quoted(name: str) -> str:
+    return f"'{name}'" if '"' in name else f'"{name}"'
+
+
 def format_question(question: Question) -> str:
     patterns = ",".join(f'"{pattern}"' for pattern in question.patterns)
-    return f'QS "{question.name}" {{{patterns}}}\n'
+    return f"QS {_quoted(question.name)} {{{patterns}}}\n"
 
 
 def write_questions(path: Path, questions: QuestionSet) -> None:
     lines = [format_question(question) for question in questions.binary]
     for numeric in questions.numeric:
         start, end = ("\\^" if numeric.at_start else "*"), ("\\$" if numeric.at_end else "*")
-        lines.append(f'CQS "{numeric.name}" {{{start}{numeric.before}({numeric.capture}){numeric.after}{end}}}\n')
+        pattern = f"{start}{numeric.before}({numeric.capture}){numeric.after}{end}"
+        lines.append(f"CQS {_quoted(numeric.name)} {{{pattern}}}\n")
     write_text(path, "".join(lines))

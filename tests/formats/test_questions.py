@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -56,6 +58,30 @@ def test_numeric_questions_become_thresholds_that_hold_for_unseen_values():
     assert answer_matrix(["a@7_", "a@13_", "a@x_"], asked[3:]).tolist() == [[True, False, False]]
 
 
+def test_single_quotes(tmp_path):
+    found = from_text(tmp_path, """QS 'C-"a' {'*-a+*',*-a'+*}\n""")
+    assert found.binary == (Question('C-"a', ("*-a+*", "*-a'+*")),)
+    write_questions(tmp_path / "copy", found)
+    assert read_questions(tmp_path / "copy") == found
+
+
+def test_many_questions_of_one_name_are_numbered_in_order(tmp_path):
+    found = from_text(tmp_path, "".join(f"QS a {{*{n % 12}*}}\n" for n in range(24)))
+    assert [own.name for own in found.binary] == ["a", *(f"a~{n}" for n in range(2, 13))] * 2
+
+
+def test_a_large_alphabet_is_answered_in_little_memory():
+    words = [chr(0x4E00 + n) * 4 for n in range(8000)]
+    questions = [Question(word, (f"*-{word}+*",)) for word in words]
+    answer_matrix(["a"], questions[:1])  # Compiling takes memory too.
+    tracemalloc.start()
+    answers = answer_matrix([f"a-{words[5]}+b", f"a-{words[-1]}+b"], questions)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert np.argwhere(answers).tolist() == [[5, 0], [7999, 1]]
+    assert peak < 200 << 20
+
+
 def test_two_questions_of_one_name_are_kept_apart(tmp_path):
     assert [own.name for own in from_text(tmp_path, 'QS "a" {*1*}\nQS "a" {*2*}\n').binary] == ["a", "a~2"]
 
@@ -65,6 +91,7 @@ def test_two_questions_of_one_name_are_kept_apart(tmp_path):
     [
         ("// nothing\n", "holds no questions"),
         ('QS "a" {*a*}\n\nQS "b" {*b*\nQS "c" {*c*}', "line 3: expected QS"),
+        ('QS "a" {\u201c*a*\u201d}', "line 1: .*curly quotes"),
         ('QS "a" {}', "line 1: a question needs"),
         ('QS "a" {*a* *b*}', "line 1: .*need a comma"),
         ('QS "a" {*a*}\nTB 0 x {*.state[2]}', "line 2: expected QS"),
