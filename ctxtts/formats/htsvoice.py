@@ -40,8 +40,9 @@ class _Container:
         self.values: dict[str, tuple[str, int]] = {}
         for number, line in enumerate(self.data[: marker.start()].decode("utf-8-sig", "replace").split("\n"), 1):
             key, colon, value = line.partition(":")
-            if colon:
-                self.values[key.strip()] = value.strip(), number
+            key, value = key.strip(), value.strip()
+            if colon and self.values.setdefault(key, (value, number))[0] != value and key not in _DESCRIPTION:
+                raise FileError(path, f"{excerpt(key)} has two different values. {_REPLACE}", number)
 
     def fault(self, key: str, cause: str) -> FileError:
         return FileError(self.path, f"{key} {cause}. {_REPLACE}", self.values[key][1] if key in self.values else None)
@@ -75,9 +76,14 @@ class _Container:
         file = parse_trees(decode_text(self.blocks(tree_key)[0].rstrip(b"\0"), place), place)
         block, record = self.blocks(pdf_key)[0], 2 * stream.width + stream.msd
         counts = np.frombuffer(block, "<i4", min(len(file.trees), len(block) // 4)).astype(np.int64)
-        if (counts < 1).any() or len(block) != 4 * (len(file.trees) + record * counts.sum()):
+        if (counts < 1).any() or len(block) != 4 * (len(file.trees) + record * int(counts.sum())):
             raise self.fault(pdf_key, f"does not hold whole records of {record} floats for {len(file.trees)} trees")
         records = np.frombuffer(block, "<f4", offset=4 * len(counts)).reshape(-1, record)
+        for named, count in zip(file.trees, counts, strict=True):
+            if not FIRST_STATE <= named.state < FIRST_STATE + states:
+                raise self.fault(tree_key, f"has a tree for state {named.state}, which the voice does not have")
+            if len(named.leaf_names) > count:
+                raise self.fault(pdf_key, f"has {count} distributions for a tree of {len(named.leaf_names)} leaves")
         spans = {
             id(named): span for named, span in zip(file.trees, zip(np.cumsum(counts), counts, strict=True), strict=True)
         }
@@ -142,7 +148,7 @@ def read_htsvoice(path: Path) -> Model:
     gv = {}
     for stream, kind in zip(spec.streams, types, strict=True):
         predictors[stream.name] = voice.predictor("STREAM", f"[{kind}]", stream, states)
-        if voice.number(f"USE_GV[{kind}]", 0, 1, "0"):
+        if voice.number(f"USE_GV[{kind}]", 0, 1, None if f"GV_PDF[{kind}]" in voice.values else "0"):
             gv[stream.name] = voice.predictor("GV", f"[{kind}]", Stream(stream.name, stream.size), 1)
     pauses = tuple(pattern for text in voice.text("GV_OFF_CONTEXT", "").split(",") if (pattern := text.strip(' "')))
     notes = {key: voice.text(key, default) for key, default in _DESCRIPTION.items()}

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ctxtts.context.questions import Question, phone_of
-from ctxtts.errors import CtxttsError, FileError
+from ctxtts.errors import CtxttsError, FileError, excerpt
 from ctxtts.formats.labels import FIRST_STATE
 from ctxtts.formats.mmf import ModelSet
 from ctxtts.formats.tree_file import NamedTree, TreeFile, state_tree
@@ -16,7 +16,7 @@ from ctxtts.methods.base import Predictor
 from ctxtts.methods.hard import HardTrees
 from ctxtts.methods.lookup import Lookup
 from ctxtts.model import Model
-from ctxtts.streams import DURATION, FeatureSpec, Stream
+from ctxtts.streams import DURATION, MAX_STATES, FeatureSpec, Stream
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,8 @@ def model_from_hts(
         if not own.models.names:
             raise FileError(own.path, "holds no models (~h).")
     states = acoustic.models.model_states.shape[1]
+    if states > MAX_STATES:
+        raise FileError(acoustic.path, f"has {states} emitting states, over the limit of {MAX_STATES}.")
     layout = [(stream.width // stream.parts, stream.msd) for stream in spec.observed for _ in range(stream.parts)]
     if list(zip(acoustic.models.widths, acoustic.models.msd, strict=True)) != layout:
         cause = (
@@ -116,11 +118,11 @@ def model_from_hts(
 def _owner(path: Path, file: TreeFile, candidates: Sequence[HtsModels]) -> HtsModels:
     first = file.trees[0]
     for own in candidates:
-        streams = [stream - 1 for stream in first.streams] or [0]
+        streams = [stream - 1 for stream in set(first.streams)] or [0]
         if min(streams) >= 0 and max(streams) < len(own.models.pools) and leaf_rows(own.models, first, streams):
             return own
     raise FileError(
-        path, f"its leaf {first.leaf_names[0]} is in none of the model sets. Give the trees of these models."
+        path, f"its leaf {excerpt(first.leaf_names[0])} is in none of the model sets. Give the trees of these models."
     )
 
 
@@ -144,14 +146,18 @@ def _from_trees(
     models: ModelSet, streams: list[int], path: Path, questions: list[Question], serving: Sequence[NamedTree]
 ) -> HardTrees:
     trees, rows = [], []
-    defined = {id(named): leaf_rows(models, named, streams) for named in serving}
+    # `leaf_rows` indexes all the macros, so it is called once for each way of naming leaves, not for each tree.
+    names = tuple(leaf for named in serving for leaf in named.leaf_names)
+    kinds = {min(len(named.streams), 2): named for named in serving}
+    defined = {kind: leaf_rows(models, replace(named, leaf_names=names), streams) for kind, named in kinds.items()}
     for state in range(FIRST_STATE, FIRST_STATE + models.model_states.shape[1]):
         if not (own := [named for named in serving if named.state == state]):
             raise FileError(path, f"has no tree for state {state}. Is it cut short?")
         tree, leaves = state_tree(questions, own)
         for named, leaf in leaves:
-            if leaf not in defined[id(named)]:
-                raise FileError(path, f"its leaf {leaf} is not in the model set. Give the trees of these models.")
-            rows.append(defined[id(named)][leaf])
+            if (row := defined[min(len(named.streams), 2)].get(leaf)) is None:
+                cause = f"its leaf {excerpt(leaf)} is not in the model set. Give the trees of these models."
+                raise FileError(path, cause)
+            rows.append(row)
         trees.append(tree)
     return HardTrees.of(questions, trees, gaussians_at(models, streams, np.array(rows)))

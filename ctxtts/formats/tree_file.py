@@ -55,10 +55,14 @@ def parse_trees(text: str, path: Path) -> TreeFile:
         if (match := QUESTION.fullmatch(line)) and match[1] == "QS":
             question = question_from(match, path, number)
             if questions.setdefault(question.name, question) != question:
-                raise FileError(path, f"two different questions are named {question.name}.", number)
+                raise FileError(
+                    path, f"two different questions are named {excerpt(question.name)}. Rename one.", number
+                )
             numbers.setdefault(question.name, len(numbers))
         elif header := _HEADER.fullmatch(line):
             patterns = tuple(pattern.strip(' "') for pattern in header[1].strip("() ").split(","))
+            if not all(patterns):
+                raise FileError(path, "this tree has an empty pattern. Write {*} for all contexts.", number)
             streams = tuple(map(int, header[3].split(","))) if header[3] else ()
             trees.append(NamedTree(int(header[2]), streams, *_body(lines, numbers, path, number), patterns))
         else:
@@ -77,7 +81,7 @@ def _body(
 ) -> tuple[Tree, tuple[str, ...]]:
     number, line = next(lines, (start, ""))
     if line != "{":
-        if not re.fullmatch(_NAME, line):
+        if not re.fullmatch(_NAME, line) or line[0] in "{}":
             raise FileError(path, f"expected {{ or the name of a tree's one leaf, found {excerpt(line)}.", number)
         return Tree.single_leaf(), (_unquoted(line),)
 
@@ -104,6 +108,8 @@ def _linked(rows: dict[int, tuple[int, int, str, str]], path: Path, start: int) 
                 raise FileError(path, f"node {child} is missing, or is reached twice.", rows[node][0])
             reached.add(child)
             order.append(child)
+    if stray := next((node for node in rows if node not in reached), None):
+        raise FileError(path, f"no node leads to node {stray}. Link it, or remove it.", rows[stray][0])
     if all(int(name) < node for node in order for name in rows[node][2:] if _NODE_NUMBER.fullmatch(name)):
         order.sort(reverse=True)
     places = {node: place for place, node in enumerate(order)}
@@ -154,11 +160,13 @@ def state_tree(questions: list[Question], trees: Sequence[NamedTree]) -> tuple[T
     gates = len(trees) - 1
     blocks, roots = [np.zeros((gates, 3), np.int32)], []
     leaves: list[tuple[NamedTree, str]] = []
+    first = gates
     for named in trees:
-        nodes, first = named.tree.nodes.copy(), sum(map(len, blocks))
+        nodes = named.tree.nodes.copy()
         nodes[:, 1:] += np.where(nodes[:, 1:] >= 0, first, -len(leaves))
         roots.append(first if len(nodes) else ~len(leaves))
         blocks.append(nodes)
+        first += len(nodes)
         leaves += [(named, name) for name in named.leaf_names]
     for gate in range(gates):
         blocks[0][gate] = len(questions), gate + 1 if gate + 1 < gates else roots[-1], roots[gate]
