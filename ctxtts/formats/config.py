@@ -9,11 +9,13 @@ from types import UnionType
 from typing import Any, get_args, get_origin
 
 from ctxtts.errors import CtxttsError, FileError, suggestion
-from ctxtts.formats.files import read_text
+from ctxtts.formats.files import numbered_lines, read_text
 from ctxtts.settings import Config
 from ctxtts.streams import check_windows
 
-MAX_CONFIG_BYTES = 1 << 20
+# tomllib takes quadratic time over a dotted key, and Python refuses to convert a number of thousands of digits.
+MAX_CONFIG_BYTES = 1 << 17
+_LONGEST_LINE = 2000
 _SECTIONS = [field.name for field in fields(Config) if field.name != "stated"]
 _KIND_NAMES = {int: "a whole number", float: "a number", str: "text in quotes", bool: "true or false"}
 
@@ -29,14 +31,25 @@ class SettingError(CtxttsError):
 def read_config(path: Path) -> Config:
     """The defaults, changed by the settings in a TOML file."""
     text = read_text(path, MAX_CONFIG_BYTES)
+    for number, line in numbered_lines(text):
+        if len(line) > _LONGEST_LINE:
+            raise FileError(path, f"this line is over {_LONGEST_LINE} characters long. Break it up.", number)
+    config, section = Config(), ""
     try:
-        return with_settings(Config(), tomllib.loads(text))
+        for section, values in tomllib.loads(text).items():
+            config = with_settings(config, {section: values})
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise FileError(path, f"is not valid TOML: {error}. Compare it with configs/default.toml.") from None
     except SettingError as error:
-        place = re.search(rf"^[^#\n]*?(?<![\w-]){re.escape(error.key)}[\"']?[ \t]*[=\].]", text, re.MULTILINE)
-        line = text.count("\n", 0, place.end()) + 1 if place else None
-        raise FileError(path, str(error), line) from None
+        raise FileError(path, str(error), _line_of(error.key, text, _line_of(section, text) or 1)) from None
+    return config
+
+
+def _line_of(key: str, text: str, first: int = 1) -> int | None:
+    """The first line from `first` on that names `key`: sections may have keys of the same name."""
+    named = re.compile(rf"(?<![\w-]){re.escape(key)}[\"']?[ \t]*+[=\].]")
+    lines = numbered_lines(text)
+    return next((number for number, line in lines if number >= first and named.search(line.partition("#")[0])), None)
 
 
 def with_settings(config: Config, sections: Mapping[str, Any]) -> Config:

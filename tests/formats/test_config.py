@@ -41,6 +41,9 @@ def test_files_as_people_save_them(tmp_path, spelling):
         ("[analysis]\nf0_range = [300, 100]", "lowest F0"),
         ("[analysis]\ndelta_windows = [[1], [1, -1]]", "odd number"),
         ('[analysis]\nvocoder = "straight"', "one of mlsa, world"),
+        ("[vocoder]\nseed = 1\n[evaluation]\nseed = -1", "line 4: evaluation.seed"),
+        pytest.param("[model]\nstates = " + "9" * 5000, "line 2: this line is over", id="long number"),
+        pytest.param("a." * 5000 + "a = 1", "line 1: this line is over", id="long key"),
         ("[analysis\n", "not valid TOML.*line 1"),
     ],
 )
