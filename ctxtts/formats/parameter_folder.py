@@ -44,7 +44,7 @@ class ParameterFolder:
             utterances = {name: dict(entry) for name, entry in manifest["utterances"].items()}
             return cls(path, FeatureSpec.from_json(manifest["features"]), dict(manifest["notes"]), utterances)
         except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError) as error:
-            raise FileError(file, f"is damaged ({error}). Make the folder again.") from None
+            raise FileError(file, f"is damaged ({str(error)[:200]}). Make the folder again.") from None
 
     def save_manifest(self) -> None:
         head = {"format": FORMAT, "version": VERSION, "features": self.spec.to_json(), "notes": self.notes}
@@ -68,6 +68,8 @@ class ParameterFolder:
                 counts[stream.name] = self._frames_in(file, file.stat().st_size, stream)
             except FileNotFoundError:
                 raise FileError(file, "no such file. Make it, or take the utterance off the list.") from None
+            except OSError as error:
+                raise FileError(file, f"cannot be read: {error.strerror}.") from None
         return self._common(utterance, counts)
 
     def read(self, utterance: str) -> Parameters:

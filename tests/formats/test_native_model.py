@@ -43,12 +43,26 @@ def test_every_stage_of_a_build_round_trips_to_the_same_bytes(twenty, tmp_path):
         ("predictors/lf0/variance.npy", array_change(lambda values: values * np.nan), "stream lf0: distribution 1"),
         ("predictors/mgc/tree0.npy", array_change(lambda nodes: nodes * 0), "stream mgc: a tree points"),
         ("predictors/mgc/mean.npy", array_change(lambda values: values.astype(object)), "plain numbers"),
+        ("predictors/mgc/mean.npy", array_change(lambda values: values.astype(np.float16)), "plain numbers"),
+        ("floors/lf0.npy", lambda data: data.replace(b"}", b"("), "plain numbers"),
+        ("floors/lf0.npy", lambda data: data + bytes(8), "size that its header gives"),
         ("floors/lf0.npy", lambda data: data.replace(b"(3,), }" + b" " * 12, b"(3000000000000,), }"), "damaged"),
     ],
 )
 def test_damage_is_named(twenty, tmp_path, name, change, cause):
     with pytest.raises(FileError, match=cause):
         read_model(altered(twenty / "voice" / "voice.ctxtts", tmp_path / "bad", name, change))
+
+
+def test_a_model_zipped_again_is_read_only_if_its_unpacking_can_be_bounded(twenty, tmp_path):
+    source = twenty / "voice" / "voice.ctxtts"
+    for name, method in (("deflate", zipfile.ZIP_DEFLATED), ("lzma", zipfile.ZIP_LZMA)):
+        with zipfile.ZipFile(source) as old, zipfile.ZipFile(tmp_path / name, "w", method) as new:
+            for member in old.namelist():
+                new.writestr(member, old.read(member))
+    assert read_model(tmp_path / "deflate").summary == read_model(source).summary
+    with pytest.raises(FileError, match="other than deflate"):
+        read_model(tmp_path / "lzma")
 
 
 def test_a_cut_file_is_refused(twenty, tmp_path):
