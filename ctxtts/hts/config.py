@@ -11,7 +11,7 @@ from ctxtts.formats.files import numbered_lines, read_text
 MAX_CONFIG_BYTES = 1 << 20
 _MOST_FILES = 100
 _SETTING = re.compile(r"""(?:(\w+)\s*:\s*)?(\w+)\s*=\s*("[^"]*"|'[^']*'|[^\s#"']+)\s*(?:#.*)?""")
-_INCLUDE = re.compile(r'#\s*include\s+"([^"]+)"')
+_INCLUDE = re.compile(r'#\s*include\s+"([^"]+)"\s*(?:#.*)?')
 
 
 def number(low: float = 0, high: float = 1e30) -> Callable[[str], float]:
@@ -55,14 +55,14 @@ def _vectors(keyword: str, item: Callable[[str], Any]) -> Callable[[str], list[l
     """Such as "StrVec 2 a b StrVec 1 c"."""
 
     def convert(text: str) -> list[list[Any]]:
-        words = text.split()
+        words, at = text.split(), 0
         vectors: list[list[Any]] = []
-        while words or not vectors:
-            count = int(words[1]) if len(words) > 1 and re.fullmatch("[0-9]{1,4}", words[1]) else len(words)
-            if len(words) < 2 + count or words[0].lower() != keyword.lower():
+        while at < len(words) or not vectors:
+            head = re.fullmatch(rf"{keyword} ([0-9]{{1,4}})", " ".join(words[at : at + 2]), re.IGNORECASE)
+            if not head or (stop := at + 2 + int(head[1])) > len(words):
                 raise ValueError(f'"{keyword} N" and then N values')
-            vectors.append([item(word) for word in words[2 : 2 + count]])
-            del words[: 2 + count]
+            vectors.append([item(word) for word in words[at + 2 : stop]])
+            at = stop
         return vectors
 
     return convert
@@ -110,6 +110,8 @@ def read_configs(paths: list[Path], modules: Collection[str]) -> dict[str, Any]:
                 if len(opened) >= _MOST_FILES:
                     raise FileError(path, f"over {_MOST_FILES} files are included. Does one include itself?", line)
                 read(path.parent / included[1])
+            elif text.startswith("#include"):
+                raise FileError(path, f'expected #include "FILE", found {excerpt(text)}.', line)
             elif not text.startswith("#"):
                 if not (setting := _SETTING.fullmatch(text)):
                     raise FileError(path, f"expected KEY = value, found {excerpt(text)}.", line)
@@ -124,6 +126,7 @@ def read_configs(paths: list[Path], modules: Collection[str]) -> dict[str, Any]:
 
 def _value(key: str, text: str, path: Path, line: int) -> Any:
     if key not in KEYS:
+        key = key[:60]
         nearest = suggestion(key, KEYS)
         advice = nearest if nearest.startswith("Did") else "Remove it, or run this step with HTS."
         raise FileError(path, f"the setting {key} is not supported. {advice}", line)

@@ -13,8 +13,10 @@ from ctxtts.hts.config import number, whole
 
 _NOTHING = re.compile(r"(?:\s+|//[^\n]*)*+")
 _WORD = re.compile(r"""[ \t]*+("[^"\n]*"|'[^'\n]*'|\{[^{}]*\}|[^\s{"']+)""")
-_RANGES = r"\[([0-9]{1,3}(?:[-,][0-9]{1,3})*)\]"
+_SPAN = r"[0-9]{1,3}(?:-[0-9]{1,3})?"
+_RANGES = rf"\[({_SPAN}(?:,{_SPAN})*+)\]"
 _PART = re.compile(rf"\.(?:(transP)|state{_RANGES}(?:\.stream{_RANGES}|\.(weights))?)(?:,|\Z)", re.IGNORECASE)
+_MISSING_COMMA = re.compile(r"""[\w*?"]\s++[\w*?"]""")
 
 
 @dataclass(frozen=True)
@@ -39,13 +41,19 @@ class Command:
 
 def _indices(text: str | None) -> tuple[int, ...]:
     spans = [span.split("-") for span in text.split(",")] if text else []
+    if any(int(span[0]) > int(span[-1]) for span in spans):
+        raise ValueError("ranges that run upwards, such as [2-6]")
     return tuple(sorted({index for span in spans for index in range(int(span[0]), int(span[-1]) + 1)}))
 
 
 def _items(text: str) -> Items:
+    if _MISSING_COMMA.search(text):
+        raise ValueError("commas between its names and numbers")
     body, found, at = "".join(text[1:-1].split()), [], 0
     while text[0] == "{" and (part := _PART.search(body, at)):
         patterns = tuple(name.strip('"') for name in body[at : part.start()].strip("()").split(","))
+        if not all(patterns):
+            raise ValueError("a name or a pattern, such as *, before each part")
         kind = "transP" if part[1] else "stream" if part[3] else "weights" if part[4] else "state"
         found.append(Items(patterns, kind, _indices(part[2]), _indices(part[3])))
         at = part.end()
