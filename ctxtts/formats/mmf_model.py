@@ -128,10 +128,15 @@ def _owner(path: Path, file: TreeFile, candidates: Sequence[HtsModels]) -> HtsMo
 
 def _predictor(own: HtsModels, streams: list[int], files: Sequence[tuple[Path, TreeFile]]) -> Predictor:
     models = own.models
-    for path, file in files:
-        serving = [named for named in file.trees if not named.streams or streams[0] + 1 in named.streams]
-        if serving:
-            return _from_trees(models, streams, path, list(file.questions), serving)
+    found = [
+        (path, list(file.questions), serving)
+        for path, file in files
+        if (serving := [named for named in file.trees if not named.streams or streams[0] + 1 in named.streams])
+    ]
+    if len(found) > 1:
+        raise FileError(found[1][0], f"has trees for the same stream as {found[0][0]}. Choose with --trees.")
+    if found:
+        return _from_trees(models, streams, *found[0])
     numbers = {name: number for number, name in enumerate(models.names)}
     for logical, physical in own.aliases.items():
         if physical not in numbers:

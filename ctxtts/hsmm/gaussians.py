@@ -8,6 +8,7 @@ NEGLIGIBLE_WEIGHT = 1e-5
 """A voiced or unvoiced weight below this counts as impossible, as in HTS."""
 
 _NO_DATA = 1e-45
+_ABSURD = 1e12
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Gaussians:
         shapes = (self.mean.shape, self.variance.shape, self.presence.shape)
         if shapes != ((len(self), width), (len(self), width), (len(self), parts)):
             raise ValueError(f"the distributions have shapes {shapes}, not width {width} in {parts} parts")
-        usable = (np.isfinite(self.mean) & np.isfinite(self.variance) & (self.variance >= 0)).all(axis=1)
+        usable = ((np.abs(self.mean) < _ABSURD) & (self.variance < np.inf) & (self.variance >= 0)).all(axis=1)
         usable &= ((self.presence >= 0) & (self.presence <= 1)).all(axis=1)
         if not usable.all():
             raise ValueError(f"distribution {np.argmin(usable) + 1} holds a NaN, or a value out of range")

@@ -8,6 +8,7 @@ from ctxtts.hsmm import backward, lattice
 from ctxtts.hsmm.network import Network, padded_width
 
 _LONG_STAY = 2000
+_UNPRUNED_CELLS, _UNSEEN_WIDENING = 4_000_000, 8
 _FLOAT32_RANGE = 104.0
 
 
@@ -66,6 +67,8 @@ def align(
     """The frames of each state [phones, states] on the best path, and its score; None if there is no path.
 
     As in HSMMAlign the last stay goes unscored, since where a recording is cut says nothing of speech.
+    Speech that the model has not seen strays far from it, so a sentence is searched whole, and
+    anything longer with several times the `beam` of training.
     """
     frames, chain = padded(frames), network.chain(contexts)
     # A cap that no real stay meets keeps memory linear in the length of the utterance.
@@ -74,5 +77,6 @@ def align(
     if not score_last_stay:
         chain.stay[-1], chain.longest[-1] = 0.0, len(frames)
     whole = np.array([[0, len(frames), 0, len(chain.mean)]])
+    beam = np.inf if len(frames) * len(chain.mean) <= _UNPRUNED_CELLS else _UNSEEN_WIDENING * beam
     (score,), durations = backward.span_durations(frames, chain, whole, float(beam))
     return None if score == -np.inf else (durations.reshape(len(contexts), -1), float(score))

@@ -44,7 +44,7 @@ FLAGS = {
     "f": Flag("align states, not phones"),
     "m": Flag("folder for the alignments", Path),
     "r": Flag("their extension", str),
-    "t": Flag("hypotheses to keep; our own beam stands in for it, and widens by itself", whole(), 2),
+    "t": Flag("hypotheses to keep; ours keeps them all for a sentence", whole(), 2),
     "w": Flag("weight of the durations", number()),
 }
 PROGRAM = Program("HSMMAlign", "models.list durations.list files...", FLAGS, run)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ctxtts.context.contexts import Contexts
+from ctxtts.errors import CtxttsError
 from ctxtts.hsmm.gaussians import Gaussians, Table
 from ctxtts.model import Model
 from ctxtts.settings import GenerationSettings
@@ -13,6 +14,7 @@ from ctxtts.synthesis.global_variance import Ascent, Objective, with_global_vari
 from ctxtts.synthesis.mlpg import NormalEquations
 
 _SEMITONE = math.log(2) / 12
+_ABSURD = 1e6
 
 
 def trajectory(
@@ -39,6 +41,8 @@ def trajectory(
         hmm_weight = ascent.hmm_weight / (len(stream.windows) * len(values))
         objective = Objective(equations, hmm_weight, counted, settings.gv_weight * gv.mean[0], precision)
         values = with_global_variance(values, objective, ascent)
+    if not (np.abs(values) < _ABSURD).all():
+        raise CtxttsError(f"the model gives absurd values of {stream.name}. It is damaged: copy or train it again.")
     frames = np.full((len(rows), stream.size), UNVOICED, np.float32)
     frames[present] = values + (settings.pitch_shift * _SEMITONE if stream.name == "lf0" else 0.0)
     return frames
