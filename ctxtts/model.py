@@ -8,7 +8,7 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.context.questions import Question
 from ctxtts.hsmm.gaussians import Table
 from ctxtts.methods.base import Predictor
-from ctxtts.methods.hard import HardTrees
+from ctxtts.methods.hard_trees import HardTrees
 from ctxtts.streams import DURATION, FeatureSpec, Stream
 
 
@@ -28,6 +28,7 @@ class Model:
     gv: dict[str, HardTrees] = field(default_factory=dict)
     phones: tuple[str, ...] = ()  # Those that it was trained on, where that is known.
     notes: dict[str, str] = field(default_factory=dict)  # Such as the comment of an imported voice.
+    examples: tuple[str, ...] = ()  # Contexts from training, kept where export will have to distil.
 
     @property
     def streams(self) -> tuple[Stream, ...]:

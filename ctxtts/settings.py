@@ -5,6 +5,17 @@ from typing import Any
 
 from ctxtts.streams import DELTA_WINDOWS, MAX_STATES, Window
 
+METHOD_NAMES = ("hard", "soft", "hmem")
+MAX_SPLITS = 10_000
+
+PAPER_FUNCTIONS = (
+    *(f"power {power}" for power in (1, 2, 4, 8)),
+    *(f"root {power}" for power in (2, 4, 8)),
+    *(f"gaussian {place}/2 1/3" for place in range(3)),
+    *(f"gaussian {place}/4 0.2" for place in range(5)),
+    *(f"gaussian {place}/9 0.1" for place in range(10)),
+)
+
 
 def _between(default: Any, low: float, high: float) -> Any:
     return field(default=default, metadata={"range": (low, high)})
@@ -14,8 +25,14 @@ def _one_of(*choices: str) -> Any:
     return field(default=choices[0], metadata={"choices": choices})
 
 
-def _per_stream(high: float, **defaults: float) -> Any:
+def _per_stream(high: float, **defaults: float | None) -> Any:
     return field(default_factory=lambda: dict(defaults), metadata={"range": (0, high)})
+
+
+def _method_per_stream() -> Any:
+    return field(
+        default_factory=lambda: dict.fromkeys(("mgc", "lf0", "bap", "dur"), "hard"), metadata={"choices": METHOD_NAMES}
+    )
 
 
 @dataclass(frozen=True)
@@ -60,10 +77,43 @@ class TrainingSettings:
 
 @dataclass(frozen=True)
 class ClusteringSettings:
+    """An MDL factor of None is "auto": the size is chosen by cross-validation."""
+
+    method: dict[str, str] = _method_per_stream()
     rounds: int = _between(2, 1, 20)
-    mdl_factor: dict[str, float] = _per_stream(1e6, mgc=0.5, lf0=2.0, bap=1.0, dur=0.7)
+    mdl_factor: dict[str, float | None] = _per_stream(1e6, mgc=None, lf0=None, bap=None, dur=None)
+    folds: int = _between(3, 2, 20)
     min_occupancy: dict[str, float] = _per_stream(1e9, mgc=10.0, lf0=10.0, bap=10.0, dur=5.0)
     floor_voicing: bool = True
+    voicing_tree: bool = False
+
+
+@dataclass(frozen=True)
+class SoftSettings:
+    functions: tuple[str, ...] = PAPER_FUNCTIONS
+    search: str = _one_of("quick", "exact")
+    resplit: bool = True
+    shrinkage: float = _between(20.0, 0, 1e6)
+    variance_mdl_factor: float = _between(8.0, 0, float("inf"))
+    max_splits: int = _between(3000, 0, MAX_SPLITS)
+
+
+@dataclass(frozen=True)
+class HmemSettings:
+    regions: str = _one_of("selection", "trees", "list")
+    trees: int = _between(4, 1, 64)
+    size: float | None = _between(None, 0.01, 100)
+    shrinkage: float = _between(10.0, 0, 1e6)
+    variance_mdl_factor: float = _between(4.0, 0, float("inf"))
+    max_splits: int = _between(3000, 0, MAX_SPLITS)
+    tolerance: float = _between(1e-6, 0, 1)
+    iterations: int = _between(100, 0, 10_000)
+
+
+@dataclass(frozen=True)
+class ExportSettings:
+    contexts: int = _between(200_000, 1, 2_000_000)
+    leaves: int = _between(10_000, 1, 100_000)
 
 
 @dataclass(frozen=True)
@@ -96,6 +146,9 @@ class Config:
     model: ModelSettings = field(default_factory=ModelSettings)
     training: TrainingSettings = field(default_factory=TrainingSettings)
     clustering: ClusteringSettings = field(default_factory=ClusteringSettings)
+    soft: SoftSettings = field(default_factory=SoftSettings)
+    hmem: HmemSettings = field(default_factory=HmemSettings)
+    export: ExportSettings = field(default_factory=ExportSettings)
     generation: GenerationSettings = field(default_factory=GenerationSettings)
     vocoder: VocoderSettings = field(default_factory=VocoderSettings)
     evaluation: EvaluationSettings = field(default_factory=EvaluationSettings)

@@ -19,7 +19,7 @@ def command(
     wav: Path,
     labels: Path,
     questions: Path,
-    method: str,
+    method: str | None,
     gv_questions: Path | None,
     out: Path,
 ) -> None:

@@ -9,7 +9,13 @@ from ctxtts.cli import options
 @options.model()
 @options.corpus
 @options.clustering
-@click.option("--streams", multiple=True, metavar="NAMES", help="Those to replace, as in lf0,dur. [default: all]")
+@click.option(
+    "--streams",
+    multiple=True,
+    metavar="NAMES",
+    help="Those to replace, as in lf0,dur. [default: lf0 for soft, else all]",
+)
+@options.path("--curves", "FILE", "Plot the learning curves, as .png, .svg or .pdf.", required=False)
 @options.path("--out", "MODEL", "Where to write the model.")
 @options.stage
 def command(
@@ -18,28 +24,41 @@ def command(
     features: Path,
     labels: Path,
     questions: Path,
-    method: str,
+    method: str | None,
     gv_questions: Path | None,
     streams: tuple[str, ...],
+    curves: Path | None,
     out: Path,
 ) -> None:
     """Tie contexts together, so that the model can answer unseen ones.
 
     \b
-    Example:
+    Examples:
       ctxtts cluster --method hard --model mono --features feat --labels labels \\
           --questions questions.hed --out clustered
+      ctxtts cluster --method soft --model tied --features feat --labels labels \\
+          --questions questions.hed --curves curves.png --out soft
     """
     from ctxtts.formats.native_model import write_model
     from ctxtts.formats.questions import read_questions
-    from ctxtts.pipeline.clustering import cluster, find_method, load_questions
+    from ctxtts.methods.validation import Curve
+    from ctxtts.pipeline.clustering import cluster, find_method, load_questions, planned
     from ctxtts.pipeline.model_sources import model_output
+    from ctxtts.pipeline.outputs import picture_kind, write_curves
 
-    find_method(method)
+    if method is not None:
+        find_method(method)
+    if curves:
+        picture_kind(curves)
     file, start = model_output(out), model.load(stage.config, features)
+    plan = planned(start.streams, stage.config, method, " ".join(streams).replace(",", " ").split())
     corpus = stage.corpus(features, labels, start)
     asked = load_questions(questions, corpus.contexts)
     asked_of_gv = read_questions(gv_questions) if gv_questions else None
-    names = " ".join(streams).replace(",", " ").split()
-    write_model(file, cluster(start, corpus, asked, stage.config, stage.workers, method, names, asked_of_gv))
+    drawn: list[Curve] = []
+    write_model(
+        file, cluster(start, corpus, asked, stage.config, stage.workers, plan, asked_of_gv, drawn if curves else None)
+    )
+    if curves:
+        write_curves(curves, drawn)
     click.echo(corpus.tally)

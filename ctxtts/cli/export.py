@@ -6,7 +6,7 @@ from ctxtts.cli import options
 
 _APPLIES_TO = {
     "features": ("cmp",),
-    "labels": ("mmf",),
+    "labels": ("mmf", "htsvoice"),
     "text": ("mmf",),
     "low_pass": ("htsvoice",),
     "big_endian": ("cmp",),
@@ -20,7 +20,9 @@ _APPLIES_TO = {
 @options.path("--features", "DIR", "For cmp: the output of extract.", required=False)
 @click.option("--format", "kind", type=click.Choice(["htsvoice", "mmf", "cmp"]), required=True)
 @options.path("--out", "PATH", "A file for htsvoice; a folder for mmf and cmp.")
-@options.path("--labels", "PATH", "For mmf: write a model for each context of these labels.", required=False)
+@options.path(
+    "--labels", "PATH", "For mmf: the contexts to write models for. For htsvoice: more to distil over.", required=False
+)
 @click.option("--text", is_flag=True, help="For mmf: text instead of little-endian binary.")
 @click.option("--big-endian", is_flag=True, help="For cmp: HTK's default byte order instead of little-endian.")
 @click.option("--low-pass", type=float, metavar="HZ", help="For htsvoice: add a filter stream; noise lies above it.")
@@ -63,11 +65,12 @@ def command(
     elif model:
         voice = model.load(stage.config)
         voice = replace(voice, gv={}) if no_gv else voice
+        names = [name for own in read_all_labels(labels, stage.ids).values() for name in own.names] if labels else []
         if kind == "htsvoice":
-            export.export_htsvoice(voice if low_pass is None else export.with_low_pass(voice, low_pass), out)
+            voice = voice if low_pass is None else export.with_low_pass(voice, low_pass)
+            export.export_htsvoice(voice, out, stage.config.export, stage.workers, names)
         else:
-            wanted = read_all_labels(labels, stage.ids).values() if labels else ()
-            export.export_mmf(voice, out, [name for own in wanted for name in own.names], not text, overwrite)
+            export.export_mmf(voice, out, names, not text, overwrite, stage.config.export, stage.workers)
     else:
         raise click.UsageError(f"--format {kind} needs {'--features' if kind == 'cmp' else '--model'}.")
     click.echo(f"wrote {out}")

@@ -138,13 +138,15 @@ analysis = together(
 )
 clustering = together(
     path("--questions", "FILE", "An HTS or Merlin question file."),
-    click.option("--method", default="hard", show_default=True, metavar="hard", help="How to cluster."),
+    click.option(
+        "--method", metavar="hard|soft|hmem", help="How to cluster. [default: the config's for each stream: hard]"
+    ),
     setting(
         "--mdl-factor",
         "clustering.mdl_factor",
         type=float,
         metavar="X",
-        help="For all streams; more means fewer leaves.",
+        help="For all streams; more means fewer leaves. [default: by cross-validation]",
     ),
     path(
         "--gv-questions",

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ctxtts.context.matching import answer_matrix
+from ctxtts.context.numeric import NumericQuestion
 from ctxtts.context.questions import Question, phone_of
 
 
@@ -16,6 +17,7 @@ class Contexts:
         self.names = list(dict.fromkeys(names))
         self._numbers = {name: number for number, name in enumerate(self.names)}
         self._answers: dict[tuple[str, ...], np.ndarray] = {}
+        self._values: dict[NumericQuestion, np.ndarray] = {}
         self._remembered: dict[int, tuple[object, np.ndarray]] = {}
 
     def __len__(self) -> int:
@@ -45,6 +47,12 @@ class Contexts:
     def matching(self, patterns: tuple[str, ...]) -> np.ndarray:
         """bool [contexts]: which contexts match any of the patterns."""
         return self.answers([Question("", patterns)])[0]
+
+    def values(self, question: NumericQuestion) -> np.ndarray:
+        """[contexts]: the number in each, or NaN."""
+        if question not in self._values:
+            self._values[question] = question.values(self.names)
+        return self._values[question]
 
     def remembered(self, owner: object, compute: Callable[[], np.ndarray]) -> np.ndarray:
         """`compute()`, worked out once for this immutable `owner`: trees outlive many re-estimations."""

@@ -24,6 +24,9 @@ class Fields(NamedTuple):
     side_bins: np.ndarray  # the bins of the question's side that has fewer of them
     side_is_yes: np.ndarray  # bool [questions]
 
+    def take(self, contexts: np.ndarray) -> "Fields":
+        return self._replace(bins=np.take(self.bins, contexts, axis=1))
+
 
 def group_by_field(questions: Sequence[Question], answers: np.ndarray) -> Fields:
     """Find the fields of bool `answers` [questions, contexts].

@@ -25,13 +25,14 @@ class Tree:
     def leaf_count(self) -> int:
         return int(~self.nodes[:, 1:].min()) + 1 if len(self.nodes) else 1
 
-    def leaves(self, answers: np.ndarray) -> np.ndarray:
-        """The leaf of each context, from bool [questions, contexts]."""
-        place = np.full(answers.shape[1], 0 if len(self.nodes) else ~0, np.int32)
+    def leaves(self, answers: np.ndarray, contexts: np.ndarray | None = None) -> np.ndarray:
+        """The leaf of each context, or of those numbered in `contexts`, from bool [questions, contexts]."""
+        contexts = np.arange(answers.shape[1]) if contexts is None else contexts
+        place = np.full(len(contexts), 0 if len(self.nodes) else ~0, np.int32)
         moving = np.flatnonzero(place >= 0)
         while len(moving):
             node = place[moving]
-            place[moving] = child = self.nodes[node, 1 + answers[self.nodes[node, 0], moving]]
+            place[moving] = child = self.nodes[node, 1 + answers[self.nodes[node, 0], contexts[moving]]]
             moving = moving[child >= 0]
         return ~place
 
@@ -39,6 +40,14 @@ class Tree:
         """The same tree, asking question `question_numbers[q]` where it asked `q`."""
         nodes = self.nodes.copy()
         nodes[:, 0] = question_numbers[nodes[:, 0]]
+        return Tree(nodes)
+
+    def pruned(self, leaves: int) -> "Tree":
+        """The tree of the first few inner nodes, with at most so many leaves."""
+        nodes = self.nodes[: leaves - 1].copy()
+        children = nodes[:, 1:]
+        is_leaf = (children < 0) | (children >= len(nodes))
+        children[is_leaf] = ~np.arange(is_leaf.sum())
         return Tree(nodes)
 
     def check(self, question_count: int) -> None:

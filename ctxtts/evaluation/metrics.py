@@ -8,8 +8,8 @@ import numpy as np
 
 from ctxtts.streams import PRESENT_ABOVE
 
-_DECIBELS = 10 * math.sqrt(2) / math.log(10)
-_CENTS = 1200 / math.log(2)
+DECIBELS = 10 * math.sqrt(2) / math.log(10)
+CENTS = 1200 / math.log(2)
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,8 @@ def frame_errors(natural: Mapping[str, np.ndarray], generated: Mapping[str, np.n
     ours, theirs = (side["lf0"][:, 0].astype(np.float64) for side in (generated, natural))
     both = (ours > PRESENT_ABOVE) & (theirs > PRESENT_ABOVE)
     return {
-        "mcd_db": (_DECIBELS * np.linalg.norm(difference, axis=1).sum(), len(difference)),
-        "f0_rmse_cents": (np.square(_CENTS * (ours - theirs)[both]).sum(), int(both.sum())),
+        "mcd_db": (DECIBELS * np.linalg.norm(difference, axis=1).sum(), len(difference)),
+        "f0_rmse_cents": (np.square(CENTS * (ours - theirs)[both]).sum(), int(both.sum())),
         "vuv_error_percent": (100.0 * ((ours > PRESENT_ABOVE) != (theirs > PRESENT_ABOVE)).sum(), len(ours)),
     }
 

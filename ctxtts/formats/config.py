@@ -8,6 +8,7 @@ from pathlib import Path
 from types import UnionType
 from typing import Any, get_args, get_origin
 
+from ctxtts.context.shapes import Shape
 from ctxtts.errors import CtxttsError, FileError, suggestion
 from ctxtts.formats.files import numbered_lines, read_text
 from ctxtts.settings import Config
@@ -16,6 +17,7 @@ from ctxtts.streams import check_windows
 # tomllib takes quadratic time over a dotted key, and Python refuses to convert a number of thousands of digits.
 MAX_CONFIG_BYTES = 1 << 17
 _LONGEST_LINE = 2000
+_MOST_FUNCTIONS = 200
 _SECTIONS = [field.name for field in fields(Config) if field.name != "stated"]
 _KIND_NAMES = {int: "a whole number", float: "a number", str: "text in quotes", bool: "true or false"}
 
@@ -82,6 +84,8 @@ def _checked(field: Field[Any], value: Any, current: Any, name: str) -> Any:
         result = _converted(value, field.type, field.metadata)
         if field.name == "delta_windows":
             check_windows(result)
+        if field.name == "functions" and len(list(map(Shape.parse, result))) > _MOST_FUNCTIONS:
+            raise ValueError(f"the limit is {_MOST_FUNCTIONS} functions")
         if field.name == "f0_range" and result and result[1] < 1.2 * result[0]:
             raise ValueError("give the lowest F0 and then a highest one at least a fifth above it")
         return result
@@ -89,13 +93,14 @@ def _checked(field: Field[Any], value: Any, current: Any, name: str) -> Any:
         raise SettingError(field.name, f"{name} cannot be {value!r}: {error}.") from None
 
 
-def _per_stream(field: Field[Any], value: Any, current: dict[str, float], name: str) -> dict[str, float]:
-    """A table changes the streams that it names, and a lone number all of them."""
+def _per_stream(field: Field[Any], value: Any, current: dict[str, Any], name: str) -> dict[str, Any]:
+    """A table changes the streams that it names, and a lone value all of them."""
     given = value if isinstance(value, Mapping) else dict.fromkeys(current, value)
     for stream in given:
         if stream not in current:
             raise SettingError(stream, f"unknown stream '{stream}' in {name}. {suggestion(stream, current)}")
-    return current | {stream: _converted(number, float, field.metadata) for stream, number in given.items()}
+    kind = get_args(field.type)[1]
+    return current | {stream: _converted(own, kind, field.metadata) for stream, own in given.items()}
 
 
 def _converted(value: Any, kind: Any, limits: Mapping[str, Any]) -> Any:

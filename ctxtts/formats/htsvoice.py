@@ -14,7 +14,7 @@ from ctxtts.formats.tree_file import NamedTree, format_trees, named_trees, parse
 from ctxtts.formats.windows import format_window, parse_window
 from ctxtts.hsmm.gaussians import Gaussians
 from ctxtts.methods.base import Predictor
-from ctxtts.methods.hard import HardTrees
+from ctxtts.methods.hard_trees import HardTrees
 from ctxtts.model import Model
 from ctxtts.streams import DURATION, MAX_STATES, MAX_STREAM_SIZE, MAX_WINDOWS, FeatureSpec, Stream
 

@@ -10,7 +10,7 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.formats.mmf import ModelSet, StreamPool
 from ctxtts.formats.tree_file import TreeFile, named_trees
 from ctxtts.methods.base import Predictor
-from ctxtts.methods.hard import HardTrees
+from ctxtts.methods.hard_trees import HardTrees
 
 
 @dataclass(frozen=True)

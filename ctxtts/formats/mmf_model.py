@@ -13,7 +13,7 @@ from ctxtts.formats.mmf import ModelSet
 from ctxtts.formats.tree_file import NamedTree, TreeFile, state_tree
 from ctxtts.hsmm.gaussians import Gaussians
 from ctxtts.methods.base import Predictor
-from ctxtts.methods.hard import HardTrees
+from ctxtts.methods.hard_trees import HardTrees
 from ctxtts.methods.lookup import Lookup
 from ctxtts.model import Model
 from ctxtts.streams import DURATION, MAX_STATES, FeatureSpec, Stream

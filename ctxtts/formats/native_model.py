@@ -1,18 +1,21 @@
 """The native model file: a zip archive of one JSON manifest and plain .npy arrays. See docs/formats.md."""
 
+import zlib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ctxtts.formats.archive import Kind, read_archive, write_archive
-from ctxtts.methods.base import Predictor, Stored
-from ctxtts.methods.hard import HardTrees
-from ctxtts.methods.registry import PREDICTORS
+from ctxtts.methods.base import Predictor, Stored, member, nested
+from ctxtts.methods.hard_trees import HardTrees
+from ctxtts.methods.registry import predictor_kind
 from ctxtts.model import Model
 from ctxtts.streams import MAX_STATES, FeatureSpec, Stream
 
 VERSION = 1
+_MOST_EXAMPLE_BYTES = 1 << 29
 _KIND = Kind("ctxtts-model", VERSION, "a model", "Give the output of train, cluster or build, an .htsvoice or an MMF.")
 
 
@@ -20,13 +23,13 @@ def write_model(path: Path, model: Model) -> None:
     """The same model always gives the same bytes."""
     arrays = {f"floors/{name}": floor for name, floor in model.variance_floors.items()}
 
-    def entries(group: str, predictors: dict[str, Any]) -> dict[str, Any]:
-        described = {}
-        for name, predictor in predictors.items():
-            values, own = predictor.stored()
-            described[name] = {"kind": predictor.kind, **values}
-            arrays.update({f"{group}/{name}/{key}": array for key, array in own.items()})
-        return described
+    if model.examples:
+        arrays["examples"] = np.frombuffer(zlib.compress("\n".join(model.examples).encode(), 1), np.uint8)
+
+    def entries(group: str, predictors: Mapping[str, Predictor]) -> dict[str, Any]:
+        values, own = nested(predictors)
+        arrays.update({f"{group}/{key}": array for key, array in own.items()})
+        return values
 
     manifest = {
         "features": model.spec.to_json(),
@@ -47,9 +50,7 @@ def read_model(path: Path) -> Model:
 
 def _assembled(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> Model:
     def stored(group: str, name: str) -> Stored:
-        prefix = f"{group}/{name}/"
-        own = {key.removeprefix(prefix): array for key, array in arrays.items() if key.startswith(prefix)}
-        return manifest[group][name], own
+        return member(member((manifest, arrays), group), name)
 
     spec, states = FeatureSpec.from_json(manifest["features"]), int(manifest["states"])
     weights = {stream.name: float(manifest["weights"][stream.name]) for stream in spec.streams}
@@ -58,14 +59,12 @@ def _assembled(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> Model
     predictors: dict[str, Predictor] = {}
     pauses, phones = (tuple(map(str, manifest[key])) for key in ("pauses", "phones"))
     notes = {key: str(value) for key, value in manifest["notes"].items()}
-    model = Model(spec, states, predictors, {}, weights, pauses, phones=phones, notes=notes)
+    model = Model(spec, states, predictors, {}, weights, pauses, phones=phones, notes=notes, examples=_examples(arrays))
     for stream in model.streams:
         name = stream.name
         try:
-            kind = manifest["predictors"][name]["kind"]
-            if kind not in PREDICTORS:
-                raise ValueError(f"its method {kind!r} needs a newer ctxtts")
-            predictors[name] = PREDICTORS[kind].restored(stored("predictors", name), stream, model.states_of(stream))
+            kind = predictor_kind(manifest["predictors"][name]["kind"])
+            predictors[name] = kind.restored(stored("predictors", name), stream, model.states_of(stream))
             floor = model.variance_floors[name] = arrays[f"floors/{name}"].reshape(stream.width)
             if not np.isfinite(floor).all():
                 raise ValueError("a variance floor is not a number")
@@ -74,3 +73,13 @@ def _assembled(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> Model
         except ValueError as error:
             raise ValueError(f"stream {name}: {error}") from None
     return model
+
+
+def _examples(arrays: dict[str, np.ndarray]) -> tuple[str, ...]:
+    if "examples" not in arrays:
+        return ()
+    unpacker = zlib.decompressobj()
+    text = unpacker.decompress(arrays["examples"].tobytes(), _MOST_EXAMPLE_BYTES)
+    if not unpacker.eof:
+        raise ValueError("its example contexts are cut short, or too long")
+    return tuple(text.decode().split("\n"))

@@ -79,16 +79,6 @@ def _add_stays(
     return frames
 
 
-@kernel
-def pooled(values: np.ndarray, rows: np.ndarray, size: int) -> np.ndarray:
-    """[size, width]: each row of `values` added to the row that `rows` names."""
-    total = np.zeros((size, values.shape[1]))
-    for source, target in enumerate(rows):
-        for k in range(values.shape[1]):
-            total[target, k] += values[source, k]
-    return total
-
-
 def stream_statistics(sums: np.ndarray, shapes: Sequence[tuple[int, int]]) -> list[Statistics]:
     """Rows of sums over all streams, as an `Expectation` has them, taken apart by stream."""
     count = len(sums)

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ctxtts.jit import kernel
+
 NEGLIGIBLE_WEIGHT = 1e-5
 """A voiced or unvoiced weight below this counts as impossible, as in HTS."""
 
@@ -106,6 +108,27 @@ class Statistics:
     def squares(self) -> np.ndarray:
         return self.values[..., 1 + self.parts + self.width :]
 
+    def take(self, rows: np.ndarray | slice | int) -> "Statistics":
+        return Statistics(self.values[rows], self.parts)
+
+    def part(self, part: int) -> "Statistics":
+        """One part's values, as if no frame lacked them."""
+        size = self.width // self.parts
+        present, columns = self.present[..., part : part + 1], slice(part * size, (part + 1) * size)
+        return Statistics(np.concatenate([present, present, self.sums[..., columns], self.squares[..., columns]], -1))
+
+    def pooled(self, rows: np.ndarray, size: int) -> "Statistics":
+        """`size` rows: each of these added to the one that `rows` names."""
+        return Statistics(pooled(np.ascontiguousarray(self.values), np.asarray(rows, np.int64), size), self.parts)
+
+    def by_state(self, states: int) -> "Statistics":
+        """[states, contexts, ...], from the rows of a table that has a Gaussian for each state and context."""
+        return Statistics(self.values.reshape(states, -1, self.values.shape[-1]), self.parts)
+
+    def errors(self, mean: np.ndarray) -> np.ndarray:
+        """The squared distances of the values from `mean`, summed: [..., width]."""
+        return np.maximum(self.squares - mean * (2 * self.sums - self.counts * mean), 0.0)
+
     def total(self) -> "Statistics":
         """Everything pooled into one row."""
         return Statistics(self.values.reshape(-1, self.values.shape[-1]).sum(axis=0)[None], self.parts)
@@ -115,6 +138,16 @@ class Statistics:
         counts = np.maximum(self.counts, _NO_DATA)
         mean = self.sums / counts
         return mean, np.maximum(self.squares / counts - mean * mean, 0.0)
+
+
+@kernel
+def pooled(values: np.ndarray, rows: np.ndarray, size: int) -> np.ndarray:
+    """[size, width]: each row of `values` added to the row that `rows` names."""
+    total = np.zeros((size, values.shape[1]))
+    for source, target in enumerate(rows):
+        for k in range(values.shape[1]):
+            total[target, k] += values[source, k]
+    return total
 
 
 @dataclass(frozen=True)

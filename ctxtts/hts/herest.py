@@ -10,8 +10,7 @@ import numpy as np
 from ctxtts.errors import CtxttsError
 from ctxtts.formats.htk_statistics import Occupancies, write_occupancies
 from ctxtts.formats.mmf import ModelSet
-from ctxtts.hsmm.accumulator import pooled
-from ctxtts.hsmm.gaussians import Statistics
+from ctxtts.hsmm.gaussians import Statistics, pooled
 from ctxtts.hsmm.network import Stays
 from ctxtts.hts import bridge
 from ctxtts.hts.accumulators import Sums, read_sums, write_sums

@@ -17,7 +17,7 @@ from ctxtts.formats.tree_file import NamedTree, format_trees, state_tree
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics
 from ctxtts.hts import tying
 from ctxtts.hts.bridge import Update
-from ctxtts.methods.hard import leaf_gaussians
+from ctxtts.methods.hard_trees import leaf_gaussians
 from ctxtts.methods.tree_search import Growth, grow, mdl_threshold
 
 

@@ -1,18 +1,21 @@
 """What a method is given, and what it must give back."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
 from ctxtts.context.contexts import Contexts
+from ctxtts.context.fields import Fields, group_by_field
 from ctxtts.context.numeric import QuestionSet
 from ctxtts.context.questions import Question
-from ctxtts.hsmm.gaussians import Floors, Statistics, Table
+from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, Table, pooled
+from ctxtts.methods.validation import Curve, held_out_masks
 from ctxtts.parallel import Workers
 from ctxtts.settings import Config
-from ctxtts.streams import Stream
+from ctxtts.streams import DURATION, Stream
 
 Stored = tuple[dict[str, Any], dict[str, np.ndarray]]
 """A predictor in a model file: values that JSON can hold, and named numeric arrays."""
@@ -33,7 +36,10 @@ class Predictor(Protocol):
 
     def table(self, contexts: Contexts) -> Table: ...
 
-    def refit(self, contexts: Contexts, statistics: Statistics, floors: Floors) -> Self:
+    def tree_questions(self, contexts: Contexts) -> Sequence[Question]:
+        """Yes-or-no questions that tell apart all of these contexts that it does."""
+
+    def refit(self, contexts: Contexts, statistics: Statistics, floors: Floors, workers: Workers) -> Self:
         """The M-step. `statistics` has a row for each Gaussian of `table(contexts)`."""
 
     def stored(self) -> Stored: ...
@@ -43,29 +49,121 @@ class Predictor(Protocol):
         """The inverse of `stored`. Raises ValueError, TypeError or KeyError if the data is damaged."""
 
 
+def nested(predictors: Mapping[str, Predictor]) -> Stored:
+    """Several predictors, each under its name and with its kind."""
+    values, arrays = {}, {}
+    for name, predictor in predictors.items():
+        own_values, own_arrays = predictor.stored()
+        values[name] = {"kind": predictor.kind, **own_values}
+        arrays.update({f"{name}/{key}": array for key, array in own_arrays.items()})
+    return values, arrays
+
+
+def member(stored: Stored, name: str) -> Stored:
+    """What was stored under one name."""
+    prefix = f"{name}/"
+    return stored[0][name], {key.removeprefix(prefix): own for key, own in stored[1].items() if key.startswith(prefix)}
+
+
+def stored_questions(questions: Sequence[Question]) -> list[list[Any]]:
+    return [[question.name, list(question.patterns)] for question in questions]
+
+
+def restored_questions(stored: Sequence[Sequence[Any]]) -> tuple[Question, ...]:
+    return tuple(Question(str(name), tuple(map(str, patterns))) for name, patterns in stored)
+
+
+def per_context(states: Sequence[Gaussians]) -> Table:
+    """A table in which every context has Gaussians of its own: those of the first state, then of the next."""
+    count = len(states[0])
+    return Table(Gaussians.joined(list(states)), np.arange(len(states) * count).reshape(len(states), count).T)
+
+
 @dataclass(frozen=True)
 class Evidence:
-    """One stream's training data: `statistics` is [states, contexts, ...]."""
+    """One stream's training data: `statistics` is [states, samples, ...].
+
+    An MSD stream may be taken apart, into its values without `has_voicing`, and its voicing with a size of 0.
+    """
 
     stream: Stream
     statistics: Statistics
     floors: Floors
+    has_voicing: bool = False
+
+    @property
+    def name(self) -> str:
+        return stream_title(self.stream)
+
+    @property
+    def states(self) -> range:
+        return range(len(self.statistics.values))
+
+    def title(self, state: int) -> str:
+        return state_title(self.stream, state)
+
+
+def stream_title(stream: Stream) -> str:
+    return stream.name if stream.size else f"{stream.name} voicing"
+
+
+def state_title(stream: Stream, state: int) -> str:
+    """For messages. States are numbered from 2, as in HTS's files."""
+    return DURATION if stream.name == DURATION else f"{stream_title(stream)}, state {state + 2}"
+
+
+@dataclass(frozen=True)
+class Samples:
+    """The pairs of a context and an utterance that occur, by their numbers, in the order of the corpus."""
+
+    contexts: np.ndarray
+    utterances: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.contexts)
 
 
 @dataclass(frozen=True)
 class Task:
-    """Everything from which a method fits a predictor for each stream in `evidence`."""
+    """What a method needs besides the evidence. If `curves` is a list, the method adds its learning curves."""
 
-    evidence: Sequence[Evidence]
     contexts: Contexts
+    samples: Samples
     questions: QuestionSet
     config: Config
     workers: Workers
+    curves: list[Curve] | None = None
+
+    @cached_property
+    def asked(self) -> list[Question]:
+        return self.questions.for_trees(self.contexts.names)
+
+    @cached_property
+    def fields(self) -> Fields:
+        """Of `asked`, with a column a sample."""
+        return group_by_field(self.asked, self.contexts.answers(self.asked)).take(self.samples.contexts)
+
+    @cached_property
+    def folds(self) -> list[np.ndarray]:
+        return held_out_masks(self.samples.utterances, self.config.clustering.folds)
+
+    def min_occupancy(self, evidence: Evidence) -> float:
+        return self.config.clustering.min_occupancy.get(evidence.stream.name, 10.0)
+
+    def by_context(self, evidence: Evidence) -> Statistics:
+        """The evidence as `refit` takes it, for a predictor that makes its table with `per_context`."""
+        count, values = len(self.contexts), evidence.statistics.values
+        rows = (count * np.arange(len(values))[:, None] + self.samples.contexts).ravel()
+        return Statistics(pooled(values.reshape(len(rows), -1), rows, count * len(values)), evidence.statistics.parts)
 
 
 @dataclass(frozen=True)
 class Method:
-    """A value of `cluster --method`. It replaces `default_streams`, or all streams if there are none."""
+    """A value of `cluster --method`. It replaces `default_streams`, or all streams if there are none.
 
-    fit: Callable[[Task], dict[str, Predictor]]
+    `check` refuses questions or settings that it cannot work with, before any long work.
+    """
+
+    fit: Callable[[Task, Sequence[Evidence]], list[Predictor]]
     default_streams: tuple[str, ...] = ()
+    check: Callable[[QuestionSet, Contexts, Config], None] | None = None

@@ -4,6 +4,7 @@ It is a one-state tree over the first context of each utterance, as in HTS; one 
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,9 +12,8 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.context.fields import group_by_field
 from ctxtts.context.numeric import QuestionSet
 from ctxtts.context.tree import Tree
-from ctxtts.hsmm.accumulator import pooled
-from ctxtts.hsmm.gaussians import Floors, Statistics, estimate
-from ctxtts.methods.hard import HardTrees, leaf_gaussians
+from ctxtts.hsmm.gaussians import Floors, Statistics, estimate, pooled
+from ctxtts.methods.hard_trees import HardTrees, leaf_gaussians
 from ctxtts.methods.tree_search import grow, mdl_threshold
 
 _FEWEST_FRAMES = 5
@@ -50,4 +50,5 @@ def fit(
     if previous is None:
         return HardTrees((), (Tree.single_leaf(),), estimate(by_context.total(), floors))
     leaves = previous.table(contexts).rows[:, 0]
-    return previous.refit(contexts, Statistics(pooled(by_context.values, leaves, len(previous.gaussians))), floors)
+    by_leaf = Statistics(pooled(by_context.values, leaves, len(previous.gaussians)))
+    return replace(previous, gaussians=estimate(by_leaf, floors, previous.gaussians))

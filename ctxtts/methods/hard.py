@@ -1,121 +1,96 @@
-"""Hard context clustering: one MDL decision tree for each stream and state, as in HTS."""
+"""Hard context clustering: one MDL decision tree for each stream and state."""
 
+import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from functools import reduce
+from operator import add
 
 import numpy as np
 
-from ctxtts.context.contexts import Contexts
-from ctxtts.context.fields import group_by_field
-from ctxtts.context.questions import Question, phone_of, phone_patterns
-from ctxtts.context.tree import Tree, bisecting_tree
-from ctxtts.errors import CtxttsError
-from ctxtts.hsmm.accumulator import pooled
-from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, Table, estimate
-from ctxtts.methods.base import Evidence, Predictor, Stored, Task
-from ctxtts.methods.lookup import Lookup
-from ctxtts.methods.tree_search import Growth, grow, mdl_threshold
-from ctxtts.streams import Stream
+from ctxtts.context.tree import Tree
+from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics
+from ctxtts.methods.base import Evidence, Predictor, Task
+from ctxtts.methods.hard_trees import HardTrees, leaf_gaussians
+from ctxtts.methods.tree_search import grow, mdl_threshold
+from ctxtts.methods.tree_size import FACTORS, Trial, trial_of
+from ctxtts.methods.validation import Curve
+from ctxtts.methods.voicing import SeparateVoicing, value_evidence, voicing_evidence
+
+log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class HardTrees:
-    """One tree a state. `gaussians` holds the leaves of the first tree, then of the second, and so on."""
-
-    kind: ClassVar[str] = "hard"
-    questions: tuple[Question, ...]
-    trees: tuple[Tree, ...]
-    gaussians: Gaussians
-
-    @classmethod
-    def of(cls, questions: Sequence[Question], trees: Sequence[Tree], gaussians: Gaussians) -> "HardTrees":
-        """Keeps only the questions that the trees ask."""
-        asked = np.unique(np.concatenate([tree.nodes[:, 0] for tree in trees]))
-        numbers = np.searchsorted(asked, np.arange(len(questions)))
-        kept = tuple(questions[number] for number in asked)
-        return cls(kept, tuple(tree.renumbered(numbers) for tree in trees), gaussians)
-
-    @classmethod
-    def like(cls, predictor: Predictor) -> "HardTrees":
-        """Trees that predict what `predictor` does, for formats that hold nothing else."""
-        if isinstance(predictor, HardTrees):
-            return predictor
-        if not isinstance(predictor, Lookup):
-            raise CtxttsError(f"a {predictor.kind} model cannot be written as hard trees.")
-        patterns = [phone_patterns((name,)) if phone_of(name) == name else (name,) for name in predictor.names]
-        questions, tree = bisecting_tree(patterns)
-        leaves = predictor.gaussians.take(predictor.rows.T.ravel())
-        return cls(questions, (tree,) * predictor.rows.shape[1], leaves)
-
-    @property
-    def first_rows(self) -> np.ndarray:
-        """[states + 1]: where each tree's leaves begin and end in `gaussians`."""
-        return np.cumsum([0, *(tree.leaf_count for tree in self.trees)])
-
-    @property
-    def summary(self) -> str:
-        return f"{len(self.gaussians)} leaves"
-
-    def table(self, contexts: Contexts) -> Table:
-        def rows() -> np.ndarray:
-            answers = contexts.answers(self.questions)
-            return np.stack([tree.leaves(answers) for tree in self.trees], axis=1) + self.first_rows[:-1]
-
-        return Table(self.gaussians, contexts.remembered(self.trees, rows))
-
-    def refit(self, contexts: Contexts, statistics: Statistics, floors: Floors) -> Self:
-        return replace(self, gaussians=estimate(statistics, floors, self.gaussians))
-
-    def stored(self) -> Stored:
-        questions = [[question.name, list(question.patterns)] for question in self.questions]
-        trees = {f"tree{state}": tree.nodes for state, tree in enumerate(self.trees)}
-        return {"questions": questions}, {**trees, **vars(self.gaussians)}
-
-    @classmethod
-    def restored(cls, stored: Stored, stream: Stream, states: int) -> Self:
-        values, arrays = stored
-        questions = tuple(Question(str(name), tuple(map(str, patterns))) for name, patterns in values["questions"])
-        trees = tuple(Tree(arrays[f"tree{state}"]) for state in range(states))
-        for tree in trees:
-            tree.check(len(questions))
-        result = cls(questions, trees, Gaussians(arrays["mean"], arrays["variance"], arrays["presence"]))
-        result.gaussians.check(stream.width, stream.parts)
-        if result.first_rows[-1] != len(result.gaussians):
-            raise ValueError(f"the trees have {result.first_rows[-1]} leaves, but there are {result.summary}")
-        return result
+def fit(task: Task, streams: Sequence[Evidence]) -> list[Predictor]:
+    apart = [own.stream.msd and task.config.clustering.voicing_tree for own in streams]
+    pieces = [
+        piece
+        for own, is_apart in zip(streams, apart, strict=True)
+        for piece in ((value_evidence(own), voicing_evidence(own)) if is_apart else (own,))
+    ]
+    grown = iter(sized_trees(task, pieces))
+    return [SeparateVoicing(next(grown), next(grown)) if is_apart else next(grown) for is_apart in apart]
 
 
-def leaf_gaussians(statistics: Statistics, growth: Growth, floors: Floors) -> Gaussians:
-    """The Gaussians of a tree's leaves, from the statistics that it was grown on."""
-    count = growth.tree.leaf_count
-    # Contexts without data have leaf -1, and so land in one spare row.
-    values = pooled(statistics.values, growth.leaves, count + 1)[:count]
-    return estimate(Statistics(values, statistics.parts), floors)
+def sized_trees(task: Task, streams: Sequence[Evidence]) -> list[HardTrees]:
+    """Trees at each stream's MDL factor: the one that is set, or else the best in cross-validation."""
+    return trees_at(task, streams, [_factor(task, own) for own in streams])
 
 
-def fit(task: Task) -> dict[str, Predictor]:
-    """Grow the trees of all streams and states as independent jobs."""
-    settings = task.config.clustering
-    questions = task.questions.for_trees(task.contexts.names)
-    fields = group_by_field(questions, task.contexts.answers(questions))
+def trees_at(task: Task, streams: Sequence[Evidence], factors: Sequence[float]) -> list[HardTrees]:
+    return [HardTrees.of(task.asked, trees, leaves) for trees, leaves in grown_trees(task, streams, factors)]
 
-    def grow_one(job: tuple[Evidence, int]) -> tuple[Tree, Gaussians]:
-        evidence, state = job
-        stream, floors = evidence.stream, evidence.floors
-        statistics = Statistics(evidence.statistics.values[state], stream.parts)
-        factor = settings.mdl_factor.get(stream.name, 1.0)
-        threshold = mdl_threshold(factor, stream.width, stream.parts * stream.msd, statistics.occupancy.sum())
-        growth = grow(statistics, fields, floors.variance, threshold, settings.min_occupancy.get(stream.name, 10.0))
-        leaf_floors = floors if settings.floor_voicing else Floors(floors.variance)
+
+def grown_trees(
+    task: Task, streams: Sequence[Evidence], factors: Sequence[float]
+) -> list[tuple[Sequence[Tree], Gaussians]]:
+    """Each stream's trees, over all the task's questions, and their leaves. Every tree is a job of its own."""
+    fields = task.fields
+
+    def grow_one(job: tuple[Evidence, float, int]) -> tuple[Tree, Gaussians]:
+        evidence, factor, state = job
+        statistics, floors = evidence.statistics.take(state), evidence.floors
+        threshold = factor * _unit(evidence, statistics)
+        growth = grow(statistics, fields, floors.variance, threshold, task.min_occupancy(evidence))
+        leaf_floors = floors if task.config.clustering.floor_voicing else Floors(floors.variance)
         return growth.tree, leaf_gaussians(statistics, growth, leaf_floors)
 
-    jobs = [(evidence, state) for evidence in task.evidence for state in range(len(evidence.statistics.values))]
-    grown = list(task.workers.map(grow_one, jobs, "growing trees"))
-    predictors: dict[str, Predictor] = {}
-    for evidence in task.evidence:
-        trees, leaves = zip(
-            *(result for job, result in zip(jobs, grown, strict=True) if job[0] is evidence), strict=True
-        )
-        predictors[evidence.stream.name] = HardTrees.of(questions, trees, Gaussians.joined(list(leaves)))
-    return predictors
+    jobs = [(own, factor, state) for own, factor in zip(streams, factors, strict=True) for state in own.states]
+    grown = iter(list(task.workers.map(grow_one, jobs, "growing trees")))
+    by_stream = [zip(*(next(grown) for _ in own.states), strict=True) for own in streams]
+    return [(trees, Gaussians.joined(list(leaves))) for trees, leaves in by_stream]
+
+
+def _unit(evidence: Evidence, statistics: Statistics) -> float:
+    """The threshold at a factor of 1. Values that are clustered apart from their voicing pay for no weights."""
+    weights = statistics.parts * evidence.has_voicing
+    return mdl_threshold(1.0, statistics.width, weights, statistics.occupancy.sum())
+
+
+def _factor(task: Task, evidence: Evidence) -> float:
+    factor = task.config.clustering.mdl_factor.get(evidence.stream.name)
+    if not task.folds or (factor is not None and task.curves is None):
+        return 1.0 if factor is None else factor
+    fields, answers = task.fields, task.contexts.answers(task.asked)
+
+    def try_one(job: tuple[int, np.ndarray]) -> Trial:
+        state, held = job
+        statistics, floors = evidence.statistics.take(state), evidence.floors
+        training, kept = statistics.take(~held), fields.take(np.flatnonzero(~held))
+        unit = _unit(evidence, training)
+        growth = grow(training, kept, floors.variance, unit * FACTORS[0], task.min_occupancy(evidence))
+        leaves = growth.tree.leaves(answers, task.samples.contexts[held])
+        return trial_of(growth, unit, training, statistics.take(held), leaves, floors)
+
+    jobs = [(state, held) for state in evidence.states for held in task.folds]
+    tried = iter(list(task.workers.map(try_one, jobs, "cross-validating")))
+    states = [reduce(add, (next(tried) for _ in task.folds)) for _ in evidence.states]
+    if factor is None:
+        scores = np.sum([own.score for own in states], axis=0)
+        factor = float(FACTORS[len(scores) - 1 - np.argmax(scores[::-1])])
+        log.info("%s: cross-validation chose an MDL factor of %.2f", evidence.name, factor)
+    if task.curves is not None:
+        for state, own in enumerate(states):
+            leaves, frames = own.leaves / len(task.folds), np.maximum(own.frames, 1)
+            chosen = float(np.interp(factor, FACTORS, leaves))
+            title = f"{evidence.title(state)}: hard"
+            task.curves.append(Curve(title, leaves, own.training / frames[0], own.held_out / frames[1], chosen))
+    return factor

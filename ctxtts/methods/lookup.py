@@ -1,5 +1,6 @@
 """Models that are looked up by name: monophones, and full-context models that have no trees."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -10,6 +11,7 @@ from ctxtts.context.questions import Question
 from ctxtts.errors import CtxttsError, excerpt
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, Table, estimate
 from ctxtts.methods.base import Stored
+from ctxtts.parallel import Workers
 from ctxtts.streams import Stream
 
 
@@ -45,7 +47,10 @@ class Lookup:
             )
         return Table(self.gaussians, self.rows[found])
 
-    def refit(self, contexts: Contexts, statistics: Statistics, floors: Floors) -> Self:
+    def tree_questions(self, contexts: Contexts) -> Sequence[Question]:
+        return self.questions
+
+    def refit(self, contexts: Contexts, statistics: Statistics, floors: Floors, workers: Workers) -> Self:
         return replace(self, gaussians=estimate(statistics, floors, self.gaussians))
 
     def stored(self) -> Stored:

@@ -16,7 +16,7 @@ from ctxtts.formats.questions import read_questions
 from ctxtts.model import Model
 from ctxtts.parallel import Workers
 from ctxtts.pipeline.checkpoints import Step, digest, exclusive, run_steps
-from ctxtts.pipeline.clustering import cluster, find_method, load_questions
+from ctxtts.pipeline.clustering import Plan, check_plan, cluster, find_method, load_questions, planned
 from ctxtts.pipeline.corpus import Corpus, check_fit
 from ctxtts.pipeline.extraction import extract, survey
 from ctxtts.pipeline.model_sources import VOICE_FILE
@@ -24,6 +24,7 @@ from ctxtts.pipeline.monophones import initial_monophones
 from ctxtts.pipeline.selection import Tally, for_each, paired
 from ctxtts.pipeline.training import reestimate, report_iteration
 from ctxtts.settings import Config
+from ctxtts.streams import DURATION, Stream
 
 
 @dataclass(frozen=True)
@@ -37,12 +38,16 @@ class Sources:
     gv_questions: Path | None = None
 
 
-def build(sources: Sources, out: Path, config: Config, workers: Workers, method: str = "hard") -> tuple[Model, Tally]:
+def build(
+    sources: Sources, out: Path, config: Config, workers: Workers, method: str | None = None
+) -> tuple[Model, Tally]:
     """Write `out/voice.ctxtts`, with the features and each stage's model beside it.
 
-    Every input is checked before the long work starts.
+    `method` takes its own choice of streams, and the config's methods the rest. Every input is checked before
+    the long work starts.
     """
-    find_method(method)
+    if method:
+        find_method(method)
     check_writable(out, folder=True)
     label_source = LabelSource(sources.labels)
     ids, tally = paired(sources.ids, [(sources.wav, audio_files(sources.wav)), (sources.labels, label_source.ids)])
@@ -52,6 +57,9 @@ def build(sources: Sources, out: Path, config: Config, workers: Workers, method:
     contexts = Contexts(name for own in labels.values() for name in own.names)
     questions = load_questions(sources.questions, contexts)
     gv_questions = read_questions(sources.gv_questions) if sources.gv_questions else None
+    streams = *recordings.spec.streams, Stream(DURATION, config.model.states)
+    plan = {**planned(streams, config, None), **planned(streams, config, method)}
+    check_plan(plan, questions, contexts, config)
 
     with exclusive(out):
         previous = ParameterFolder.open(out / "features")
@@ -65,7 +73,7 @@ def build(sources: Sources, out: Path, config: Config, workers: Workers, method:
         inputs = VERSION, features.spec, data, config.model, replace(config.training, iterations=0)
         first = "start", inputs, partial(initial_monophones, corpus, config, workers)
         unpaired, tally.skipped = tally.skipped, {}
-        steps = _steps(corpus, questions, gv_questions, config, workers, method)
+        steps = _steps(corpus, questions, gv_questions, config, workers, plan)
         model = run_steps(out / "stages", first, steps, tally.skipped)
         tally.skipped = unpaired | tally.skipped
         write_model(out / VOICE_FILE, model)
@@ -78,7 +86,7 @@ def _steps(
     gv_questions: QuestionSet | None,
     config: Config,
     workers: Workers,
-    method: str,
+    plan: Plan,
 ) -> list[Step]:
     """Monophones, then rounds of clustering and re-estimation. Every pass renews the GV as well."""
     count = config.training.iterations
@@ -91,11 +99,23 @@ def _steps(
     def iterations(stage: str) -> list[Step]:
         return [Step(stage, None, partial(iterate, stage, iteration + 1)) for iteration in range(count)]
 
-    def clustered(model: Model) -> Model:
-        return cluster(model, corpus, questions, config, workers, method, gv_questions=gv_questions)
+    def clustered(own_config: Config, own_plan: Plan, model: Model) -> Model:
+        return cluster(model, corpus, questions, own_config, workers, own_plan, gv_questions)
 
     steps = iterations("monophones")
-    inputs = method, questions, gv_questions, replace(config.clustering, rounds=1)
     for number in range(1, config.clustering.rounds + 1):
-        steps += [Step(f"clustered{number}", inputs, clustered), *iterations(f"tied{number}")]
+        own_config, own_plan = (config, plan) if number == config.clustering.rounds else _early_round(config, plan)
+        settings = [getattr(config, method, None) for method in dict.fromkeys(own_plan.values())]
+        inputs = own_plan, settings, questions, gv_questions, replace(own_config.clustering, rounds=1, method={})
+        steps += [
+            Step(f"clustered{number}", inputs, partial(clustered, own_config, own_plan)),
+            *iterations(f"tied{number}"),
+        ]
     return steps
+
+
+def _early_round(config: Config, plan: Plan) -> tuple[Config, Plan]:
+    """Rounds before the last only sharpen the alignment, so they take plain MDL trees."""
+    factors = config.clustering.mdl_factor
+    factors = {name: 1.0 if own is None else own for name, own in factors.items()}
+    return replace(config, clustering=replace(config.clustering, mdl_factor=factors)), dict.fromkeys(plan, "hard")

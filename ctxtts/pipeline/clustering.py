@@ -1,7 +1,7 @@
 """Clustering: statistics for every context under the present model, and new predictors from them."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,13 +11,14 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.context.numeric import QuestionSet
 from ctxtts.errors import CtxttsError, FileError, excerpt, suggestion
 from ctxtts.formats.questions import read_questions
-from ctxtts.hsmm.gaussians import Statistics
 from ctxtts.methods.base import Evidence, Method, Task
+from ctxtts.methods.hard_trees import HardTrees
 from ctxtts.methods.registry import METHODS
+from ctxtts.methods.validation import Curve
 from ctxtts.model import Model
 from ctxtts.parallel import Workers
 from ctxtts.pipeline.corpus import Corpus
-from ctxtts.pipeline.expectation import as_tied, embedded, run_pass
+from ctxtts.pipeline.expectation import Pass, as_tied, embedded, run_pass
 from ctxtts.pipeline.training import floors_of, with_floors, with_gv
 from ctxtts.settings import Config
 from ctxtts.streams import LOW_PASS, Stream
@@ -27,6 +28,10 @@ log = logging.getLogger(__name__)
 _FEWEST_USEFUL_SHARE = 0.03
 _NAMES_SHOWN = 4
 _AMBIGUITY_SAMPLE = 300
+_MOST_EXAMPLES = 50_000
+
+Plan = Mapping[str, str]
+"""The method for each stream that is to be clustered."""
 
 
 def find_method(name: str) -> Method:
@@ -61,12 +66,43 @@ def load_questions(path: Path, contexts: Contexts) -> QuestionSet:
     return questions
 
 
-def _chosen_streams(model: Model, names: Sequence[str]) -> list[Stream]:
-    known = {stream.name: stream for stream in model.streams if stream.name != LOW_PASS}
+def planned(streams: Sequence[Stream], config: Config, method: str | None, names: Sequence[str] = ()) -> Plan:
+    """`method` for the streams named, or else for its own choice of them. With no method, the config's for each."""
+    known = [stream.name for stream in streams if stream.name != LOW_PASS]
+    names = names or (find_method(method).default_streams if method else ())
     for name in names:
         if name not in known:
             raise CtxttsError(f"the model has no stream {excerpt(name)}. {suggestion(name, known)}")
-    return [stream for name, stream in known.items() if name in names or not names]
+    chosen = [name for name in known if name in names or not names]
+    return {name: method or config.clustering.method.get(name, "hard") for name in chosen}
+
+
+def check_plan(plan: Plan, questions: QuestionSet, contexts: Contexts, config: Config) -> None:
+    for method in map(find_method, dict.fromkeys(plan.values())):
+        if method.check:
+            method.check(questions, contexts, config)
+
+
+def gathered(
+    model: Model, corpus: Corpus, names: Collection[str], config: Config, workers: Workers
+) -> tuple[Model, Pass, list[Evidence]]:
+    """One E-step: the model with floors for every stream, the pass, and the evidence of the streams named."""
+    chosen = [stream for stream in model.streams if stream.name in names]
+    tables, (samples, _) = model.tables(corpus.contexts), corpus.samples
+    pooling = {name: (rows[samples.contexts], size) for name, (rows, size) in as_tied(tables).items()}
+    for stream in chosen:
+        size = model.states_of(stream) * len(samples)
+        pooling[stream.name] = np.arange(size).reshape(-1, len(samples)).T, size
+    expect = embedded(model, tables, config.training)
+    found = run_pass(model, corpus, expect, pooling, config.training, workers, by_sample=True)
+    log.info("statistics of %d contexts: log-likelihood per frame %.5f", len(corpus.contexts), found.log_likelihood)
+
+    model = with_floors(model, found.statistics, config.training)
+    evidence = []
+    for stream in chosen:
+        statistics = found.statistics[stream.name].by_state(model.states_of(stream))
+        evidence.append(Evidence(stream, statistics, floors_of(model, stream, config.training), stream.msd))
+    return model, found, evidence
 
 
 def cluster(
@@ -75,28 +111,35 @@ def cluster(
     questions: QuestionSet,
     config: Config,
     workers: Workers,
-    method: str = "hard",
-    streams: Sequence[str] = (),
+    plan: Plan | None = None,
     gv_questions: QuestionSet | None = None,
+    curves: list[Curve] | None = None,
 ) -> Model:
-    """Replace the predictors of `streams` (default: the method's own choice), and keep the rest."""
-    fitter = find_method(method)
-    chosen = _chosen_streams(model, streams or fitter.default_streams)
-    tables, count = model.tables(corpus.contexts), len(corpus.contexts)
-    pooling = dict(as_tied(tables))
-    for stream in chosen:
-        size = model.states_of(stream) * count
-        pooling[stream.name] = np.arange(size).reshape(-1, count).T, size
-    found = run_pass(model, corpus, embedded(model, tables, config.training), pooling, config.training, workers)
-    log.info("statistics of %d contexts: log-likelihood per frame %.5f", count, found.log_likelihood)
+    """Replace the predictors of the streams in `plan` (default: the config's), and keep the rest.
 
-    model = with_floors(model, found.statistics, config.training)
-    evidence = []
-    for stream in chosen:
-        values = found.statistics[stream.name].values.reshape(model.states_of(stream), count, -1)
-        evidence.append(Evidence(stream, Statistics(values, stream.parts), floors_of(model, stream, config.training)))
-    fitted = fitter.fit(Task(evidence, corpus.contexts, questions, config, workers))
+    If `curves` is a list, the learning curves are added to it.
+    """
+    plan = plan or planned(model.streams, config, None)
+    check_plan(plan, questions, corpus.contexts, config)
+    task = Task(corpus.contexts, corpus.samples[0], questions, config, workers, curves)
+    if curves is not None and not task.folds:
+        raise CtxttsError(f"learning curves need at least {2 * config.clustering.folds} utterances: two for each fold.")
+    model, found, evidence = gathered(model, corpus, plan, config, workers)
+
+    predictors = dict(model.predictors)
+    for method in dict.fromkeys(plan.values()):
+        streams = [own for own in evidence if plan[own.stream.name] == method]
+        predictors.update(
+            zip((own.stream.name for own in streams), find_method(method).fit(task, streams), strict=True)
+        )
     phones = tuple(sorted({*model.phones, *corpus.contexts.phones}))
-    model = with_gv(replace(model, predictors=model.predictors | fitted, phones=phones), found, gv_questions)
+    examples = () if all(map(HardTrees.can_hold, predictors.values())) else _examples(corpus)
+    model = with_gv(replace(model, predictors=predictors, phones=phones, examples=examples), found, gv_questions)
     log.info("clustered: %s", model.summary)
     return model
+
+
+def _examples(corpus: Corpus) -> tuple[str, ...]:
+    """The contexts of whole utterances, spread evenly over the corpus."""
+    kept = corpus.utterances[:: len(corpus.contexts) // _MOST_EXAMPLES + 1]
+    return tuple(dict.fromkeys(name for utterance in kept for name in utterance.labels.names))

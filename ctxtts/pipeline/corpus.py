@@ -14,6 +14,7 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.errors import FileError, raise_all
 from ctxtts.formats.label_sources import LabelSource
 from ctxtts.formats.labels import Labels
+from ctxtts.methods.base import Samples
 from ctxtts.pipeline.feature_sources import FeatureSource, observations_of
 from ctxtts.pipeline.selection import Tally, for_each, paired
 from ctxtts.settings import Config
@@ -80,6 +81,14 @@ class Corpus:
         groups = np.cumsum([utterance.frame_count for utterance in self.utterances]) // _BATCH_FRAMES
         edges = [0, *(np.flatnonzero(np.diff(groups)) + 1), len(groups)]
         return [Batch.of(self.utterances[start:stop]) for start, stop in pairwise(edges)]
+
+    @cached_property
+    def samples(self) -> tuple[Samples, np.ndarray]:
+        """The distinct pairs of a context and an utterance, and the pair of each phone of the corpus."""
+        contexts = np.concatenate([utterance.contexts for utterance in self.utterances])
+        utterances = np.repeat(np.arange(len(self.utterances)), [len(own.contexts) for own in self.utterances])
+        pairs, of_phones = np.unique(utterances * len(self.contexts) + contexts, return_inverse=True)
+        return Samples(pairs % len(self.contexts), pairs // len(self.contexts)), of_phones
 
     def observations(self, batch: Batch) -> np.ndarray:
         frames = observations_of(self.features, [utterance.id for utterance in batch.utterances])

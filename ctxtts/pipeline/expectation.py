@@ -7,8 +7,8 @@ import numpy as np
 
 from ctxtts.errors import CtxttsError
 from ctxtts.hsmm import passes
-from ctxtts.hsmm.accumulator import Accumulator, pooled, stream_statistics
-from ctxtts.hsmm.gaussians import Statistics, Table
+from ctxtts.hsmm.accumulator import Accumulator, stream_statistics
+from ctxtts.hsmm.gaussians import Statistics, Table, pooled
 from ctxtts.hsmm.network import Network, Stays
 from ctxtts.hsmm.passes import Expectation
 from ctxtts.model import Model
@@ -64,8 +64,12 @@ def run_pass(
     pooling: Pooling,
     settings: TrainingSettings,
     workers: Workers,
+    by_sample: bool = False,
 ) -> Pass:
-    """Utterances are added in corpus order, so the result does not depend on the number of jobs."""
+    """Utterances are added in corpus order, so the result does not depend on the number of jobs.
+
+    With `by_sample`, `pooling` has a row for each of the corpus's samples instead of each context.
+    """
     names = [*(stream.name for stream in model.spec.observed), DURATION]
     shapes = [(stream.width, stream.parts) for stream in model.spec.observed]
     accumulator = Accumulator(shapes, [pooling[name][0] for name in names], [pooling[name][1] for name in names])
@@ -78,10 +82,11 @@ def run_pass(
         pauses, speech = pooled(found.sums, rows, 2 * len(batch.spans)).reshape(len(batch.spans), 2, -1).swapaxes(0, 1)
         return found, speech, pauses[:, 0] + speech[:, 0] > 0
 
-    speech_sums, failed = [], []
+    speech_sums, failed, phones = [], [], 0
     occupancy = np.zeros((len(corpus.contexts), model.states))
     for batch, (found, speech, used) in zip(corpus.batches, workers.map(work, corpus.batches, "E-step"), strict=True):
-        accumulator.add(batch.contexts, found)
+        first, phones = phones, phones + len(batch.contexts)
+        accumulator.add(corpus.samples[1][first:phones] if by_sample else batch.contexts, found)
         np.add.at(occupancy, batch.contexts, found.sums[:, 0].reshape(-1, model.states))
         speech_sums.append(speech)
         failed += [utterance.id for utterance, is_used in zip(batch.utterances, used, strict=True) if not is_used]

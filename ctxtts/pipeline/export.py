@@ -20,18 +20,21 @@ from ctxtts.formats.parameter_folder import ParameterFolder
 from ctxtts.formats.tree_file import write_trees
 from ctxtts.formats.windows import write_window
 from ctxtts.hsmm.gaussians import Gaussians
-from ctxtts.methods.hard import HardTrees
+from ctxtts.methods.hard_trees import HardTrees
 from ctxtts.methods.lookup import Lookup
 from ctxtts.model import Model
 from ctxtts.parallel import Workers
+from ctxtts.pipeline.distilling import as_hard_trees
 from ctxtts.pipeline.feature_sources import FeatureSource, observations_of
 from ctxtts.pipeline.selection import for_each
+from ctxtts.settings import ExportSettings
 from ctxtts.streams import DURATION, LOW_PASS, FeatureSpec, Stream
 
 log = logging.getLogger(__name__)
 
 _LOW_PASS_TAPS = 31
 _USER_KIND = 9
+_SETTINGS, _WORKERS = ExportSettings(), Workers()
 
 
 def with_low_pass(model: Model, cutoff: float) -> Model:
@@ -51,13 +54,20 @@ def with_low_pass(model: Model, cutoff: float) -> Model:
     )
 
 
-def export_htsvoice(model: Model, out: Path) -> None:
-    """The file is read back once written."""
+def export_htsvoice(
+    model: Model,
+    out: Path,
+    settings: ExportSettings = _SETTINGS,
+    workers: Workers = _WORKERS,
+    names: Sequence[str] = (),
+) -> None:
+    """Whatever is not a hard tree is distilled, over `names` too. The file is read back once written."""
+    check_writable(out, folder=False)
     kept = tuple(stream for stream in model.spec.streams if stream.name in ("mgc", "lf0", LOW_PASS))
     if dropped := [stream.name for stream in model.spec.streams if stream not in kept]:
         message = "an .htsvoice cannot hold %s, so hts_engine will use its own excitation and MLSA filter"
         log.warning(message, ", ".join(dropped))
-    write_htsvoice(out, replace(model, spec=replace(model.spec, streams=kept)))
+    write_htsvoice(out, as_hard_trees(replace(model, spec=replace(model.spec, streams=kept)), settings, workers, names))
     read_htsvoice(out)
 
 
@@ -81,9 +91,20 @@ def _stand_in_contexts(model: Model) -> list[str]:
 
 
 def export_mmf(
-    model: Model, out: Path, names: Sequence[str] = (), binary: bool = True, overwrite: bool = False
+    model: Model,
+    out: Path,
+    names: Sequence[str] = (),
+    binary: bool = True,
+    overwrite: bool = False,
+    settings: ExportSettings = _SETTINGS,
+    workers: Workers = _WORKERS,
 ) -> None:
-    """Write cmp.mmf, dur.mmf and gv.mmf with a model for each context in `names`, trees, windows and the list."""
+    """Write cmp.mmf, dur.mmf and gv.mmf with a model for each context in `names`, trees, windows and the list.
+
+    Those models are exact for any method. With no `names` only trees can say the model, so it is distilled.
+    """
+    if not names:
+        model = as_hard_trees(model, settings, workers)
     spec = replace(model.spec, streams=model.spec.observed)
     if spec != model.spec:
         log.warning("the low-pass stream has no place in an MMF, and is left out")

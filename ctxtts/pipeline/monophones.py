@@ -117,10 +117,10 @@ def _from_label_times(corpus: Corpus, config: Config, workers: Workers) -> Model
     model, settings = _average(corpus, config, workers), config.training
     _report_label_times(corpus, model)
     found = _pass(model, corpus, _evenly(model, partial(_phone_spans, model.spec.frame_ticks)), config, workers)
-    model = _loosened(maximised(model, corpus, found, settings))
+    model = _loosened(maximised(model, corpus, found, settings, workers))
     for iteration in range(1, settings.segment_iterations + 1):
         found = _pass(model, corpus, _within_segments(model, corpus, config), config, workers)
-        model = maximised(model, corpus, found, settings)
+        model = maximised(model, corpus, found, settings, workers)
         report_iteration("within label times", iteration, settings.segment_iterations, found.log_likelihood)
     return model
 

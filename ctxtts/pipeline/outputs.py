@@ -1,10 +1,12 @@
 """Preparing output folders, so that nothing is mixed, and nothing of the user's is overwritten."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from ctxtts.errors import FileError
-from ctxtts.formats.files import check_writable
+from ctxtts.formats.files import check_writable, write_bytes
 from ctxtts.formats.parameter_folder import ParameterFolder
+from ctxtts.methods.validation import Curve
 from ctxtts.streams import FeatureSpec
 
 
@@ -35,3 +37,19 @@ def parameter_output(path: Path, spec: FeatureSpec, kind: str, overwrite: bool =
 def refuse_same_folder(out: Path, source: Path, what: str) -> None:
     if out.resolve() in (source.resolve(), *([source.resolve().parent] if source.suffix == ".lab" else [])):
         raise FileError(out, f"holds the {what}, which would be overwritten. Choose another folder.")
+
+
+def picture_kind(path: Path) -> str:
+    """The format that a picture's name asks for. Refuses a place that cannot take it."""
+    if (kind := path.suffix.lower().removeprefix(".")) not in ("png", "svg", "pdf"):
+        raise FileError(path, "is not the name of a picture. End it in .png, .svg or .pdf.")
+    check_writable(path, folder=False)
+    return kind
+
+
+def write_curves(path: Path, curves: Sequence[Curve]) -> None:
+    from ctxtts.evaluation.curve_plot import drawn  # matplotlib is slow to import.
+
+    if not curves:
+        raise FileError(path, "was not written: listed regions are not grown, and so have no learning curve.")
+    write_bytes(path, drawn(curves, picture_kind(path)))

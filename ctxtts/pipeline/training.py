@@ -52,7 +52,7 @@ def with_gv(model: Model, found: Pass, questions: QuestionSet | None = None) -> 
     return replace(model, gv=gv)
 
 
-def maximised(model: Model, corpus: Corpus, found: Pass, settings: TrainingSettings) -> Model:
+def maximised(model: Model, corpus: Corpus, found: Pass, settings: TrainingSettings, workers: Workers) -> Model:
     """The M-step. As in HTS, the duration floor follows the data at every iteration."""
     duration_floor = share_of_variance(found.statistics[DURATION], settings.duration_variance_floor)
     model = replace(model, variance_floors=model.variance_floors | {DURATION: duration_floor})
@@ -61,7 +61,7 @@ def maximised(model: Model, corpus: Corpus, found: Pass, settings: TrainingSetti
     for stream in model.streams:
         if statistics := found.statistics.get(stream.name):
             floors = floors_of(model, stream, settings)
-            predictors[stream.name] = predictors[stream.name].refit(corpus.contexts, statistics, floors)
+            predictors[stream.name] = predictors[stream.name].refit(corpus.contexts, statistics, floors, workers)
     return with_gv(replace(model, predictors=predictors), found)
 
 
@@ -69,7 +69,7 @@ def reestimate(model: Model, corpus: Corpus, settings: TrainingSettings, workers
     """One iteration of embedded EM: the new model, and the log-likelihood a frame under the old one."""
     tables = model.tables(corpus.contexts)
     found = run_pass(model, corpus, embedded(model, tables, settings), as_tied(tables), settings, workers)
-    return maximised(model, corpus, found, settings), found.log_likelihood
+    return maximised(model, corpus, found, settings, workers), found.log_likelihood
 
 
 def train(model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers) -> Model:

@@ -6,7 +6,7 @@ from ctxtts.errors import FileError
 from ctxtts.formats.htsvoice import read_htsvoice, write_htsvoice
 from ctxtts.formats.labels import read_labels
 from ctxtts.hsmm.gaussians import Gaussians
-from ctxtts.methods.hard import HardTrees
+from ctxtts.methods.hard_trees import HardTrees
 from ctxtts.model import Model
 from ctxtts.streams import DELTA_WINDOWS, FeatureSpec, Stream
 from tests.formats.test_tree_file import LABELS, QUESTIONS, random_tree

@@ -1,0 +1,32 @@
+"""Learning curves as a picture."""
+
+import io
+import math
+from collections.abc import Sequence
+
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+from ctxtts.methods.validation import Curve
+
+_COLUMNS = 5
+
+
+def drawn(curves: Sequence[Curve], kind: str) -> bytes:
+    """A panel a curve, as the bytes of a "png", "svg" or "pdf" file."""
+    columns, rows = min(_COLUMNS, len(curves)), math.ceil(len(curves) / _COLUMNS)
+    figure = Figure(figsize=(3.4 * columns + 0.6, 2.8 * rows + 0.7), layout="constrained")
+    for place, curve in enumerate(curves, 1):
+        axes = figure.add_subplot(rows, columns, place)
+        axes.plot(curve.leaves, curve.training, color="tab:blue", label="training")
+        axes.plot(curve.leaves, curve.held_out, color="tab:red", linestyle="--", label="held out")
+        axes.axvline(max(curve.chosen, 1), color="grey", linestyle=":", label="chosen")
+        axes.set_xscale("log")
+        axes.set_title(curve.title, fontsize=10, parse_math=False)
+    figure.axes[0].legend()
+    figure.supxlabel("leaves or regions, in a fold")
+    figure.supylabel("log-likelihood a frame")
+    buffer = io.BytesIO()
+    with rc_context({"svg.fonttype": "none"}):
+        figure.savefig(buffer, format=kind, dpi=100)
+    return buffer.getvalue()

@@ -1,0 +1,88 @@
+"""Large hard trees that imitate any predictor, for the formats that hold nothing else."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ctxtts.context.contexts import Contexts
+from ctxtts.context.fields import group_by_field
+from ctxtts.context.questions import Question
+from ctxtts.context.tree import Tree
+from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, estimate
+from ctxtts.methods.base import Predictor
+from ctxtts.methods.hard_trees import HardTrees
+from ctxtts.methods.tree_search import grow
+from ctxtts.parallel import Workers
+from ctxtts.streams import Stream
+
+_SECTION = re.compile(r"(?=/)")
+_CHUNK = 20_000
+_LEAST_GAIN = 1e-3
+
+
+def recombined(names: Sequence[str], pauses: tuple[str, ...], count: int, seed: int = 0) -> list[str]:
+    """The distinct `names`, then new contexts up to about `count` in all.
+
+    A new one has the first sections of one context, such as its phones and syllables, and the last of another,
+    such as its phrase. New sentences are mostly such new combinations. Pauses mix only with pauses.
+    """
+    contexts, random = Contexts(names), np.random.default_rng(seed)
+    sections = [_SECTION.split(name) for name in contexts.names]
+    kinds = 2 * np.array([len(own) for own in sections]) + contexts.matching(pauses)
+    made = []
+    for kind in np.unique(kinds[kinds >= 4]).tolist():
+        alike = np.flatnonzero(kinds == kind)
+        wanted = max(count - len(contexts), 0) * len(alike) // len(contexts)
+        parents, cuts = random.choice(alike, (wanted, 2)).tolist(), random.integers(1, kind // 2, wanted).tolist()
+        made += [
+            "".join(sections[one][:cut] + sections[other][cut:])
+            for (one, other), cut in zip(parents, cuts, strict=True)
+        ]
+    return list(dict.fromkeys([*contexts.names, *made]))
+
+
+def predictions(predictor: Predictor, contexts: Contexts) -> list[Gaussians]:
+    """For each state, a Gaussian a context. They are float32, and made a few at a time, to save memory."""
+    chunks = []
+    for start in range(0, len(contexts), _CHUNK):
+        table = predictor.table(Contexts(contexts.names[start : start + _CHUNK]))
+        small = Gaussians(*(array.astype(np.float32) for array in vars(table.gaussians).values()))
+        chunks.append([small.take(rows) for rows in table.rows.T])
+    return [Gaussians.joined(list(state)) for state in zip(*chunks, strict=True)]
+
+
+def distilled(
+    predictor: Predictor, contexts: Contexts, weights: np.ndarray, leaves: int, workers: Workers
+) -> HardTrees:
+    """Trees of at most `leaves` each, nearest in KL divergence over the contexts, of `weights` [contexts, states]."""
+    questions: list[Question] = list(dict.fromkeys(predictor.tree_questions(contexts)))
+    answers, targets = contexts.answers(questions), predictions(predictor, contexts)
+    fields = group_by_field(questions, answers)
+
+    def grow_one(state: int) -> tuple[Tree, Gaussians]:
+        statistics = Statistics.of_gaussians(targets[state], weights[:, state])
+        floors = Floors(targets[state].variance.min(axis=0).astype(np.float64))
+        tree = grow(statistics, fields, floors.variance, _LEAST_GAIN, 0.0).tree.pruned(leaves)
+        return tree, estimate(statistics.pooled(tree.leaves(answers), tree.leaf_count), floors)
+
+    trees, gaussians = zip(*workers.map(grow_one, range(len(targets)), "distilling"), strict=True)
+    return HardTrees.of(questions, trees, Gaussians.joined(list(gaussians)))
+
+
+@dataclass(frozen=True)
+class Loss:
+    """`distance` is the RMS difference of each static mean. `voicing` is the share of states voiced differently."""
+
+    distance: np.ndarray
+    voicing: float
+
+
+def loss_of(copy: Predictor, original: Predictor, stream: Stream, contexts: Contexts, weights: np.ndarray) -> Loss:
+    """Over contexts and states by their `weights`, and for an MSD stream where the original is voiced."""
+    ours, theirs = (Gaussians.joined(predictions(own, contexts)) for own in (copy, original))
+    voiced, weights = theirs.presence[:, 0] > 0.5, weights.T.ravel()
+    squares = np.square(ours.mean - theirs.mean)[:, : stream.size]
+    distance = np.sqrt((weights * voiced) @ squares / max((weights * voiced).sum(), 1e-300))
+    return Loss(distance, float(weights @ (voiced != (ours.presence[:, 0] > 0.5)) / weights.sum()))

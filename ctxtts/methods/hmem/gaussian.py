@@ -1,0 +1,175 @@
+"""The maximum entropy Gaussian that matches first moments in some regions, and second moments in others."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from ctxtts.context.contexts import Contexts
+from ctxtts.context.questions import Question
+from ctxtts.context.tree import Tree
+from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, Table
+from ctxtts.methods.base import Stored, per_context, restored_questions, state_title, stored_questions
+from ctxtts.methods.hmem.fitting import Fitting
+from ctxtts.methods.hmem.gaussian_solver import GaussianProblem, penalties
+from ctxtts.methods.selection.design import Answers, Design, Splits, indicators, numbers, times
+from ctxtts.methods.validation import log_likelihood
+from ctxtts.parallel import Workers
+from ctxtts.streams import Stream
+
+_FEWEST_FRAMES = {True: 1e-8, False: 0.05}  # Overlapping precisions are kept positive by the rows alone.
+
+
+@dataclass(frozen=True)
+class State:
+    """The regions and parameters of one state, for values less `centre` and over `scale`.
+
+    With no `second` tree, the first regions carry the second moments too. `parameters` is `a` stacked on `b`,
+    or empty before the first fit. Precisions are held between `limits` [2, width].
+    """
+
+    first: Splits
+    second: Tree | None
+    centre: np.ndarray
+    scale: np.ndarray
+    parameters: np.ndarray
+    limits: np.ndarray
+
+    @property
+    def sizes(self) -> tuple[int, int]:
+        return len(self.first), self.second.leaf_count if self.second else len(self.first)
+
+    def designs(self, answers: Answers, rows: np.ndarray | None = None) -> tuple[Design, Design]:
+        first = answers.design(self.first, rows)
+        return first, indicators(self.second.leaves(answers.hard, rows), self.sizes[1]) if self.second else first
+
+    def standardised(self, statistics: Statistics) -> Statistics:
+        sums = statistics.sums - statistics.counts * self.centre
+        squares = statistics.squares - self.centre * (statistics.sums + sums)
+        counts = statistics.values[:, : 1 + statistics.parts]
+        return Statistics(np.hstack([counts, sums / self.scale, squares / self.scale**2]), statistics.parts)
+
+    def prior(self, shrinkage: float) -> np.ndarray:
+        return penalties(*self.sizes, self.second is not None, shrinkage)
+
+
+def _moments(
+    designs: tuple[Design, Design], parameters: np.ndarray, limits: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """An unseen combination of regions may add up to any precision, so it is clamped before the mean is taken."""
+    a, b = map(np.ascontiguousarray, np.split(parameters, [designs[0].width]))
+    variance = 1 / np.clip(times(designs[1], b), *limits)
+    return times(designs[0], a) * variance, variance
+
+
+@dataclass(frozen=True)
+class MaxEntropy:
+    kind: ClassVar[str] = "hmem"
+    stream: Stream
+    questions: tuple[Question, ...]
+    states: tuple[State, ...]
+    fitting: Fitting
+
+    @property
+    def summary(self) -> str:
+        first, second = np.sum([state.sizes for state in self.states], axis=0)
+        return f"{first} mean and {second} variance regions"
+
+    @property
+    def penalty(self) -> float:
+        """What the prior takes from the log-likelihood."""
+        return sum(0.5 * float((own.prior(self.fitting.shrinkage) * own.parameters**2).sum()) for own in self.states)
+
+    def table(self, contexts: Contexts) -> Table:
+        answers, presence, states = Answers(contexts, self.questions), np.ones((len(contexts), self.stream.parts)), []
+        for state in self.states:
+            mean, variance = _moments(state.designs(answers), state.parameters, state.limits)
+            states.append(Gaussians(state.centre + state.scale * mean, state.scale**2 * variance, presence))
+        return per_context(states)
+
+    def tree_questions(self, contexts: Contexts) -> Sequence[Question]:
+        return self.questions
+
+    def refit(self, contexts: Contexts, statistics: Statistics, floors: Floors, workers: Workers) -> Self:
+        answers, by_state = Answers(contexts, self.questions), statistics.by_state(len(self.states))
+
+        def refit_one(number: int) -> State:
+            return self._refitted(number, answers, by_state.take(number), floors.variance)
+
+        return replace(self, states=tuple(workers.map(refit_one, range(len(self.states)), "fitting HMEM")))
+
+    def _refitted(self, number: int, answers: Answers, statistics: Statistics, floor: np.ndarray) -> State:
+        state, width = self.states[number], self.stream.width
+        fresh, disjoint, shrinkage = not len(state.parameters), state.second is not None, self.fitting.shrinkage
+        statistics, cap = state.standardised(statistics), state.scale**2 / np.maximum(floor, 1e-6 * state.scale**2)
+        parameters = np.zeros((sum(state.sizes), width)) if fresh else state.parameters.copy()
+        limits = np.array([np.minimum(1.0 if fresh else state.limits[0], cap), cap])
+        for part, columns in enumerate(np.split(np.arange(width), statistics.parts)):
+            seen = np.flatnonzero(statistics.present[:, part] > 1e-8)
+            rows = seen[statistics.present[seen, part] > _FEWEST_FRAMES[disjoint]]
+            if not len(rows):
+                continue
+            own, designs = statistics.take(rows).part(part), state.designs(answers, rows)
+            problem = GaussianProblem(*designs, disjoint, own, cap[columns], shrinkage)
+            old = np.ascontiguousarray(parameters[:, columns])
+            usable = not fresh and (times(designs[1], np.ascontiguousarray(old[state.sizes[0] :])) > 0).all()
+            start = problem.settle(old if usable else problem.start())
+            new = self.fitting.solve(problem, start, own.present.sum(), state_title(self.stream, number))
+            precisions = times(designs[1], np.ascontiguousarray(new[state.sizes[0] :]))
+            bounds = np.array([np.clip(precisions.min(axis=0), 1e-9, cap[columns]), cap[columns]])
+            if disjoint:
+                bounds[0] = np.clip(new[state.sizes[0] :].min(axis=0), 1e-9, cap[columns])
+            elif not fresh:  # The solver's objective is not quite the clamped model's, and EM must not go down.
+                own, designs = statistics.take(seen).part(part), state.designs(answers, seen)
+                before = _penalised(designs, old, limits[:, columns], own, state.prior(shrinkage))
+                better = _penalised(designs, new, bounds, own, state.prior(shrinkage)) >= before
+                new, bounds = np.where(better, new, old), np.where(better, bounds, limits[:, columns])
+            parameters[:, columns], limits[:, columns] = new, bounds
+        return replace(state, parameters=parameters, limits=limits)
+
+    def stored(self) -> Stored:
+        arrays: dict[str, np.ndarray] = {}
+        for number, state in enumerate(self.states):
+            arrays |= state.first.stored(number)
+            arrays |= {f"{name}{number}": getattr(state, name) for name in ("centre", "scale", "parameters", "limits")}
+            if state.second:
+                arrays[f"tree{number}"] = state.second.nodes
+        values = {"questions": stored_questions(self.questions), "fitting": asdict(self.fitting)}
+        return values | {"variance_trees": self.states[0].second is not None}, arrays
+
+    @classmethod
+    def restored(cls, stored: Stored, stream: Stream, states: int) -> Self:
+        values, arrays = stored
+        questions = restored_questions(values["questions"])
+        own = (
+            _restored_state(arrays, n, bool(values["variance_trees"]), questions, stream.width) for n in range(states)
+        )
+        return cls(stream, questions, tuple(own), Fitting.restored(values["fitting"]))
+
+
+def _penalised(
+    designs: tuple[Design, Design],
+    parameters: np.ndarray,
+    limits: np.ndarray,
+    statistics: Statistics,
+    prior: np.ndarray,
+) -> np.ndarray:
+    """[width]"""
+    mean, variance = _moments(designs, parameters, limits)
+    fit = log_likelihood(statistics.errors(mean).T, statistics.counts.T, variance.T)
+    return fit - 0.5 * (prior * parameters**2).sum(axis=0)
+
+
+def _restored_state(
+    arrays: Mapping[str, np.ndarray], number: int, has_tree: bool, questions: Sequence[Question], width: int
+) -> State:
+    first, second = Splits.restored(arrays, number, len(questions)), None
+    if has_tree:
+        second = Tree(arrays[f"tree{number}"])
+        second.check(len(questions))
+    centre, scale = (numbers(arrays, f"{name}{number}", width) for name in ("centre", "scale"))
+    state = State(first, second, centre, scale, np.zeros(0), numbers(arrays, f"limits{number}", 2, width))
+    if not (scale > 0).all() or not (state.limits > 0).all():
+        raise ValueError("a scale or a precision is not positive")
+    return replace(state, parameters=numbers(arrays, f"parameters{number}", sum(state.sizes), width))

@@ -1,0 +1,81 @@
+"""Where an HMEM's regions come from: forward selection, several trees grown in turn, or a list of questions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ctxtts.context.tree import Tree
+from ctxtts.errors import CtxttsError
+from ctxtts.hsmm.gaussians import Statistics
+from ctxtts.methods import hard
+from ctxtts.methods.base import Evidence, Task
+from ctxtts.methods.selection.candidates import Candidates
+from ctxtts.methods.selection.design import Splits
+from ctxtts.methods.selection.growing import Size, grown, mean_occupancy
+from ctxtts.methods.selection.search import QuickSearch, Rules, Search, TreesInTurn
+from ctxtts.methods.voicing import value_evidence, voicing_evidence
+
+
+@dataclass(frozen=True)
+class Regions:
+    """For each state, over the task's questions. No `second` trees means the first regions again."""
+
+    first: Sequence[Splits]
+    second: Sequence[Tree] | None
+    voicing: Sequence[Splits]
+
+
+def listed(task: Task, evidence: Evidence) -> Regions:
+    """Each question that tells the data apart gives a region; with the root, that gives its complement too."""
+    answers, limit = task.contexts.answers(task.asked), task.config.hmem.max_splits
+    _, distinct = np.unique(np.packbits(answers ^ answers[:, :1], axis=1), axis=0, return_index=True)
+    occupancy = task.by_context(voicing_evidence(evidence)).by_state(len(evidence.states)).present[..., 0]
+    states = []
+    for own in occupancy:
+        yes = np.array([own[answers[question]].sum() for question in np.sort(distinct)])
+        useful = np.minimum(yes, own.sum() - yes) >= max(task.min_occupancy(evidence), 1e-8)
+        asked = np.sort(distinct)[useful]
+        if len(asked) > limit:
+            raise CtxttsError(
+                f"{len(asked)} questions would be regions. List fewer, or raise hmem.max_splits from {limit}."
+            )
+        nodes = np.column_stack([np.zeros_like(asked), asked]).astype(np.int32)
+        states.append(Splits(nodes, (2 * yes[useful] > own.sum()).astype(np.float64)))
+    return Regions(states, None, states)
+
+
+def searched(task: Task, evidence: Evidence, candidates: Candidates) -> Regions:
+    """Sizes are set against the baseline: the hard tree, with a mean and a variance at each leaf."""
+    settings, values = task.config.hmem, value_evidence(evidence)
+    factor = task.config.clustering.mdl_factor.get(evidence.stream.name)
+    factor, in_turn = 1.0 if factor is None else factor, settings.regions == "trees"
+    baseline = hard.grown_trees(task, [evidence], [factor])[0][0] if in_turn or settings.size else []
+    second = baseline if in_turn else hard.grown_trees(task, [values], [settings.variance_mdl_factor])[0][0]
+
+    def splits(own: Evidence, regions: Sequence[float] | None, beginning: Sequence[Tree]) -> list[Splits]:
+        penalty = 0.0 if in_turn else settings.shrinkage * mean_occupancy(own.statistics)
+        rules = Rules(penalty, task.min_occupancy(own), resplit=not in_turn)
+
+        def start(state: int, samples: np.ndarray, statistics: Statistics, fitted: int) -> Search:
+            if in_turn:
+                return TreesInTurn(candidates, samples, statistics, fitted, rules, settings.trees)
+            # Eta must be free to follow each variance, or that would drag the mean.
+            return QuickSearch(candidates, samples, statistics, fitted, rules, beginning[state] if beginning else None)
+
+        counts = None if regions is None else [max(round(count) - 1, 0) for count in regions]
+        return grown(task, own, start, Size(settings.max_splits, counts), "hmem")
+
+    means = odds = None
+    if settings.size:
+        odds = [settings.size * tree.leaf_count for tree in baseline]
+        means = [2 * count - tree.leaf_count for count, tree in zip(odds, second, strict=True)]
+    voicing = splits(_as_values(voicing_evidence(evidence)), odds, ()) if evidence.stream.msd else []
+    return Regions(splits(values, means, second), second, voicing)
+
+
+def _as_values(voicing: Evidence) -> Evidence:
+    """Voicing as values of 0 and 1, whose means the search can fit."""
+    frames, voiced = voicing.statistics.occupancy[..., None], voicing.statistics.present
+    statistics = Statistics(np.concatenate([frames, frames, voiced, voiced], axis=-1))
+    return Evidence(voicing.stream, statistics, voicing.floors)

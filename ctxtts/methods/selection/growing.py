@@ -1,0 +1,124 @@
+"""Growing the splits of every state, to a size from cross-validation, from MDL or from the caller."""
+
+import logging
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ctxtts.hsmm.gaussians import Statistics
+from ctxtts.methods.base import Evidence, Task
+from ctxtts.methods.selection.design import Splits
+from ctxtts.methods.selection.search import Search
+from ctxtts.methods.validation import Curve, error_score, log_likelihood
+
+log = logging.getLogger(__name__)
+
+Start = Callable[[int, np.ndarray, Statistics, int], Search]
+"""Makes a search from the state, the samples' numbers, their statistics, and how many are not held out."""
+
+_NO_DATA = 1e-4  # A sample with fewer frames would only slow the search.
+_PATIENCE_SHARE, _PATIENCE_STEPS = 0.3, 30
+
+
+@dataclass(frozen=True)
+class Size:
+    """Exactly one of: the `splits` of each state, an `mdl_factor`, or neither, for cross-validation."""
+
+    most: int
+    splits: Sequence[int] | None = None
+    mdl_factor: float | None = None
+
+
+def mean_occupancy(statistics: Statistics) -> float:
+    """The frames of a typical sample: the unit in which shrinkage is set."""
+    present = statistics.present[..., 0]
+    return float(present.sum() / max(np.minimum(present, 1).sum(), 1e-300)) or 1.0
+
+
+def grown(task: Task, evidence: Evidence, start: Start, size: Size, method: str) -> list[Splits]:
+    """The splits of each state."""
+    counts, factor = size.splits, size.mdl_factor
+    validates = bool(task.folds) and (task.curves is not None or (counts is None and factor is None))
+    paths = _paths(task, evidence, start, size.most) if validates else []
+    scale = len(task.folds) / max(len(task.folds) - 1, 1)  # The whole has more data than a fold, and bears more.
+    if counts is None and factor is None:
+        counts = [round(scale * _best_size(own)) for own in paths] or None
+        factor = None if paths else 1.0
+
+    def grow_one(state: int) -> Splits:
+        search = _search(evidence, start, state, np.zeros(len(task.samples), np.bool_))
+        frames = search.basis.counts[0]
+        threshold = (factor or 0.0) * 0.5 * len(frames) * math.log(max(frames[0], 1.0))
+        wanted = size.most if counts is None else min(counts[state], size.most)
+        while len(search.splits) < wanted and search.step(threshold):
+            pass
+        return Splits.of(search.splits)
+
+    splits = list(task.workers.map(grow_one, evidence.states, f"growing {evidence.name}"))
+    if full := [evidence.title(state) for state, own in enumerate(splits) if len(own) > size.most]:
+        log.warning(
+            "%s: stopped at the limit of %d splits; %s.max_splits raises it", "; ".join(full), size.most, method
+        )
+    if task.curves is not None:
+        for state, own in enumerate(paths):
+            task.curves.append(_curve(f"{evidence.title(state)}: {method}", own, evidence, len(splits[state]) / scale))
+    return splits
+
+
+def _search(evidence: Evidence, start: Start, state: int, held: np.ndarray) -> Search:
+    statistics = evidence.statistics.take(state)
+    used = statistics.present.max(axis=1) > _NO_DATA
+    fitted = np.flatnonzero(used & ~held)
+    samples = np.r_[fitted, np.flatnonzero(used & held)]
+    return start(state, samples, statistics.take(samples), len(fitted))
+
+
+@dataclass(frozen=True)
+class _Path:
+    """One fold's `errors` [splits + 1, 2, width] and `counts` [2, width], as in `Basis`."""
+
+    errors: np.ndarray
+    counts: np.ndarray
+
+
+def _paths(task: Task, evidence: Evidence, start: Start, most: int) -> list[list[_Path]]:
+    """[state][fold]. A fold grows until its held-out score has long stopped rising."""
+
+    def follow(job: tuple[int, np.ndarray]) -> _Path:
+        search = _search(evidence, start, *job)
+        basis = search.basis
+        errors = [basis.errors.copy()] * (len(search.splits) + 1)
+        best, best_score = len(search.splits), error_score(basis.errors[1], basis.counts[1])
+        while len(search.splits) < min(most, (1 + _PATIENCE_SHARE) * best + _PATIENCE_STEPS) and search.step():
+            errors.append(basis.errors.copy())
+            if (score := error_score(basis.errors[1], basis.counts[1])) > best_score:
+                best, best_score = len(search.splits), score
+        return _Path(np.array(errors), basis.counts)
+
+    jobs = [(state, held) for state in evidence.states for held in task.folds]
+    found = iter(list(task.workers.map(follow, jobs, f"cross-validating {evidence.name}")))
+    return [[next(found) for _ in task.folds] for _ in evidence.states]
+
+
+def _padded(paths: Sequence[_Path]) -> tuple[np.ndarray, np.ndarray]:
+    """Errors [folds, splits + 1, 2, width] and counts [folds, 1, 2, width]. A fold that has stopped stays as it was."""
+    steps = np.arange(max(len(own.errors) for own in paths))
+    errors = np.array([own.errors[np.minimum(steps, len(own.errors) - 1)] for own in paths])
+    return errors, np.array([own.counts for own in paths])[:, None]
+
+
+def _best_size(paths: Sequence[_Path]) -> int:
+    errors, counts = (own.sum(axis=0) for own in _padded(paths))
+    return int(np.argmax(error_score(errors[:, 1], counts[:, 1])))
+
+
+def _curve(title: str, paths: Sequence[_Path], evidence: Evidence, chosen: float) -> Curve:
+    errors, counts = _padded(paths)
+    variance = np.maximum(
+        errors[:, :, :1] / np.maximum(counts[:, :, :1], 1e-300),
+        evidence.floors.variance.clip(1e-10) if evidence.stream.size else 1e-3,
+    )
+    scores = log_likelihood(errors, counts, variance).sum(axis=0) / np.maximum(counts[..., 0].sum(axis=0), 1)
+    return Curve(title, np.arange(1, len(scores) + 1), scores[:, 0], scores[:, 1], chosen)

@@ -1,0 +1,134 @@
+"""Kernels that score every open question of one node."""
+
+import math
+
+import numpy as np
+
+from ctxtts.jit import inline, kernel
+from ctxtts.methods.selection.basis import DEPENDENT
+from ctxtts.methods.selection.candidates import Candidates, histogram, weigh
+
+
+@kernel
+def open_questions(
+    candidates: Candidates,
+    asked: np.ndarray,
+    members: np.ndarray,
+    shares: np.ndarray,
+    rows: np.ndarray,
+    weights: np.ndarray,
+    min_occupancy: float,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Those of `asked` that leave both sides enough, with the centre of each and two lengths [questions, parts].
+
+    A split's column is the node's membership times the answer less the centre. The first length is the column's
+    square, and the second what is left of it beside the node's own membership.
+    """
+    parts = weights.shape[1]
+    occupancy = histogram(candidates, members, shares, rows, weights)
+    squares, soft = occupancy, False
+    for share in shares:
+        soft |= share < 1
+    if soft:
+        squares = histogram(candidates, members, shares * shares, rows, weights)
+    kept, centres = np.empty(len(asked), np.int32), np.empty(len(asked))
+    lengths, beside = np.empty((len(asked), parts)), np.empty((len(asked), parts))
+    first, count = np.empty(parts), 0
+    for question in asked:
+        weigh(candidates, question, 0.0, occupancy, first)
+        if min(first[0], occupancy[0, 0] - first[0]) < min_occupancy:
+            continue
+        weigh(candidates, question, 0.0, squares, first)
+        centre = first[0] / squares[0, 0]
+        if candidates.is_hard[question]:  # The column is then the smaller side alone: binary, and sparse.
+            centre = 1.0 if centre > 0.5 else 0.0
+        base = candidates.usual[question] - centre
+        for part in range(parts):
+            whole = squares[0, part]
+            length = base * base * whole
+            for place in range(candidates.starts[question], candidates.starts[question + 1]):
+                change = candidates.change[place]
+                length += change * (change + 2 * base) * squares[candidates.bins[place], part]
+            lengths[count, part] = length
+            beside[count, part] = length - (first[part] - centre * whole) ** 2 / max(whole, 1e-300)
+        if beside[count, 0] > DEPENDENT * squares[0, 0]:
+            kept[count], centres[count] = question, centre
+            count += 1
+    return kept[:count], centres[:count], lengths[:count], beside[:count]
+
+
+@kernel
+def products(
+    candidates: Candidates,
+    asked: np.ndarray,
+    centres: np.ndarray,
+    members: np.ndarray,
+    shares: np.ndarray,
+    rows: np.ndarray,
+    values: np.ndarray,
+) -> np.ndarray:
+    """[questions, width]: each question's column times `values` [samples, width]."""
+    sums = histogram(candidates, members, shares, rows, values)
+    found = np.empty((len(asked), values.shape[1]))
+    for number, question in enumerate(asked):
+        weigh(candidates, question, centres[number], sums, found[number])
+    return found
+
+
+@kernel
+def shorten(lengths: np.ndarray, overlaps: np.ndarray) -> None:
+    """Take from `lengths` [questions, parts] the squares of `overlaps` [questions, units * parts]."""
+    parts = lengths.shape[1]
+    for question in range(len(lengths)):
+        for part in range(parts):
+            total = 0.0
+            for place in range(part, overlaps.shape[1], parts):
+                total += overlaps[question, place] ** 2
+            lengths[question, part] -= total
+
+
+@kernel
+def follow(numerators: np.ndarray, lengths: np.ndarray, overlaps: np.ndarray, coefficients: np.ndarray) -> None:
+    """Bring a node's scores past one new unit vector, with which its columns have `overlaps` [questions, parts]."""
+    parts = lengths.shape[1]
+    size = len(coefficients) // parts
+    for question in range(len(lengths)):
+        for part in range(parts):
+            overlap = overlaps[question, part]
+            lengths[question, part] -= overlap * overlap
+            for k in range(part * size, (part + 1) * size):
+                numerators[question, k] -= overlap * coefficients[k]
+
+
+@inline
+def _gain(drops: np.ndarray, counts: np.ndarray) -> float:
+    gain = 0.0
+    for k in range(len(drops)):
+        gain -= 0.5 * counts[k] * math.log(max(1 - drops[k], 1e-12))
+    return gain
+
+
+@kernel
+def best_gain(
+    numerators: np.ndarray, lengths: np.ndarray, least: np.ndarray, counts: np.ndarray, cost: np.ndarray, beat: float
+) -> tuple[int, float]:
+    """The first question of greatest gain in log-likelihood, or -1 if none gains more than `beat`.
+
+    A part of a column whose length is not above `least` counts for nothing.
+    """
+    parts = lengths.shape[1]
+    size = len(cost) // parts
+    drops, inverse, best = np.empty(len(cost)), 1 / cost, -1
+    for question in range(len(lengths)):
+        first_order = total = 0.0
+        for part in range(parts):
+            scale = 1 / lengths[question, part] if lengths[question, part] > least[question, part] else 0.0
+            for k in range(np.uint64(part * size), np.uint64((part + 1) * size)):
+                drops[k] = drop = numerators[question, k] ** 2 * scale * inverse[k]
+                first_order += counts[k] * drop
+                total += drop
+        if 0.5 * first_order > beat * (1 - total):  # Most are ruled out with no logarithm.
+            gain = _gain(drops, counts)
+            if gain > beat * (1 + 1e-9):
+                best, beat = question, gain
+    return best, beat

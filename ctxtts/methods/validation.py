@@ -1,0 +1,40 @@
+"""Cross-validation over utterances: frames, and even phones, of one utterance are far from independent."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+_FEWEST_UTTERANCES_IN_FOLD = 2
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The log-likelihood a frame, of the folds' training and held-out parts, at each number of `leaves`."""
+
+    title: str
+    leaves: np.ndarray
+    training: np.ndarray
+    held_out: np.ndarray
+    chosen: float
+
+
+def held_out_masks(utterances: np.ndarray, folds: int) -> list[np.ndarray]:
+    """For each fold, which samples it holds out. There are none if the utterances are too few.
+
+    Utterances are dealt out in turn, so that a voice that drifts between recording days is in every fold.
+    """
+    if len(np.unique(utterances)) < _FEWEST_UTTERANCES_IN_FOLD * folds:
+        return []
+    return [utterances % folds == fold for fold in range(folds)]
+
+
+def error_score(errors: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The log-likelihood of squared `errors` [..., width] under the variance that fits them, less a constant.
+
+    Sizes are chosen by this, for it is the means that are heard: a fitted variance overfits long before they do.
+    """
+    return -0.5 * (counts * np.log(np.maximum(errors, 1e-300) / np.maximum(counts, 1e-300))).sum(axis=-1)
+
+
+def log_likelihood(errors: np.ndarray, counts: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    return -0.5 * (counts * np.log(2 * np.pi * variance) + errors / variance).sum(axis=-1)
