@@ -93,7 +93,8 @@ class SoftSettings:
     functions: tuple[str, ...] = PAPER_FUNCTIONS
     search: str = _one_of("quick", "exact")
     resplit: bool = True
-    shrinkage: float = _between(20.0, 0, 1e6)
+    offsets: bool = True
+    shrinkage: float = _between(30.0, 0, 1e6)
     variance_mdl_factor: float = _between(8.0, 0, float("inf"))
     max_splits: int = _between(3000, 0, MAX_SPLITS)
 
@@ -102,9 +103,10 @@ class SoftSettings:
 class HmemSettings:
     regions: str = _one_of("selection", "trees", "list")
     trees: int = _between(4, 1, 64)
-    size: float | None = _between(None, 0.01, 100)
-    shrinkage: float = _between(10.0, 0, 1e6)
-    variance_mdl_factor: float = _between(4.0, 0, float("inf"))
+    size: dict[str, float | None] = _per_stream(100, mgc=None, lf0=None, bap=None, dur=None)
+    offsets: bool = True
+    shrinkage: dict[str, float] = _per_stream(1e6, mgc=3.0, lf0=30.0, bap=3.0, dur=10.0)
+    variance_mdl_factor: dict[str, float] = _per_stream(float("inf"), mgc=4.0, lf0=8.0, bap=4.0, dur=16.0)
     max_splits: int = _between(3000, 0, MAX_SPLITS)
     tolerance: float = _between(1e-6, 0, 1)
     iterations: int = _between(100, 0, 10_000)

@@ -17,9 +17,10 @@ stage extract --wav "$corpus/wav" --out "$out/feat" --list "$train"
 stage extract --wav "$corpus/wav" --out "$out/feat" --list "$test"
 
 on_training_set train --out "$out/mono"
-on_training_set cluster --method hard --questions "$corpus/questions.hed" --model "$out/mono" --out "$out/clustered1"
+on_training_set cluster --method hard --mdl-factor 1 --questions "$corpus/questions.hed" \
+    --model "$out/mono" --out "$out/clustered1"
 on_training_set train --model "$out/clustered1" --out "$out/tied1"
-on_training_set cluster --method hard --questions "$corpus/questions.hed" --model "$out/tied1" --out "$out/clustered2"
+on_training_set cluster --questions "$corpus/questions.hed" --model "$out/tied1" --out "$out/clustered2"
 on_training_set train --model "$out/clustered2" --out "$out/voice"
 
 # New sentences.

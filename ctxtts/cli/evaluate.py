@@ -7,11 +7,18 @@ from ctxtts.cli import options
 
 @click.command("evaluate")
 @options.path("--reference", "DIR", "The features of the recordings.")
-@options.path("--generated", "DIR", "The output of `generate --durations labels --no-gv`.")
+@click.option(
+    "--generated",
+    type=options.PATH,
+    metavar="DIR",
+    required=True,
+    multiple=True,
+    help="The output of `generate --durations labels --no-gv`. Repeat it to compare systems with the first.",
+)
 @options.path("--labels", "PATH", "The alignment that it was generated from.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 @options.stage
-def command(stage: options.Stage, reference: Path, generated: Path, labels: Path, as_json: bool) -> None:
+def command(stage: options.Stage, reference: Path, generated: tuple[Path, ...], labels: Path, as_json: bool) -> None:
     """Measure spectral, F0, voicing and duration errors, with 95% intervals.
 
     \b
@@ -20,7 +27,8 @@ def command(stage: options.Stage, reference: Path, generated: Path, labels: Path
       ctxtts generate --model voice --labels ali --durations labels --no-gv --out gen
       ctxtts evaluate --reference feat --generated gen --labels ali
     """
-    from ctxtts.pipeline.scoring import evaluate, open_pair
+    from ctxtts.pipeline.comparison import compare
 
-    scores = evaluate(*open_pair(reference, generated, stage.config), labels, stage.ids, stage.config)
-    click.echo(scores.as_json() if as_json else scores.as_table())
+    comparison = compare(reference, generated, labels, stage.ids, stage.config)
+    report = comparison if len(generated) > 1 else next(iter(comparison.scores.values()))
+    click.echo(report.as_json() if as_json else report.as_table())

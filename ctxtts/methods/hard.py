@@ -13,7 +13,7 @@ from ctxtts.methods.base import Evidence, Predictor, Task
 from ctxtts.methods.hard_trees import HardTrees, leaf_gaussians
 from ctxtts.methods.tree_search import grow, mdl_threshold
 from ctxtts.methods.tree_size import FACTORS, Trial, trial_of
-from ctxtts.methods.validation import Curve
+from ctxtts.methods.validation import FACTOR_MARGIN, Curve
 from ctxtts.methods.voicing import SeparateVoicing, value_evidence, voicing_evidence
 
 log = logging.getLogger(__name__)
@@ -85,7 +85,7 @@ def _factor(task: Task, evidence: Evidence) -> float:
     states = [reduce(add, (next(tried) for _ in task.folds)) for _ in evidence.states]
     if factor is None:
         scores = np.sum([own.score for own in states], axis=0)
-        factor = float(FACTORS[len(scores) - 1 - np.argmax(scores[::-1])])
+        factor = FACTOR_MARGIN * float(FACTORS[len(scores) - 1 - np.argmax(scores[::-1])])
         log.info("%s: cross-validation chose an MDL factor of %.2f", evidence.name, factor)
     if task.curves is not None:
         for state, own in enumerate(states):

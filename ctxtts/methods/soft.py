@@ -14,6 +14,7 @@ from ctxtts.hsmm.gaussians import Statistics
 from ctxtts.methods import hard
 from ctxtts.methods.base import Evidence, Predictor, Task
 from ctxtts.methods.hard_trees import HardTrees
+from ctxtts.methods.offsets import without_offsets
 from ctxtts.methods.selection.candidates import Candidates, candidates_of
 from ctxtts.methods.selection.design import only_asked
 from ctxtts.methods.selection.growing import Size, grown, mean_occupancy
@@ -51,7 +52,7 @@ def fit(task: Task, streams: Sequence[Evidence]) -> list[Predictor]:
 def _soft_trees(task: Task, evidence: Evidence, candidates: Candidates, soft: list[SoftQuestion]) -> SoftTrees:
     settings = task.config.soft
     (spread,) = hard.trees_at(task, [evidence], [settings.variance_mdl_factor])
-    weighted, typical = _weighted(task, evidence, spread)
+    weighted, typical = _weighted(task, without_offsets(task, evidence) if settings.offsets else evidence, spread)
     penalty = settings.shrinkage * mean_occupancy(evidence.statistics)
     rules = Rules(penalty, task.min_occupancy(evidence), settings.resplit)
 

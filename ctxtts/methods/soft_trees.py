@@ -30,8 +30,8 @@ LEAST_PENALTY = 1e-8
 class SoftTrees:
     """One tree a state, over `hard` and then `soft` questions, with `coefficients` [columns, width].
 
-    Variances are the leaves' of `spread`: a single leaf ties them. Every coefficient but the first has a
-    Gaussian prior of precision `priors` [states, width].
+    Variances are the leaves' of `spread`: a single leaf ties them. A coefficient has a Gaussian prior,
+    whose precision is its split's strength times `priors` [states, width].
     """
 
     kind: ClassVar[str] = "soft"
@@ -54,8 +54,8 @@ class SoftTrees:
     @property
     def penalty(self) -> float:
         """What the prior takes from the log-likelihood."""
-        pairs = zip(self.priors, self.coefficients, strict=True)
-        return sum(0.5 * float((prior * own[1:] ** 2).sum()) for prior, own in pairs)
+        states = zip(self.splits, self.priors, self.coefficients, strict=True)
+        return sum(0.5 * float((splits.prior * prior * own**2).sum()) for splits, prior, own in states)
 
     def table(self, contexts: Contexts) -> Table:
         answers, spread = Answers(contexts, self.hard, self.soft), self.spread.table(contexts)
@@ -79,7 +79,8 @@ class SoftTrees:
             used = np.flatnonzero(by_state.present[state].any(axis=1))
             own, rows = by_state.take(state).take(used), spread.rows[used, state].astype(np.int64)
             design = answers.design(self.splits[state], used)
-            coefficients = ridge_fit(design, own, leaves.variance[rows], self.priors[state], self.coefficients[state])
+            prior = self.splits[state].prior * self.priors[state]
+            coefficients = ridge_fit(design, own, leaves.variance[rows], prior, self.coefficients[state])
             sums = np.hstack([own.counts, own.errors(times(design, coefficients))])
             return coefficients, pooled(sums, rows, len(leaves))
 
@@ -129,12 +130,11 @@ def _restored_factor(entry: dict[str, Any]) -> Factor:
 def ridge_fit(
     design: Design, statistics: Statistics, variance: np.ndarray, prior: np.ndarray, start: np.ndarray
 ) -> np.ndarray:
-    """The most probable coefficients, given each row's `variance` [rows, width] and the `prior` [width]."""
+    """The most probable coefficients, given each row's `variance` and the precisions `prior` [columns, width]."""
     fitted, weights, targets = start.copy(), statistics.counts / variance, statistics.sums / variance
-    penalised = np.arange(design.width)[:, None] > 0
 
     def solve(columns: np.ndarray) -> np.ndarray:
-        own, ridge = np.ascontiguousarray(weights[:, columns]), penalised * prior[columns]
+        own, ridge = np.ascontiguousarray(weights[:, columns]), prior[:, columns]
         if not (scale := own.sum(axis=0)).all():
             return np.zeros((design.width, len(columns)))
         typical = gram(design, (own / scale).mean(axis=1))

@@ -6,6 +6,11 @@ import numpy as np
 
 _FEWEST_UTTERANCES_IN_FOLD = 2
 
+# Folds score states one by one. Generation smooths across them, which averages noise away, so it bears a larger
+# model. Both margins were set on held-out F0, spectrum and durations.
+FACTOR_MARGIN = 0.84
+SIZE_MARGIN = 1.5
+
 
 @dataclass(frozen=True)
 class Curve:

@@ -116,6 +116,5 @@ def _steps(
 
 def _early_round(config: Config, plan: Plan) -> tuple[Config, Plan]:
     """Rounds before the last only sharpen the alignment, so they take plain MDL trees."""
-    factors = config.clustering.mdl_factor
-    factors = {name: 1.0 if own is None else own for name, own in factors.items()}
-    return replace(config, clustering=replace(config.clustering, mdl_factor=factors)), dict.fromkeys(plan, "hard")
+    plain = replace(config.clustering, mdl_factor=dict.fromkeys(config.clustering.mdl_factor, 1.0))
+    return replace(config, clustering=plain), dict.fromkeys(plan, "hard")

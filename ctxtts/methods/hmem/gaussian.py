@@ -12,7 +12,7 @@ from ctxtts.context.tree import Tree
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, Table
 from ctxtts.methods.base import Stored, per_context, restored_questions, state_title, stored_questions
 from ctxtts.methods.hmem.fitting import Fitting
-from ctxtts.methods.hmem.gaussian_solver import GaussianProblem, penalties
+from ctxtts.methods.hmem.gaussian_solver import GaussianProblem
 from ctxtts.methods.selection.design import Answers, Design, Splits, indicators, numbers, times
 from ctxtts.methods.validation import log_likelihood
 from ctxtts.parallel import Workers
@@ -51,7 +51,9 @@ class State:
         return Statistics(np.hstack([counts, sums / self.scale, squares / self.scale**2]), statistics.parts)
 
     def prior(self, shrinkage: float) -> np.ndarray:
-        return penalties(*self.sizes, self.second is not None, shrinkage)
+        """[parameters, 1]: the prior's precision. A variance that is a leaf's own has none."""
+        on_precision = np.zeros((self.sizes[1], 1)) if self.second else 0.5 * self.first.prior
+        return shrinkage * np.vstack([self.first.prior, on_precision])
 
 
 def _moments(
@@ -111,7 +113,7 @@ class MaxEntropy:
             if not len(rows):
                 continue
             own, designs = statistics.take(rows).part(part), state.designs(answers, rows)
-            problem = GaussianProblem(*designs, disjoint, own, cap[columns], shrinkage)
+            problem = GaussianProblem(*designs, disjoint, own, cap[columns], state.prior(shrinkage))
             old = np.ascontiguousarray(parameters[:, columns])
             usable = not fresh and (times(designs[1], np.ascontiguousarray(old[state.sizes[0] :])) > 0).all()
             start = problem.settle(old if usable else problem.start())

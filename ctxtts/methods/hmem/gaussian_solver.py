@@ -17,25 +17,20 @@ _STIFFNESS = 100.0  # Holds the precision of overlapping regions within half a p
 _LEAST_PENALTY = 1e-8
 
 
-def penalties(first: int, second: int, disjoint: bool, shrinkage: float) -> np.ndarray:
-    """[first + second, 1]: the prior's precision. A root has none, nor has a variance that is a region's own."""
-    on_precision = np.zeros(second) if disjoint else 0.5 * shrinkage * (np.arange(second) > 0)
-    return np.r_[shrinkage * (np.arange(first) > 0), on_precision][:, None]
-
-
 class GaussianProblem:
     """The penalised log-likelihood of `statistics`, of one part, with no precision above `cap` [width].
 
     Where the second regions are `disjoint` the cap is a bound on `b`. Elsewhere it is a stiff spring.
+    `prior` [parameters, 1] is the precision of each parameter's Gaussian prior.
     """
 
     def __init__(
-        self, first: Design, second: Design, disjoint: bool, statistics: Statistics, cap: np.ndarray, shrinkage: float
+        self, first: Design, second: Design, disjoint: bool, statistics: Statistics, cap: np.ndarray, prior: np.ndarray
     ) -> None:
         self.first, self.second, self.disjoint, self.cap = first, second, disjoint, cap
         self.weights = np.ascontiguousarray(statistics.present[:, 0])
         self.sums, self.squares = map(np.ascontiguousarray, (statistics.sums, statistics.squares))
-        self.prior = penalties(first.width, second.width, disjoint, shrinkage)
+        self.prior = prior
         self._region_weights = transposed_times(second, self.weights[:, None])
         self._prepare(self.weights)
 

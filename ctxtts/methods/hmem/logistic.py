@@ -23,15 +23,11 @@ def _chances(odds: np.ndarray, floor: float = 0.0) -> np.ndarray:
     return np.clip(0.5 + 0.5 * np.tanh(odds / 2), floor, 1 - floor)
 
 
-def _prior(regions: int, shrinkage: float) -> np.ndarray:
-    return shrinkage * (np.arange(regions)[:, None] > 0) + _LEAST_PENALTY
-
-
 class LogisticProblem:
     """The penalised log-likelihood of each part's presence, with a column of parameters a part."""
 
-    def __init__(self, design: Design, statistics: Statistics, shrinkage: float) -> None:
-        self.design, self.prior = design, _prior(design.width, shrinkage)
+    def __init__(self, design: Design, statistics: Statistics, prior: np.ndarray) -> None:
+        self.design, self.prior = design, prior
         self.frames, self.voiced = statistics.occupancy[:, None], statistics.present
 
     def __call__(self, parameters: np.ndarray) -> Point:
@@ -74,7 +70,10 @@ class LogisticVoicing:
     @property
     def penalty(self) -> float:
         """What the prior takes from the log-likelihood."""
-        return sum(0.5 * float((_prior(len(own), self.fitting.shrinkage) * own**2).sum()) for own in self.odds)
+        return sum(0.5 * float((self._prior(state) * own**2).sum()) for state, own in enumerate(self.odds))
+
+    def _prior(self, state: int) -> np.ndarray:
+        return self.fitting.shrinkage * self.regions[state].prior + _LEAST_PENALTY
 
     def table(self, contexts: Contexts) -> Table:
         answers, nothing = Answers(contexts, self.questions), np.zeros((len(contexts), 0))
@@ -90,7 +89,7 @@ class LogisticVoicing:
 
         def refit_one(state: int) -> np.ndarray:
             own, old = by_state.take(state), self.odds[state]
-            problem = LogisticProblem(answers.design(self.regions[state]), own, self.fitting.shrinkage)
+            problem = LogisticProblem(answers.design(self.regions[state]), own, self._prior(state))
             new = self.fitting.solve(problem, old, own.occupancy.sum(), state_title(self.stream, state))
             # The solver does not see the floor, and EM must not go down.
             return np.where(problem.floored(new, floor) >= problem.floored(old, floor), new, old)

@@ -8,10 +8,9 @@ from ctxtts.methods.base import Evidence, Predictor, Task
 from ctxtts.methods.hmem.fitting import Fitting
 from ctxtts.methods.hmem.gaussian import MaxEntropy, State
 from ctxtts.methods.hmem.logistic import LogisticVoicing
-from ctxtts.methods.hmem.regions import Regions, listed, searched
+from ctxtts.methods.hmem.regions import Regions, listed, searched, shrinkage_of
 from ctxtts.methods.selection.candidates import candidates_of
 from ctxtts.methods.selection.design import only_asked
-from ctxtts.methods.selection.growing import mean_occupancy
 from ctxtts.methods.voicing import SeparateVoicing, value_evidence, voicing_evidence
 
 _ODDS_SHARE = 0.1  # A frame says much less about log odds than about a standardised mean.
@@ -35,8 +34,7 @@ def fitted(task: Task, evidence: Evidence, regions: Regions) -> Predictor:
 
 def _fitting(task: Task, evidence: Evidence, share: float = 1.0) -> Fitting:
     settings = task.config.hmem
-    shrinkage = share * settings.shrinkage * mean_occupancy(evidence.statistics)
-    return Fitting(shrinkage, settings.tolerance, settings.iterations)
+    return Fitting(share * shrinkage_of(task, evidence), settings.tolerance, settings.iterations)
 
 
 def _gaussian(task: Task, evidence: Evidence, regions: Regions) -> MaxEntropy:

@@ -10,6 +10,7 @@ from ctxtts.errors import CtxttsError
 from ctxtts.hsmm.gaussians import Statistics
 from ctxtts.methods import hard
 from ctxtts.methods.base import Evidence, Task
+from ctxtts.methods.offsets import without_offsets
 from ctxtts.methods.selection.candidates import Candidates
 from ctxtts.methods.selection.design import Splits
 from ctxtts.methods.selection.growing import Size, grown, mean_occupancy
@@ -24,6 +25,11 @@ class Regions:
     first: Sequence[Splits]
     second: Sequence[Tree] | None
     voicing: Sequence[Splits]
+
+
+def shrinkage_of(task: Task, evidence: Evidence) -> float:
+    """The prior's weight, in frames."""
+    return task.config.hmem.shrinkage.get(evidence.stream.name, 3.0) * mean_occupancy(evidence.statistics)
 
 
 def listed(task: Task, evidence: Evidence) -> Regions:
@@ -41,21 +47,22 @@ def listed(task: Task, evidence: Evidence) -> Regions:
                 f"{len(asked)} questions would be regions. List fewer, or raise hmem.max_splits from {limit}."
             )
         nodes = np.column_stack([np.zeros_like(asked), asked]).astype(np.int32)
-        states.append(Splits(nodes, (2 * yes[useful] > own.sum()).astype(np.float64)))
+        states.append(Splits(nodes, (2 * yes[useful] > own.sum()).astype(np.float64), np.ones(len(asked))))
     return Regions(states, None, states)
 
 
 def searched(task: Task, evidence: Evidence, candidates: Candidates) -> Regions:
     """Sizes are set against the baseline: the hard tree, with a mean and a variance at each leaf."""
-    settings, values = task.config.hmem, value_evidence(evidence)
-    factor = task.config.clustering.mdl_factor.get(evidence.stream.name)
+    settings, values, name = task.config.hmem, value_evidence(evidence), evidence.stream.name
+    factor = task.config.clustering.mdl_factor.get(name)
     factor, in_turn = 1.0 if factor is None else factor, settings.regions == "trees"
-    baseline = hard.grown_trees(task, [evidence], [factor])[0][0] if in_turn or settings.size else []
-    second = baseline if in_turn else hard.grown_trees(task, [values], [settings.variance_mdl_factor])[0][0]
+    size, variance_factor = settings.size.get(name), settings.variance_mdl_factor.get(name, 4.0)
+    baseline = hard.grown_trees(task, [evidence], [factor])[0][0] if in_turn or size is not None else []
+    second = baseline if in_turn else hard.grown_trees(task, [values], [variance_factor])[0][0]
 
     def splits(own: Evidence, regions: Sequence[float] | None, beginning: Sequence[Tree]) -> list[Splits]:
-        penalty = 0.0 if in_turn else settings.shrinkage * mean_occupancy(own.statistics)
-        rules = Rules(penalty, task.min_occupancy(own), resplit=not in_turn)
+        penalty = 0.0 if in_turn else shrinkage_of(task, own)
+        rules = Rules(penalty, task.min_occupancy(own), resplit=not in_turn, graded=not in_turn)
 
         def start(state: int, samples: np.ndarray, statistics: Statistics, fitted: int) -> Search:
             if in_turn:
@@ -67,10 +74,11 @@ def searched(task: Task, evidence: Evidence, candidates: Candidates) -> Regions:
         return grown(task, own, start, Size(settings.max_splits, counts), "hmem")
 
     means = odds = None
-    if settings.size:
-        odds = [settings.size * tree.leaf_count for tree in baseline]
+    if size is not None:
+        odds = [size * tree.leaf_count for tree in baseline]
         means = [2 * count - tree.leaf_count for count, tree in zip(odds, second, strict=True)]
     voicing = splits(_as_values(voicing_evidence(evidence)), odds, ()) if evidence.stream.msd else []
+    values = without_offsets(task, values) if settings.offsets else values
     return Regions(splits(values, means, second), second, voicing)
 
 

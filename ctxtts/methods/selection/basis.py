@@ -28,9 +28,9 @@ class Basis:
     all frames, fitted and held out, and `counts` their number. `cost` is the fitted error plus the penalty.
     """
 
-    def __init__(self, statistics: Statistics, fitted: int, penalty: float) -> None:
+    def __init__(self, statistics: Statistics, fitted: int) -> None:
         self.weights = np.ascontiguousarray(statistics.present)
-        self.fitted, self.penalty, self.size = fitted, penalty, 0
+        self.fitted, self.size = fitted, 0
         centre = statistics.take(slice(fitted)).total().moments()[0]
         counts = statistics.counts
         self.residual = statistics.sums - counts * centre
@@ -44,8 +44,8 @@ class Basis:
         self._members, self._values = np.zeros(0, np.uint32), np.zeros(0)
         self._mixtures = np.zeros((0, statistics.parts, 0))
 
-    def add(self, members: np.ndarray, values: np.ndarray, penalised: bool = True) -> Direction | None:
-        """Add the column that is `values` at the sorted `members`; None if it is already in the span."""
+    def add(self, members: np.ndarray, values: np.ndarray, penalty: float) -> Direction | None:
+        """Add the column that is `values` at the sorted `members`, with a ridge; None if it adds nothing."""
         self._store(members, values)
         weighted, coefficients, useful = _add(
             self._starts,
@@ -55,7 +55,7 @@ class Basis:
             self.size,
             self.weights,
             self.fitted,
-            self.penalty * penalised,
+            float(penalty),
             self.residual,
             self.errors,
         )

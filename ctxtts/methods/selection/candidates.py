@@ -105,14 +105,22 @@ def answers_of(candidates: Candidates, question: int, rows: np.ndarray) -> np.nd
 
 @kernel
 def histogram(
-    candidates: Candidates, members: np.ndarray, shares: np.ndarray, rows: np.ndarray, values: np.ndarray
+    candidates: Candidates,
+    members: np.ndarray,
+    shares: np.ndarray,
+    rows: np.ndarray,
+    values: np.ndarray,
+    sums: np.ndarray,
 ) -> np.ndarray:
-    """[bins, width]: the members' `values`, times their shares. `rows` turns a member into its candidates' row."""
-    width = values.shape[1]
-    sums, own = np.zeros((candidates.bin_count, width), values.dtype), np.empty(width, values.dtype)
+    """Add the members' `values`, times their shares, to `sums` [bins, at least their width], and return that.
+
+    `rows` turns a member into its candidates' row.
+    """
+    width = sums.shape[1]
+    own = np.zeros(width, sums.dtype)
     starts, bins = candidates.row_starts, candidates.row_bins
     for number, member in enumerate(members):
-        for k in range(width):
+        for k in range(values.shape[1]):
             own[k] = shares[number] * values[member, k]
         first, stop = np.uint64(starts[rows[member]]), np.uint64(starts[rows[member] + 1])
         if width == 3:  # Log F0. A loop this short would cost more than its body.
@@ -147,6 +155,6 @@ def weigh(candidates: Candidates, question: int, centre: float, sums: np.ndarray
         for k in range(len(out)):
             out[k] = base * sums[0, k]
         for place in range(first, stop):
-            source, change = candidates.bins[place], candidates.change[place]
+            source, change = candidates.bins[place], out.dtype.type(candidates.change[place])
             for k in range(len(out)):
                 out[k] += change * sums[source, k]

@@ -1,7 +1,7 @@
 """Splits as a model: the sparse columns that they give any contexts, and products with those."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,23 +30,30 @@ class Splits:
     """`nodes` is int32 [splits, 2]: the node that is split, numbered as in `Split`, and the question.
 
     Column 0 is all ones. Column k + 1 is that node's membership times the answer less `centres[k]`. These
-    span the same functions as the leaves' memberships do, and their coefficients are what shrinkage acts on.
+    span the same functions as the leaves' memberships do, and their coefficients are what shrinkage acts on,
+    each by its share in `strengths`.
     """
 
     nodes: np.ndarray
     centres: np.ndarray
+    strengths: np.ndarray
 
     @classmethod
     def of(cls, splits: Sequence[Split]) -> "Splits":
         nodes = np.array([(split.node, split.question) for split in splits], np.int32).reshape(-1, 2)
-        return cls(nodes, np.array([split.centre for split in splits], np.float64))
+        return cls(nodes, np.array([split.centre for split in splits]), np.array([split.strength for split in splits]))
+
+    @property
+    def prior(self) -> np.ndarray:
+        """[columns, 1]: the relative precision of each coefficient's prior. The first has none."""
+        return np.r_[0.0, self.strengths][:, None]
 
     def __len__(self) -> int:
         """The number of columns: for a tree, of leaves."""
         return len(self.nodes) + 1
 
     def stored(self, state: int) -> dict[str, np.ndarray]:
-        return {f"splits{state}": self.nodes, f"centres{state}": self.centres}
+        return {f"splits{state}": self.nodes, f"centres{state}": self.centres, f"strengths{state}": self.strengths}
 
     @classmethod
     def restored(cls, arrays: Mapping[str, np.ndarray], state: int, question_count: int) -> "Splits":
@@ -57,7 +64,10 @@ class Splits:
         known = (nodes >= 0).all(axis=1) & (nodes[:, 1] < question_count) & (nodes[:, 0] <= 2 * np.arange(len(nodes)))
         if not known.all():
             raise ValueError("a split points to a node or a question that is not there")
-        return cls(nodes, numbers(arrays, f"centres{state}", len(nodes)))
+        centres, strengths = (numbers(arrays, f"{name}{state}", len(nodes)) for name in ("centres", "strengths"))
+        if (strengths < 0).any():
+            raise ValueError("a split's prior is negative")
+        return cls(nodes, centres, strengths)
 
 
 def numbers(arrays: Mapping[str, np.ndarray], name: str, *shape: int) -> np.ndarray:
@@ -72,7 +82,7 @@ def only_asked(splits: Sequence[Splits], also: Sequence[np.ndarray] = ()) -> tup
     asked = np.unique(np.concatenate([*also, *(own.nodes[:, 1] for own in splits)]))
     nodes = [np.column_stack([own.nodes[:, 0], np.searchsorted(asked, own.nodes[:, 1])]) for own in splits]
     return asked.tolist(), tuple(
-        Splits(new.astype(np.int32), own.centres) for new, own in zip(nodes, splits, strict=True)
+        replace(own, nodes=new.astype(np.int32)) for new, own in zip(nodes, splits, strict=True)
     )
 
 

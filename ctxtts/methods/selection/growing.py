@@ -11,7 +11,7 @@ from ctxtts.hsmm.gaussians import Statistics
 from ctxtts.methods.base import Evidence, Task
 from ctxtts.methods.selection.design import Splits
 from ctxtts.methods.selection.search import Search
-from ctxtts.methods.validation import Curve, error_score, log_likelihood
+from ctxtts.methods.validation import SIZE_MARGIN, Curve, error_score, log_likelihood
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +44,7 @@ def grown(task: Task, evidence: Evidence, start: Start, size: Size, method: str)
     paths = _paths(task, evidence, start, size.most) if validates else []
     scale = len(task.folds) / max(len(task.folds) - 1, 1)  # The whole has more data than a fold, and bears more.
     if counts is None and factor is None:
-        counts = [round(scale * _best_size(own)) for own in paths] or None
+        counts = [round(SIZE_MARGIN * scale * _best_size(own)) for own in paths] or None
         factor = None if paths else 1.0
 
     def grow_one(state: int) -> Splits:

@@ -25,12 +25,12 @@ def open_questions(
     square, and the second what is left of it beside the node's own membership.
     """
     parts = weights.shape[1]
-    occupancy = histogram(candidates, members, shares, rows, weights)
+    occupancy = histogram(candidates, members, shares, rows, weights, np.zeros((candidates.bin_count, parts)))
     squares, soft = occupancy, False
     for share in shares:
         soft |= share < 1
     if soft:
-        squares = histogram(candidates, members, shares * shares, rows, weights)
+        squares = histogram(candidates, members, shares * shares, rows, weights, np.zeros(occupancy.shape))
     kept, centres = np.empty(len(asked), np.int32), np.empty(len(asked))
     lengths, beside = np.empty((len(asked), parts)), np.empty((len(asked), parts))
     first, count = np.empty(parts), 0
@@ -66,12 +66,24 @@ def products(
     shares: np.ndarray,
     rows: np.ndarray,
     values: np.ndarray,
+    sums: np.ndarray,
 ) -> np.ndarray:
-    """[questions, width]: each question's column times `values` [samples, width]."""
-    sums = histogram(candidates, members, shares, rows, values)
-    found = np.empty((len(asked), values.shape[1]))
+    """[questions, width]: each question's column times `values` [samples, width]. `sums` is as for `histogram`."""
+    histogram(candidates, members, shares, rows, values, sums)
+    found = np.empty((len(asked), sums.shape[1]), sums.dtype)
     for number, question in enumerate(asked):
         weigh(candidates, question, centres[number], sums, found[number])
+    return found
+
+
+@kernel
+def column_product(members: np.ndarray, column: np.ndarray, fitted: int, values: np.ndarray) -> np.ndarray:
+    """[1, width]: one column, over the samples before `fitted`, times `values` [samples, width]."""
+    found = np.zeros((1, values.shape[1]))
+    for number, member in enumerate(members):
+        if member < fitted:
+            for k in range(values.shape[1]):
+                found[0, k] += column[number] * values[member, k]
     return found
 
 
@@ -110,7 +122,13 @@ def _gain(drops: np.ndarray, counts: np.ndarray) -> float:
 
 @kernel
 def best_gain(
-    numerators: np.ndarray, lengths: np.ndarray, least: np.ndarray, counts: np.ndarray, cost: np.ndarray, beat: float
+    numerators: np.ndarray,
+    lengths: np.ndarray,
+    least: np.ndarray,
+    penalty: float,
+    counts: np.ndarray,
+    cost: np.ndarray,
+    beat: float,
 ) -> tuple[int, float]:
     """The first question of greatest gain in log-likelihood, or -1 if none gains more than `beat`.
 
@@ -122,7 +140,8 @@ def best_gain(
     for question in range(len(lengths)):
         first_order = total = 0.0
         for part in range(parts):
-            scale = 1 / lengths[question, part] if lengths[question, part] > least[question, part] else 0.0
+            length = lengths[question, part] + penalty
+            scale = 1 / length if length > least[question, part] else 0.0
             for k in range(np.uint64(part * size), np.uint64((part + 1) * size)):
                 drops[k] = drop = numerators[question, k] ** 2 * scale * inverse[k]
                 first_order += counts[k] * drop

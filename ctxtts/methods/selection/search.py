@@ -19,15 +19,24 @@ from ctxtts.methods.selection.candidates import Candidates, answers_of
 
 _BLOCK_COLUMNS = 48  # Of unit vectors in one histogram, which then stays in cache.
 _LEAST_OCCUPANCY = 1e-8
+_VECTOR = 16  # Rows padded to a multiple of this leave no remainder for a scalar loop.
+_STILL_GOOD = 0.85
+_NEARLY_ALL = 0.8
+_REFERENCE_SPLIT = 100
 
 
 @dataclass(frozen=True)
 class Rules:
-    """`penalty` is the ridge on each split's coefficient, in units of occupancy. `resplit` keeps inner nodes open."""
+    """`penalty` is the ridge on a split of strength 1, in units of occupancy. `resplit` keeps inner nodes open."""
 
     penalty: float = 0.0
     min_occupancy: float = 0.0
     resplit: bool = False
+    graded: bool = True
+
+    def strength(self, number: int) -> float:
+        """Later splits are likelier to be noise, so their prior grows stronger in proportion."""
+        return (number + 1) / _REFERENCE_SPLIT if self.graded else 1.0
 
 
 @dataclass(frozen=True)
@@ -37,6 +46,7 @@ class Split:
     node: int
     question: int
     centre: float
+    strength: float = 1.0
 
 
 @dataclass(eq=False)
@@ -61,10 +71,11 @@ class Search(ABC):
         self, candidates: Candidates, rows: np.ndarray, statistics: Statistics, fitted: int, rules: Rules
     ) -> None:
         self.candidates, self.rows, self.rules = candidates, rows, rules
-        self.basis = Basis(statistics, fitted, rules.penalty)
+        self.basis = Basis(statistics, fitted)
         self.splits: list[Split] = []
+        self._latest: tuple[tuple[int, int], tuple[np.ndarray, np.ndarray, np.ndarray]] | None = None
         members, shares = np.arange(len(rows), dtype=np.uint32), np.ones(len(rows))
-        if direction := self.basis.add(members, shares, penalised=False):
+        if direction := self.basis.add(members, shares, 0.0):
             self._begin(direction)
             self._open(self._node(0, members, shares, np.arange(len(candidates.usual), dtype=np.int32)), None)
 
@@ -75,14 +86,25 @@ class Search(ABC):
                 return True
         return False
 
+    @property
+    def _penalty(self) -> float:
+        return self.rules.penalty * self.rules.strength(len(self.splits))
+
+    def _column(self, node: Node, place: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The answers of the node's members; and the samples at which the column is not zero, with its values."""
+        if self._latest is None or self._latest[0] != (node.number, place):
+            answers = answers_of(self.candidates, int(node.asked[place]), self.rows[node.members])
+            column = node.shares * (answers - node.centres[place])
+            self._latest = (node.number, place), (answers, node.members[column != 0], column[column != 0])
+        return self._latest[1]
+
     def _split(self, node: Node, place: int) -> bool:
-        question, centre = int(node.asked[place]), float(node.centres[place])
         node.least[place] = np.inf  # Whether it serves or not, it is never tried again.
-        answers = answers_of(self.candidates, question, self.rows[node.members])
-        column = node.shares * (answers - centre)
-        if not (direction := self.basis.add(node.members[column != 0], column[column != 0])):
+        answers, members, column = self._column(node, place)
+        if not (direction := self.basis.add(members, column, self._penalty)):
             return False
-        self.splits.append(Split(node.number, question, centre))
+        strength = self.rules.strength(len(self.splits))
+        self.splits.append(Split(node.number, int(node.asked[place]), float(node.centres[place]), strength))
         self._advance(node, direction)
         for side, answer in enumerate((1 - answers, answers)):
             inside, number = answer > 0, 2 * len(self.splits) - 1 + side
@@ -94,15 +116,20 @@ class Search(ABC):
         own = members[:fitted], shares[:fitted], self.rows, self.basis.weights
         least = max(self.rules.min_occupancy, _LEAST_OCCUPANCY)
         asked, centres, lengths, beside = scores.open_questions(self.candidates, asked, *own, least)
-        start = self._first_lengths(lengths, beside) + self.rules.penalty
+        start = self._first_lengths(lengths, beside)
         return Node(number, members, shares, fitted, asked, centres, start, DEPENDENT * lengths + 1e-12)
 
-    def _products(self, node: Node, values: np.ndarray) -> np.ndarray:
-        own = node.members[: node.fitted], node.shares[: node.fitted], self.rows
-        return scores.products(self.candidates, node.asked, node.centres, *own, values)
+    def _products(self, node: Node, values: np.ndarray, rough: bool = False) -> np.ndarray:
+        own, width = (node.members[: node.fitted], node.shares[: node.fitted], self.rows), values.shape[1]
+        if rough and width > 3:
+            sums = np.zeros((self.candidates.bin_count, width + -width % _VECTOR), np.float32)
+        else:
+            sums = np.zeros((self.candidates.bin_count, width))
+        return scores.products(self.candidates, node.asked, node.centres, *own, values, sums)
 
-    def _gain(self, node: Node, numerators: np.ndarray, beat: float) -> tuple[int, float]:
-        return scores.best_gain(numerators, node.lengths, node.least, self.basis.counts[0], self.basis.cost, beat)
+    def _gain(self, node: Node, numerators: np.ndarray, beat: float, of: slice = slice(None)) -> tuple[int, float]:
+        own = node.lengths[of], node.least[of], self._penalty
+        return scores.best_gain(numerators, *own, self.basis.counts[0], self.basis.cost, beat)
 
     @abstractmethod
     def _begin(self, direction: Direction) -> None:
@@ -179,11 +206,11 @@ class _LocalSearch(Search):
         return beside
 
     def _score(self, node: Node) -> tuple[int, float]:
-        return self._gain(node, self._products(node, self.basis.residual), 0.0)
+        return self._gain(node, self._products(node, self.basis.residual, rough=True), 0.0)
 
 
 class QuickSearch(_LocalSearch):
-    """Scores a node again only when its old score is the best, as in Minoux's lazy greedy algorithm.
+    """Minoux's lazy greedy algorithm: a node is scored again only when its old score is the best, and has faded.
 
     The splits of a `beginning` are made first, as far as the data allows. That needs `rules.resplit`.
     """
@@ -212,6 +239,8 @@ class QuickSearch(_LocalSearch):
 
     def _open(self, node: Node, parent: Node | None) -> None:
         self._nodes[node.number] = node
+        if self.rules.resplit and parent and node.shares.sum() > _NEARLY_ALL * parent.shares.sum():
+            return  # Its parent, which stays open, offers nearly the same splits.
         if len(node.asked):
             place, gain = self._score(node)
             if place >= 0:
@@ -223,11 +252,17 @@ class QuickSearch(_LocalSearch):
 
     def _best(self, threshold: float) -> tuple[Node, int] | None:
         while self._waiting and -self._waiting[0][0] > threshold:
-            _, _, scored_at, place, node = self._waiting[0]
-            if scored_at == len(self.splits) and node.least[place, 0] < np.inf:
+            loss, _, scored_at, place, node = self._waiting[0]
+            if node.least[place, 0] < np.inf and (
+                scored_at == len(self.splits) or self._gains_over(node, place, max(-_STILL_GOOD * loss, threshold))
+            ):
                 return node, place
             self._open(heapq.heappop(self._waiting)[-1], None)
         return None
+
+    def _gains_over(self, node: Node, place: int, least: float) -> bool:
+        numerators = scores.column_product(*self._column(node, place)[1:], self.basis.fitted, self.basis.residual)
+        return self._gain(node, numerators, least, slice(place, place + 1))[0] == 0
 
 
 class TreesInTurn(_LocalSearch):
