@@ -111,10 +111,9 @@ class Statistics:
     def take(self, rows: np.ndarray | slice | int) -> "Statistics":
         return Statistics(self.values[rows], self.parts)
 
-    def part(self, part: int) -> "Statistics":
-        """One part's values, as if no frame lacked them."""
-        size = self.width // self.parts
-        present, columns = self.present[..., part : part + 1], slice(part * size, (part + 1) * size)
+    def columns(self, columns: np.ndarray) -> "Statistics":
+        """Some dimensions of one part, as if no frame lacked them."""
+        present = self.present[..., columns[:1] * self.parts // self.width]
         return Statistics(np.concatenate([present, present, self.sums[..., columns], self.squares[..., columns]], -1))
 
     def pooled(self, rows: np.ndarray, size: int) -> "Statistics":

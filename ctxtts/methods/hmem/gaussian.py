@@ -19,6 +19,8 @@ from ctxtts.parallel import Workers
 from ctxtts.streams import Stream
 
 _FEWEST_FRAMES = {True: 1e-8, False: 0.05}  # Overlapping precisions are kept positive by the rows alone.
+_HESSIAN_VALUES = 1 << 20
+_NO_LIMIT = 1e9
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class State:
     """The regions and parameters of one state, for values less `centre` and over `scale`.
 
     With no `second` tree, the first regions carry the second moments too. `parameters` is `a` stacked on `b`,
-    or empty before the first fit. Precisions are held between `limits` [2, width].
+    or empty before the first fit. `limits` [4, width] are the least and greatest precision, then mean.
     """
 
     first: Splits
@@ -61,8 +63,8 @@ def _moments(
 ) -> tuple[np.ndarray, np.ndarray]:
     """An unseen combination of regions may add up to any precision, so it is clamped before the mean is taken."""
     a, b = map(np.ascontiguousarray, np.split(parameters, [designs[0].width]))
-    variance = 1 / np.clip(times(designs[1], b), *limits)
-    return times(designs[0], a) * variance, variance
+    variance = 1 / np.clip(times(designs[1], b), *limits[:2])
+    return np.clip(times(designs[0], a) * variance, *limits[2:]), variance
 
 
 @dataclass(frozen=True)
@@ -103,31 +105,31 @@ class MaxEntropy:
 
     def _refitted(self, number: int, answers: Answers, statistics: Statistics, floor: np.ndarray) -> State:
         state, width = self.states[number], self.stream.width
-        fresh, disjoint, shrinkage = not len(state.parameters), state.second is not None, self.fitting.shrinkage
+        fresh, disjoint = not len(state.parameters), state.second is not None
         statistics, cap = state.standardised(statistics), state.scale**2 / np.maximum(floor, 1e-6 * state.scale**2)
         parameters = np.zeros((sum(state.sizes), width)) if fresh else state.parameters.copy()
-        limits = np.array([np.minimum(1.0 if fresh else state.limits[0], cap), cap])
+        limits = np.repeat([[1.0], [1.0], [-_NO_LIMIT], [_NO_LIMIT]], width, axis=1) if fresh else state.limits.copy()
+        limits[:2] = np.minimum(limits[0], cap), cap
+        prior, title = state.prior(self.fitting.shrinkage), state_title(self.stream, number)
+        at_once = width if disjoint else max(_HESSIAN_VALUES // len(parameters) ** 2, 1)
         for part, columns in enumerate(np.split(np.arange(width), statistics.parts)):
             seen = np.flatnonzero(statistics.present[:, part] > 1e-8)
             rows = seen[statistics.present[seen, part] > _FEWEST_FRAMES[disjoint]]
             if not len(rows):
                 continue
-            own, designs = statistics.take(rows).part(part), state.designs(answers, rows)
-            problem = GaussianProblem(*designs, disjoint, own, cap[columns], state.prior(shrinkage))
-            old = np.ascontiguousarray(parameters[:, columns])
-            usable = not fresh and (times(designs[1], np.ascontiguousarray(old[state.sizes[0] :])) > 0).all()
-            start = problem.settle(old if usable else problem.start())
-            new = self.fitting.solve(problem, start, own.present.sum(), state_title(self.stream, number))
-            precisions = times(designs[1], np.ascontiguousarray(new[state.sizes[0] :]))
-            bounds = np.array([np.clip(precisions.min(axis=0), 1e-9, cap[columns]), cap[columns]])
-            if disjoint:
-                bounds[0] = np.clip(new[state.sizes[0] :].min(axis=0), 1e-9, cap[columns])
-            elif not fresh:  # The solver's objective is not quite the clamped model's, and EM must not go down.
-                own, designs = statistics.take(seen).part(part), state.designs(answers, seen)
-                before = _penalised(designs, old, limits[:, columns], own, state.prior(shrinkage))
-                better = _penalised(designs, new, bounds, own, state.prior(shrinkage)) >= before
-                new, bounds = np.where(better, new, old), np.where(better, bounds, limits[:, columns])
-            parameters[:, columns], limits[:, columns] = new, bounds
+            designs = state.designs(answers, rows)
+            for own in np.array_split(columns, -(-len(columns) // at_once)):
+                problem = GaussianProblem(*designs, disjoint, statistics.take(rows).columns(own), cap[own], prior)
+                old = np.ascontiguousarray(parameters[:, own])
+                usable = not fresh and (times(designs[1], old[state.sizes[0] :]) > 0).all()
+                start = problem.settle(old if usable else problem.start())
+                new = self.fitting.solve(problem, start, problem.weights.sum(), title)
+                bounds = _limits(problem, new)
+                if not disjoint and not fresh:  # The solver does not see the clamps, and EM must not go down.
+                    data = state.designs(answers, seen), statistics.take(seen).columns(own), prior
+                    better = _penalised(new, bounds, *data) >= _penalised(old, limits[:, own], *data)
+                    new, bounds = np.where(better, new, old), np.where(better, bounds, limits[:, own])
+                parameters[:, own], limits[:, own] = new, bounds
         return replace(state, parameters=parameters, limits=limits)
 
     def stored(self) -> Stored:
@@ -150,10 +152,21 @@ class MaxEntropy:
         return cls(stream, questions, tuple(own), Fitting.restored(values["fitting"]))
 
 
+def _limits(problem: GaussianProblem, parameters: np.ndarray) -> np.ndarray:
+    """Overlapping regions are held to the precisions and means that they gave in training."""
+    a, b = np.split(parameters, [problem.first.width])
+    precisions = b if problem.disjoint else times(problem.second, b)
+    means = np.outer([-_NO_LIMIT, _NO_LIMIT], np.ones(b.shape[1]))
+    if not problem.disjoint:
+        means = times(problem.first, a) / np.clip(precisions, 1e-9, problem.cap)
+    least = np.clip(precisions.min(axis=0), 1e-9, problem.cap)
+    return np.array([least, problem.cap, means.min(axis=0), means.max(axis=0)])
+
+
 def _penalised(
-    designs: tuple[Design, Design],
     parameters: np.ndarray,
     limits: np.ndarray,
+    designs: tuple[Design, Design],
     statistics: Statistics,
     prior: np.ndarray,
 ) -> np.ndarray:
@@ -171,7 +184,7 @@ def _restored_state(
         second = Tree(arrays[f"tree{number}"])
         second.check(len(questions))
     centre, scale = (numbers(arrays, f"{name}{number}", width) for name in ("centre", "scale"))
-    state = State(first, second, centre, scale, np.zeros(0), numbers(arrays, f"limits{number}", 2, width))
-    if not (scale > 0).all() or not (state.limits > 0).all():
+    state = State(first, second, centre, scale, np.zeros(0), numbers(arrays, f"limits{number}", 4, width))
+    if not (scale > 0).all() or not (state.limits[:2] > 0).all():
         raise ValueError("a scale or a precision is not positive")
     return replace(state, parameters=numbers(arrays, f"parameters{number}", sum(state.sizes), width))

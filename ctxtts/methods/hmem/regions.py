@@ -17,6 +17,9 @@ from ctxtts.methods.selection.growing import Size, grown, mean_occupancy
 from ctxtts.methods.selection.search import QuickSearch, Rules, Search, TreesInTurn
 from ctxtts.methods.voicing import value_evidence, voicing_evidence
 
+MAX_LISTED = 500
+"""The solver's time grows with the cube of a list."""
+
 
 @dataclass(frozen=True)
 class Regions:
@@ -34,7 +37,7 @@ def shrinkage_of(task: Task, evidence: Evidence) -> float:
 
 def listed(task: Task, evidence: Evidence) -> Regions:
     """Each question that tells the data apart gives a region; with the root, that gives its complement too."""
-    answers, limit = task.contexts.answers(task.asked), task.config.hmem.max_splits
+    answers = task.contexts.answers(task.asked)
     _, distinct = np.unique(np.packbits(answers ^ answers[:, :1], axis=1), axis=0, return_index=True)
     occupancy = task.by_context(voicing_evidence(evidence)).by_state(len(evidence.states)).present[..., 0]
     states = []
@@ -42,10 +45,9 @@ def listed(task: Task, evidence: Evidence) -> Regions:
         yes = np.array([own[answers[question]].sum() for question in np.sort(distinct)])
         useful = np.minimum(yes, own.sum() - yes) >= max(task.min_occupancy(evidence), 1e-8)
         asked = np.sort(distinct)[useful]
-        if len(asked) > limit:
-            raise CtxttsError(
-                f"{len(asked)} questions would be regions. List fewer, or raise hmem.max_splits from {limit}."
-            )
+        if len(asked) > MAX_LISTED:
+            cause = f"{len(asked)} questions would be regions, and the limit for a list is {MAX_LISTED}"
+            raise CtxttsError(f'{cause}. Give fewer questions, or set hmem.regions = "selection".')
         nodes = np.column_stack([np.zeros_like(asked), asked]).astype(np.int32)
         states.append(Splits(nodes, (2 * yes[useful] > own.sum()).astype(np.float64), np.ones(len(asked))))
     return Regions(states, None, states)
