@@ -32,7 +32,7 @@ class Regions:
 
 def shrinkage_of(task: Task, evidence: Evidence) -> float:
     """The prior's weight, in frames."""
-    return task.config.hmem.shrinkage.get(evidence.stream.name, 3.0) * mean_occupancy(evidence.statistics)
+    return task.config.hmem.shrinkage.get(evidence.stream.name, 1.5) * mean_occupancy(evidence.statistics)
 
 
 def listed(task: Task, evidence: Evidence) -> Regions:
