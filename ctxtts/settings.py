@@ -92,6 +92,7 @@ class ClusteringSettings:
 class SoftSettings:
     functions: tuple[str, ...] = PAPER_FUNCTIONS
     search: str = _one_of("quick", "exact")
+    merged_searches: int | None = _between(None, 1, 64)
     resplit: bool = True
     offsets: bool = True
     shrinkage: float = _between(30.0, 0, 1e6)
@@ -104,6 +105,7 @@ class HmemSettings:
     regions: str = _one_of("selection", "trees", "list")
     trees: int = _between(4, 1, 64)
     size: dict[str, float | None] = _per_stream(100, mgc=None, lf0=None, bap=None, dur=None)
+    merged_searches: int | None = _between(None, 1, 64)
     offsets: bool = True
     shrinkage: dict[str, float] = _per_stream(1e6, mgc=1.5, lf0=30.0, bap=1.5, dur=10.0)
     variance_mdl_factor: dict[str, float] = _per_stream(float("inf"), mgc=4.0, lf0=8.0, bap=4.0, dur=16.0)

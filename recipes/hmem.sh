@@ -22,15 +22,18 @@ for list in ${SIZES:-train50 train100 train200 train400 train800}; do
         echo $values | awk -F, '{ printf "[clustering]\nmdl_factor = { mgc = %s, lf0 = %s, dur = %s }\n", $1, $2, $3 }' >"$here/try.toml"
         trial hard $values --config "$here/try.toml"
     done
+    # Small corpora can afford several searches, as they get by default.
+    merged="merged_searches = $(awk 'END { n = int(800 / NR); print (n > 6 ? 6 : n < 1 ? 1 : n) }' "$corpus/lists/$list.ids")"
     for values in 1.5,0.15,0.5 3,0.3,1.5; do
         echo $values | awk -F, '{ printf "[hmem]\nsize = { mgc = %s, lf0 = %s, dur = %s }\n", $1, $2, $3 }' >"$here/try.toml"
+        echo "$merged" >>"$here/try.toml"
         trial hmem $values --method hmem --config "$here/try.toml"
     done
     tuned() {
         echo "{ mgc = $(best "$1" mel | cut -d, -f1), lf0 = $(best "$1" F0 | cut -d, -f2), dur = $(best "$1" pho | cut -d, -f3) }"
     }
     printf '[clustering]\nmdl_factor = %s\n' "$(tuned hard)" | tee "$here/hard.toml" | tail -n 1
-    printf '[hmem]\nsize = %s\n' "$(tuned hmem)" | tee "$here/hmem.toml" | tail -n 1
+    printf '[hmem]\n%s\nsize = %s\n' "$merged" "$(tuned hmem)" | tee "$here/hmem.toml" | tail -n 1
     printf '[hmem]\nsize = 1\n' >"$here/equal.toml"
 
     system hard-factor-1 --mdl-factor 1

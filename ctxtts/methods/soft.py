@@ -60,7 +60,9 @@ def _soft_trees(task: Task, evidence: Evidence, candidates: Candidates, soft: li
         search = ExactSearch if settings.search == "exact" else QuickSearch
         return search(candidates, samples, statistics, fitted, rules)
 
-    size = Size(settings.max_splits, mdl_factor=task.config.clustering.mdl_factor.get(evidence.stream.name))
+    size = Size(
+        settings.max_splits, None, task.config.clustering.mdl_factor.get(evidence.stream.name), settings.merged_searches
+    )
     asked, splits = only_asked(grown(task, weighted, start, size, "soft"))
     hard_count = len(task.asked)
     trees = SoftTrees(

@@ -33,6 +33,13 @@ def held_out_masks(utterances: np.ndarray, folds: int) -> list[np.ndarray]:
     return [utterances % folds == fold for fold in range(folds)]
 
 
+def random_thirds(utterances: np.ndarray, count: int) -> list[np.ndarray]:
+    """Masks of samples, each a third of the utterances. Three in a row cover them all, and no run differs."""
+    random, size = np.random.default_rng(0), int(utterances.max()) + 1
+    deals = [random.permutation(size)[utterances] % 3 for _ in range(0, count, 3)]
+    return [deals[number // 3] == number % 3 for number in range(count)]
+
+
 def error_score(errors: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """The log-likelihood of squared `errors` [..., width] under the variance that fits them, less a constant.
 

@@ -73,7 +73,13 @@ def searched(task: Task, evidence: Evidence, candidates: Candidates) -> Regions:
             return QuickSearch(candidates, samples, statistics, fitted, rules, beginning[state] if beginning else None)
 
         counts = None if regions is None else [max(round(count) - 1, 0) for count in regions]
-        return grown(task, own, start, Size(settings.max_splits, counts), "hmem")
+        return grown(
+            task,
+            own,
+            start,
+            Size(settings.max_splits, counts, None, 1 if in_turn else settings.merged_searches),
+            "hmem",
+        )
 
     means = odds = None
     if size is not None:

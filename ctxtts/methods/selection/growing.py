@@ -10,8 +10,9 @@ import numpy as np
 from ctxtts.hsmm.gaussians import Statistics
 from ctxtts.methods.base import Evidence, Task
 from ctxtts.methods.selection.design import Splits
+from ctxtts.methods.selection.merging import merged
 from ctxtts.methods.selection.search import Search
-from ctxtts.methods.validation import SIZE_MARGIN, Curve, error_score, log_likelihood
+from ctxtts.methods.validation import SIZE_MARGIN, Curve, error_score, log_likelihood, random_thirds
 
 log = logging.getLogger(__name__)
 
@@ -20,15 +21,20 @@ Start = Callable[[int, np.ndarray, Statistics, int], Search]
 
 _NO_DATA = 1e-4  # A sample with fewer frames would only slow the search.
 _PATIENCE_SHARE, _PATIENCE_STEPS = 0.3, 30
+_MOST_SEARCHES, _SMALL_MODEL = 6, 1200  # Past this many splits a state, merging costs much and gains little.
 
 
 @dataclass(frozen=True)
 class Size:
-    """Exactly one of: the `splits` of each state, an `mdl_factor`, or neither, for cross-validation."""
+    """A search makes the `splits` of each state, or stops at an `mdl_factor`, or else is sized by cross-validation.
+
+    `searches` are merged. None means one, or after cross-validation as many as keep the model small.
+    """
 
     most: int
     splits: Sequence[int] | None = None
     mdl_factor: float | None = None
+    searches: int | None = 1
 
 
 def mean_occupancy(statistics: Statistics) -> float:
@@ -39,16 +45,21 @@ def mean_occupancy(statistics: Statistics) -> float:
 
 def grown(task: Task, evidence: Evidence, start: Start, size: Size, method: str) -> list[Splits]:
     """The splits of each state."""
-    counts, factor = size.splits, size.mdl_factor
+    counts, factor, searches = size.splits, size.mdl_factor, size.searches
     validates = bool(task.folds) and (task.curves is not None or (counts is None and factor is None))
     paths = _paths(task, evidence, start, size.most) if validates else []
     scale = len(task.folds) / max(len(task.folds) - 1, 1)  # The whole has more data than a fold, and bears more.
-    if counts is None and factor is None:
-        counts = [round(SIZE_MARGIN * scale * _best_size(own)) for own in paths] or None
-        factor = None if paths else 1.0
+    if paths and counts is None and factor is None:
+        counts = [round(SIZE_MARGIN * scale * _best_size(own)) for own in paths]
+        searches = searches or min(_SMALL_MODEL * len(counts) // max(sum(counts), 1), _MOST_SEARCHES)
+    elif counts is None and factor is None:
+        factor = 1.0
+    nothing = np.zeros(len(task.samples), np.bool_)
+    left_out = [nothing, *(random_thirds(task.samples.utterances, (searches or 1) - 1) if task.folds else ())]
 
-    def grow_one(state: int) -> Splits:
-        search = _search(evidence, start, state, np.zeros(len(task.samples), np.bool_))
+    def grow_one(job: tuple[int, np.ndarray]) -> Splits:
+        state, left = job
+        search = _search(evidence, start, state, ~left, nothing)
         frames = search.basis.counts[0]
         threshold = (factor or 0.0) * 0.5 * len(frames) * math.log(max(frames[0], 1.0))
         wanted = size.most if counts is None else min(counts[state], size.most)
@@ -56,21 +67,24 @@ def grown(task: Task, evidence: Evidence, start: Start, size: Size, method: str)
             pass
         return Splits.of(search.splits)
 
-    splits = list(task.workers.map(grow_one, evidence.states, f"growing {evidence.name}"))
-    if full := [evidence.title(state) for state, own in enumerate(splits) if len(own) > size.most]:
+    jobs = [(state, left) for state in evidence.states for left in left_out]
+    found = iter(list(task.workers.map(grow_one, jobs, f"growing {evidence.name}")))
+    splits = [[next(found) for _ in left_out] for _ in evidence.states]
+    if full := [evidence.title(state) for state, own in enumerate(splits) if len(own[0]) > size.most]:
         log.warning(
             "%s: stopped at the limit of %d splits; %s.max_splits raises it", "; ".join(full), size.most, method
         )
     if task.curves is not None:
         for state, own in enumerate(paths):
-            task.curves.append(_curve(f"{evidence.title(state)}: {method}", own, evidence, len(splits[state]) / scale))
-    return splits
+            chosen = len(splits[state][0]) / scale
+            task.curves.append(_curve(f"{evidence.title(state)}: {method}", own, evidence, chosen))
+    return [merged(own, size.most) for own in splits]
 
 
-def _search(evidence: Evidence, start: Start, state: int, held: np.ndarray) -> Search:
+def _search(evidence: Evidence, start: Start, state: int, learnt: np.ndarray, held: np.ndarray) -> Search:
     statistics = evidence.statistics.take(state)
     used = statistics.present.max(axis=1) > _NO_DATA
-    fitted = np.flatnonzero(used & ~held)
+    fitted = np.flatnonzero(used & learnt)
     samples = np.r_[fitted, np.flatnonzero(used & held)]
     return start(state, samples, statistics.take(samples), len(fitted))
 
@@ -87,7 +101,8 @@ def _paths(task: Task, evidence: Evidence, start: Start, most: int) -> list[list
     """[state][fold]. A fold grows until its held-out score has long stopped rising."""
 
     def follow(job: tuple[int, np.ndarray]) -> _Path:
-        search = _search(evidence, start, *job)
+        state, held = job
+        search = _search(evidence, start, state, ~held, held)
         basis = search.basis
         errors = [basis.errors.copy()] * (len(search.splits) + 1)
         best, best_score = len(search.splits), error_score(basis.errors[1], basis.counts[1])
