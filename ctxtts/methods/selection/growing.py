@@ -63,7 +63,7 @@ def grown(task: Task, evidence: Evidence, start: Start, size: Size, method: str)
         frames = search.basis.counts[0]
         threshold = (factor or 0.0) * 0.5 * len(frames) * math.log(max(frames[0], 1.0))
         wanted = size.most if counts is None else min(counts[state], size.most)
-        while len(search.splits) < wanted and search.step(threshold):
+        while _has_room(search, wanted) and search.step(threshold):
             pass
         return Splits.of(search.splits)
 
@@ -79,6 +79,11 @@ def grown(task: Task, evidence: Evidence, start: Start, size: Size, method: str)
             chosen = len(splits[state][0]) / scale
             task.curves.append(_curve(f"{evidence.title(state)}: {method}", own, evidence, chosen))
     return [merged(own, size.most) for own in splits]
+
+
+def _has_room(search: Search, most: float) -> bool:
+    """Under a prior, columns past the number of samples would go on gaining, but only by weakening that prior."""
+    return len(search.splits) < min(most, search.basis.fitted - 1)
 
 
 def _search(evidence: Evidence, start: Start, state: int, learnt: np.ndarray, held: np.ndarray) -> Search:
@@ -106,7 +111,7 @@ def _paths(task: Task, evidence: Evidence, start: Start, most: int) -> list[list
         basis = search.basis
         errors = [basis.errors.copy()] * (len(search.splits) + 1)
         best, best_score = len(search.splits), error_score(basis.errors[1], basis.counts[1])
-        while len(search.splits) < min(most, (1 + _PATIENCE_SHARE) * best + _PATIENCE_STEPS) and search.step():
+        while _has_room(search, min(most, (1 + _PATIENCE_SHARE) * best + _PATIENCE_STEPS)) and search.step():
             errors.append(basis.errors.copy())
             if (score := error_score(basis.errors[1], basis.counts[1])) > best_score:
                 best, best_score = len(search.splits), score
