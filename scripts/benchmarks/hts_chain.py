@@ -103,9 +103,10 @@ class Chain:
         rows = (line.split()[:3] for line in (self.folder / "cmp.stats").read_text().splitlines())
         self._write("dur.stats", "".join(f"{number} {name} {count} {count}\n" for number, name, count in rows))
 
-    def cluster(self) -> None:
+    def cluster(self, streams: Sequence[str] = tuple(_TREES)) -> None:
         questions = (self.folder / "questions.hed").read_text()
-        for stream, (name, numbers, least) in _TREES.items():
+        for stream in streams:
+            name, numbers, least = _TREES[stream]
             states = _STATES if name == "cmp" else [2]
             trees = "".join(f"TB 0 {stream}_s{n}_ {{*.state[{n}].stream[{numbers}]}}\n" for n in states)
             self._write("leaf.cnf", f"MINLEAFOCC = {least}.0\n")

@@ -48,5 +48,5 @@ def print_ratios(rows: Sequence[tuple[str, str, float, float, float]]) -> bool:
     print("| stage | against | theirs | ours | ratio | target |\n|---|---|---|---|---|---|")
     for stage, peer, theirs, ours, target in rows:
         verdict = "" if theirs / ours >= target else " MISSED"
-        print(f"| {stage} | {peer} | {theirs:.2f} | {ours:.2f} | {theirs / ours:.1f} | {target or 'none'}{verdict} |")
+        print(f"| {stage} | {peer} | {theirs:.2f} | {ours:.2f} | {theirs / ours:.3g} | {target or 'none'}{verdict} |")
     return all(theirs / ours >= target for _, _, theirs, ours, target in rows)
