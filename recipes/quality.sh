@@ -1,27 +1,32 @@
 #!/bin/sh
-# The scores of docs/results.md: HTS's settings, the same from a flat start, and the defaults.
+# Whole builds, each scored on its own alignment as HTS's are: a table of docs/results.md.
 #
-#   recipes/quality.sh SLT OUT
+#   recipes/quality.sh CORPUS OUT
 #
-# SLT is CMU ARCTIC slt, laid out as for voice.sh. TRAIN=train200 picks another training list.
+# CORPUS, TRAIN and TEST are as for voice.sh, and F0_RANGE as for soft.sh. CONFIGS names files of configs/; "flat" is
+# hts.toml from a flat start. For a speaker with no labels, LABELLED names a corpus of the same sentences that has them.
+# The test sentences, as each voice speaks them, are left in OUT/speech.
 set -eu
-[ $# -eq 2 ] || { echo "usage: $0 SLT OUT" >&2; exit 2; }
-corpus=$1 out=$2 hts=$(dirname "$0")/../configs/hts.toml
+[ $# -eq 2 ] || { echo "usage: $0 CORPUS OUT" >&2; exit 2; }
+corpus=$1 out=$2 configs=$(dirname "$0")/../configs
 train=$corpus/lists/${TRAIN:-train}.ids test=$corpus/lists/${TEST:-test}.ids
+labels=${LABELLED:-$corpus}/full questions=${LABELLED:-$corpus}/questions.hed untimed=${LABELLED:+--ignore-times}
 
-ctxtts extract --wav "$corpus/wav" --list "$test" --config "$hts" --out "$out/feat" >/dev/null
+# shellcheck disable=SC2086
+on_recordings() { ctxtts "$@" --wav "$corpus/wav" --f0-range ${F0_RANGE:-110 320}; }
 
-score() {
-    echo "== $1"
-    shift
-    ctxtts build --wav "$corpus/wav" --labels "$corpus/full" --questions "$corpus/questions.hed" \
-        --list "$train" --f0-range 110 320 --out "$out/voice" "$@" >"$out/build.log" 2>&1
-    tail -n 2 "$out/build.log"
-    ctxtts align --model "$out/voice" --features "$out/feat" --labels "$corpus/full" --list "$test" --out "$out/ali"
-    ctxtts generate --model "$out/voice" --labels "$out/ali" --list "$test" --durations labels --no-gv --out "$out/gen"
+on_recordings extract --list "$test" --out "$out/feat" >/dev/null
+for name in ${CONFIGS:-flat hts default best}; do
+    echo "== $name"
+    if [ "$name" = flat ]; then
+        set -- --config "$configs/hts.toml" --ignore-times
+    else
+        set -- --config "$configs/$name.toml" ${untimed:+"$untimed"}
+    fi
+    on_recordings build --labels "$labels" --questions "$questions" --list "$train" --out "$out/voice" "$@" >"$out/$name.log"
+    set -- --model "$out/voice" --list "$test"
+    ctxtts align "$@" --features "$out/feat" --labels "$labels" ${untimed:+"$untimed"} --out "$out/ali"
+    ctxtts generate "$@" --labels "$labels" --out "$out/gen" --wav "$out/speech/$name"
+    ctxtts generate "$@" --labels "$out/ali" --durations labels --no-gv --out "$out/gen"
     ctxtts evaluate --reference "$out/feat" --generated "$out/gen" --labels "$out/ali" --list "$test"
-}
-
-score "HTS settings, flat start" --config "$hts" --ignore-times
-score "HTS settings" --config "$hts"
-score "defaults"
+done

@@ -25,8 +25,10 @@ for list in ${SIZES:-train100 train200 train400 train800}; do
     system f0-hard-default --streams lf0
     system f0-soft-paper --method soft --config "$configs/soft-paper.toml"
     system f0-soft --method soft --curves "$here/soft-curves.png"
+    [ -e "$here/f0-soft.htsvoice" ] || quietly export --model "$here/f0-soft" --format htsvoice --out "$here/f0-soft.htsvoice"
+    speak f0-soft.htsvoice test
 
-    table=$(against f0-hard-factor-1 f0-hard-voicing-tree f0-hard-tuned f0-hard-default f0-soft-paper f0-soft
+    table=$(against f0-hard-factor-1 f0-hard-voicing-tree f0-hard-tuned f0-hard-default f0-soft-paper f0-soft f0-soft.htsvoice
         against f0-hard-tuned f0-soft)
     echo "$table" | awk '/^[^ ]/ { shown = /^(F0|V|[0-9])/ } shown'
 done
