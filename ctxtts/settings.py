@@ -6,6 +6,7 @@ from typing import Any
 from ctxtts.streams import DELTA_WINDOWS, MAX_STATES, Window
 
 METHOD_NAMES = ("hard", "soft", "hmem")
+FRONT_END_NAMES = ("festival", "openjtalk", "espeak", "lexicon", "letters")
 MAX_SPLITS = 10_000
 
 PAPER_FUNCTIONS = (
@@ -50,6 +51,16 @@ class AnalysisSettings:
     f0_range: tuple[float, float] | None = _between(None, 30, 1200)
     pitch_tracker: str = _one_of("rapt", "dio", "harvest")
     delta_windows: tuple[Window, ...] = DELTA_WINDOWS
+
+
+@dataclass(frozen=True)
+class TextSettings:
+    language: str | None = None
+    front_end: str | None = field(default=None, metadata={"choices": FRONT_END_NAMES})
+    encoding: str | None = None
+    pause_rounds: int = _between(3, 0, 100)
+    shortest_pause_ms: float = _between(60.0, 0, 1000)
+    pause_cost: float = _between(30.0, 0, 1e9)
 
 
 @dataclass(frozen=True)
@@ -147,6 +158,7 @@ class Config:
     """All the settings. `stated` names those that the user gave, as "section.key"."""
 
     analysis: AnalysisSettings = field(default_factory=AnalysisSettings)
+    text: TextSettings = field(default_factory=TextSettings)
     model: ModelSettings = field(default_factory=ModelSettings)
     training: TrainingSettings = field(default_factory=TrainingSettings)
     clustering: ClusteringSettings = field(default_factory=ClusteringSettings)

@@ -7,7 +7,8 @@ from ctxtts.cli import options
 
 @click.command("build")
 @options.wav
-@options.labels
+@options.text_or_labels
+@options.path("--questions", "FILE", "An HTS or Merlin question file, for --labels.", required=False)
 @options.clustering
 @options.path("--out", "DIR", "The voice's folder, which later commands take as --model.")
 @options.analysis
@@ -17,20 +18,25 @@ from ctxtts.cli import options
 def command(
     stage: options.Stage,
     wav: Path,
-    labels: Path,
-    questions: Path,
+    text: Path | None,
+    lexicon: Path | None,
+    labels: Path | None,
+    questions: Path | None,
     method: str | None,
     gv_questions: Path | None,
     out: Path,
 ) -> None:
-    """Build a voice from recordings and labels. Run it again to resume.
+    """Build a voice from recordings, with text or labels. Run it again to resume.
 
     \b
-    Example:
+    Examples:
+      ctxtts build --wav wav --text metadata.csv --language ru --out voice
       ctxtts build --wav wav --labels labels --questions questions.hed --out voice
     """
-    from ctxtts.pipeline.build import Sources, build
+    from ctxtts.pipeline.build import build
+    from ctxtts.pipeline.labelling import labeller_of
+    from ctxtts.pipeline.preparation import Sources
 
-    sources = Sources(wav, labels, questions, stage.ids, gv_questions)
+    sources = Sources(wav, labels, questions, stage.ids, gv_questions, text, labeller_of(stage.config.text, lexicon))
     model, tally = build(sources, out, stage.config, stage.workers, method)
     click.echo(f"voice: {out} ({model.summary})\n{tally}")

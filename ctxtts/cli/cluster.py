@@ -8,6 +8,7 @@ from ctxtts.cli import options
 @click.command("cluster")
 @options.model()
 @options.corpus
+@options.path("--questions", "FILE", "An HTS or Merlin question file.")
 @options.clustering
 @click.option(
     "--streams",

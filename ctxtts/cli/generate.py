@@ -16,9 +16,7 @@ from ctxtts.cli import options
     show_default=True,
     help="Predict them, or keep the labels' phone or state times.",
 )
-@options.setting("--gv/--no-gv", "generation.gv", help="Restore natural variance. [default: gv]")
-@options.setting("--rate", "generation.rate", type=float, metavar="0.1..10", help="Speaking rate; 2 is twice as fast.")
-@options.setting("--pitch-shift", "generation.pitch_shift", type=float, metavar="-36..36", help="In semitones.")
+@options.delivery
 @options.path("--wav", "DIR", "Also vocode, into this folder.", required=False)
 @options.postfilter
 @options.overwrite

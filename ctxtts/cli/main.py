@@ -8,7 +8,22 @@ from typing import Any
 
 import click
 
-from ctxtts.cli import align, build, cluster, demo, evaluate, export, extract, generate, hts, train, vocode
+from ctxtts.cli import (
+    align,
+    build,
+    check,
+    cluster,
+    demo,
+    evaluate,
+    export,
+    extract,
+    generate,
+    hts,
+    label,
+    say,
+    train,
+    vocode,
+)
 from ctxtts.cli.reporting import reported
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
@@ -27,7 +42,22 @@ class _Toolchain(click.Group):
     cls=_Toolchain,
     commands=[
         module.command
-        for module in (demo, build, extract, train, cluster, align, generate, vocode, evaluate, export, hts)
+        for module in (
+            demo,
+            build,
+            say,
+            check,
+            label,
+            extract,
+            train,
+            cluster,
+            align,
+            generate,
+            vocode,
+            evaluate,
+            export,
+            hts,
+        )
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

@@ -110,6 +110,10 @@ def model(required: bool = True) -> Decorator:
     return decorate
 
 
+def transcript(required: bool) -> Decorator:
+    return path("--text", "PATH", "txt.done.data, metadata.csv, a TSV or CSV file, or a folder of ID.txt.", required)
+
+
 wav = path("--wav", "DIR", "Recordings, named ID.wav, ID.flac and so on.")
 labels = path("--labels", "PATH", "HTS labels: a folder of ID.lab, one file, or a master label file.")
 overwrite = click.option("--overwrite", is_flag=True, help="Replace what other settings or tools left in --out.")
@@ -137,7 +141,6 @@ analysis = together(
     setting("--channel", "analysis.channel", type=int, metavar="N", help="The channel to use, counted from 1."),
 )
 clustering = together(
-    path("--questions", "FILE", "An HTS or Merlin question file."),
     click.option(
         "--method", metavar="hard|soft|hmem", help="How to cluster. [default: the config's for each stream: hard]"
     ),
@@ -161,4 +164,25 @@ postfilter = setting(
     type=float,
     metavar="0..1",
     help="Formant sharpening. [default: 0.4 after --no-gv, else 0]",
+)
+delivery = together(
+    setting("--gv/--no-gv", "generation.gv", help="Restore natural variance. [default: gv]"),
+    setting("--rate", "generation.rate", type=float, metavar="0.1..10", help="Speaking rate; 2 is twice as fast."),
+    setting("--pitch-shift", "generation.pitch_shift", type=float, metavar="-36..36", help="In semitones."),
+)
+front_end = together(
+    setting("--language", "text.language", metavar="CODE", help="Such as en, ja or ru; see `espeak-ng --voices`."),
+    setting(
+        "--front-end",
+        "text.front_end",
+        metavar="NAME",
+        help="festival, openjtalk, espeak or letters. [default: by language]",
+    ),
+    path("--lexicon", "FILE", "Your own pronunciations: a word and its phones on each line.", required=False),
+    setting("--encoding", "text.encoding", metavar="NAME", help="Of text that is not Unicode. [default: a guess]"),
+)
+text_or_labels = together(
+    transcript(required=False),
+    front_end,
+    path("--labels", "PATH", "HTS labels, in place of --text: a folder or a master label file.", required=False),
 )

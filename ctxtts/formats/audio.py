@@ -1,6 +1,7 @@
 """Audio files. Samples are held at 16-bit scale whatever the file's own, since SPTK expects that."""
 
 import wave
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from ctxtts.formats.files import atomic_output, files_by_id
 
 FULL_SCALE = 32768.0
 _SUFFIXES = "wav wave flac ogg oga opus mp3 aif aiff aifc au snd caf w64 rf64 sph nist voc sf"
+AUDIO_SUFFIXES = frozenset(f".{suffix}" for suffix in _SUFFIXES.split())
+_MOST_WAV_SAMPLES = 2**31 - 64
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,7 @@ class Recording:
 
 
 def audio_files(folder: Path) -> dict[str, Path]:
-    found = files_by_id(folder, frozenset(f".{suffix}" for suffix in _SUFFIXES.split()))
+    found = files_by_id(folder, AUDIO_SUFFIXES)
     if not found:
         raise FileError(folder, "holds no audio. Give a folder of ID.wav files, or FLAC, Ogg, MP3, AIFF and so on.")
     return found
@@ -58,15 +61,28 @@ def read_audio(path: Path, sample_rate: int, channel: int | None = None) -> np.n
     samples = data[:, min(channel or 1, data.shape[1]) - 1] * FULL_SCALE
     if not (np.abs(samples) < 1e12).all():
         raise FileError(path, "holds samples that are not numbers. Export it again.")
-    if own_rate != sample_rate:
-        import soxr
+    return resampled(samples, own_rate, sample_rate)
 
-        samples = soxr.resample(samples, own_rate, sample_rate)
-    return samples
+
+def resampled(samples: np.ndarray, own_rate: int, sample_rate: int) -> np.ndarray:
+    if own_rate == sample_rate:
+        return samples
+    import soxr
+
+    return soxr.resample(samples, own_rate, sample_rate)
 
 
 def write_wav(path: Path, samples: np.ndarray, sample_rate: int) -> None:
     """Mono, 16-bit."""
+    write_wav_pieces(path, [samples], sample_rate)
+
+
+def write_wav_pieces(path: Path, pieces: Iterable[np.ndarray], sample_rate: int) -> int:
+    """One after another, without holding them all. Returns the number of samples."""
     with atomic_output(path) as file, wave.open(file, "wb") as writer:
-        writer.setparams((1, 2, sample_rate, len(samples), "NONE", ""))
-        writer.writeframes(np.clip(np.rint(samples), -FULL_SCALE, FULL_SCALE - 1).astype(np.int16).tobytes())
+        writer.setparams((1, 2, sample_rate, 0, "NONE", ""))
+        for samples in pieces:
+            if writer.tell() + len(samples) > _MOST_WAV_SAMPLES:
+                raise FileError(path, "would pass the 4 GiB that a WAV file can hold. Make it in parts.")
+            writer.writeframes(np.clip(np.rint(samples), -FULL_SCALE, FULL_SCALE - 1).astype(np.int16).tobytes())
+        return writer.tell()

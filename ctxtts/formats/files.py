@@ -25,7 +25,7 @@ def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:
     try:
         with open(path, "rb") as file:
             size = os.fstat(file.fileno()).st_size
-            data = b"" if size > limit else file.read(size) if size else _unsized(file, limit)
+            data = b"" if size > limit else file.read(size) if size else read_stream(file, limit)
     except FileNotFoundError:
         raise FileError(path, "no such file. Check the path.") from None
     except IsADirectoryError:
@@ -37,15 +37,15 @@ def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:
     return data
 
 
-def _unsized(file: BinaryIO, limit: int) -> bytes:
-    """A pipe or a device claims no size, and one `read(limit)` would reserve all of the limit."""
+def read_stream(file: BinaryIO, limit: int) -> bytes:
+    """To the end, or just past the limit. A pipe claims no size, and one `read(limit)` would reserve all of that."""
     data = bytearray()
     while len(data) <= limit and (piece := file.read(1 << 20)):
         data += piece
     return bytes(data)
 
 
-def _encoding(data: bytes) -> str:
+def unicode_encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -59,7 +59,7 @@ def _encoding(data: bytes) -> str:
 
 def decode_text(data: bytes, path: Path) -> str:
     """Text from UTF-8, UTF-16 or UTF-32 bytes, with no byte-order mark and with plain newlines."""
-    encoding = _encoding(data)
+    encoding = unicode_encoding(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:

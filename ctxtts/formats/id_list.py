@@ -9,6 +9,11 @@ MAX_LIST_BYTES = 64 << 20
 _LONGEST_ID = 200
 
 
+def is_id(name: str) -> bool:
+    """Whether it can name a file of a folder."""
+    return 0 < len(name.encode()) <= _LONGEST_ID and name[0] != "." and "/" not in name and "\\" not in name
+
+
 def read_ids(path: Path) -> list[str]:
     """The ids in order. Blank lines and lines that begin with # are passed over."""
     lines: dict[str, int] = {}
@@ -16,7 +21,7 @@ def read_ids(path: Path) -> list[str]:
         utterance = line[1:-1] if line[0] == '"' == line[-1] and len(line) > 2 else line
         if line.startswith("#"):
             continue
-        if "/" in utterance or "\\" in utterance or utterance[0] == "." or len(utterance.encode()) > _LONGEST_ID:
+        if not is_id(utterance):
             cause = f"{excerpt(line)} is not an utterance id. Give file names without folder or extension."
             raise FileError(path, cause, number)
         if lines.setdefault(utterance, number) != number:

@@ -33,7 +33,7 @@ def run(call: Call) -> None:
         labels = Labels.aligned(utterance.labels.names, units, model.spec.frame_ticks)
         path = call.get("m", Path()) / f"{file.stem}.{call.get('r', 'lab')}"
         write_text(path, format_labels(labels, name_again=call.has("f")))
-    record_failures(corpus, failed, settings)
+    record_failures(corpus.tally, corpus.ids, failed, settings)
     log.info("%s", corpus.tally)
 
 

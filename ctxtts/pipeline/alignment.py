@@ -55,4 +55,4 @@ def align(
             write_labels(out / f"{utterance.id}.lab", labels)
         if "textgrid" in formats:
             write_textgrid(out / f"{utterance.id}.TextGrid", alignment_tiers(labels))
-    record_failures(corpus, failed, settings)
+    record_failures(corpus.tally, corpus.ids, failed, settings)

@@ -1,41 +1,28 @@
-"""The whole training sequence, from recordings and labels to a voice, resumable at every iteration."""
+"""The whole training sequence, from recordings and their labels or text to a voice, resumable at every iteration."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from ctxtts.context.contexts import Contexts
 from ctxtts.context.numeric import QuestionSet
-from ctxtts.formats.audio import audio_files
+from ctxtts.errors import CtxttsError
 from ctxtts.formats.files import check_writable
-from ctxtts.formats.label_sources import LabelSource
 from ctxtts.formats.native_model import VERSION, write_model
-from ctxtts.formats.parameter_folder import ParameterFolder
 from ctxtts.formats.questions import read_questions
 from ctxtts.model import Model
 from ctxtts.parallel import Workers
 from ctxtts.pipeline.checkpoints import Step, digest, exclusive, run_steps
-from ctxtts.pipeline.clustering import Plan, check_plan, cluster, find_method, load_questions, planned
-from ctxtts.pipeline.corpus import Corpus, check_fit
-from ctxtts.pipeline.extraction import extract, survey
+from ctxtts.pipeline.clustering import Plan, check_plan, cluster, find_method, planned
+from ctxtts.pipeline.corpus import Corpus
+from ctxtts.pipeline.extraction import survey
 from ctxtts.pipeline.model_sources import VOICE_FILE
 from ctxtts.pipeline.monophones import initial_monophones
-from ctxtts.pipeline.selection import Tally, for_each, paired
+from ctxtts.pipeline.preparation import Draft, Sources
+from ctxtts.pipeline.selection import Tally
+from ctxtts.pipeline.suspects import ranked, warn_of_suspects
 from ctxtts.pipeline.training import reestimate, report_iteration
 from ctxtts.settings import Config
 from ctxtts.streams import DURATION, Stream
-
-
-@dataclass(frozen=True)
-class Sources:
-    """What a voice is built from. `gv_questions` asks for a context-dependent GV."""
-
-    wav: Path
-    labels: Path
-    questions: Path
-    ids: Sequence[str] | None = None
-    gv_questions: Path | None = None
 
 
 def build(
@@ -49,23 +36,23 @@ def build(
     if method:
         find_method(method)
     check_writable(out, folder=True)
-    label_source = LabelSource(sources.labels)
-    ids, tally = paired(sources.ids, [(sources.wav, audio_files(sources.wav)), (sources.labels, label_source.ids)])
-    labels = for_each(ids, label_source.read)
-    recordings = survey(sources.wav, ids, config.analysis)
-    check_fit(labels, for_each(ids, recordings.frame_count), recordings.spec, config.model.states, config)
-    contexts = Contexts(name for own in labels.values() for name in own.names)
-    questions = load_questions(sources.questions, contexts)
+    if sources.labels and not sources.questions:
+        raise CtxttsError("labels need their question file. Give it with --questions.")
+    draft = Draft.read(sources, config, workers)
+    recordings, tally = survey(sources.wav, list(draft.labels), config.analysis), draft.tally
+    draft.check_lengths(recordings, config)
+    questions, contexts = draft.questions()
+    assert questions
     gv_questions = read_questions(sources.gv_questions) if sources.gv_questions else None
     streams = *recordings.spec.streams, Stream(DURATION, config.model.states)
     plan = {**planned(streams, config, None), **planned(streams, config, method)}
     check_plan(plan, questions, contexts, config)
 
     with exclusive(out):
-        previous = ParameterFolder.open(out / "features")
-        outdated = previous is not None and previous.spec != recordings.spec
-        features = extract(recordings, out / "features", config.analysis, workers, overwrite=outdated)
-        corpus = Corpus(features, labels, for_each(ids, features.frame_count), tally, contexts)
+        features = draft.features(recordings, out, config, workers)
+        corpus, generated = draft.corpus(features, contexts, out, config, workers)
+        questions = generated if generated and not sources.questions else questions
+        labels = {own.id: own.labels for own in corpus.utterances}
         data = [
             digest(name, features.utterances[name], own.names, own.times is None or own.times.tobytes())
             for name, own in labels.items()
@@ -76,6 +63,7 @@ def build(
         steps = _steps(corpus, questions, gv_questions, config, workers, plan)
         model = run_steps(out / "stages", first, steps, tally.skipped)
         tally.skipped = unpaired | tally.skipped
+        model = sources.labeller.remembered_by(model) if sources.labeller else model
         write_model(out / VOICE_FILE, model)
     return model, tally
 
@@ -102,7 +90,11 @@ def _steps(
     def clustered(own_config: Config, own_plan: Plan, model: Model) -> Model:
         return cluster(model, corpus, questions, own_config, workers, own_plan, gv_questions)
 
-    steps = iterations("monophones")
+    def checked(monophones: Model) -> Model:
+        warn_of_suspects(ranked(monophones, corpus, workers))
+        return monophones
+
+    steps = [*iterations("monophones"), Step("monophones", "checked", checked)]
     for number in range(1, config.clustering.rounds + 1):
         own_config, own_plan = (config, plan) if number == config.clustering.rounds else _early_round(config, plan)
         settings = [getattr(config, method, None) for method in dict.fromkeys(own_plan.values())]

@@ -56,14 +56,21 @@ def load_questions(path: Path, contexts: Contexts) -> QuestionSet:
     idle += [numeric.name for numeric in questions.numeric if not numeric.as_questions(contexts.names)]
     log.info("%s: %d of %d questions tell labels apart", path, useful, len(asked))
     if idle:
-        shown = len(idle) if log.isEnabledFor(logging.DEBUG) else _NAMES_SHOWN
-        more = ", ... (--verbose lists them all)" if len(idle) > shown else ""
-        log.warning("%s: %d questions match no label: %s%s", path, len(idle), ", ".join(idle[:shown]), more)
+        log.warning("%s: %d questions match no label: %s", path, len(idle), _some(idle))
+    if constant := [
+        question.name for question, count in zip(asked, matches, strict=True) if count == len(contexts) > 1
+    ]:
+        log.warning("%s: %d questions match every label: %s", path, len(constant), _some(constant))
     sample = contexts.names[:: len(contexts) // _AMBIGUITY_SAMPLE + 1]
     if ambiguous := [numeric.name for numeric in questions.numeric if numeric.is_ambiguous(sample)]:
         message = "%s: these numeric patterns fit several places in a label; longer ones would be surer: %s"
         log.warning(message, path, ", ".join(ambiguous))
     return questions
+
+
+def _some(names: Sequence[str]) -> str:
+    shown = len(names) if log.isEnabledFor(logging.DEBUG) else _NAMES_SHOWN
+    return ", ".join(names[:shown]) + (", ... (--verbose lists them all)" if len(names) > shown else "")
 
 
 def planned(streams: Sequence[Stream], config: Config, method: str | None, names: Sequence[str] = ()) -> Plan:

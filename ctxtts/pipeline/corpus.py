@@ -75,6 +75,10 @@ class Corpus:
             Utterance(name, own, self.contexts.numbers(own.names), frame_counts[name]) for name, own in labels.items()
         ]
 
+    @property
+    def ids(self) -> list[str]:
+        return [utterance.id for utterance in self.utterances]
+
     @cached_property
     def batches(self) -> list[Batch]:
         """The utterances in order, in units of work that do not depend on the number of jobs."""
@@ -116,27 +120,31 @@ def load_corpus(
     return Corpus(features, own_labels, frame_counts, tally)
 
 
-def check_fit(
-    labels: Mapping[str, Labels],
-    frame_counts: Mapping[str, int],
-    spec: FeatureSpec,
-    states: int,
-    config: Config,
-) -> None:
-    """List every utterance whose labels cannot be those of its audio. A flat start ignores their times."""
-    problems, ratios = [], []
+def misfits(
+    labels: Mapping[str, Labels], frame_counts: Mapping[str, int], spec: FeatureSpec, states: int, config: Config
+) -> dict[str, tuple[FileError, float | None]]:
+    """Why labels cannot be those of their audio, and their length against its. A flat start ignores their times."""
+    found: dict[str, tuple[FileError, float | None]] = {}
     for utterance, own in labels.items():
         frames, seconds = frame_counts[utterance], frame_counts[utterance] * spec.frame_seconds
         if own.times is not None and config.training.start != "flat":
             end = own.frames(spec.frame_ticks)[-1, -1, 1] * spec.frame_seconds
             if not -max(SHORTFALL_SECONDS, SHORTFALL_SHARE * seconds) <= end - seconds <= OVERRUN_SECONDS + 1e-9:
                 cause = f"the labels of {utterance} end at {end:.3f} s, but its audio at {seconds:.3f} s."
-                problems.append(FileError(own.path, cause, own.lines[-1] if own.lines else None))
-                ratios.append(end / seconds)
+                found[utterance] = FileError(own.path, cause, own.lines[-1] if own.lines else None), end / seconds
                 continue
         if frames < states * len(own.names):
             cause = f"the {len(own.names)} phones of {utterance} need {states * len(own.names)} frames"
-            problems.append(FileError(own.path, f"{cause}, but its audio has {frames} ({seconds:.3f} s)."))
+            found[utterance] = FileError(own.path, f"{cause}, but its audio has {frames} ({seconds:.3f} s)."), None
+    return found
+
+
+def check_fit(
+    labels: Mapping[str, Labels], frame_counts: Mapping[str, int], spec: FeatureSpec, states: int, config: Config
+) -> None:
+    """Refuse all the `misfits` at once."""
+    found = misfits(labels, frame_counts, spec, states, config).values()
+    problems, ratios = [problem for problem, _ in found], [ratio for _, ratio in found if ratio is not None]
     advice = "Check that these labels belong to these recordings, or leave them out with --list."
     if len(ratios) > 2 and max(ratios) < 1.1 * min(ratios):
         advice += f" They are all about {np.median(ratios):.3g} times as long: check the sample rate and time unit."

@@ -2,9 +2,11 @@
 
 from pathlib import Path
 
+from ctxtts.frontend.labeller import Labeller
 from ctxtts.parallel import Workers
-from ctxtts.pipeline.build import Sources, build
+from ctxtts.pipeline.build import build
 from ctxtts.pipeline.generation import generate, read_all_labels
+from ctxtts.pipeline.preparation import Sources
 from ctxtts.pipeline.selection import Tally
 from ctxtts.pipeline.vocoding import vocode
 from ctxtts.settings import Config
@@ -14,7 +16,9 @@ CORPUS = Path(__file__).parents[1] / "data" / "demo"
 
 def run_demo(out: Path, ids: list[str] | None, config: Config, workers: Workers) -> tuple[dict[Path, str], Tally]:
     """Build `out/voice` and write `out/wav`. Returns each audio file with its sentence."""
-    sources = Sources(CORPUS / "wav", CORPUS / "labels", CORPUS / "questions.hed", ids)
+    sources = Sources(
+        CORPUS / "wav", CORPUS / "labels", CORPUS / "questions.hed", ids, labeller=Labeller("festival", "en")
+    )
     model, tally = build(sources, out / "voice", config, workers)
     unseen = read_all_labels(CORPUS / "gen", None)
     generated = generate(model, unseen, out / "gen", config.generation, workers, overwrite=True)

@@ -14,6 +14,7 @@ from ctxtts.hsmm.passes import Expectation
 from ctxtts.model import Model
 from ctxtts.parallel import Workers
 from ctxtts.pipeline.corpus import Batch, Corpus
+from ctxtts.pipeline.selection import Tally
 from ctxtts.settings import TrainingSettings
 from ctxtts.streams import DURATION
 
@@ -90,7 +91,7 @@ def run_pass(
         np.add.at(occupancy, batch.contexts, found.sums[:, 0].reshape(-1, model.states))
         speech_sums.append(speech)
         failed += [utterance.id for utterance, is_used in zip(batch.utterances, used, strict=True) if not is_used]
-    record_failures(corpus, failed, settings)
+    record_failures(corpus.tally, corpus.ids, failed, settings)
     return Pass(
         dict(zip(names, accumulator.statistics, strict=True)),
         accumulator.log_likelihood / max(accumulator.frames, 1.0),
@@ -100,12 +101,12 @@ def run_pass(
     )
 
 
-def record_failures(corpus: Corpus, failed: Sequence[str], settings: TrainingSettings) -> None:
+def record_failures(tally: Tally, ids: Sequence[str], failed: Sequence[str], settings: TrainingSettings) -> None:
     """Name the utterances that had no path, and stop if they are too many."""
-    for utterance in {utterance.id for utterance in corpus.utterances}.difference(failed):
-        corpus.tally.skipped.pop(utterance, None)  # A better model may align what an earlier one could not.
-    corpus.tally.skip(failed, NO_PATH)
-    total = len(corpus.utterances)
+    for utterance in set(ids).difference(failed):
+        tally.skipped.pop(utterance, None)  # A better model may align what an earlier one could not.
+    tally.skip(failed, NO_PATH)
+    total = len(ids)
     if len(failed) == total or len(failed) > settings.max_skipped_fraction * total:
         raise CtxttsError(
             f"{len(failed)} of {total} utterances could not be aligned. Check that the labels are those of the "

@@ -32,7 +32,7 @@ _FIRST_TRUST = 0.1
 def initial_monophones(corpus: Corpus, config: Config, workers: Workers) -> Model:
     """Monophones that are ready for embedded re-estimation."""
     corpus.warn_of_rare_phones()
-    return (_from_label_times if _uses_times(corpus, config) else _from_flat_start)(corpus, config, workers)
+    return (_from_label_times if _uses_times(corpus, config) else flat_start)(corpus, config, workers)
 
 
 def _uses_times(corpus: Corpus, config: Config) -> bool:
@@ -148,7 +148,7 @@ def _report_label_times(corpus: Corpus, model: Model) -> None:
         log.warning(message, len(short), model.states, "; ".join(short[:3]) + ("; ..." if len(short) > 3 else ""))
 
 
-def _from_flat_start(corpus: Corpus, config: Config, workers: Workers) -> Model:
+def flat_start(corpus: Corpus, config: Config, workers: Workers) -> Model:
     """Deterministic annealing: the frames count for little at first, so that no early guess is final."""
     model, settings = _loosened(_average(corpus, config, workers)), config.training
     weights, count = model.weights, settings.flat_start_iterations

@@ -33,16 +33,17 @@ class _Job:
         """Write one file, and return its peak before any turning down."""
         utterance, postfilter = item
         samples = waveform(self.source.read(utterance), self.source.spec, postfilter, self.seed)
-        peak = float(np.abs(samples).max())
-        if not peak < _UNSTABLE_PEAK:
-            cause = f"the filter is unstable on {utterance}. Lower --postfilter, and check the order and alpha."
-            raise FileError(self.source.path, cause)
-        write_wav(
-            self.out / f"{utterance}.wav",
-            samples / max(1, peak / (FULL_SCALE - 1)),
-            self.source.spec.sample_rate,
-        )
+        samples, peak = within_full_scale(samples, self.source.path, utterance)
+        write_wav(self.out / f"{utterance}.wav", samples, self.source.spec.sample_rate)
         return peak
+
+
+def within_full_scale(samples: np.ndarray, path: Path, name: str) -> tuple[np.ndarray, float]:
+    """The samples, turned down if they would clip, and their peak before that."""
+    peak = float(np.abs(samples).max())
+    if not peak < _UNSTABLE_PEAK:
+        raise FileError(path, f"the filter is unstable on {name}. Lower --postfilter, and check the order and alpha.")
+    return samples / max(1, peak / (FULL_SCALE - 1)), peak
 
 
 def vocode(

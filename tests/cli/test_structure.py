@@ -19,6 +19,7 @@ LAYERS = [
     "analysis",
     "synthesis vocoders",
     "formats evaluation",
+    "frontend",
     "pipeline",
     "hts",
     "cli __main__ __init__",

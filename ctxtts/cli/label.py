@@ -1,0 +1,27 @@
+from pathlib import Path
+
+import click
+
+from ctxtts.cli import options
+
+
+@click.command("label")
+@options.transcript(required=True)
+@options.front_end
+@options.path("--features", "DIR", "Those of the recordings: find the times and the pauses too.", required=False)
+@options.path("--out", "DIR", "Where to write ID.lab and questions.hed.")
+@options.stage
+def command(stage: options.Stage, text: Path, lexicon: Path | None, features: Path | None, out: Path) -> None:
+    """Turn text into full-context labels, with their questions.
+
+    \b
+    Example:
+      ctxtts label --text metadata.csv --language ru --out labels
+    """
+    from ctxtts.pipeline.feature_sources import open_features
+    from ctxtts.pipeline.labelling import Transcript, labeller_of
+    from ctxtts.pipeline.preparation import label
+
+    transcript = Transcript.of(text, labeller_of(stage.config.text, lexicon))
+    source = open_features(features, stage.config) if features else None
+    click.echo(f"labels: {out}\n{label(transcript, stage.ids, source, out, stage.config, stage.workers)}")

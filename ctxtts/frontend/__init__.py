@@ -1,0 +1,1 @@
+"""From text to full-context labels, and the questions that go with them."""

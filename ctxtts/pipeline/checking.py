@@ -1,0 +1,72 @@
+"""`check`: all that `build` checks, but going on past what would stop it."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ctxtts.context.contexts import Contexts
+from ctxtts.errors import CtxttsError
+from ctxtts.formats.files import check_writable
+from ctxtts.parallel import Workers
+from ctxtts.pipeline.checkpoints import exclusive
+from ctxtts.pipeline.corpus import misfits
+from ctxtts.pipeline.extraction import Survey, survey_leniently
+from ctxtts.pipeline.monophones import initial_monophones
+from ctxtts.pipeline.preparation import Draft, Sources
+from ctxtts.pipeline.selection import Tally, for_each
+from ctxtts.pipeline.suspects import Suspect, ranked, warn_of_suspects
+from ctxtts.pipeline.training import train
+from ctxtts.settings import Config
+
+
+@dataclass(frozen=True)
+class Report:
+    """`problems` would stop a build. Lesser things have been logged as warnings."""
+
+    problems: list[CtxttsError]
+    suspects: list[Suspect]
+    tally: Tally
+    seconds: float = 0.0
+
+
+def check(sources: Sources, work: Path, config: Config, workers: Workers) -> Report:
+    """Features and pauses are left in `work`, where a build would find them."""
+    check_writable(work, folder=True)
+    draft = Draft.read(sources, config, workers)
+    recordings, settings, problems = survey_leniently(sources.wav, list(draft.labels), config.analysis)
+    config = replace(config, analysis=settings)
+    _leave_out(draft, [name for name in draft.labels if name not in recordings.recordings], "its recording is unusable")
+    seconds = sum(own.samples / own.sample_rate for own in recordings.recordings.values())
+    try:
+        suspects = _suspects(draft, recordings, problems, work, config, workers) if draft.labels else []
+    except CtxttsError as problem:
+        problems, suspects = [*problems, problem], []
+    return Report(problems, suspects, draft.tally, seconds)
+
+
+def _leave_out(draft: Draft, ids: list[str], reason: str) -> None:
+    draft.tally.skipped.update(dict.fromkeys(ids, reason))
+    draft.keep([name for name in draft.labels if name not in draft.tally.skipped])
+
+
+def _suspects(
+    draft: Draft, recordings: Survey, problems: list[CtxttsError], work: Path, config: Config, workers: Workers
+) -> list[Suspect]:
+    try:
+        draft.check_lengths(recordings, config)
+    except CtxttsError as problem:
+        problems.append(problem)
+        frame_counts = for_each(draft.labels, recordings.frame_count)
+        unfit = misfits(draft.labels, frame_counts, recordings.spec, config.model.states, config)
+        _leave_out(draft, list(unfit), "its labels do not fit")
+    if not draft.labels:
+        return []
+    try:
+        contexts = draft.questions()[1]
+    except CtxttsError as problem:
+        problems.append(problem)
+        contexts = Contexts(name for own in draft.labels.values() for name in own.names)
+    with exclusive(work):
+        corpus = draft.corpus(draft.features(recordings, work, config, workers), contexts, work, config, workers)[0]
+    monophones = train(initial_monophones(corpus, config, workers), corpus, config.training, workers)
+    warn_of_suspects(suspects := ranked(monophones, corpus, workers))
+    return suspects

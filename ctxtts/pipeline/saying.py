@@ -1,0 +1,73 @@
+"""From text to one audio file, a sentence at a time."""
+
+import logging
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ctxtts.context.contexts import Contexts
+from ctxtts.errors import CtxttsError
+from ctxtts.formats.audio import write_wav_pieces
+from ctxtts.formats.files import check_writable
+from ctxtts.formats.labels import Labels
+from ctxtts.frontend.base import Reading
+from ctxtts.frontend.labeller import Labeller, skipped_note
+from ctxtts.frontend.text import cleaned, sentences
+from ctxtts.model import Model
+from ctxtts.parallel import Workers
+from ctxtts.pipeline.generation import state_durations
+from ctxtts.pipeline.labelling import report_notes
+from ctxtts.pipeline.vocoding import USUAL_POSTFILTER, within_full_scale
+from ctxtts.settings import Config
+from ctxtts.synthesis.generator import Generator
+from ctxtts.vocoders.waveform import waveform
+
+log = logging.getLogger(__name__)
+
+MAX_CHARACTERS = 500_000
+_SENTENCES_AT_ONCE = 16
+
+
+def say(model: Model, labeller: Labeller, text: str, out: Path, config: Config, workers: Workers) -> tuple[int, float]:
+    """Write a WAV file. Returns the number of sentences, and of seconds."""
+    if len(text) > MAX_CHARACTERS:
+        raise CtxttsError(f"the text is over the limit of {MAX_CHARACTERS:,} characters. Give it a chapter at a time.")
+    check_writable(out, folder=False)
+    readings = _within_voice(_read(text, labeller, workers), labeller, model)
+
+    def speak(start: int) -> list[np.ndarray]:
+        labels = [Labels(labeller.scheme.contexts(own), path=out) for own in readings[start : start + at_once]]
+        contexts = Contexts(name for own in labels for name in own.names)
+        generator = Generator(model, contexts, config.generation)
+        return [_samples(generator, own, contexts.numbers(own.names), config) for own in labels]
+
+    at_once = min(len(readings) // 8 + 1, _SENTENCES_AT_ONCE)
+    pieces = (own for some in workers.map(speak, range(0, len(readings), at_once), "speaking") for own in some)
+    return len(readings), write_wav_pieces(out, pieces, model.spec.sample_rate) / model.spec.sample_rate
+
+
+def _read(text: str, labeller: Labeller, workers: Workers) -> list[Reading]:
+    paragraphs = [cleaned(own) for own in re.split(r"\n\s*\n", text)]
+    readings = labeller.read([sentence for plain, _ in paragraphs for sentence in sentences(plain)], workers)
+    notes = [skipped_note(symbol) for _, skipped in paragraphs for symbol in skipped]
+    report_notes(((note, "") for note in notes + [note for own in readings for note in own.notes]), most=None)
+    if not (spoken := [own for own in readings if own.phones]):
+        raise CtxttsError("the text has nothing to speak. Give words in the voice's language.")
+    return spoken
+
+
+def _within_voice(readings: Sequence[Reading], labeller: Labeller, model: Model) -> list[Reading]:
+    stand_ins = labeller.stand_ins({phone for own in readings for phone in own.phones}, model.phones)
+    for phone, other in stand_ins.items():
+        log.warning("the voice never heard the phone %s, and says %s instead", *map(labeller.shown, (phone, other)))
+    return [own.with_phones(lambda phone: stand_ins.get(phone, phone)) for own in readings]
+
+
+def _samples(generator: Generator, labels: Labels, numbers: np.ndarray, config: Config) -> np.ndarray:
+    spec, strength = generator.model.spec, config.vocoder.postfilter
+    lengths = state_durations(labels, generator.duration_laws(numbers), False, spec.frame_ticks, config.generation.rate)
+    strength = USUAL_POSTFILTER * (not generator.uses_gv) if strength is None else strength
+    samples = waveform(generator.parameters(numbers, lengths), spec, strength, config.vocoder.seed)
+    return within_full_scale(samples, labels.path, "a sentence")[0]
