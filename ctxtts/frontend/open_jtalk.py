@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import re
 import tempfile
 import textwrap
 from collections.abc import Sequence
@@ -31,6 +32,7 @@ _RARE_IPA = {"A": "ḁ", "E": "e̥", "O": "o̥", "kw": "kʷ", "gw": "gʷ"}
 _INSTALL = "apt install open-jtalk open-jtalk-mecab-naist-jdic"
 _DEBIAN_DICTIONARY = "/var/lib/mecab/dic/open-jtalk/naist-jdic"
 _LONGEST_LINE = 300  # It reads 1,023 bytes.
+_FOREIGN = re.compile(r"[^\W0-9A-Za-z\u0391-\u03c9\u3005-\u30ff\u4e00-\u9fff]+")
 _PUNCTUATION = {". ": "。", "! ": "。", "? ": "？", ", ": "、", "; ": "、", ": ": "、"}
 
 
@@ -47,7 +49,9 @@ class OpenJtalk:
         readings = []
         for text, lines in zip(texts, cut, strict=True):
             words = tuple(word for _ in lines for word in words_of(next(labels)))
-            readings.append(Reading(words, () if words or not text else (f"Open JTalk cannot read {excerpt(text)}",)))
+            unread = _FOREIGN.findall(text) if words or not text else [text]
+            notes = (f"Open JTalk cannot read {excerpt(own)}; it is left out" for own in unread)
+            readings.append(Reading(words, tuple(notes)))
         return readings
 
     def _labels(self, lines: Sequence[str], workers: Workers) -> list[list[str]]:
