@@ -59,7 +59,7 @@ class TextSettings:
     front_end: str | None = field(default=None, metadata={"choices": FRONT_END_NAMES})
     encoding: str | None = None
     pause_rounds: int = _between(3, 0, 100)
-    shortest_pause_ms: float = _between(60.0, 0, 1000)
+    shortest_pause_ms: float = _between(100.0, 0, 1000)
     pause_cost: float = _between(30.0, 0, 1e9)
 
 

@@ -1,6 +1,7 @@
 # /// script
 # requires-python = ">=3.11"
 # dependencies = [
+#     "ctxtts",
 #     "huggingface-hub",
 #     "numpy==2.4.6",
 #     "onnx==1.24.0",
@@ -9,6 +10,8 @@
 #     "soundfile==0.14.0",
 #     "soxr==1.2.0",
 # ]
+# [tool.uv.sources]
+# ctxtts = { path = "../.." }
 # ///
 """Make the demo corpus. Needs Festival and its voice cmu_us_slt_arctic_hts."""
 
@@ -18,15 +21,17 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import audio
-import fields
-import labels
 import numpy as np
-import questions
 import speaker
-from phones import PHONES
+
+from ctxtts.context.questions import phone_of
+from ctxtts.formats.questions import write_questions
+from ctxtts.frontend.labeller import Labeller
+from ctxtts.parallel import Workers
 
 HERE = Path(__file__).resolve().parent
 DEMO = HERE.parents[1] / "ctxtts" / "data" / "demo"
+LABELLER = Labeller("festival", "en")
 SEED = 1
 MIN_PHONE_COUNT = 8
 MAX_BYTES = 3_900_000
@@ -44,10 +49,8 @@ def write_lines(path: Path, lines: Iterable[object]) -> None:
 
 
 def check_coverage(contexts: Iterable[str]) -> None:
-    counts = Counter(fields.parse(context)["C"] for context in contexts)
-    if unknown := counts.keys() - PHONES:
-        raise SystemExit(f"phones missing from phones.py: {sorted(unknown)}")
-    rarest = sorted(PHONES, key=counts.__getitem__)[:6]
+    counts = Counter(map(phone_of, contexts))
+    rarest = sorted(LABELLER.front_end.inventory, key=counts.__getitem__)[:6]
     print("rarest phones:", ", ".join(f"{phone} {counts[phone]}" for phone in rarest))
     if counts[rarest[0]] < MIN_PHONE_COUNT:
         raise SystemExit(f"every phone must occur at least {MIN_PHONE_COUNT} times")
@@ -55,15 +58,16 @@ def check_coverage(contexts: Iterable[str]) -> None:
 
 def make_text(training: dict[str, str], unseen: dict[str, str], out: Path) -> None:
     sentences = training | unseen
-    contexts = dict(zip(sentences, labels.label(list(sentences.values())), strict=True))
-    check_coverage(context for name in training for context in contexts[name])
-    question_set = list(questions.generate())
-    questions.check(question_set, (context for lines in contexts.values() for context in lines))
+    readings = LABELLER.read(list(sentences.values()), Workers())
+    contexts = dict(zip(sentences, map(LABELLER.scheme.contexts, readings), strict=True))
+    trained = [context for name in training for context in contexts[name]]
+    check_coverage(trained)
+    questions = LABELLER.questions(trained)
     for name, lines in contexts.items():
         write_lines(out / ("labels" if name in training else "gen") / f"{name}.lab", lines)
-    write_lines(out / "questions.hed", question_set)
+    write_questions(out / "questions.hed", questions)
     write_lines(out / "text.tsv", (f"{name}\t{text}" for name, text in sentences.items()))
-    print(f"{len(question_set)} questions")
+    print(f"{len(questions.binary)} questions")
 
 
 def make_audio(training: dict[str, str], folder: Path) -> None:
