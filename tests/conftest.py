@@ -1,4 +1,5 @@
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -42,13 +43,26 @@ def foreign():
     return shared_folder("formats")
 
 
-def run(*arguments):
+@pytest.fixture(scope="session")
+def festival():
+    """The program, with the voice that the English front end needs."""
+    path = program("festival")
+    if subprocess.run([path, "--batch", "(voice_cmu_us_slt_arctic_hts)"], capture_output=True).returncode:
+        pytest.skip("needs Festival's voice cmu_us_slt_arctic_hts")
+    return path
+
+
+def demo_texts(count=None):
+    return dict(line.split("\t") for line in (CORPUS / "text.tsv").read_text().splitlines()[:count])
+
+
+def run(*arguments, input=None):
     """A ctxtts command, in this process. A traceback fails the test."""
-    return CliRunner().invoke(toolchain, list(map(str, arguments)), catch_exceptions=False)
+    return CliRunner().invoke(toolchain, list(map(str, arguments)), input=input, catch_exceptions=False)
 
 
-def succeed(*arguments):
-    result = run(*arguments)
+def succeed(*arguments, input=None):
+    result = run(*arguments, input=input)
     assert result.exit_code == 0, result.output
     return result
 

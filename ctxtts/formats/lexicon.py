@@ -19,7 +19,7 @@ def read_lexicon(path: Path, settings: TextSettings) -> dict[str, str]:
     """Each lower-case word's first pronunciation, with single spaces between its phones."""
     entries: dict[str, str] = {}
     for number, line in numbered_lines(read_prose([path], MAX_LEXICON_BYTES, settings)[0]):
-        if line.startswith((";;;", "# ")):
+        if (line := " ".join(line.split())).startswith((";;;", "# ")):
             continue
         word, *rest = line.partition(" #")[0].split(maxsplit=1)
         skipped = _PROBABILITIES.match(written := "".join(rest))

@@ -70,7 +70,7 @@ def _text(text: str, path: Path, line: int | None) -> str:
 
 
 def _entries(text: str, path: Path) -> Iterator[Entry]:
-    text = re.sub(r"(?m)^[ \t]*(?:#|;;|sep=.$).*", "", text)
+    text = re.sub(r"(?m)^[ \t]*(?:#|;;|sep=.[ \t]*$).*", "", text)
     lines = numbered_lines(text)
     if not lines:
         return iter(())

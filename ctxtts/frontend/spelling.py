@@ -28,7 +28,9 @@ def letter_ipa(letter: str) -> str:
         return base
     if base in CYRILLIC_VOWELS:
         return "aeeiouɨɛuaeii"[CYRILLIC_VOWELS.index(base)]
-    name = re.search("(?:LETTER|VOWEL SIGN|JUNGSEONG|CHOSEONG|JONGSEONG).* (\\w+)$", unicodedata.name(base, ""))
+    name = re.search(
+        "(?:LETTER|CHARACTER|VOWEL SIGN|JUNGSEONG|CHOSEONG|JONGSEONG).* (\\w+)$", unicodedata.name(base, "")
+    )
     if not name or name[1] == "SIGN":
         return ""
     sound = re.sub("^e(?=[flmnrs]$)", "", name[1].lower())  # Cyrillic calls f "ef".

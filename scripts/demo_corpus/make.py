@@ -34,7 +34,7 @@ DEMO = HERE.parents[1] / "ctxtts" / "data" / "demo"
 LABELLER = Labeller("festival", "en")
 SEED = 1
 MIN_PHONE_COUNT = 8
-MAX_BYTES = 3_900_000
+MAX_BYTES = 3_950_000
 BIT_RATE = 50_000  # The highest whole kbit/s that fits MAX_BYTES.
 
 

@@ -75,8 +75,7 @@ def test_hts_engine_uses_our_gv(twenty, tmp_path):
     assert abs(theirs - with_gv).mean() < 0.2 * abs(theirs - without).mean()
 
 
-def test_festival_speaks_text_with_our_voice(twenty, tmp_path):
-    festival = program("festival")
+def test_festival_speaks_text_with_our_voice(festival, twenty, tmp_path):
     if not (FESTIVAL_VOICES / "us" / "cmu_us_slt_arctic_hts").is_dir():
         pytest.skip("needs festvox-us-slt-hts")
     export(twenty / "voice", tmp_path / "ours.htsvoice")
