@@ -33,7 +33,7 @@ _ID_HEADS = (
     "name",
 )
 _TEXT_HEADS = ("normalized_text", "normalized", "text", "sentence", "transcript", "transcription", "prompt")
-_SAMPLE_LINES = 50
+_SAMPLE_LINES, _TITLE_ROWS = 50, 5
 
 Entry = tuple[int, str, str]
 """The line, the id as it was written, and the text."""
@@ -128,8 +128,11 @@ def _from_table(rows: list[tuple[int, list[str]]], mark: str | None, path: Path)
     rows = [(number, cells) for number, cells in rows if "".join(cells).strip()]
     if not rows:
         return
-    if heads := _heads(rows[0][1]):
-        width, (id_column, text_column) = len(rows.pop(0)[1]), heads
+    header = next((place for place, (_, cells) in enumerate(rows[:_TITLE_ROWS]) if _heads(cells)), 0)
+    if heads := _heads(rows[header][1]):
+        width, (id_column, text_column), rows = len(rows[header][1]), heads, rows[header + 1 :]
+    elif not mark and all(len(own) == 2 and " " not in own[1].strip() and " " in own[0].strip() for _, own in rows):
+        width, id_column, text_column = 2, *(heads := (1, 0))
     elif mark:
         width, id_column, text_column = 2, 0, 1
     else:  # The text is the longest column. LJSpeech's second text, with numbers in words, is longer than its first.

@@ -17,6 +17,8 @@ LAYOUTS = {
     "unquoted csv": "a_01,{0}\na_02,{1}\n",
     "header": 'Text,File name\n"Well, he said ""no""; twice.",a_01.wav\n"{1}",a_02.wav\n,\n',
     "semicolons": "sep=;\nid;text\na_01;{0}\na_02;{1}\n",
+    "title": "Chapter one,\nid,text\na_01,{0}\na_02,{1}\n",
+    "text first": "{0}\ta_01\n{1}\ta_02\n",
     "kaldi": "a_01 {0}\na_02  {1}\n",
 }
 
