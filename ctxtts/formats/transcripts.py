@@ -136,7 +136,7 @@ def _from_table(rows: list[tuple[int, list[str]]], mark: str | None, path: Path)
     elif mark:
         width, id_column, text_column = 2, 0, 1
     else:  # The text is the longest column. LJSpeech's second text, with numbers in words, is longer than its first.
-        width, id_column = max(len(cells) for _, cells in rows), 0
+        width, id_column = max(2, *(len(cells) for _, cells in rows)), 0
         lengths = {column: sum(len("".join(own[column : column + 1])) for _, own in rows) for column in range(1, width)}
         text_column = max(column for column, length in lengths.items() if length >= 0.8 * max(lengths.values()))
     for number, cells in rows:

@@ -98,7 +98,7 @@ def _without_marks(line: str) -> str:
 
 def _sounds(word: str) -> list[Sound]:
     sounds, stress = [], 0
-    for piece in word.split("_"):
+    for piece in re.sub("_+ʲ", "ʲ", word).split("_"):
         stress = PRIMARY if "ˈ" in piece else SECONDARY if "ˌ" in piece else stress
         tone = re.search("[0-9]{1,3}", piece)
         if ipa := normalised(re.sub("[-ˈˌ0-9]", "", piece)):

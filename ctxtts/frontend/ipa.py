@@ -84,14 +84,13 @@ _CODES = table_of(
     "θ:Th ʈ:Tr ʋ:Vw ʒ:Zh ʑ:Zj ʐ:Zr ː:Mm ʲ:Mj ʷ:Mw ʰ:Mh \u0303:Mn \u0329:Ms"
 )
 _SYMBOLS = {code: symbol for symbol, code in _CODES.items()}
+_RESPELT = str.maketrans(table_of("ɡ:g ε:ɛ ʦ:ts ʣ:dz ʧ:tʃ ʤ:dʒ ʨ:tɕ ʥ:dʑ \u0361: \u035c: \u200d:"))
 _RESERVED = ("pau", "sil", "sp", "brth", "novowel")
 
 
 def normalised(ipa: str) -> str:
-    """One spelling for a sound: marks apart from their letters, plain g, and no tie bars."""
-    return (
-        re.sub("[\u0361\u035c\u200d]", "", unicodedata.normalize("NFD", ipa)).replace("ɡ", "g").replace("c\u0327", "ç")
-    )
+    """One spelling for a sound: marks apart from their letters, plain g, and no ligatures or tie bars."""
+    return unicodedata.normalize("NFD", ipa).translate(_RESPELT).replace("c\u0327", "ç")
 
 
 @cache

@@ -71,6 +71,7 @@ def test_a_stated_encoding(tmp_path):
         ("Just a sentence.\nAnd another one.\n", 1, "no id"),
         ("a1\tone\na2\ttwo\na1.wav\tthree\n", 3, "line 1 too"),
         ("a1|one\na2|two\nthree\n", 3, "column is missing"),
+        ("|\na1\n|\n", 2, "column is missing"),
         ('( a1 "one" )\n( a2 "two" )\n( a3 three\n', 3, "expected"),
         ('a1,one\na2,"two\na3,three\n', 2, "never closed"),
         ("a1\tone\n..\ttwo\n", 2, "not the name"),
