@@ -65,7 +65,9 @@ class Espeak:
             raise CtxttsError(
                 f"eSpeak NG has no language {excerpt(self.language)}. {suggestion(self.language, known)} {advice}"
             )
-        return self.language
+        # It cannot find a voice by a code with capitals in it, but can by its file.
+        files = {row[1].lower(): row[4] for row in map(str.split, listing) if len(row) > 4 and not row[1].islower()}
+        return files.get(self.language, self.language)
 
     def _words(self, line: str, answer: str) -> list[Word]:
         words = [sounds for word in _SWITCH.sub("", answer).split() if (sounds := _sounds(word))]
