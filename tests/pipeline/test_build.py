@@ -79,7 +79,7 @@ def test_a_change_redoes_only_what_depends_on_it(twenty, tmp_path):
     shutil.copytree(twenty, tmp_path, dirs_exist_ok=True)
     arguments = build_arguments(tmp_path, tmp_path / "voice")
     assert "log-likelihood" not in succeed(*arguments).stdout
-    assert "resuming after monophones" in succeed(*arguments, "--mdl-factor", 3).stdout
+    assert "resuming after tied1" in succeed(*arguments, "--mdl-factor", 3).stdout
     assert voice_bytes(tmp_path / "voice") != voice_bytes(twenty / "voice")
     os.utime(tmp_path / "wav" / "demo_003.opus")
     output = succeed(*arguments).stdout
