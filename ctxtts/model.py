@@ -17,6 +17,7 @@ class Model:
     """The dictionaries are keyed by stream name; `predictors` and `variance_floors` hold "dur" too.
 
     `weights` are the streams' exponents in alignment. `pauses` are patterns for contexts that are not speech.
+    `speakers` has, for each one of an average voice, the transforms that take their streams to the model's.
     """
 
     spec: FeatureSpec
@@ -29,6 +30,8 @@ class Model:
     phones: tuple[str, ...] = ()  # Those that it was trained on, where that is known.
     notes: dict[str, str] = field(default_factory=dict)  # Such as the comment of an imported voice.
     examples: tuple[str, ...] = ()  # Contexts from training, kept where export will have to distil.
+    speakers: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
+    leaf_speakers: dict[str, np.ndarray] = field(default_factory=dict)  # How many had data in each hard leaf.
 
     @property
     def streams(self) -> tuple[Stream, ...]:

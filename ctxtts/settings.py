@@ -5,7 +5,7 @@ from typing import Any
 
 from ctxtts.streams import DELTA_WINDOWS, MAX_STATES, Window
 
-METHOD_NAMES = ("hard", "soft", "hmem")
+METHOD_NAMES = ("hard", "soft", "shared", "hmem")
 FRONT_END_NAMES = ("festival", "openjtalk", "espeak", "lexicon", "letters")
 MAX_SPLITS = 10_000
 
@@ -49,6 +49,7 @@ class AnalysisSettings:
     order: int | None = _between(None, 4, 79)
     alpha: float | None = _between(None, 0, 0.8)
     f0_range: tuple[float, float] | None = _between(None, 30, 1200)
+    speaker_f0_ranges: dict[str, tuple[float, float]] = field(default_factory=dict, metadata={"range": (30, 1200)})
     pitch_tracker: str = _one_of("rapt", "dio", "harvest")
     delta_windows: tuple[Window, ...] = DELTA_WINDOWS
 
@@ -84,6 +85,8 @@ class TrainingSettings:
     longest_stay_deviations: float = _between(10.0, 1, float("inf"))
     longest_stay_at_least: int = _between(5, 1, 100_000)
     max_skipped_fraction: float = _between(0.2, 0, 1)
+    normalise_f0: bool = False
+    speaker_adaptive: bool = False
 
 
 @dataclass(frozen=True)
@@ -126,6 +129,18 @@ class HmemSettings:
 
 
 @dataclass(frozen=True)
+class AdaptationSettings:
+    """Amounts are in frames, and for durations in phones."""
+
+    transform: str = _one_of("mllr", "cmllr")
+    iterations: int = _between(3, 1, 100)
+    min_occupancy: dict[str, float] = _per_stream(float("inf"), mgc=200.0, lf0=200.0, bap=200.0, dur=30.0)
+    transform_prior: dict[str, float] = _per_stream(1e9, mgc=1000.0, lf0=1000.0, bap=1000.0, dur=100.0)
+    map_prior: dict[str, float] = _per_stream(float("inf"), mgc=30.0, lf0=100.0, bap=30.0, dur=20.0)
+    gv_prior: float = _between(1.0, 0, 1e9)
+
+
+@dataclass(frozen=True)
 class ExportSettings:
     contexts: int = _between(200_000, 1, 2_000_000)
     leaves: int = _between(10_000, 1, 100_000)
@@ -164,6 +179,7 @@ class Config:
     clustering: ClusteringSettings = field(default_factory=ClusteringSettings)
     soft: SoftSettings = field(default_factory=SoftSettings)
     hmem: HmemSettings = field(default_factory=HmemSettings)
+    adaptation: AdaptationSettings = field(default_factory=AdaptationSettings)
     export: ExportSettings = field(default_factory=ExportSettings)
     generation: GenerationSettings = field(default_factory=GenerationSettings)
     vocoder: VocoderSettings = field(default_factory=VocoderSettings)

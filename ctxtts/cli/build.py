@@ -7,6 +7,7 @@ from ctxtts.cli import options
 
 @click.command("build")
 @options.wav
+@options.speakers
 @options.text_or_labels
 @options.path("--questions", "FILE", "An HTS or Merlin question file, for --labels.", required=False)
 @options.clustering
@@ -14,6 +15,7 @@ from ctxtts.cli import options
 @options.analysis
 @options.ignore_times
 @options.iterations
+@options.normalising
 @options.stage
 def command(
     stage: options.Stage,
@@ -32,11 +34,13 @@ def command(
     Examples:
       ctxtts build --wav wav --text metadata.csv --language ru --out voice
       ctxtts build --wav wav --labels labels --questions questions.hed --out voice
+      ctxtts build --wav people --text people --language en --method shared --sat --out average
     """
     from ctxtts.pipeline.build import build
     from ctxtts.pipeline.labelling import labeller_of
     from ctxtts.pipeline.preparation import Sources
 
-    sources = Sources(wav, labels, questions, stage.ids, gv_questions, text, labeller_of(stage.config.text, lexicon))
+    labeller = labeller_of(stage.config.text, lexicon)
+    sources = Sources(wav, labels, questions, stage.ids, gv_questions, text, labeller, stage.speakers)
     model, tally = build(sources, out, stage.config, stage.workers, method)
     click.echo(f"voice: {out} ({model.summary})\n{tally}")

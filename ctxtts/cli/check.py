@@ -8,6 +8,7 @@ from ctxtts.cli import options
 
 @click.command("check")
 @options.wav
+@options.speakers
 @options.text_or_labels
 @options.path("--questions", "FILE", "Also report which of these never split.", required=False)
 @options.path("--out", "DIR", "Keep the features here, for `build` to go on from.", required=False)
@@ -39,7 +40,8 @@ def command(
     from ctxtts.pipeline.preparation import Sources
     from ctxtts.pipeline.suspects import SUSPECT_SCORE
 
-    sources = Sources(wav, labels, questions, stage.ids, text=text, labeller=labeller_of(stage.config.text, lexicon))
+    labeller = labeller_of(stage.config.text, lexicon)
+    sources = Sources(wav, labels, questions, stage.ids, None, text, labeller, stage.speakers)
     with tempfile.TemporaryDirectory() as scratch:
         report = check(sources, out or Path(scratch), stage.config, stage.workers)
     click.echo(f"{report.tally}; {report.seconds / 60:.1f} minutes of audio")

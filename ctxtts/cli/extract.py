@@ -7,6 +7,7 @@ from ctxtts.cli import options
 
 @click.command("extract")
 @options.wav
+@options.speakers
 @options.path("--out", "DIR", "Where to write mgc/ID.mgc, lf0/ID.lf0 and their settings.")
 @options.analysis
 @options.overwrite
@@ -21,4 +22,4 @@ def command(stage: options.Stage, wav: Path, out: Path, overwrite: bool) -> None
     from ctxtts.pipeline.extraction import extract, survey
 
     settings = stage.config.analysis
-    extract(survey(wav, stage.ids, settings), out, settings, stage.workers, overwrite)
+    extract(survey(wav, stage.ids, settings, stage.speakers), out, settings, stage.workers, overwrite)

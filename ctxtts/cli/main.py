@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from ctxtts.cli import (
+    adapt,
     align,
     build,
     check,
@@ -19,6 +20,8 @@ from ctxtts.cli import (
     extract,
     generate,
     hts,
+    inspect,
+    interpolate,
     label,
     say,
     train,
@@ -46,6 +49,9 @@ class _Toolchain(click.Group):
             demo,
             build,
             say,
+            adapt,
+            interpolate,
+            inspect,
             check,
             label,
             extract,

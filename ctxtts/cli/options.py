@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import click
 
 if TYPE_CHECKING:
+    from ctxtts.formats.speakers import SpeakerRule
     from ctxtts.model import Model
     from ctxtts.parallel import Workers
     from ctxtts.pipeline.corpus import Corpus
@@ -42,13 +43,15 @@ class Stage(NamedTuple):
     config: Config
     ids: list[str] | None
     workers: Workers
+    speakers: SpeakerRule | None = None
 
     def corpus(self, features: Path, labels: Path, model: Model | None) -> Corpus:
         from ctxtts.pipeline.corpus import load_corpus
         from ctxtts.pipeline.feature_sources import open_features
 
         source = open_features(features, self.config, model.spec if model else None)
-        return load_corpus(source, labels, self.ids, model.states if model else self.config.model.states, self.config)
+        states = model.states if model else self.config.model.states
+        return load_corpus(source, labels, self.ids, states, self.config, self.speakers)
 
 
 def together(*decorators: Decorator) -> Decorator:
@@ -85,7 +88,12 @@ def stage(command: Callable[..., None]) -> Callable[..., None]:
             section, key = name.split("__")
             settings = with_settings(settings, {section: {key: arguments.pop(name)}})
         workers = Workers(jobs or 0, progress=sys.stderr.isatty())
-        command(Stage(settings, read_ids(id_list) if id_list else None, workers), **arguments)
+        rule = None
+        if given := arguments.pop("speakers", None):
+            from ctxtts.formats.speakers import speaker_rule
+
+            rule = speaker_rule(given)
+        command(Stage(settings, read_ids(id_list) if id_list else None, workers, rule), **arguments)
 
     return run
 
@@ -114,7 +122,10 @@ def transcript(required: bool) -> Decorator:
     return path("--text", "PATH", "txt.done.data, metadata.csv, a TSV or CSV file, or a folder of ID.txt.", required)
 
 
-wav = path("--wav", "DIR", "Recordings, named ID.wav, ID.flac and so on.")
+wav = path("--wav", "DIR", "Recordings, named ID.wav, ID.flac and so on; or a folder of them a speaker.")
+speakers = click.option(
+    "--speakers", metavar="FILE|MASK", help="An id and its speaker on each line, or a mask such as '%%%_*'."
+)
 labels = path("--labels", "PATH", "HTS labels: a folder of ID.lab, one file, or a master label file.")
 overwrite = click.option("--overwrite", is_flag=True, help="Replace what other settings or tools left in --out.")
 ignore_times = setting(
@@ -124,25 +135,28 @@ ignore_times = setting(
     help="Neither use nor check label times: a flat start.",
 )
 corpus = together(
-    path("--features", "DIR", "The output of extract, or a folder of HTS cmp files."), labels, ignore_times
+    path("--features", "DIR", "The output of extract, or a folder of HTS cmp files."), labels, speakers, ignore_times
 )
 iterations = setting("--iterations", "training.iterations", type=int, metavar="N", help="EM passes. [default: 5]")
+normalising = together(
+    setting("--normalise-f0/--no-normalise-f0", "training.normalise_f0", help="Give all speakers one mean pitch."),
+    setting("--sat/--no-sat", "training.speaker_adaptive", help="Speaker-adaptive training, for an average voice."),
+)
+f0_range = setting(
+    "--f0-range", "analysis.f0_range", type=float, nargs=2, metavar="LOW HIGH", help="In Hz. [default: automatic]"
+)
+channel = setting("--channel", "analysis.channel", type=int, metavar="N", help="The channel to use, counted from 1.")
 analysis = together(
     setting("--vocoder", "analysis.vocoder", metavar="mlsa|world", help="What to analyse for. [default: mlsa]"),
-    setting(
-        "--f0-range",
-        "analysis.f0_range",
-        type=float,
-        nargs=2,
-        metavar="LOW HIGH",
-        help="In Hz. [default: automatic]",
-    ),
+    f0_range,
     setting("--sample-rate", "analysis.sample_rate", type=int, metavar="HZ", help="Resample to 16000 to 48000 Hz."),
-    setting("--channel", "analysis.channel", type=int, metavar="N", help="The channel to use, counted from 1."),
+    channel,
 )
 clustering = together(
     click.option(
-        "--method", metavar="hard|soft|hmem", help="How to cluster. [default: the config's for each stream: hard]"
+        "--method",
+        metavar="hard|soft|shared|hmem",
+        help="How to cluster. [default: the config's for each stream: hard]",
     ),
     setting(
         "--mdl-factor",

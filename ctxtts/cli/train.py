@@ -10,6 +10,7 @@ from ctxtts.cli import options
 @options.model(required=False)
 @options.path("--out", "MODEL", "Where to write the model.")
 @options.iterations
+@options.normalising
 @options.stage
 def command(stage: options.Stage, features: Path, labels: Path, model: options.ModelFiles | None, out: Path) -> None:
     """Train monophones, or with --model re-estimate a model of any method.

@@ -1,12 +1,11 @@
 """Learning curves as a picture."""
 
-import io
 import math
 from collections.abc import Sequence
 
-from matplotlib import rc_context
 from matplotlib.figure import Figure
 
+from ctxtts.evaluation.pictures import as_bytes
 from ctxtts.methods.validation import Curve
 
 _COLUMNS = 5
@@ -26,7 +25,4 @@ def drawn(curves: Sequence[Curve], kind: str) -> bytes:
     figure.axes[0].legend()
     figure.supxlabel("leaves or regions, in a fold")
     figure.supylabel("log-likelihood a frame")
-    buffer = io.BytesIO()
-    with rc_context({"svg.fonttype": "none"}):
-        figure.savefig(buffer, format=kind, dpi=100)
-    return buffer.getvalue()
+    return as_bytes(figure, kind)

@@ -1,5 +1,6 @@
 """Audio files. Samples are held at 16-bit scale whatever the file's own, since SPTK expects that."""
 
+import re
 import wave
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ import numpy as np
 
 from ctxtts.errors import FileError
 from ctxtts.formats.files import atomic_output, files_by_id
+from ctxtts.formats.speaker_folders import Owned, by_speaker
 
 FULL_SCALE = 32768.0
 _SUFFIXES = "wav wave flac ogg oga opus mp3 aif aiff aifc au snd caf w64 rf64 sph nist voc sf"
@@ -27,10 +29,21 @@ class Recording:
 
 
 def audio_files(folder: Path) -> dict[str, Path]:
-    found = files_by_id(folder, AUDIO_SUFFIXES)
-    if not found:
+    return audio_by_speaker(folder).items
+
+
+def audio_by_speaker(folder: Path) -> Owned[Path]:
+    found = by_speaker(folder, lambda own: files_by_id(own, AUDIO_SUFFIXES), ("wav", "wavs", "audio", "flac"))
+    if not found.items:
         raise FileError(folder, "holds no audio. Give a folder of ID.wav files, or FLAC, Ogg, MP3, AIFF and so on.")
     return found
+
+
+def recording_id(written: str) -> str:
+    """An id from what people write for one: perhaps a path, with quotes and an extension."""
+    name = re.split(r"[/\\]", written.strip().strip('"'))[-1]
+    stem, dot, suffix = name.rpartition(".")
+    return stem if f"{dot}{suffix}".lower() in AUDIO_SUFFIXES else name
 
 
 def _unreadable(path: Path, error: Exception) -> FileError:

@@ -79,6 +79,11 @@ def _advice(config: Config, key: str, known: list[str]) -> str:
 
 def _checked(field: Field[Any], value: Any, current: Any, name: str) -> Any:
     try:
+        if field.name == "speaker_f0_ranges":
+            if not isinstance(value, Mapping):
+                raise ValueError("it must be a table, as in { ann = [110, 320] }")
+            kind = get_args(field.type)[1]
+            return {speaker: _f0_range(_converted(own, kind, field.metadata)) for speaker, own in value.items()}
         if isinstance(current, dict):
             return _per_stream(field, value, current, name)
         result = _converted(value, field.type, field.metadata)
@@ -86,11 +91,15 @@ def _checked(field: Field[Any], value: Any, current: Any, name: str) -> Any:
             check_windows(result)
         if field.name == "functions" and len(list(map(Shape.parse, result))) > _MOST_FUNCTIONS:
             raise ValueError(f"the limit is {_MOST_FUNCTIONS} functions")
-        if field.name == "f0_range" and result and result[1] < 1.2 * result[0]:
-            raise ValueError("give the lowest F0 and then a highest one at least a fifth above it")
-        return result
+        return _f0_range(result) if field.name == "f0_range" and result else result
     except ValueError as error:
         raise SettingError(field.name, f"{name} cannot be {value!r}: {error}.") from None
+
+
+def _f0_range(limits: tuple[float, float]) -> tuple[float, float]:
+    if limits[1] < 1.2 * limits[0]:
+        raise ValueError("give the lowest F0 and then a highest one at least a fifth above it")
+    return limits
 
 
 def _per_stream(field: Field[Any], value: Any, current: dict[str, Any], name: str) -> dict[str, Any]:

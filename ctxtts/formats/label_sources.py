@@ -9,6 +9,7 @@ from pathlib import Path, PurePosixPath
 from ctxtts.errors import FileError, excerpt
 from ctxtts.formats.files import files_by_id, numbered_lines, read_text, write_text
 from ctxtts.formats.labels import Labels, Line, format_labels, parse_labels, read_labels
+from ctxtts.formats.speaker_folders import by_speaker
 
 _SUFFIXES = frozenset({".lab", ".rec"})
 _MLF_HEADER = "#!MLF!#"
@@ -22,11 +23,12 @@ class LabelSource:
     """Finds labels by utterance id, and parses them on request."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path, self.speakers = path, dict[str, str]()
         self._entries: dict[str, Path | list[Line]] = {}
         self._wildcards: list[tuple[str, list[Line]]] = []
         if path.is_dir():
-            self._entries.update(files_by_id(path, _SUFFIXES))
+            files, self.speakers = by_speaker(path, lambda own: files_by_id(own, _SUFFIXES), ("labels", "full", "lab"))
+            self._entries.update(files)
         elif not path.exists():
             raise FileError(path, "no such folder or file. Check the path of the labels.")
         elif (lines := numbered_lines(read_text(path))) and lines[0][1] == _MLF_HEADER:

@@ -22,7 +22,9 @@ _KIND = Kind("ctxtts-model", VERSION, "a model", "Give the output of train, clus
 def write_model(path: Path, model: Model) -> None:
     """The same model always gives the same bytes."""
     arrays = {f"floors/{name}": floor for name, floor in model.variance_floors.items()}
-
+    arrays |= {f"leaf_speakers/{name}": counts for name, counts in model.leaf_speakers.items()}
+    for number, transforms in enumerate(model.speakers.values()):
+        arrays |= {f"speakers/{number}/{name}": own for name, own in transforms.items()}
     if model.examples:
         arrays["examples"] = np.frombuffer(zlib.compress("\n".join(model.examples).encode(), 1), np.uint8)
 
@@ -38,6 +40,7 @@ def write_model(path: Path, model: Model) -> None:
         "pauses": model.pauses,
         "phones": model.phones,
         "notes": model.notes,
+        "speakers": list(model.speakers),
         "predictors": entries("predictors", model.predictors),
         "gv": entries("gv", model.gv),
     }
@@ -70,9 +73,21 @@ def _assembled(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> Model
                 raise ValueError("a variance floor is not a number")
             if name in manifest["gv"]:
                 model.gv[name] = HardTrees.restored(stored("gv", name), Stream(name, stream.size), 1)
+            if (key := f"leaf_speakers/{name}") in arrays:
+                model.leaf_speakers[name] = arrays[key].astype(np.int32).ravel()
         except ValueError as error:
             raise ValueError(f"stream {name}: {error}") from None
+    for number, speaker in enumerate(manifest.get("speakers", ())):
+        found = ((stream, arrays.get(f"speakers/{number}/{stream.name}")) for stream in spec.observed)
+        model.speakers[str(speaker)] = {own.name: _transform(array, own) for own, array in found if array is not None}
     return model
+
+
+def _transform(array: np.ndarray, stream: Stream) -> np.ndarray:
+    fits = array.shape == (len(stream.windows), stream.size, stream.size + 1) and (np.abs(array) < 1e6).all()
+    if not fits or not np.linalg.slogdet(array[..., :-1].astype(np.float64))[0].all():
+        raise ValueError(f"a speaker's transform of {stream.name} has the wrong shape, or no inverse")
+    return array.astype(np.float64)
 
 
 def _examples(arrays: dict[str, np.ndarray]) -> tuple[str, ...]:

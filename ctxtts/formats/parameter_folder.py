@@ -51,6 +51,15 @@ class ParameterFolder:
         utterances = dict(sorted(self.utterances.items()))
         write_text(self.path / MANIFEST, json.dumps(head | {"utterances": utterances}, indent=1) + "\n")
 
+    @property
+    def speakers(self) -> dict[str, str]:
+        return {name: str(own["speaker"]) for name, own in self.utterances.items() if "speaker" in own}
+
+    def set_speaker(self, utterance: str, speaker: str | None) -> None:
+        self.utterances[utterance].pop("speaker", None)
+        if speaker is not None:
+            self.utterances[utterance]["speaker"] = speaker
+
     def file(self, stream: str, utterance: str) -> Path:
         return self.path.joinpath(stream, f"{utterance}.{stream}")
 

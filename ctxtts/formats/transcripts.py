@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ctxtts.errors import FileError, excerpt
-from ctxtts.formats.audio import AUDIO_SUFFIXES
+from ctxtts.formats.audio import recording_id
 from ctxtts.formats.files import files_by_id, numbered_lines
 from ctxtts.formats.id_list import is_id
 from ctxtts.formats.prose import read_prose
+from ctxtts.formats.speaker_folders import by_speaker
 from ctxtts.settings import TextSettings
 
 MAX_TRANSCRIPT_BYTES = 256 << 20
@@ -33,6 +34,8 @@ _ID_HEADS = (
     "name",
 )
 _TEXT_HEADS = ("normalized_text", "normalized", "text", "sentence", "transcript", "transcription", "prompt")
+_USUAL_NAMES = ("txt.done.data", "metadata.csv", "text.[tc]sv", "text.txt", "transcript.*", "*.trans.txt")
+_NOT_IDS = ("readme", "license", "licence", "copying", "speakers")
 _SAMPLE_LINES, _TITLE_ROWS = 50, 5
 
 Entry = tuple[int, str, str]
@@ -41,18 +44,30 @@ Entry = tuple[int, str, str]
 
 def read_transcript(path: Path, settings: TextSettings) -> dict[str, str]:
     """Each utterance's text, which may be empty."""
-    if path.is_dir():
-        files = files_by_id(path, frozenset({".txt"}))
-        if not files:
-            raise FileError(path, "holds no ID.txt files. Give such a folder, or one transcript file.")
-        texts = read_prose(list(files.values()), 1 << 20, settings)
-        return {name: _text(own, file, None) for (name, file), own in zip(files.items(), texts, strict=True)}
+    if not path.is_dir():
+        return _from_file(path, settings)
+    if not (
+        found := by_speaker(path, lambda own: _in_folder(own, own != path, settings), ("txt", "text", "etc")).items
+    ):
+        raise FileError(path, "holds no ID.txt files. Give such a folder, or one transcript file.")
+    return found
+
+
+def _in_folder(folder: Path, of_speaker: bool, settings: TextSettings) -> dict[str, str]:
+    """A speaker's folder may hold one transcript, under a usual name."""
+    if of_speaker and (whole := next((file for name in _USUAL_NAMES for file in sorted(folder.glob(name))), None)):
+        return _from_file(whole, settings)
+    files = {
+        name: file for name, file in files_by_id(folder, frozenset({".txt"})).items() if name.lower() not in _NOT_IDS
+    }
+    texts = read_prose(list(files.values()), 1 << 20, settings)
+    return {name: _text(own, file, None) for (name, file), own in zip(files.items(), texts, strict=True)}
+
+
+def _from_file(path: Path, settings: TextSettings) -> dict[str, str]:
     found, lines = {}, dict[str, int]()
     for number, written, text in _entries(read_prose([path], MAX_TRANSCRIPT_BYTES, settings)[0], path):
-        name = re.split(r"[/\\]", written.strip().strip('"'))[-1]
-        stem, dot, suffix = name.rpartition(".")
-        name = stem if f"{dot}{suffix}".lower() in AUDIO_SUFFIXES else name
-        if not is_id(name):
+        if not is_id(name := recording_id(written)):
             raise FileError(path, f"{excerpt(written)} is not the name of a recording. {_ADVICE}", number)
         if name in lines:
             raise FileError(path, f"{name} has a text at line {lines[name]} too. Remove one.", number)

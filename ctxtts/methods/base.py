@@ -84,12 +84,14 @@ class Evidence:
     """One stream's training data: `statistics` is [states, samples, ...].
 
     An MSD stream may be taken apart, into its values without `has_voicing`, and its voicing with a size of 0.
+    `speakers` [samples] asks for trees that they all share.
     """
 
     stream: Stream
     statistics: Statistics
     floors: Floors
     has_voicing: bool = False
+    speakers: np.ndarray | None = None
 
     @property
     def name(self) -> str:
@@ -118,6 +120,8 @@ class Samples:
 
     contexts: np.ndarray
     utterances: np.ndarray
+    speakers: np.ndarray | None = None  # Places in `speaker_names`.
+    speaker_names: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.contexts)

@@ -52,3 +52,16 @@ def fit(
     leaves = previous.table(contexts).rows[:, 0]
     by_leaf = Statistics(pooled(by_context.values, leaves, len(previous.gaussians)))
     return replace(previous, gaussians=estimate(by_leaf, floors, previous.gaussians))
+
+
+def adapted(previous: HardTrees, speech: Statistics, first_contexts: Sequence[str], prior: float) -> HardTrees:
+    """Scaled to another speaker's variances, as far as their utterances outweigh `prior` of them."""
+    usable = np.flatnonzero(speech.present[:, 0] >= _FEWEST_FRAMES)
+    if not len(usable):
+        return previous
+    names, own = [first_contexts[number] for number in usable.tolist()], previous.gaussians
+    contexts = Contexts(names)
+    expected = own.mean[previous.table(contexts).rows[contexts.numbers(names), 0]].sum(axis=0)
+    ratio = np.clip(speech.moments()[1][usable].sum(axis=0) / np.maximum(expected, 1e-30), 0.01, 100)
+    scale = ratio ** (len(usable) / (len(usable) + prior))
+    return replace(previous, gaussians=replace(own, mean=own.mean * scale, variance=own.variance * scale**2))

@@ -7,11 +7,12 @@ from operator import add
 
 import numpy as np
 
+from ctxtts.context.fields import Fields
 from ctxtts.context.tree import Tree
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics
 from ctxtts.methods.base import Evidence, Predictor, Task
 from ctxtts.methods.hard_trees import HardTrees, leaf_gaussians
-from ctxtts.methods.tree_search import grow, mdl_threshold
+from ctxtts.methods.tree_search import Growth, grow, mdl_threshold
 from ctxtts.methods.tree_size import FACTORS, Trial, trial_of
 from ctxtts.methods.validation import FACTOR_MARGIN, Curve
 from ctxtts.methods.voicing import SeparateVoicing, value_evidence, voicing_evidence
@@ -48,8 +49,7 @@ def grown_trees(
     def grow_one(job: tuple[Evidence, float, int]) -> tuple[Tree, Gaussians]:
         evidence, factor, state = job
         statistics, floors = evidence.statistics.take(state), evidence.floors
-        threshold = factor * _unit(evidence, statistics)
-        growth = grow(statistics, fields, floors.variance, threshold, task.min_occupancy(evidence))
+        growth, _ = _grown(task, evidence, statistics, fields, evidence.speakers, factor)
         leaf_floors = floors if task.config.clustering.floor_voicing else Floors(floors.variance)
         return growth.tree, leaf_gaussians(statistics, growth, leaf_floors)
 
@@ -59,10 +59,14 @@ def grown_trees(
     return [(trees, Gaussians.joined(list(leaves))) for trees, leaves in by_stream]
 
 
-def _unit(evidence: Evidence, statistics: Statistics) -> float:
-    """The threshold at a factor of 1. Values that are clustered apart from their voicing pay for no weights."""
-    weights = statistics.parts * evidence.has_voicing
-    return mdl_threshold(1.0, statistics.width, weights, statistics.occupancy.sum())
+def _grown(
+    task: Task, evidence: Evidence, statistics: Statistics, fields: Fields, speakers: np.ndarray | None, factor: float
+) -> tuple[Growth, float]:
+    """The tree, and the threshold at a factor of 1. Values apart from their voicing pay for no weights."""
+    totals = [statistics.occupancy.sum()] if speakers is None else np.bincount(speakers, statistics.occupancy)
+    unit = sum(mdl_threshold(1.0, statistics.width, statistics.parts * evidence.has_voicing, own) for own in totals)
+    least = task.min_occupancy(evidence)
+    return grow(statistics, fields, evidence.floors.variance, factor * unit, least, speakers=speakers), unit
 
 
 def _factor(task: Task, evidence: Evidence) -> float:
@@ -75,8 +79,8 @@ def _factor(task: Task, evidence: Evidence) -> float:
         state, held = job
         statistics, floors = evidence.statistics.take(state), evidence.floors
         training, kept = statistics.take(~held), fields.take(np.flatnonzero(~held))
-        unit = _unit(evidence, training)
-        growth = grow(training, kept, floors.variance, unit * FACTORS[0], task.min_occupancy(evidence))
+        speakers = None if evidence.speakers is None else evidence.speakers[~held]
+        growth, unit = _grown(task, evidence, training, kept, speakers, FACTORS[0])
         leaves = growth.tree.leaves(answers, task.samples.contexts[held])
         return trial_of(growth, unit, training, statistics.take(held), leaves, floors)
 
@@ -91,6 +95,6 @@ def _factor(task: Task, evidence: Evidence) -> float:
         for state, own in enumerate(states):
             leaves, frames = own.leaves / len(task.folds), np.maximum(own.frames, 1)
             chosen = float(np.interp(factor, FACTORS, leaves))
-            title = f"{evidence.title(state)}: hard"
+            title = f"{evidence.title(state)}: {'hard' if evidence.speakers is None else 'shared'}"
             task.curves.append(Curve(title, leaves, own.training / frames[0], own.held_out / frames[1], chosen))
     return factor

@@ -1,6 +1,6 @@
 """The methods that `cluster` offers, and the predictors that a model file may hold."""
 
-from ctxtts.methods import hard, soft
+from ctxtts.methods import hard, shared, soft
 from ctxtts.methods.base import Method, Predictor
 from ctxtts.methods.hard_trees import HardTrees
 from ctxtts.methods.hmem import method as hmem
@@ -13,6 +13,7 @@ from ctxtts.methods.voicing import SeparateVoicing
 METHODS: dict[str, Method] = {
     "hard": Method(hard.fit),
     "soft": Method(soft.fit, ("lf0",), soft.check),
+    "shared": Method(shared.fit),
     "hmem": Method(hmem.fit),
 }
 

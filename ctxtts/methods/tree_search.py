@@ -2,7 +2,7 @@
 
 A node keeps a histogram of statistics over the bins of each label field, from which every question is
 scored without touching a context. Only the smaller child's histogram is counted; the larger one's is
-what is left of the parent's.
+what is left of the parent's. A tree that speakers share has each bin once a speaker.
 
 Shinoda and Watanabe, "MDL-based context-dependent subword modeling for speech recognition", 2000.
 """
@@ -45,12 +45,17 @@ def grow(
     threshold: float,
     min_occupancy: float,
     weight: float = 1.0,
+    speakers: np.ndarray | None = None,
 ) -> Growth:
     """Split while the gain, times `weight`, is above `threshold` and both sides have `min_occupancy`.
 
     `statistics` has one row a context. Of questions that divide a node alike, the first one wins.
+    With `speakers` [rows], the gain is the sum of each one's own, and each needs `min_occupancy` on both sides.
     """
     members = np.flatnonzero(statistics.occupancy > 0)
+    owners = np.zeros(len(statistics.values), np.uint32)
+    if speakers is not None:
+        owners[members] = np.unique(speakers[members], return_inverse=True)[1]
     _, root_variance = statistics.total().moments()
     scale = 1 / np.maximum(np.maximum(root_variance[0], variance_floor), 1e-30)
     floor = np.maximum(variance_floor * scale, _LEAST_RELATIVE_VARIANCE)
@@ -61,6 +66,8 @@ def grow(
         np.ascontiguousarray(statistics.values),
         members,
         fingerprints,
+        owners,
+        int(owners.max(initial=0)) + 1,
         fields,
         statistics.parts,
         scale,
@@ -117,12 +124,14 @@ def _count(
     values: np.ndarray,
     members: np.ndarray,
     fingerprints: np.ndarray,
+    owners: np.ndarray,
+    speakers: int,
     fields: Fields,
     wanted: np.ndarray,
     sums: np.ndarray,
     tallies: np.ndarray,
 ) -> None:
-    """Fill `sums` [bins, ...] and `tallies` [bins, (contexts, fingerprint)] for the wanted fields.
+    """Fill `sums` [bins * speakers, ...] and `tallies` [the same, (contexts, fingerprint)] for the wanted fields.
 
     The sums of a bin with no contexts are left stale.
     """
@@ -134,7 +143,7 @@ def _count(
                 continue
             for place in range(block, min(block + _BLOCK, len(members))):
                 context = np.uint64(members[place])
-                target = np.uint64(fields.first_bin[field] + fields.bins[field, context])
+                target = np.uint64((fields.first_bin[field] + fields.bins[field, context]) * speakers + owners[context])
                 if tallies[target, 0]:
                     for k in range(values.shape[1]):
                         sums[target, k] += values[context, k]
@@ -150,6 +159,7 @@ def _best_question(
     sums: np.ndarray,
     tallies: np.ndarray,
     candidates: np.ndarray,
+    speakers: int,
     fields: Fields,
     parts: int,
     scale: np.ndarray,
@@ -166,20 +176,30 @@ def _best_question(
     while slots < 2 * len(candidates):
         slots *= 2
     seen = np.zeros(slots, np.int64)
-    whole = _score(sums[0], parts, scale, floor)
+    whole, whole_fingerprint = 0.0, 0
+    for speaker in range(speakers):
+        whole += _score(sums[speaker], parts, scale, floor)
+        whole_fingerprint += tallies[speaker, 1]
     best, best_gain, kept = -1, -np.inf, 0
     for question in candidates:
         first, stop = fields.side_starts[question], fields.side_starts[question + 1]
-        contexts, fingerprint, occupancy = 0, 0, 0.0
-        for place in range(first, stop):
-            source = np.uint64(fields.side_bins[place])
-            if tallies[source, 0]:
-                contexts += tallies[source, 0]
-                fingerprint += tallies[source, 1]
-                occupancy += sums[source, 0]
-        if contexts == 0 or contexts == tallies[0, 0] or min(occupancy, sums[0, 0] - occupancy) < min_occupancy:
+        fingerprint, serves = 0, True
+        for speaker in range(speakers):
+            contexts, occupancy = 0, 0.0
+            for place in range(first, stop):
+                source = np.uint64(fields.side_bins[place] * speakers + speaker)
+                if tallies[source, 0]:
+                    contexts += tallies[source, 0]
+                    fingerprint += tallies[source, 1]
+                    occupancy += sums[source, 0]
+            serves = (
+                0 < contexts < tallies[speaker, 0] and min(occupancy, sums[speaker, 0] - occupancy) >= min_occupancy
+            )
+            if not serves:
+                break
+        if not serves:
             continue
-        fingerprint = min(fingerprint, tallies[0, 1] - fingerprint)
+        fingerprint = min(fingerprint, whole_fingerprint - fingerprint)
         slot = fingerprint & (slots - 1)
         while seen[slot] != 0 and seen[slot] != fingerprint:
             slot = (slot + 1) & (slots - 1)
@@ -189,16 +209,19 @@ def _best_question(
         candidates[kept] = question
         kept += 1
 
-        for k in range(len(side)):
-            side[k] = 0.0
-        for place in range(first, stop):
-            source = np.uint64(fields.side_bins[place])
-            if tallies[source, 0]:
-                for k in range(len(side)):
-                    side[k] += sums[source, k]
-        for k in range(len(side)):
-            rest[k] = sums[0, k] - side[k]
-        gain = _score(side, parts, scale, floor) + _score(rest, parts, scale, floor) - whole
+        divided = 0.0
+        for speaker in range(speakers):
+            for k in range(len(side)):
+                side[k] = 0.0
+            for place in range(first, stop):
+                source = np.uint64(fields.side_bins[place] * speakers + speaker)
+                if tallies[source, 0]:
+                    for k in range(len(side)):
+                        side[k] += sums[source, k]
+            for k in range(len(side)):
+                rest[k] = sums[speaker, k] - side[k]
+            divided += _score(side, parts, scale, floor) + _score(rest, parts, scale, floor)
+        gain = divided - whole
         if gain > best_gain:
             best, best_gain = question, gain
     return best, best_gain, kept
@@ -230,6 +253,8 @@ def _grow(
     values: np.ndarray,
     members: np.ndarray,
     fingerprints: np.ndarray,
+    owners: np.ndarray,
+    speakers: int,
     fields: Fields,
     parts: int,
     scale: np.ndarray,
@@ -243,15 +268,15 @@ def _grow(
 
     # The smaller child goes on top of the stack, which so stays within log2(contexts) levels.
     levels = int(math.log2(len(members) + 1)) + 2
-    sums = np.empty((levels, fields.first_bin[-1], values.shape[1]))
-    tallies = np.empty((levels, fields.first_bin[-1], 2), np.int64)
+    sums = np.empty((levels, fields.first_bin[-1] * speakers, values.shape[1]))
+    tallies = np.empty((levels, fields.first_bin[-1] * speakers, 2), np.int64)
     candidates = np.empty((levels, len(fields.field)), np.int64)
     start, stop, candidate_count, parent, branch = np.zeros((5, levels), np.int64)
     for question in range(len(fields.field)):
         candidates[0, question] = question
     stop[0], candidate_count[0], parent[0] = len(members), len(fields.field), -1
     wanted = np.ones(len(fields.bins), np.bool_)
-    _count(values, members, fingerprints, fields, wanted, sums[0], tallies[0])
+    _count(values, members, fingerprints, owners, speakers, fields, wanted, sums[0], tallies[0])
 
     top = 0
     while top >= 0:
@@ -260,7 +285,7 @@ def _grow(
         if len(own) > 1 and sums[top, 0, 0] >= 2 * min_occupancy:
             open_questions = candidates[top, : candidate_count[top]]
             question, gain, kept = _best_question(
-                sums[top], tallies[top], open_questions, fields, parts, scale, floor, min_occupancy
+                sums[top], tallies[top], open_questions, speakers, fields, parts, scale, floor, min_occupancy
             )
         splits = gain > threshold
         if parent[top] >= 0:
@@ -291,12 +316,14 @@ def _grow(
             values,
             members[start[small] : stop[small]],
             fingerprints,
+            owners,
+            speakers,
             fields,
             wanted,
             sums[small],
             tallies[small],
         )
-        for source in range(fields.first_bin[-1]):
+        for source in range(sums.shape[1]):
             if tallies[small, source, 0]:
                 tallies[top, source, 0] -= tallies[small, source, 0]
                 tallies[top, source, 1] -= tallies[small, source, 1]

@@ -28,16 +28,15 @@ def _of_values(statistics: Statistics, floors: Floors) -> tuple[Statistics, Floo
 
 def voicing_evidence(evidence: Evidence) -> Evidence:
     """The voicing alone, as a stream with no values."""
-    return Evidence(replace(evidence.stream, size=0), *_of_voicing(evidence.statistics, evidence.floors), True)
+    statistics, floors = _of_voicing(evidence.statistics, evidence.floors)
+    return Evidence(replace(evidence.stream, size=0), statistics, floors, True, evidence.speakers)
 
 
 def value_evidence(evidence: Evidence) -> Evidence:
     """The values alone, whatever share of the frames has them."""
-    return (
-        Evidence(evidence.stream, *_of_values(evidence.statistics, evidence.floors))
-        if evidence.stream.msd
-        else evidence
-    )
+    if not evidence.stream.msd:
+        return evidence
+    return Evidence(evidence.stream, *_of_values(evidence.statistics, evidence.floors), False, evidence.speakers)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Forced alignment of a corpus."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,29 +8,43 @@ import numpy as np
 from ctxtts.formats.labels import Labels, write_labels
 from ctxtts.formats.textgrid import alignment_tiers, write_textgrid
 from ctxtts.hsmm import passes
+from ctxtts.hsmm.gaussians import Table
 from ctxtts.hsmm.network import Stays
 from ctxtts.model import Model
 from ctxtts.parallel import Workers
-from ctxtts.pipeline.corpus import Corpus, Utterance
+from ctxtts.pipeline.corpus import Batch, Corpus, Utterance
 from ctxtts.pipeline.expectation import network_of, record_failures
-from ctxtts.pipeline.feature_sources import observations_of
 from ctxtts.settings import TrainingSettings
 from ctxtts.streams import DURATION
+
+Aligned = tuple[Utterance, np.ndarray]
+"""An utterance, and the frames of its states [phones, states]."""
+
+
+def aligner(
+    model: Model, corpus: Corpus, settings: TrainingSettings, tables: Mapping[str, Table], duration_weight: float = 1.0
+) -> Callable[[Utterance], np.ndarray | None]:
+    """Gives the frames of an utterance's states [phones, states], or None if it has no path."""
+    network = network_of(model, tables, Stays.gaussian(tables[DURATION], weight=duration_weight))
+
+    def durations_of(utterance: Utterance) -> np.ndarray | None:
+        frames = corpus.frames_for(model, Batch.of([utterance]))[0]
+        found = passes.align(frames, utterance.contexts, network, settings.beam)
+        return found[0] if found else None
+
+    return durations_of
 
 
 def alignments(
     model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers, duration_weight: float = 1.0
 ) -> Iterator[tuple[Utterance, np.ndarray | None]]:
-    """Each utterance with the frames of its states [phones, states], or None if it has no path."""
-    tables = model.tables(corpus.contexts)
-    network = network_of(model, tables, Stays.gaussian(tables[DURATION], weight=duration_weight))
+    work = aligner(model, corpus, settings, model.tables(corpus.contexts), duration_weight)
+    return zip(corpus.utterances, workers.map(work, corpus.utterances, "aligning"), strict=True)
 
-    def work(utterance: Utterance) -> tuple[Utterance, np.ndarray | None]:
-        frames = observations_of(corpus.features, [utterance.id])
-        found = passes.align(frames, utterance.contexts, network, settings.beam)
-        return utterance, found[0] if found else None
 
-    return workers.map(work, corpus.utterances, "aligning")
+def rows_on_path(table: Table, aligned: Sequence[Aligned]) -> np.ndarray:
+    """The Gaussian of each frame, with the utterances end to end."""
+    return np.concatenate([np.repeat(table.rows[own.contexts].ravel(), frames.ravel()) for own, frames in aligned])
 
 
 def align(

@@ -20,7 +20,7 @@ from ctxtts.pipeline.monophones import initial_monophones
 from ctxtts.pipeline.preparation import Draft, Sources
 from ctxtts.pipeline.selection import Tally
 from ctxtts.pipeline.suspects import ranked, warn_of_suspects
-from ctxtts.pipeline.training import reestimate, report_iteration
+from ctxtts.pipeline.training import iterate
 from ctxtts.settings import Config
 from ctxtts.streams import DURATION, Stream
 
@@ -39,7 +39,7 @@ def build(
     if sources.labels and not sources.questions:
         raise CtxttsError("labels need their question file. Give it with --questions.")
     draft = Draft.read(sources, config, workers)
-    recordings, tally = survey(sources.wav, list(draft.labels), config.analysis), draft.tally
+    recordings, tally = survey(sources.wav, list(draft.labels), config.analysis, sources.speakers), draft.tally
     draft.check_lengths(recordings, config)
     questions, contexts = draft.questions()
     assert questions
@@ -77,15 +77,10 @@ def _steps(
     plan: Plan,
 ) -> list[Step]:
     """Monophones, then rounds of clustering and re-estimation. Every pass renews the GV as well."""
-    count = config.training.iterations
-
-    def iterate(stage: str, iteration: int, model: Model) -> Model:
-        model, log_likelihood = reestimate(model, corpus, config.training, workers)
-        report_iteration(stage, iteration, count, log_likelihood)
-        return model
 
     def iterations(stage: str) -> list[Step]:
-        return [Step(stage, None, partial(iterate, stage, iteration + 1)) for iteration in range(count)]
+        numbers = range(1, config.training.iterations + 1)
+        return [Step(stage, None, partial(iterate, stage, own, corpus, config.training, workers)) for own in numbers]
 
     def clustered(own_config: Config, own_plan: Plan, model: Model) -> Model:
         return cluster(model, corpus, questions, own_config, workers, own_plan, gv_questions)
@@ -107,6 +102,6 @@ def _steps(
 
 
 def _early_round(config: Config, plan: Plan) -> tuple[Config, Plan]:
-    """Rounds before the last only sharpen the alignment, so they take plain MDL trees."""
+    """Rounds before the last only sharpen the alignment, so they take plain MDL trees, shared if the last are."""
     plain = replace(config.clustering, mdl_factor=dict.fromkeys(config.clustering.mdl_factor, 1.0))
-    return replace(config, clustering=plain), dict.fromkeys(plan, "hard")
+    return replace(config, clustering=plain), {name: own if own == "shared" else "hard" for name, own in plan.items()}

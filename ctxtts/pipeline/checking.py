@@ -32,7 +32,9 @@ def check(sources: Sources, work: Path, config: Config, workers: Workers) -> Rep
     """Features and pauses are left in `work`, where a build would find them."""
     check_writable(work, folder=True)
     draft = Draft.read(sources, config, workers)
-    recordings, settings, problems = survey_leniently(sources.wav, list(draft.labels), config.analysis)
+    recordings, settings, problems = survey_leniently(
+        sources.wav, list(draft.labels), config.analysis, sources.speakers
+    )
     config = replace(config, analysis=settings)
     _leave_out(draft, [name for name in draft.labels if name not in recordings.recordings], "its recording is unusable")
     seconds = sum(own.samples / own.sample_rate for own in recordings.recordings.values())

@@ -14,6 +14,7 @@ from ctxtts.formats.questions import read_questions
 from ctxtts.methods.base import Evidence, Method, Task
 from ctxtts.methods.hard_trees import HardTrees
 from ctxtts.methods.registry import METHODS
+from ctxtts.methods.shared import speakers_of_leaves
 from ctxtts.methods.validation import Curve
 from ctxtts.model import Model
 from ctxtts.parallel import Workers
@@ -142,6 +143,12 @@ def cluster(
     phones = tuple(sorted({*model.phones, *corpus.contexts.phones}))
     examples = () if all(map(HardTrees.can_hold, predictors.values())) else _examples(corpus)
     model = with_gv(replace(model, predictors=predictors, phones=phones, examples=examples), found, gv_questions)
+    counts = {}
+    if len(corpus.speakers) > 1:
+        counts = speakers_of_leaves({name: predictors[name] for name in plan}, corpus.contexts, task.samples)
+        model = replace(model, speakers={name: {} for name in corpus.speakers} | model.speakers)
+    kept = {name: own for name, own in model.leaf_speakers.items() if name not in plan}
+    model = replace(model, leaf_speakers=kept | counts)
     log.info("clustered: %s", model.summary)
     return model
 

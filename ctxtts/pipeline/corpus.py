@@ -14,7 +14,11 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.errors import FileError, raise_all
 from ctxtts.formats.label_sources import LabelSource
 from ctxtts.formats.labels import Labels
+from ctxtts.formats.parameter_folder import ParameterFolder
+from ctxtts.formats.speakers import SpeakerRule
+from ctxtts.hsmm.transforms import transform_frames
 from ctxtts.methods.base import Samples
+from ctxtts.model import Model
 from ctxtts.pipeline.feature_sources import FeatureSource, observations_of
 from ctxtts.pipeline.selection import Tally, for_each, paired
 from ctxtts.settings import Config
@@ -28,6 +32,7 @@ OVERRUN_SECONDS = 0.05
 SHORTFALL_SECONDS, SHORTFALL_SHARE = 0.5, 0.2
 """Labels may end before their audio by the larger of these."""
 
+UNNAMED = "(unnamed)"
 _RARE_PHONE = 3
 _BATCH_FRAMES = 4000
 
@@ -40,6 +45,7 @@ class Utterance:
     labels: Labels
     contexts: np.ndarray
     frame_count: int
+    speaker: str = UNNAMED
 
 
 @dataclass(frozen=True)
@@ -59,7 +65,7 @@ class Batch:
 
 
 class Corpus:
-    """Labels are held in memory; features are read from disk at each pass."""
+    """Labels are held in memory; features are read from disk at each pass. `speakers` overrides the features'."""
 
     def __init__(
         self,
@@ -68,12 +74,16 @@ class Corpus:
         frame_counts: Mapping[str, int],
         tally: Tally,
         contexts: Contexts | None = None,
+        speakers: Mapping[str, str] | None = None,
     ) -> None:
+        speakers = speakers or (features.speakers if isinstance(features, ParameterFolder) else {})
         self.features, self.tally = features, tally
         self.contexts = contexts or Contexts(name for own in labels.values() for name in own.names)
         self.utterances = [
-            Utterance(name, own, self.contexts.numbers(own.names), frame_counts[name]) for name, own in labels.items()
+            Utterance(name, own, self.contexts.numbers(own.names), frame_counts[name], speakers.get(name, UNNAMED))
+            for name, own in labels.items()
         ]
+        self.speakers = tuple(sorted({utterance.speaker for utterance in self.utterances}))
 
     @property
     def ids(self) -> list[str]:
@@ -92,13 +102,26 @@ class Corpus:
         contexts = np.concatenate([utterance.contexts for utterance in self.utterances])
         utterances = np.repeat(np.arange(len(self.utterances)), [len(own.contexts) for own in self.utterances])
         pairs, of_phones = np.unique(utterances * len(self.contexts) + contexts, return_inverse=True)
-        return Samples(pairs % len(self.contexts), pairs // len(self.contexts)), of_phones
+        utterances, contexts = np.divmod(pairs, len(self.contexts))
+        speakers = np.searchsorted(self.speakers, [utterance.speaker for utterance in self.utterances])
+        return Samples(contexts, utterances, speakers[utterances], self.speakers), of_phones
 
     def observations(self, batch: Batch) -> np.ndarray:
         frames = observations_of(self.features, [utterance.id for utterance in batch.utterances])
         if len(frames) != batch.spans[-1, 1]:
             raise FileError(self.features.path, "changed while it was being read. Run the command again.")
         return frames
+
+    def frames_for(self, model: Model, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+        """The observations through the model's transforms of their speakers, and each utterance's log Jacobian."""
+        frames, streams = self.observations(batch), model.spec.observed
+        jacobians = [
+            transform_frames(frames[start:stop], streams, own)
+            if (own := model.speakers.get(utterance.speaker))
+            else 0.0
+            for utterance, (start, stop) in zip(batch.utterances, batch.spans[:, :2].tolist(), strict=True)
+        ]
+        return frames, np.array(jacobians)
 
     def warn_of_rare_phones(self) -> None:
         phones = self.contexts.phones
@@ -109,7 +132,12 @@ class Corpus:
 
 
 def load_corpus(
-    features: FeatureSource, labels: Path, ids: Sequence[str] | None, states: int, config: Config
+    features: FeatureSource,
+    labels: Path,
+    ids: Sequence[str] | None,
+    states: int,
+    config: Config,
+    rule: SpeakerRule | None = None,
 ) -> Corpus:
     """Pair features with labels, and refuse every pair that does not fit."""
     source = LabelSource(labels)
@@ -117,7 +145,9 @@ def load_corpus(
     own_labels = for_each(ids, source.read)
     frame_counts = for_each(ids, features.frame_count)
     check_fit(own_labels, frame_counts, features.spec, states, config)
-    return Corpus(features, own_labels, frame_counts, tally)
+    recorded = features.speakers if isinstance(features, ParameterFolder) else {}
+    speakers = rule.of(ids) if rule else source.speakers | recorded
+    return Corpus(features, own_labels, frame_counts, tally, speakers=speakers)
 
 
 def misfits(

@@ -1,7 +1,7 @@
 """The E-step: one pass over a corpus, in parallel, into statistics."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -77,7 +77,10 @@ def run_pass(
     is_speech = ~corpus.contexts.matching(model.pauses)
 
     def work(batch: Batch) -> tuple[Expectation, np.ndarray, np.ndarray]:
-        found = expect(batch, corpus.observations(batch))
+        frames, jacobians = corpus.frames_for(model, batch)
+        found = expect(batch, frames)
+        if len(found.scores) == len(jacobians):  # Else the spans are phones, whose likelihood is only a guide.
+            found = replace(found, scores=found.scores + jacobians)
         places = np.repeat(np.arange(len(batch.spans)), batch.spans[:, 3] - batch.spans[:, 2])
         rows = np.repeat(2 * places + is_speech[batch.contexts], model.states)
         pauses, speech = pooled(found.sums, rows, 2 * len(batch.spans)).reshape(len(batch.spans), 2, -1).swapaxes(0, 1)

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,11 +13,12 @@ from threadpoolctl import threadpool_limits
 from ctxtts.analysis.features import analyse, feature_spec
 from ctxtts.analysis.levels import clipped_samples, is_silent
 from ctxtts.analysis.mel_cepstrum import frame_count
-from ctxtts.analysis.pitch import WIDEST_RANGE, speaker_range, track_f0
 from ctxtts.errors import CtxttsError, FileError
-from ctxtts.formats.audio import Recording, audio_files, inspect_audio, read_audio, resampled
+from ctxtts.formats.audio import Recording, audio_by_speaker, inspect_audio, read_audio, resampled
 from ctxtts.formats.parameter_folder import ParameterFolder
+from ctxtts.formats.speakers import SpeakerRule
 from ctxtts.parallel import Workers
+from ctxtts.pipeline.f0_ranges import F0Range, f0_ranges
 from ctxtts.pipeline.outputs import parameter_output
 from ctxtts.pipeline.selection import for_each
 from ctxtts.settings import AnalysisSettings
@@ -26,7 +27,6 @@ from ctxtts.streams import MAX_FRAMES, PRESENT_ABOVE, FeatureSpec
 log = logging.getLogger(__name__)
 
 LOWEST_RATE, HIGHEST_RATE = 16_000, 48_000
-_RANGE_FILES, _RANGE_SECONDS = 12, 10
 _MANIFEST_EVERY = 500
 
 
@@ -36,6 +36,7 @@ class Survey:
 
     recordings: dict[str, Recording]
     spec: FeatureSpec
+    speakers: Mapping[str, str] = field(default_factory=dict)
 
     def frame_count(self, utterance: str) -> int:
         recording = self.recordings[utterance]
@@ -43,21 +44,22 @@ class Survey:
         return frame_count(samples, self.spec.frame_shift)
 
     def of(self, ids: Iterable[str]) -> "Survey":
-        return Survey({utterance: self.recordings[utterance] for utterance in ids}, self.spec)
+        return Survey({utterance: self.recordings[utterance] for utterance in ids}, self.spec, self.speakers)
 
 
-def survey(wav: Path, ids: Sequence[str] | None, settings: AnalysisSettings) -> Survey:
+def survey(wav: Path, ids: Sequence[str] | None, settings: AnalysisSettings, rule: SpeakerRule | None = None) -> Survey:
     """Read every header, and refuse at once what could not be analysed."""
-    files = audio_files(wav)
+    files, speakers = audio_by_speaker(wav)
     recordings = for_each(files if ids is None else ids, partial(_inspected, wav, files, settings))
-    return Survey(recordings, feature_spec(settings, settings.sample_rate or _common_rate(recordings)))
+    spec = feature_spec(settings, settings.sample_rate or _common_rate(recordings))
+    return Survey(recordings, spec, rule.of(recordings) if rule else speakers)
 
 
 def survey_leniently(
-    wav: Path, ids: Sequence[str], settings: AnalysisSettings
+    wav: Path, ids: Sequence[str], settings: AnalysisSettings, rule: SpeakerRule | None = None
 ) -> tuple[Survey, AnalysisSettings, list[CtxttsError]]:
     """The recordings that can be analysed somehow, settings that do so, and what `survey` would have refused."""
-    files, recordings, problems = audio_files(wav), {}, list[CtxttsError]()
+    (files, speakers), recordings, problems = audio_by_speaker(wav), {}, list[CtxttsError]()
     lenient = replace(settings, sample_rate=LOWEST_RATE, channel=1)
     for utterance in ids:
         try:
@@ -74,7 +76,8 @@ def survey_leniently(
         settings = replace(
             settings, sample_rate=min(max(rate, LOWEST_RATE), HIGHEST_RATE), channel=settings.channel or 1
         )
-    return Survey(recordings, feature_spec(settings, settings.sample_rate or rate)), settings, problems
+    spec = feature_spec(settings, settings.sample_rate or rate)
+    return Survey(recordings, spec, rule.of(recordings) if rule else speakers), settings, problems
 
 
 def _inspected(wav: Path, files: Mapping[str, Path], settings: AnalysisSettings, utterance: str) -> Recording:
@@ -110,24 +113,11 @@ def _common_rate(recordings: Mapping[str, Recording]) -> int:
     return next(iter(by_rate))
 
 
-def _wide_contour(spec: FeatureSpec, channel: int | None, path: Path) -> np.ndarray:
-    samples = read_audio(path, spec.sample_rate, channel)[: _RANGE_SECONDS * spec.sample_rate]
-    return track_f0(samples, spec.sample_rate, 2 * spec.frame_shift, WIDEST_RANGE)
-
-
-def _automatic_range(found: Survey, settings: AnalysisSettings, workers: Workers) -> tuple[float, float]:
-    paths = sorted(recording.path for recording in found.recordings.values())
-    sample = [paths[place] for place in np.linspace(0, len(paths) - 1, min(len(paths), _RANGE_FILES), dtype=int)]
-    f0_range = speaker_range(workers.map(partial(_wide_contour, found.spec, settings.channel), sample, processes=True))
-    log.info("F0 range: %g to %g Hz, from %d recordings", *f0_range, len(sample))
-    return f0_range
-
-
 def _extract_one(
-    folder: ParameterFolder, settings: AnalysisSettings, f0_range: tuple[float, float], job: tuple[str, Recording]
+    folder: ParameterFolder, settings: AnalysisSettings, job: tuple[str, Recording, F0Range]
 ) -> dict[str, Any]:
     """What was noticed on the way."""
-    utterance, recording = job
+    utterance, recording, f0_range = job
     original = read_audio(recording.path, recording.sample_rate, settings.channel)
     if not len(samples := resampled(original, recording.sample_rate, folder.spec.sample_rate)):
         raise FileError(recording.path, "is cut short after its header. Copy it again.")
@@ -141,41 +131,45 @@ def extract(
     found: Survey, out: Path, settings: AnalysisSettings, workers: Workers, overwrite: bool = False
 ) -> ParameterFolder:
     folder = parameter_output(out, found.spec, "natural", overwrite)
-    f0_range = settings.f0_range or _automatic_range(found, settings, workers)
+    ranges = f0_ranges(found.recordings, found.speakers, found.spec, settings, workers)
 
-    def stamp(recording: Recording) -> list[Any]:
+    def stamp(recording: Recording, f0_range: F0Range) -> list[Any]:
         status = recording.path.stat()
         return [status.st_size, status.st_mtime_ns, settings.channel, *f0_range, settings.pitch_tracker]
 
-    stamps = {utterance: stamp(recording) for utterance, recording in found.recordings.items()}
+    stamps = {utterance: stamp(recording, ranges[utterance]) for utterance, recording in found.recordings.items()}
     jobs = [
-        (utterance, recording)
+        (utterance, recording, ranges[utterance])
         for utterance, recording in found.recordings.items()
         if overwrite or not _is_current(folder, utterance, stamps[utterance])
     ]
-    for utterance, _ in jobs:
+    for utterance, *_ in jobs:
         folder.utterances.pop(utterance, None)
-    work = partial(_extract_one, ParameterFolder(out, found.spec), settings, f0_range)
+    work = partial(_extract_one, ParameterFolder(out, found.spec), settings)
     try:
         folder.save_manifest()
         if jobs:  # Load the kernels and libraries once, for the workers to inherit.
-            analyse(np.ones(found.spec.frame_shift), found.spec, f0_range, settings.pitch_tracker)
+            analyse(np.ones(found.spec.frame_shift), found.spec, jobs[0][2], settings.pitch_tracker)
         with threadpool_limits(1):  # BLAS rounds differently on more threads.
             for done, noticed in enumerate(workers.map(work, jobs, "extracting", processes=True)):
                 folder.utterances[jobs[done][0]] = {"source": stamps[jobs[done][0]], **noticed}
                 if (done + 1) % _MANIFEST_EVERY == 0:
                     folder.save_manifest()
+        for utterance in found.recordings:
+            folder.set_speaker(utterance, found.speakers.get(utterance))
     finally:
         folder.save_manifest()
     log.info("features: %d extracted, %d up to date", len(jobs), len(stamps) - len(jobs))
-    _warn_of_faults(found, folder, f0_range)
+    _warn_of_faults(found, folder, ranges)
     return folder
 
 
-def _warn_of_faults(found: Survey, folder: ParameterFolder, f0_range: tuple[float, float]) -> None:
+def _warn_of_faults(found: Survey, folder: ParameterFolder, ranges: Mapping[str, F0Range]) -> None:
     for utterance, recording in found.recordings.items():
         if not folder.utterances[utterance].get("voiced"):
-            log.warning("%s has no voiced frame. Is it silent, or outside %g to %g Hz?", recording.path, *f0_range)
+            log.warning(
+                "%s has no voiced frame. Is it silent, or outside %g to %g Hz?", recording.path, *ranges[utterance]
+            )
         elif folder.utterances[utterance].get("silent"):
             log.warning("%s is all but silent. Record it again, or remove it.", recording.path)
     counts = {name: folder.utterances[name].get("clipped") for name in found.recordings}

@@ -95,3 +95,8 @@ def model_output(path: Path) -> Path:
     file = path / VOICE_FILE if path.is_dir() else path
     check_writable(file, folder=False)
     return file
+
+
+def refuse_same_model(out: Path, source: Path) -> None:
+    if out.resolve() in (source.resolve(), (source / VOICE_FILE).resolve()):
+        raise FileError(out, "is the voice that is being read, which would be lost. Choose another name.")

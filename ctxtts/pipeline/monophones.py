@@ -20,6 +20,7 @@ from ctxtts.model import Model
 from ctxtts.parallel import Workers
 from ctxtts.pipeline.corpus import Batch, Corpus
 from ctxtts.pipeline.expectation import Expect, Pass, as_tied, network_of, run_pass
+from ctxtts.pipeline.speaker_training import with_speakers
 from ctxtts.pipeline.training import floors_of, maximised, reestimate, report_iteration, with_floors
 from ctxtts.settings import Config
 from ctxtts.streams import DURATION
@@ -70,7 +71,7 @@ def _pass(model: Model, corpus: Corpus, expect: Expect, config: Config, workers:
 
 def _average(corpus: Corpus, config: Config, workers: Workers) -> Model:
     """Every state of every phone set to the average of the corpus, which fixes the floors too."""
-    model = _blank(corpus, config)
+    model = with_speakers(_blank(corpus, config), corpus, config.training)
     statistics = _pass(model, corpus, _evenly(model, lambda batch: batch.spans), config, workers).statistics
     model = with_floors(model, statistics, config.training)
     start = {

@@ -2,12 +2,16 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ctxtts.errors import FileError
 from ctxtts.formats.files import check_writable, write_bytes
 from ctxtts.formats.parameter_folder import ParameterFolder
 from ctxtts.methods.validation import Curve
 from ctxtts.streams import FeatureSpec
+
+if TYPE_CHECKING:  # It imports every method, which `extract` has no use for.
+    from ctxtts.methods.outline import Outline
 
 
 def parameter_output(path: Path, spec: FeatureSpec, kind: str, overwrite: bool = False) -> ParameterFolder:
@@ -53,3 +57,9 @@ def write_curves(path: Path, curves: Sequence[Curve]) -> None:
     if not curves:
         raise FileError(path, "was not written: listed regions are not grown, and so have no learning curve.")
     write_bytes(path, drawn(curves, picture_kind(path)))
+
+
+def write_tree(path: Path, outline: "Outline", title: str, splits: int) -> None:
+    from ctxtts.evaluation.tree_plot import drawn_tree
+
+    write_bytes(path, drawn_tree(outline, splits, title, picture_kind(path)))

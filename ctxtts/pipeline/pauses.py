@@ -45,14 +45,29 @@ def with_found_pauses(
     inputs = digest(readings), features.spec, source, config.model, replace(config.training, iterations=0)
     costs = config.text.shortest_pause_ms, config.text.pause_cost
     steps = [Step("pauses", costs, partial(finder.round, number + 1)) for number in range(config.text.pause_rounds)]
-    found = finder.find(run_steps(checkpoints, ("flat", inputs, finder.start), steps, {}))
+    monophones = run_steps(checkpoints, ("flat", inputs, finder.start), steps, {})
+    return with_pauses_heard_by(monophones, readings, scheme, features, tally, config, workers)
+
+
+def with_pauses_heard_by(
+    monophones: Model,
+    readings: Mapping[str, Reading],
+    scheme: Scheme,
+    features: FeatureSource,
+    tally: Tally,
+    config: Config,
+    workers: Workers,
+    level: int = logging.INFO,
+) -> dict[str, Labels]:
+    """The monophones know every phone of the readings, and one silence. The count of pauses is logged at `level`."""
+    found = _Finder(readings, features, config, workers).find(monophones)
     failed = [name for name in readings if name not in found]
     record_failures(tally, list(readings), failed, config.training)
 
     pairs = [zip(readings[name].words[:-1], own.words, strict=False) for name, (own, _) in found.items()]
     kinds = [(written.pause, heard.pause) for own in pairs for written, heard in own]
     counts = kinds.count((True, True)), kinds.count((False, True)), kinds.count((True, False))
-    log.info("pauses: %d at punctuation and %d elsewhere; %d marks have none", *counts)
+    log.log(level, "pauses: %d at punctuation and %d elsewhere; %d marks have none", *counts)
     ticks = features.spec.frame_ticks
     return {name: Labels.aligned(scheme.contexts(own), frames[:, None], ticks) for name, (own, frames) in found.items()}
 

@@ -13,6 +13,7 @@ from ctxtts.formats.files import check_writable
 from ctxtts.formats.label_sources import LabelSource
 from ctxtts.formats.labels import Labels
 from ctxtts.formats.parameter_folder import ParameterFolder
+from ctxtts.formats.speakers import SpeakerRule
 from ctxtts.frontend.base import Reading
 from ctxtts.frontend.labeller import Labeller
 from ctxtts.parallel import Workers
@@ -43,6 +44,7 @@ class Sources:
     gv_questions: Path | None = None
     text: Path | None = None
     labeller: Labeller | None = None
+    speakers: SpeakerRule | None = None
 
 
 @dataclass

@@ -10,8 +10,7 @@ import numpy as np
 from ctxtts.context.numeric import QuestionSet
 from ctxtts.model import Model
 from ctxtts.parallel import Workers
-from ctxtts.pipeline.corpus import Corpus, Utterance
-from ctxtts.pipeline.feature_sources import observations_of
+from ctxtts.pipeline.corpus import Batch, Corpus, Utterance
 from ctxtts.pipeline.rough_alignment import RoughAligner
 
 log = logging.getLogger(__name__)
@@ -22,7 +21,7 @@ _MAD_TO_DEVIATION = 1.4826
 
 
 class Suspect(NamedTuple):
-    """`score` is how badly the phones fit, in robust standard deviations above the corpus's median."""
+    """`score` is how badly the phones fit, in robust standard deviations above its speaker's median."""
 
     id: str
     score: float
@@ -34,15 +33,20 @@ def ranked(monophones: Model, corpus: Corpus, workers: Workers) -> list[Suspect]
 
     def misfit(utterance: Utterance) -> float | None:
         own = [phones[context] for context in utterance.contexts.tolist()]
-        found = aligner.align(observations_of(corpus.features, [utterance.id]), own, {})
+        found = aligner.align(corpus.frames_for(monophones, Batch.of([utterance]))[0], own, {})
         return found.misfit if found else None
 
     found = zip(corpus.utterances, workers.map(misfit, corpus.utterances, "checking"), strict=True)
-    misfits = {utterance.id: own for utterance, own in found if own is not None}
-    values = np.array(list(misfits.values()) or [0.0])
-    usual = np.median(values)
-    spread = max(_MAD_TO_DEVIATION * np.median(np.abs(values - usual)), 1e-6)
-    suspects = (Suspect(name, float((own - usual) / spread)) for name, own in misfits.items())
+    by_speaker: dict[str, dict[str, float]] = {}
+    for utterance, own in found:
+        if own is not None:
+            by_speaker.setdefault(utterance.speaker, {})[utterance.id] = own
+    excess = {}
+    for misfits in by_speaker.values():
+        usual = float(np.median(list(misfits.values())))
+        excess |= {name: own - usual for name, own in misfits.items()}
+    spread = max(_MAD_TO_DEVIATION * float(np.median(np.abs(list(excess.values()) or [0.0]))), 1e-6)
+    suspects = (Suspect(name, own / spread) for name, own in excess.items())
     return sorted(suspects, key=lambda own: -own.score)
 
 

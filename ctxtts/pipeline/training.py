@@ -13,6 +13,7 @@ from ctxtts.model import Model
 from ctxtts.parallel import Workers
 from ctxtts.pipeline.corpus import Corpus
 from ctxtts.pipeline.expectation import Pass, as_tied, embedded, run_pass
+from ctxtts.pipeline.speaker_training import with_renewed_transforms, with_speakers
 from ctxtts.settings import TrainingSettings
 from ctxtts.streams import DURATION, Stream
 
@@ -74,8 +75,19 @@ def reestimate(model: Model, corpus: Corpus, settings: TrainingSettings, workers
 
 def train(model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers) -> Model:
     for iteration in range(1, settings.iterations + 1):
-        model, log_likelihood = reestimate(model, corpus, settings, workers)
-        report_iteration("iteration", iteration, settings.iterations, log_likelihood)
+        model = iterate("iteration", iteration, corpus, settings, workers, model)
+    return model
+
+
+def iterate(
+    stage: str, iteration: int, corpus: Corpus, settings: TrainingSettings, workers: Workers, model: Model
+) -> Model:
+    """One reported iteration, counted from 1. Speakers' transforms change slowly, and are renewed at every third."""
+    model = with_speakers(model, corpus, settings)
+    if settings.speaker_adaptive and iteration % 3 == 1:
+        model = with_renewed_transforms(model, corpus, settings, workers)
+    model, log_likelihood = reestimate(model, corpus, settings, workers)
+    report_iteration(stage, iteration, settings.iterations, log_likelihood)
     return model
 
 

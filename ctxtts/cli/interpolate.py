@@ -1,0 +1,35 @@
+from pathlib import Path
+
+import click
+
+from ctxtts.cli import options
+
+
+@click.command("interpolate")
+@click.option(
+    "--voice",
+    "voices",
+    type=(options.PATH, float),
+    multiple=True,
+    required=True,
+    metavar="MODEL WEIGHT",
+    help="Once for each voice. The weights are scaled to sum to 1.",
+)
+@options.path("--out", "MODEL", "Where to write the model.")
+@options.stage
+def command(stage: options.Stage, voices: tuple[tuple[Path, float], ...], out: Path) -> None:
+    """Mix voices that share their trees, such as those adapted from one voice.
+
+    \b
+    Example:
+      ctxtts interpolate --voice ann 0.7 --voice bob 0.3 --out between
+    """
+    from ctxtts.formats.native_model import write_model
+    from ctxtts.pipeline.interpolation import interpolate
+    from ctxtts.pipeline.model_sources import load_model, model_output
+
+    if len(voices) < 2:
+        raise click.UsageError("Give --voice at least twice.")
+    file, loaded = model_output(out), [(path, load_model(path, stage.config)) for path, _ in voices]
+    write_model(file, interpolate(loaded, [weight for _, weight in voices]))
+    click.echo(f"voice: {out}")

@@ -1,0 +1,16 @@
+"""From a figure to a file's bytes."""
+
+import io
+import warnings
+
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+
+def as_bytes(figure: Figure, kind: str) -> bytes:
+    """`kind` is "png", "svg" or "pdf"."""
+    buffer = io.BytesIO()
+    with rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # A name in another script is drawn as boxes.
+        figure.savefig(buffer, format=kind, dpi=100)
+    return buffer.getvalue()

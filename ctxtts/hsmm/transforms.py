@@ -1,0 +1,64 @@
+"""Affine transforms of a stream, block diagonal over its windows.
+
+A transform is [windows, size, size + 1]: each window's matrix, with the bias as its last column.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ctxtts.hsmm.gaussians import Gaussians
+from ctxtts.streams import PRESENT_ABOVE, Stream
+
+
+def identity(stream: Stream) -> np.ndarray:
+    return np.tile(np.eye(stream.size, stream.size + 1), (len(stream.windows), 1, 1))
+
+
+def shift(stream: Stream, by: np.ndarray | float) -> np.ndarray:
+    """Moves the static values."""
+    transform = identity(stream)
+    transform[0, :, -1] = by
+    return transform
+
+
+def inverse(transform: np.ndarray) -> np.ndarray:
+    matrices = np.linalg.inv(transform[..., :-1])
+    return np.concatenate([matrices, -matrices @ transform[..., -1:]], axis=-1)
+
+
+def composed(second: np.ndarray, first: np.ndarray) -> np.ndarray:
+    result: np.ndarray = second[..., :-1] @ first
+    result[..., -1] += second[..., -1]
+    return result
+
+
+def applied(transform: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """To each row of `values` [rows, width]."""
+    blocks = values.reshape(len(values), *transform.shape[:2]).swapaxes(0, 1)
+    moved = blocks @ transform[..., :-1].swapaxes(1, 2) + transform[:, None, :, -1]
+    return moved.swapaxes(0, 1).reshape(values.shape)
+
+
+def carried(transform: np.ndarray, gaussians: Gaussians) -> Gaussians:
+    """The Gaussians of transformed values. Of each covariance, only the diagonal is kept."""
+    squared = np.square(transform)
+    squared[..., -1] = 0
+    return Gaussians(applied(transform, gaussians.mean), applied(squared, gaussians.variance), gaussians.presence)
+
+
+def columns_of(frames: np.ndarray, streams: Sequence[Stream]) -> dict[str, np.ndarray]:
+    """Each stream's part of `frames`, as a view."""
+    edges = np.cumsum([0, *(stream.width for stream in streams)])
+    return {stream.name: frames[:, edges[place] : edges[place + 1]] for place, stream in enumerate(streams)}
+
+
+def transform_frames(frames: np.ndarray, streams: Sequence[Stream], transforms: Mapping[str, np.ndarray]) -> float:
+    """In place, leaving absent values absent. Returns what the change of scale adds to the log-likelihood."""
+    columns, jacobian = columns_of(frames, streams), 0.0
+    for name, transform in transforms.items():
+        values, size = columns[name], transform.shape[1]
+        present = values > PRESENT_ABOVE
+        np.copyto(values, applied(transform.astype(np.float32), values), where=present)
+        jacobian += float(present[:, ::size].sum(axis=0) @ np.linalg.slogdet(transform[..., :-1])[1])
+    return jacobian

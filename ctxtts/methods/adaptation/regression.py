@@ -1,0 +1,191 @@
+"""Linear transforms from aligned frames, under a Gaussian prior.
+
+MLLR predicts the frames from their Gaussians' means, and constrained MLLR the means from the frames, so both need
+the same sums. Gales, "Maximum likelihood linear transformations for HMM-based speech recognition", 1998.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ctxtts.hsmm.gaussians import Gaussians
+from ctxtts.jit import kernel
+from ctxtts.streams import PRESENT_ABOVE, Stream
+
+_SWEEPS = 12
+
+
+@dataclass(frozen=True)
+class Sums:
+    """With x the regressors and then a 1, y the targets and p their precisions, for each window and target:
+
+    `gram` [..., windows, size, size + 1, size + 1] sums p x x', `pull` sums p y x, and `energy` sums p y y.
+    `counts` is [..., windows].
+    """
+
+    gram: np.ndarray
+    pull: np.ndarray
+    energy: np.ndarray
+    counts: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        stream: Stream,
+        frames: np.ndarray,
+        rows: np.ndarray,
+        gaussians: Gaussians,
+        constrained: bool,
+        classes: np.ndarray | None = None,
+        count: int = 1,
+    ) -> "Sums":
+        """[count, ...]. `rows` is each frame's Gaussian, and `classes` each frame's class."""
+        shape, side = (count, len(stream.windows), stream.size), stream.size + 1
+        sums = cls(np.zeros((*shape, side, side)), np.zeros((*shape, side)), np.zeros(shape), np.zeros(shape[:2]))
+        used, rows = np.unique(rows, return_inverse=True)
+        classes = np.zeros(len(rows), np.int64) if classes is None else classes.astype(np.int64)
+        _add(
+            np.ascontiguousarray(frames, np.float32),
+            np.argsort(rows, kind="stable"),
+            rows,
+            classes,
+            gaussians.mean[used].astype(np.float64),
+            1 / np.maximum(gaussians.variance[used].astype(np.float64), 1e-12),
+            constrained,
+            *vars(sums).values(),
+        )
+        return sums
+
+    def __add__(self, other: "Sums") -> "Sums":
+        return Sums(*(own + vars(other)[name] for name, own in vars(self).items()))
+
+    def take(self, number: int) -> "Sums":
+        return Sums(*(own[number] for own in vars(self).values()))
+
+    def errors(self, transform: np.ndarray) -> np.ndarray:
+        """[windows, size]: the squared errors of the targets, times their precisions."""
+        fitted = np.einsum("wij,wijk,wik->wi", transform, self.gram, transform)
+        return np.maximum(self.energy - 2 * (transform * self.pull).sum(axis=-1) + fitted, 0)
+
+
+@kernel
+def _add(
+    frames: np.ndarray,
+    order: np.ndarray,
+    rows: np.ndarray,
+    classes: np.ndarray,
+    means: np.ndarray,
+    precisions: np.ndarray,
+    constrained: bool,
+    gram: np.ndarray,
+    pull: np.ndarray,
+    energy: np.ndarray,
+    counts: np.ndarray,
+) -> None:
+    """A Gaussian's frames share their precisions, so they are summed first and weighted once."""
+    windows, size = energy.shape[1:]
+    scatter, cross, squares = np.zeros((size + 1, size + 1)), np.zeros((size, size + 1)), np.zeros(size)
+    x, y = np.ones(size + 1), np.ones(size)
+    for window in range(windows):
+        first = window * size
+        for place, frame in enumerate(order):
+            row, target = rows[frame], classes[frame]
+            if frames[frame, first] > PRESENT_ABOVE:
+                for i in range(size):
+                    seen, expected = np.float64(frames[frame, first + i]), means[row, first + i]
+                    x[i], y[i] = (seen, expected) if constrained else (expected, seen)
+                for i in range(size + 1):
+                    for j in range(size + 1):
+                        scatter[i, j] += x[i] * x[j]
+                for i in range(size):
+                    squares[i] += y[i] * y[i]
+                    for j in range(size + 1):
+                        cross[i, j] += y[i] * x[j]
+            if place + 1 < len(order) and rows[order[place + 1]] == row:
+                continue
+            counts[target, window] += scatter[size, size]
+            flat = scatter.reshape(-1)
+            for i in range(size):
+                precision, own = precisions[row, first + i], gram[target, window, i].reshape(-1)
+                for j in range(len(flat)):
+                    own[j] += precision * flat[j]
+                for j in range(size + 1):
+                    pull[target, window, i, j] += precision * cross[i, j]
+                    cross[i, j] = 0.0
+                energy[target, window, i] += precision * squares[i]
+                squares[i] = 0.0
+            for j in range(len(flat)):
+                flat[j] = 0.0
+
+
+@dataclass(frozen=True)
+class Prior:
+    """How many frames' worth of belief there is that a transform is as `mean` [windows, size, size + 1].
+
+    `slopes` are the entries of the matrix, for regressors of the variance `spread` [windows, size]. `level` is the
+    value at the centre of the data.
+    """
+
+    mean: np.ndarray
+    spread: np.ndarray
+    slopes: float
+    level: float
+
+
+def spread_of(sums: Sums) -> np.ndarray:
+    """[windows, size]: each regressor's variance, plus a Gaussian's, so that one Gaussian alone has some."""
+    own, weights = np.arange(sums.energy.shape[1]), np.maximum(sums.gram[..., -1, -1], 1e-300)
+    mean = sums.gram[:, own, own, -1] / weights
+    return np.maximum(sums.gram[:, own, own, own] / weights - mean**2, 0) + sums.counts[:, None] / weights
+
+
+def most_probable(sums: Sums, prior: Prior, constrained: bool) -> np.ndarray:
+    """The transform. A window with no frames keeps the prior's."""
+    result, size = prior.mean.copy(), sums.energy.shape[1]
+    for window in np.flatnonzero(sums.counts).tolist():
+        gram, count = sums.gram[window], sums.counts[window]
+        centre, usual = gram[:, -1] / gram[:, -1, -1:], gram[:, -1, -1] / count
+        # The small term keeps the equations regular with no prior and too few frames.
+        on_slopes = np.diag(np.r_[prior.spread[window], 0]) * (prior.slopes + 1e-9 * count)
+        precision = usual[:, None, None] * (on_slopes + prior.level * centre[:, :, None] * centre[:, None, :])
+        covariance = np.linalg.inv(gram + precision)
+        pull = sums.pull[window] + np.einsum("ijk,ik->ij", precision, prior.mean[window])
+        least_squares = np.einsum("ijk,ik->ij", covariance, pull)
+        if constrained:
+            _climb(result[window], np.linalg.inv(result[window, :, :size]), covariance, least_squares, count)
+        else:
+            result[window] = least_squares
+    return result
+
+
+@kernel
+def _climb(
+    transform: np.ndarray, inverse: np.ndarray, covariance: np.ndarray, least_squares: np.ndarray, count: float
+) -> None:
+    """Row by row, the best of the squared errors plus `count` log determinants. The determinant keeps its sign."""
+    size = len(transform)
+    direction, change, column = np.empty(size + 1), np.empty(size), np.empty(size)
+    for _ in range(_SWEEPS):
+        for i in range(size):
+            a = b = 0.0
+            for j in range(size):
+                column[j] = inverse[j, i]
+            for j in range(size + 1):
+                direction[j] = 0.0
+                for k in range(size):
+                    direction[j] += covariance[i, j, k] * column[k]
+            for j in range(size):
+                a += direction[j] * column[j]
+                b += least_squares[i, j] * column[j]
+            step = (math.sqrt(b * b + 4 * a * count) - b) / (2 * a)
+            for j in range(size):
+                change[j] = 0.0
+            for j in range(size + 1):
+                new = least_squares[i, j] + step * direction[j]
+                for k in range(size if j < size else 0):
+                    change[k] += (new - transform[i, j]) * inverse[j, k]
+                transform[i, j] = new
+            for j in range(size):
+                for k in range(size):
+                    inverse[j, k] -= column[j] * change[k] / (1 + change[i])

@@ -1,0 +1,73 @@
+"""Adapting one stream: transforms down a tree of classes, each with its parent's as the prior, and then MAP.
+
+Yamagishi, Kobayashi, Nakano, Ogata and Isogai, "Analysis of speaker adaptation algorithms for HMM-based speech
+synthesis and a constrained SMAPLR adaptation algorithm", 2009.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ctxtts.hsmm import transforms
+from ctxtts.hsmm.gaussians import Gaussians, Statistics, pooled
+from ctxtts.methods.adaptation.classes import Classes, cut
+from ctxtts.methods.adaptation.regression import Prior, Sums, most_probable, spread_of
+from ctxtts.methods.hard_trees import HardTrees
+from ctxtts.settings import AdaptationSettings
+from ctxtts.streams import PRESENT_ABOVE, Stream
+
+_LEVEL_SHARE = 0.1  # A class's level needs far less data than its slopes.
+
+
+def adapted(
+    trees: HardTrees, stream: Stream, frames: np.ndarray, rows: np.ndarray, settings: AdaptationSettings
+) -> tuple[HardTrees, int]:
+    """From `frames` [T, width] and the Gaussian of each. Also the number of transforms."""
+    statistics, constrained = _statistics(stream, frames, rows, len(trees.gaussians)), settings.transform == "cmllr"
+    classes = cut(trees, statistics.present[:, 0], settings.min_occupancy[stream.name])
+    sums = Sums.of(stream, frames, rows, trees.gaussians, constrained, classes.of_gaussians[rows], len(classes))
+    mean, variance = trees.gaussians.mean.astype(np.float64), trees.gaussians.variance.astype(np.float64)
+    for number, (transform, scale) in enumerate(_down_the_tree(stream, classes, sums, settings)):
+        members = np.flatnonzero(classes.of_gaussians == number)
+        own = trees.gaussians.take(members)
+        if constrained:
+            own = transforms.carried(transforms.inverse(transform), own)
+        else:
+            own = Gaussians(transforms.applied(transform, own.mean), own.variance * scale.ravel(), own.presence)
+        mean[members], variance[members] = own.mean, own.variance
+    moved = Gaussians(mean, variance, trees.gaussians.presence)
+    return replace(trees, gaussians=_towards(moved, statistics, settings.map_prior[stream.name])), len(classes)
+
+
+def _statistics(stream: Stream, frames: np.ndarray, rows: np.ndarray, size: int) -> Statistics:
+    present = frames > PRESENT_ABOVE
+    values = np.where(present, frames, 0).astype(np.float64)
+    each = np.hstack([np.ones((len(frames), 1)), present[:, :: stream.width // stream.parts], values, values**2])
+    return Statistics(pooled(each, rows.astype(np.int64), size), stream.parts)
+
+
+def _down_the_tree(
+    stream: Stream, classes: Classes, sums: Sums, settings: AdaptationSettings
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Each class's transform, and what MLLR's errors say that its variances should be multiplied by."""
+    own = [sums.take(number) for number in range(len(classes))]
+    for number in reversed(range(1, len(classes))):
+        own[classes.parents[number]] += own[number]
+    spread, weight = spread_of(own[0]), settings.transform_prior[stream.name]
+    found: list[tuple[np.ndarray, np.ndarray]] = []
+    for parent, data in zip(classes.parents, own, strict=True):
+        if parent < 0:
+            prior, scale = Prior(transforms.identity(stream), spread, weight, 0.0), np.ones_like(spread)
+        else:
+            prior, scale = Prior(found[parent][0], spread, weight, _LEVEL_SHARE * weight), found[parent][1]
+        transform, belief = most_probable(data, prior, settings.transform == "cmllr"), _LEVEL_SHARE * weight + 1e-9
+        found.append((transform, (data.errors(transform) + belief * scale) / (data.counts[:, None] + belief)))
+    return found
+
+
+def _towards(gaussians: Gaussians, statistics: Statistics, weight: float) -> Gaussians:
+    """MAP means and voiced weights, from a prior that counts as `weight` frames."""
+    weight = min(max(weight, 1e-9), 1e30)
+    mean = (weight * gaussians.mean + statistics.sums) / (weight + statistics.counts)
+    presence = (weight * gaussians.presence + statistics.present) / (weight + statistics.occupancy[:, None])
+    return Gaussians(mean, gaussians.variance, np.clip(presence, 0, 1))
