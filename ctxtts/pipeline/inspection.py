@@ -38,7 +38,8 @@ def _states(model: Model, stream: Stream, state: int | None) -> Sequence[int]:
 def overview(model: Model, streams: Sequence[Stream], top: int) -> Iterator[str]:
     """Lines: the analysis, and each stream's method, size, most used questions and share of speakers."""
     spec = model.spec
-    yield f"{spec.vocoder} at {spec.sample_rate} Hz, every {1000 * spec.frame_seconds:g} ms; {model.states} states a phone"
+    analysis = f"{spec.vocoder} at {spec.sample_rate} Hz, every {1000 * spec.frame_seconds:g} ms"
+    yield f"{analysis}; {model.states} states a phone"
     if labeller := Labeller.of_voice(model):
         yield f"front end: {labeller.name} {labeller.language}".rstrip()
     if model.speakers:
@@ -73,7 +74,8 @@ def paths(model: Model, streams: Sequence[Stream], state: int | None, context: s
     for stream in streams:
         predictor, table = model.predictors[stream.name], tables[stream.name]
         for number in _states(model, stream, state):
-            yield f"{state_title(stream, number)}: {_described(model, stream, table.gaussians.take(table.rows[:, number]))}"
+            gaussian = table.gaussians.take(table.rows[:, number])
+            yield f"{state_title(stream, number)}: {_described(model, stream, gaussian)}"
             steps = [step for own in outlines(predictor)[number : number + 1] for step in own.path(context)]
             most = len(steps) if isinstance(getattr(predictor, "values", predictor), HardTrees) else _MOST_STEPS
             for name, answer in islice(steps, most):

@@ -22,7 +22,7 @@ def with_speakers(model: Model, corpus: Corpus, settings: TrainingSettings) -> M
     """The model with every speaker named, and if that is asked for, with their mean log F0s brought together."""
     if len(corpus.speakers) < 2:
         return model
-    speakers = {name: {} for name in corpus.speakers} | model.speakers
+    speakers: dict[str, dict[str, np.ndarray]] = {name: {} for name in corpus.speakers} | model.speakers
     wanted = (settings.normalise_f0 or settings.speaker_adaptive) and "lf0" in model.predictors
     if wanted and (new := [name for name in corpus.speakers if "lf0" not in speakers[name]]):
         sums = {name: np.zeros(2) for name in corpus.speakers}

@@ -41,7 +41,7 @@ def ranked(monophones: Model, corpus: Corpus, workers: Workers) -> list[Suspect]
     for utterance, own in found:
         if own is not None:
             by_speaker.setdefault(utterance.speaker, {})[utterance.id] = own
-    excess = {}
+    excess: dict[str, float] = {}
     for misfits in by_speaker.values():
         usual = float(np.median(list(misfits.values())))
         excess |= {name: own - usual for name, own in misfits.items()}

@@ -103,6 +103,17 @@ def test_hts_engine_plays_a_distilled_voice_that_is_near_the_original(twenty, mo
         assert np.mean((copy - original) ** 2) < 0.5 * np.mean((hard - original) ** 2), stream
 
 
+@pytest.mark.parametrize("name", VARIANTS)
+def test_inspect_describes_follows_and_draws_every_method(models, tmp_path, name):
+    inspect = "inspect", "--model", models / name, "--stream", "lf0"
+    lines = succeed(*inspect, "--top", 2, "--draw", tmp_path / "tree.svg").stdout.splitlines()
+    assert read_model(models / name).predictors["lf0"].summary in lines[-4]
+    assert lines[-1].split()[0].isdigit()
+    assert "lf0" in (tmp_path / "tree.svg").read_text()
+    path = succeed(*inspect, "--state", 4, "--label", read_labels(ENGLISH).names[3]).stdout
+    assert re.match(r".* Hz, voiced weight [\d.]+\n  (yes|no|[01]\.\d\d) ", path)
+
+
 @pytest.mark.parametrize("name", ["soft", "hmem"])
 def test_the_number_of_jobs_does_not_change_a_model(twenty, models, tmp_path, name):
     succeed(*clustering(twenty, tmp_path / "one"), "--config", models / f"{name}.toml", "--jobs", 1)
