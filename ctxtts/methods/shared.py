@@ -24,7 +24,9 @@ _STUNTING_SHARE = 0.25
 def fit(task: Task, streams: Sequence[Evidence]) -> list[Predictor]:
     _warn_of_speakers(task)
     settings = task.config.clustering
-    factors: dict[str, float | None] = {name: PAPER_FACTOR if own is None else own for name, own in settings.mdl_factor.items()}
+    factors: dict[str, float | None] = {
+        name: PAPER_FACTOR if own is None else own for name, own in settings.mdl_factor.items()
+    }
     sized = replace(task, config=replace(task.config, clustering=replace(settings, mdl_factor=factors)))
     return hard.fit(sized, [replace(own, speakers=task.samples.speakers) for own in streams])
 

@@ -29,7 +29,8 @@ def parameter_output(path: Path, spec: FeatureSpec, kind: str, overwrite: bool =
         found = "parameters that ctxtts did not make"
         if old:
             differences = "; ".join(old.spec.differences(spec))
-            found = f"parameters of other settings ({differences})" if differences else f"{old.notes.get('kind')} ones"
+            found = "parameters of other settings" + f" ({differences})" * bool(differences)
+            found = found if differences or old.notes.get("kind") == kind else f"{old.notes.get('kind')} ones"
         raise FileError(path, f"already holds {found}. Choose another folder, or pass --overwrite.")
     for file in others:
         file.unlink()

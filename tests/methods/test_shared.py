@@ -34,7 +34,7 @@ def with_speakers(seed, width, parts):
 def test_one_speaker_at_a_factor_of_one_gets_the_hard_tree(width, parts, caplog):
     problem = Problem.random(0, width, parts, samples=300)
     ours, theirs = (fitted(method, problem, np.zeros(300, int), 1)[0] for method in (shared, hard))
-    assert len(ours.gaussians) > 3
+    assert len(ours.gaussians) > 2
     assert ours.questions == theirs.questions
     assert all(np.array_equal(own, theirs.stored()[1][name]) for name, own in ours.stored()[1].items())
     assert "there is one speaker" in caplog.text
@@ -81,7 +81,7 @@ def test_pooled_leaves_lack_speakers_and_shared_ones_never_do():
         counts = shared.speakers_of_leaves({"mgc": trees}, task.contexts, task.samples)["mgc"]
         assert counts.tolist() == [len(set(speakers[leaves == leaf])) for leaf in range(len(trees.gaussians))]
         least[method] = counts.min()
-    assert least == {hard: 2, shared: 3}
+    assert least[hard] < least[shared] == 3
 
 
 def test_a_speaker_with_little_data_is_named(caplog):

@@ -9,7 +9,7 @@ from ctxtts.formats.native_model import read_model
 from ctxtts.pipeline.demo import CORPUS
 from tests.conftest import refusal, succeed
 
-LINE = (CORPUS / "labels" / "demo_030.lab").read_text().splitlines()[4]
+LINE = "100 200 " + (CORPUS / "labels" / "demo_030.lab").read_text().splitlines()[4]
 
 
 def inspect(model, *flags):

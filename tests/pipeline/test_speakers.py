@@ -11,7 +11,7 @@ import soundfile
 from scipy.signal import resample_poly
 
 from ctxtts.errors import FileError
-from ctxtts.formats.labels import read_labels
+from ctxtts.formats.labels import Labels, read_labels, write_labels
 from ctxtts.formats.native_model import read_model, write_model
 from ctxtts.formats.parameter_folder import ParameterFolder
 from ctxtts.pipeline.demo import CORPUS
@@ -31,11 +31,20 @@ def make_speaker(folder, name, numbers):
         samples, rate = soundfile.read(CORPUS / "wav" / f"demo_{number:03d}.opus")
         stretched = resample_poly(0.7 * samples, round(20 * STRETCH[name]), 20)
         soundfile.write(folder / "wav" / f"{name}_{number:03d}.wav", stretched, rate)
-        labels = read_labels(CORPUS / "labels" / f"demo_{number:03d}.lab")
-        times = (labels.times[:, 0] * STRETCH[name]).astype(int)
-        lines = (f"{start} {end} {own}\n" for (start, end), own in zip(times, labels.names, strict=True))
-        (folder / "labels" / f"{name}_{number:03d}.lab").write_text("".join(lines))
+        shutil.copy(CORPUS / "labels" / f"demo_{number:03d}.lab", folder / "labels" / f"{name}_{number:03d}.lab")
     return folder
+
+
+def time_as_originals(speaker, voice):
+    """Gives its labels the times that the original speaker's voice hears, stretched."""
+    files, plain = sorted((speaker / "labels").iterdir()), speaker / "plain"
+    (speaker / "ids").write_text("\n".join(file.stem.replace("new", "demo") for file in files))
+    succeed("extract", "--wav", CORPUS / "wav", "--list", speaker / "ids", "--out", plain)
+    inputs = "--features", plain, "--labels", CORPUS / "labels", "--list", speaker / "ids"
+    succeed("align", "--model", voice, *inputs, "--level", "phone", "--out", plain / "lab")
+    for file in files:
+        labels = read_labels(plain / "lab" / file.name.replace("new", "demo"))
+        write_labels(file, Labels(labels.names, (labels.times * STRETCH["new"]).astype(int)))
 
 
 def building(people, out, *flags):
@@ -44,7 +53,7 @@ def building(people, out, *flags):
 
 
 @pytest.fixture(scope="module")
-def world(tmp_path_factory):
+def world(twenty, tmp_path_factory):
     """people/ make the shared average/; new/ is adapted to, as mine; held/ is more of new."""
     folder = tmp_path_factory.mktemp("speakers")
     make_speaker(folder / "people" / "low", "low", range(1, 13))
@@ -52,6 +61,7 @@ def world(tmp_path_factory):
     new, held = make_speaker(folder / "new", "new", range(25, 30)), make_speaker(folder / "held", "new", range(30, 35))
     succeed(*building(folder / "people", folder / "average", "--method", "shared", "--sat"))
     succeed("extract", "--wav", held / "wav", "--out", held / "features")
+    time_as_originals(held, twenty / "voice")
     succeed(*adapting(folder / "average", new, folder / "mine"))
     return folder
 
@@ -104,7 +114,7 @@ def test_folders_a_table_and_a_mask_give_one_model(world, tmp_path):
         result = succeed(*cluster, "--model", model, "--labels", *flags, "--out", tmp_path / "out")
         assert "one speaker" not in result.stderr
         trees.append(read_model(tmp_path / "out").predictors["lf0"].gaussians.mean)
-    assert trees[0] == pytest.approx(trees[1]) == pytest.approx(trees[2])
+    np.testing.assert_allclose(trees[1:], [trees[0]] * 2, rtol=1e-6, atol=1e-9)
     assert "one speaker" in succeed(*cluster, "--model", model, "--labels", flat, "--out", tmp_path / "out").stderr
 
 
@@ -167,7 +177,7 @@ def test_hts_engine_plays_an_adapted_voice_and_an_htsvoice_adapts(world, tmp_pat
     voice = export(world / "mine", tmp_path / "mine.htsvoice", "--no-gv")
     assert_same_speech(ours(world / "mine", ENGLISH, tmp_path, "--no-gv"), engine(voice, ENGLISH, tmp_path))
     succeed(*adapting(export(world / "average", tmp_path / "average.htsvoice"), world / "new", tmp_path / "again"))
-    found, expected = (scores(world, own, tmp_path / "gen") for own in (tmp_path / "again", world / "mine"))
+    found, expected = (scores(world, own, tmp_path / f"of-{own.name}") for own in (tmp_path / "again", world / "mine"))
     assert found["mcd_db"] == pytest.approx(expected["mcd_db"], abs=0.1)
 
 
@@ -197,7 +207,9 @@ def test_a_voice_from_text_adapts_from_text_and_says_new_text(world, tmp_path):
     succeed("adapt", "--model", tmp_path / "average", "--wav", new, "--text", new, "--out", tmp_path / "mine")
     succeed("say", "--model", tmp_path / "mine", "A new sentence, never heard.", "--out", tmp_path / "said" / "a.wav")
     succeed("extract", "--wav", tmp_path / "said", "--out", tmp_path / "heard")
-    assert np.median(pitch(tmp_path / "heard")) == pytest.approx(np.median(pitch(world / "held" / "features")), abs=0.12)
+    assert np.median(pitch(tmp_path / "heard")) == pytest.approx(
+        np.median(pitch(world / "held" / "features")), abs=0.12
+    )
 
 
 def test_a_mix_lies_between_its_voices(world, twenty, tmp_path):
