@@ -132,11 +132,11 @@ class HmemSettings:
 class AdaptationSettings:
     """Amounts are in frames, and for durations in phones."""
 
-    transform: str = _one_of("mllr", "cmllr")
+    transform: str = _one_of("cmllr", "mllr")
     iterations: int = _between(3, 1, 100)
-    min_occupancy: dict[str, float] = _per_stream(float("inf"), mgc=200.0, lf0=200.0, bap=200.0, dur=30.0)
-    transform_prior: dict[str, float] = _per_stream(1e9, mgc=1000.0, lf0=1000.0, bap=1000.0, dur=100.0)
-    map_prior: dict[str, float] = _per_stream(float("inf"), mgc=30.0, lf0=100.0, bap=30.0, dur=20.0)
+    min_occupancy: dict[str, float] = _per_stream(float("inf"), mgc=70.0, lf0=100.0, bap=70.0, dur=100.0)
+    transform_prior: dict[str, float] = _per_stream(1e9, mgc=500.0, lf0=500.0, bap=500.0, dur=10000.0)
+    map_prior: dict[str, float] = _per_stream(float("inf"), mgc=25.0, lf0=100.0, bap=25.0, dur=50.0)
     gv_prior: float = _between(1.0, 0, 1e9)
 
 

@@ -11,7 +11,7 @@ from ctxtts.cli import options
 @options.text_or_labels
 @options.path("--features", "DIR", "In place of --wav: the output of extract, or HTS cmp files.", required=False)
 @options.path("--out", "MODEL", "Where to write the new voice.")
-@options.setting("--transform", "adaptation.transform", metavar="mllr|cmllr", help="Which to fit. [default: mllr]")
+@options.setting("--transform", "adaptation.transform", metavar="mllr|cmllr", help="Which to fit. [default: cmllr]")
 @options.f0_range
 @options.channel
 @options.ignore_times

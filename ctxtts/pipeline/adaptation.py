@@ -23,6 +23,7 @@ from ctxtts.streams import DURATION, PRESENT_ABOVE, Stream
 log = logging.getLogger(__name__)
 
 _SHORTEST_STAY = 1.0
+_PACE_PRIOR = 1500.0  # In frames.
 
 
 def adapt(
@@ -110,7 +111,8 @@ def _estimated(
             )
         # How long a recording's silences are says nothing of its speaker's phones, so pauses keep their lengths.
         before, rows = _trees(model, name), tables[name].rows[batch.contexts, 0]
-        trees, count = adapted(before, stream, stays[speech], rows[speech], config.adaptation)
+        paced = _at_pace(before, rows[speech], stays[speech])
+        trees, count = adapted(paced, stream, stays[speech], rows[speech], replace(config.adaptation, transform="mllr"))
         laws, is_pause = trees.gaussians, np.isin(np.arange(len(trees.gaussians)), np.setdiff1d(rows, rows[speech]))
         mean = np.where(is_pause[:, None], before.gaussians.mean, np.maximum(laws.mean, _SHORTEST_STAY))
         variance = np.where(is_pause[:, None], before.gaussians.variance, laws.variance)
@@ -130,6 +132,13 @@ def _estimated(
             firsts = [own.labels.names[0] for own in batch.utterances]
             gv[stream.name] = global_variance.adapted(gv[stream.name], heard, firsts, config.adaptation.gv_prior)
     return replace(model, predictors=predictors, gv=gv), counts
+
+
+def _at_pace(trees: HardTrees, rows: np.ndarray, stays: np.ndarray) -> HardTrees:
+    """Every stay scaled alike, which a transform that is held near the identity could not do."""
+    laws = trees.gaussians
+    ratio = (stays.sum() + _PACE_PRIOR) / (laws.mean[rows].sum() + _PACE_PRIOR)
+    return replace(trees, gaussians=replace(laws, mean=ratio * laws.mean, variance=ratio**2 * laws.variance))
 
 
 def _least(model: Model, stream: Stream) -> np.ndarray:

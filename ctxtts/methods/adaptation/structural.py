@@ -17,6 +17,7 @@ from ctxtts.settings import AdaptationSettings
 from ctxtts.streams import PRESENT_ABOVE, Stream
 
 _LEVEL_SHARE = 0.1  # A class's level needs far less data than its slopes.
+_VOICING_SHARE = 0.15  # No transform has moved the voiced weights, so their prior deserves less belief.
 
 
 def adapted(
@@ -69,5 +70,6 @@ def _towards(gaussians: Gaussians, statistics: Statistics, weight: float) -> Gau
     """MAP means and voiced weights, from a prior that counts as `weight` frames."""
     weight = min(max(weight, 1e-9), 1e30)
     mean = (weight * gaussians.mean + statistics.sums) / (weight + statistics.counts)
+    weight *= _VOICING_SHARE
     presence = (weight * gaussians.presence + statistics.present) / (weight + statistics.occupancy[:, None])
     return Gaussians(mean, gaussians.variance, np.clip(presence, 0, 1))
