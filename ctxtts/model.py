@@ -8,6 +8,7 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.context.questions import Question
 from ctxtts.hsmm.gaussians import Table
 from ctxtts.methods.base import Predictor
+from ctxtts.methods.fujisaki.intonation import Intonation
 from ctxtts.methods.hard_trees import HardTrees
 from ctxtts.streams import DURATION, FeatureSpec, Stream
 
@@ -32,6 +33,8 @@ class Model:
     examples: tuple[str, ...] = ()  # Contexts from training, kept where export will have to distil.
     speakers: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
     leaf_speakers: dict[str, np.ndarray] = field(default_factory=dict)  # How many had data in each hard leaf.
+    example_lengths: tuple[int, ...] = ()  # Of the utterances that `examples` are.
+    intonation: Intonation | None = None  # It gives F0 when speaking. The predictor of lf0 still aligns and voices.
 
     @property
     def streams(self) -> tuple[Stream, ...]:
@@ -49,4 +52,5 @@ class Model:
 
     @property
     def summary(self) -> str:
-        return ", ".join(f"{stream.name}: {self.predictors[stream.name].summary}" for stream in self.streams)
+        streams = ", ".join(f"{stream.name}: {self.predictors[stream.name].summary}" for stream in self.streams)
+        return streams + (f", intonation: {self.intonation.summary}" if self.intonation else "")

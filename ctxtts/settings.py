@@ -5,7 +5,7 @@ from typing import Any
 
 from ctxtts.streams import DELTA_WINDOWS, MAX_STATES, Window
 
-METHOD_NAMES = ("hard", "soft", "shared", "hmem")
+METHOD_NAMES = ("hard", "soft", "shared", "hmem", "fujisaki")
 FRONT_END_NAMES = ("festival", "openjtalk", "espeak", "lexicon", "letters")
 MAX_SPLITS = 10_000
 
@@ -129,6 +129,25 @@ class HmemSettings:
 
 
 @dataclass(frozen=True)
+class FujisakiSettings:
+    """None is "auto": found from the labels, or learnt."""
+
+    trainer: str = _one_of("unified", "two-stage")
+    rules: str | None = None
+    alpha: float | None = _between(None, 0.5, 10)
+    beta: float | None = _between(None, 5, 100)
+    base: str = _one_of("learnt", "lowest")
+    leads: str = _one_of("learnt", "rules", "none")
+    noise: float | None = _between(None, 1e-3, 10)
+    min_commands: int = _between(5, 1, 1_000_000)
+    resplit: bool = False
+    shrinkage: float = _between(0.0, 0, 1e6)
+    max_splits: int = _between(500, 0, MAX_SPLITS)
+    residual: str = _one_of("none", "hard", "soft")
+    command_cost: float = _between(2e-4, 0, 1)
+
+
+@dataclass(frozen=True)
 class AdaptationSettings:
     """Amounts are in frames, and for durations in phones."""
 
@@ -150,6 +169,8 @@ class ExportSettings:
 class GenerationSettings:
     rate: float = _between(1.0, 0.1, 10)
     pitch_shift: float = _between(0.0, -36, 36)
+    phrase_strength: float = _between(1.0, 0, 5)
+    accent_strength: float = _between(1.0, 0, 5)
     voicing_threshold: float = _between(0.5, 0, 1)
     gv: bool = True
     gv_weight: float = _between(1.0, 0.01, 100)
@@ -179,6 +200,7 @@ class Config:
     clustering: ClusteringSettings = field(default_factory=ClusteringSettings)
     soft: SoftSettings = field(default_factory=SoftSettings)
     hmem: HmemSettings = field(default_factory=HmemSettings)
+    fujisaki: FujisakiSettings = field(default_factory=FujisakiSettings)
     adaptation: AdaptationSettings = field(default_factory=AdaptationSettings)
     export: ExportSettings = field(default_factory=ExportSettings)
     generation: GenerationSettings = field(default_factory=GenerationSettings)

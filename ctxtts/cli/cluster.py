@@ -14,7 +14,7 @@ from ctxtts.cli import options
     "--streams",
     multiple=True,
     metavar="NAMES",
-    help="Those to replace, as in lf0,dur. [default: lf0 for soft, else all]",
+    help="Those to replace, as in lf0,dur. [default: lf0 for soft and fujisaki, else all]",
 )
 @options.path("--curves", "FILE", "Plot the learning curves, as .png, .svg or .pdf.", required=False)
 @options.path("--out", "MODEL", "Where to write the model.")

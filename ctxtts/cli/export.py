@@ -11,6 +11,7 @@ _APPLIES_TO = {
     "low_pass": ("htsvoice",),
     "big_endian": ("cmp",),
     "no_gv": ("htsvoice", "mmf"),
+    "no_intonation": ("htsvoice", "mmf"),
     "model": ("htsvoice", "mmf"),
 }
 
@@ -27,6 +28,7 @@ _APPLIES_TO = {
 @click.option("--big-endian", is_flag=True, help="For cmp: HTK's default byte order instead of little-endian.")
 @click.option("--low-pass", type=float, metavar="HZ", help="For htsvoice: add a filter stream; noise lies above it.")
 @click.option("--no-gv", is_flag=True, help="Leave the global variance out.")
+@click.option("--no-intonation", is_flag=True, help="Leave Fujisaki intonation out, rather than distil it.")
 @options.overwrite
 @options.stage
 def command(
@@ -40,6 +42,7 @@ def command(
     big_endian: bool,
     low_pass: float | None,
     no_gv: bool,
+    no_intonation: bool,
     overwrite: bool,
 ) -> None:
     """Write a voice or features for HTS, hts_engine, Festival or Open JTalk.
@@ -65,6 +68,7 @@ def command(
     elif model:
         voice = model.load(stage.config)
         voice = replace(voice, gv={}) if no_gv else voice
+        voice = replace(voice, intonation=None) if no_intonation else voice
         names = [name for own in read_all_labels(labels, stage.ids).values() for name in own.names] if labels else []
         if kind == "htsvoice":
             voice = voice if low_pass is None else export.with_low_pass(voice, low_pass)

@@ -17,6 +17,9 @@ from ctxtts.cli import options
     help="Predict them, or keep the labels' phone or state times.",
 )
 @options.delivery
+@options.path("--write-commands", "DIR", "Write each utterance's Fujisaki commands, as ID.txt.", required=False)
+@click.option("--textgrid", is_flag=True, help="Write those as ID.TextGrid instead.")
+@options.path("--commands", "PATH", "Take F0 from edited commands: such a folder, or one file.", required=False)
 @options.path("--wav", "DIR", "Also vocode, into this folder.", required=False)
 @options.postfilter
 @options.overwrite
@@ -27,6 +30,9 @@ def command(
     labels: Path,
     out: Path,
     durations: str,
+    write_commands: Path | None,
+    textgrid: bool,
+    commands: Path | None,
     wav: Path | None,
     overwrite: bool,
 ) -> None:
@@ -36,10 +42,14 @@ def command(
     Example:
       ctxtts generate --model voice --labels new-labels --out gen --wav gen-wav
     """
+    if textgrid and not write_commands:
+        raise click.UsageError("--textgrid needs --write-commands.")
+    from ctxtts.pipeline.command_exchange import Exchange
     from ctxtts.pipeline.generation import generate, read_all_labels
 
     voice, wanted = model.load(stage.config), read_all_labels(labels, stage.ids)
-    folder = generate(voice, wanted, out, stage.config.generation, stage.workers, durations, overwrite)
+    exchange = Exchange(commands, write_commands, textgrid)
+    folder = generate(voice, wanted, out, stage.config.generation, stage.workers, durations, overwrite, exchange)
     if wav:
         from ctxtts.pipeline.vocoding import vocode
 

@@ -152,10 +152,13 @@ analysis = together(
     setting("--sample-rate", "analysis.sample_rate", type=int, metavar="HZ", help="Resample to 16000 to 48000 Hz."),
     channel,
 )
+timing_rules = setting(
+    "--timing-rules", "fujisaki.rules", metavar="FILE", help="Where labels put Fujisaki commands. [default: detected]"
+)
 clustering = together(
     click.option(
         "--method",
-        metavar="hard|soft|shared|hmem",
+        metavar="hard|soft|shared|hmem|fujisaki",
         help="How to cluster. [default: the config's for each stream: hard]",
     ),
     setting(
@@ -165,6 +168,7 @@ clustering = together(
         metavar="X",
         help="For all streams; more means fewer leaves. [default: by cross-validation]",
     ),
+    timing_rules,
     path(
         "--gv-questions",
         "FILE",
@@ -183,6 +187,8 @@ delivery = together(
     setting("--gv/--no-gv", "generation.gv", help="Restore natural variance. [default: gv]"),
     setting("--rate", "generation.rate", type=float, metavar="0.1..10", help="Speaking rate; 2 is twice as fast."),
     setting("--pitch-shift", "generation.pitch_shift", type=float, metavar="-36..36", help="In semitones."),
+    setting("--phrase-strength", "generation.phrase_strength", type=float, metavar="0..5", help="Scales Fujisaki's phrase commands."),
+    setting("--accent-strength", "generation.accent_strength", type=float, metavar="0..5", help="Scales its accent commands."),
 )
 front_end = together(
     setting("--language", "text.language", metavar="CODE", help="Such as en, ja or ru; see `espeak-ng --voices`."),

@@ -30,24 +30,30 @@ class SettingError(CtxttsError):
         self.key = key
 
 
-def read_config(path: Path) -> Config:
-    """The defaults, changed by the settings in a TOML file."""
+def read_toml(path: Path, example: str) -> tuple[dict[str, Any], str]:
+    """Its tables, and its text."""
     text = read_text(path, MAX_CONFIG_BYTES)
     for number, line in numbered_lines(text):
         if len(line) > _LONGEST_LINE:
             raise FileError(path, f"this line is over {_LONGEST_LINE} characters long. Break it up.", number)
-    config, section = Config(), ""
     try:
-        for section, values in tomllib.loads(text).items():
-            config = with_settings(config, {section: values})
+        return tomllib.loads(text), text
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise FileError(path, f"is not valid TOML: {error}. Compare it with configs/default.toml.") from None
+        raise FileError(path, f"is not valid TOML: {error}. Compare it with {example}.") from None
+
+
+def read_config(path: Path) -> Config:
+    """The defaults, changed by the settings in a TOML file."""
+    (tables, text), config, section = read_toml(path, "configs/default.toml"), Config(), ""
+    try:
+        for section, values in tables.items():
+            config = with_settings(config, {section: values})
     except SettingError as error:
-        raise FileError(path, str(error), _line_of(error.key, text, _line_of(section, text) or 1)) from None
+        raise FileError(path, str(error), line_of(error.key, text, line_of(section, text) or 1)) from None
     return config
 
 
-def _line_of(key: str, text: str, first: int = 1) -> int | None:
+def line_of(key: str, text: str, first: int = 1) -> int | None:
     """The first line from `first` on that names `key`: sections may have keys of the same name."""
     named = re.compile(rf"(?<![\w-]){re.escape(key)}[\"']?[ \t]*+[=\].]")
     lines = numbered_lines(text)

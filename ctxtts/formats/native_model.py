@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from ctxtts.formats.archive import Kind, read_archive, write_archive
 from ctxtts.methods.base import Predictor, Stored, member, nested
+from ctxtts.methods.fujisaki.intonation import Intonation
 from ctxtts.methods.hard_trees import HardTrees
 from ctxtts.methods.registry import predictor_kind
 from ctxtts.model import Model
@@ -33,7 +35,7 @@ def write_model(path: Path, model: Model) -> None:
         arrays.update({f"{group}/{key}": array for key, array in own.items()})
         return values
 
-    manifest = {
+    manifest: dict[str, Any] = {
         "features": model.spec.to_json(),
         "states": model.states,
         "weights": model.weights,
@@ -44,6 +46,11 @@ def write_model(path: Path, model: Model) -> None:
         "predictors": entries("predictors", model.predictors),
         "gv": entries("gv", model.gv),
     }
+    if model.example_lengths:
+        arrays["example_lengths"] = np.array(model.example_lengths)
+    if model.intonation:
+        manifest["intonation"], own = model.intonation.stored()
+        arrays |= {f"intonation/{key}": array for key, array in own.items()}
     write_archive(path, _KIND, manifest, arrays)
 
 
@@ -80,7 +87,21 @@ def _assembled(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> Model
     for number, speaker in enumerate(manifest.get("speakers", ())):
         found = ((stream, arrays.get(f"speakers/{number}/{stream.name}")) for stream in spec.observed)
         model.speakers[str(speaker)] = {own.name: _transform(array, own) for own, array in found if array is not None}
-    return model
+    lengths = tuple(arrays.get("example_lengths", np.zeros(0)).astype(np.int64).ravel().tolist())
+    if lengths and (min(lengths) < 1 or sum(lengths) != len(model.examples)):
+        raise ValueError("its example contexts do not add up to their utterances")
+    intonation = _intonation(member((manifest, arrays), "intonation"), model) if "intonation" in manifest else None
+    return replace(model, example_lengths=lengths, intonation=intonation)
+
+
+def _intonation(stored: Stored, model: Model) -> Intonation:
+    try:
+        residual, stream = None, model.spec.stream("lf0")
+        if "residual" in stored[0]:
+            residual = predictor_kind(stored[0]["residual"]["kind"]).restored(member(stored, "residual"), stream, model.states)
+        return Intonation.restored(stored, residual)
+    except ValueError as error:
+        raise ValueError(f"intonation: {error}") from None
 
 
 def _transform(array: np.ndarray, stream: Stream) -> np.ndarray:

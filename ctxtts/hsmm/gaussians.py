@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctxtts.jit import kernel
+from ctxtts.streams import PRESENT_ABOVE
 
 NEGLIGIBLE_WEIGHT = 1e-5
 """A voiced or unvoiced weight below this counts as impossible, as in HTS."""
@@ -72,6 +73,13 @@ class Statistics:
     def of_samples(cls, samples: np.ndarray) -> "Statistics":
         """One row for each row of `samples` [rows, width]."""
         return cls(np.hstack([np.ones((len(samples), 2)), samples, np.square(samples)]))
+
+    @classmethod
+    def of_frames(cls, frames: np.ndarray, parts: int) -> "Statistics":
+        """The same, where values may be absent."""
+        present = frames > PRESENT_ABOVE
+        values = np.where(present, frames, 0).astype(np.float64)
+        return cls(np.hstack([np.ones((len(frames), 1)), present[:, :: frames.shape[1] // parts], values, values**2]), parts)
 
     @classmethod
     def of_gaussians(cls, gaussians: Gaussians, occupancy: np.ndarray) -> "Statistics":

@@ -57,14 +57,27 @@ def distilled(
     predictor: Predictor, contexts: Contexts, weights: np.ndarray, leaves: int, workers: Workers
 ) -> HardTrees:
     """Trees of at most `leaves` each, nearest in KL divergence over the contexts, of `weights` [contexts, states]."""
-    questions: list[Question] = list(dict.fromkeys(predictor.tree_questions(contexts)))
-    answers, targets = contexts.answers(questions), predictions(predictor, contexts)
-    fields = group_by_field(questions, answers)
+    questions, targets = predictor.tree_questions(contexts), predictions(predictor, contexts)
+    return nearest_trees(questions, contexts, targets, weights, leaves, workers, _LEAST_GAIN)
+
+
+def nearest_trees(
+    questions: Sequence[Question],
+    contexts: Contexts,
+    targets: Sequence[Gaussians],
+    weights: np.ndarray,
+    leaves: int,
+    workers: Workers,
+    least_gain: float,
+) -> HardTrees:
+    """As `distilled`, for each state's `targets`."""
+    questions = list(dict.fromkeys(questions))
+    fields = group_by_field(questions, answers := contexts.answers(questions))
 
     def grow_one(state: int) -> tuple[Tree, Gaussians]:
         statistics = Statistics.of_gaussians(targets[state], weights[:, state])
         floors = Floors(targets[state].variance.min(axis=0).astype(np.float64))
-        tree = grow(statistics, fields, floors.variance, _LEAST_GAIN, 0.0).tree.pruned(leaves)
+        tree = grow(statistics, fields, floors.variance, least_gain, 0.0).tree.pruned(leaves)
         return tree, estimate(statistics.pooled(tree.leaves(answers), tree.leaf_count), floors)
 
     trees, gaussians = zip(*workers.map(grow_one, range(len(targets)), "distilling"), strict=True)

@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 
 def fit(task: Task, streams: Sequence[Evidence]) -> list[Predictor]:
-    apart = [own.stream.msd and task.config.clustering.voicing_tree for own in streams]
+    apart = [own.has_voicing and task.config.clustering.voicing_tree for own in streams]
     pieces = [
         piece
         for own, is_apart in zip(streams, apart, strict=True)
@@ -33,7 +33,7 @@ def fit(task: Task, streams: Sequence[Evidence]) -> list[Predictor]:
 
 def sized_trees(task: Task, streams: Sequence[Evidence]) -> list[HardTrees]:
     """Trees at each stream's MDL factor: the one that is set, or else the best in cross-validation."""
-    return trees_at(task, streams, [_factor(task, own) for own in streams])
+    return trees_at(task, streams, [chosen_factor(task, own) for own in streams])
 
 
 def trees_at(task: Task, streams: Sequence[Evidence], factors: Sequence[float]) -> list[HardTrees]:
@@ -69,7 +69,7 @@ def _grown(
     return grow(statistics, fields, evidence.floors.variance, factor * unit, least, speakers=speakers), unit
 
 
-def _factor(task: Task, evidence: Evidence) -> float:
+def chosen_factor(task: Task, evidence: Evidence) -> float:
     factor = task.config.clustering.mdl_factor.get(evidence.stream.name)
     if not task.folds or (factor is not None and task.curves is None):
         return 1.0 if factor is None else factor

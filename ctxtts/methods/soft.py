@@ -42,7 +42,7 @@ def fit(task: Task, streams: Sequence[Evidence]) -> list[Predictor]:
     predictors: list[Predictor] = []
     for evidence in streams:
         values = _soft_trees(task, value_evidence(evidence), candidates, soft)
-        if evidence.stream.msd:
+        if evidence.has_voicing:
             predictors.append(SeparateVoicing(values, *hard.sized_trees(task, [voicing_evidence(evidence)])))
         else:
             predictors.append(values)

@@ -9,10 +9,11 @@ from ctxtts.errors import CtxttsError
 from ctxtts.formats.files import check_writable
 from ctxtts.formats.native_model import VERSION, write_model
 from ctxtts.formats.questions import read_questions
+from ctxtts.formats.timing_rules import scheme_for
 from ctxtts.model import Model
 from ctxtts.parallel import Workers
 from ctxtts.pipeline.checkpoints import Step, digest, exclusive, run_steps
-from ctxtts.pipeline.clustering import Plan, check_plan, cluster, find_method, planned
+from ctxtts.pipeline.clustering import FUJISAKI, Plan, check_plan, cluster, find_method, planned
 from ctxtts.pipeline.corpus import Corpus
 from ctxtts.pipeline.extraction import survey
 from ctxtts.pipeline.model_sources import VOICE_FILE
@@ -89,6 +90,7 @@ def _steps(
         warn_of_suspects(ranked(monophones, corpus, workers))
         return monophones
 
+    intoned, plan = plan.get("lf0") == FUJISAKI, {name: own.replace(FUJISAKI, "hard") for name, own in plan.items()}
     steps = [*iterations("monophones"), Step("monophones", "checked", checked)]
     for number in range(1, config.clustering.rounds + 1):
         own_config, own_plan = (config, plan) if number == config.clustering.rounds else _early_round(config, plan)
@@ -98,6 +100,10 @@ def _steps(
             Step(f"clustered{number}", inputs, partial(clustered, own_config, own_plan)),
             *iterations(f"tied{number}"),
         ]
+    if intoned:
+        scheme = scheme_for(corpus.contexts, config.fujisaki.rules)
+        own_inputs = scheme, questions, config.fujisaki, config.soft, config.clustering
+        steps.append(Step("intonation", own_inputs, partial(clustered, config, {"lf0": FUJISAKI})))
     return steps
 
 

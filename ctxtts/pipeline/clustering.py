@@ -11,6 +11,10 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.context.numeric import QuestionSet
 from ctxtts.errors import CtxttsError, FileError, excerpt, suggestion
 from ctxtts.formats.questions import read_questions
+from ctxtts.formats.timing_rules import scheme_for
+from ctxtts.methods import hard, soft
+from ctxtts.methods.lookup import Lookup
+from ctxtts.pipeline.intonation_training import with_intonation
 from ctxtts.methods.base import Evidence, Method, Task
 from ctxtts.methods.hard_trees import HardTrees
 from ctxtts.methods.registry import METHODS
@@ -26,6 +30,7 @@ from ctxtts.streams import LOW_PASS, Stream
 
 log = logging.getLogger(__name__)
 
+FUJISAKI = "fujisaki"
 _FEWEST_USEFUL_SHARE = 0.03
 _NAMES_SHOWN = 4
 _AMBIGUITY_SAMPLE = 300
@@ -35,10 +40,18 @@ Plan = Mapping[str, str]
 """The method for each stream that is to be clustered."""
 
 
+def _check_fujisaki(questions: QuestionSet, contexts: Contexts, config: Config) -> None:
+    scheme_for(contexts, config.fujisaki.rules)
+    if config.fujisaki.residual == "soft":
+        soft.check(questions, contexts, config)
+
+
 def find_method(name: str) -> Method:
-    if name not in METHODS:
-        raise CtxttsError(f"there is no method {excerpt(name)}. {suggestion(name, METHODS)}")
-    return METHODS[name]
+    """Fujisaki intonation lies over a stream, whose own predictor is made by the hard method."""
+    known = METHODS | {FUJISAKI: Method(hard.fit, ("lf0",), _check_fujisaki)}
+    if name not in known:
+        raise CtxttsError(f"there is no method {excerpt(name)}. {suggestion(name, known)}")
+    return known[name]
 
 
 def load_questions(path: Path, contexts: Contexts) -> QuestionSet:
@@ -82,7 +95,10 @@ def planned(streams: Sequence[Stream], config: Config, method: str | None, names
         if name not in known:
             raise CtxttsError(f"the model has no stream {excerpt(name)}. {suggestion(name, known)}")
     chosen = [name for name in known if name in names or not names]
-    return {name: method or config.clustering.method.get(name, "hard") for name in chosen}
+    plan = {name: method or config.clustering.method.get(name, "hard") for name in chosen}
+    if others := [name for name, own in plan.items() if own == FUJISAKI and name != "lf0"]:
+        raise CtxttsError(f"fujisaki models lf0 alone, not {others[0]}. Give that stream another method.")
+    return plan
 
 
 def check_plan(plan: Plan, questions: QuestionSet, contexts: Contexts, config: Config) -> None:
@@ -132,8 +148,22 @@ def cluster(
     task = Task(corpus.contexts, corpus.samples[0], questions, config, workers, curves)
     if curves is not None and not task.folds:
         raise CtxttsError(f"learning curves need at least {2 * config.clustering.folds} utterances: two for each fold.")
-    model, found, evidence = gathered(model, corpus, plan, config, workers)
+    # Under Fujisaki intonation, a predictor of lf0 that answers any context is kept, to align and to voice.
+    intoned = plan.get("lf0") == FUJISAKI
+    if intoned and not isinstance(model.predictors["lf0"], Lookup):
+        plan = {name: method for name, method in plan.items() if name != "lf0"}
+    if plan:
+        model = _with_predictors(model, corpus, task, plan, gv_questions)
+    if intoned:
+        model = with_intonation(model, corpus, questions, config, workers, curves)
+    distils = model.intonation or not all(map(HardTrees.can_hold, model.predictors.values()))
+    kept = corpus.utterances[:: len(corpus.contexts) // _MOST_EXAMPLES + 1] if distils else []
+    examples = tuple(name for utterance in kept for name in utterance.labels.names)
+    return replace(model, examples=examples, example_lengths=tuple(len(own.contexts) for own in kept))
 
+
+def _with_predictors(model: Model, corpus: Corpus, task: Task, plan: Plan, gv_questions: QuestionSet | None) -> Model:
+    model, found, evidence = gathered(model, corpus, plan, task.config, task.workers)
     predictors = dict(model.predictors)
     for method in dict.fromkeys(plan.values()):
         streams = [own for own in evidence if plan[own.stream.name] == method]
@@ -141,8 +171,8 @@ def cluster(
             zip((own.stream.name for own in streams), find_method(method).fit(task, streams), strict=True)
         )
     phones = tuple(sorted({*model.phones, *corpus.contexts.phones}))
-    examples = () if all(map(HardTrees.can_hold, predictors.values())) else _examples(corpus)
-    model = with_gv(replace(model, predictors=predictors, phones=phones, examples=examples), found, gv_questions)
+    intonation = None if "lf0" in plan else model.intonation
+    model = with_gv(replace(model, predictors=predictors, phones=phones, intonation=intonation), found, gv_questions)
     counts = {}
     if len(corpus.speakers) > 1:
         counts = speakers_of_leaves({name: predictors[name] for name in plan}, corpus.contexts, task.samples)
@@ -151,9 +181,3 @@ def cluster(
     model = replace(model, leaf_speakers=kept | counts)
     log.info("clustered: %s", model.summary)
     return model
-
-
-def _examples(corpus: Corpus) -> tuple[str, ...]:
-    """The contexts of whole utterances, spread evenly over the corpus."""
-    kept = corpus.utterances[:: len(corpus.contexts) // _MOST_EXAMPLES + 1]
-    return tuple(dict.fromkeys(name for utterance in kept for name in utterance.labels.names))

@@ -45,7 +45,7 @@ def as_hard_trees(model: Model, settings: ExportSettings, workers: Workers, name
         loss = _described(loss_of(copy, original, stream, unseen, _weights(model, stream, unseen)), stream, model)
         message = "%s: distilled into %s over %d contexts; on %d others it differs by %s"
         log.info(message, stream.name, copy.summary, len(contexts), len(unseen), loss)
-    return replace(model, predictors=predictors, examples=())
+    return replace(model, predictors=predictors, examples=(), example_lengths=())
 
 
 def _weights(model: Model, stream: Stream, contexts: Contexts) -> np.ndarray:

@@ -26,6 +26,7 @@ from ctxtts.model import Model
 from ctxtts.parallel import Workers
 from ctxtts.pipeline.distilling import as_hard_trees
 from ctxtts.pipeline.feature_sources import FeatureSource, observations_of
+from ctxtts.pipeline.intonation_export import without_intonation
 from ctxtts.pipeline.selection import for_each
 from ctxtts.settings import ExportSettings
 from ctxtts.streams import DURATION, LOW_PASS, FeatureSpec, Stream
@@ -67,6 +68,7 @@ def export_htsvoice(
     if dropped := [stream.name for stream in model.spec.streams if stream not in kept]:
         message = "an .htsvoice cannot hold %s, so hts_engine will use its own excitation and MLSA filter"
         log.warning(message, ", ".join(dropped))
+    model = without_intonation(model, settings, workers)
     write_htsvoice(out, as_hard_trees(replace(model, spec=replace(model.spec, streams=kept)), settings, workers, names))
     read_htsvoice(out)
 
@@ -101,8 +103,9 @@ def export_mmf(
 ) -> None:
     """Write cmp.mmf, dur.mmf and gv.mmf with a model for each context in `names`, trees, windows and the list.
 
-    Those models are exact for any method. With no `names` only trees can say the model, so it is distilled.
+    Those models are exact for any method but Fujisaki's. With no `names` only trees can say the model, so it is distilled.
     """
+    model = without_intonation(model, settings, workers)
     if not names:
         model = as_hard_trees(model, settings, workers)
     spec = replace(model.spec, streams=model.spec.observed)

@@ -83,7 +83,11 @@ def survey_leniently(
 def _inspected(wav: Path, files: Mapping[str, Path], settings: AnalysisSettings, utterance: str) -> Recording:
     if utterance not in files:
         raise FileError(wav / f"{utterance}.wav", "no such recording. Add it, or take it off the list.")
-    recording = inspect_audio(files[utterance])
+    return checked_recording(files[utterance], settings)
+
+
+def checked_recording(path: Path, settings: AnalysisSettings) -> Recording:
+    recording = inspect_audio(path)
     if cause := _fault(recording, settings):
         raise FileError(recording.path, cause)
     return recording

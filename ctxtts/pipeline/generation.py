@@ -15,6 +15,7 @@ from ctxtts.formats.parameter_folder import ParameterFolder
 from ctxtts.hsmm.gaussians import Gaussians
 from ctxtts.model import Model
 from ctxtts.parallel import Workers
+from ctxtts.pipeline.command_exchange import Exchange, require_commands
 from ctxtts.pipeline.outputs import parameter_output, refuse_same_folder
 from ctxtts.pipeline.selection import for_each
 from ctxtts.settings import GenerationSettings
@@ -56,8 +57,10 @@ def generate(
     workers: Workers,
     durations: str = "model",
     overwrite: bool = False,
+    exchange: Exchange | None = None,
 ) -> ParameterFolder:
     """Write each stream, `lab/ID.lab` with the state times used, and `dur/ID.dur` with the model's own."""
+    require_commands(model, settings, exchange)
     contexts = Contexts(name for own in labels.values() for name in own.names)
     generator, ticks = Generator(model, contexts, settings), model.spec.frame_ticks
     _warn_of_strangers(model, contexts)
@@ -72,13 +75,20 @@ def generate(
         _warn_of_borrowing(labels, lengths, ticks * settings.rate)
     for path in {own.path.parent for own in labels.values() if own.path.suffix == ".lab"}:
         refuse_same_folder(out / "lab", path, "input labels")
+    frames, step = {utterance: int(own.sum()) for utterance, own in lengths.items()}, model.spec.frame_seconds
+    commands = exchange.read(frames, step) if exchange else {}
     folder = parameter_output(out, model.spec, "generated", overwrite)
+    if exchange and exchange.out:
+        made = {own: commands[own] if own in commands else generator.commands(numbers[own], lengths[own]) for own in labels}
+        strengths = settings.phrase_strength, settings.accent_strength
+        scaled = {utterance: own.scaled(*strengths) for utterance, own in made.items() if own is not None}
+        exchange.write(scaled, {utterance: step * count for utterance, count in frames.items()}, overwrite)
 
     def work(utterance: str) -> str:
         own_durations = timing.most_likely(generator.duration_laws(numbers[utterance]).mean)
         write_bytes(folder.file(DURATION, utterance), own_durations.astype("<f4").tobytes())
         write_labels(folder.file("lab", utterance), Labels.aligned(labels[utterance].names, lengths[utterance], ticks))
-        folder.write(utterance, generator.parameters(numbers[utterance], lengths[utterance]))
+        folder.write(utterance, generator.parameters(numbers[utterance], lengths[utterance], commands.get(utterance)))
         return utterance
 
     try:

@@ -25,7 +25,7 @@ def interpolate(voices: Sequence[tuple[Path, Model]], weights: Sequence[float]) 
     for path, own in voices:
         if differences := list(own.spec.differences(first.spec)):
             raise FileError(path, f"was analysed otherwise than {first_path}: {'; '.join(differences)}. {_ADVICE}")
-        if not all(map(HardTrees.can_hold, own.predictors.values())):
+        if own.intonation or not all(map(HardTrees.can_hold, own.predictors.values())):
             raise FileError(path, f"is not made of hard trees. {_ADVICE}")
 
     def mixed(name: str, group: str) -> HardTrees:

@@ -17,6 +17,7 @@ from ctxtts.frontend.labeller import Labeller, skipped_note
 from ctxtts.frontend.text import cleaned, sentences
 from ctxtts.model import Model
 from ctxtts.parallel import Workers
+from ctxtts.pipeline.command_exchange import require_commands
 from ctxtts.pipeline.generation import state_durations
 from ctxtts.pipeline.labelling import report_notes
 from ctxtts.pipeline.vocoding import USUAL_POSTFILTER, within_full_scale
@@ -34,6 +35,7 @@ def say(model: Model, labeller: Labeller, text: str, out: Path, config: Config, 
     """Write a WAV file. Returns the number of sentences, and of seconds."""
     if len(text) > MAX_CHARACTERS:
         raise CtxttsError(f"the text is over the limit of {MAX_CHARACTERS:,} characters. Give it a chapter at a time.")
+    require_commands(model, config.generation)
     check_writable(out, folder=False)
     readings = _within_voice(_read(text, labeller, workers), labeller, model)
 

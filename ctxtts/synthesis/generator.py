@@ -1,15 +1,18 @@
 """From contexts and state durations to the parameters of every stream."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ctxtts.context.contexts import Contexts
 from ctxtts.errors import CtxttsError
 from ctxtts.hsmm.gaussians import Gaussians, Table
+from ctxtts.methods.fujisaki.commands import LOG_F0_LIMITS, Commands
+from ctxtts.methods.fujisaki.intonation import Commander
 from ctxtts.model import Model
 from ctxtts.settings import GenerationSettings
-from ctxtts.streams import DURATION, UNVOICED, Stream
+from ctxtts.streams import DURATION, PRESENT_ABOVE, UNVOICED, Stream
 from ctxtts.synthesis.global_variance import Ascent, Objective, with_global_variance
 from ctxtts.synthesis.mlpg import NormalEquations
 
@@ -56,6 +59,9 @@ class Generator:
         self._tables = model.tables(contexts)
         self._gv: dict[str, Table] = {name: gv.table(contexts) for name, gv in model.gv.items() if settings.gv}
         self._is_speech = ~contexts.matching(model.pauses)
+        intonation = model.intonation
+        self._commander = Commander(intonation, contexts, model.pauses) if intonation else None
+        self._residual = intonation.residual.table(contexts) if intonation and intonation.residual else None
 
     @property
     def uses_gv(self) -> bool:
@@ -66,13 +72,37 @@ class Generator:
         table = self._tables[DURATION]
         return table.gaussians.take(table.rows[utterance, 0])
 
-    def parameters(self, utterance: np.ndarray, durations: np.ndarray) -> dict[str, np.ndarray]:
-        """Each stream's static values, for `durations` [phones, states] in frames."""
+    def commands(self, utterance: np.ndarray, durations: np.ndarray) -> Commands | None:
+        """The voice's own, if it has Fujisaki intonation."""
+        seconds = self.model.spec.frame_seconds * durations.sum(axis=1)
+        return self._commander.commands(utterance, seconds) if self._commander else None
+
+    def parameters(
+        self, utterance: np.ndarray, durations: np.ndarray, commands: Commands | None = None
+    ) -> dict[str, np.ndarray]:
+        """Each stream's static values, for `durations` [phones, states] in frames. `commands` give any voice its F0."""
+        commands = self.commands(utterance, durations) if commands is None else commands
         is_speech = np.repeat(self._is_speech[utterance], self.model.states)
         parameters = {}
         for stream in self.model.spec.streams:
             table, gv_table = self._tables[stream.name], self._gv.get(stream.name)
             states = table.gaussians.take(table.rows[utterance].ravel())
+            if stream.name == "lf0" and commands is not None:
+                parameters["lf0"] = self._intoned(stream, states.presence, utterance, durations.ravel(), commands)
+                continue
             gv = gv_table.gaussians.take(gv_table.rows[utterance[0]]) if gv_table else None
             parameters[stream.name] = trajectory(stream, states, durations.ravel(), self.settings, gv, is_speech)
         return parameters
+
+    def _intoned(
+        self, stream: Stream, presence: np.ndarray, utterance: np.ndarray, durations: np.ndarray, commands: Commands
+    ) -> np.ndarray:
+        """The commands' contour over the residual's. There is no GV, for the commands must explain what is heard."""
+        shape = len(presence), stream.width
+        states = Gaussians(np.zeros(shape), np.ones(shape), presence)
+        if self._residual:
+            states = replace(self._residual.gaussians.take(self._residual.rows[utterance].ravel()), presence=presence)
+        frames = trajectory(stream, states, durations, self.settings)
+        scaled, voiced = commands.scaled(self.settings.phrase_strength, self.settings.accent_strength), frames[:, 0] > PRESENT_ABOVE
+        frames[voiced, 0] += np.clip(scaled.contour(len(frames), self.model.spec.frame_seconds)[voiced], *LOG_F0_LIMITS)
+        return frames

@@ -24,7 +24,7 @@ def adapted(
     trees: HardTrees, stream: Stream, frames: np.ndarray, rows: np.ndarray, settings: AdaptationSettings
 ) -> tuple[HardTrees, int]:
     """From `frames` [T, width] and the Gaussian of each. Also the number of transforms."""
-    statistics, constrained = _statistics(stream, frames, rows, len(trees.gaussians)), settings.transform == "cmllr"
+    statistics, constrained = Statistics.of_frames(frames, stream.parts).pooled(rows, len(trees.gaussians)), settings.transform == "cmllr"
     classes = cut(trees, statistics.present[:, 0], settings.min_occupancy[stream.name])
     sums = Sums.of(stream, frames, rows, trees.gaussians, constrained, classes.of_gaussians[rows], len(classes))
     mean, variance = trees.gaussians.mean.astype(np.float64), trees.gaussians.variance.astype(np.float64)
@@ -38,13 +38,6 @@ def adapted(
         mean[members], variance[members] = own.mean, own.variance
     moved = Gaussians(mean, variance, trees.gaussians.presence)
     return replace(trees, gaussians=_towards(moved, statistics, settings.map_prior[stream.name])), len(classes)
-
-
-def _statistics(stream: Stream, frames: np.ndarray, rows: np.ndarray, size: int) -> Statistics:
-    present = frames > PRESENT_ABOVE
-    values = np.where(present, frames, 0).astype(np.float64)
-    each = np.hstack([np.ones((len(frames), 1)), present[:, :: stream.width // stream.parts], values, values**2])
-    return Statistics(pooled(each, rows.astype(np.int64), size), stream.parts)
 
 
 def _down_the_tree(

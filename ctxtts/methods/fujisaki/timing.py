@@ -1,0 +1,123 @@
+"""Where commands lie: rules that pick runs of phones from a scheme of labels, and a speaker's leads on those."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ctxtts.context.contexts import Contexts
+from ctxtts.context.questions import Question
+from ctxtts.errors import CtxttsError, excerpt
+from ctxtts.methods.fujisaki.commands import SHORTEST_ACCENT
+
+KINDS = ("phrase", "accent")
+LONGEST_LEAD = 1.0
+
+
+@dataclass(frozen=True)
+class Rule:
+    """One command for each run of phones that match `phones` but not `unless`.
+
+    A run also ends where the text between the two marks of `unit` changes. `lead` is how many seconds early the
+    command starts and ends, until that is learnt.
+    """
+
+    name: str
+    kind: str
+    phones: tuple[str, ...]
+    unless: tuple[str, ...] = ()
+    unit: tuple[str, ...] = ()
+    lead: tuple[float, ...] = (0.0, 0.0)
+
+    def __post_init__(self) -> None:
+        if self.kind not in KINDS:
+            raise ValueError('kind must be "phrase" or "accent".')
+        if len(self.unit) not in (0, 2) or not all(self.unit):
+            raise ValueError('unit must be the two marks around a part of a label, as in ["/F:", "/G:"].')
+        if len(self.lead) != 2 or not all(abs(own) <= LONGEST_LEAD for own in self.lead):
+            raise ValueError(f"lead must be one or two times of at most {LONGEST_LEAD:g} s.")
+
+    def unit_of(self, context: str) -> str:
+        return context.partition(self.unit[0])[2].partition(self.unit[1])[0] if self.unit else ""
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """The rules for labels that all match a pattern of `labels`."""
+
+    name: str
+    labels: tuple[str, ...]
+    rules: tuple[Rule, ...]
+
+    @property
+    def questions(self) -> list[Question]:
+        return [Question("", own) for own in (self.labels, *(p for r in self.rules for p in (r.phones, r.unless))) if own]
+
+    @property
+    def is_accent(self) -> np.ndarray:
+        return np.array([rule.kind == "accent" for rule in self.rules])
+
+    @property
+    def leads(self) -> np.ndarray:
+        return np.array([rule.lead for rule in self.rules])
+
+    def stranger(self, contexts: Contexts) -> str | None:
+        """A context that is not of this scheme, if there is one."""
+        fits = contexts.matching(self.labels)
+        return None if fits.all() else contexts.names[int(np.argmin(fits))]
+
+    def refuse_strangers(self, contexts: Contexts) -> None:
+        if stranger := self.stranger(contexts):
+            cause = f"the voice's intonation reads labels of the scheme {excerpt(self.name)}, but {excerpt(stranger, 200)} is not one"
+            raise CtxttsError(f"{cause}. Give labels like those that it was trained on.")
+
+    def marks(self, contexts: Contexts, pauses: tuple[str, ...]) -> np.ndarray:
+        """[rules, contexts]: -1 where a rule does not apply, and else a number for the unit."""
+        contexts.learn(self.questions)
+        marks, speech = np.full((len(self.rules), len(contexts)), -1), ~contexts.matching(pauses)
+        for row, rule in zip(marks, self.rules, strict=True):
+            applies = speech & contexts.matching(rule.phones) & ~(contexts.matching(rule.unless) if rule.unless else ~speech)
+            units: dict[str, int] = {}
+            row[applies] = [units.setdefault(rule.unit_of(contexts.names[n]), len(units)) for n in np.flatnonzero(applies)]
+        return marks
+
+
+@dataclass(frozen=True)
+class Anchors:
+    """The runs of some utterances, by utterance, rule and time. `phones` and `times` are [n, 2], from start to end.
+
+    A command takes its amplitude from `contexts`: that of the run's first phone.
+    """
+
+    utterances: np.ndarray
+    rules: np.ndarray
+    contexts: np.ndarray
+    phones: np.ndarray
+    times: np.ndarray
+
+    @classmethod
+    def of(cls, marks: np.ndarray, utterances: Sequence[tuple[np.ndarray, np.ndarray]]) -> "Anchors":
+        """Each utterance is the numbers of its contexts, and the seconds that each lasts."""
+        pieces = []
+        for number, (contexts, seconds) in enumerate(utterances):
+            own = np.pad(marks[:, contexts], ((0, 0), (1, 1)), constant_values=-1)
+            changes = own[:, 1:] != own[:, :-1]
+            rules, starts = np.nonzero(changes & (own[:, 1:] >= 0))
+            phones = np.stack([starts, np.nonzero(changes & (own[:, :-1] >= 0))[1]], axis=1)
+            times = np.r_[0, np.cumsum(seconds)][phones]
+            pieces.append((np.full(len(rules), number), rules, contexts[starts], phones, times))
+        return cls(*map(np.concatenate, zip(*pieces, strict=True)))
+
+    def __len__(self) -> int:
+        return len(self.rules)
+
+    def take(self, rows: np.ndarray | slice) -> "Anchors":
+        return Anchors(*(own[rows] for own in vars(self).values()))
+
+    def command_times(self, is_accent: np.ndarray, leads: np.ndarray) -> np.ndarray:
+        """[n, 2], given each command's kind and `leads`. An accent command ends before its rule's next one starts."""
+        times = self.times - leads
+        ends = np.maximum(times[:, 1], times[:, 0] + SHORTEST_ACCENT)
+        followed = np.flatnonzero((np.diff(self.utterances) == 0) & (np.diff(self.rules) == 0))
+        ends[followed] = np.minimum(ends[followed], times[followed + 1, 0])
+        return np.stack([times[:, 0], np.where(is_accent, ends, times[:, 0])], axis=1)

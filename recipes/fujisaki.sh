@@ -1,0 +1,36 @@
+#!/bin/sh
+# Fujisaki intonation against the hard tree: a table of docs/results.md.
+#
+#   recipes/fujisaki.sh CORPUS OUT
+#
+# CORPUS, SIZES and F0_RANGE are as for soft.sh.
+set -eu
+[ $# -eq 2 ] || { echo "usage: $0 CORPUS OUT" >&2; exit 2; }
+corpus=$1 out=$2
+. "$(dirname "$0")/experiment.sh"
+
+# variant NAME SETTING
+variant() {
+    printf '[fujisaki]\n%s\n' "$2" >"$here/$1.toml"
+    system "$1" --method fujisaki --config "$here/$1.toml"
+}
+
+for list in ${SIZES:-train400}; do
+    begin "$list"
+    system f0-hard-factor-1 --streams lf0 --mdl-factor 1
+    system fujisaki-paper --method fujisaki --config "$configs/fujisaki-paper.toml"
+    variant two-stage 'trainer = "two-stage"'
+    variant unified ''
+    variant hard-residual 'residual = "hard"'
+    variant soft-residual 'residual = "soft"'
+
+    set -- f0-hard-factor-1 fujisaki-paper two-stage unified hard-residual soft-residual
+    table=$(against "$@"; against two-stage unified)
+    echo "$table" | awk '/^[^ ]/ { shown = /^(F0|[0-9])/ } shown'
+    quietly generate --model "$here/$1" --labels "$here/test/aligned" --durations labels --out "$here/test/hard-with-gv"
+    for name; do
+        shift
+        set -- "$@" "$here/test/$name"
+    done
+    python3 "$(dirname "$0")/../scripts/contours.py" --natural "$out/feat" --plot "$here/contours.png" "$@" "$here/test/hard-with-gv"
+done
