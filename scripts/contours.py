@@ -1,4 +1,4 @@
-"""How far pitch jumps in folders of generated parameters, and a plot of their first contours."""
+"""How far pitch jumps in folders of generated parameters, how much it varies, and a plot of their first contours."""
 
 from pathlib import Path
 
@@ -34,17 +34,28 @@ def jumps(contours: list[np.ndarray]) -> str:
     )
 
 
+def variance_share(ours: dict[str, np.ndarray], natural: dict[str, np.ndarray]) -> str:
+    """Within each utterance, over the frames that are voiced in both."""
+    pairs = (np.array([own, natural[name][: len(own)]]) for name, own in ours.items())
+    total = sum(own[:, ~np.isnan(own).any(axis=0)].var(axis=1) for own in pairs)
+    return f"; variance: {100 * np.divide(*total):.0f}% of the recordings'"
+
+
 @click.command(help=__doc__)
 @click.argument("folders", nargs=-1, required=True, type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.option("--plot", type=click.Path(path_type=Path), required=True, help="A .png, .svg or .pdf file.")
-def main(folders: tuple[Path, ...], plot: Path) -> None:
+@click.option("--natural", type=click.Path(exists=True, path_type=Path), help="Features, whose durations they kept.")
+def main(folders: tuple[Path, ...], plot: Path, natural: Path | None) -> None:
+    recorded = contours_in(natural) if natural else {}
     figure = Figure(figsize=(10, 0.6 + 1.3 * len(folders)), layout="constrained")
     rows = figure.subplots(len(folders), _SENTENCES, sharex="col", sharey=True, squeeze=False)
     for folder, row in zip(folders, rows, strict=True):
-        contours = list(contours_in(folder).values())
-        print(f"{folder.name}: {jumps(contours)}")
+        contours = contours_in(folder)
+        print(f"{folder.name}: {jumps(list(contours.values()))}{variance_share(contours, recorded) if natural else ''}")
         row[0].set_ylabel(folder.name, parse_math=False)
-        for axes, own in zip(row, contours, strict=False):
+        for axes, (name, own) in zip(row, contours.items(), strict=False):
+            if natural:
+                axes.plot(np.exp(recorded[name][:_FRAMES]), color="0.75", linewidth=1)
             axes.plot(np.exp(own[:_FRAMES]), linewidth=1)
     figure.supxlabel("frame")
     figure.supylabel("F0 (Hz)")

@@ -7,7 +7,9 @@ from ctxtts.cli import options
 
 @click.command("intonation")
 @options.path("--wav", "FILE", "One recording, of up to 30 s.")
-@options.path("--labels", "FILE", "Its timed labels, to place the commands. [default: the contour alone]", required=False)
+@options.path(
+    "--labels", "FILE", "Its timed labels, to place the commands. [default: the contour alone]", required=False
+)
 @options.model(required=False)
 @options.timing_rules
 @options.path("--out", "FILE", "The commands, as a table or a .TextGrid. [default: print them]", required=False)
@@ -53,6 +55,8 @@ def command(
     if plot:
         from ctxtts.evaluation.command_plot import drawn_commands
 
-        write_bytes(plot, drawn_commands(found.contour, found.fitted, found.step, found.commands, found.phones, wav.name, kind))
+        write_bytes(
+            plot, drawn_commands(found.contour, found.fitted, found.step, found.commands, found.phones, wav.name, kind)
+        )
     summary = f"{len(found.commands)} commands fit the contour to {found.cents:.0f} cents"
     click.echo(f"{out}: {summary}" if out else f"{text}# {summary}")

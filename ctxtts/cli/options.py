@@ -187,8 +187,20 @@ delivery = together(
     setting("--gv/--no-gv", "generation.gv", help="Restore natural variance. [default: gv]"),
     setting("--rate", "generation.rate", type=float, metavar="0.1..10", help="Speaking rate; 2 is twice as fast."),
     setting("--pitch-shift", "generation.pitch_shift", type=float, metavar="-36..36", help="In semitones."),
-    setting("--phrase-strength", "generation.phrase_strength", type=float, metavar="0..5", help="Scales Fujisaki's phrase commands."),
-    setting("--accent-strength", "generation.accent_strength", type=float, metavar="0..5", help="Scales its accent commands."),
+    setting(
+        "--phrase-strength",
+        "generation.phrase_strength",
+        type=float,
+        metavar="0..5",
+        help="Scales Fujisaki's phrase commands.",
+    ),
+    setting(
+        "--accent-strength",
+        "generation.accent_strength",
+        type=float,
+        metavar="0..5",
+        help="Scales its accent commands.",
+    ),
 )
 front_end = together(
     setting("--language", "text.language", metavar="CODE", help="Such as en, ja or ru; see `espeak-ng --voices`."),

@@ -42,7 +42,9 @@ def drawn_commands(
     impulses, pulses = (commands.take(np.flatnonzero(commands.is_accent == own)) for own in (False, True))
     middle.vlines(impulses.times[:, 0], 0, impulses.amplitudes, color="tab:blue", linewidth=2)
     middle.plot(impulses.times[:, 0], impulses.amplitudes, "o", color="tab:blue")
-    bottom.bar(pulses.times[:, 0], pulses.amplitudes, np.diff(pulses.times)[:, 0], align="edge", color="tab:red", alpha=0.35)
+    bottom.bar(
+        pulses.times[:, 0], pulses.amplitudes, np.diff(pulses.times)[:, 0], align="edge", color="tab:red", alpha=0.35
+    )
     for axes, component, color, name in ((middle, phrase, "tab:blue", "phrase"), (bottom, accent, "tab:red", "accent")):
         axes.plot(times, component, color=color, linewidth=1)
         axes.axhline(0, color="black", linewidth=0.6)

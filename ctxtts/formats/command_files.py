@@ -9,7 +9,7 @@ import numpy as np
 
 from ctxtts.errors import FileError, excerpt, suggestion
 from ctxtts.formats.files import numbered_lines, read_text
-from ctxtts.formats.textgrid import Interval, is_textgrid, parse_textgrid, textgrid_text
+from ctxtts.formats.textgrid import Interval, is_textgrid, parse_textgrid, shortened, textgrid_text
 from ctxtts.methods.fujisaki.commands import F0_LIMITS, USUAL_ALPHA, USUAL_BETA, Commands
 
 MAX_COMMAND_BYTES = 8 << 20
@@ -33,7 +33,9 @@ def commands_text(commands: Commands, seconds: float, as_textgrid: bool) -> str:
     """For an utterance of so many `seconds`."""
     constants = f"base\t{math.exp(commands.base):.2f}", f"alpha\t{commands.alpha:.4f}", f"beta\t{commands.beta:.3f}"
     notes = [f"# {own}" for own in commands.notes] or [""] * len(commands)
-    rows = zip(commands.is_accent.tolist(), commands.times.round(4).tolist(), commands.amplitudes.tolist(), notes, strict=True)
+    rows = zip(
+        commands.is_accent.tolist(), commands.times.round(4).tolist(), commands.amplitudes.tolist(), notes, strict=True
+    )
     if not as_textgrid:
         lines = [*constants, "# command\tstart (s)\tend (s)\tamplitude"]
         for accent, (start, end), size, note in rows:
@@ -41,16 +43,22 @@ def commands_text(commands: Commands, seconds: float, as_textgrid: bool) -> str:
             lines.append("\t".join([*cells, f"{size:.4f}", note]).rstrip())
         return "\n".join(lines) + "\n"
 
-    first, last = min(math.floor(10 * commands.times.min(initial=0)) / 10, 0), max(seconds, commands.times.max(initial=0).round(4))
+    first, last = (
+        min(math.floor(10 * commands.times.min(initial=0)) / 10, 0),
+        max(seconds, commands.times.max(initial=0).round(4)),
+    )
     points, layers = [], list[list[Interval]]([[]])
     for accent, (start, end), size, note in sorted(rows, key=lambda row: row[1]):
         if not accent:
             points.append((start, f"{size:.4f} {note}".rstrip()))
         elif start < end:  # Those that overlap go to further tiers.
             layers += [] if any(not own or own[-1][1] <= start for own in layers) else [[]]
-            next(own for own in layers if not own or own[-1][1] <= start).append((start, end, f"{size:.4f} {note}".rstrip()))
+            next(own for own in layers if not own or own[-1][1] <= start).append(
+                (start, end, f"{size:.4f} {note}".rstrip())
+            )
     tiers = {"accent" + f" {number}" * (number > 1): own for number, own in enumerate(layers, 1)}
-    return textgrid_text({**tiers, "constants": [(first, float(last), " ".join(constants).replace("\t", " "))]}, {"phrase": points})
+    tiers["constants"] = [(first, float(last), " ".join(constants).replace("\t", " "))]
+    return shortened(textgrid_text(tiers, {"phrase": points}))
 
 
 def read_commands(path: Path) -> Commands:
@@ -63,12 +71,17 @@ def read_commands(path: Path) -> Commands:
         if len(values) == 1:
             constants[word] = values[0]
         elif word == "accent" and values[1] < values[0]:
-            raise FileError(path, "this accent command ends before it starts. Write its start, its end and its amplitude.", number)
+            raise FileError(
+                path, "this accent command ends before it starts. Write its start, its end and its amplitude.", number
+            )
         else:
             table.append((word == "accent", values[0], values[-2], values[-1]))
     if "base" not in constants:
         raise FileError(path, "has no base. Add it in Hz, as in `base 120`.")
-    found, rates = np.array(table, np.float64).reshape(-1, 4), (constants.get("alpha", USUAL_ALPHA), constants.get("beta", USUAL_BETA))
+    found, rates = (
+        np.array(table, np.float64).reshape(-1, 4),
+        (constants.get("alpha", USUAL_ALPHA), constants.get("beta", USUAL_BETA)),
+    )
     return Commands(math.log(constants["base"]), *rates, found[:, 0] > 0, found[:, 1:3], found[:, 3])
 
 
@@ -77,7 +90,9 @@ def _values(word: str, cells: list[str], path: Path, line: int) -> list[float]:
         raise FileError(path, f"unknown command {excerpt(word)}. {suggestion(word[:40], _LINES)}", line)
     form, limits = _LINES[word]
     if len(cells) != len(limits):
-        raise FileError(path, f"expected `{form}`, but {word} has {excerpt(' '.join(cells))}. Begin any remark with #.", line)
+        raise FileError(
+            path, f"expected `{form}`, but {word} has {excerpt(' '.join(cells))}. Begin any remark with #.", line
+        )
     values = []
     for cell, (name, low, high) in zip(cells, limits, strict=True):
         try:

@@ -98,7 +98,9 @@ def _intonation(stored: Stored, model: Model) -> Intonation:
     try:
         residual, stream = None, model.spec.stream("lf0")
         if "residual" in stored[0]:
-            residual = predictor_kind(stored[0]["residual"]["kind"]).restored(member(stored, "residual"), stream, model.states)
+            residual = predictor_kind(stored[0]["residual"]["kind"]).restored(
+                member(stored, "residual"), stream, model.states
+            )
         return Intonation.restored(stored, residual)
     except ValueError as error:
         raise ValueError(f"intonation: {error}") from None

@@ -14,7 +14,9 @@ Interval = tuple[float, float, str]
 Item = tuple[int, list[float], str]
 """Its line, the time of a point or both of an interval, and its text."""
 
-_TOKEN = re.compile(r'"(?P<text>(?:[^"]++|"")*+)"|!.*|(?P<number>-?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?)(?!\S)|[^\s"=]++')
+_TOKEN = re.compile(
+    r'"(?P<text>(?:[^"]++|"")*+)"|!.*|(?P<number>-?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?)(?!\S)|[^\s"=]++'
+)
 
 
 def _quoted(text: str) -> str:
@@ -31,10 +33,14 @@ def textgrid_text(tiers: Mapping[str, Sequence[Interval]], points: Mapping[str, 
     first = min(0, *(tier[0][0] for tier in tiers.values() if tier))
     last = max(tier[-1][1] for tier in tiers.values() if tier)
     span = [f"xmin = {first!r}", f"xmax = {last!r}"]
-    items = {name: [[f"number = {time!r}", f"mark = {_quoted(text)}"] for time, text in own] for name, own in points.items()}
+    items = {
+        name: [[f"number = {time!r}", f"mark = {_quoted(text)}"] for time, text in own] for name, own in points.items()
+    }
     for name, own in tiers.items():
         filled = _filled(own, first, last)
-        items[name] = [[f"xmin = {start!r}", f"xmax = {end!r}", f"text = {_quoted(text)}"] for start, end, text in filled]
+        items[name] = [
+            [f"xmin = {start!r}", f"xmax = {end!r}", f"text = {_quoted(text)}"] for start, end, text in filled
+        ]
     lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', "", *span]
     lines += ["tiers? <exists>", f"size = {len(items)}", "item []:"]
     for number, (name, entries) in enumerate(items.items(), 1):
@@ -44,6 +50,13 @@ def textgrid_text(tiers: Mapping[str, Sequence[Interval]], points: Mapping[str, 
         for place, entry in enumerate(entries, 1):
             lines += [f"        {plural} [{place}]:", *(f"            {line}" for line in entry)]
     return "\n".join(lines) + "\n"
+
+
+def shortened(text: str) -> str:
+    """Praat's short form of our long one. praatio drops the sign of a negative time in the long form alone."""
+    lines = text.splitlines()
+    values = (line.partition(" = ")[2] or "<exists>" * line.startswith("tiers?") for line in lines[3:])
+    return "\n".join([*lines[:3], *filter(None, values)]) + "\n"
 
 
 def _filled(intervals: Sequence[Interval], now: float, last: float) -> Iterator[Interval]:
@@ -87,7 +100,9 @@ def parse_textgrid(text: str, path: Path) -> list[tuple[str, list[Item]]]:
             items.append((line, times, label))
         tiers.append((name, items))
     if any(own.lastgroup for own in tokens):
-        raise FileError(path, "goes on after its last tier, so a size is too small. Mend it, or edit the file in Praat.", line)
+        raise FileError(
+            path, "goes on after its last tier, so a size is too small. Mend it, or edit the file in Praat.", line
+        )
     return tiers
 
 

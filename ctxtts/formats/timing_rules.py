@@ -12,7 +12,7 @@ from ctxtts.methods.fujisaki.timing import Rule, Scheme
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("schemes").glob("*.toml"))}
 MOST_RULES = 8
 _KEYS = ("kind", "phones", "unless", "unit", "lead")
-_ADVICE = f"Copy {BUILT_IN['english']}, put your labels' patterns in it as docs/fujisaki.md says, and pass it as --timing-rules."
+_ADVICE = f"Copy {BUILT_IN['english']}, edit its patterns as docs/fujisaki.md says, and pass it as --timing-rules."
 
 
 def scheme_for(contexts: Contexts, given: str | None) -> Scheme:
@@ -20,7 +20,9 @@ def scheme_for(contexts: Contexts, given: str | None) -> Scheme:
     if given:
         scheme = read_scheme(BUILT_IN.get(given, Path(given)))
         if stranger := scheme.stranger(contexts):
-            raise FileError(given, f"no pattern of its `labels` matches {excerpt(stranger, 200)}. Mend one or the other.")
+            raise FileError(
+                given, f"no pattern of its `labels` matches {excerpt(stranger, 200)}. Mend one or the other."
+            )
         return scheme
     for scheme in map(read_scheme, BUILT_IN.values()):
         if not scheme.stranger(contexts):

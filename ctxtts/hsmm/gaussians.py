@@ -79,7 +79,9 @@ class Statistics:
         """The same, where values may be absent."""
         present = frames > PRESENT_ABOVE
         values = np.where(present, frames, 0).astype(np.float64)
-        return cls(np.hstack([np.ones((len(frames), 1)), present[:, :: frames.shape[1] // parts], values, values**2]), parts)
+        return cls(
+            np.hstack([np.ones((len(frames), 1)), present[:, :: frames.shape[1] // parts], values, values**2]), parts
+        )
 
     @classmethod
     def of_gaussians(cls, gaussians: Gaussians, occupancy: np.ndarray) -> "Statistics":

@@ -58,7 +58,9 @@ def _trees(model: Model, name: str) -> HardTrees:
 def _plain(voice: Model, config: Config, workers: Workers) -> Model:
     """Hard trees alone, and nothing about the speakers that it was trained on."""
     if voice.intonation:
-        log.warning("Fujisaki intonation is not adapted, and is left out. `cluster --method fujisaki` learns the new speaker's.")
+        log.warning(
+            "Fujisaki intonation is not adapted, and is left out. `cluster --method fujisaki` learns the new speaker's."
+        )
     voice = as_hard_trees(replace(voice, intonation=None), config.export, workers)
     trees = {name: _trees(voice, name) for name in voice.predictors}
     return replace(voice, predictors=dict(trees), speakers={}, leaf_speakers={}, examples=(), example_lengths=())

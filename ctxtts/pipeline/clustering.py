@@ -13,10 +13,9 @@ from ctxtts.errors import CtxttsError, FileError, excerpt, suggestion
 from ctxtts.formats.questions import read_questions
 from ctxtts.formats.timing_rules import scheme_for
 from ctxtts.methods import hard, soft
-from ctxtts.methods.lookup import Lookup
-from ctxtts.pipeline.intonation_training import with_intonation
 from ctxtts.methods.base import Evidence, Method, Task
 from ctxtts.methods.hard_trees import HardTrees
+from ctxtts.methods.lookup import Lookup
 from ctxtts.methods.registry import METHODS
 from ctxtts.methods.shared import speakers_of_leaves
 from ctxtts.methods.validation import Curve
@@ -24,6 +23,7 @@ from ctxtts.model import Model
 from ctxtts.parallel import Workers
 from ctxtts.pipeline.corpus import Corpus
 from ctxtts.pipeline.expectation import Pass, as_tied, embedded, run_pass
+from ctxtts.pipeline.intonation_training import with_intonation
 from ctxtts.pipeline.training import floors_of, with_floors, with_gv
 from ctxtts.settings import Config
 from ctxtts.streams import LOW_PASS, Stream

@@ -37,9 +37,15 @@ class Exchange:
         else:
             files = files_by_id(self.source, SUFFIXES)
         if not (wanted := [own for own in files if own in frames]):
-            raise FileError(self.source, f"has commands for none of these labels. Name a file as in {next(iter(frames))}.txt.")
+            raise FileError(
+                self.source, f"has commands for none of these labels. Name a file as in {next(iter(frames))}.txt."
+            )
         if strays := [files[own].name for own in files if own not in frames]:
-            log.warning("%s: these are for none of the labels, and are not used: %s", self.source, ", ".join(strays[:8]) + ", ..." * (len(strays) > 8))
+            log.warning(
+                "%s: these are for none of the labels, and are not used: %s",
+                self.source,
+                ", ".join(strays[:8]) + ", ..." * (len(strays) > 8),
+            )
         log.info("%d of %d utterances take their commands from %s", len(wanted), len(frames), self.source)
         return for_each(wanted, lambda own: _fitting(files[own], frames[own], step))
 
@@ -49,7 +55,9 @@ class Exchange:
             return
         check_writable(self.out, folder=True)
         suffix = ".TextGrid" if self.as_textgrid else ".txt"
-        texts = {self.out / (own + suffix): commands_text(commands[own], seconds[own], self.as_textgrid) for own in commands}
+        texts = {
+            self.out / (own + suffix): commands_text(commands[own], seconds[own], self.as_textgrid) for own in commands
+        }
         for file, text in texts.items():
             refuse_to_replace(file, text, overwrite)
         for file, text in texts.items():
@@ -57,14 +65,23 @@ class Exchange:
 
 
 def refuse_to_replace(file: Path, text: str, overwrite: bool) -> None:
-    if not overwrite and file.is_file() and (file.stat().st_size != len(text.encode()) or file.read_bytes() != text.encode()):
+    if (
+        not overwrite
+        and file.is_file()
+        and (file.stat().st_size != len(text.encode()) or file.read_bytes() != text.encode())
+    ):
         raise FileError(file, "holds other commands, perhaps edited ones. Write elsewhere, or pass --overwrite.")
 
 
 def _fitting(file: Path, frames: int, step: float) -> Commands:
     commands = read_commands(file)
     if late := int((commands.times[:, 0] > frames * step).sum()):
-        log.warning("%s: %d commands start after the end, at %.2f s. Were they made for these durations?", file, late, frames * step)
+        log.warning(
+            "%s: %d commands start after the end, at %.2f s. Were they made for these durations?",
+            file,
+            late,
+            frames * step,
+        )
     contour = commands.contour(frames, step)
     if len(wild := np.flatnonzero(contour != np.clip(contour, *LOG_F0_LIMITS))):
         cause = "takes F0 out of {:g} to {:g} Hz at {:.2f} s".format(*F0_LIMITS, wild[0] * step)

@@ -103,7 +103,7 @@ def export_mmf(
 ) -> None:
     """Write cmp.mmf, dur.mmf and gv.mmf with a model for each context in `names`, trees, windows and the list.
 
-    Those models are exact for any method but Fujisaki's. With no `names` only trees can say the model, so it is distilled.
+    Those models are exact for any method but Fujisaki's. With no `names`, the model is distilled into trees.
     """
     model = without_intonation(model, settings, workers)
     if not names:

@@ -79,7 +79,9 @@ def generate(
     commands = exchange.read(frames, step) if exchange else {}
     folder = parameter_output(out, model.spec, "generated", overwrite)
     if exchange and exchange.out:
-        made = {own: commands[own] if own in commands else generator.commands(numbers[own], lengths[own]) for own in labels}
+        made = {
+            own: commands[own] if own in commands else generator.commands(numbers[own], lengths[own]) for own in labels
+        }
         strengths = settings.phrase_strength, settings.accent_strength
         scaled = {utterance: own.scaled(*strengths) for utterance, own in made.items() if own is not None}
         exchange.write(scaled, {utterance: step * count for utterance, count in frames.items()}, overwrite)

@@ -69,7 +69,7 @@ def _intonation(intonation: Intonation, top: int) -> Iterator[str]:
         yield "  {}base {:.0f} Hz, alpha {:.2f}, beta {:.1f}".format(whose, np.exp(own.base), *own.rates)
     for rule, tree, leads in zip(intonation.scheme.rules, intonation.trees, intonation.usual.leads, strict=True):
         early = " and ".join(f"{1000 * own:.0f}" for own in leads[: 1 + (rule.kind == "accent")])
-        yield f"  {rule.name} commands lead by {early} ms; amplitude {tree.values[0]:.2f}, before {len(tree) - 1} splits"
+        yield f"  {rule.name} commands lead by {early} ms; amplitude {tree.values[0]:.2f}, then {len(tree) - 1} splits"
         for (node, question, side), value in islice(zip(tree.splits.tolist(), tree.values[1:], strict=True), top):
             place = f", under split {(node + 1) // 2}" * (node > 0)
             yield f"  {value:+6.2f}  {'not ' * (not side)}{intonation.questions[question].name}{place}"

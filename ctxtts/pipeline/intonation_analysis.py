@@ -60,7 +60,9 @@ def analysed(wav: Path, labels: Labels | None, intonation: Intonation | None, co
 
     spans = labels.frames(1.0)[:, [0, -1], [0, 1]] / TICKS_PER_SECOND
     if spans[-1, 1] > (seconds := len(contour) * _STEP) + OVERRUN_SECONDS:
-        raise FileError(labels.path, f"ends at {spans[-1, 1]:.2f} s, but {wav} at {seconds:.2f} s. Give its own labels.")
+        raise FileError(
+            labels.path, f"ends at {spans[-1, 1]:.2f} s, but {wav} at {seconds:.2f} s. Give its own labels."
+        )
     contexts = Contexts(labels.names)
     commander = Commander(intonation or _untrained(contexts, config), contexts, phone_patterns(config.model.pauses))
     start = commander.commands(contexts.numbers(labels.names), np.diff(np.r_[0, spans[:, 1]]))

@@ -48,10 +48,13 @@ def without_intonation(model: Model, settings: ExportSettings, workers: Workers)
 
     # With every frame voiced, so that each state has a target whatever the new trees say of its voicing.
     spoken = _spoken(model, contexts, kept, replace(_PLAIN, voicing_threshold=-1.0))
-    rows = [np.repeat((own[:, None] + len(contexts) * np.arange(model.states)).ravel(), frames.ravel()) for own, frames, _ in spoken]
+    rows = [
+        np.repeat((own[:, None] + len(contexts) * np.arange(model.states)).ravel(), frames.ravel())
+        for own, frames, _ in spoken
+    ]
     each = Statistics.of_frames(observations([{"lf0": own[2]} for own in spoken], [stream]), stream.parts)
     statistics = each.pooled(np.concatenate(rows), model.states * len(contexts)).by_state(model.states)
-    # One variance for all: the trees then spend their leaves on the means, and generation weighs deltas by their errors.
+    # One variance for all: the leaves then go to the means, and generation weighs deltas by their errors.
     means, plain = statistics.moments()[0], predictions(model.predictors["lf0"], contexts)
     spread = np.broadcast_to(0.25 * each.total().moments()[1][0] + 1e-10, means[0].shape)
     targets = [Gaussians(mean, spread, own.presence) for mean, own in zip(means, plain, strict=True)]
@@ -72,10 +75,14 @@ def without_intonation(model: Model, settings: ExportSettings, workers: Workers)
         return result
     # Players apply the GV, so it must ask for the variance of these contours, and not that of the recordings.
     heard = Statistics(np.vstack([Statistics.of_frames(own[2], 1).total().values for own in before]))
-    return replace(result, gv=model.gv | {"lf0": global_variance.adapted(model.gv["lf0"], heard, [own[0] for own in held], 0.0)})
+    return replace(
+        result, gv=model.gv | {"lf0": global_variance.adapted(model.gv["lf0"], heard, [own[0] for own in held], 0.0)}
+    )
 
 
-def _spoken(model: Model, contexts: Contexts, sentences: Sequence[Sequence[str]], settings: GenerationSettings) -> list[Spoken]:
+def _spoken(
+    model: Model, contexts: Contexts, sentences: Sequence[Sequence[str]], settings: GenerationSettings
+) -> list[Spoken]:
     only_f0 = replace(model, spec=replace(model.spec, streams=(model.spec.stream("lf0"),)))
     generator, spoken = Generator(only_f0, contexts, settings), []
     for numbers in map(contexts.numbers, sentences):

@@ -43,9 +43,12 @@ def with_intonation(
     workers: Workers,
     curves: list[Curve] | None = None,
 ) -> Model:
-    scheme, paths = scheme_for(corpus.contexts, config.fujisaki.rules), _paths(model, corpus, config.training, workers)
+    scheme, paths = (
+        scheme_for(corpus.contexts, config.fujisaki.rules),
+        aligned_paths(model, corpus, config.training, workers),
+    )
     task = Task(corpus.contexts, corpus.samples[0], questions, config, workers, curves)
-    data, names = _data(model, corpus, paths, scheme, task.asked)
+    data, names = training_data(model, corpus, paths, scheme, task.asked)
     counts = [(len(rows), rule.name) for rows, rule in zip(data.roots, scheme.rules, strict=True)]
     log.info("fujisaki: the rules %s give %s commands", scheme.name, ", ".join(f"{n} {name}" for n, name in counts))
     if idle := [name for count, name in counts if not count]:
@@ -63,24 +66,26 @@ def with_renewed_intonation(model: Model, corpus: Corpus, settings: TrainingSett
     if not (old := model.intonation):
         return model
     old.scheme.refuse_strangers(corpus.contexts)
-    paths = _paths(model, corpus, settings, workers)
-    intonation = method.refit(old, *_data(model, corpus, paths, old.scheme, old.questions))
+    paths = aligned_paths(model, corpus, settings, workers)
+    intonation = method.refit(old, *training_data(model, corpus, paths, old.scheme, old.questions))
     if old.residual:
         evidence, table = _residuals(model, intonation, corpus, paths), old.residual.table(corpus.contexts)
         rows = table.rows[corpus.samples[0].contexts].T.ravel()
         flat = Statistics(evidence.statistics.values.reshape(len(rows), -1), evidence.statistics.parts)
-        residual = old.residual.refit(corpus.contexts, flat.pooled(rows, len(table.gaussians)), evidence.floors, workers)
+        residual = old.residual.refit(
+            corpus.contexts, flat.pooled(rows, len(table.gaussians)), evidence.floors, workers
+        )
         intonation = replace(intonation, residual=residual)
     return replace(model, intonation=intonation)
 
 
-def _paths(model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers) -> list[Aligned]:
+def aligned_paths(model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers) -> list[Aligned]:
     found = list(alignments(model, corpus, settings, workers))
     record_failures(corpus.tally, corpus.ids, [own.id for own, path in found if path is None], settings)
     return [(own, path) for own, path in found if path is not None]
 
 
-def _data(
+def training_data(
     model: Model, corpus: Corpus, paths: Sequence[Aligned], scheme: Scheme, questions: Sequence[Question]
 ) -> tuple[Data, list[str]]:
     """Of the utterances that are voiced, with the names of their speakers."""
@@ -101,7 +106,9 @@ def _data(
 def _residuals(model: Model, intonation: Intonation, corpus: Corpus, paths: Sequence[Aligned]) -> Evidence:
     """Log F0 less each speaker's own contour, with its deltas, by state and sample."""
     stream, step, (samples, of_phones) = model.spec.stream("lf0"), model.spec.frame_seconds, corpus.samples
-    firsts = dict(zip(corpus.ids, np.cumsum([0, *(len(own.contexts) for own in corpus.utterances)]).tolist(), strict=False))
+    firsts = dict(
+        zip(corpus.ids, np.cumsum([0, *(len(own.contexts) for own in corpus.utterances)]).tolist(), strict=False)
+    )
     commander, left, rows = Commander(intonation, corpus.contexts, model.pauses), [], []
     for own, path in paths:
         natural = corpus.features.read(own.id)["lf0"]

@@ -103,6 +103,9 @@ class Generator:
         if self._residual:
             states = replace(self._residual.gaussians.take(self._residual.rows[utterance].ravel()), presence=presence)
         frames = trajectory(stream, states, durations, self.settings)
-        scaled, voiced = commands.scaled(self.settings.phrase_strength, self.settings.accent_strength), frames[:, 0] > PRESENT_ABOVE
+        scaled, voiced = (
+            commands.scaled(self.settings.phrase_strength, self.settings.accent_strength),
+            frames[:, 0] > PRESENT_ABOVE,
+        )
         frames[voiced, 0] += np.clip(scaled.contour(len(frames), self.model.spec.frame_seconds)[voiced], *LOG_F0_LIMITS)
         return frames

@@ -12,7 +12,9 @@ from ctxtts.methods.fujisaki.commands import Commands
 
 TIMES = np.array([[-0.15, -0.15], [0.2, 0.6], [0.5, 0.9], [1.0, 1.0]])
 NOTES = 'phrase: "a"', "accent: b", "boundary: c", "phrase: d"
-COMMANDS = Commands(np.log(120), 2.5, 21.0, np.array([False, True, True, False]), TIMES, np.array([0.4, 0.3, -0.1, 0.2]), NOTES)
+COMMANDS = Commands(
+    np.log(120), 2.5, 21.0, np.array([False, True, True, False]), TIMES, np.array([0.4, 0.3, -0.1, 0.2]), NOTES
+)
 TABLE = "base 120\nalpha 2.5\nbeta 21\nphrase -0.15 0.4\naccent 0.2 0.6 0.3\naccent 0.5 0.9 -0.1\nphrase 1 0.2\n"
 
 
@@ -41,7 +43,9 @@ def test_a_table_reads_as_people_save_it(tmp_path, text, encoding):
     assert_same(read(tmp_path, text, encoding))
 
 
-@given(st.lists(st.tuples(st.booleans(), st.floats(-1, 2), st.floats(0, 1), st.floats(-1, 1)), max_size=8), st.booleans())
+@given(
+    st.lists(st.tuples(st.booleans(), st.floats(-1, 2), st.floats(0, 1), st.floats(-1, 1)), max_size=8), st.booleans()
+)
 @settings(max_examples=40, derandomize=True, deadline=None)
 def test_any_commands_round_trip(tmp_path_factory, rows, as_textgrid):
     accent, start, length, size = np.array(rows).reshape(-1, 4).T
@@ -79,8 +83,12 @@ def test_a_bad_line_is_named(tmp_path, line, message):
 
 def test_a_damaged_textgrid_and_a_missing_base_are_refused(tmp_path):
     text = commands_text(COMMANDS, 2.0, True)
-    cuts = {"ends too soon": text[:700], "after its last tier": text.replace("size = 4", "size = 3", 1)}
-    for message, bad in {**cuts, "has no base": TABLE[9:], "expected a number": text.replace("number = 1.0", "")}.items():
+    cuts = {"ends too soon": text[: text.index('"accent"')], "after its last tier": text.replace(">\n4", ">\n3")}
+    for message, bad in {
+        **cuts,
+        "has no base": TABLE[9:],
+        "expected a number": text.replace("\n1.0\n", "\n"),
+    }.items():
         with pytest.raises(FileError, match=message):
             read(tmp_path, bad)
 

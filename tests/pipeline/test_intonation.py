@@ -48,7 +48,10 @@ def spoken(model, out, *flags, stream="lf0"):
 
 
 def test_only_f0_changes_and_the_written_commands_explain_it(twenty, models, tmp_path):
-    plain, lf0 = spoken(twenty / "voice", tmp_path), spoken(models / "unified", tmp_path, "--write-commands", tmp_path / "c")
+    plain, lf0 = (
+        spoken(twenty / "voice", tmp_path),
+        spoken(models / "unified", tmp_path, "--write-commands", tmp_path / "c"),
+    )
     assert np.array_equal(plain > 0, lf0 > 0) and not np.allclose(plain, lf0)
     assert np.array_equal(*(spoken(own, tmp_path, stream="mgc") for own in (twenty / "voice", models / "unified")))
     contour = read_commands(tmp_path / "c" / f"{LABEL.stem}.txt").contour(len(lf0), 0.005)
@@ -98,14 +101,26 @@ def test_a_model_round_trips_aligns_and_trains(twenty, models, tmp_path, name):
 
 def test_the_papers_constants_are_kept(models):
     (speaker,) = read_model(models / "paper").intonation.speakers.values()
-    np.testing.assert_allclose([*speaker.rates, speaker.noise[2], *speaker.leads.ravel()], [3, 20, 0.2, *[0] * speaker.leads.size])
+    np.testing.assert_allclose(
+        [*speaker.rates, speaker.noise[2], *speaker.leads.ravel()], [3, 20, 0.2, *[0] * speaker.leads.size]
+    )
 
 
 def test_a_residual_brings_the_contours_nearer_to_the_recordings(twenty, models, tmp_path):
     succeed("align", "--model", twenty / "voice", *data(twenty), "--out", tmp_path / "ali")
 
     def cents(name):
-        succeed("generate", "--model", models / name, "--labels", tmp_path / "ali", "--durations", "labels", "--out", tmp_path / name)
+        succeed(
+            "generate",
+            "--model",
+            models / name,
+            "--labels",
+            tmp_path / "ali",
+            "--durations",
+            "labels",
+            "--out",
+            tmp_path / name,
+        )
         folders = tmp_path / name, twenty / "voice/features"
         both = np.array([np.concatenate([np.fromfile(f, "<f4") for f in sorted(own.glob("lf0/*"))]) for own in folders])
         return np.diff(both[:, (both > 0).all(axis=0)], axis=0).std()
@@ -115,7 +130,15 @@ def test_a_residual_brings_the_contours_nearer_to_the_recordings(twenty, models,
 
 def test_another_method_for_f0_removes_it_and_one_for_the_spectrum_does_not(twenty, models, tmp_path):
     for stream, stays in (("lf0", False), ("mgc", True)):
-        succeed(*clustering(twenty, tmp_path / stream), "--model", models / "unified", "--streams", stream, "--mdl-factor", 1)
+        succeed(
+            *clustering(twenty, tmp_path / stream),
+            "--model",
+            models / "unified",
+            "--streams",
+            stream,
+            "--mdl-factor",
+            1,
+        )
         assert (read_model(tmp_path / stream).intonation is not None) == stays
     assert "lf0 alone" in refusal(*clustering(twenty, tmp_path / "m"), *FUJISAKI, "--streams", "mgc")
 
@@ -127,19 +150,26 @@ def test_the_number_of_jobs_does_not_change_it_and_curves_are_drawn(twenty, mode
 
 
 def test_export_says_what_is_lost_and_hts_engine_plays_the_rest(twenty, models, tmp_path):
-    voice, export = tmp_path / "a.htsvoice", ("export", "--model", models / "unified", "--format", "htsvoice", "--no-gv")
+    voice, export = (
+        tmp_path / "a.htsvoice",
+        ("export", "--model", models / "unified", "--format", "htsvoice", "--no-gv"),
+    )
     report = succeed(*export, "--out", voice).output
     assert "hold no Fujisaki commands" in report and re.search(r"differs by [\d.]+ cents", report)
     assert_same_speech(ours(voice, LABEL, tmp_path, "--no-gv"), engine(voice, LABEL, tmp_path))
     assert "Fujisaki" not in succeed(*export, "--no-intonation", "--out", tmp_path / "b.htsvoice").output
-    contours = np.array([spoken(own, tmp_path, "--no-gv") for own in (models / "unified", voice, tmp_path / "b.htsvoice")])
+    contours = np.array(
+        [spoken(own, tmp_path, "--no-gv") for own in (models / "unified", voice, tmp_path / "b.htsvoice")]
+    )
     original, distilled, plain = contours[:, (contours > 0).all(axis=0)]
     assert CENTS * (distilled - original).std() < 0.7 * CENTS * (plain - original).std()
 
 
 @pytest.mark.parametrize("trainer", ["unified", "two-stage"])
 def test_an_unvoiced_utterance_and_one_with_no_accent_do_no_harm(twenty, models, tmp_path, trainer):
-    features, labels = (shutil.copytree(twenty / own, tmp_path / Path(own).name) for own in ("voice/features", "labels"))
+    features, labels = (
+        shutil.copytree(twenty / own, tmp_path / Path(own).name) for own in ("voice/features", "labels")
+    )
     np.full_like(np.fromfile(features / "lf0/demo_001.lf0", "<f4"), UNVOICED).tofile(features / "lf0/demo_001.lf0")
     written(labels / "demo_002.lab", re.sub(r"/B:\d-\d-", "/B:0-0-", (labels / "demo_002.lab").read_text()))
     flags = "--features", features, "--labels", labels, "--config", models / f"{trainer}.toml"
@@ -156,7 +186,9 @@ def test_an_unknown_scheme_is_refused_until_it_is_described(models, tmp_path):
     build = *build_arguments(corpus, tmp_path / "voice"), *FUJISAKI
     assert "--timing-rules" in refusal(*build) and not (tmp_path / "voice").exists()
     assert "scheme 'english'" in refusal(*generating(models / "unified", tmp_path), "--labels", corpus / "labels")
-    rules = written(tmp_path / "mine.toml", '[phrase]\nunit = ["/P:", "/I:"]\n[tone]\nkind = "accent"\nphones = "*-zzz+*"')
+    rules = written(
+        tmp_path / "mine.toml", '[phrase]\nunit = ["/P:", "/I:"]\n[tone]\nkind = "accent"\nphones = "*-zzz+*"'
+    )
     assert "will do nothing: tone" in succeed(*build, "--timing-rules", rules).output
     rules.unlink()
     succeed("generate", "--model", tmp_path / "voice", "--labels", corpus / "labels", "--out", tmp_path / "gen")
@@ -167,9 +199,20 @@ def test_a_voice_from_espeak_says_text_with_it(tmp_path):
     corpus = copy_demo(tmp_path, 8)
     text = written(tmp_path / "text.tsv", "".join(f"{name}\t{words}\n" for name, words in demo_texts(8).items()))
     source = "--wav", corpus / "wav", "--text", text, "--language", "en-us", "--front-end", "espeak"
-    assert "rules english" in succeed("build", *source, *FUJISAKI, "--iterations", 1, "--out", tmp_path / "voice").output
+    assert (
+        "rules english" in succeed("build", *source, *FUJISAKI, "--iterations", 1, "--out", tmp_path / "voice").output
+    )
     for strength in (0, 2):
-        succeed("say", "--model", tmp_path / "voice", "Hello there.", "--accent-strength", strength, "--out", tmp_path / f"{strength}.wav")
+        succeed(
+            "say",
+            "--model",
+            tmp_path / "voice",
+            "Hello there.",
+            "--accent-strength",
+            strength,
+            "--out",
+            tmp_path / f"{strength}.wav",
+        )
     flat, lively = (soundfile.read(tmp_path / f"{strength}.wav")[0] for strength in (0, 2))
     assert len(flat) == len(lively) and not np.allclose(flat, lively)
 
@@ -195,7 +238,8 @@ def test_analysis_refuses_silence_a_long_recording_and_other_labels(twenty, tmp_
 
 
 @pytest.mark.parametrize(
-    ("member", "change"), [("splits1", lambda own: own + 999), ("rates", np.zeros_like), ("values0", lambda own: own * np.nan)]
+    ("member", "change"),
+    [("splits1", lambda own: own + 999), ("rates", np.zeros_like), ("values0", lambda own: own * np.nan)],
 )
 def test_damage_is_named(models, tmp_path, member, change):
     with pytest.raises(FileError, match="intonation"):

@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 from ctxtts.hsmm import transforms
-from ctxtts.hsmm.gaussians import Gaussians, Statistics, pooled
+from ctxtts.hsmm.gaussians import Gaussians, Statistics
 from ctxtts.methods.adaptation.classes import Classes, cut
 from ctxtts.methods.adaptation.regression import Prior, Sums, most_probable, spread_of
 from ctxtts.methods.hard_trees import HardTrees
 from ctxtts.settings import AdaptationSettings
-from ctxtts.streams import PRESENT_ABOVE, Stream
+from ctxtts.streams import Stream
 
 _LEVEL_SHARE = 0.1  # A class's level needs far less data than its slopes.
 _VOICING_SHARE = 0.15  # No transform has moved the voiced weights, so their prior deserves less belief.
@@ -24,7 +24,10 @@ def adapted(
     trees: HardTrees, stream: Stream, frames: np.ndarray, rows: np.ndarray, settings: AdaptationSettings
 ) -> tuple[HardTrees, int]:
     """From `frames` [T, width] and the Gaussian of each. Also the number of transforms."""
-    statistics, constrained = Statistics.of_frames(frames, stream.parts).pooled(rows, len(trees.gaussians)), settings.transform == "cmllr"
+    statistics, constrained = (
+        Statistics.of_frames(frames, stream.parts).pooled(rows, len(trees.gaussians)),
+        settings.transform == "cmllr",
+    )
     classes = cut(trees, statistics.present[:, 0], settings.min_occupancy[stream.name])
     sums = Sums.of(stream, frames, rows, trees.gaussians, constrained, classes.of_gaussians[rows], len(classes))
     mean, variance = trees.gaussians.mean.astype(np.float64), trees.gaussians.variance.astype(np.float64)

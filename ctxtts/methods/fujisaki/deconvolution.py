@@ -30,7 +30,9 @@ def estimated(target: Target, alpha: float, beta: float, cost: float) -> Command
 
     for _ in range(_SWEEPS):
         before = best = score(commands)
-        for now in np.arange(target.frames[0] * target.step - _BEFORE_VOICE, target.frames[-1] * target.step, _REACH / 2):
+        for now in np.arange(
+            target.frames[0] * target.step - _BEFORE_VOICE, target.frames[-1] * target.step, _REACH / 2
+        ):
             while True:
                 near = (_polished(target, own, _near(own, now)) for own in _changes(target, commands, now))
                 if (found := min(near, key=score, default=None)) is None or score(found) > best - 0.01 * cost:
@@ -55,7 +57,10 @@ def _deconvolved(target: Target, alpha: float, beta: float) -> Commands:
     impulses, edges = np.arange(first - _BEFORE_VOICE, last, _PHRASE_GRID), np.arange(first - 0.2, last, _ACCENT_GRID)
     phrases = target.responses(np.zeros(len(impulses), np.bool_), impulses, target.frames)[0]
     steps = target.responses(np.ones(len(edges), np.bool_), edges, target.frames)[0]
-    columns, floor = np.vstack([phrases, steps[:-1] - steps[1:], np.ones(len(target.frames))]), target.values.min() - 0.5
+    columns, floor = (
+        np.vstack([phrases, steps[:-1] - steps[1:], np.ones(len(target.frames))]),
+        target.values.min() - 0.5,
+    )
     costs = _AREA_COST * np.r_[np.full(len(impulses), _PHRASE_SHARE), np.diff(edges), 0]
     lower = np.linalg.cholesky(target.step * columns @ columns.T + 1e-6 * np.eye(len(columns)))
     wanted = solve_triangular(lower, target.step * columns @ (target.values - floor) - costs, lower=True)
@@ -77,7 +82,7 @@ def _runs(marked: np.ndarray) -> list[list[int]]:
 
 
 def _changes(target: Target, commands: Commands, now: float) -> Iterator[Commands]:
-    """In the half of `_REACH` from `now`: one command less, two made one, one made two, one of the other kind, one more."""
+    """Soon after `now`: one command less, two made one, one made two, one of the other kind, or one more."""
     starts, ends = commands.times.T
     for number in np.flatnonzero((starts >= now) & (starts < now + _REACH / 2)).tolist():
         accent, start, end, size = commands.is_accent[number], starts[number], ends[number], commands.amplitudes[number]

@@ -46,7 +46,9 @@ class Data:
     def part(self, utterances: np.ndarray) -> "Data":
         """These utterances, which are in order, as those of one speaker."""
         rows = np.flatnonzero(np.isin(self.anchors.utterances, utterances))
-        anchors = replace(self.anchors.take(rows), utterances=np.searchsorted(utterances, self.anchors.utterances[rows]))
+        anchors = replace(
+            self.anchors.take(rows), utterances=np.searchsorted(utterances, self.anchors.utterances[rows])
+        )
         contours = Contours.of([self.contours[own] for own in utterances.tolist()], self.contours.step)
         return Data(self.scheme, contours, anchors, np.zeros(len(utterances), np.int64), self.answers[rows])
 
@@ -55,7 +57,9 @@ class Data:
         return self.anchors.command_times(self.is_accent, leads)
 
     def equations(self, speakers: Sequence[Speaker]) -> Equations:
-        rates, noise = (np.array([getattr(own, name) for own in speakers])[self.speakers] for name in ("rates", "noise"))
+        rates, noise = (
+            np.array([getattr(own, name) for own in speakers])[self.speakers] for name in ("rates", "noise")
+        )
         return equations(self.contours, self.anchors.utterances, self.is_accent, self.times(speakers), rates, noise)
 
     def amplitudes(self, trees: Sequence[AmplitudeTree]) -> np.ndarray:
@@ -79,7 +83,9 @@ def solved(
     learns_base: bool,
 ) -> tuple[list[AmplitudeTree], list[Speaker]]:
     """By generalised least squares, with `penalty` on each split's squared value. What has no data stays as it is."""
-    regions = [rows[own] for rows, tree in zip(data.roots, trees, strict=True) for own in tree.regions(data.answers[rows].T)]
+    regions = [
+        rows[own] for rows, tree in zip(data.roots, trees, strict=True) for own in tree.regions(data.answers[rows].T)
+    ]
     regions += data.bases(len(speakers)) if learns_base else []
     starts = np.cumsum([0, *map(len, regions)])
     design = sparse.csr_array((np.ones(starts[-1]), np.concatenate(regions), starts), (len(regions), len(pull)))
@@ -90,7 +96,9 @@ def solved(
 
     normal = (design @ gram @ design.T).toarray()
     left = design @ (pull - gram @ data.values(trees, speakers)) - penalties * before
-    change = np.linalg.solve(normal + np.diag(penalties + REGULAR * (normal.diagonal() + normal.diagonal().mean()) + 1e-300), left)
+    change = np.linalg.solve(
+        normal + np.diag(penalties + REGULAR * (normal.diagonal() + normal.diagonal().mean()) + 1e-300), left
+    )
     *values, bases = np.split(before + change, edges[1:])
     if learns_base:
         speakers = [replace(own, base=own.base + float(move)) for own, move in zip(speakers, bases, strict=True)]

@@ -65,7 +65,9 @@ class Intonation:
 
     @property
     def summary(self) -> str:
-        trees = " and ".join(f"{len(tree)} {rule.name}" for rule, tree in zip(self.scheme.rules, self.trees, strict=True))
+        trees = " and ".join(
+            f"{len(tree)} {rule.name}" for rule, tree in zip(self.scheme.rules, self.trees, strict=True)
+        )
         return f"{trees} amplitudes" + (f", with a residual of {self.residual.summary}" if self.residual else "")
 
     def amplitudes(self, contexts: Contexts) -> np.ndarray:
@@ -97,7 +99,9 @@ class Intonation:
             speaker.check(len(trees))
         if not speakers or not trees or not 0 <= (penalty := float(values["penalty"])) < np.inf:
             raise ValueError("it has no speaker, no rule, or a penalty out of range")
-        return cls(scheme, questions, trees, speakers, str(values["trainer"]), penalty, bool(values["learns_base"]), residual)
+        return cls(
+            scheme, questions, trees, speakers, str(values["trainer"]), penalty, bool(values["learns_base"]), residual
+        )
 
 
 def _scheme(values: dict[str, Any]) -> Scheme:

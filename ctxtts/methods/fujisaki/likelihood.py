@@ -60,7 +60,9 @@ class Equations:
         return np.maximum(self.energies + np.bincount(self.utterances, rows, len(self.energies)), 0)
 
     def log_likelihood(self, values: np.ndarray) -> float:
-        return -0.5 * float(self.errors(values).sum() + self.log_determinant + self.frames.sum() * math.log(2 * math.pi))
+        return -0.5 * float(
+            self.errors(values).sum() + self.log_determinant + self.frames.sum() * math.log(2 * math.pi)
+        )
 
 
 def equations(
@@ -86,7 +88,9 @@ def equations(
     partners = np.maximum(np.searchsorted(spans[order, 0], spans[order, 1]) - np.arange(count), 1)
     starts = np.r_[0, np.cumsum(partners)]
     heights = np.where(is_accent, 0.0, 1 / step)[order]
-    products, with_white = _products(places[order], spans[order], heights, poles[utterances[order]], gains, white, starts)
+    products, with_white = _products(
+        places[order], spans[order], heights, poles[utterances[order]], gains, white, starts
+    )
 
     left = np.repeat(np.arange(count), partners)
     own, bases = np.arange(len(left)) - starts[left], count + np.arange(len(contours))

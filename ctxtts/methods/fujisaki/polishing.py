@@ -80,7 +80,10 @@ class Target:
         for _ in range(_ITERATIONS):
             normal, pull = jacobian @ jacobian.T + np.diag(hold), jacobian @ left - hold * (unknowns - centre)
             tried = unknowns + np.linalg.solve(normal + damping * np.diag(normal.diagonal()), pull)
-            tried[:count], tried[count:-1] = np.maximum(tried[:count], lowest), np.maximum(tried[count:-1], -LONGEST_LEAD)
+            tried[:count], tried[count:-1] = (
+                np.maximum(tried[:count], lowest),
+                np.maximum(tried[count:-1], -LONGEST_LEAD),
+            )
             for places, low, high in lanes:
                 tried[count + places] = _in_line(tried[count + places], low, high)
             if (found := examined(tried))[0] >= cost:

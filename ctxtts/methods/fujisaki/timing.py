@@ -51,7 +51,9 @@ class Scheme:
 
     @property
     def questions(self) -> list[Question]:
-        return [Question("", own) for own in (self.labels, *(p for r in self.rules for p in (r.phones, r.unless))) if own]
+        return [
+            Question("", own) for own in (self.labels, *(p for r in self.rules for p in (r.phones, r.unless))) if own
+        ]
 
     @property
     def is_accent(self) -> np.ndarray:
@@ -68,7 +70,7 @@ class Scheme:
 
     def refuse_strangers(self, contexts: Contexts) -> None:
         if stranger := self.stranger(contexts):
-            cause = f"the voice's intonation reads labels of the scheme {excerpt(self.name)}, but {excerpt(stranger, 200)} is not one"
+            cause = f"the voice's intonation reads the scheme {excerpt(self.name)}, but not {excerpt(stranger, 200)}"
             raise CtxttsError(f"{cause}. Give labels like those that it was trained on.")
 
     def marks(self, contexts: Contexts, pauses: tuple[str, ...]) -> np.ndarray:
@@ -76,9 +78,13 @@ class Scheme:
         contexts.learn(self.questions)
         marks, speech = np.full((len(self.rules), len(contexts)), -1), ~contexts.matching(pauses)
         for row, rule in zip(marks, self.rules, strict=True):
-            applies = speech & contexts.matching(rule.phones) & ~(contexts.matching(rule.unless) if rule.unless else ~speech)
+            applies = (
+                speech & contexts.matching(rule.phones) & ~(contexts.matching(rule.unless) if rule.unless else ~speech)
+            )
             units: dict[str, int] = {}
-            row[applies] = [units.setdefault(rule.unit_of(contexts.names[n]), len(units)) for n in np.flatnonzero(applies)]
+            row[applies] = [
+                units.setdefault(rule.unit_of(contexts.names[n]), len(units)) for n in np.flatnonzero(applies)
+            ]
         return marks
 
 

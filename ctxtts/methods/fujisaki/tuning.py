@@ -47,18 +47,29 @@ def tuned(data: Data, amplitudes: np.ndarray, speaker: Speaker, settings: Fujisa
         return -found.log_likelihood(values + design @ change) / len(data.contours)
 
     def unpacked(point: np.ndarray) -> Speaker:
-        return replace(speaker, rates=np.exp(point[:2]), noise=np.exp(point[2:5]), leads=_LEAD_UNIT * point[5:].reshape(-1, 2))
+        return replace(
+            speaker, rates=np.exp(point[:2]), noise=np.exp(point[2:5]), leads=_LEAD_UNIT * point[5:].reshape(-1, 2)
+        )
 
     start = np.r_[np.log(speaker.rates), np.log(speaker.noise), speaker.leads.ravel() / _LEAD_UNIT]
     reach = np.repeat([_LEAD_REACH[own] for own in is_accent.tolist()], 2)
     leads = np.clip(data.scheme.leads.reshape(-1, 1) + np.outer(reach, [-1, 1]), -LONGEST_LEAD, LONGEST_LEAD)
     limits = np.vstack([_RATE_LIMITS, _NOISE_LIMITS, leads / _LEAD_UNIT])
     used = np.array([len(own) > 0 for own in data.roots]) & (settings.leads == "learnt")
-    free = np.r_[settings.alpha is None, settings.beta is None, True, True, settings.noise is None, np.c_[used, used & is_accent].ravel()]
+    free = np.r_[
+        settings.alpha is None,
+        settings.beta is None,
+        True,
+        True,
+        settings.noise is None,
+        np.c_[used, used & is_accent].ravel(),
+    ]
     if MODE == "joint":
         return unpacked(_least(lambda point: cost(unpacked(point)), start, free, limits))
     is_noise = np.isin(np.arange(len(start)), [2, 3, 4])
-    start = _least(lambda point: cost(replace(unpacked(point), noise=np.array([0, 0, 0.1]))), start, free & ~is_noise, limits)
+    start = _least(
+        lambda point: cost(replace(unpacked(point), noise=np.array([0, 0, 0.1]))), start, free & ~is_noise, limits
+    )
     if MODE == "white":
         return replace(unpacked(start), noise=np.array([0, 0, 0.2]))
     return unpacked(_least(lambda point: cost(unpacked(point)), start, free & is_noise, limits))
@@ -73,4 +84,6 @@ def _least(cost: Callable[[np.ndarray], float], start: np.ndarray, free: np.ndar
     if not free.any():
         return start
     options = {"eps": 1e-3, "maxiter": 20, "ftol": 2e-5}
-    return filled(minimize(lambda own: cost(filled(own)), start[free], method="L-BFGS-B", bounds=limits[free], options=options).x)
+    return filled(
+        minimize(lambda own: cost(filled(own)), start[free], method="L-BFGS-B", bounds=limits[free], options=options).x
+    )

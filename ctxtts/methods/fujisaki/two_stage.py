@@ -23,7 +23,12 @@ _FLOOR_SHARE = 0.1
 
 def estimates(data: Data, trees: Sequence[AmplitudeTree], speakers: Sequence[Speaker]) -> tuple[np.ndarray, np.ndarray]:
     """Every command's amplitude and times, starting from what the trees and the leads say."""
-    amplitudes, times, is_accent, step = data.amplitudes(trees), data.times(speakers), data.is_accent, data.contours.step
+    amplitudes, times, is_accent, step = (
+        data.amplitudes(trees),
+        data.times(speakers),
+        data.is_accent,
+        data.contours.step,
+    )
     edges = np.searchsorted(data.anchors.utterances, np.arange(len(data.contours) + 1))
     for utterance in np.flatnonzero(data.frames).tolist():
         own, speaker = slice(*edges[utterance : utterance + 2]), speakers[data.speakers[utterance]]
@@ -50,7 +55,7 @@ def _heard(data: Data) -> np.ndarray:
 
 
 def clustered(task: Task, data: Data, amplitudes: np.ndarray) -> list[AmplitudeTree]:
-    """As one-dimensional Gaussians, by the hard method. A leaf costs the logarithm of the voiced frames, as in the paper."""
+    """As Gaussians, by the hard method. As in the paper, a leaf costs the logarithm of the voiced frames."""
     trees, factor = [], task.config.clustering.mdl_factor.get("lf0")
     for rule, every in zip(data.scheme.rules, data.roots, strict=True):
         rows, name = every[_heard(data)[every]], f"{rule.name} commands"
@@ -59,7 +64,9 @@ def clustered(task: Task, data: Data, amplitudes: np.ndarray) -> list[AmplitudeT
             continue
         factors = {name: factor and factor * math.log(data.frames.sum()) / math.log(len(rows))}
         least = {name: task.config.fujisaki.min_commands - 0.5}
-        config = replace(task.config, clustering=replace(task.config.clustering, mdl_factor=factors, min_occupancy=least))
+        config = replace(
+            task.config, clustering=replace(task.config.clustering, mdl_factor=factors, min_occupancy=least)
+        )
         own = replace(task, samples=Samples(data.anchors.contexts[rows], data.anchors.utterances[rows]), config=config)
         floors = Floors(np.array([_FLOOR_SHARE * amplitudes[rows].var() + 1e-10]))
         evidence = Evidence(Stream(name, 1), Statistics.of_samples(amplitudes[rows, None]).by_state(1), floors)

@@ -81,6 +81,8 @@ def chosen_factor(task: Task, problem: Problem) -> float:
     if task.curves is not None:
         (leaves, training, held_out), frames = np.transpose(rows), data.frames.sum()
         constant = problem.equations.log_determinant / frames + math.log(2 * math.pi)
-        scores = (-0.5 * (own / frames + constant) for own in (training / (len(folds) - 1), held_out))
-        task.curves.append(Curve("lf0: fujisaki", leaves, *scores, float(np.interp(-factor, -_FACTORS[: len(rows)], leaves))))
+        fitted, unseen = (-0.5 * (own / frames + constant) for own in (training / (len(folds) - 1), held_out))
+        task.curves.append(
+            Curve("lf0: fujisaki", leaves, fitted, unseen, float(np.interp(-factor, -_FACTORS[: len(rows)], leaves)))
+        )
     return factor

@@ -86,7 +86,9 @@ def test_the_unified_trainer_recovers_trees_amplitudes_and_each_speakers_constan
     assert [len(tree) for tree in found.trees] == [2, 3]
     assert len(set(zip(amplitudes.round(9), planted.amplitudes, planted.is_accent, strict=True))) == 5
     for own, (base, *rates) in zip(found.speakers.values(), constants, strict=True):
-        np.testing.assert_allclose([np.exp(own.base), *own.rates, own.noise[2]], [np.exp(base), *rates, 0.03], rtol=0.05)
+        np.testing.assert_allclose(
+            [np.exp(own.base), *own.rates, own.noise[2]], [np.exp(base), *rates, 0.03], rtol=0.05
+        )
         np.testing.assert_allclose(own.leads.ravel()[[0, 2, 3]], LEADS.ravel()[[0, 2, 3]], atol=0.01)
 
 
@@ -107,7 +109,9 @@ def test_with_no_labels_nine_in_ten_clear_commands_are_found(planted):
         for accent, times in zip(true.is_accent.tolist(), true.times, strict=True):
             others = true.times[(true.is_accent == accent) & (true.times[:, 0] != times[0])]
             heard = all((contour[round(own / STEP) :][:30] > 0).mean() > 0.5 for own in times) if accent else True
-            if heard and (not accent or (times[1] - times[0] >= 0.1 and (np.abs(others[:, ::-1] - times) >= 0.1).all())):
+            if heard and (
+                not accent or (times[1] - times[0] >= 0.1 and (np.abs(others[:, ::-1] - times) >= 0.1).all())
+            ):
                 misses = np.abs(found.times[found.is_accent == accent] - times).max(axis=1)
                 hits[accent].append((misses < (0.05 if accent else 0.15)).any())
     assert len(hits[True]) > 40 and np.mean(hits[True]) >= 0.9 and np.mean(hits[False]) >= 0.9
@@ -117,7 +121,9 @@ def test_with_no_labels_nine_in_ten_clear_commands_are_found(planted):
 def test_commands_that_start_from_the_labels_move_to_the_contour_and_never_overlap(planted):
     true, random = planted.commands(5), np.random.default_rng(0)
     target = Target(planted.contour(5, true, 0.0), STEP, true.alpha, true.beta)
-    start = Commands(*list(vars(true).values())[:4], true.times + 0.04, true.amplitudes * random.uniform(0.5, 1.5, len(true)))
+    start = Commands(
+        *list(vars(true).values())[:4], true.times + 0.04, true.amplitudes * random.uniform(0.5, 1.5, len(true))
+    )
     found = from_timing(target, start, true.is_accent.astype(int), False, block=4)
     assert target.error(found) < 0.1 * target.error(start)
     assert (np.diff(found.times[found.is_accent].ravel()) >= -1e-12).all()
