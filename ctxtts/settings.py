@@ -138,11 +138,11 @@ class FujisakiSettings:
     beta: float | None = _between(None, 5, 100)
     base: str = _one_of("learnt", "lowest")
     leads: str = _one_of("learnt", "rules", "none")
-    noise: float | None = _between(None, 1e-3, 10)
+    noise: float | None = _between(0.05, 1e-3, 10)
     min_commands: int = _between(5, 1, 1_000_000)
-    resplit: bool = False
-    shrinkage: float = _between(0.0, 0, 1e6)
-    max_splits: int = _between(500, 0, MAX_SPLITS)
+    resplit: bool = True
+    shrinkage: float = _between(12.0, 0, 1e6)
+    max_splits: int = _between(200, 0, MAX_SPLITS)
     residual: str = _one_of("none", "hard", "soft")
     command_cost: float = _between(2e-4, 0, 1)
 

@@ -76,7 +76,7 @@ def analysed(wav: Path, labels: Labels | None, intonation: Intonation | None, co
 def _untrained(contexts: Contexts, config: Config) -> Intonation:
     scheme = scheme_for(contexts, config.fujisaki.rules)
     speaker = Speaker(0.0, np.ones(2), np.ones(3), scheme.leads)
-    return Intonation(scheme, (), (AmplitudeTree.root(0.1),) * len(scheme.rules), {"": speaker}, "two-stage", 0.0, True)
+    return Intonation(scheme, (), (AmplitudeTree.root(0.1),) * len(scheme.rules), {"": speaker}, "two-stage", True)
 
 
 def _tracked(wav: Path, config: Config) -> np.ndarray:

@@ -232,9 +232,9 @@ def test_analysis_refuses_silence_a_long_recording_and_other_labels(twenty, tmp_
     for seconds, message in ((1, "hardly a voiced frame"), (31, "limit of 30 s")):
         soundfile.write(tmp_path / "a.wav", np.zeros(16000 * seconds), 16000)
         assert message in refusal("intonation", "--wav", tmp_path / "a.wav")
-    wav = min((twenty / "wav").iterdir(), key=lambda own: soundfile.info(own).duration)
-    longest = max((twenty / "labels").iterdir(), key=lambda own: own.stat().st_size)
-    assert "Give its own labels" in refusal("intonation", "--wav", wav, "--labels", longest)
+    wav, late = twenty / "wav/demo_001.opus", written(tmp_path / "late.lab", "0 200000000 pau\n")
+    assert "Give its own labels" in refusal("intonation", "--wav", wav, "--labels", late)
+    assert "has no times" in refusal("intonation", "--wav", wav, "--labels", LABEL)
 
 
 @pytest.mark.parametrize(

@@ -12,21 +12,23 @@ class AmplitudeTree:
     """Split `k` is [node, question, side]. It makes nodes `2k + 1` (no) and `2k + 2` (yes); the root is node 0.
 
     An amplitude is `values[0]`, plus `values[k + 1]` for each split whose `side` (1 for yes) the context is on.
+    `priors` are what the square of each value costs when they are fitted.
     """
 
     splits: np.ndarray
     values: np.ndarray
+    priors: np.ndarray
 
     @classmethod
     def root(cls, amplitude: float = 0.0) -> "AmplitudeTree":
-        return cls(np.zeros((0, 3), np.int64), np.array([amplitude]))
+        return cls(np.zeros((0, 3), np.int64), np.array([amplitude]), np.zeros(1))
 
     @classmethod
     def like(cls, tree: Tree) -> "AmplitudeTree":
         """With the partition of `tree`, and values of 0."""
         children, parents = tree.nodes[:, 1:].ravel(), np.zeros(len(tree.nodes), np.int64)
         parents[children[children >= 0]] = np.flatnonzero(children >= 0) + 1
-        return cls(np.c_[parents, tree.nodes[:, 0], np.ones_like(parents)], np.zeros(len(parents) + 1))
+        return cls(np.c_[parents, tree.nodes[:, 0], np.ones_like(parents)], *np.zeros((2, len(parents) + 1)))
 
     def __len__(self) -> int:
         return len(self.values)
@@ -34,7 +36,7 @@ class AmplitudeTree:
     def renumbered(self, asked: np.ndarray) -> "AmplitudeTree":
         """For a list of only the questions numbered in `asked`, which is sorted."""
         nodes, questions, sides = self.splits.T
-        return AmplitudeTree(np.c_[nodes, np.searchsorted(asked, questions), sides], self.values)
+        return AmplitudeTree(np.c_[nodes, np.searchsorted(asked, questions), sides], self.values, self.priors)
 
     def regions(self, answers: np.ndarray) -> list[np.ndarray]:
         """The commands that each value applies to, from bool [questions, commands]."""
@@ -56,6 +58,8 @@ class AmplitudeTree:
         """Raise ValueError unless it can be used."""
         if self.values.ndim != 1 or self.splits.shape != (len(self) - 1, 3) or self.splits.dtype.kind != "i":
             raise ValueError("a tree of amplitudes has the wrong shape")
+        if self.priors.shape != self.values.shape or not ((self.priors >= 0) & (self.priors < np.inf)).all():
+            raise ValueError("a tree of amplitudes has a prior out of range")
         limits = np.c_[2 * np.arange(len(self.splits)) + 1, np.full((len(self.splits), 2), [questions, 2])]
         if not ((self.splits >= 0) & (self.splits < limits)).all() or not (np.abs(self.values) < 1e3).all():
             raise ValueError("a tree of amplitudes has a node, a question or a value out of range")

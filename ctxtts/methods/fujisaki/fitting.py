@@ -79,10 +79,9 @@ def solved(
     pull: np.ndarray,
     trees: Sequence[AmplitudeTree],
     speakers: Sequence[Speaker],
-    penalty: float,
     learns_base: bool,
 ) -> tuple[list[AmplitudeTree], list[Speaker]]:
-    """By generalised least squares, with `penalty` on each split's squared value. What has no data stays as it is."""
+    """By generalised least squares. What has no data stays as it is."""
     regions = [
         rows[own] for rows, tree in zip(data.roots, trees, strict=True) for own in tree.regions(data.answers[rows].T)
     ]
@@ -90,14 +89,14 @@ def solved(
     starts = np.cumsum([0, *map(len, regions)])
     design = sparse.csr_array((np.ones(starts[-1]), np.concatenate(regions), starts), (len(regions), len(pull)))
     edges = np.cumsum([0, *map(len, trees)])
-    before, penalties = np.zeros(len(regions)), np.zeros(len(regions))
-    before[: edges[-1]], penalties[: edges[-1]] = np.concatenate([tree.values for tree in trees]), penalty
-    penalties[edges[:-1]] = 0
+    before, priors = np.zeros(len(regions)), np.zeros(len(regions))
+    before[: edges[-1]] = np.concatenate([tree.values for tree in trees])
+    priors[: edges[-1]] = np.concatenate([tree.priors for tree in trees])
 
     normal = (design @ gram @ design.T).toarray()
-    left = design @ (pull - gram @ data.values(trees, speakers)) - penalties * before
+    left = design @ (pull - gram @ data.values(trees, speakers)) - priors * before
     change = np.linalg.solve(
-        normal + np.diag(penalties + REGULAR * (normal.diagonal() + normal.diagonal().mean()) + 1e-300), left
+        normal + np.diag(priors + REGULAR * (normal.diagonal() + normal.diagonal().mean()) + 1e-300), left
     )
     *values, bases = np.split(before + change, edges[1:])
     if learns_base:

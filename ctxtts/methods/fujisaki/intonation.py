@@ -47,7 +47,7 @@ class Speaker:
 class Intonation:
     """A tree for each rule. The voice speaks between its `speakers`. `residual` predicts log F0 less the contour.
 
-    `trainer`, `penalty` and `learns_base` are how it was fitted, and so how it is fitted again.
+    `trainer` and `learns_base` are how it was fitted, and so how it is fitted again.
     """
 
     scheme: Scheme
@@ -55,7 +55,6 @@ class Intonation:
     trees: tuple[AmplitudeTree, ...]
     speakers: dict[str, Speaker]
     trainer: str
-    penalty: float
     learns_base: bool
     residual: Predictor | None = None
 
@@ -78,11 +77,11 @@ class Intonation:
     def stored(self) -> Stored:
         values, arrays = nested({"residual": self.residual} if self.residual else {})
         for number, tree in enumerate(self.trees):
-            arrays |= {f"splits{number}": tree.splits, f"values{number}": tree.values}
+            arrays |= {f"splits{number}": tree.splits, f"values{number}": tree.values, f"priors{number}": tree.priors}
         for name in ("base", "rates", "noise", "leads"):
             arrays[name] = np.array([getattr(own, name) for own in self.speakers.values()])
         values |= {"scheme": asdict(self.scheme), "questions": stored_questions(self.questions)}
-        values |= {"trainer": self.trainer, "penalty": self.penalty, "learns_base": self.learns_base}
+        values |= {"trainer": self.trainer, "learns_base": self.learns_base}
         return values | {"speakers": list(self.speakers)}, arrays
 
     @classmethod
@@ -90,18 +89,16 @@ class Intonation:
         """Raises ValueError, TypeError or KeyError if the data is damaged."""
         values, arrays = stored
         scheme, questions = _scheme(values["scheme"]), restored_questions(values["questions"])
-        trees = tuple(AmplitudeTree(arrays[f"splits{n}"], arrays[f"values{n}"]) for n in range(len(scheme.rules)))
+        trees = tuple(AmplitudeTree(*(arrays[f"{key}{n}"] for key in ("splits", "values", "priors"))) for n in range(len(scheme.rules)))
         rows = zip(values["speakers"], *(arrays[name] for name in ("base", "rates", "noise", "leads")), strict=True)
         speakers = {str(name): Speaker(float(base), *rest) for name, base, *rest in rows}
         for tree in trees:
             tree.check(len(questions))
         for speaker in speakers.values():
             speaker.check(len(trees))
-        if not speakers or not trees or not 0 <= (penalty := float(values["penalty"])) < np.inf:
-            raise ValueError("it has no speaker, no rule, or a penalty out of range")
-        return cls(
-            scheme, questions, trees, speakers, str(values["trainer"]), penalty, bool(values["learns_base"]), residual
-        )
+        if not speakers or not trees:
+            raise ValueError("it has no speaker, or no rule")
+        return cls(scheme, questions, trees, speakers, str(values["trainer"]), bool(values["learns_base"]), residual)
 
 
 def _scheme(values: dict[str, Any]) -> Scheme:

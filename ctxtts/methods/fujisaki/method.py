@@ -17,12 +17,12 @@ from ctxtts.methods.fujisaki.unified import Problem, chosen_factor
 
 log = logging.getLogger(__name__)
 
-_FIRST_FACTOR = 2.0
+_FIRST_FACTOR = 0.5
 
 
 def fit(task: Task, data: Data, names: Sequence[str]) -> Intonation:
     """`data` has the answers to `task.asked`, and voiced frames of each speaker in `names`."""
-    settings, everything = task.config.fujisaki, np.ones(len(data.contours), np.bool_)
+    settings = task.config.fujisaki
     samples = [sample_of(data, number) for number in range(len(names))]
 
     def retuned(trees: Sequence[AmplitudeTree], speakers: Sequence[Speaker]) -> Problem:
@@ -32,15 +32,14 @@ def fit(task: Task, data: Data, names: Sequence[str]) -> Intonation:
 
     trees = [AmplitudeTree.root(0.2) for _ in data.roots]
     guesses = [first_guess(data.part(np.flatnonzero(data.speakers == own)), settings) for own in range(len(names))]
+    # Constants that were tuned under one amplitude a rule are tuned again under trees.
     problem = retuned(trees, guesses)
     if settings.trainer == "unified":
         problem = retuned(*problem.grown(_FIRST_FACTOR))
         trees, speakers = problem.grown(chosen_factor(task, problem))
     else:
-        trees, speakers = problem.solved(trees, everything)
-        amplitudes, times = two_stage.estimates(data, trees, speakers)
-        speakers = two_stage.with_leads(data, times, speakers) if settings.leads == "learnt" else speakers
-        trees = two_stage.averaged(data, amplitudes, two_stage.clustered(task, data, amplitudes), speakers)
+        trees, speakers = two_stage.trained(task, problem, trees)
+        trees, speakers = two_stage.trained(task, retuned(trees, speakers), trees)
 
     asked = np.unique(np.concatenate([tree.splits[:, 1] for tree in trees]))
     for name, own in zip(names, speakers, strict=True):
@@ -52,7 +51,6 @@ def fit(task: Task, data: Data, names: Sequence[str]) -> Intonation:
         tuple(tree.renumbered(asked) for tree in trees),
         dict(zip(names, speakers, strict=True)),
         settings.trainer,
-        problem.penalty,
         settings.base == "learnt",
     )
 
@@ -63,7 +61,7 @@ def refit(intonation: Intonation, data: Data, names: Sequence[str]) -> Intonatio
     if intonation.trainer == "unified":
         found = data.equations(speakers)
         fitted, speakers = solved(
-            data, found.gram, found.pull, trees, speakers, intonation.penalty, intonation.learns_base
+            data, found.gram, found.pull, trees, speakers, intonation.learns_base
         )
     else:
         fitted = two_stage.averaged(data, two_stage.estimates(data, trees, speakers)[0], trees, speakers)

@@ -1,6 +1,7 @@
 """Growing all the trees of amplitudes at once. Each split's gain is exact: as if every amplitude were fitted again."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,31 +18,33 @@ _INDEPENDENT = 1e-6
 
 @dataclass(frozen=True)
 class Growing:
-    """`penalty` weighs each split's squared value, and `least` is the fewest commands on either side of it."""
+    """Splits are fitted freely while they gain `sure`. From then on, the squared value of a tree's k-th costs k of
+    its `penalties`. `least` is the fewest commands on a side.
+    """
 
-    penalty: float
+    sure: float
+    penalties: Sequence[float]
     least: float
     resplit: bool
 
 
 @dataclass
 class _Node:
-    """A candidate is the smaller side of a question. `room` is its energy that no column yet explains."""
+    """A candidate is the smaller side of a question, whose rows are a stretch of `members`.
+
+    `room` is its energy that no column yet explains, and is no use below `floor`.
+    """
 
     tree: int
     number: int
     rows: np.ndarray
     questions: np.ndarray
     sides: np.ndarray
-    members: sparse.csr_array
+    starts: np.ndarray
+    members: np.ndarray
     room: np.ndarray
     floor: np.ndarray
     pull: np.ndarray
-
-    def best(self) -> tuple[float, int]:
-        gains = np.where(self.room > self.floor, 0.5 * self.pull**2 / np.maximum(self.room, 1e-300), 0)
-        place = int(gains.argmax())
-        return float(gains[place]), place
 
 
 class Search:
@@ -59,10 +62,12 @@ class Search:
         answers: np.ndarray,
         growing: Growing,
     ) -> None:
-        self._gram, self._left, self._answers, self._growing = gram, pull.copy(), answers, growing
+        self._gram, self._left, self._answers, self._growing = gram, pull.copy(), np.ascontiguousarray(answers), growing
         self._basis, self._size = np.zeros((len(pull), 64)), 0
         self._nodes: list[_Node] = []
         self._splits: list[list[tuple[int, int, int]]] = [[] for _ in roots]
+        self._priors, self._doubts = [[0.0] for _ in roots], False
+        self._marks = np.random.default_rng(0).integers(1 << 40, size=len(pull))
         self.gains: list[float] = []
         for rows in (*others, *roots):
             self._add_column(rows, 0.0)
@@ -72,22 +77,30 @@ class Search:
     @property
     def trees(self) -> list[AmplitudeTree]:
         """With values of 0."""
-        return [AmplitudeTree(np.array(own, np.int64).reshape(-1, 3), np.zeros(len(own) + 1)) for own in self._splits]
+        return [
+            AmplitudeTree(np.array(splits, np.int64).reshape(-1, 3), np.zeros(len(priors)), np.array(priors))
+            for splits, priors in zip(self._splits, self._priors, strict=True)
+        ]
 
     def grow(self, threshold: float, most: int) -> None:
         """Split while that gains more than `threshold`, up to `most` splits in all."""
         while self._nodes and len(self.gains) < most:
-            bests = [node.best() for node in self._nodes]
+            penalties = [self._doubts * own * len(priors) for own, priors in zip(self._growing.penalties, self._priors, strict=True)]
+            bests = [_best(node.room, node.floor, node.pull, penalties[node.tree]) for node in self._nodes]
             chosen = max(range(len(bests)), key=lambda place: bests[place][0])
             gain, candidate = bests[chosen]
             if gain <= threshold:
                 return
+            if not self._doubts and gain < self._growing.sure:
+                self._doubts = True
+                continue
             node = self._nodes[chosen] if self._growing.resplit else self._nodes.pop(chosen)
             question, side = int(node.questions[candidate]), int(node.sides[candidate])
             yes, splits = self._answers[node.rows, question], self._splits[node.tree]
             node.floor[candidate] = np.inf
-            self._add_column(node.rows[yes == side], self._growing.penalty)
+            self._add_column(node.rows[yes == side], penalties[node.tree])
             splits.append((node.number, question, side))
+            self._priors[node.tree].append(penalties[node.tree])
             self.gains.append(gain)
             self._add_node(node.tree, 2 * len(splits) - 1, node.rows[~yes], node.questions)
             self._add_node(node.tree, 2 * len(splits), node.rows[yes], node.questions)
@@ -107,33 +120,89 @@ class Search:
         self._basis[:, self._size] = direction
         self._size += 1
         for node in self._nodes:
-            shared = node.members @ direction
-            node.room -= shared**2
-            node.pull -= stride * shared
+            _update(node.starts, node.members, direction, stride, node.room, node.pull)
 
     def _add_node(self, tree: int, number: int, rows: np.ndarray, questions: np.ndarray) -> None:
         if len(rows) < 2 * self._growing.least:
             return
-        answers = self._answers[rows][:, questions]
-        yeses = answers.sum(axis=0)
-        # On a tie, the side of the first row: a question and its opposite are then one candidate.
-        sides = np.where(2 * yeses == len(rows), answers[:1].any(axis=0), 2 * yeses < len(rows))
-        inside = np.ascontiguousarray((answers == sides).T)
-        allowed = np.flatnonzero(np.minimum(yeses, len(rows) - yeses) >= max(self._growing.least, 1))
-        packed = np.packbits(inside[allowed], axis=1)
-        firsts = {own.tobytes(): place for own, place in zip(packed[::-1], allowed[::-1].tolist(), strict=True)}
-        if not len(kept := np.array(sorted(firsts.values()), np.int64)):
+        kept, sides, inside = _candidates(self._answers, rows, questions, self._marks, self._growing.least)
+        if not len(kept):
             return
-        inside = inside[kept]
-        starts, columns = np.r_[0, np.cumsum(inside.sum(axis=1))], rows[np.nonzero(inside)[1]]
-        members = sparse.csr_array((np.ones(len(columns)), columns, starts), (len(kept), len(self._left)))
-        own = self._gram[rows][:, rows]
-        energy = _energies(own.indptr, own.indices, own.data, np.ascontiguousarray(inside.T).view(np.uint8))
-        room = energy + self._growing.penalty - _explained(starts, columns, self._basis, self._size)
+        own, (starts, members) = self._gram[rows][:, rows], _members(inside, rows)
+        energy = _energies(own.indptr.astype(np.int64), own.indices.astype(np.int64), own.data, inside)
+        room, pull = energy - _explained(starts, members, self._basis, self._size), np.zeros(len(kept))
+        _update(starts, members, self._left, -1.0, np.zeros(len(kept)), pull)
         floor = _INDEPENDENT * energy + 1e-12
-        self._nodes.append(
-            _Node(tree, number, rows, questions[kept], sides[kept], members, room, floor, members @ self._left)
-        )
+        self._nodes.append(_Node(tree, number, rows, kept, sides, starts, members, room, floor, pull))
+
+
+@kernel
+def _best(room: np.ndarray, floor: np.ndarray, pull: np.ndarray, penalty: float) -> tuple[float, int]:
+    best, place = 0.0, 0
+    for candidate in range(len(room)):
+        if room[candidate] > floor[candidate] and 0.5 * pull[candidate] ** 2 > best * (room[candidate] + penalty):
+            best, place = 0.5 * pull[candidate] ** 2 / (room[candidate] + penalty), candidate
+    return best, place
+
+
+@kernel
+def _update(
+    starts: np.ndarray, members: np.ndarray, direction: np.ndarray, stride: float, room: np.ndarray, pull: np.ndarray
+) -> None:
+    """Takes a new column out of each candidate."""
+    for candidate in range(len(room)):
+        own, shared = members[starts[candidate] : starts[candidate + 1]], 0.0
+        for place in range(len(own)):
+            shared += direction[own[place]]
+        room[candidate] -= shared * shared
+        pull[candidate] -= stride * shared
+
+
+@kernel
+def _candidates(
+    answers: np.ndarray, rows: np.ndarray, questions: np.ndarray, marks: np.ndarray, least: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The first question of each distinct division, its smaller side, and uint8 [rows, kept]: who is on that side.
+
+    Divisions are told apart by the sum of their rows' random `marks`. Of equal sides, that of the first row is taken.
+    """
+    yeses, prints, whole = np.zeros(len(questions), np.int64), np.zeros(len(questions), np.int64), 0
+    for row in rows:
+        own, mark = answers[row], marks[row]
+        whole += mark
+        for place in range(len(questions)):
+            yes = np.int64(own[np.uint64(questions[place])])
+            yeses[place] += yes
+            prints[place] += yes * mark
+    kept, sides, count, seen = np.empty(len(questions), np.int64), np.empty(len(questions), np.bool_), 0, {-1}
+    for place in range(len(questions)):
+        side = answers[rows[0], questions[place]] if 2 * yeses[place] == len(rows) else 2 * yeses[place] < len(rows)
+        key = prints[place] if side else whole - prints[place]
+        if min(yeses[place], len(rows) - yeses[place]) >= least and key not in seen:
+            seen.add(key)
+            kept[count], sides[count], count = questions[place], side, count + 1
+    inside = np.empty((len(rows), count), np.uint8)
+    for number in range(len(rows)):
+        own = answers[rows[number]]
+        for place in range(count):
+            inside[number, place] = own[np.uint64(kept[place])] == sides[place]
+    return kept[:count], sides[:count], inside
+
+
+@kernel
+def _members(inside: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    starts = np.zeros(inside.shape[1] + 1, np.int64)
+    for number in range(len(rows)):
+        for place in range(inside.shape[1]):
+            starts[place + 1] += inside[number, place]
+    for place in range(inside.shape[1]):
+        starts[place + 1] += starts[place]
+    members, end = np.empty(starts[-1] + 1, np.uint32), 0
+    for place in range(inside.shape[1]):
+        for number in range(len(rows)):
+            members[end] = rows[number]
+            end += inside[number, place]
+    return starts, members
 
 
 @kernel

@@ -17,7 +17,6 @@ _MOST_FRAMES = 50_000  # Voiced ones: some six minutes of speech, ample for a do
 _RATE_LIMITS = np.log([[1.0, 6.0], [8.0, 60.0]])
 _NOISE_LIMITS = np.log([[1e-4, 30.0], [1e-4, 30.0], [1e-3, 1.0]])
 _LEAD_UNIT, _LEAD_REACH = 0.1, {True: 0.2, False: 0.5}
-MODE = "joint"
 
 
 def first_guess(data: Data, settings: FujisakiSettings) -> Speaker:
@@ -64,15 +63,7 @@ def tuned(data: Data, amplitudes: np.ndarray, speaker: Speaker, settings: Fujisa
         settings.noise is None,
         np.c_[used, used & is_accent].ravel(),
     ]
-    if MODE == "joint":
-        return unpacked(_least(lambda point: cost(unpacked(point)), start, free, limits))
-    is_noise = np.isin(np.arange(len(start)), [2, 3, 4])
-    start = _least(
-        lambda point: cost(replace(unpacked(point), noise=np.array([0, 0, 0.1]))), start, free & ~is_noise, limits
-    )
-    if MODE == "white":
-        return replace(unpacked(start), noise=np.array([0, 0, 0.2]))
-    return unpacked(_least(lambda point: cost(unpacked(point)), start, free & is_noise, limits))
+    return unpacked(_least(lambda point: cost(unpacked(point)), start, free, limits))
 
 
 def _least(cost: Callable[[np.ndarray], float], start: np.ndarray, free: np.ndarray, limits: np.ndarray) -> np.ndarray:

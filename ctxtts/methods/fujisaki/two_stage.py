@@ -16,9 +16,19 @@ from ctxtts.methods.fujisaki.fitting import Data, solved
 from ctxtts.methods.fujisaki.intonation import Speaker
 from ctxtts.methods.fujisaki.polishing import USUAL_DOUBT, Target, from_timing
 from ctxtts.methods.fujisaki.timing import LONGEST_LEAD
+from ctxtts.methods.fujisaki.unified import Problem
 from ctxtts.streams import Stream
 
 _FLOOR_SHARE = 0.1
+
+
+def trained(task: Task, problem: Problem, trees: Sequence[AmplitudeTree]) -> tuple[list[AmplitudeTree], list[Speaker]]:
+    """The likelihood gives only the base, and where each estimate starts."""
+    data = problem.data
+    trees, speakers = problem.solved(trees, np.ones(len(data.contours), np.bool_))
+    amplitudes, times = estimates(data, trees, speakers)
+    speakers = _with_leads(data, times, speakers) if task.config.fujisaki.leads == "learnt" else speakers
+    return averaged(data, amplitudes, _clustered(task, data, amplitudes), speakers), speakers
 
 
 def estimates(data: Data, trees: Sequence[AmplitudeTree], speakers: Sequence[Speaker]) -> tuple[np.ndarray, np.ndarray]:
@@ -40,7 +50,7 @@ def estimates(data: Data, trees: Sequence[AmplitudeTree], speakers: Sequence[Spe
     return amplitudes, times
 
 
-def with_leads(data: Data, times: np.ndarray, speakers: Sequence[Speaker]) -> list[Speaker]:
+def _with_leads(data: Data, times: np.ndarray, speakers: Sequence[Speaker]) -> list[Speaker]:
     """Each lead moved by the median of what the estimates moved."""
     moves, owners, result = data.times(speakers) - times, data.speakers[data.anchors.utterances], []
     for number, speaker in enumerate(speakers):
@@ -54,7 +64,7 @@ def _heard(data: Data) -> np.ndarray:
     return data.frames[data.anchors.utterances] > 0
 
 
-def clustered(task: Task, data: Data, amplitudes: np.ndarray) -> list[AmplitudeTree]:
+def _clustered(task: Task, data: Data, amplitudes: np.ndarray) -> list[AmplitudeTree]:
     """As Gaussians, by the hard method. As in the paper, a leaf costs the logarithm of the voiced frames."""
     trees, factor = [], task.config.clustering.mdl_factor.get("lf0")
     for rule, every in zip(data.scheme.rules, data.roots, strict=True):
@@ -80,4 +90,4 @@ def averaged(
 ) -> list[AmplitudeTree]:
     """With the mean of the amplitudes in each leaf."""
     weights, values = (np.pad(own, (0, len(data.contours))) for own in (_heard(data).astype(np.float64), amplitudes))
-    return solved(data, sparse.diags_array(weights).tocsr(), weights * values, trees, speakers, 0.0, False)[0]
+    return solved(data, sparse.diags_array(weights).tocsr(), weights * values, trees, speakers, False)[0]

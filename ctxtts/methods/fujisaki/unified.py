@@ -17,7 +17,7 @@ from ctxtts.settings import FujisakiSettings
 
 log = logging.getLogger(__name__)
 
-_FACTORS = 2.0 ** np.arange(5, -2.1, -0.5)
+_FACTORS = 2.0 ** np.arange(3, -5.1, -0.5)
 _PATIENCE = 2
 
 
@@ -27,8 +27,9 @@ class Problem:
     def __init__(self, data: Data, speakers: Sequence[Speaker], settings: FujisakiSettings) -> None:
         self.data, self.speakers, self.settings = data, speakers, settings
         self.equations: Equations = data.equations(speakers)
-        energies = self.equations.gram.diagonal()[: len(data.anchors)]
-        self.penalty = settings.shrinkage * float(energies.sum()) / max(len(energies), 1)
+        self.price = math.log(max(data.frames.sum(), 2))  # Of a leaf, at an MDL factor of 1.
+        energies = self.equations.gram.diagonal()
+        self.penalties = tuple(settings.shrinkage * float(energies[rows].sum()) / max(len(rows), 1) for rows in data.roots)
 
     def search(self, kept: np.ndarray) -> Search:
         """Over the utterances that `kept` marks."""
@@ -37,21 +38,21 @@ class Problem:
         bases = np.r_[np.zeros(len(data.anchors)), np.array([own.base for own in self.speakers])[data.speakers]]
         others = data.bases(len(self.speakers)) if settings.base == "learnt" else []
         roots, others = ([rows[usable[rows]] for rows in own] for own in (data.roots, others))
-        growing = Growing(self.penalty, settings.min_commands, settings.resplit)
+        growing = Growing(self.price, self.penalties, settings.min_commands, settings.resplit)
         return Search(found.gram, found.pull - found.gram @ bases, roots, others, data.answers, growing)
 
-    def grow(self, search: Search, kept: np.ndarray, factor: float) -> None:
-        search.grow(factor * math.log(max(self.data.frames[kept].sum(), 2)), self.settings.max_splits)
+    def grow(self, search: Search, factor: float) -> None:
+        search.grow(factor * self.price, self.settings.max_splits)
 
     def solved(self, trees: Sequence[AmplitudeTree], kept: np.ndarray) -> tuple[list[AmplitudeTree], list[Speaker]]:
         found = self.equations
         weights = kept[found.utterances].astype(np.float64)
         gram, pull = (found.gram * weights).tocsr(), found.pull * weights
-        return solved(self.data, gram, pull, trees, self.speakers, self.penalty, self.settings.base == "learnt")
+        return solved(self.data, gram, pull, trees, self.speakers, self.settings.base == "learnt")
 
     def grown(self, factor: float) -> tuple[list[AmplitudeTree], list[Speaker]]:
         search = self.search(everything := np.ones(len(self.data.contours), np.bool_))
-        self.grow(search, everything, factor)
+        self.grow(search, factor)
         return self.solved(search.trees, everything)
 
 
@@ -66,7 +67,7 @@ def chosen_factor(task: Task, problem: Problem) -> float:
 
     def tried(job: tuple[np.ndarray, Search]) -> tuple[float, ...]:
         held, search = job
-        problem.grow(search, ~held, _FACTORS[len(rows)])
+        problem.grow(search, _FACTORS[len(rows)])
         trees, speakers = problem.solved(search.trees, ~held)
         errors = problem.equations.errors(data.values(trees, speakers))
         return sum(map(len, trees)) / len(folds), errors[~held].sum(), errors[held].sum()
@@ -74,7 +75,7 @@ def chosen_factor(task: Task, problem: Problem) -> float:
     best = 0
     while len(rows) < len(_FACTORS) and len({own[0] for own in rows[best:]}) <= _PATIENCE:
         rows.append(np.sum(list(task.workers.map(tried, jobs)), axis=0))
-        best = max(range(len(rows)), key=lambda place: (-rows[place][2], place))
+        best = len(rows) - 1 if rows[-1][2] < rows[best][2] - problem.price else best
     if factor is None:
         factor = float(_FACTORS[best])
         log.info("fujisaki: cross-validation chose an MDL factor of %.2f", factor)

@@ -93,8 +93,8 @@ def test_the_equations_grow_in_proportion_to_an_utterance():
 
 def test_the_closed_form_is_the_fixed_point_of_the_papers_em():
     data = random_data(2, 3)
-    found, tree = data.equations([SPEAKER]), AmplitudeTree(np.array([[0, 0, 1]]), np.zeros(2))
-    trees, _ = solved(data, found.gram, found.pull, [tree, tree], [SPEAKER], 0.0, False)
+    found, tree = data.equations([SPEAKER]), AmplitudeTree(np.array([[0, 0, 1]]), np.zeros(2), np.zeros(2))
+    trees, _ = solved(data, found.gram, found.pull, [tree, tree], [SPEAKER], False)
     leaves = np.eye(4)[2 * data.is_accent + data.answers[:, 0]]
 
     pieces = []
@@ -120,11 +120,12 @@ def test_each_gain_is_the_best_of_refitting_from_scratch(penalty, resplit):
     data = random_data(3, 12)
     found, least = data.equations([SPEAKER]), 3
     gram, rows = found.gram.toarray(), np.arange(len(found.pull))
-    search = Search(found.gram, found.pull, data.roots, data.bases(1), data.answers, Growing(penalty, least, resplit))
+    search = Search(found.gram, found.pull, data.roots, data.bases(1), data.answers, Growing(np.inf, [penalty] * 2, least, resplit))
 
     def log_likelihood(regions):
         design = np.array([np.isin(rows, own) for own in regions], float)
-        normal = design @ gram @ design.T + penalty * np.diag(np.arange(len(regions)) > 2)
+        trees = [data.anchors.rules[own[0]] for own in regions[1:]]
+        normal = design @ gram @ design.T + penalty * np.diag([0, *(trees[:n].count(own) for n, own in enumerate(trees))])
         return 0.5 * (design @ found.pull) @ np.linalg.lstsq(normal, design @ found.pull)[0]
 
     regions, nodes = [*data.bases(1), *data.roots], list(data.roots)

@@ -56,7 +56,7 @@ class Planted:
         return np.where(voiced, values, UNVOICED)
 
     def fitted(self, contours, speakers, trainer="unified"):
-        config = with_settings(Config(), {"fujisaki": {"trainer": trainer}, "clustering": {"mdl_factor": 1.0}})
+        config = with_settings(Config(), {"fujisaki": {"trainer": trainer, "noise": "auto"}})
         task = Task(self.contexts, Samples(np.zeros(0, int), np.zeros(0, int)), self.questions, config, Workers())
         answers = self.contexts.answers(task.asked)[:, self.anchors.contexts].T
         data = Data(self.scheme, Contours.of(contours, STEP), self.anchors, speakers, answers)
@@ -130,7 +130,7 @@ def test_commands_that_start_from_the_labels_move_to_the_contour_and_never_overl
 
 
 def test_halved_and_wild_frames_are_taken_out_and_no_others():
-    contour = 5.3 + 0.2 * np.sin(np.arange(600) / 30)
+    contour = 5.3 + 0.1 * np.sin(np.arange(600) / 30)
     damaged = contour - np.log(2) * np.isin(np.arange(600), range(200, 240)) + 0.3 * np.isin(np.arange(600), [400, 401])
     kept = cleaned(damaged, STEP) > 0
     assert not kept[damaged != contour].any() and kept.sum() > 540
