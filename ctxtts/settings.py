@@ -144,7 +144,7 @@ class FujisakiSettings:
     shrinkage: float = _between(12.0, 0, 1e6)
     max_splits: int = _between(200, 0, MAX_SPLITS)
     residual: str = _one_of("none", "hard", "soft")
-    command_cost: float = _between(2e-4, 0, 1)
+    command_cost: float = _between(0.3, 0.01, 100)
 
 
 @dataclass(frozen=True)

@@ -54,9 +54,8 @@ def analysed(wav: Path, labels: Labels | None, intonation: Intonation | None, co
         raise FileError(wav, "has hardly a voiced frame, so it has no intonation. If it is speech, set --f0-range.")
     usual = intonation.usual.rates.tolist() if intonation else (USUAL_ALPHA, USUAL_BETA)
     alpha, beta = config.fujisaki.alpha or usual[0], config.fujisaki.beta or usual[1]
-    target = Target(clean, _STEP, alpha, beta)
     if labels is None:
-        return Analysis(contour, fitted, _STEP, estimated(target, alpha, beta, config.fujisaki.command_cost), [])
+        return Analysis(contour, fitted, _STEP, estimated(clean, _STEP, alpha, beta, config.fujisaki.command_cost), [])
 
     spans = labels.frames(1.0)[:, [0, -1], [0, 1]] / TICKS_PER_SECOND
     if spans[-1, 1] > (seconds := len(contour) * _STEP) + OVERRUN_SECONDS:
@@ -66,7 +65,7 @@ def analysed(wav: Path, labels: Labels | None, intonation: Intonation | None, co
     contexts = Contexts(labels.names)
     commander = Commander(intonation or _untrained(contexts, config), contexts, phone_patterns(config.model.pauses))
     start = commander.commands(contexts.numbers(labels.names), np.diff(np.r_[0, spans[:, 1]]))
-    start = replace(start, alpha=alpha, beta=beta)
+    start, target = replace(start, alpha=alpha, beta=beta), Target(clean, _STEP, alpha, beta)
     start = replace(start, base=start.base + float(np.median(target.residual(start))))
     tracks = np.unique([note.partition(":")[0] for note in start.notes], return_inverse=True)[1]
     phones = [(first, end, phone_of(name)) for (first, end), name in zip(spans.tolist(), labels.names, strict=True)]

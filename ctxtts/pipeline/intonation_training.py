@@ -55,7 +55,9 @@ def with_intonation(
         log.warning("no label has a command of these rules, which will do nothing: %s", ", ".join(idle))
     intonation = method.fit(task, data, names)
     if config.fujisaki.residual != "none":
-        (residual,) = METHODS[config.fujisaki.residual].fit(task, [_residuals(model, intonation, corpus, paths)])
+        # An MDL factor that suits the commands would be far too low for trees of frames.
+        sized = replace(task, config=replace(config, clustering=replace(config.clustering, mdl_factor={})))
+        (residual,) = METHODS[config.fujisaki.residual].fit(sized, [_residuals(model, intonation, corpus, paths)])
         intonation = replace(intonation, residual=residual)
     log.info("intonation: %s", intonation.summary)
     return replace(model, intonation=intonation)

@@ -1,6 +1,7 @@
 """Commands from a contour alone: a sparse non-negative deconvolution, and then a search for fewer and better ones."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,40 +9,47 @@ from scipy.linalg import solve_triangular
 from scipy.optimize import nnls
 
 from ctxtts.methods.fujisaki.commands import Commands
-from ctxtts.methods.fujisaki.polishing import Target
+from ctxtts.methods.fujisaki.polishing import USUAL_DOUBT, Target
 
 _PHRASE_GRID, _ACCENT_GRID, _BEFORE_VOICE = 0.1, 0.04, 0.6
 # A phrase command's response has the area of its amplitude. It costs less than that area of accent commands, which
-# could otherwise draw any contour.
-_AREA_COST, _PHRASE_SHARE = 3e-3, 0.4
-_FAINT = 0.04
-_REACH, _SWEEPS = 1.0, 8
+# could otherwise draw any contour. The search starts once from each share.
+_AREA_COST, _PHRASE_SHARES = 3e-3, (0.15, 0.4, 0.7)
+_FAINT, _LARGE = 0.04, 0.7
+_EXACT = 0.005  # In log F0: no closer fit is worth a command.
+_DOUBT = 0.1 * USUAL_DOUBT  # No label says where a command should stay.
+_REACH, _SWEEPS, _SLIGHT = 1.0, 6, 0.02
 
 
-def estimated(target: Target, alpha: float, beta: float, cost: float) -> Commands:
-    """Each command must lower the error by `cost`, and by more than noise would."""
-    commands = _deconvolved(target, alpha, beta)
-    commands = _polished(target, commands, np.arange(len(commands)))
-    jitter = np.diff(target.residual(commands))[np.diff(target.frames) == 1]
-    cost += 3 * np.log(len(target.frames)) * target.step * float(jitter @ jitter) / (2 * max(len(jitter), 1))
+def estimated(contour: np.ndarray, step: float, alpha: float, beta: float, cost: float) -> Commands:
+    """Each command must remove as much error as `cost` seconds of the contour are left with."""
+    target = Target(contour, step, alpha, beta, _DOUBT)
+    seconds = step * len(target.frames)
 
     def score(own: Commands) -> float:
-        return target.error(own) + cost * len(own)
+        """Of commands that fit alike, the smaller are the likelier."""
+        prices = cost * (1 + (own.amplitudes / _LARGE) ** 2)
+        return seconds * math.log(target.error(own) + seconds * _EXACT**2) + float(prices.sum())
 
+    starts = (_deconvolved(target, alpha, beta, share) for share in _PHRASE_SHARES)
+    return min((_improved(target, own, score) for own in starts), key=score).in_order()
+
+
+def _improved(target: Target, commands: Commands, score: Callable[[Commands], float]) -> Commands:
+    commands = _polished(target, commands, np.arange(len(commands)))
+    first, last = target.frames[[0, -1]] * target.step
     for _ in range(_SWEEPS):
         before = best = score(commands)
-        for now in np.arange(
-            target.frames[0] * target.step - _BEFORE_VOICE, target.frames[-1] * target.step, _REACH / 2
-        ):
+        for now in np.arange(first - _BEFORE_VOICE, last, _REACH / 2):
             while True:
-                near = (_polished(target, own, _near(own, now)) for own in _changes(target, commands, now))
-                if (found := min(near, key=score, default=None)) is None or score(found) > best - 0.01 * cost:
+                near = [_polished(target, own, _near(own, now)) for own in _changes(target, commands, now)]
+                if score(found := min(near, key=score)) > best - _SLIGHT:
                     break
                 commands, best = found, score(found)
-        commands = _polished(target, commands, np.arange(len(commands)))
-        if score(commands) > before - 0.1 * cost:
+        commands = min(commands, _polished(target, commands, np.arange(len(commands))), key=score)
+        if score(commands) > before - 5 * _SLIGHT:
             break
-    return commands.in_order()
+    return commands
 
 
 def _polished(target: Target, commands: Commands, free: np.ndarray) -> Commands:
@@ -52,7 +60,7 @@ def _near(commands: Commands, now: float) -> np.ndarray:
     return np.flatnonzero((commands.times[:, 1] > now - _REACH) & (commands.times[:, 0] < now + 1.5 * _REACH))
 
 
-def _deconvolved(target: Target, alpha: float, beta: float) -> Commands:
+def _deconvolved(target: Target, alpha: float, beta: float, phrase_share: float) -> Commands:
     first, last = target.frames[[0, -1]] * target.step
     impulses, edges = np.arange(first - _BEFORE_VOICE, last, _PHRASE_GRID), np.arange(first - 0.2, last, _ACCENT_GRID)
     phrases = target.responses(np.zeros(len(impulses), np.bool_), impulses, target.frames)[0]
@@ -61,7 +69,7 @@ def _deconvolved(target: Target, alpha: float, beta: float) -> Commands:
         np.vstack([phrases, steps[:-1] - steps[1:], np.ones(len(target.frames))]),
         target.values.min() - 0.5,
     )
-    costs = _AREA_COST * np.r_[np.full(len(impulses), _PHRASE_SHARE), np.diff(edges), 0]
+    costs = _AREA_COST * np.r_[np.full(len(impulses), phrase_share), np.diff(edges), 0]
     lower = np.linalg.cholesky(target.step * columns @ columns.T + 1e-6 * np.eye(len(columns)))
     wanted = solve_triangular(lower, target.step * columns @ (target.values - floor) - costs, lower=True)
     sizes, heights, (base,) = np.split(nnls(lower.T, wanted, maxiter=50 * len(columns))[0], [len(impulses), -1])
@@ -94,11 +102,26 @@ def _changes(target: Target, commands: Commands, now: float) -> Iterator[Command
             yield _edited(commands, [number, following], merged)
         if accent:
             yield _edited(commands, [number], (False, start - 0.1, start - 0.1, size * (end - start)))
+            if end - start > 0.2:  # Its rise may be that of an earlier phrase command.
+                later_start = True, start + min(0.15, (end - start) / 2), end, 0.7 * size
+                close = np.flatnonzero(~commands.is_accent & (np.abs(starts - start) < _REACH / 2)).tolist()
+                yield _edited(commands, [number, *close], later_start, (False, start - 0.2, start - 0.2, 0.3))
             for share in (0.3, 0.5, 0.7) if end - start > 0.2 else ():
                 cut = start + share * (end - start)
                 yield _edited(commands, [number], (True, start, cut - 0.01, size), (True, cut + 0.01, end, size))
-        elif gap := _best_accent(target, _edited(commands, [number]), start):
+            continue
+        if gap := _best_accent(target, _edited(commands, [number]), start):
             yield _edited(commands, [number], gap)
+        following_accents = np.flatnonzero(commands.is_accent & (starts > start)).tolist()
+        if following_accents:  # Or it stands for the first part of an accent command.
+            own = min(following_accents, key=starts.__getitem__)
+            if starts[own] < start + _REACH and not (commands.is_accent & (starts < start) & (ends > start)).any():
+                yield _edited(
+                    commands,
+                    [number, own],
+                    (True, start, ends[own], 0.3),
+                    (False, start - 0.25, start - 0.25, 0.6 * size),
+                )
     yield _edited(commands, [], (False, now + _REACH / 4, now + _REACH / 4, 0.05))
     if gap := _best_accent(target, commands, now):
         yield _edited(commands, [], gap)

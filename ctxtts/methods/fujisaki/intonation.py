@@ -89,7 +89,10 @@ class Intonation:
         """Raises ValueError, TypeError or KeyError if the data is damaged."""
         values, arrays = stored
         scheme, questions = _scheme(values["scheme"]), restored_questions(values["questions"])
-        trees = tuple(AmplitudeTree(*(arrays[f"{key}{n}"] for key in ("splits", "values", "priors"))) for n in range(len(scheme.rules)))
+        trees = tuple(
+            AmplitudeTree(*(arrays[f"{key}{n}"] for key in ("splits", "values", "priors")))
+            for n in range(len(scheme.rules))
+        )
         rows = zip(values["speakers"], *(arrays[name] for name in ("base", "rates", "noise", "leads")), strict=True)
         speakers = {str(name): Speaker(float(base), *rest) for name, base, *rest in rows}
         for tree in trees:

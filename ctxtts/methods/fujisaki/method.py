@@ -60,9 +60,7 @@ def refit(intonation: Intonation, data: Data, names: Sequence[str]) -> Intonatio
     speakers, trees = [intonation.speakers.get(name, intonation.usual) for name in names], intonation.trees
     if intonation.trainer == "unified":
         found = data.equations(speakers)
-        fitted, speakers = solved(
-            data, found.gram, found.pull, trees, speakers, intonation.learns_base
-        )
+        fitted, speakers = solved(data, found.gram, found.pull, trees, speakers, intonation.learns_base)
     else:
         fitted = two_stage.averaged(data, two_stage.estimates(data, trees, speakers)[0], trees, speakers)
     return replace(intonation, trees=tuple(fitted), speakers=dict(zip(names, speakers, strict=True)))

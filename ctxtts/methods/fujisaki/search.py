@@ -85,7 +85,10 @@ class Search:
     def grow(self, threshold: float, most: int) -> None:
         """Split while that gains more than `threshold`, up to `most` splits in all."""
         while self._nodes and len(self.gains) < most:
-            penalties = [self._doubts * own * len(priors) for own, priors in zip(self._growing.penalties, self._priors, strict=True)]
+            penalties = [
+                self._doubts * own * len(priors)
+                for own, priors in zip(self._growing.penalties, self._priors, strict=True)
+            ]
             bests = [_best(node.room, node.floor, node.pull, penalties[node.tree]) for node in self._nodes]
             chosen = max(range(len(bests)), key=lambda place: bests[place][0])
             gain, candidate = bests[chosen]

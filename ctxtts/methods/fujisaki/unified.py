@@ -17,8 +17,9 @@ from ctxtts.settings import FujisakiSettings
 
 log = logging.getLogger(__name__)
 
-_FACTORS = 2.0 ** np.arange(3, -5.1, -0.5)
+_FACTORS = 2.0 ** np.arange(3, -4.1, -0.5)
 _PATIENCE = 2
+_SURE_FACTOR = 4.0
 
 
 class Problem:
@@ -29,7 +30,9 @@ class Problem:
         self.equations: Equations = data.equations(speakers)
         self.price = math.log(max(data.frames.sum(), 2))  # Of a leaf, at an MDL factor of 1.
         energies = self.equations.gram.diagonal()
-        self.penalties = tuple(settings.shrinkage * float(energies[rows].sum()) / max(len(rows), 1) for rows in data.roots)
+        self.penalties = tuple(
+            settings.shrinkage * float(energies[rows].sum()) / max(len(rows), 1) for rows in data.roots
+        )
 
     def search(self, kept: np.ndarray) -> Search:
         """Over the utterances that `kept` marks."""
@@ -38,7 +41,7 @@ class Problem:
         bases = np.r_[np.zeros(len(data.anchors)), np.array([own.base for own in self.speakers])[data.speakers]]
         others = data.bases(len(self.speakers)) if settings.base == "learnt" else []
         roots, others = ([rows[usable[rows]] for rows in own] for own in (data.roots, others))
-        growing = Growing(self.price, self.penalties, settings.min_commands, settings.resplit)
+        growing = Growing(_SURE_FACTOR * self.price, self.penalties, settings.min_commands, settings.resplit)
         return Search(found.gram, found.pull - found.gram @ bases, roots, others, data.answers, growing)
 
     def grow(self, search: Search, factor: float) -> None:

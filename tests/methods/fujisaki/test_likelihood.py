@@ -120,12 +120,16 @@ def test_each_gain_is_the_best_of_refitting_from_scratch(penalty, resplit):
     data = random_data(3, 12)
     found, least = data.equations([SPEAKER]), 3
     gram, rows = found.gram.toarray(), np.arange(len(found.pull))
-    search = Search(found.gram, found.pull, data.roots, data.bases(1), data.answers, Growing(np.inf, [penalty] * 2, least, resplit))
+    search = Search(
+        found.gram, found.pull, data.roots, data.bases(1), data.answers, Growing(np.inf, [penalty] * 2, least, resplit)
+    )
 
     def log_likelihood(regions):
         design = np.array([np.isin(rows, own) for own in regions], float)
         trees = [data.anchors.rules[own[0]] for own in regions[1:]]
-        normal = design @ gram @ design.T + penalty * np.diag([0, *(trees[:n].count(own) for n, own in enumerate(trees))])
+        normal = design @ gram @ design.T + penalty * np.diag(
+            [0, *(trees[:n].count(own) for n, own in enumerate(trees))]
+        )
         return 0.5 * (design @ found.pull) @ np.linalg.lstsq(normal, design @ found.pull)[0]
 
     regions, nodes = [*data.bases(1), *data.roots], list(data.roots)

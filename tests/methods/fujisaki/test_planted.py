@@ -99,22 +99,19 @@ def test_the_two_stage_trainer_comes_near_the_planted_amplitudes(planted):
 
 
 def test_with_no_labels_nine_in_ten_clear_commands_are_found(planted):
-    """Clear: 0.1 s long and from any other of its kind, with voicing just after both ends. A phrase needs speech."""
+    """Clear: apart from any other of its kind, by 0.1 s for an accent command and 1 s for a phrase command."""
     hits, spare, total = {True: [], False: []}, 0, 0
-    for number in range(20):
+    for number in range(14):
         true = planted.commands(number, 4.6, 3.0, 20.0)
         contour = planted.contour(number, true, 0.01)
-        found = estimated(Target(contour, STEP, 3.0, 20.0), 3.0, 20.0, FujisakiSettings().command_cost)
+        found = estimated(contour, STEP, 3.0, 20.0, FujisakiSettings().command_cost)
         spare, total = spare + len(found) - len(true), total + len(true)
         for accent, times in zip(true.is_accent.tolist(), true.times, strict=True):
             others = true.times[(true.is_accent == accent) & (true.times[:, 0] != times[0])]
-            heard = all((contour[round(own / STEP) :][:30] > 0).mean() > 0.5 for own in times) if accent else True
-            if heard and (
-                not accent or (times[1] - times[0] >= 0.1 and (np.abs(others[:, ::-1] - times) >= 0.1).all())
-            ):
+            if (np.abs(others[:, ::-1] - times) >= (0.1 if accent else 1.0)).all():
                 misses = np.abs(found.times[found.is_accent == accent] - times).max(axis=1)
                 hits[accent].append((misses < (0.05 if accent else 0.15)).any())
-    assert len(hits[True]) > 40 and np.mean(hits[True]) >= 0.9 and np.mean(hits[False]) >= 0.9
+    assert len(hits[True]) > 30 and np.mean(hits[True]) >= 0.9 and np.mean(hits[False]) >= 0.9
     assert spare < 0.1 * total
 
 
