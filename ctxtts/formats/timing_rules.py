@@ -11,7 +11,7 @@ from ctxtts.methods.fujisaki.timing import Rule, Scheme
 
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("schemes").glob("*.toml"))}
 MOST_RULES = 8
-_KEYS = ("kind", "phones", "unless", "unit", "lead")
+_KEYS = ("kind", "phones", "unless", "unit", "lead", "falls")
 _ADVICE = f"Copy {BUILT_IN['english']}, edit its patterns as docs/fujisaki.md says, and pass it as --timing-rules."
 
 
@@ -58,7 +58,10 @@ def _rule(name: str, table: Any) -> Rule:
     if not all(type(own) in (int, float) and abs(own) < 1e9 for own in leads):
         raise ValueError("lead must be in seconds, as in 0.2 or [0.05, 0.03].")
     phones, unless, unit = (_texts(table.get(key, "*" if key == "phones" else []), key) for key in _KEYS[1:4])
-    return Rule(name, table.get("kind", name), phones, unless, unit, tuple(map(float, leads * (1 + (len(leads) == 1)))))
+    if not isinstance(falls := table.get("falls", False), bool):
+        raise ValueError("falls must be true or false.")
+    both = tuple(map(float, leads * 2 if len(leads) == 1 else leads))
+    return Rule(name, table.get("kind", name), phones, unless, unit, both, falls)
 
 
 def _texts(value: Any, key: str) -> tuple[str, ...]:

@@ -28,6 +28,7 @@ LONGEST_SECONDS = 30.0
 _RATE, _SHIFT = 16_000, 80
 _STEP = _SHIFT / _RATE
 _FEWEST_VOICED = 20
+_FIRST_AMPLITUDE = 0.1
 
 
 @dataclass(frozen=True)
@@ -62,20 +63,18 @@ def analysed(wav: Path, labels: Labels | None, intonation: Intonation | None, co
         raise FileError(
             labels.path, f"ends at {spans[-1, 1]:.2f} s, but {wav} at {seconds:.2f} s. Give its own labels."
         )
-    contexts = Contexts(labels.names)
-    commander = Commander(intonation or _untrained(contexts, config), contexts, phone_patterns(config.model.pauses))
-    start = commander.commands(contexts.numbers(labels.names), np.diff(np.r_[0, spans[:, 1]]))
-    start, target = replace(start, alpha=alpha, beta=beta), Target(clean, _STEP, alpha, beta)
-    start = replace(start, base=start.base + float(np.median(target.residual(start))))
+    contexts, seconds_each = Contexts(labels.names), np.diff(np.r_[0, spans[:, 1]])
+    scheme = intonation.scheme if intonation else scheme_for(contexts, config.fujisaki.rules)
+    leads = intonation.usual.leads if intonation else scheme.leads
+    speaker = Speaker(float(np.percentile(clean[fitted], 2)), np.array([alpha, beta]), np.ones(3), leads)
+    trees = tuple(AmplitudeTree.root(0.0 if rule.falls else _FIRST_AMPLITUDE) for rule in scheme.rules)
+    untrained = Intonation(scheme, (), trees, {"": speaker}, "two-stage", True)
+    commander = Commander(untrained, contexts, phone_patterns(config.model.pauses))
+    start = commander.commands(contexts.numbers(labels.names), seconds_each)
     tracks = np.unique([note.partition(":")[0] for note in start.notes], return_inverse=True)[1]
+    found = from_timing(Target(clean, _STEP, alpha, beta), start, tracks, np.where(start.amplitudes, 0, -np.inf))
     phones = [(first, end, phone_of(name)) for (first, end), name in zip(spans.tolist(), labels.names, strict=True)]
-    return Analysis(contour, fitted, _STEP, from_timing(target, start, tracks, frees_base=True).in_order(), phones)
-
-
-def _untrained(contexts: Contexts, config: Config) -> Intonation:
-    scheme = scheme_for(contexts, config.fujisaki.rules)
-    speaker = Speaker(0.0, np.ones(2), np.ones(3), scheme.leads)
-    return Intonation(scheme, (), (AmplitudeTree.root(0.1),) * len(scheme.rules), {"": speaker}, "two-stage", True)
+    return Analysis(contour, fitted, _STEP, found.in_order(), phones)
 
 
 def _tracked(wav: Path, config: Config) -> np.ndarray:

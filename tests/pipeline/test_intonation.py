@@ -62,7 +62,7 @@ def test_only_f0_changes_and_the_written_commands_explain_it(twenty, models, tmp
 def test_an_edited_command_is_heard_and_never_overwritten(models, tmp_path, flags):
     model, writing = models / "residual", ("--write-commands", tmp_path / "c", *flags)
     before = spoken(model, tmp_path, *writing)
-    np.testing.assert_allclose(spoken(model, tmp_path, "--commands", tmp_path / "c", *writing), before, atol=1e-3)
+    np.testing.assert_allclose(spoken(model, tmp_path, "--commands", tmp_path / "c"), before, atol=1e-3)
     (file,) = (tmp_path / "c").iterdir()
     file.write_text(edited := re.sub(r"base\s([\d.]+)", lambda found: f"base {2 * float(found[1])}", file.read_text()))
     np.testing.assert_allclose((spoken(model, tmp_path, "--commands", file) - before)[before > 0], np.log(2), atol=1e-3)
@@ -159,7 +159,10 @@ def test_export_says_what_is_lost_and_hts_engine_plays_the_rest(twenty, models, 
     assert_same_speech(ours(voice, LABEL, tmp_path, "--no-gv"), engine(voice, LABEL, tmp_path))
     assert "Fujisaki" not in succeed(*export, "--no-intonation", "--out", tmp_path / "b.htsvoice").output
     contours = np.array(
-        [spoken(own, tmp_path, "--no-gv") for own in (models / "unified", voice, tmp_path / "b.htsvoice")]
+        [
+            spoken(own, tmp_path, "--no-gv", "--overwrite")
+            for own in (models / "unified", voice, tmp_path / "b.htsvoice")
+        ]
     )
     original, distilled, plain = contours[:, (contours > 0).all(axis=0)]
     assert CENTS * (distilled - original).std() < 0.7 * CENTS * (plain - original).std()
@@ -239,7 +242,11 @@ def test_analysis_refuses_silence_a_long_recording_and_other_labels(twenty, tmp_
 
 @pytest.mark.parametrize(
     ("member", "change"),
-    [("splits1", lambda own: own + 999), ("rates", np.zeros_like), ("values0", lambda own: own * np.nan)],
+    [
+        ("splits1", lambda own: np.r_[own, [[999, 0, 0]]]),
+        ("rates", np.zeros_like),
+        ("values0", lambda own: own * np.nan),
+    ],
 )
 def test_damage_is_named(models, tmp_path, member, change):
     with pytest.raises(FileError, match="intonation"):

@@ -15,7 +15,7 @@ _PHRASE_GRID, _ACCENT_GRID, _BEFORE_VOICE = 0.1, 0.04, 0.6
 # A phrase command's response has the area of its amplitude. It costs less than that area of accent commands, which
 # could otherwise draw any contour. The search starts once from each share.
 _AREA_COST, _PHRASE_SHARES = 3e-3, (0.15, 0.4, 0.7)
-_FAINT, _LARGE = 0.04, 0.7
+_FAINT, _LARGE, _LONG = 0.04, 0.7, 0.5
 _EXACT = 0.005  # In log F0: no closer fit is worth a command.
 _DOUBT = 0.1 * USUAL_DOUBT  # No label says where a command should stay.
 _REACH, _SWEEPS, _SLIGHT = 1.0, 6, 0.02
@@ -27,8 +27,8 @@ def estimated(contour: np.ndarray, step: float, alpha: float, beta: float, cost:
     seconds = step * len(target.frames)
 
     def score(own: Commands) -> float:
-        """Of commands that fit alike, the smaller are the likelier."""
-        prices = cost * (1 + (own.amplitudes / _LARGE) ** 2)
+        """Of commands that fit alike, the smaller and shorter are the likelier."""
+        prices = cost * (0.6 + (own.amplitudes / _LARGE) ** 2 + np.diff(own.times)[:, 0] / _LONG)
         return seconds * math.log(target.error(own) + seconds * _EXACT**2) + float(prices.sum())
 
     starts = (_deconvolved(target, alpha, beta, share) for share in _PHRASE_SHARES)
@@ -53,7 +53,7 @@ def _improved(target: Target, commands: Commands, score: Callable[[Commands], fl
 
 
 def _polished(target: Target, commands: Commands, free: np.ndarray) -> Commands:
-    return target.polished(commands, np.zeros(len(commands), np.int64), free, True, 0.0)
+    return target.polished(commands, np.zeros(len(commands), np.int64), free, True, np.zeros(len(commands)))
 
 
 def _near(commands: Commands, now: float) -> np.ndarray:

@@ -107,7 +107,9 @@ class Intonation:
 def _scheme(values: dict[str, Any]) -> Scheme:
     def rule(own: dict[str, Any]) -> Rule:
         phones, unless, unit = (tuple(map(str, own[key])) for key in ("phones", "unless", "unit"))
-        return Rule(str(own["name"]), own["kind"], phones, unless, unit, tuple(map(float, own["lead"])))
+        return Rule(
+            str(own["name"]), own["kind"], phones, unless, unit, tuple(map(float, own["lead"])), bool(own["falls"])
+        )
 
     return Scheme(str(values["name"]), tuple(map(str, values["labels"])), tuple(map(rule, values["rules"])))
 

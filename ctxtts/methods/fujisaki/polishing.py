@@ -45,11 +45,16 @@ class Target:
         return self._table[places] + (lags - whole) * slopes, slopes / -self.step
 
     def polished(
-        self, commands: Commands, tracks: np.ndarray, free: np.ndarray, frees_base: bool, lowest: float = -np.inf
+        self,
+        commands: Commands,
+        tracks: np.ndarray,
+        free: np.ndarray,
+        frees_base: bool,
+        lowest: np.ndarray | None = None,
     ) -> Commands:
         """Moves the commands numbered in `free`, which are next to each other in time.
 
-        Accent commands of one track keep their order, and do not overlap. No amplitude falls below `lowest`.
+        Accent commands of one track keep their order, and do not overlap. No amplitude falls below its `lowest`.
         """
         own, count = commands.take(free), len(free)
         near = np.ones(len(self.frames), np.bool_)
@@ -75,13 +80,16 @@ class Target:
             jacobian = np.vstack([values[:count], moves, np.full(len(frames), float(frees_base))])
             return float(left @ left + hold @ (unknowns - centre) ** 2), left, jacobian
 
-        unknowns, damping = centre, 1e-3
+        unknowns, damping, floor = centre, 1e-3, -np.inf if lowest is None else lowest[free]
         cost, left, jacobian = examined(unknowns)
         for _ in range(_ITERATIONS):
             normal, pull = jacobian @ jacobian.T + np.diag(hold), jacobian @ left - hold * (unknowns - centre)
-            tried = unknowns + np.linalg.solve(normal + damping * np.diag(normal.diagonal()), pull)
+            # An amplitude that presses on its limit is held there, so that the others move as if it were.
+            dampings = np.full(len(unknowns), damping)
+            dampings[:count][(unknowns[:count] <= floor) & (pull[:count] < 0)] = 1e9
+            tried = unknowns + np.linalg.solve(normal + np.diag(dampings * normal.diagonal()), pull)
             tried[:count], tried[count:-1] = (
-                np.maximum(tried[:count], lowest),
+                np.maximum(tried[:count], floor),
                 np.maximum(tried[count:-1], -LONGEST_LEAD),
             )
             for places, low, high in lanes:
@@ -121,10 +129,11 @@ def _in_line(times: np.ndarray, low: float, high: float) -> np.ndarray:
     return np.clip(ordered, low, high - lengths[-1]) + lengths
 
 
-def from_timing(target: Target, start: Commands, tracks: np.ndarray, frees_base: bool, block: int = 32) -> Commands:
-    """All the commands polished. Over a fixed base that is done a `block` at a time, and so in linear time."""
+def from_timing(
+    target: Target, start: Commands, tracks: np.ndarray, lowest: np.ndarray | None = None, block: int = 32
+) -> Commands:
+    """All the commands polished over a fixed base. That is done a `block` at a time, and so in linear time."""
     order, commands = np.argsort(start.times[:, 0], kind="stable"), start
-    block = max(block, len(order)) if frees_base else block
     for first in range(0, 1 if len(order) <= block else len(order) - block // 4, 3 * block // 4):
-        commands = target.polished(commands, tracks, order[first : first + block], frees_base)
+        commands = target.polished(commands, tracks, order[first : first + block], False, lowest)
     return commands

@@ -19,7 +19,7 @@ class Rule:
     """One command for each run of phones that match `phones` but not `unless`.
 
     A run also ends where the text between the two marks of `unit` changes. `lead` is how many seconds early the
-    command starts and ends, until that is learnt.
+    command starts and ends, until that is learnt. In an analysis, only a command that `falls` may be negative.
     """
 
     name: str
@@ -28,6 +28,7 @@ class Rule:
     unless: tuple[str, ...] = ()
     unit: tuple[str, ...] = ()
     lead: tuple[float, ...] = (0.0, 0.0)
+    falls: bool = False
 
     def __post_init__(self) -> None:
         if self.kind not in KINDS:

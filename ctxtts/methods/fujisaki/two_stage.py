@@ -45,7 +45,7 @@ def estimates(data: Data, trees: Sequence[AmplitudeTree], speakers: Sequence[Spe
         (alpha, beta), doubt = speaker.rates.tolist(), max(USUAL_DOUBT, speaker.noise[2] ** 2 * step)
         start = Commands(speaker.base, alpha, beta, is_accent[own], times[own], amplitudes[own])
         target = Target(data.contours[utterance], step, alpha, beta, doubt)
-        found = from_timing(target, start, data.anchors.rules[own], frees_base=False)
+        found = from_timing(target, start, data.anchors.rules[own])
         amplitudes[own], times[own] = found.amplitudes, found.times
     return amplitudes, times
 

@@ -121,7 +121,7 @@ def test_commands_that_start_from_the_labels_move_to_the_contour_and_never_overl
     start = Commands(
         *list(vars(true).values())[:4], true.times + 0.04, true.amplitudes * random.uniform(0.5, 1.5, len(true))
     )
-    found = from_timing(target, start, true.is_accent.astype(int), False, block=4)
+    found = from_timing(target, start, true.is_accent.astype(int), block=4)
     assert target.error(found) < 0.1 * target.error(start)
     assert (np.diff(found.times[found.is_accent].ravel()) >= -1e-12).all()
 
