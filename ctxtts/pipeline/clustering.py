@@ -23,7 +23,6 @@ from ctxtts.model import Model
 from ctxtts.parallel import Workers
 from ctxtts.pipeline.corpus import Corpus
 from ctxtts.pipeline.expectation import Pass, as_tied, embedded, run_pass
-from ctxtts.pipeline.intonation_training import with_intonation
 from ctxtts.pipeline.training import floors_of, with_floors, with_gv
 from ctxtts.settings import Config
 from ctxtts.streams import LOW_PASS, Stream
@@ -155,6 +154,8 @@ def cluster(
     if plan:
         model = _with_predictors(model, corpus, task, plan, gv_questions)
     if intoned:
+        from ctxtts.pipeline.intonation_training import with_intonation  # SciPy is slow to import.
+
         model = with_intonation(model, corpus, questions, config, workers, curves)
     distils = model.intonation or not all(map(HardTrees.can_hold, model.predictors.values()))
     kept = corpus.utterances[:: len(corpus.contexts) // _MOST_EXAMPLES + 1] if distils else []

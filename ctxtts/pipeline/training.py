@@ -13,7 +13,6 @@ from ctxtts.model import Model
 from ctxtts.parallel import Workers
 from ctxtts.pipeline.corpus import Corpus
 from ctxtts.pipeline.expectation import Pass, as_tied, embedded, run_pass
-from ctxtts.pipeline.intonation_training import with_renewed_intonation
 from ctxtts.pipeline.speaker_training import with_renewed_transforms, with_speakers
 from ctxtts.settings import TrainingSettings
 from ctxtts.streams import DURATION, Stream
@@ -77,7 +76,11 @@ def reestimate(model: Model, corpus: Corpus, settings: TrainingSettings, workers
 def train(model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers) -> Model:
     for iteration in range(1, settings.iterations + 1):
         model = iterate("iteration", iteration, corpus, settings, workers, model)
-    return with_renewed_intonation(model, corpus, settings, workers) if settings.iterations else model
+    if not (model.intonation and settings.iterations):
+        return model
+    from ctxtts.pipeline.intonation_training import with_renewed_intonation  # SciPy is slow to import.
+
+    return with_renewed_intonation(model, corpus, settings, workers)
 
 
 def iterate(

@@ -15,7 +15,7 @@ _PHRASE_GRID, _ACCENT_GRID, _BEFORE_VOICE = 0.1, 0.04, 0.6
 # A phrase command's response has the area of its amplitude. It costs less than that area of accent commands, which
 # could otherwise draw any contour. The search starts once from each share.
 _AREA_COST, _PHRASE_SHARES = 3e-3, (0.15, 0.4, 0.7)
-_FAINT, _LARGE, _LONG = 0.04, 0.7, 0.5
+_FAINT, _LARGE, _LONG = 0.04, 0.7, 1.5
 _EXACT = 0.005  # In log F0: no closer fit is worth a command.
 _DOUBT = 0.1 * USUAL_DOUBT  # No label says where a command should stay.
 _REACH, _SWEEPS, _SLIGHT = 1.0, 6, 0.02
