@@ -39,32 +39,43 @@ def filter_coefficients(cepstra: np.ndarray, alpha: float) -> np.ndarray:
 
 def mlsa_filter(excitation: np.ndarray, cepstra: np.ndarray, alpha: float, shift: int) -> np.ndarray:
     """Filter `frames * shift` samples. Frame t holds at sample `t * shift`, and glides into the next."""
+    return _either_way(excitation, cepstra, alpha, shift, False)
+
+
+def inverse_mlsa_filter(speech: np.ndarray, cepstra: np.ndarray, alpha: float, shift: int) -> np.ndarray:
+    """The excitation from which `mlsa_filter` makes exactly this. Negated cepstra would not do: the filter varies."""
+    return _either_way(speech, cepstra, alpha, shift, True)
+
+
+def _either_way(signal: np.ndarray, cepstra: np.ndarray, alpha: float, shift: int, inverse: bool) -> np.ndarray:
     if cepstra.shape[1] < 2:
         cepstra = np.pad(cepstra, ((0, 0), (0, 1)))
-    excitation = np.ascontiguousarray(excitation[: len(cepstra) * shift], np.float64)
-    return _filter(excitation, filter_coefficients(cepstra, alpha), float(alpha), shift)
+    signal = np.ascontiguousarray(signal[: len(cepstra) * shift], np.float64)
+    return _filter(signal, filter_coefficients(cepstra, alpha), float(alpha), shift, inverse)
 
 
 @inline
-def _close_loop(sample: float, taps: np.ndarray) -> float:
-    """Feed the stages' outputs `taps[1:]` back with alternating signs, and forward as they are."""
-    forward = 0.0
+def _loop_sums(taps: np.ndarray) -> tuple[float, float]:
+    """The stages' outputs `taps[1:]` are fed back with alternating signs, and forward as they are."""
+    back = forward = 0.0
     for stage in range(_STAGES):
         term = _PADE[stage] * taps[stage + 1]
-        sample += -term if stage % 2 else term
+        back += -term if stage % 2 else term
         forward += term
-    taps[0] = sample
-    return sample + forward
+    return back, forward
 
 
 @kernel
-def _filter(excitation: np.ndarray, coefficients: np.ndarray, alpha: float, shift: int) -> np.ndarray:
-    """Two sections in a row, one for b(1) and one for the rest, keep each exponent small."""
+def _filter(signal: np.ndarray, coefficients: np.ndarray, alpha: float, shift: int, inverse: bool) -> np.ndarray:
+    """Two sections in a row, one for b(1) and one for the rest, keep each exponent small.
+
+    Each adds to its input only what the past decides, and so can be undone by subtracting that.
+    """
     size, gain = coefficients.shape[1], 1 - alpha * alpha
-    output, b = np.empty(len(excitation)), np.empty(size)
+    output, b = np.empty(len(signal)), np.empty(size)
     first_delays, first_taps, taps = np.zeros(_STAGES), np.zeros(_STAGES + 1), np.zeros(_STAGES + 1)
     delays = np.zeros((2, _STAGES, size))  # This sample's and the one before, in turn.
-    for n in range(len(excitation)):
+    for n in range(len(signal)):
         frame, fraction = n // shift, (n % shift) / shift
         following = min(frame + 1, len(coefficients) - 1)
         for m in range(size):
@@ -73,7 +84,6 @@ def _filter(excitation: np.ndarray, coefficients: np.ndarray, alpha: float, shif
         for stage in range(_STAGES - 1, -1, -1):
             first_delays[stage] = gain * first_taps[stage] + alpha * first_delays[stage]
             first_taps[stage + 1] = b[1] * first_delays[stage]
-        sample = _close_loop(excitation[n] * np.exp(b[0]), first_taps)
 
         new, old = n & 1, ~n & 1
         for stage in range(_STAGES):
@@ -87,5 +97,11 @@ def _filter(excitation: np.ndarray, coefficients: np.ndarray, alpha: float, shif
             for m in range(2, size):
                 total += b[m] * delays[new, stage, m]
             taps[stage + 1] = total
-        output[n] = _close_loop(sample, taps)
+
+        (first_back, first_forward), (back, forward) = _loop_sums(first_taps), _loop_sums(taps)
+        added = first_back + first_forward + back + forward
+        sample = signal[n] - added if inverse else signal[n] * np.exp(b[0])
+        output[n] = sample * np.exp(-b[0]) if inverse else sample + added
+        first_taps[0] = sample + first_back
+        taps[0] = first_taps[0] + first_forward + back
     return output

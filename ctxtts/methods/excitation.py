@@ -1,0 +1,102 @@
+"""A speaker's excitation for the DSM vocoders: prototype pulses, their principal components, and the noise."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ctxtts.context.contexts import Contexts
+from ctxtts.context.questions import Question
+from ctxtts.context.tree import Tree
+from ctxtts.methods.base import Stored, restored_questions, stored_questions
+
+COMPONENTS = 32
+"""How many are kept, however few have weights: the trees of prototypes are grown on them."""
+
+_ARRAYS = ("prototypes", "components", "noise_filter", "envelope")
+_MOST_VALUES = 4096
+
+
+class Blend(NamedTuple):
+    """For each frame, a few prototypes' numbers and their `shares`. Both are [frames, few]."""
+
+    numbers: np.ndarray
+    shares: np.ndarray
+
+    def take(self, frames: np.ndarray) -> "Blend":
+        return Blend(self.numbers[frames], self.shares[frames])
+
+    def matrix(self, prototypes: int) -> sparse.csr_array:
+        starts = self.numbers.shape[1] * np.arange(len(self.numbers) + 1)
+        return sparse.csr_array((self.shares.ravel(), self.numbers.ravel(), starts), (len(self.numbers), prototypes))
+
+
+@dataclass(frozen=True)
+class Excitation:
+    """A pulse is a row as in `vocoders.dsm.pulses`. The first of the `prototypes` is the mean of all.
+
+    For CD-DSM, the leaves of each state's tree follow it. `noise_filter` is a gain and then an all-pole filter's
+    coefficients, and `envelope` is the noise's amplitude from one closure to the next.
+    """
+
+    max_voiced_hz: float
+    prototypes: np.ndarray
+    components: np.ndarray
+    noise_filter: np.ndarray
+    envelope: np.ndarray
+    questions: tuple[Question, ...] = ()
+    trees: tuple[Tree, ...] = ()
+
+    @property
+    def bins(self) -> int:
+        return self.prototypes.shape[1] // 2
+
+    @property
+    def summary(self) -> str:
+        return f"cd-dsm with {len(self.prototypes) - 1} prototypes" if self.trees else "dsm"
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Weights mean the same only under excitations with the same one."""
+        arrays = [*(getattr(self, name) for name in _ARRAYS), *(tree.nodes for tree in self.trees)]
+        return hashlib.sha256(b"".join(own.tobytes() for own in arrays)).hexdigest()[:16]
+
+    def without_trees(self) -> "Excitation":
+        return replace(self, prototypes=self.prototypes[:1], questions=(), trees=())
+
+    def numbers(self, contexts: Contexts) -> np.ndarray:
+        """[contexts, states]: the prototype of each."""
+        answers, firsts = contexts.answers(self.questions), np.cumsum([1, *(tree.leaf_count for tree in self.trees)])
+        return np.stack([tree.leaves(answers) for tree in self.trees], axis=1) + firsts[:-1]
+
+    def means(self, blend: Blend | None) -> np.ndarray:
+        """A row for each frame of `blend`; with none, one row for all."""
+        if blend is None:
+            return self.prototypes[:1]
+        return np.einsum("fk,fkd->fd", blend.shares, self.prototypes[blend.numbers])
+
+    def stored(self) -> Stored:
+        values = {"max_voiced_hz": self.max_voiced_hz, "questions": stored_questions(self.questions)}
+        trees = {f"tree{state}": tree.nodes for state, tree in enumerate(self.trees)}
+        return values | {"trees": len(trees)}, {name: getattr(self, name) for name in _ARRAYS} | trees
+
+    @classmethod
+    def restored(cls, stored: Stored) -> "Excitation":
+        """Raises ValueError, TypeError or KeyError if the data is damaged."""
+        values, arrays = stored
+        questions, trees = restored_questions(values["questions"]), (Tree(arrays[f"tree{n}"]) for n in range(values["trees"]))
+        prototypes, components, noise_filter, envelope = (arrays[name] for name in _ARRAYS)
+        own = cls(float(values["max_voiced_hz"]), prototypes, components, noise_filter, envelope, questions, tuple(trees))
+        for tree in own.trees:
+            tree.check(len(questions))
+        rows, width = 1 + sum(tree.leaf_count for tree in own.trees), components.shape[-1]
+        shapes = prototypes.shape, components.shape, noise_filter.ndim, envelope.ndim
+        if shapes != ((rows, width), (COMPONENTS, width), 1, 1) or width % 2:
+            raise ValueError("the arrays of its excitation have the wrong shapes")
+        sizes_fit = all(2 <= size <= _MOST_VALUES for size in (width, len(noise_filter), len(envelope)))
+        if not (sizes_fit and 100 <= own.max_voiced_hz <= 1e6 and all((np.abs(arrays[n]) < 1e6).all() for n in _ARRAYS)):
+            raise ValueError("its excitation holds a NaN, or a value out of range")
+        return own

@@ -1,0 +1,75 @@
+"""The residual's high band: one all-pole spectrum, and one envelope over the pitch cycle."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ctxtts.analysis.closures import voiced_samples
+from ctxtts.jit import kernel
+from ctxtts.vocoders.dsm.residual import Residual
+
+_PHASES = 32
+_POLES_A_KILOHERTZ = 1.5
+_STOP_BAND = 1e-3
+
+
+def noise_order(sample_rate: int) -> int:
+    return round(_POLES_A_KILOHERTZ * sample_rate / 1000)
+
+
+@dataclass(frozen=True)
+class NoiseSums:
+    """Over voiced samples: the high band's `correlations`, and its `energies` and `counts` at each phase."""
+
+    correlations: np.ndarray
+    energies: np.ndarray
+    counts: np.ndarray
+
+    @classmethod
+    def of(cls, residual: Residual, max_voiced_hz: float) -> "NoiseSums":
+        spec, closures = residual.spec, residual.closures
+        voiced, order = voiced_samples(residual.f0, spec.frame_shift, len(residual.samples)), noise_order(spec.sample_rate)
+        if len(closures) < 2:
+            return cls(np.zeros(order + 1), np.zeros(_PHASES), np.zeros(_PHASES))
+        size = fft.next_fast_len(len(voiced) + order, real=True)
+        spectrum = fft.rfft((_levelled(residual) * voiced).astype(np.float32), size)
+        spectrum[: int(size * max_voiced_hz / spec.sample_rate)] = 0
+        places = np.flatnonzero(voiced)
+        high = fft.irfft(spectrum, size).astype(np.float64)
+        correlations = np.array([high[lag:] @ high[: size - lag] for lag in range(order + 1)])
+        phases = np.rint(_PHASES * np.interp(places, closures, np.arange(len(closures)))).astype(np.int64) % _PHASES
+        return cls(correlations, np.bincount(phases, high[places] ** 2, _PHASES), np.bincount(phases, minlength=_PHASES))
+
+    def __add__(self, other: "NoiseSums") -> "NoiseSums":
+        return NoiseSums(*(own + vars(other)[name] for name, own in vars(self).items()))
+
+    def solved(self) -> tuple[np.ndarray, np.ndarray]:
+        """The filter, as a gain and then its coefficients; and the envelope, of unit power."""
+        lags, correlations = np.arange(len(self.correlations) - 1), self.correlations / max(self.counts.sum(), 1)
+        correlations[0] = correlations[0] * (1 + _STOP_BAND) + 1e-12
+        coefficients = np.linalg.solve(correlations[np.abs(lags[:, None] - lags)], correlations[1:])
+        gain = np.sqrt(correlations[0] - coefficients @ correlations[1:])
+        powers = (self.energies + correlations[0]) / (self.counts + 1)
+        return np.r_[gain, coefficients], np.sqrt(powers / powers.mean())
+
+
+def _levelled(residual: Residual) -> np.ndarray:
+    """Of unit power over every few frames, so that the bursts at onsets count for no more than the rest."""
+    frames = residual.samples.reshape(len(residual.f0), -1)
+    powers = np.convolve(np.square(frames).mean(axis=1), np.full(5, 0.2))[2:-2]
+    return (frames / np.sqrt(np.maximum(powers, 1e-6))[:, None]).ravel()
+
+
+@kernel
+def coloured(white: np.ndarray, noise_filter: np.ndarray) -> np.ndarray:
+    order = len(noise_filter) - 1
+    output, backward = np.zeros(order + len(white)), np.empty(order)
+    for lag in range(order):
+        backward[lag] = noise_filter[order - lag]
+    for n in range(len(white)):
+        total, past = noise_filter[0] * white[n], output[n : n + order]
+        for lag in range(order):
+            total += backward[lag] * past[lag]
+        output[n + order] = total
+    return output[order:]

@@ -1,0 +1,90 @@
+"""Pitch-synchronous frames of the residual's low band, at one length whatever their pitch.
+
+A pulse is two periods under a Blackman window, centred on a closure. It is held as its Fourier series: the real parts
+of its bins, half a harmonic apart, and then the imaginary parts. That is its resampled waveform in another orthonormal
+basis, in which both the band limit and a shift by part of a sample are exact.
+"""
+
+import math
+
+import numpy as np
+
+from ctxtts.analysis.closures import local_periods
+from ctxtts.jit import kernel
+from ctxtts.vocoders.dsm.residual import Residual
+
+_FEWEST_BINS, _MOST_BINS = 16, 400
+
+
+def bins_for(lowest_f0: float, max_voiced_hz: float) -> int:
+    """Enough to reach the maximum voiced frequency at the lowest pitch."""
+    return min(max(2 * math.ceil(max_voiced_hz / lowest_f0), _FEWEST_BINS), _MOST_BINS)
+
+
+def pulses_of(residual: Residual, bins: int, max_voiced_hz: float) -> np.ndarray:
+    """float32 [closures, 2 * bins], each of unit energy."""
+    if not len(residual.closures) or not residual.f0.any():
+        return np.zeros((len(residual.closures), 2 * bins), np.float32)
+    spec, frames = residual.spec, np.arange(len(residual.f0))
+    periods = np.interp(residual.closures / spec.frame_shift, frames, local_periods(residual.f0, spec.sample_rate))
+    samples = np.ascontiguousarray(residual.samples, np.float64)
+    pulses = _series(samples, residual.closures, periods, used_bins(periods, max_voiced_hz / spec.sample_rate, bins), bins)
+    return pulses / np.maximum(np.linalg.norm(pulses, axis=1, keepdims=True), np.float32(1e-20))
+
+
+def used_bins(periods: np.ndarray, highest: float, bins: int) -> np.ndarray:
+    """How many lie below `highest`, in cycles a sample."""
+    return np.minimum(np.ceil(2 * min(highest, 0.5) * periods).astype(np.int64), bins)
+
+
+@kernel
+def _turns(count: int, angle: float) -> tuple[np.ndarray, np.ndarray]:
+    """The cosines and sines of the multiples of `angle`."""
+    cosines, sines, cosine, sine = np.ones(count), np.zeros(count), math.cos(angle), math.sin(angle)
+    for k in range(1, count):
+        cosines[k] = cosines[k - 1] * cosine - sines[k - 1] * sine
+        sines[k] = sines[k - 1] * cosine + cosines[k - 1] * sine
+    return cosines, sines
+
+
+@kernel
+def _series(signal: np.ndarray, centres: np.ndarray, periods: np.ndarray, used: np.ndarray, bins: int) -> np.ndarray:
+    pulses = np.zeros((len(centres), 2 * bins), np.float32)
+    for pulse in range(len(centres)):
+        centre, angle, count = centres[pulse], math.pi / periods[pulse], max(used[pulse], 3)
+        first, end = max(math.ceil(centre - periods[pulse]), 0), min(math.ceil(centre + periods[pulse]), len(signal))
+        step_cos, step_sin = _turns(count, angle)
+        cosines, sines = _turns(count, angle * (first - centre))
+        real, imaginary = np.zeros(count), np.zeros(count)
+        for n in range(first, end):
+            value = signal[n] * (0.42 + 0.5 * cosines[1] + 0.08 * cosines[2])
+            for k in range(count):
+                cosine, sine = cosines[k], sines[k]
+                real[k] += value * cosine
+                imaginary[k] -= value * sine
+                cosines[k], sines[k] = cosine * step_cos[k] - sine * step_sin[k], sine * step_cos[k] + cosine * step_sin[k]
+        for k in range(used[pulse]):
+            pulses[pulse, k], pulses[pulse, bins + k] = real[k], imaginary[k]
+    return pulses
+
+
+@kernel
+def overlap_added(series: np.ndarray, centres: np.ndarray, periods: np.ndarray, used: np.ndarray, length: int) -> np.ndarray:
+    """The waveform of complex `series` [pulses, bins], each stretched to its period."""
+    signal = np.zeros(length)
+    for pulse in range(len(centres)):
+        centre, angle, count = centres[pulse], math.pi / periods[pulse], used[pulse]
+        first, end = max(math.ceil(centre - periods[pulse]), 0), min(math.ceil(centre + periods[pulse]), length)
+        step_cos, step_sin = _turns(count, angle)
+        real, imaginary = _turns(count, angle * (first - centre))
+        for k in range(count):
+            turned = series[pulse, k] * complex(real[k], imaginary[k]) * (1.0 if k else 0.5) / periods[pulse]
+            real[k], imaginary[k] = turned.real, turned.imag
+        for n in range(first, end):
+            total = 0.0
+            for k in range(count):
+                x, y = real[k], imaginary[k]
+                total += x
+                real[k], imaginary[k] = x * step_cos[k] - y * step_sin[k], y * step_cos[k] + x * step_sin[k]
+            signal[n] += total
+    return signal
