@@ -8,6 +8,7 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.context.questions import Question
 from ctxtts.hsmm.gaussians import Table
 from ctxtts.methods.base import Predictor
+from ctxtts.methods.excitation import Excitation
 from ctxtts.methods.fujisaki.intonation import Intonation
 from ctxtts.methods.hard_trees import HardTrees
 from ctxtts.streams import DURATION, FeatureSpec, Stream
@@ -35,6 +36,7 @@ class Model:
     leaf_speakers: dict[str, np.ndarray] = field(default_factory=dict)  # How many had data in each hard leaf.
     example_lengths: tuple[int, ...] = ()  # Of the utterances that `examples` are.
     intonation: Intonation | None = None  # It gives F0 when speaking. The predictor of lf0 still aligns and voices.
+    excitation: Excitation | None = None  # For the DSM vocoders.
 
     @property
     def streams(self) -> tuple[Stream, ...]:
@@ -53,4 +55,5 @@ class Model:
     @property
     def summary(self) -> str:
         streams = ", ".join(f"{stream.name}: {self.predictors[stream.name].summary}" for stream in self.streams)
-        return streams + (f", intonation: {self.intonation.summary}" if self.intonation else "")
+        extras = {"intonation": self.intonation, "excitation": self.excitation}
+        return streams + "".join(f", {name}: {own.summary}" for name, own in extras.items() if own)

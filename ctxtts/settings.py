@@ -27,12 +27,14 @@ def _one_of(*choices: str) -> Any:
 
 
 def _per_stream(high: float, **defaults: float | None) -> Any:
-    return field(default_factory=lambda: dict(defaults), metadata={"range": (0, high)})
+    """The weights of the DSM vocoders are treated as band aperiodicity is."""
+    return field(default_factory=lambda: defaults | {"dsm": defaults["bap"]}, metadata={"range": (0, high)})
 
 
 def _method_per_stream() -> Any:
     return field(
-        default_factory=lambda: dict.fromkeys(("mgc", "lf0", "bap", "dur"), "hard"), metadata={"choices": METHOD_NAMES}
+        default_factory=lambda: dict.fromkeys(("mgc", "lf0", "bap", "dsm", "dur"), "hard"),
+        metadata={"choices": METHOD_NAMES},
     )
 
 
@@ -40,7 +42,7 @@ def _method_per_stream() -> Any:
 class AnalysisSettings:
     """None stands for "auto": chosen from the recordings."""
 
-    vocoder: str = _one_of("mlsa", "world")
+    vocoder: str = _one_of("mlsa", "world", "dsm", "cd-dsm")
     sample_rate: int | None = _between(None, 16_000, 48_000)
     channel: int | None = _between(None, 1, 64)
     frame_shift_ms: float = _between(5.0, 1, 20)
@@ -52,6 +54,8 @@ class AnalysisSettings:
     speaker_f0_ranges: dict[str, tuple[float, float]] = field(default_factory=dict, metadata={"range": (30, 1200)})
     pitch_tracker: str = _one_of("rapt", "dio", "harvest")
     delta_windows: tuple[Window, ...] = DELTA_WINDOWS
+    dsm_weights: int = _between(16, 0, 32)
+    max_voiced_hz: float = _between(4000.0, 1000, 7500)
 
 
 @dataclass(frozen=True)
@@ -171,6 +175,7 @@ class GenerationSettings:
     pitch_shift: float = _between(0.0, -36, 36)
     phrase_strength: float = _between(1.0, 0, 5)
     accent_strength: float = _between(1.0, 0, 5)
+    blend_prototypes: bool = False
     voicing_threshold: float = _between(0.5, 0, 1)
     gv: bool = True
     gv_weight: float = _between(1.0, 0.01, 100)
@@ -179,6 +184,7 @@ class GenerationSettings:
 
 @dataclass(frozen=True)
 class VocoderSettings:
+    used_weights: int = _between(32, 0, 32)
     postfilter: float | None = _between(None, 0, 1)
     seed: int = _between(0, 0, 2**32)
 

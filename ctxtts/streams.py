@@ -15,6 +15,9 @@ DURATION = "dur"
 LOW_PASS = "lpf"
 """The stream of some HTS voices that mixes noise into voiced frames. It is designed, never observed."""
 
+DSM_WEIGHTS = "dsm"
+"""The stream of the weights of the DSM vocoders' components."""
+
 TICKS_PER_SECOND = 10_000_000
 MAX_FRAMES = 720_000
 """The longest utterance: an hour at the usual shift."""
@@ -81,6 +84,10 @@ class FeatureSpec:
 
     def stream(self, name: str) -> Stream:
         return next(stream for stream in self.streams if stream.name == name)
+
+    @property
+    def dsm_weights(self) -> int:
+        return next((stream.size for stream in self.streams if stream.name == DSM_WEIGHTS), 0)
 
     def differences(self, other: "FeatureSpec", windows: bool = True) -> Iterator[str]:
         """Each setting that differs, as "name is ours against theirs". Unknown settings differ from none."""

@@ -6,8 +6,10 @@ cycle is found for each recording.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ctxtts.jit import kernel
 
@@ -16,6 +18,11 @@ _COARSE_RATE = 4000
 _PHASES = 32
 _REACH = 0.35  # Of a period, on each side of the usual place.
 _WINDOW = np.blackman(513)[256:]
+_STEADYING = np.exp(-0.5 * (np.arange(-9, 10) / 3) ** 2)  # Over cycles.
+_SPIKE_BAND, _SKEW_RATE = 4000.0, 10_000
+# Polarity is the sign of the residual's skewness below these frequencies. Many voices have a spike that is half a
+# doublet, with no plain skewness, so each band's phase is first turned by so many degrees.
+_SKEW_BANDS = ((4000.0, 48.0), (2000.0, 85.0))
 
 
 def local_periods(f0: np.ndarray, sample_rate: int) -> np.ndarray:
@@ -29,37 +36,69 @@ def voiced_samples(f0: np.ndarray, shift: int, count: int) -> np.ndarray:
     return np.repeat(np.r_[f0 > 0, f0[-1] > 0], shift)[shift // 2 :][:count]
 
 
-def polarity(residual: np.ndarray, voiced: np.ndarray) -> int:
-    """1 if the residual's spikes point up, else -1: the sign of its skewness. Outliers get no more than a vote."""
-    own = residual[voiced]
-    limited = np.clip(own, *(8 * np.median(np.abs(own)) * np.array([-1, 1]))) if len(own) else own
-    return 1 if limited @ (limited * limited) >= 0 else -1
+class Closures(NamedTuple):
+    """In samples, with fractions. `steady` are the same without their jitter. `polarity` is 1 or -1."""
+
+    times: np.ndarray
+    steady: np.ndarray
+    polarity: int
 
 
-def closures(samples: np.ndarray, residual: np.ndarray, f0: np.ndarray, sample_rate: int, shift: int) -> np.ndarray:
-    """In samples, with fractions, where `f0` is voiced. The `residual`'s spikes point up."""
+def closures(speech: np.ndarray, residual: np.ndarray, f0: np.ndarray, sample_rate: int, shift: int) -> Closures:
+    """Where `f0` is voiced. The polarity is 1 if the residual's spikes point up."""
+    if not (voiced := voiced_samples(f0, shift, len(residual))).any():
+        return Closures(np.zeros(0), np.zeros(0), 1)
+    from scipy import fft  # Slow to import, and synthesis does without.
+
+    # Bursts get no more say than spikes, and the high band is mostly noise.
+    size, limit = fft.next_fast_len(len(residual), real=True), 9 * np.median(np.abs(residual[voiced]))
+    spectrum = fft.rfft(np.clip(residual, -limit, limit).astype(np.float32), size)
+    hertz, skew = np.arange(len(spectrum), dtype=np.float32) * np.float32(sample_rate / size), 0.0
+    count = fft.next_fast_len(math.ceil(size * _SKEW_RATE / sample_rate))
+    heard = np.pad(voiced, (0, size - len(voiced)))[np.arange(count) * size // count]
+    for cutoff, turn in _SKEW_BANDS:
+        analytic = fft.ifft(_below(spectrum, hertz, cutoff), count)[heard]
+        skew += float((np.vdot(analytic, analytic * analytic) * np.exp(1j * math.radians(turn))).real) / cutoff**2
+    sign = 1 if skew >= 0 else -1
+    low = sign * fft.irfft(_below(spectrum, hertz, _SPIKE_BAND), size)[: len(residual)].astype(np.float64)
+
+    expected, periods = _expected(sign * speech, low, voiced, f0, sample_rate, shift)
+    times, kept = _spikes(low, expected, periods)
+    if not kept.any():
+        return Closures(np.zeros(0), np.zeros(0), sign)
+    strays = np.median(sliding_window_view(np.pad((times - expected)[kept], 2, "edge"), 5), axis=1)
+    drift = np.convolve(np.pad(strays, len(_STEADYING) // 2, "edge"), _STEADYING / _STEADYING.sum(), "valid")
+    return Closures(times[kept], np.maximum.accumulate(expected[kept] + drift), sign)
+
+
+def _below(spectrum: np.ndarray, hertz: np.ndarray, cutoff: float) -> np.ndarray:
+    return spectrum / (1 + np.square(np.square(np.square(hertz / cutoff))))
+
+
+def _expected(
+    samples: np.ndarray, residual: np.ndarray, voiced: np.ndarray, f0: np.ndarray, sample_rate: int, shift: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """A place for each voiced cycle of the smoothed waveform, and its period."""
     stride = max(sample_rate // _COARSE_RATE, 1)
-    if not (f0 > 0).any() or len(samples) < 4 * stride:
-        return np.zeros(0)
     coarse = samples[: len(samples) // stride * stride].reshape(-1, stride).sum(axis=1)
     periods = np.interp(np.arange(len(coarse)) * (stride / shift), np.arange(len(f0)), local_periods(f0, sample_rate))
     smooth = _smoothed(coarse, periods / stride, _WINDOW)
     before, now, after = smooth[:-2], smooth[1:-1], smooth[2:]
     lows = np.flatnonzero((now < before) & (now <= after))
     minima = stride * (lows + 1 + 0.5 * (before - after)[lows] / (before - 2 * now + after)[lows])
-    voiced, periods = voiced_samples(f0, shift, len(residual)), periods[lows]
+    periods = periods[lows]
 
     # Where in the cycle the strong spikes gather. They count alike, so that no burst decides.
-    strong = np.flatnonzero(voiced & (residual > 2 * math.sqrt(np.mean(residual[voiced] ** 2) if voiced.any() else 0)))
+    strong = np.flatnonzero(voiced & (residual > 2 * math.sqrt(np.mean(residual[voiced] ** 2))))
     if len(minima) < 2:
-        return np.zeros(0)
+        return np.zeros(0), np.zeros(0)
     phases = np.interp(strong, minima, np.arange(len(minima))) % 1
     votes = np.bincount((phases * _PHASES).astype(np.int64) % _PHASES, minlength=_PHASES)
     usual = (np.convolve(np.tile(votes, 3), np.hanning(9), "same")[_PHASES : 2 * _PHASES].argmax() + 0.5) / _PHASES
     expected = minima + (usual - (usual > 0.5)) * periods
     kept = (expected >= 0) & (expected < len(residual))
     kept[kept] = voiced[expected[kept].astype(np.int64)]
-    return _spikes(np.ascontiguousarray(residual, np.float64), expected[kept], periods[kept])
+    return expected[kept], periods[kept]
 
 
 @kernel
@@ -83,9 +122,9 @@ def _smoothed(signal: np.ndarray, periods: np.ndarray, half_window: np.ndarray) 
 
 
 @kernel
-def _spikes(residual: np.ndarray, expected: np.ndarray, periods: np.ndarray) -> np.ndarray:
-    """The highest peak near each expected place, where nearer ones count for more. Two are never one spike."""
-    found, count = np.empty(len(expected)), 0
+def _spikes(residual: np.ndarray, expected: np.ndarray, periods: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The highest peak near each expected place, where nearer ones count for more. And which are new spikes."""
+    found, kept, last = np.empty(len(expected)), np.zeros(len(expected), np.bool_), -np.inf
     for cycle in range(len(expected)):
         reach, best, place = _REACH * periods[cycle], 0.0, expected[cycle]
         for n in range(max(int(expected[cycle] - reach) + 1, 1), min(int(expected[cycle] + reach), len(residual) - 1)):
@@ -93,6 +132,7 @@ def _spikes(residual: np.ndarray, expected: np.ndarray, periods: np.ndarray) -> 
             score = now * (1 - ((n - expected[cycle]) / reach) ** 2)
             if score > best and before < now >= after:
                 best, place = score, n + 0.5 * (before - after) / (before - 2 * now + after)
-        if not count or place - found[count - 1] > 0.5 * periods[cycle]:
-            found[count], count = place, count + 1
-    return found[:count]
+        found[cycle] = place
+        if place - last > 0.5 * periods[cycle]:
+            kept[cycle], last = True, place
+    return found, kept

@@ -7,7 +7,7 @@ from ctxtts.analysis.mel_cepstrum import mel_cepstra
 from ctxtts.analysis.pitch import to_log_f0, track_f0
 from ctxtts.analysis.warping import cepstral_projection, mel_alpha
 from ctxtts.settings import AnalysisSettings
-from ctxtts.streams import FeatureSpec, Stream
+from ctxtts.streams import DSM_WEIGHTS, FeatureSpec, Stream
 
 
 def feature_spec(settings: AnalysisSettings, sample_rate: int) -> FeatureSpec:
@@ -21,13 +21,16 @@ def feature_spec(settings: AnalysisSettings, sample_rate: int) -> FeatureSpec:
         bands = Stream("bap", pyworld().get_num_aperiodicities(sample_rate), windows)
         return FeatureSpec("world", sample_rate, shift, alpha, (*streams, bands))
     length = round(settings.frame_length_ms * sample_rate / 1000)
+    if settings.vocoder != "mlsa":  # The two DSM vocoders differ in their excitation alone.
+        weights = (Stream(DSM_WEIGHTS, settings.dsm_weights, windows[:2], msd=True),) * (settings.dsm_weights > 0)
+        return FeatureSpec("dsm", sample_rate, shift, alpha, (*streams, *weights), length, settings.window)
     return FeatureSpec(settings.vocoder, sample_rate, shift, alpha, streams, length, settings.window)
 
 
 def analyse(
     samples: np.ndarray, spec: FeatureSpec, f0_range: tuple[float, float], tracker: str = "rapt"
 ) -> dict[str, np.ndarray]:
-    """float32 [frames, size] for each stream of `spec`, from samples at 16-bit scale."""
+    """float32 [frames, size] for each stream of `spec` but the DSM weights, from samples at 16-bit scale."""
     order = spec.stream("mgc").size - 1
     f0 = track_f0(samples, spec.sample_rate, spec.frame_shift, f0_range, tracker)
     if spec.vocoder != "world":

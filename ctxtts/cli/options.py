@@ -147,7 +147,10 @@ f0_range = setting(
 )
 channel = setting("--channel", "analysis.channel", type=int, metavar="N", help="The channel to use, counted from 1.")
 analysis = together(
-    setting("--vocoder", "analysis.vocoder", metavar="mlsa|world", help="What to analyse for. [default: mlsa]"),
+    setting(
+        "--vocoder", "analysis.vocoder", metavar="mlsa|world|dsm|cd-dsm", help="What to analyse for. [default: mlsa]"
+    ),
+    setting("--dsm-weights", "analysis.dsm_weights", type=int, metavar="0..32", help="A frame. [default: 16]"),
     f0_range,
     setting("--sample-rate", "analysis.sample_rate", type=int, metavar="HZ", help="Resample to 16000 to 48000 Hz."),
     channel,
@@ -185,6 +188,7 @@ postfilter = setting(
 )
 delivery = together(
     setting("--gv/--no-gv", "generation.gv", help="Restore natural variance. [default: gv]"),
+    setting("--blend/--no-blend", "generation.blend_prototypes", help="Blend cd-dsm's prototypes by occupancy."),
     setting("--rate", "generation.rate", type=float, metavar="0.1..10", help="Speaking rate; 2 is twice as fast."),
     setting("--pitch-shift", "generation.pitch_shift", type=float, metavar="-36..36", help="In semitones."),
     setting(

@@ -9,6 +9,9 @@ from ctxtts.cli import options
 @options.path("--params", "DIR", "The output of generate, or of extract for copy synthesis.")
 @options.path("--out", "DIR", "Where to write ID.wav.")
 @options.postfilter
+@options.setting(
+    "--used-weights", "vocoder.used_weights", type=int, metavar="N", help="Only the first of the DSM weights."
+)
 @options.stage
 def command(stage: options.Stage, params: Path, out: Path) -> None:
     """Turn parameters into audio, with the vocoder that they were made for.

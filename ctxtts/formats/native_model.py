@@ -10,6 +10,7 @@ import numpy as np
 
 from ctxtts.formats.archive import Kind, read_archive, write_archive
 from ctxtts.methods.base import Predictor, Stored, member, nested
+from ctxtts.methods.excitation import COMPONENTS, Excitation
 from ctxtts.methods.fujisaki.intonation import Intonation
 from ctxtts.methods.hard_trees import HardTrees
 from ctxtts.methods.registry import predictor_kind
@@ -48,9 +49,10 @@ def write_model(path: Path, model: Model) -> None:
     }
     if model.example_lengths:
         arrays["example_lengths"] = np.array(model.example_lengths)
-    if model.intonation:
-        manifest["intonation"], own = model.intonation.stored()
-        arrays |= {f"intonation/{key}": array for key, array in own.items()}
+    for name, part in (("intonation", model.intonation), ("excitation", model.excitation)):
+        if part:
+            manifest[name], own = part.stored()
+            arrays |= {f"{name}/{key}": array for key, array in own.items()}
     write_archive(path, _KIND, manifest, arrays)
 
 
@@ -91,7 +93,10 @@ def _assembled(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> Model
     if lengths and (min(lengths) < 1 or sum(lengths) != len(model.examples)):
         raise ValueError("its example contexts do not add up to their utterances")
     intonation = _intonation(member((manifest, arrays), "intonation"), model) if "intonation" in manifest else None
-    return replace(model, example_lengths=lengths, intonation=intonation)
+    excitation = Excitation.restored(member((manifest, arrays), "excitation")) if "excitation" in manifest else None
+    if excitation and (len(excitation.trees) not in (0, states) or spec.dsm_weights > COMPONENTS):
+        raise ValueError("its excitation does not fit its states or its streams")
+    return replace(model, example_lengths=lengths, intonation=intonation, excitation=excitation)
 
 
 def _intonation(stored: Stored, model: Model) -> Intonation:

@@ -65,6 +65,15 @@ def _add_frame(frames: np.ndarray, t: int, weight: float, edges: np.ndarray, sum
         sums[state, second + k] += weight * value * value
 
 
+@inline
+def _enter(leaders: np.ndarray, state: int, occupancy: float) -> None:
+    weakest = 0
+    for place in range(1, len(leaders)):
+        weakest = place if leaders[place, 1] < leaders[weakest, 1] else weakest
+    if occupancy > leaders[weakest, 1]:
+        leaders[weakest, 0], leaders[weakest, 1] = state, occupancy
+
+
 @kernel
 def _add_expectations(
     frames: np.ndarray,
@@ -73,12 +82,13 @@ def _add_expectations(
     posterior_beam: float,
     sums: np.ndarray,
     squared_stays: np.ndarray,
+    leaders: np.ndarray,
 ) -> None:
     """Each state's statistics over all paths of a search that succeeded, and its expected squared stay.
 
     `sums` is [N, 1 + P + 2 * width], laid out as `Statistics`. There is no backward probability:
     the posterior of where a state ends is shared out among its starts, which end the state before.
-    Stays whose log posterior is below `-posterior_beam` are left out.
+    Stays whose log posterior is below `-posterior_beam` are left out. `leaders` is as for `span_sums`.
     """
     state_count = len(chain.mean)
     ends, begins = np.zeros(len(frames) + 1), np.zeros(len(frames) + 1)
@@ -114,6 +124,8 @@ def _add_expectations(
         for t in range(first, latest):
             if occupancy[t] > 0:
                 _add_frame(frames, t, occupancy[t], chain.part_edges, sums, state)
+                if len(leaders):
+                    _enter(leaders[t], state, occupancy[t])
                 occupancy[t] = 0.0
         ends, begins, earliest, latest = begins, ends, first, last
 
@@ -155,12 +167,13 @@ def span_durations(frames: np.ndarray, chain: Chain, spans: np.ndarray, beam: fl
 
 @kernel
 def span_sums(
-    frames: np.ndarray, chain: Chain, spans: np.ndarray, beams: Beams
+    frames: np.ndarray, chain: Chain, spans: np.ndarray, beams: Beams, leaders: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Forward-backward over each of `spans` [n, 4]: a first and an end frame, a first and an end state.
 
     Returns each span's score, and each state's statistics and expected squared stay. A span with no
-    path scores -inf and adds nothing.
+    path scores -inf and adds nothing. Unless it is empty, `leaders` [frames, few, 2] gets the likeliest states of
+    each frame, counted within its span, and their occupancies.
     """
     sums = np.zeros((len(chain.mean), len(chain.part_edges) + 2 * frames.shape[1]))
     squared_stays, scores = np.zeros(len(sums)), np.full(len(spans), -np.inf)
@@ -172,5 +185,6 @@ def span_sums(
             found = widening_search(segment, piece, beams.search, best_only)
             scores[span] = found.score
             if found.score > -np.inf:
-                _add_expectations(segment, found, piece, beams.posterior, sums[own], squared_stays[own])
+                of_frames = leaders[spans[span, 0] : spans[span, 1]]
+                _add_expectations(segment, found, piece, beams.posterior, sums[own], squared_stays[own], of_frames)
     return scores, sums, squared_stays

@@ -8,6 +8,7 @@ from ctxtts.hsmm import backward, lattice
 from ctxtts.hsmm.network import Network, padded_width
 
 _LONG_STAY = 2000
+_LEADERS = 3
 _UNPRUNED_CELLS, _UNSEEN_WIDENING = 4_000_000, 8
 _FLOAT32_RANGE = 104.0
 
@@ -43,7 +44,19 @@ def expect(
     long. One with no path scores -inf and adds nothing. Posteriors too small for float32 never count, as in HTS.
     """
     beams = backward.Beams(float(beam), float(min(posterior_beam, _FLOAT32_RANGE)))
-    return Expectation(*backward.span_sums(padded(frames), network.chain(contexts), _in_states(spans, network), beams))
+    chain, in_states = network.chain(contexts), _in_states(spans, network)
+    return Expectation(*backward.span_sums(padded(frames), chain, in_states, beams, np.zeros((0, _LEADERS, 2))))
+
+
+def occupancies(
+    frames: np.ndarray, contexts: np.ndarray, network: Network, beam: float
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The likeliest few states of each frame of an utterance, and their shares of it; None if there is no path."""
+    chain, leaders = network.chain(contexts), np.zeros((len(frames), _LEADERS, 2))
+    whole = np.array([[0, len(frames), 0, len(chain.mean)]])
+    backward.span_sums(padded(frames), chain, whole, backward.Beams(float(beam), 20.0), leaders)
+    totals = leaders[:, :, 1].sum(axis=1, keepdims=True)
+    return (leaders[:, :, 0].astype(np.int32), (leaders[:, :, 1] / totals).astype(np.float32)) if totals.all() else None
 
 
 def expect_on_path(frames: np.ndarray, durations: np.ndarray, part_edges: np.ndarray) -> Expectation:

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ctxtts.context.contexts import Contexts
 from ctxtts.context.questions import Question
@@ -29,14 +28,10 @@ class Blend(NamedTuple):
     def take(self, frames: np.ndarray) -> "Blend":
         return Blend(self.numbers[frames], self.shares[frames])
 
-    def matrix(self, prototypes: int) -> sparse.csr_array:
-        starts = self.numbers.shape[1] * np.arange(len(self.numbers) + 1)
-        return sparse.csr_array((self.shares.ravel(), self.numbers.ravel(), starts), (len(self.numbers), prototypes))
-
 
 @dataclass(frozen=True)
 class Excitation:
-    """A pulse is a row as in `vocoders.dsm.pulses`. The first of the `prototypes` is the mean of all.
+    """A pulse is an emphasised row as in `vocoders.dsm.pulses`. The first of the `prototypes` is the mean of all.
 
     For CD-DSM, the leaves of each state's tree follow it. `noise_filter` is a gain and then an all-pole filter's
     coefficients, and `envelope` is the noise's amplitude from one closure to the next.
@@ -87,9 +82,14 @@ class Excitation:
     def restored(cls, stored: Stored) -> "Excitation":
         """Raises ValueError, TypeError or KeyError if the data is damaged."""
         values, arrays = stored
-        questions, trees = restored_questions(values["questions"]), (Tree(arrays[f"tree{n}"]) for n in range(values["trees"]))
+        questions, trees = (
+            restored_questions(values["questions"]),
+            (Tree(arrays[f"tree{n}"]) for n in range(values["trees"])),
+        )
         prototypes, components, noise_filter, envelope = (arrays[name] for name in _ARRAYS)
-        own = cls(float(values["max_voiced_hz"]), prototypes, components, noise_filter, envelope, questions, tuple(trees))
+        own = cls(
+            float(values["max_voiced_hz"]), prototypes, components, noise_filter, envelope, questions, tuple(trees)
+        )
         for tree in own.trees:
             tree.check(len(questions))
         rows, width = 1 + sum(tree.leaf_count for tree in own.trees), components.shape[-1]
@@ -97,6 +97,8 @@ class Excitation:
         if shapes != ((rows, width), (COMPONENTS, width), 1, 1) or width % 2:
             raise ValueError("the arrays of its excitation have the wrong shapes")
         sizes_fit = all(2 <= size <= _MOST_VALUES for size in (width, len(noise_filter), len(envelope)))
-        if not (sizes_fit and 100 <= own.max_voiced_hz <= 1e6 and all((np.abs(arrays[n]) < 1e6).all() for n in _ARRAYS)):
+        if not (
+            sizes_fit and 100 <= own.max_voiced_hz <= 1e6 and all((np.abs(arrays[n]) < 1e6).all() for n in _ARRAYS)
+        ):
             raise ValueError("its excitation holds a NaN, or a value out of range")
         return own

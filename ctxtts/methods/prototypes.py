@@ -10,13 +10,20 @@ from ctxtts.context.tree import Tree
 from ctxtts.hsmm.gaussians import Floors, Statistics
 from ctxtts.methods import hard
 from ctxtts.methods.base import Evidence, Task
-from ctxtts.methods.excitation import COMPONENTS
+from ctxtts.methods.excitation import COMPONENTS, Blend
 from ctxtts.streams import Stream
 
 _FEWEST_PULSES = 20.0
 _PRIOR_PULSES = 5.0
 _SWAMPING = 100.0
 _NAME = "prototypes"
+
+
+def share_matrix(blend: Blend, columns: int) -> sparse.csr_array:
+    starts = blend.numbers.shape[1] * np.arange(len(blend.numbers) + 1)
+    return sparse.csr_array(
+        (blend.shares.ravel().astype(np.float64), blend.numbers.ravel(), starts), (len(blend.numbers), columns)
+    )
 
 
 @dataclass(frozen=True)
@@ -29,10 +36,12 @@ class PulseSums:
     overlaps: sparse.csr_array
 
     @classmethod
-    def of(cls, pulses: np.ndarray, shares: sparse.csr_array | None = None) -> "PulseSums":
-        shares = sparse.csr_array(np.ones((len(pulses), 1))) if shares is None else shares
+    def of(cls, pulses: np.ndarray, blend: Blend | None = None, prototypes: int = 1) -> "PulseSums":
+        shares = sparse.csr_array(np.ones((len(pulses), 1))) if blend is None else share_matrix(blend, prototypes)
         pulses = pulses.astype(np.float64)
-        return cls(len(pulses), pulses.T @ pulses, (shares.T @ sparse.csr_array(pulses)).tocsr(), (shares.T @ shares).tocsr())
+        return cls(
+            len(pulses), pulses.T @ pulses, (shares.T @ sparse.csr_array(pulses)).tocsr(), (shares.T @ shares).tocsr()
+        )
 
     def __add__(self, other: "PulseSums") -> "PulseSums":
         return PulseSums(*(own + vars(other)[name] for name, own in vars(self).items()))

@@ -16,9 +16,10 @@ from ctxtts.parallel import Workers
 from ctxtts.pipeline.alignment import Aligned, alignments, rows_on_path
 from ctxtts.pipeline.corpus import Batch, Corpus
 from ctxtts.pipeline.distilling import as_hard_trees
+from ctxtts.pipeline.excitations import excitation_of
 from ctxtts.pipeline.expectation import record_failures
 from ctxtts.settings import Config
-from ctxtts.streams import DURATION, PRESENT_ABOVE, Stream
+from ctxtts.streams import DSM_WEIGHTS, DURATION, PRESENT_ABOVE, Stream
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +38,7 @@ def adapt(
         log.warning(
             "these are %d speakers, and the voice will be their average. Pick one with --list.", len(corpus.speakers)
         )
-    start = model = _levelled(_plain(voice, config, workers), corpus)
+    start = model = _levelled(_with_own_excitation(_plain(voice, config, workers), corpus), corpus)
     for _ in range(config.adaptation.iterations):
         corpus = relabel(model) if relabel else corpus
         found = list(alignments(_tolerant(model, config), corpus, config.training, workers))
@@ -68,6 +69,21 @@ def _plain(voice: Model, config: Config, workers: Workers) -> Model:
 
 def _with_gaussians(model: Model, name: str, gaussians: Gaussians) -> Model:
     return replace(model, predictors=model.predictors | {name: replace(_trees(model, name), gaussians=gaussians)})
+
+
+def _with_own_excitation(model: Model, corpus: Corpus) -> Model:
+    """The new speaker's plain DSM. The old weights mean nothing under it, so theirs start from 0."""
+    if not (excitation := excitation_of(corpus.features, corpus.ids)):
+        return model
+    if model.excitation and model.excitation.trees and not excitation.trees:
+        log.info("the new voice gets a plain DSM of its own. `excite` would make that context-dependent.")
+    if model.spec.dsm_weights:
+        stream, old = model.spec.stream(DSM_WEIGHTS), _trees(model, DSM_WEIGHTS).gaussians
+        frames = transforms.columns_of(corpus.observations(corpus.batches[0]), model.spec.observed)[DSM_WEIGHTS]
+        variance = Statistics.of_frames(frames, stream.parts).total().moments()[1] + 1e-10
+        model = _with_gaussians(model, DSM_WEIGHTS, Gaussians(0 * old.mean, 0 * old.mean + variance, old.presence))
+        model = replace(model, variance_floors=model.variance_floors | {DSM_WEIGHTS: 0.01 * variance[0]})
+    return replace(model, excitation=excitation)
 
 
 def _levelled(model: Model, corpus: Corpus) -> Model:

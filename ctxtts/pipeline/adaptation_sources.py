@@ -7,9 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ctxtts.analysis.features import feature_spec
 from ctxtts.context.contexts import Contexts
-from ctxtts.errors import CtxttsError
 from ctxtts.frontend.scheme import PAUSE, Scheme
 from ctxtts.hsmm.gaussians import Floors, Statistics, estimate
 from ctxtts.methods.base import Predictor
@@ -19,16 +17,16 @@ from ctxtts.parallel import Workers
 from ctxtts.pipeline.adaptation import adapt
 from ctxtts.pipeline.corpus import Corpus
 from ctxtts.pipeline.extraction import survey
+from ctxtts.pipeline.feature_sources import analysis_of
 from ctxtts.pipeline.pauses import with_pauses_heard_by
 from ctxtts.pipeline.preparation import Draft, Sources
 from ctxtts.pipeline.selection import Tally, for_each
-from ctxtts.settings import AnalysisSettings, Config
-from ctxtts.streams import FeatureSpec
+from ctxtts.settings import Config
 
 
 def adapt_to_recordings(voice: Model, sources: Sources, config: Config, workers: Workers) -> tuple[Model, Tally]:
     config = replace(
-        config, analysis=_analysis_of(voice.spec, config.analysis), model=replace(config.model, states=voice.states)
+        config, analysis=analysis_of(voice.spec, config.analysis), model=replace(config.model, states=voice.states)
     )
     draft = Draft.read(sources, config, workers)
     recordings = survey(sources.wav, list(draft.labels), config.analysis, sources.speakers)
@@ -51,26 +49,6 @@ def adapt_to_recordings(voice: Model, sources: Sources, config: Config, workers:
 
         model = adapt(voice, written, config, workers, relabel if readings else None)
     return labeller.remembered_by(model) if labeller else model, draft.tally
-
-
-def _analysis_of(spec: FeatureSpec, given: AnalysisSettings) -> AnalysisSettings:
-    """The settings that give `spec`. What a voice from elsewhere does not state is taken from `given`."""
-    milliseconds, spectrum = 1000 / spec.sample_rate, spec.observed[0]
-    settings = replace(
-        given,
-        vocoder=spec.vocoder,
-        sample_rate=spec.sample_rate,
-        frame_shift_ms=spec.frame_shift * milliseconds,
-        frame_length_ms=spec.frame_length * milliseconds or given.frame_length_ms,
-        window=spec.window or given.window,
-        order=spectrum.size - 1,
-        alpha=spec.alpha,
-        delta_windows=spectrum.windows,
-    )
-    if differences := list(feature_spec(settings, spec.sample_rate).differences(spec)):
-        advice = "Make the features with the voice's own tools, and pass --features and --labels."
-        raise CtxttsError(f"recordings cannot be analysed as the voice's were: {'; '.join(differences)}. {advice}")
-    return settings
 
 
 def _monophones(model: Model, contexts: Contexts, scheme: Scheme) -> Model:

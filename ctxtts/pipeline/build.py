@@ -1,5 +1,6 @@
 """The whole training sequence, from recordings and their labels or text to a voice, resumable at every iteration."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -24,6 +25,8 @@ from ctxtts.pipeline.suspects import ranked, warn_of_suspects
 from ctxtts.pipeline.training import iterate
 from ctxtts.settings import Config
 from ctxtts.streams import DURATION, Stream
+
+CD_FEATURES = "features-cd-dsm"
 
 
 def build(
@@ -61,7 +64,7 @@ def build(
         inputs = VERSION, features.spec, data, config.model, replace(config.training, iterations=0)
         first = "start", inputs, partial(initial_monophones, corpus, config, workers)
         unpaired, tally.skipped = tally.skipped, {}
-        steps = _steps(corpus, questions, gv_questions, config, workers, plan)
+        steps = _steps(corpus, out, questions, gv_questions, config, workers, plan)
         model = run_steps(out / "stages", first, steps, tally.skipped)
         tally.skipped = unpaired | tally.skipped
         model = sources.labeller.remembered_by(model) if sources.labeller else model
@@ -71,6 +74,7 @@ def build(
 
 def _steps(
     corpus: Corpus,
+    out: Path,
     questions: QuestionSet,
     gv_questions: QuestionSet | None,
     config: Config,
@@ -79,12 +83,22 @@ def _steps(
 ) -> list[Step]:
     """Monophones, then rounds of clustering and re-estimation. Every pass renews the GV as well."""
 
+    corpus_for = _corpus_finder(corpus, out / CD_FEATURES, config, workers)
+
+    def iterated(stage: str, number: int, model: Model) -> Model:
+        return iterate(stage, number, corpus_for(model), config.training, workers, model)
+
+    def excited(model: Model) -> Model:
+        from ctxtts.pipeline.cd_dsm import excite  # SciPy is slow to import.
+
+        return excite(model, corpus, questions, out / CD_FEATURES, config, workers, overwrite=True)
+
     def iterations(stage: str) -> list[Step]:
         numbers = range(1, config.training.iterations + 1)
-        return [Step(stage, None, partial(iterate, stage, own, corpus, config.training, workers)) for own in numbers]
+        return [Step(stage, None, partial(iterated, stage, own)) for own in numbers]
 
     def clustered(own_config: Config, own_plan: Plan, model: Model) -> Model:
-        return cluster(model, corpus, questions, own_config, workers, own_plan, gv_questions)
+        return cluster(model, corpus_for(model), questions, own_config, workers, own_plan, gv_questions)
 
     def checked(monophones: Model) -> Model:
         warn_of_suspects(ranked(monophones, corpus, workers))
@@ -96,6 +110,8 @@ def _steps(
         own_config, own_plan = (config, plan) if number == config.clustering.rounds else _early_round(config, plan)
         settings = [getattr(config, method, None) for method in dict.fromkeys(own_plan.values())]
         inputs = own_plan, settings, questions, gv_questions, replace(own_config.clustering, rounds=1, method={})
+        if config.analysis.vocoder == "cd-dsm":
+            steps.append(Step(f"excitation{number}", (questions, config.clustering.folds), excited))
         steps += [
             Step(f"clustered{number}", inputs, partial(clustered, own_config, own_plan)),
             *iterations(f"tied{number}"),
@@ -105,6 +121,19 @@ def _steps(
         own_inputs = scheme, questions, config.fujisaki, config.soft, config.clustering
         steps.append(Step("intonation", own_inputs, partial(clustered, config, {"lf0": FUJISAKI})))
     return steps
+
+
+def _corpus_finder(corpus: Corpus, folder: Path, config: Config, workers: Workers) -> Callable[[Model], Corpus]:
+    """CD-DSM has weights of its own in `folder`, which each of its rounds rewrites."""
+
+    def corpus_for(model: Model) -> Corpus:
+        if not (model.excitation and model.excitation.trees):
+            return corpus
+        from ctxtts.pipeline.cd_dsm import corpus_under
+
+        return corpus_under(model, corpus, folder, config, workers)
+
+    return corpus_for
 
 
 def _early_round(config: Config, plan: Plan) -> tuple[Config, Plan]:

@@ -22,6 +22,7 @@ from ctxtts.methods.validation import Curve
 from ctxtts.model import Model
 from ctxtts.parallel import Workers
 from ctxtts.pipeline.corpus import Corpus
+from ctxtts.pipeline.excitations import refuse_other_weights
 from ctxtts.pipeline.expectation import Pass, as_tied, embedded, run_pass
 from ctxtts.pipeline.training import floors_of, with_floors, with_gv
 from ctxtts.settings import Config
@@ -142,6 +143,7 @@ def cluster(
 
     If `curves` is a list, the learning curves are added to it.
     """
+    refuse_other_weights(model, corpus.features, corpus.ids)
     plan = plan or planned(model.streams, config, None)
     check_plan(plan, questions, corpus.contexts, config)
     task = Task(corpus.contexts, corpus.samples[0], questions, config, workers, curves)

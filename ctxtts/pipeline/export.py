@@ -29,7 +29,7 @@ from ctxtts.pipeline.feature_sources import FeatureSource, observations_of
 from ctxtts.pipeline.intonation_export import without_intonation
 from ctxtts.pipeline.selection import for_each
 from ctxtts.settings import ExportSettings
-from ctxtts.streams import DURATION, LOW_PASS, FeatureSpec, Stream
+from ctxtts.streams import DSM_WEIGHTS, DURATION, LOW_PASS, FeatureSpec, Stream
 
 log = logging.getLogger(__name__)
 
@@ -65,7 +65,8 @@ def export_htsvoice(
     """Whatever is not a hard tree is distilled, over `names` too. The file is read back once written."""
     check_writable(out, folder=False)
     kept = tuple(stream for stream in model.spec.streams if stream.name in ("mgc", "lf0", LOW_PASS))
-    if dropped := [stream.name for stream in model.spec.streams if stream not in kept]:
+    dropped = [stream.name for stream in model.spec.streams if stream not in kept and stream.name != DSM_WEIGHTS]
+    if dropped := dropped + ["the DSM excitation"] * (model.spec.vocoder == "dsm"):
         message = "an .htsvoice cannot hold %s, so hts_engine will use its own excitation and MLSA filter"
         log.warning(message, ", ".join(dropped))
     model = without_intonation(model, settings, workers)
@@ -108,6 +109,8 @@ def export_mmf(
     model = without_intonation(model, settings, workers)
     if not names:
         model = as_hard_trees(model, settings, workers)
+    if model.excitation:
+        log.warning("an MMF holds the DSM weights but not their excitation, so it will speak with pulses and noise")
     spec = replace(model.spec, streams=model.spec.observed)
     if spec != model.spec:
         log.warning("the low-pass stream has no place in an MMF, and is left out")

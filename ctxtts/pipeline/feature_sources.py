@@ -10,12 +10,12 @@ import numpy as np
 
 from ctxtts.analysis.deltas import observations
 from ctxtts.analysis.features import feature_spec
-from ctxtts.errors import FileError
+from ctxtts.errors import CtxttsError, FileError
 from ctxtts.formats.files import files_by_id
 from ctxtts.formats.htk_parameters import read_header, read_parameters
 from ctxtts.formats.parameter_folder import MANIFEST, ParameterFolder, Parameters, checked
 from ctxtts.hsmm.network import padded_width
-from ctxtts.settings import Config
+from ctxtts.settings import AnalysisSettings, Config
 from ctxtts.streams import FeatureSpec
 
 log = logging.getLogger(__name__)
@@ -136,6 +136,7 @@ def check_settings(path: Path, spec: FeatureSpec, config: Config, expected: Feat
         "order": spec.streams[0].size - 1,
         "alpha": spec.alpha,
         "delta_windows": spec.streams[0].windows,
+        "dsm_weights": spec.dsm_weights,
     }
     unstated = {
         key: value
@@ -146,3 +147,24 @@ def check_settings(path: Path, spec: FeatureSpec, config: Config, expected: Feat
     if differences := list(spec.differences(wanted)):
         cause = f"was made with other settings than the config's: {'; '.join(differences)}"
         raise FileError(path, f"{cause}. Make it again with this config, or leave those settings out of it.")
+
+
+def analysis_of(spec: FeatureSpec, given: AnalysisSettings) -> AnalysisSettings:
+    """The settings that give `spec`. What a voice from elsewhere does not state is taken from `given`."""
+    milliseconds, spectrum = 1000 / spec.sample_rate, spec.observed[0]
+    settings = replace(
+        given,
+        vocoder=spec.vocoder,
+        sample_rate=spec.sample_rate,
+        frame_shift_ms=spec.frame_shift * milliseconds,
+        frame_length_ms=spec.frame_length * milliseconds or given.frame_length_ms,
+        window=spec.window or given.window,
+        order=spectrum.size - 1,
+        alpha=spec.alpha,
+        delta_windows=spectrum.windows,
+        dsm_weights=spec.dsm_weights,
+    )
+    if differences := list(feature_spec(settings, spec.sample_rate).differences(spec)):
+        advice = "Make the features with the voice's own tools, and pass --features and --labels."
+        raise CtxttsError(f"recordings cannot be analysed as the voice's were: {'; '.join(differences)}. {advice}")
+    return settings

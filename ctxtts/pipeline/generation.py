@@ -8,6 +8,7 @@ import numpy as np
 
 from ctxtts.context.contexts import Contexts
 from ctxtts.errors import FileError
+from ctxtts.formats.excitation_files import write_blend
 from ctxtts.formats.files import write_bytes
 from ctxtts.formats.label_sources import LabelSource
 from ctxtts.formats.labels import Labels, write_labels
@@ -15,7 +16,9 @@ from ctxtts.formats.parameter_folder import ParameterFolder
 from ctxtts.hsmm.gaussians import Gaussians
 from ctxtts.model import Model
 from ctxtts.parallel import Workers
+from ctxtts.pipeline.blending import Blender
 from ctxtts.pipeline.command_exchange import Exchange, require_commands
+from ctxtts.pipeline.excitations import placed
 from ctxtts.pipeline.outputs import parameter_output, refuse_same_folder
 from ctxtts.pipeline.selection import for_each
 from ctxtts.settings import GenerationSettings
@@ -86,16 +89,21 @@ def generate(
         scaled = {utterance: own.scaled(*strengths) for utterance, own in made.items() if own is not None}
         exchange.write(scaled, {utterance: step * count for utterance, count in frames.items()}, overwrite)
 
+    blender, mark = Blender.of(generator), placed(model.excitation, folder)
+
     def work(utterance: str) -> str:
         own_durations = timing.most_likely(generator.duration_laws(numbers[utterance]).mean)
         write_bytes(folder.file(DURATION, utterance), own_durations.astype("<f4").tobytes())
         write_labels(folder.file("lab", utterance), Labels.aligned(labels[utterance].names, lengths[utterance], ticks))
-        folder.write(utterance, generator.parameters(numbers[utterance], lengths[utterance], commands.get(utterance)))
+        parameters = generator.parameters(numbers[utterance], lengths[utterance], commands.get(utterance))
+        if blend := blender.of_generated(numbers[utterance], lengths[utterance], parameters):
+            write_blend(out, utterance, blend)
+        folder.write(utterance, parameters)
         return utterance
 
     try:
         for utterance in workers.map(work, list(labels), "generating"):
-            folder.utterances[utterance] = {"gv": generator.uses_gv, "durations": durations}
+            folder.utterances[utterance] = {"gv": generator.uses_gv, "durations": durations, **mark}
     finally:
         folder.save_manifest()
     return folder

@@ -41,6 +41,8 @@ def overview(model: Model, streams: Sequence[Stream], top: int) -> Iterator[str]
     spec = model.spec
     analysis = f"{spec.vocoder} at {spec.sample_rate} Hz, every {1000 * spec.frame_seconds:g} ms"
     yield f"{analysis}; {model.states} states a phone"
+    if model.excitation:
+        yield f"excitation: {model.excitation.summary}, voiced up to {model.excitation.max_voiced_hz:g} Hz"
     if labeller := Labeller.of_voice(model):
         yield f"front end: {labeller.name} {labeller.language}".rstrip()
     if model.speakers:

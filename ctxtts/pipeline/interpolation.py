@@ -11,7 +11,7 @@ from ctxtts.methods.adaptation.interpolation import interpolated, same_shape
 from ctxtts.methods.base import Predictor
 from ctxtts.methods.hard_trees import HardTrees
 from ctxtts.model import Model
-from ctxtts.streams import DURATION
+from ctxtts.streams import DSM_WEIGHTS, DURATION
 
 _ADVICE = "Mix voices that were adapted from one voice, or that voice itself."
 _MOST_WEIGHT = 5.0
@@ -38,4 +38,7 @@ def interpolate(voices: Sequence[tuple[Path, Model]], weights: Sequence[float]) 
 
     predictors: dict[str, Predictor] = {name: mixed(name, "predictors") for name in first.predictors}
     gv = {name: mixed(name, "gv") for name in first.gv}
-    return replace(first, predictors=predictors, gv=gv, speakers={}, leaf_speakers={})
+    leader = voices[int(shares.argmax())][1]
+    if leader.spec.dsm_weights and len({own.excitation and own.excitation.fingerprint for _, own in voices}) > 1:
+        predictors[DSM_WEIGHTS] = leader.predictors[DSM_WEIGHTS]  # Weights of different components do not mix.
+    return replace(first, predictors=predictors, gv=gv, speakers={}, leaf_speakers={}, excitation=leader.excitation)

@@ -19,6 +19,7 @@ from ctxtts.methods.lookup import Lookup
 from ctxtts.model import Model
 from ctxtts.parallel import Workers
 from ctxtts.pipeline.corpus import Batch, Corpus
+from ctxtts.pipeline.excitations import excitation_of
 from ctxtts.pipeline.expectation import Expect, Pass, as_tied, network_of, run_pass
 from ctxtts.pipeline.speaker_training import with_speakers
 from ctxtts.pipeline.training import floors_of, maximised, reestimate, report_iteration, with_floors
@@ -33,7 +34,9 @@ _FIRST_TRUST = 0.1
 def initial_monophones(corpus: Corpus, config: Config, workers: Workers) -> Model:
     """Monophones that are ready for embedded re-estimation."""
     corpus.warn_of_rare_phones()
-    return (_from_label_times if _uses_times(corpus, config) else flat_start)(corpus, config, workers)
+    excitation = excitation_of(corpus.features, corpus.ids)
+    model = (_from_label_times if _uses_times(corpus, config) else flat_start)(corpus, config, workers)
+    return replace(model, excitation=excitation)
 
 
 def _uses_times(corpus: Corpus, config: Config) -> bool:

@@ -94,6 +94,8 @@ class Draft:
     def features(self, recordings: Survey, out: Path, config: Config, workers: Workers) -> ParameterFolder:
         previous = ParameterFolder.open(out / "features")
         outdated = previous is not None and previous.spec != recordings.spec
+        if previous and (learnt := previous.notes.get("learnt_from")) and not set(learnt) & set(self.labels):
+            outdated = True  # Else the new recordings would pass for a test set, and keep the old excitation.
         return extract(recordings.of(self.labels), out / "features", config.analysis, workers, overwrite=outdated)
 
     def corpus(

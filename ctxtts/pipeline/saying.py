@@ -17,7 +17,9 @@ from ctxtts.frontend.labeller import Labeller, skipped_note
 from ctxtts.frontend.text import cleaned, sentences
 from ctxtts.model import Model
 from ctxtts.parallel import Workers
+from ctxtts.pipeline.blending import Blender
 from ctxtts.pipeline.command_exchange import require_commands
+from ctxtts.pipeline.excitations import warn_if_missing
 from ctxtts.pipeline.generation import state_durations
 from ctxtts.pipeline.labelling import report_notes
 from ctxtts.pipeline.vocoding import USUAL_POSTFILTER, within_full_scale
@@ -36,14 +38,15 @@ def say(model: Model, labeller: Labeller, text: str, out: Path, config: Config, 
     if len(text) > MAX_CHARACTERS:
         raise CtxttsError(f"the text is over the limit of {MAX_CHARACTERS:,} characters. Give it a chapter at a time.")
     require_commands(model, config.generation)
+    warn_if_missing(model.excitation, model.spec, "the voice")
     check_writable(out, folder=False)
     readings = _within_voice(_read(text, labeller, workers), labeller, model)
 
     def speak(start: int) -> list[np.ndarray]:
         labels = [Labels(labeller.scheme.contexts(own), path=out) for own in readings[start : start + at_once]]
         contexts = Contexts(name for own in labels for name in own.names)
-        generator = Generator(model, contexts, config.generation)
-        return [_samples(generator, own, contexts.numbers(own.names), config) for own in labels]
+        blender = Blender.of(generator := Generator(model, contexts, config.generation))
+        return [_samples(generator, blender, own, contexts.numbers(own.names), config) for own in labels]
 
     at_once = min(len(readings) // 8 + 1, _SENTENCES_AT_ONCE)
     pieces = (own for some in workers.map(speak, range(0, len(readings), at_once), "speaking") for own in some)
@@ -67,9 +70,11 @@ def _within_voice(readings: Sequence[Reading], labeller: Labeller, model: Model)
     return [own.with_phones(lambda phone: stand_ins.get(phone, phone)) for own in readings]
 
 
-def _samples(generator: Generator, labels: Labels, numbers: np.ndarray, config: Config) -> np.ndarray:
+def _samples(generator: Generator, blender: Blender, labels: Labels, numbers: np.ndarray, config: Config) -> np.ndarray:
     spec, strength = generator.model.spec, config.vocoder.postfilter
     lengths = state_durations(labels, generator.duration_laws(numbers), False, spec.frame_ticks, config.generation.rate)
     strength = USUAL_POSTFILTER * (not generator.uses_gv) if strength is None else strength
-    samples = waveform(generator.parameters(numbers, lengths), spec, strength, config.vocoder.seed)
+    parameters = generator.parameters(numbers, lengths)
+    blend = blender.of_generated(numbers, lengths, parameters)
+    samples = waveform(parameters, spec, strength, config.vocoder.seed, generator.model.excitation, blend)
     return within_full_scale(samples, labels.path, "a sentence")[0]

@@ -12,6 +12,7 @@ from ctxtts.methods import global_variance
 from ctxtts.model import Model
 from ctxtts.parallel import Workers
 from ctxtts.pipeline.corpus import Corpus
+from ctxtts.pipeline.excitations import refuse_other_weights
 from ctxtts.pipeline.expectation import Pass, as_tied, embedded, run_pass
 from ctxtts.pipeline.speaker_training import with_renewed_transforms, with_speakers
 from ctxtts.settings import TrainingSettings
@@ -74,6 +75,7 @@ def reestimate(model: Model, corpus: Corpus, settings: TrainingSettings, workers
 
 
 def train(model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers) -> Model:
+    refuse_other_weights(model, corpus.features, corpus.ids)
     for iteration in range(1, settings.iterations + 1):
         model = iterate("iteration", iteration, corpus, settings, workers, model)
     if not (model.intonation and settings.iterations):

@@ -9,12 +9,16 @@ import numpy as np
 
 from ctxtts.errors import FileError
 from ctxtts.formats.audio import FULL_SCALE, write_wav
+from ctxtts.formats.excitation_files import read_blend
 from ctxtts.formats.files import check_writable
 from ctxtts.formats.parameter_folder import ParameterFolder
+from ctxtts.methods.excitation import Excitation
 from ctxtts.parallel import Workers
+from ctxtts.pipeline.excitations import excitation_of, warn_if_missing
 from ctxtts.pipeline.feature_sources import FeatureSource
 from ctxtts.pipeline.selection import for_each
 from ctxtts.settings import VocoderSettings
+from ctxtts.streams import DSM_WEIGHTS
 from ctxtts.vocoders.waveform import VOCODERS, waveform
 
 log = logging.getLogger(__name__)
@@ -28,11 +32,18 @@ class _Job:
     source: FeatureSource
     out: Path
     seed: int
+    excitation: Excitation | None
+    used_weights: int
 
     def __call__(self, item: tuple[str, float]) -> float:
         """Write one file, and return its peak before any turning down."""
         utterance, postfilter = item
-        samples = waveform(self.source.read(utterance), self.source.spec, postfilter, self.seed)
+        parameters, blend = self.source.read(utterance), None
+        if (weights := parameters.pop(DSM_WEIGHTS, None)) is not None and self.used_weights:
+            parameters[DSM_WEIGHTS] = weights[:, : self.used_weights]
+        if self.excitation and self.excitation.trees:
+            blend = read_blend(self.source.path, utterance, len(parameters["lf0"]), self.excitation)
+        samples = waveform(parameters, self.source.spec, postfilter, self.seed, self.excitation, blend)
         samples, peak = within_full_scale(samples, self.source.path, utterance)
         write_wav(self.out / f"{utterance}.wav", samples, self.source.spec.sample_rate)
         return peak
@@ -67,9 +78,16 @@ def vocode(
     flat = {utterance for utterance in ids if made.get(utterance, {}).get("gv") is False}
     strength = settings.postfilter
     items = [(own, USUAL_POSTFILTER * (own in flat) if strength is None else strength) for own in ids]
+    excitation = excitation_of(source, ids)
+    warn_if_missing(excitation, spec, source.path)
     if isinstance(source, ParameterFolder):
         source = ParameterFolder(source.path, spec)  # Worker processes need not be sent the manifest.
-    peaks = workers.map(_Job(source, out, settings.seed), items, "vocoding", processes=spec.vocoder == "world")
+    peaks = workers.map(
+        _Job(source, out, settings.seed, excitation, settings.used_weights),
+        items,
+        "vocoding",
+        processes=spec.vocoder == "world",
+    )
     if loud := [utterance for utterance, peak in zip(ids, peaks, strict=True) if peak >= FULL_SCALE]:
         log.info("turned down so as not to clip: %s", ", ".join(loud))
     return [out / f"{utterance}.wav" for utterance in ids]

@@ -12,7 +12,7 @@ from ctxtts.methods.fujisaki.commands import LOG_F0_LIMITS, Commands
 from ctxtts.methods.fujisaki.intonation import Commander
 from ctxtts.model import Model
 from ctxtts.settings import GenerationSettings
-from ctxtts.streams import DURATION, PRESENT_ABOVE, UNVOICED, Stream
+from ctxtts.streams import DSM_WEIGHTS, DURATION, PRESENT_ABOVE, UNVOICED, Stream
 from ctxtts.synthesis.global_variance import Ascent, Objective, with_global_variance
 from ctxtts.synthesis.mlpg import NormalEquations
 
@@ -56,7 +56,7 @@ class Generator:
 
     def __init__(self, model: Model, contexts: Contexts, settings: GenerationSettings) -> None:
         self.model, self.settings = model, settings
-        self._tables = model.tables(contexts)
+        self.contexts, self.tables = contexts, model.tables(contexts)
         self._gv: dict[str, Table] = {name: gv.table(contexts) for name, gv in model.gv.items() if settings.gv}
         self._is_speech = ~contexts.matching(model.pauses)
         intonation = model.intonation
@@ -69,7 +69,7 @@ class Generator:
 
     def duration_laws(self, utterance: np.ndarray) -> Gaussians:
         """One row a phone, one dimension a state."""
-        table = self._tables[DURATION]
+        table = self.tables[DURATION]
         return table.gaussians.take(table.rows[utterance, 0])
 
     def commands(self, utterance: np.ndarray, durations: np.ndarray) -> Commands | None:
@@ -85,11 +85,14 @@ class Generator:
         is_speech = np.repeat(self._is_speech[utterance], self.model.states)
         parameters = {}
         for stream in self.model.spec.streams:
-            table, gv_table = self._tables[stream.name], self._gv.get(stream.name)
+            table, gv_table = self.tables[stream.name], self._gv.get(stream.name)
             states = table.gaussians.take(table.rows[utterance].ravel())
             if stream.name == "lf0" and commands is not None:
                 parameters["lf0"] = self._intoned(stream, states.presence, utterance, durations.ravel(), commands)
                 continue
+            if stream.name == DSM_WEIGHTS:  # They are wanted wherever there is a pitch.
+                pitch = self.tables["lf0"]
+                states = replace(states, presence=pitch.gaussians.presence[pitch.rows[utterance].ravel()])
             gv = gv_table.gaussians.take(gv_table.rows[utterance[0]]) if gv_table else None
             parameters[stream.name] = trajectory(stream, states, durations.ravel(), self.settings, gv, is_speech)
         return parameters

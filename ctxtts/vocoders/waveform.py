@@ -6,7 +6,9 @@ import numpy as np
 
 from ctxtts.analysis.libraries import pyworld
 from ctxtts.analysis.warping import warped_cosines
-from ctxtts.streams import LOW_PASS, PRESENT_ABOVE, FeatureSpec
+from ctxtts.methods.excitation import Blend, Excitation
+from ctxtts.streams import DSM_WEIGHTS, LOW_PASS, PRESENT_ABOVE, FeatureSpec
+from ctxtts.vocoders.dsm.synthesis import dsm_excitation
 from ctxtts.vocoders.mlsa import mlsa_filter, postfilter
 from ctxtts.vocoders.pulse_noise import pulse_noise
 
@@ -32,15 +34,28 @@ def _world(parameters: Mapping[str, np.ndarray], f0: np.ndarray, spec: FeatureSp
 
 
 Vocoder = Callable[[Mapping[str, np.ndarray], np.ndarray, FeatureSpec, int], np.ndarray]
-VOCODERS: dict[str, Vocoder] = {"mlsa": _mlsa, "world": _world}
+VOCODERS: dict[str, Vocoder] = {"mlsa": _mlsa, "world": _world, "dsm": _mlsa}
 
 
 def waveform(
-    parameters: Mapping[str, np.ndarray], spec: FeatureSpec, postfilter_strength: float = 0.0, seed: int = 0
+    parameters: Mapping[str, np.ndarray],
+    spec: FeatureSpec,
+    postfilter_strength: float = 0.0,
+    seed: int = 0,
+    excitation: Excitation | None = None,
+    blend: Blend | None = None,
 ) -> np.ndarray:
-    """`frames * shift` samples at 16-bit scale. They are not finite if the parameters are wild."""
+    """`frames * shift` samples at 16-bit scale. They are not finite if the parameters are wild.
+
+    DSM parameters with no `excitation` get pulses and noise.
+    """
     log_f0 = parameters["lf0"][:, 0].astype(np.float64)
     with np.errstate(all="ignore"):
         f0 = np.where(log_f0 > PRESENT_ABOVE, np.clip(np.exp(log_f0), _LOWEST_F0, spec.sample_rate / 4), 0.0)
         sharpened = {**parameters, "mgc": postfilter(parameters["mgc"], spec.alpha, postfilter_strength)}
+        if excitation:
+            source = dsm_excitation(
+                f0, parameters.get(DSM_WEIGHTS), blend, excitation, spec, np.random.default_rng(seed)
+            )
+            return mlsa_filter(source, sharpened["mgc"], spec.alpha, spec.frame_shift)
         return VOCODERS[spec.vocoder](sharpened, f0, spec, seed)

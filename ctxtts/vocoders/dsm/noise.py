@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from ctxtts.analysis.closures import voiced_samples
 from ctxtts.jit import kernel
@@ -28,10 +27,15 @@ class NoiseSums:
 
     @classmethod
     def of(cls, residual: Residual, max_voiced_hz: float) -> "NoiseSums":
-        spec, closures = residual.spec, residual.closures
-        voiced, order = voiced_samples(residual.f0, spec.frame_shift, len(residual.samples)), noise_order(spec.sample_rate)
+        spec, closures = residual.spec, residual.closures.steady
+        voiced, order = (
+            voiced_samples(residual.f0, spec.frame_shift, len(residual.samples)),
+            noise_order(spec.sample_rate),
+        )
         if len(closures) < 2:
             return cls(np.zeros(order + 1), np.zeros(_PHASES), np.zeros(_PHASES))
+        from scipy import fft  # Slow to import, and synthesis does without.
+
         size = fft.next_fast_len(len(voiced) + order, real=True)
         spectrum = fft.rfft((_levelled(residual) * voiced).astype(np.float32), size)
         spectrum[: int(size * max_voiced_hz / spec.sample_rate)] = 0
@@ -39,7 +43,11 @@ class NoiseSums:
         high = fft.irfft(spectrum, size).astype(np.float64)
         correlations = np.array([high[lag:] @ high[: size - lag] for lag in range(order + 1)])
         phases = np.rint(_PHASES * np.interp(places, closures, np.arange(len(closures)))).astype(np.int64) % _PHASES
-        return cls(correlations, np.bincount(phases, high[places] ** 2, _PHASES), np.bincount(phases, minlength=_PHASES))
+        return cls(
+            correlations,
+            np.bincount(phases, high[places] ** 2, _PHASES),
+            np.bincount(phases, minlength=_PHASES).astype(np.float64),
+        )
 
     def __add__(self, other: "NoiseSums") -> "NoiseSums":
         return NoiseSums(*(own + vars(other)[name] for name, own in vars(self).items()))

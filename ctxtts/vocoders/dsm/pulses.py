@@ -6,11 +6,15 @@ basis, in which both the band limit and a shift by part of a sample are exact.
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from ctxtts.analysis.closures import local_periods
 from ctxtts.jit import kernel
+from ctxtts.methods.excitation import Blend, Excitation
+from ctxtts.streams import UNVOICED, FeatureSpec
+from ctxtts.vocoders.dsm.noise import NoiseSums
 from ctxtts.vocoders.dsm.residual import Residual
 
 _FEWEST_BINS, _MOST_BINS = 16, 400
@@ -21,15 +25,58 @@ def bins_for(lowest_f0: float, max_voiced_hz: float) -> int:
     return min(max(2 * math.ceil(max_voiced_hz / lowest_f0), _FEWEST_BINS), _MOST_BINS)
 
 
-def pulses_of(residual: Residual, bins: int, max_voiced_hz: float) -> np.ndarray:
-    """float32 [closures, 2 * bins], each of unit energy."""
-    if not len(residual.closures) or not residual.f0.any():
-        return np.zeros((len(residual.closures), 2 * bins), np.float32)
-    spec, frames = residual.spec, np.arange(len(residual.f0))
-    periods = np.interp(residual.closures / spec.frame_shift, frames, local_periods(residual.f0, spec.sample_rate))
-    samples = np.ascontiguousarray(residual.samples, np.float64)
-    pulses = _series(samples, residual.closures, periods, used_bins(periods, max_voiced_hz / spec.sample_rate, bins), bins)
-    return pulses / np.maximum(np.linalg.norm(pulses, axis=1, keepdims=True), np.float32(1e-20))
+def emphasis(bins: int) -> np.ndarray:
+    """[2 * bins]: how much each value counts in PCA and in the trees.
+
+    The residual is white, but the low harmonics are what is heard and what repeats. The bins between them hold little.
+    """
+    numbers = np.arange(bins)
+    return np.tile(np.where(numbers % 2, 0.3, 1.0) / (1 + numbers / 4) ** 2, 2).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Pulses:
+    """Those of one recording: `values` [pulses, 2 * bins] of unit energy, at `centres` in samples; and its noise."""
+
+    centres: np.ndarray
+    values: np.ndarray
+    noise: NoiseSums
+
+    @classmethod
+    def of(cls, residual: Residual, max_voiced_hz: float) -> "Pulses":
+        """They are centred on the steady closures, for jitter would return through the weights as roughness."""
+        spec, centres, noise = residual.spec, residual.closures.steady, NoiseSums.of(residual, max_voiced_hz)
+        if not len(centres):
+            return cls(centres, np.zeros((0, 2 * _FEWEST_BINS), np.float32), noise)
+        frames = np.arange(len(residual.f0))
+        periods = np.interp(centres / spec.frame_shift, frames, local_periods(residual.f0, spec.sample_rate))
+        used = used_bins(periods, max_voiced_hz / spec.sample_rate, _MOST_BINS)
+        values = _series(np.ascontiguousarray(residual.samples, np.float64), centres, periods, used, int(used.max()))
+        return cls(
+            centres, values / np.maximum(np.linalg.norm(values, axis=1, keepdims=True), np.float32(1e-20)), noise
+        )
+
+    def emphasised(self, bins: int) -> np.ndarray:
+        """[pulses, 2 * bins]."""
+        parts = self.values.reshape(len(self.values), 2, self.values.shape[1] // 2)[:, :, :bins]
+        return np.pad(parts, ((0, 0), (0, 0), (0, bins - parts.shape[2]))).reshape(-1, 2 * bins) * emphasis(bins)
+
+    def frames(self, shift: int, count: int) -> np.ndarray:
+        """The nearest to each, of `count`."""
+        return np.clip(np.rint(self.centres / shift).astype(np.int64), 0, count - 1)
+
+    def weights(self, excitation: Excitation, blend: Blend | None, voiced: np.ndarray, spec: FeatureSpec) -> np.ndarray:
+        """[frames, size]: those of the components at each closure, interpolated to the `voiced` frames."""
+        size, shift = spec.dsm_weights, spec.frame_shift
+        weights = np.zeros((len(voiced), size), np.float32)
+        if len(self.centres):
+            left = self.emphasised(excitation.bins) - excitation.means(
+                blend and blend.take(self.frames(shift, len(voiced)))
+            )
+            for column, own in zip(weights.T, excitation.components[:size] @ left.T, strict=True):
+                column[:] = np.interp(np.arange(len(voiced)) * shift, self.centres, own)
+        weights[~voiced] = UNVOICED
+        return weights
 
 
 def used_bins(periods: np.ndarray, highest: float, bins: int) -> np.ndarray:
@@ -62,14 +109,19 @@ def _series(signal: np.ndarray, centres: np.ndarray, periods: np.ndarray, used: 
                 cosine, sine = cosines[k], sines[k]
                 real[k] += value * cosine
                 imaginary[k] -= value * sine
-                cosines[k], sines[k] = cosine * step_cos[k] - sine * step_sin[k], sine * step_cos[k] + cosine * step_sin[k]
+                cosines[k], sines[k] = (
+                    cosine * step_cos[k] - sine * step_sin[k],
+                    sine * step_cos[k] + cosine * step_sin[k],
+                )
         for k in range(used[pulse]):
             pulses[pulse, k], pulses[pulse, bins + k] = real[k], imaginary[k]
     return pulses
 
 
 @kernel
-def overlap_added(series: np.ndarray, centres: np.ndarray, periods: np.ndarray, used: np.ndarray, length: int) -> np.ndarray:
+def overlap_added(
+    series: np.ndarray, centres: np.ndarray, periods: np.ndarray, used: np.ndarray, length: int
+) -> np.ndarray:
     """The waveform of complex `series` [pulses, bins], each stretched to its period."""
     signal = np.zeros(length)
     for pulse in range(len(centres)):

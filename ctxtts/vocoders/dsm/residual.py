@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctxtts.analysis.closures import closures, polarity, voiced_samples
+from ctxtts.analysis.closures import Closures, closures
 from ctxtts.streams import PRESENT_ABOVE, FeatureSpec
 from ctxtts.vocoders.mlsa import inverse_mlsa_filter
 
@@ -19,10 +19,10 @@ def hertz(lf0: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Residual:
-    """Its spikes point up. `closures` are in samples, and `f0` is in Hz for each frame."""
+    """Its spikes point up. `f0` is in Hz for each frame."""
 
     samples: np.ndarray
-    closures: np.ndarray
+    closures: Closures
     f0: np.ndarray
     spec: FeatureSpec
 
@@ -31,11 +31,8 @@ class Residual:
         f0, shift = hertz(parameters["lf0"]), spec.frame_shift
         speech = np.pad(speech, (0, max(len(f0) * shift - len(speech), 0)))[: len(f0) * shift]
         # Where digital silence meets sound, the inverse filter's gain is enormous for a moment.
-        found = np.clip(np.nan_to_num(inverse_mlsa_filter(speech, parameters["mgc"], spec.alpha, shift)), -_LARGEST, _LARGEST)
-        sign = polarity(found, voiced_samples(f0, shift, len(found)))
-        return cls(sign * found, closures(sign * speech, sign * found, f0, spec.sample_rate, shift), f0, spec)
-
-    @property
-    def closure_frames(self) -> np.ndarray:
-        """The frame nearest to each."""
-        return np.minimum(np.rint(self.closures / self.spec.frame_shift).astype(np.int64), len(self.f0) - 1)
+        found = np.clip(
+            np.nan_to_num(inverse_mlsa_filter(speech, parameters["mgc"], spec.alpha, shift)), -_LARGEST, _LARGEST
+        )
+        marks = closures(speech, found, f0, spec.sample_rate, shift)
+        return cls(marks.polarity * found, marks, f0, spec)

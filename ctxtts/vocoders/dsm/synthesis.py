@@ -6,7 +6,7 @@ from ctxtts.analysis.closures import local_periods, voiced_samples
 from ctxtts.methods.excitation import Blend, Excitation
 from ctxtts.streams import PRESENT_ABOVE, FeatureSpec
 from ctxtts.vocoders.dsm.noise import coloured
-from ctxtts.vocoders.dsm.pulses import overlap_added, used_bins
+from ctxtts.vocoders.dsm.pulses import emphasis, overlap_added, used_bins
 
 _BAND_HARMONICS = 3.0
 _PLAIN_SHARE = 0.02
@@ -38,7 +38,9 @@ def dsm_excitation(
         centres = places[own] - cycles[own] % 1 * periods[own]
         pulses = _pulses(centres / shift, f0 > 0, weights, blend, excitation)
         used = used_bins(periods[own], excitation.max_voiced_hz / spec.sample_rate, length + spec.sample_rate)
-        signal += overlap_added(_whitened(pulses, used) * np.sqrt(periods[own, None]), centres, periods[own], used, length)
+        signal += overlap_added(
+            _whitened(pulses, used) * np.sqrt(periods[own, None]), centres, periods[own], used, length
+        )
     return signal
 
 
@@ -58,7 +60,7 @@ def _pulses(
     if weights is not None and len(known := np.flatnonzero(voiced & (weights[:, 0] > PRESENT_ABOVE))):
         own = np.array([np.interp(frames, known, column) for column in weights[known].T])
         pulses += own.T @ excitation.components[: len(own)]
-    return pulses
+    return pulses / emphasis(excitation.bins)
 
 
 def _whitened(pulses: np.ndarray, used: np.ndarray) -> np.ndarray:
