@@ -121,10 +121,10 @@ def _linked(source: ParameterFolder, ids: list[str], out: Path, overwrite: bool)
     return folder
 
 
-def _pulses(source: ParameterFolder, own: Utterance, states: Occupancies, bins: int) -> tuple[np.ndarray, Blend]:
+def _pulses(source: ParameterFolder, own: Utterance, states: Occupancies, like: Excitation) -> tuple[np.ndarray, Blend]:
     """And each one's blend of states."""
     pulses = read_pulses(source.file(PULSES, own.id))
-    return pulses.emphasised(bins), states[own.id].take(pulses.frames(source.spec.frame_shift, own.frame_count))
+    return pulses.emphasised(like.prototypes[0]), states[own.id].take(pulses.frames(source.spec.frame_shift, own.frame_count))
 
 
 def _statistics(
@@ -135,7 +135,7 @@ def _statistics(
     def work(own: Utterance) -> np.ndarray:
         if own.id not in states:
             return np.zeros((len(own.contexts), count, 2 + 2 * COMPONENTS))
-        pulses, blend = _pulses(source, own, states, old.bins)
+        pulses, blend = _pulses(source, own, states, old)
         each = Statistics.of_samples(((pulses - old.prototypes[0]) @ old.components.T).astype(np.float64))
         sums: np.ndarray = prototypes.share_matrix(blend, count * len(own.contexts)).T @ each.values
         return sums.reshape(len(own.contexts), count, -1)
@@ -154,7 +154,7 @@ def _with_prototypes(
 
     def each(batch: Batch) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         for own in (own for own in batch.utterances if own.id in states):
-            pulses, blend = _pulses(source, own, states, excitation.bins)
+            pulses, blend = _pulses(source, own, states, excitation)
             yield pulses, numbers[own.contexts].ravel()[blend.numbers], blend.shares
 
     def work(batch: Batch) -> prototypes.PulseSums:

@@ -23,7 +23,7 @@ from ctxtts.vocoders.dsm.residual import hertz
 
 log = logging.getLogger(__name__)
 
-_LOW_PERCENTILE, _PITCH_SAMPLE = 2, 200
+_LOW_PERCENTILE, _SAMPLE = 2, 100
 
 
 def give_excitation(
@@ -52,12 +52,14 @@ def give_excitation(
 
 def learnt(folder: ParameterFolder, ids: Sequence[str], max_voiced_hz: float, workers: Workers) -> Excitation:
     """With no voiced frame to learn from, its pulses are plain ones."""
-    f0 = np.concatenate([hertz(folder.read(own)["lf0"]) for own in ids[:: len(ids) // _PITCH_SAMPLE + 1]])
+    sample = ids[:: len(ids) // _SAMPLE + 1]
+    f0 = np.concatenate([hertz(folder.read(own)["lf0"]) for own in sample])
     bins = bins_for(float(np.percentile(f0[f0 > 0], _LOW_PERCENTILE)) if f0.any() else np.inf, max_voiced_hz)
+    usual = sum((read_pulses(folder.file(PULSES, own)).emphasised(np.zeros(2 * bins)).sum(axis=0) for own in sample), np.zeros(2 * bins))
 
     def sums_of(utterance: str) -> tuple[PulseSums, NoiseSums]:
         pulses = read_pulses(folder.file(PULSES, utterance))
-        return PulseSums.of(pulses.emphasised(bins)), pulses.noise
+        return PulseSums.of(pulses.emphasised(usual)), pulses.noise
 
     with threadpool_limits(1):
         low, high = reduce(lambda one, other: tuple(map(add, one, other)), workers.map(sums_of, ids, "learning pulses"))

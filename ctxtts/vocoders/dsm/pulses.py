@@ -56,10 +56,12 @@ class Pulses:
             centres, values / np.maximum(np.linalg.norm(values, axis=1, keepdims=True), np.float32(1e-20)), noise
         )
 
-    def emphasised(self, bins: int) -> np.ndarray:
-        """[pulses, 2 * bins]."""
+    def emphasised(self, like: np.ndarray) -> np.ndarray:
+        """As wide as the pulse `like`, and the same way up: a weak voice's polarity is now and then mistaken."""
+        bins = len(like) // 2
         parts = self.values.reshape(len(self.values), 2, self.values.shape[1] // 2)[:, :, :bins]
-        return np.pad(parts, ((0, 0), (0, 0), (0, bins - parts.shape[2]))).reshape(-1, 2 * bins) * emphasis(bins)
+        values = np.pad(parts, ((0, 0), (0, 0), (0, bins - parts.shape[2]))).reshape(-1, 2 * bins) * emphasis(bins)
+        return values if values.sum(axis=0) @ like >= 0 else -values
 
     def frames(self, shift: int, count: int) -> np.ndarray:
         """The nearest to each, of `count`."""
@@ -70,7 +72,7 @@ class Pulses:
         size, shift = spec.dsm_weights, spec.frame_shift
         weights = np.zeros((len(voiced), size), np.float32)
         if len(self.centres):
-            left = self.emphasised(excitation.bins) - excitation.means(
+            left = self.emphasised(excitation.prototypes[0]) - excitation.means(
                 blend and blend.take(self.frames(shift, len(voiced)))
             )
             for column, own in zip(weights.T, excitation.components[:size] @ left.T, strict=True):
@@ -113,6 +115,8 @@ def _series(signal: np.ndarray, centres: np.ndarray, periods: np.ndarray, used: 
                     cosine * step_cos[k] - sine * step_sin[k],
                     sine * step_cos[k] + cosine * step_sin[k],
                 )
+        # Rumble would take up the first components. These are the window's own bins.
+        real[0], real[1], real[2] = 0.0, real[1] - real[0] * 0.25 / 0.42, real[2] - real[0] * 0.04 / 0.42
         for k in range(used[pulse]):
             pulses[pulse, k], pulses[pulse, bins + k] = real[k], imaginary[k]
     return pulses
