@@ -22,7 +22,9 @@ def sums_in(path: Path) -> np.ndarray:
         pulses, frames = read_pulses(folder.file(PULSES, utterance)), folder.frame_count(utterance)
         blend = read_blend(path, utterance, frames, excitation) if excitation.trees else None
         values = pulses.emphasised(excitation.prototypes[0])
-        left = values - excitation.means(blend and blend.take(pulses.frames(folder.spec.frame_shift, frames)))
+        left = values - excitation.means(
+            blend, pulses.frames(folder.spec.frame_shift, frames), folder.spec.frame_seconds
+        )
         parts = [values, *(left - left @ own.T @ own for own in (excitation.components[:n] for n in _WEIGHTS))]
         rows.append([[np.square(own / scale).sum() for own in parts] for scale in (1, emphasis(excitation.bins))])
     return np.array(rows, np.float64)

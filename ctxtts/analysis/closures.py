@@ -89,7 +89,7 @@ def _expected(
     periods = periods[lows]
 
     # Where in the cycle the strong spikes gather. They count alike, so that no burst decides.
-    strong = np.flatnonzero(voiced & (residual > 2 * math.sqrt(np.mean(residual[voiced] ** 2))))
+    strong = np.flatnonzero(voiced & (np.abs(residual) > 2 * math.sqrt(np.mean(residual[voiced] ** 2))))
     if len(minima) < 2:
         return np.zeros(0), np.zeros(0)
     phases = np.interp(strong, minima, np.arange(len(minima))) % 1

@@ -17,6 +17,7 @@ COMPONENTS = 32
 
 _ARRAYS = ("prototypes", "components", "noise_filter", "envelope")
 _MOST_VALUES = 4096
+_GLIDE_SECONDS = 0.025  # To each side, in each of two moving averages.
 
 
 class Blend(NamedTuple):
@@ -67,11 +68,20 @@ class Excitation:
         answers, firsts = contexts.answers(self.questions), np.cumsum([1, *(tree.leaf_count for tree in self.trees)])
         return np.stack([tree.leaves(answers) for tree in self.trees], axis=1) + firsts[:-1]
 
-    def means(self, blend: Blend | None) -> np.ndarray:
-        """A row for each frame of `blend`; with none, one row for all."""
-        if blend is None:
+    def means(self, blend: Blend | None, frames: np.ndarray, step: float) -> np.ndarray:
+        """At some `frames` of `blend`, which are `step` seconds apart; with no blend, one row for all.
+
+        They glide, for a change of phase at every state would blur the harmonics.
+        """
+        if blend is None or not len(frames):
             return self.prototypes[:1]
-        return np.einsum("fk,fkd->fd", blend.shares, self.prototypes[blend.numbers])
+        reach, first = round(_GLIDE_SECONDS / step), frames.min()
+        near = blend.take(np.clip(np.arange(first - 2 * reach, frames.max() + 2 * reach + 1), 0, len(blend.shares) - 1))
+        means = np.einsum("fk,fkd->fd", near.shares, self.prototypes[near.numbers])
+        for _ in range(2):
+            totals = np.cumsum(np.pad(means, ((1, 0), (0, 0))), axis=0, dtype=np.float64)
+            means = (totals[2 * reach + 1 :] - totals[: -2 * reach - 1]) / (2 * reach + 1)
+        return means[frames - first]
 
     def stored(self) -> Stored:
         values = {"max_voiced_hz": self.max_voiced_hz, "questions": stored_questions(self.questions)}

@@ -14,7 +14,7 @@ from ctxtts.methods.excitation import COMPONENTS, Blend
 from ctxtts.streams import Stream
 
 _FEWEST_PULSES = 20.0
-_PRIOR_PULSES = 5.0
+_PRIOR_PULSES = 20.0
 _SWAMPING = 100.0
 _NAME = "prototypes"
 

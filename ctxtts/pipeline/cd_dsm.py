@@ -124,7 +124,9 @@ def _linked(source: ParameterFolder, ids: list[str], out: Path, overwrite: bool)
 def _pulses(source: ParameterFolder, own: Utterance, states: Occupancies, like: Excitation) -> tuple[np.ndarray, Blend]:
     """And each one's blend of states."""
     pulses = read_pulses(source.file(PULSES, own.id))
-    return pulses.emphasised(like.prototypes[0]), states[own.id].take(pulses.frames(source.spec.frame_shift, own.frame_count))
+    return pulses.emphasised(like.prototypes[0]), states[own.id].take(
+        pulses.frames(source.spec.frame_shift, own.frame_count)
+    )
 
 
 def _statistics(

@@ -55,7 +55,10 @@ def learnt(folder: ParameterFolder, ids: Sequence[str], max_voiced_hz: float, wo
     sample = ids[:: len(ids) // _SAMPLE + 1]
     f0 = np.concatenate([hertz(folder.read(own)["lf0"]) for own in sample])
     bins = bins_for(float(np.percentile(f0[f0 > 0], _LOW_PERCENTILE)) if f0.any() else np.inf, max_voiced_hz)
-    usual = sum((read_pulses(folder.file(PULSES, own)).emphasised(np.zeros(2 * bins)).sum(axis=0) for own in sample), np.zeros(2 * bins))
+    usual = sum(
+        (read_pulses(folder.file(PULSES, own)).emphasised(np.zeros(2 * bins)).sum(axis=0) for own in sample),
+        np.zeros(2 * bins),
+    )
 
     def sums_of(utterance: str) -> tuple[PulseSums, NoiseSums]:
         pulses = read_pulses(folder.file(PULSES, utterance))
@@ -63,7 +66,7 @@ def learnt(folder: ParameterFolder, ids: Sequence[str], max_voiced_hz: float, wo
 
     with threadpool_limits(1):
         low, high = reduce(lambda one, other: tuple(map(add, one, other)), workers.map(sums_of, ids, "learning pulses"))
-        return Excitation(max_voiced_hz, *low.solved(), *high.solved())
+        return Excitation(max_voiced_hz, *low.solved(), *high.solved(1 - 2 * max_voiced_hz / folder.spec.sample_rate))
 
 
 def write_weights(

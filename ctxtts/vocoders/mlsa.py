@@ -11,7 +11,8 @@ from ctxtts.jit import inline, kernel
 # The modified Pade approximation of exp of order 5, from the first power up.
 _PADE = (0.4999391, 0.1107098, 0.01369984, 0.0009564853, 0.00003041721)
 _STAGES = len(_PADE)
-_ENERGY_BINS = 257
+_ENERGY_BINS, _CHECKED_BINS = 257, 65
+_LARGEST_EXPONENT, _MOST_PASSES = 6.5, 8  # The approximation is close up to 6, and unstable past 7.65.
 
 
 def postfilter(cepstra: np.ndarray, alpha: float, strength: float) -> np.ndarray:
@@ -50,8 +51,24 @@ def inverse_mlsa_filter(speech: np.ndarray, cepstra: np.ndarray, alpha: float, s
 def _either_way(signal: np.ndarray, cepstra: np.ndarray, alpha: float, shift: int, inverse: bool) -> np.ndarray:
     if cepstra.shape[1] < 2:
         cepstra = np.pad(cepstra, ((0, 0), (0, 1)))
-    signal = np.ascontiguousarray(signal[: len(cepstra) * shift], np.float64)
-    return _filter(signal, filter_coefficients(cepstra, alpha), float(alpha), shift, inverse)
+    signal, coefficients = (
+        np.ascontiguousarray(signal[: len(cepstra) * shift], np.float64),
+        filter_coefficients(cepstra, alpha),
+    )
+    passes = _passes(coefficients, alpha)
+    for _ in range(passes):
+        signal = _filter(signal, coefficients / passes, float(alpha), shift, inverse)
+    return signal
+
+
+def _passes(coefficients: np.ndarray, alpha: float) -> int:
+    """A spectrum too steep for the approximation, as of audio that was resampled upward, is filtered in equal parts."""
+    delay = np.exp(-1j * np.linspace(0, np.pi, _CHECKED_BINS))
+    basis = (delay + alpha) * delay ** np.arange(coefficients.shape[1] - 1)[:, None]
+    rest = coefficients[:, 2:] @ np.ascontiguousarray(basis[1:]).view(np.float64)
+    squares = (np.square(rest[:, ::2]) + np.square(rest[:, 1::2])).max(initial=0)
+    peak = max(np.sqrt(squares), (1 + abs(alpha)) * np.abs(coefficients[:, 1]).max(initial=0))
+    return int(np.ceil(peak / _LARGEST_EXPONENT)) if _LARGEST_EXPONENT < peak < _MOST_PASSES * _LARGEST_EXPONENT else 1
 
 
 @inline

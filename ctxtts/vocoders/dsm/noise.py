@@ -52,12 +52,15 @@ class NoiseSums:
     def __add__(self, other: "NoiseSums") -> "NoiseSums":
         return NoiseSums(*(own + vars(other)[name] for name, own in vars(self).items()))
 
-    def solved(self) -> tuple[np.ndarray, np.ndarray]:
-        """The filter, as a gain and then its coefficients; and the envelope, of unit power."""
+    def solved(self, share: float) -> tuple[np.ndarray, np.ndarray]:
+        """The filter, as a gain and then its coefficients; and the envelope, of unit power.
+
+        The noise has the `share` of the power that its band has of white noise, as the mel-cepstrum expects.
+        """
         lags, correlations = np.arange(len(self.correlations) - 1), self.correlations / max(self.counts.sum(), 1)
         correlations[0] = correlations[0] * (1 + _STOP_BAND) + 1e-12
         coefficients = np.linalg.solve(correlations[np.abs(lags[:, None] - lags)], correlations[1:])
-        gain = np.sqrt(correlations[0] - coefficients @ correlations[1:])
+        gain = np.sqrt(share * (1 - coefficients @ correlations[1:] / correlations[0]))
         powers = (self.energies + correlations[0]) / (self.counts + 1)
         return np.r_[gain, coefficients], np.sqrt(powers / powers.mean())
 

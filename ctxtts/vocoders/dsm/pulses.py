@@ -73,7 +73,7 @@ class Pulses:
         weights = np.zeros((len(voiced), size), np.float32)
         if len(self.centres):
             left = self.emphasised(excitation.prototypes[0]) - excitation.means(
-                blend and blend.take(self.frames(shift, len(voiced)))
+                blend, self.frames(shift, len(voiced)), spec.frame_seconds
             )
             for column, own in zip(weights.T, excitation.components[:size] @ left.T, strict=True):
                 column[:] = np.interp(np.arange(len(voiced)) * shift, self.centres, own)

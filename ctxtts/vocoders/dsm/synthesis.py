@@ -9,7 +9,7 @@ from ctxtts.vocoders.dsm.noise import coloured
 from ctxtts.vocoders.dsm.pulses import emphasis, overlap_added, used_bins
 
 _BAND_HARMONICS = 3.0
-_PLAIN_SHARE = 0.02
+_HOLE = 0.4
 _PULSES_AT_ONCE = 4096
 
 
@@ -36,7 +36,7 @@ def dsm_excitation(
     for start in range(0, len(marked), _PULSES_AT_ONCE):
         own = marked[start : start + _PULSES_AT_ONCE]
         centres = places[own] - cycles[own] % 1 * periods[own]
-        pulses = _pulses(centres / shift, f0 > 0, weights, blend, excitation)
+        pulses = _pulses(centres / shift, f0 > 0, weights, blend, excitation, spec.frame_seconds)
         used = used_bins(periods[own], excitation.max_voiced_hz / spec.sample_rate, length + spec.sample_rate)
         signal += overlap_added(
             _whitened(pulses, used) * np.sqrt(periods[own, None]), centres, periods[own], used, length
@@ -52,11 +52,16 @@ def _cycles(places: np.ndarray, periods: np.ndarray) -> np.ndarray:
 
 
 def _pulses(
-    frames: np.ndarray, voiced: np.ndarray, weights: np.ndarray | None, blend: Blend | None, excitation: Excitation
+    frames: np.ndarray,
+    voiced: np.ndarray,
+    weights: np.ndarray | None,
+    blend: Blend | None,
+    excitation: Excitation,
+    step: float,
 ) -> np.ndarray:
     """At these fractional `frames`."""
     nearest = np.clip(np.rint(frames).astype(np.int64), 0, len(voiced) - 1)
-    pulses = excitation.means(blend and blend.take(nearest)) + np.zeros((len(frames), 1))
+    pulses = excitation.means(blend, nearest, step) + np.zeros((len(frames), 1))
     if weights is not None and len(known := np.flatnonzero(voiced & (weights[:, 0] > PRESENT_ABOVE))):
         own = np.array([np.interp(frames, known, column) for column in weights[known].T])
         pulses += own.T @ excitation.components[: len(own)]
@@ -72,9 +77,14 @@ def _whitened(pulses: np.ndarray, used: np.ndarray) -> np.ndarray:
     bins, width = pulses.shape[1] // 2, int(used.max())
     series = np.zeros((len(pulses), width), np.complex128)
     series[:, :bins] = (pulses[:, :bins] + 1j * pulses[:, bins:])[:, :width]
-    series[:, 1:] += _PLAIN_SHARE / np.sqrt(used[:, None])
     harmonics = np.arange(2, width, 2)
-    near = np.exp(-0.5 * ((harmonics[:, None] - np.arange(width)) / (2 * _BAND_HARMONICS)) ** 2)
-    heard = harmonics < used[:, None]
-    powers = (heard * np.abs(series[:, harmonics]) ** 2) @ near
-    return series * np.sqrt((heard @ near) / (powers + 1e-20))
+    heard = (harmonics < used[:, None]).astype(np.float64)
+
+    def level(reach: float) -> np.ndarray:
+        near = np.exp(-0.5 * np.minimum(np.abs(harmonics[:, None] - np.arange(width)) / (2 * reach), 20) ** 2)
+        own = series[:, harmonics]
+        return np.sqrt((heard * (own.real**2 + own.imag**2)) @ near / (heard @ near + 1e-300))
+
+    series /= level(_BAND_HARMONICS) + 1e-9
+    series[:, 2:] += np.maximum(1 - level(1.0) / _HOLE, 0)[:, 2:]
+    return series
