@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy import fft
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ctxtts.jit import kernel
@@ -16,7 +17,7 @@ from ctxtts.jit import kernel
 _WINDOW_PERIODS = 1.75
 _COARSE_RATE = 4000
 _PHASES = 32
-_REACH = 0.35  # Of a period, on each side of the usual place.
+_REACHES = 0.25, 0.2  # Of a period, on each side of the usual place.
 _WINDOW = np.blackman(513)[256:]
 _STEADYING = np.exp(-0.5 * (np.arange(-9, 10) / 3) ** 2)  # Over cycles.
 _SPIKE_BAND, _SKEW_RATE = 4000.0, 10_000
@@ -36,6 +37,11 @@ def voiced_samples(f0: np.ndarray, shift: int, count: int) -> np.ndarray:
     return np.repeat(np.r_[f0 > 0, f0[-1] > 0], shift)[shift // 2 :][:count]
 
 
+def quick_size(least: int) -> int:
+    """One at which an FFT is quick. SciPy has this too, but takes longer to import than a sentence to analyse."""
+    return min(odd << (-(-least // odd) - 1).bit_length() for odd in (1, 3, 5, 9, 15))
+
+
 class Closures(NamedTuple):
     """In samples, with fractions. `steady` are the same without their jitter. `polarity` is 1 or -1."""
 
@@ -48,13 +54,12 @@ def closures(speech: np.ndarray, residual: np.ndarray, f0: np.ndarray, sample_ra
     """Where `f0` is voiced. The polarity is 1 if the residual's spikes point up."""
     if not (voiced := voiced_samples(f0, shift, len(residual))).any():
         return Closures(np.zeros(0), np.zeros(0), 1)
-    from scipy import fft  # Slow to import, and synthesis does without.
 
     # Bursts get no more say than spikes, and the high band is mostly noise.
-    size, limit = fft.next_fast_len(len(residual), real=True), 9 * np.median(np.abs(residual[voiced]))
+    size, limit = quick_size(len(residual)), 9 * np.median(np.abs(residual[voiced]))
     spectrum = fft.rfft(np.clip(residual, -limit, limit).astype(np.float32), size)
     hertz, skew = np.arange(len(spectrum), dtype=np.float32) * np.float32(sample_rate / size), 0.0
-    count = fft.next_fast_len(math.ceil(size * _SKEW_RATE / sample_rate))
+    count = quick_size(math.ceil(size * _SKEW_RATE / sample_rate))
     heard = np.pad(voiced, (0, size - len(voiced)))[np.arange(count) * size // count]
     for cutoff, turn in _SKEW_BANDS:
         analytic = fft.ifft(_below(spectrum, hertz, cutoff), count)[heard]
@@ -63,12 +68,15 @@ def closures(speech: np.ndarray, residual: np.ndarray, f0: np.ndarray, sample_ra
     low = sign * fft.irfft(_below(spectrum, hertz, _SPIKE_BAND), size)[: len(residual)].astype(np.float64)
 
     expected, periods = _expected(sign * speech, low, voiced, f0, sample_rate, shift)
-    times, kept = _spikes(low, expected, periods)
-    if not kept.any():
-        return Closures(np.zeros(0), np.zeros(0), sign)
-    strays = np.median(sliding_window_view(np.pad((times - expected)[kept], 2, "edge"), 5), axis=1)
-    drift = np.convolve(np.pad(strays, len(_STEADYING) // 2, "edge"), _STEADYING / _STEADYING.sum(), "valid")
-    return Closures(times[kept], np.maximum.accumulate(expected[kept] + drift), sign)
+    # The first search follows the waveform's changing shape, and the second keeps to one of a spike's ripples.
+    for reach in _REACHES:
+        times, kept = _spikes(low, expected, periods, reach)
+        if not kept.any():
+            return Closures(np.zeros(0), np.zeros(0), sign)
+        strays = np.median(sliding_window_view(np.pad((times - expected)[kept], 2, "edge"), 5), axis=1)
+        drift = np.convolve(np.pad(strays, len(_STEADYING) // 2, "edge"), _STEADYING / _STEADYING.sum(), "valid")
+        expected, periods = np.maximum.accumulate(expected[kept] + drift), periods[kept]
+    return Closures(times[kept], expected, sign)
 
 
 def _below(spectrum: np.ndarray, hertz: np.ndarray, cutoff: float) -> np.ndarray:
@@ -122,11 +130,13 @@ def _smoothed(signal: np.ndarray, periods: np.ndarray, half_window: np.ndarray) 
 
 
 @kernel
-def _spikes(residual: np.ndarray, expected: np.ndarray, periods: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _spikes(
+    residual: np.ndarray, expected: np.ndarray, periods: np.ndarray, share: float
+) -> tuple[np.ndarray, np.ndarray]:
     """The highest peak near each expected place, where nearer ones count for more. And which are new spikes."""
     found, kept, last = np.empty(len(expected)), np.zeros(len(expected), np.bool_), -np.inf
     for cycle in range(len(expected)):
-        reach, best, place = _REACH * periods[cycle], 0.0, expected[cycle]
+        reach, best, place = share * periods[cycle], 0.0, expected[cycle]
         for n in range(max(int(expected[cycle] - reach) + 1, 1), min(int(expected[cycle] + reach), len(residual) - 1)):
             before, now, after = residual[n - 1], residual[n], residual[n + 1]
             score = now * (1 - ((n - expected[cycle]) / reach) ** 2)

@@ -32,23 +32,23 @@ class PulseSums:
 
     count: float
     scatter: np.ndarray
-    pulls: sparse.csr_array
-    overlaps: sparse.csr_array
+    pulls: np.ndarray
+    overlaps: np.ndarray | sparse.csr_array
 
     @classmethod
     def of(cls, pulses: np.ndarray, blend: Blend | None = None, prototypes: int = 1) -> "PulseSums":
-        shares = sparse.csr_array(np.ones((len(pulses), 1))) if blend is None else share_matrix(blend, prototypes)
-        pulses = pulses.astype(np.float64)
-        return cls(
-            len(pulses), pulses.T @ pulses, (shares.T @ sparse.csr_array(pulses)).tocsr(), (shares.T @ shares).tocsr()
-        )
+        pulses, count = pulses.astype(np.float64), len(pulses)
+        if blend is None:
+            return cls(count, pulses.T @ pulses, pulses.sum(axis=0)[None], np.full((1, 1), float(count)))
+        shares = share_matrix(blend, prototypes)
+        return cls(count, pulses.T @ pulses, shares.T @ pulses, shares.T @ shares)
 
     def __add__(self, other: "PulseSums") -> "PulseSums":
         return PulseSums(*(own + vars(other)[name] for name, own in vars(self).items()))
 
     def solved(self) -> tuple[np.ndarray, np.ndarray]:
         """The prototypes, which lean towards the mean in row 0; and the components of what they leave."""
-        pulls, occupancy = self.pulls.toarray(), self.overlaps.sum(axis=1)[:, None]
+        pulls, occupancy = self.pulls, self.overlaps.sum(axis=1)[:, None]
         mean = pulls.sum(axis=0) / max(self.count, 1)
         prototypes = (pulls + _PRIOR_PULSES * mean) / (occupancy + _PRIOR_PULSES)
         prototypes[0] = mean

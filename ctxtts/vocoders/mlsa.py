@@ -3,6 +3,8 @@
 Imai, "Cepstral analysis synthesis on the mel frequency scale", 1983.
 """
 
+import math
+
 import numpy as np
 
 from ctxtts.analysis.warping import bin_weights, warped_cosines
@@ -12,7 +14,7 @@ from ctxtts.jit import inline, kernel
 _PADE = (0.4999391, 0.1107098, 0.01369984, 0.0009564853, 0.00003041721)
 _STAGES = len(_PADE)
 _ENERGY_BINS, _CHECKED_BINS = 257, 65
-_LARGEST_EXPONENT, _MOST_PASSES = 6.5, 8  # The approximation is close up to 6, and unstable past 7.65.
+_LARGEST_EXPONENT, _MOST_PASSES = 7.3, 8  # The approximation is close up to 6, and unstable past 7.65.
 
 
 def postfilter(cepstra: np.ndarray, alpha: float, strength: float) -> np.ndarray:
@@ -72,53 +74,64 @@ def _passes(coefficients: np.ndarray, alpha: float) -> int:
 
 
 @inline
-def _loop_sums(taps: np.ndarray) -> tuple[float, float]:
-    """The stages' outputs `taps[1:]` are fed back with alternating signs, and forward as they are."""
-    back = forward = 0.0
-    for stage in range(_STAGES):
-        term = _PADE[stage] * taps[stage + 1]
-        back += -term if stage % 2 else term
-        forward += term
-    return back, forward
+def _loop_sums(t1: float, t2: float, t3: float, t4: float, t5: float) -> tuple[float, float]:
+    """The stages' outputs are fed back with alternating signs, and forward as they are."""
+    odd, even = _PADE[0] * t1 + _PADE[2] * t3 + _PADE[4] * t5, _PADE[1] * t2 + _PADE[3] * t4
+    return odd - even, odd + even
+
+
+@inline
+def _all_pass(
+    delays: np.ndarray, m: np.uint64, stage: int, carried: tuple[float, float, float], alpha: float, b: float
+) -> tuple[float, float, float]:
+    """One step along a stage's chain, which carries the last delay as it was and as it is, and the weighted sum."""
+    old = delays[m, stage]
+    delays[m, stage] = new = carried[0] + alpha * (old - carried[1])
+    return old, new, carried[2] + b * new
+
+
+@inline
+def _entered(delays: np.ndarray, stage: int, sample: float, alpha: float) -> tuple[float, float, float]:
+    old = delays[1, stage]
+    delays[1, stage] = new = (1 - alpha * alpha) * sample + alpha * old
+    return old, new, 0.0
 
 
 @kernel
 def _filter(signal: np.ndarray, coefficients: np.ndarray, alpha: float, shift: int, inverse: bool) -> np.ndarray:
     """Two sections in a row, one for b(1) and one for the rest, keep each exponent small.
 
-    Each adds to its input only what the past decides, and so can be undone by subtracting that.
+    Each adds to its input only what the past decides, and so can be undone by subtracting that. The five stages are
+    spelt out, so that they stay in registers and run side by side.
     """
     size, gain = coefficients.shape[1], 1 - alpha * alpha
-    output, b = np.empty(len(signal)), np.empty(size)
-    first_delays, first_taps, taps = np.zeros(_STAGES), np.zeros(_STAGES + 1), np.zeros(_STAGES + 1)
-    delays = np.zeros((2, _STAGES, size))  # This sample's and the one before, in turn.
-    for n in range(len(signal)):
-        frame, fraction = n // shift, (n % shift) / shift
+    output, b, steps, delays = np.empty(len(signal)), np.empty(size), np.empty(size), np.zeros((size, _STAGES))
+    d1 = d2 = d3 = d4 = d5 = f0 = f1 = f2 = f3 = f4 = t0 = t1 = t2 = t3 = t4 = 0.0
+    for frame in range((len(signal) + shift - 1) // shift):
         following = min(frame + 1, len(coefficients) - 1)
         for m in range(size):
-            b[m] = coefficients[frame, m] + fraction * (coefficients[following, m] - coefficients[frame, m])
+            b[m], steps[m] = coefficients[frame, m], (coefficients[following, m] - coefficients[frame, m]) / shift
+        level, growth = math.exp(b[0]), math.exp(steps[0])
+        for n in range(frame * shift, min((frame + 1) * shift, len(signal))):
+            d1, d2, d3 = gain * f0 + alpha * d1, gain * f1 + alpha * d2, gain * f2 + alpha * d3
+            d4, d5 = gain * f3 + alpha * d4, gain * f4 + alpha * d5
+            f1, f2, f3, f4 = b[1] * d1, b[1] * d2, b[1] * d3, b[1] * d4
+            first_back, first_forward = _loop_sums(f1, f2, f3, f4, b[1] * d5)
 
-        for stage in range(_STAGES - 1, -1, -1):
-            first_delays[stage] = gain * first_taps[stage] + alpha * first_delays[stage]
-            first_taps[stage + 1] = b[1] * first_delays[stage]
+            c1, c2, c3 = _entered(delays, 0, t0, alpha), _entered(delays, 1, t1, alpha), _entered(delays, 2, t2, alpha)
+            c4, c5 = _entered(delays, 3, t3, alpha), _entered(delays, 4, t4, alpha)
+            for tap in range(2, size):
+                k = np.uint64(tap)
+                own = b[k]
+                c1, c2 = _all_pass(delays, k, 0, c1, alpha, own), _all_pass(delays, k, 1, c2, alpha, own)
+                c3, c4 = _all_pass(delays, k, 2, c3, alpha, own), _all_pass(delays, k, 3, c4, alpha, own)
+                c5, b[k] = _all_pass(delays, k, 4, c5, alpha, own), own + steps[k]
+            t1, t2, t3, t4 = c1[2], c2[2], c3[2], c4[2]
+            back, forward = _loop_sums(t1, t2, t3, t4, c5[2])
 
-        new, old = n & 1, ~n & 1
-        for stage in range(_STAGES):
-            delays[new, stage, 1] = gain * taps[stage] + alpha * delays[old, stage, 1]
-        for m in range(2, size):
-            for stage in range(_STAGES):
-                carried = delays[old, stage, m - 1] + alpha * delays[old, stage, m]
-                delays[new, stage, m] = carried - alpha * delays[new, stage, m - 1]
-        for stage in range(_STAGES):
-            total = 0.0
-            for m in range(2, size):
-                total += b[m] * delays[new, stage, m]
-            taps[stage + 1] = total
-
-        (first_back, first_forward), (back, forward) = _loop_sums(first_taps), _loop_sums(taps)
-        added = first_back + first_forward + back + forward
-        sample = signal[n] - added if inverse else signal[n] * np.exp(b[0])
-        output[n] = sample * np.exp(-b[0]) if inverse else sample + added
-        first_taps[0] = sample + first_back
-        taps[0] = first_taps[0] + first_forward + back
+            added = first_back + first_forward + back + forward
+            sample = signal[n] - added if inverse else signal[n] * level
+            output[n] = sample / level if inverse else sample + added
+            f0 = sample + first_back
+            t0, level, b[1] = f0 + first_forward + back, level * growth, b[1] + steps[1]
     return output

@@ -31,18 +31,28 @@ def main(corpus: Path, f0_range: tuple[float, float], work: Path) -> None:
     work.mkdir(parents=True, exist_ok=True)
     bench = Bench(corpus, work)
     speech = {own: read_audio(bench.audio[own], _RATE) for own in read_ids(bench.ids("test"))}
-    seconds, flags = sum(map(len, speech.values())) / _RATE, ("--list", bench.ids("test"), "--jobs", 1)
-    inputs = "--wav", corpus / "wav", "--f0-range", *f0_range, "--vocoder", "dsm", "--gci"
-    costs = bench.ours("extract", *inputs, *flags, out="feat"), bench.ours("vocode", "--params", work / "feat", *flags)
-    for name, cost in zip(("analysis", "synthesis"), costs, strict=True):
-        print(f"{name}: {seconds / cost.cpu:.0f} times real time with start-up, {cost.peak_mb:.0f} MB")
+    (work / "one.ids").write_text(next(iter(speech)))
+    inputs, costs = ("--wav", corpus / "wav", "--f0-range", *f0_range, "--vocoder", "dsm", "--gci"), []
+    for flags in (("--list", own, "--jobs", 1) for own in (work / "one.ids", bench.ids("test"))):
+        costs.append(
+            (
+                bench.ours("extract", *inputs, *flags, out="feat"),
+                bench.ours("vocode", "--params", work / "feat", *flags),
+            )
+        )
+    seconds, rates = [len(own) / _RATE for own in speech.values()], []
+    for name, one, whole in zip(("analysis", "synthesis"), *costs, strict=True):
+        rates.append(sum(seconds[1:]) / (whole.cpu - one.cpu))
+        print(
+            f"{name}: {rates[-1]:.0f} times real time, {sum(seconds) / whole.cpu:.0f} with start-up, {whole.peak_mb:.0f} MB"
+        )
 
     found = [agreement(np.loadtxt(work / f"feat/gci/{name}.gci"), own, f0_range) for name, own in speech.items()]
     errors = 1000 * np.concatenate([own for _, own in found])
     near = np.mean(np.abs(errors - np.median(errors)) < 0.25)
     print(f"one closure in {100 * len(errors) / sum(count for count, _ in found):.1f}% of REAPER's cycles;", end=" ")
     print(f"a median of {np.median(errors):+.2f} ms from its own, and {100 * near:.0f}% within 0.25 ms of that")
-    sys.exit(seconds < 50 * costs[0].cpu or seconds < 100 * costs[1].cpu)
+    sys.exit(rates[0] < 50 or rates[1] < 100)
 
 
 if __name__ == "__main__":

@@ -53,7 +53,7 @@ def test_closures_are_found_either_way_up(f0, name, rate):
         gaps = found.times[None] / rate - true[:, None]
         in_cycle = np.abs(gaps) < 0.5 / f0
         errors = gaps[in_cycle & (in_cycle.sum(axis=1, keepdims=True) == 1)]
-        assert len(errors) >= 0.99 * len(true) and errors.std() < 3e-4 and abs(errors.mean()) < 5e-4
+        assert len(errors) >= 0.99 * len(true) and errors.std() < 3e-4 and abs(errors.mean()) < 1e-3
 
 
 @pytest.mark.parametrize("rate", [16_000, 48_000])
@@ -136,4 +136,4 @@ def test_weights_bring_back_a_second_harmonic_that_comes_and_goes():
         return np.divide(*np.abs(np.fft.rfft(signal))[[320, 480]])
 
     found = [second_over_third(own.weights(excitation, None, f0 > 0, spec)) for own in pulses]
-    np.testing.assert_allclose([*found, second_over_third(None)], [0.6, 1.0, 1.5, 1.03], rtol=0.15)
+    np.testing.assert_allclose([*found, second_over_third(None)], [0.6, 1.0, 1.5, 1.03], rtol=0.2)

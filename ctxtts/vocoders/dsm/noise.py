@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy import fft
 
-from ctxtts.analysis.closures import voiced_samples
+from ctxtts.analysis.closures import quick_size, voiced_samples
 from ctxtts.jit import kernel
 from ctxtts.vocoders.dsm.residual import Residual
 
@@ -34,9 +35,7 @@ class NoiseSums:
         )
         if len(closures) < 2:
             return cls(np.zeros(order + 1), np.zeros(_PHASES), np.zeros(_PHASES))
-        from scipy import fft  # Slow to import, and synthesis does without.
-
-        size = fft.next_fast_len(len(voiced) + order, real=True)
+        size = quick_size(len(voiced) + order)
         spectrum = fft.rfft((_levelled(residual) * voiced).astype(np.float32), size)
         spectrum[: int(size * max_voiced_hz / spec.sample_rate)] = 0
         places = np.flatnonzero(voiced)
