@@ -44,7 +44,7 @@ def main(corpus: Path, f0_range: tuple[float, float], work: Path) -> None:
     for name, one, whole in zip(("analysis", "synthesis"), *costs, strict=True):
         rates.append(sum(seconds[1:]) / (whole.cpu - one.cpu))
         print(
-            f"{name}: {rates[-1]:.0f} times real time, {sum(seconds) / whole.cpu:.0f} with start-up, {whole.peak_mb:.0f} MB"
+            f"{name}: {rates[-1]:.0f}x real time, {sum(seconds) / whole.cpu:.0f} with start-up, {whole.peak_mb:.0f} MB"
         )
 
     found = [agreement(np.loadtxt(work / f"feat/gci/{name}.gci"), own, f0_range) for name, own in speech.items()]
