@@ -127,6 +127,7 @@ speakers = click.option(
     "--speakers", metavar="FILE|MASK", help="An id and its speaker on each line, or a mask such as '%%%_*'."
 )
 labels = path("--labels", "PATH", "HTS labels: a folder of ID.lab, one file, or a master label file.")
+names = click.option("--name", "names", multiple=True, help="For each system in turn. [default: that of its path]")
 overwrite = click.option("--overwrite", is_flag=True, help="Replace what other settings or tools left in --out.")
 ignore_times = setting(
     "--ignore-times",

@@ -13,11 +13,10 @@ from ctxtts.methods.adaptation.structural import adapted
 from ctxtts.methods.hard_trees import HardTrees
 from ctxtts.model import Model
 from ctxtts.parallel import Workers
-from ctxtts.pipeline.alignment import Aligned, alignments, rows_on_path
+from ctxtts.pipeline.alignment import Aligned, aligned_paths, rows_on_path
 from ctxtts.pipeline.corpus import Batch, Corpus
 from ctxtts.pipeline.distilling import as_hard_trees
 from ctxtts.pipeline.excitations import excitation_of
-from ctxtts.pipeline.expectation import record_failures
 from ctxtts.settings import Config
 from ctxtts.streams import DSM_WEIGHTS, DURATION, PRESENT_ABOVE, Stream
 
@@ -41,9 +40,7 @@ def adapt(
     start = model = _levelled(_with_own_excitation(_plain(voice, config, workers), corpus), corpus)
     for _ in range(config.adaptation.iterations):
         corpus = relabel(model) if relabel else corpus
-        found = list(alignments(_tolerant(model, config), corpus, config.training, workers))
-        record_failures(corpus.tally, corpus.ids, [own.id for own, path in found if path is None], config.training)
-        paths = [(own, path) for own, path in found if path is not None]
+        paths = aligned_paths(_tolerant(model, config), corpus, config.training, workers)
         model, counts = _estimated(start, corpus, paths, config, workers)
     seconds = sum(own.frame_count for own, _ in paths) * model.spec.frame_seconds
     log.info(

@@ -42,6 +42,13 @@ def alignments(
     return zip(corpus.utterances, workers.map(work, corpus.utterances, "aligning"), strict=True)
 
 
+def aligned_paths(model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers) -> list[Aligned]:
+    """Of the utterances that have one. The others are named."""
+    found = list(alignments(model, corpus, settings, workers))
+    record_failures(corpus.tally, corpus.ids, [own.id for own, path in found if path is None], settings)
+    return [(own, path) for own, path in found if path is not None]
+
+
 def rows_on_path(table: Table, aligned: Sequence[Aligned]) -> np.ndarray:
     """The Gaussian of each frame, with the utterances end to end."""
     return np.concatenate([np.repeat(table.rows[own.contexts].ravel(), frames.ravel()) for own, frames in aligned])

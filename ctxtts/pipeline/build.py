@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ctxtts.context.numeric import QuestionSet
 from ctxtts.errors import CtxttsError
-from ctxtts.formats.files import check_writable
+from ctxtts.formats.files import check_writable, write_text
 from ctxtts.formats.native_model import VERSION, write_model
 from ctxtts.formats.questions import read_questions
 from ctxtts.formats.timing_rules import scheme_for
@@ -17,7 +17,7 @@ from ctxtts.pipeline.checkpoints import Step, digest, exclusive, run_steps
 from ctxtts.pipeline.clustering import FUJISAKI, Plan, check_plan, cluster, find_method, planned
 from ctxtts.pipeline.corpus import Corpus
 from ctxtts.pipeline.extraction import survey
-from ctxtts.pipeline.model_sources import VOICE_FILE
+from ctxtts.pipeline.model_sources import SECONDS_FILE, VOICE_FILE
 from ctxtts.pipeline.monophones import initial_monophones
 from ctxtts.pipeline.preparation import Draft, Sources
 from ctxtts.pipeline.selection import Tally
@@ -65,10 +65,11 @@ def build(
         first = "start", inputs, partial(initial_monophones, corpus, config, workers)
         unpaired, tally.skipped = tally.skipped, {}
         steps = _steps(corpus, out, questions, gv_questions, config, workers, plan)
-        model = run_steps(out / "stages", first, steps, tally.skipped)
+        model, seconds = run_steps(out / "stages", first, steps, tally.skipped)
         tally.skipped = unpaired | tally.skipped
         model = sources.labeller.remembered_by(model) if sources.labeller else model
         write_model(out / VOICE_FILE, model)
+        write_text(out / SECONDS_FILE, f"{seconds:.1f}\n")
     return model, tally
 
 

@@ -8,6 +8,7 @@ import hashlib
 import json
 import logging
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -41,8 +42,8 @@ def run_steps(
     first: tuple[str, object, Callable[[], Model]],
     steps: Sequence[Step],
     skipped: dict[str, str],
-) -> Model:
-    """The model after `first` (stage, inputs, maker) and all `steps`.
+) -> tuple[Model, float]:
+    """The model after `first` (stage, inputs, maker) and all `steps`, and the seconds that they took in all runs.
 
     Each stage's last model stays in `folder`. `skipped` is saved with each, and restored on resuming.
     """
@@ -51,36 +52,38 @@ def run_steps(
         key = digest(key, stage, inputs)
         files.append(folder / f"{stage}-{key}.ctxtts")
 
-    done, model = _latest(files, skipped)
+    done, model, seconds = _latest(files, skipped)
+    began = time.monotonic() - seconds
     if model is None:
         model = first[2]()
-        _save(files[0], model, skipped)
+        _save(files[0], model, skipped, seconds := time.monotonic() - began)
     else:
         log.info("resuming after %s (step %d of %d)", stages[done], done + 1, len(files))
     for number in range(done + 1, len(files)):
         model = steps[number - 1].run(model)
-        _save(files[number], model, skipped)
+        _save(files[number], model, skipped, seconds := time.monotonic() - began)
         if stages[number - 1] == stages[number]:
             _remove(files[number - 1])
     for stale in set(folder.glob(f"*-{'[0-9a-f]' * _KEY_LENGTH}.ctxtts")).difference(files):
         _remove(stale)
-    return model
+    return model, seconds
 
 
-def _latest(files: Sequence[Path], skipped: dict[str, str]) -> tuple[int, Model | None]:
+def _latest(files: Sequence[Path], skipped: dict[str, str]) -> tuple[int, Model | None, float]:
     for number in reversed(range(len(files))):
         if files[number].exists():
             try:
                 model = read_model(files[number])
-                skipped.update(json.loads(read_text(files[number].with_suffix(".json"))))
-                return number, model
-            except (FileError, ValueError, TypeError):
+                record = json.loads(read_text(files[number].with_suffix(".json")))
+                skipped.update(record["skipped"])
+                return number, model, float(record["seconds"])
+            except (FileError, ValueError, TypeError, KeyError):
                 log.warning("%s is damaged, and will be made again", files[number])
-    return 0, None
+    return 0, None, 0.0
 
 
-def _save(file: Path, model: Model, skipped: dict[str, str]) -> None:
-    write_text(file.with_suffix(".json"), json.dumps(skipped))
+def _save(file: Path, model: Model, skipped: dict[str, str], seconds: float) -> None:
+    write_text(file.with_suffix(".json"), json.dumps({"skipped": skipped, "seconds": seconds}))
     write_model(file, model)
 
 

@@ -24,9 +24,8 @@ from ctxtts.methods.validation import Curve
 from ctxtts.methods.voicing import value_evidence
 from ctxtts.model import Model
 from ctxtts.parallel import Workers
-from ctxtts.pipeline.alignment import Aligned, alignments
+from ctxtts.pipeline.alignment import Aligned, aligned_paths
 from ctxtts.pipeline.corpus import Corpus
-from ctxtts.pipeline.expectation import record_failures
 from ctxtts.settings import Config, TrainingSettings
 from ctxtts.streams import PRESENT_ABOVE, UNVOICED
 
@@ -79,12 +78,6 @@ def with_renewed_intonation(model: Model, corpus: Corpus, settings: TrainingSett
         )
         intonation = replace(intonation, residual=residual)
     return replace(model, intonation=intonation)
-
-
-def aligned_paths(model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers) -> list[Aligned]:
-    found = list(alignments(model, corpus, settings, workers))
-    record_failures(corpus.tally, corpus.ids, [own.id for own, path in found if path is None], settings)
-    return [(own, path) for own, path in found if path is not None]
 
 
 def training_data(

@@ -15,6 +15,7 @@ from ctxtts.settings import Config
 from ctxtts.streams import FeatureSpec
 
 VOICE_FILE = "voice.ctxtts"
+SECONDS_FILE = "training-seconds.txt"  # Beside it, so that the same voice is always the same bytes.
 
 
 def load_model(

@@ -45,7 +45,7 @@ def with_found_pauses(
     inputs = digest(readings), features.spec, source, config.model, replace(config.training, iterations=0)
     costs = config.text.shortest_pause_ms, config.text.pause_cost
     steps = [Step("pauses", costs, partial(finder.round, number + 1)) for number in range(config.text.pause_rounds)]
-    monophones = run_steps(checkpoints, ("flat", inputs, finder.start), steps, {})
+    monophones, _ = run_steps(checkpoints, ("flat", inputs, finder.start), steps, {})
     return with_pauses_heard_by(monophones, readings, scheme, features, tally, config, workers)
 
 

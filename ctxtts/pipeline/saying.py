@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from ctxtts.formats.labels import Labels
 from ctxtts.frontend.base import Reading
 from ctxtts.frontend.labeller import Labeller, skipped_note
 from ctxtts.frontend.text import cleaned, sentences
+from ctxtts.methods.excitation import Blend
 from ctxtts.model import Model
 from ctxtts.parallel import Workers
 from ctxtts.pipeline.blending import Blender
@@ -23,7 +24,7 @@ from ctxtts.pipeline.excitations import warn_if_missing
 from ctxtts.pipeline.generation import state_durations
 from ctxtts.pipeline.labelling import report_notes
 from ctxtts.pipeline.vocoding import USUAL_POSTFILTER, within_full_scale
-from ctxtts.settings import Config
+from ctxtts.settings import Config, VocoderSettings
 from ctxtts.synthesis.generator import Generator
 from ctxtts.vocoders.waveform import waveform
 
@@ -71,10 +72,15 @@ def _within_voice(readings: Sequence[Reading], labeller: Labeller, model: Model)
 
 
 def _samples(generator: Generator, blender: Blender, labels: Labels, numbers: np.ndarray, config: Config) -> np.ndarray:
-    spec, strength = generator.model.spec, config.vocoder.postfilter
-    lengths = state_durations(labels, generator.duration_laws(numbers), False, spec.frame_ticks, config.generation.rate)
-    strength = USUAL_POSTFILTER * (not generator.uses_gv) if strength is None else strength
+    ticks = generator.model.spec.frame_ticks
+    lengths = state_durations(labels, generator.duration_laws(numbers), False, ticks, config.generation.rate)
     parameters = generator.parameters(numbers, lengths)
-    blend = blender.of_generated(numbers, lengths, parameters)
-    samples = waveform(parameters, spec, strength, config.vocoder.seed, generator.model.excitation, blend)
+    samples = samples_of(generator, parameters, blender.of_generated(numbers, lengths, parameters), config.vocoder)
     return within_full_scale(samples, labels.path, "a sentence")[0]
+
+
+def samples_of(
+    generator: Generator, parameters: Mapping[str, np.ndarray], blend: Blend | None, settings: VocoderSettings
+) -> np.ndarray:
+    strength = USUAL_POSTFILTER * (not generator.uses_gv) if settings.postfilter is None else settings.postfilter
+    return waveform(parameters, generator.model.spec, strength, settings.seed, generator.model.excitation, blend)

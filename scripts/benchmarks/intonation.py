@@ -18,10 +18,11 @@ from ctxtts.methods.fujisaki import method
 from ctxtts.methods.fujisaki.fitting import Data
 from ctxtts.methods.fujisaki.likelihood import Contours
 from ctxtts.parallel import Workers
+from ctxtts.pipeline.alignment import aligned_paths
 from ctxtts.pipeline.clustering import load_questions
 from ctxtts.pipeline.corpus import load_corpus
 from ctxtts.pipeline.feature_sources import open_features
-from ctxtts.pipeline.intonation_training import aligned_paths, training_data
+from ctxtts.pipeline.intonation_training import training_data
 from ctxtts.pipeline.model_sources import load_model
 from ctxtts.settings import Config
 
