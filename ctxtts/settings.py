@@ -146,7 +146,7 @@ class FujisakiSettings:
     min_commands: int = _between(5, 1, 1_000_000)
     resplit: bool = True
     shrinkage: float = _between(12.0, 0, 1e6)
-    max_splits: int = _between(200, 0, MAX_SPLITS)
+    max_splits: int = _between(140, 0, MAX_SPLITS)
     residual: str = _one_of("none", "hard", "soft")
     command_cost: float = _between(0.3, 0.01, 100)
 

@@ -35,7 +35,7 @@ _CHOICES = {
 
 @dataclass(frozen=True)
 class Design:
-    """`pairs` is how many each listener hears. A `seed` fixes their sentences, and nothing that a listener could see."""
+    """`pairs` is how many each listener hears. A `seed` fixes their sentences, but not their order."""
 
     kind: str = "preference"
     pairs: int = 30
