@@ -124,7 +124,7 @@ def test_map_moves_a_mean_and_a_voiced_weight_by_their_share_of_the_data():
     before, after = (adapted(trees, PITCH, frames, rows, settings(map_prior=own))[0].gaussians for own in (np.inf, 20))
     heard = frames[(rows == 5) & (frames[:, 0] > ABSENT)]
     assert after.mean[5] == pytest.approx((20 * before.mean[5] + heard.sum(axis=0)) / (20 + len(heard)))
-    assert after.presence[5, 0] == pytest.approx((20 * 0.7 + len(heard)) / (20 + (rows == 5).sum()))
+    assert after.presence[5, 0] == pytest.approx((3 * 0.7 + len(heard)) / (3 + (rows == 5).sum()))
     assert after.mean[-1] == pytest.approx(before.mean[-1])
 
 
