@@ -29,9 +29,13 @@ class _QuickCache(FunctionCache):
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         """numba watches only the kernel's own file, but the kernels that it imports are compiled into it."""
-        imported = [value for value in self._py_func.__globals__.values() if isinstance(value, Dispatcher)]
-        files = sorted({own.py_func.__code__.co_filename for own in imported})
-        return super()._index_key(signature, codegen), *(zlib.crc32(Path(file).read_bytes()) for file in files)
+        modules, files = [self._py_func.__globals__], set()
+        for names in modules:
+            for own in (value.py_func for value in names.values() if isinstance(value, Dispatcher)):
+                if own.__code__.co_filename not in files:
+                    files.add(own.__code__.co_filename)
+                    modules.append(own.__globals__)
+        return super()._index_key(signature, codegen), *(zlib.crc32(Path(file).read_bytes()) for file in sorted(files))
 
 
 def kernel(function: Function) -> Function:
@@ -49,3 +53,9 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """A small piece of a kernel, pasted into its caller so that passing arrays costs nothing."""
     return cast(Function, numba.njit(inline="always", fastmath=_FAST_MATH, error_model="numpy")(function))
+
+
+def borrowing(function: Function) -> Function:
+    """A piece with several exits, around which `inline` would count references. It can make no array."""
+    options: Any = {"_nrt": False, "forceinline": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    return cast(Function, numba.njit(**options)(function))

@@ -5,11 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctxtts.hsmm.lattice import Chain, Lattice, stay_score, widening_search
+from ctxtts.hsmm.lattice import Chain, Lattice, peak_score, stay_score, widening_search
 from ctxtts.jit import inline, kernel
 from ctxtts.streams import PRESENT_ABOVE
-
-_SUBTRACTION_RANGE = 25.0
 
 
 class Beams(NamedTuple):
@@ -21,8 +19,9 @@ class Beams(NamedTuple):
 
 @inline
 def _cell(values: np.ndarray, lattice: Lattice, t: int, state: int) -> float:
-    index = lattice.starts[t] + state - lattice.lowest[t]
-    return values[index] if lattice.starts[t] <= index < lattice.starts[t + 1] else -np.inf
+    first, stop = lattice.starts[np.uint64(t)], lattice.starts[np.uint64(t + 1)]
+    index = first + state - lattice.lowest[np.uint64(t)]
+    return values[np.uint64(index)] if first <= index < stop else -np.inf
 
 
 @inline
@@ -74,6 +73,13 @@ def _enter(leaders: np.ndarray, state: int, occupancy: float) -> None:
         leaders[weakest, 0], leaders[weakest, 1] = state, occupancy
 
 
+@inline
+def _copy_cell(lattice: Lattice, t: int, state: int, column: np.ndarray) -> None:
+    row = np.uint64(t)
+    column[row, 0], column[row, 1] = _cell(lattice.output, lattice, t, state), _cell(lattice.reach, lattice, t, state)
+    column[row, 2] = _entry(lattice, t, state)
+
+
 @kernel
 def _add_expectations(
     frames: np.ndarray,
@@ -93,32 +99,35 @@ def _add_expectations(
     state_count = len(chain.mean)
     ends, begins = np.zeros(len(frames) + 1), np.zeros(len(frames) + 1)
     occupancy, posteriors = np.zeros(len(frames)), np.zeros(len(frames))
-    # What is left to share out is a difference, which cannot tell a smaller posterior from nothing.
-    enough = math.exp(-posterior_beam) if posterior_beam < _SUBTRACTION_RANGE else -np.inf
+    column = np.empty((len(frames), 3))  # A state's output, reach and entry, copied as far back as they are needed.
     earliest = latest = len(frames)
     ends[latest] = 1.0
     for state in range(state_count - 1, -1, -1):
         first, last = latest, 0
+        copied, peak = latest, peak_score(chain.stay, state, chain.longest[state])
+        constant, slope, curve = chain.stay[state, 0], chain.stay[state, 1], chain.stay[state, 2]
         for end in range(earliest, latest + 1):
             if ends[end] == 0:
                 continue
             segment = math.log(ends[end]) - _cell(lattice.ending, lattice, end - 1, state)
             oldest = end
             for stay in range(1, min(chain.longest[state], end) + 1):
-                start = end - stay
-                segment += _cell(lattice.output, lattice, start, state)
-                if segment == -np.inf or ends[end] < enough:
-                    break
-                score = segment + _entry(lattice, start, state) + stay_score(chain.stay, state, stay)
+                start, own = np.uint64(end - stay), constant + stay * (slope + stay * curve)
+                while copied > end - stay:
+                    copied -= 1
+                    _copy_cell(lattice, copied, state, column)
+                if segment + column[start, 1] + (peak if slope + 2 * curve * stay > 0 else own) <= -posterior_beam:
+                    break  # No longer stay can count.
+                segment += column[start, 0]
+                score = segment + column[start, 2] + own
                 posteriors[start] = 0.0
                 if score > -posterior_beam:
                     posteriors[start] = posterior = math.exp(score)
-                    ends[end] -= posterior
                     begins[start] += posterior
                     squared_stays[state] += posterior * stay * stay
-                    oldest, last = start, max(last, start)
+                    oldest, last = end - stay, max(last, end - stay)
             ends[end], inside, first = 0.0, 0.0, min(first, oldest)
-            for t in range(oldest, end):
+            for t in range(np.uint64(oldest), np.uint64(end)):
                 inside += posteriors[t]
                 occupancy[t] += inside
         for t in range(first, latest):

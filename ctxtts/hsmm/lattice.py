@@ -13,11 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctxtts.jit import inline, kernel
+from ctxtts.hsmm.vectors import BLOCK, exponentiate, masked_distance, take_logarithms
+from ctxtts.jit import borrowing, inline, kernel
 from ctxtts.streams import PRESENT_ABOVE
 
 MAX_CELLS = 40_000_000
-"""The most cells that one search may visit (16 bytes each)."""
+"""The most cells that one search may visit (up to 24 bytes each)."""
 
 _NEGLIGIBLE_SHARE = 1e-13
 _OUTWEIGHS = -math.log(_NEGLIGIBLE_SHARE)
@@ -25,6 +26,14 @@ _OUTWEIGHS = -math.log(_NEGLIGIBLE_SHARE)
 _LOG_SMALLEST_ENTRY, _LOG_SMALLEST_STAY = -390.0, -300.0
 _SMALLEST_ENTRY = math.exp(_LOG_SMALLEST_ENTRY)
 _SMALLEST_EXACT_SUM = 1e-110
+
+# What the search keeps of a state. Its `live` entries lie newest first from `newest`, and slide down a buffer of
+# their own from 2 * `base`; `tabled` of its duration probabilities are known. `peak` is the best score of a stay, and
+# `slack` its lead over one of a frame. The newest entry is `lead` above `scale`.
+_BOOK = np.dtype(
+    [(name, np.int64) for name in ("base", "longest", "newest", "live", "tabled")]
+    + [(name, np.float64) for name in ("peak", "slack", "offset", "running", "scale", "reach", "lead")]
+)
 
 
 class Chain(NamedTuple):
@@ -46,6 +55,7 @@ class Lattice(NamedTuple):
     starts: np.ndarray
     output: np.ndarray
     ending: np.ndarray
+    reach: np.ndarray  # The best score of being in the state, its stay left out. Empty after a search for one path.
 
 
 @inline
@@ -54,11 +64,11 @@ def stay_score(stay: np.ndarray, state: int, frames: int) -> float:
 
 
 @inline
-def _slack(stay: np.ndarray, state: int, longest: int) -> float:
-    """How much better than a stay of one frame any stay can score."""
+def peak_score(stay: np.ndarray, state: int, longest: int) -> float:
+    """No stay scores more."""
     rising = stay[state, 1] > 0
     peak = -0.5 * stay[state, 1] / stay[state, 2] if stay[state, 2] < 0 else longest * rising
-    return stay_score(stay, state, min(max(peak, 1), longest)) - stay_score(stay, state, 1)
+    return stay_score(stay, state, min(max(peak, 1), longest))
 
 
 @inline
@@ -69,15 +79,6 @@ def _offset(offsets: np.ndarray, state: int, present: np.ndarray) -> float:
     return total
 
 
-@inline
-def _distance(frames: np.ndarray, t: int, mask: np.ndarray, chain: Chain, state: int) -> float:
-    total, frame, row = np.float32(0.0), np.uint64(t), np.uint64(state)
-    for k in range(len(mask)):
-        difference = (frames[frame, k] - chain.mean[row, k]) * mask[k]
-        total += difference * difference * chain.precision[row, k]
-    return total  # type: ignore[return-value]
-
-
 @kernel
 def _grown(values: np.ndarray, size: int) -> np.ndarray:
     larger = np.empty(size)
@@ -86,49 +87,129 @@ def _grown(values: np.ndarray, size: int) -> np.ndarray:
     return larger
 
 
-@kernel
-def _exact_sum(entries: np.ndarray, scaled: np.ndarray, stay: np.ndarray, state: int) -> tuple[float, float]:
+@borrowing
+def _exact_sum(
+    entries: np.ndarray, scaled: np.ndarray, first: int, count: int, stay: np.ndarray, state: int
+) -> tuple[float, float]:
     """The log sum over stays without scaling, and a fresh scale, to which `scaled` is set."""
     best = scale = -np.inf
-    for age in range(len(entries)):
-        best = max(best, entries[age] + stay_score(stay, state, age + 1))
-        scale = max(scale, entries[age])
+    for age in range(count):
+        best = max(best, entries[first + age] + stay_score(stay, state, age + 1))
+        scale = max(scale, entries[first + age])
     if best == -np.inf:
         return best, scale
     total = 0.0
-    for age in range(len(entries)):
-        total += math.exp(max(entries[age] + stay_score(stay, state, age + 1) - best, _LOG_SMALLEST_ENTRY))
-        scaled[age] = math.exp(entries[age] - scale) if entries[age] - scale > _LOG_SMALLEST_ENTRY else 0.0
+    for age in range(count):
+        entry = entries[first + age]
+        total += math.exp(max(entry + stay_score(stay, state, age + 1) - best, _LOG_SMALLEST_ENTRY))
+        scaled[first + age] = math.exp(entry - scale) if entry - scale > _LOG_SMALLEST_ENTRY else 0.0
     return best + math.log(total), scale
+
+
+@borrowing
+def _opened(books: np.ndarray, j: int, entry: float, emitted: float, entries: np.ndarray, scaled: np.ndarray) -> None:
+    """Begin a stay in state `j`, ahead of those that are live. With no way to be in it, it has none."""
+    own = books[j]
+    own.reach = max(own.reach, entry) + emitted
+    if not emitted > -np.inf or (own.live == 0 and entry == -np.inf):
+        own.live, own.lead = 0, 0.0
+        return
+    if own.live == 0:
+        own.running, own.scale = 0.0, entry
+    own.live = min(own.live + 1, own.longest)
+    own.newest -= 1
+    if own.newest < 2 * own.base:
+        moved = 2 * (own.base + own.longest) - own.live
+        for age in range(1, own.live):
+            entries[moved + age], scaled[moved + age] = entries[own.newest + age], scaled[own.newest + age]
+        own.newest = moved
+    entries[np.uint64(own.newest)] = entry - own.running
+    own.lead = entry - own.running - own.scale
+    own.running += emitted
+
+
+@borrowing
+def _best_stay(books: np.ndarray, j: int, entries: np.ndarray, stay: np.ndarray) -> float:
+    """Stays are log-concave, so an old entry that a newer one beats never counts again."""
+    own, value, oldest = books[j], -np.inf, 0
+    for age in range(own.live):
+        candidate = entries[np.uint64(own.newest + age)] + stay_score(stay, j, age + 1)
+        if candidate > value:
+            value, oldest = candidate, age + 1
+    own.live = oldest
+    return value + own.running
+
+
+@borrowing
+def _all_stays(
+    books: np.ndarray,
+    j: int,
+    ratio: float,
+    entries: np.ndarray,
+    scaled: np.ndarray,
+    chances: np.ndarray,
+    stay: np.ndarray,
+) -> tuple[float, float]:
+    """The sum over stays, as a log scale and a factor. `ratio` is exp(-|lead|). Outweighed entries are dropped."""
+    own = books[j]
+    first, table, count = np.uint64(own.newest), np.uint64(own.base), np.uint64(own.live)
+    if own.live == 0:
+        return -np.inf, 1.0
+    if own.lead > own.slack + _OUTWEIGHS:
+        own.scale, own.live, scaled[first] = entries[first], 1, 1.0
+        return own.scale + own.peak - own.slack + own.running, 1.0
+    if own.live > own.tabled:
+        relative = stay_score(stay, j, own.live) - own.peak
+        chances[own.base + own.live - 1] = math.exp(relative) if relative > _LOG_SMALLEST_STAY else 0.0
+        own.tabled = own.live
+    leads = own.lead > 0
+    shrink, scaled[first] = ratio if leads else 1.0, 1.0 if leads else ratio
+    own.scale = entries[first] if leads else own.scale
+    total = scaled[first] * chances[table]
+    for age in range(np.uint64(1), count):
+        weight = scaled[first + age] * shrink
+        scaled[first + age] = weight = weight if weight > _SMALLEST_ENTRY else 0.0
+        total += weight * chances[table + age]
+    if total > _SMALLEST_EXACT_SUM:
+        last = count - np.uint64(1)
+        while scaled[first + last] * chances[table + last] < _NEGLIGIBLE_SHARE * total:
+            last -= np.uint64(1)
+        own.live = last + np.uint64(1)
+        return own.scale + own.peak + own.running, total
+    value, own.scale = _exact_sum(entries, scaled, own.newest, own.live, stay, j)
+    own.live = own.live if value > -np.inf else 0
+    return value + own.running, 1.0
 
 
 @kernel
 def search(frames: np.ndarray, chain: Chain, beam: float, best_only: bool) -> Lattice:
-    """The forward pass over float32 `frames` [T, width]. `beam` is in nats, and may be infinite."""
-    frame_count, state_count, stay = len(frames), len(chain.mean), chain.stay
-    lowest = np.zeros(frame_count, np.int64)
-    starts = np.zeros(frame_count + 1, np.int64)
-    output, ending = np.empty(32 * frame_count), np.empty(32 * frame_count)
+    """The forward pass over float32 `frames` [T, width]. `beam` is in nats, and may be infinite.
 
-    # A state's live entries lie newest first from `newest`, and slide down a buffer of their own.
-    longest = np.empty(state_count, np.int64)
-    base = np.zeros(state_count + 1, np.int64)
-    for j in range(state_count):
-        longest[j] = min(chain.longest[j], frame_count)
-        base[j + 1] = base[j] + longest[j]
-    if base[-1] > MAX_CELLS:
-        return Lattice(-np.inf, lowest, starts, output, ending)
-    entries, scaled, chances = np.empty(2 * base[-1]), np.empty(2 * base[-1]), np.empty(base[-1])
-    newest, live, tabled = np.zeros((3, state_count), np.int64)
-    running, scale, slack, offset = np.zeros((4, state_count))
-    for j in range(state_count):
-        slack[j] = _slack(stay, j, longest[j])
-        newest[j] = 2 * base[j + 1]
+    Each step of a frame is a loop of its own over the states: with no branch to wait for, their work overlaps.
+    """
+    frame_count, state_count, stay = len(frames), len(chain.mean), chain.stay
+    lowest, starts = np.zeros(frame_count, np.int64), np.zeros(frame_count + 1, np.int64)
+    output, ending, reach = (
+        np.empty(32 * frame_count),
+        np.empty(32 * frame_count),
+        np.empty(0 if best_only else 32 * frame_count),
+    )
+    books, places = np.zeros(state_count, _BOOK), 0
+    for state in range(state_count):
+        own = books[state]
+        own.longest, own.base = min(chain.longest[state], frame_count), places
+        own.peak = peak_score(stay, state, own.longest)
+        own.slack = own.peak - stay_score(stay, state, 1)
+        places += own.longest
+        own.newest = 2 * places
+    if places > MAX_CELLS:
+        return Lattice(-np.inf, lowest, starts, output, ending, reach)
+    entries, scaled, chances = np.empty(2 * places), np.empty(2 * places), np.empty(places)
 
     present = np.full(len(chain.part_edges) - 1, -1)
-    mask = np.zeros(frames.shape[1], np.float32)
-    low = high = 0
-    earlier_high, earlier_cells = -1, 0
+    mask, row = np.zeros(frames.shape[1], np.float32), np.zeros(state_count + BLOCK)
+    low = high = earlier_low = earlier_cells = 0
+    earlier_high = -1
     for t in range(frame_count):
         changed = False
         for part in range(len(present)):
@@ -140,92 +221,51 @@ def search(frames: np.ndarray, chain: Chain, beam: float, best_only: bool) -> La
         lowest[t], starts[t + 1] = low, starts[t] + high + 1 - low
         if starts[t + 1] > len(output):
             if starts[t + 1] > MAX_CELLS:
-                return Lattice(-np.inf, lowest, starts, output, ending)
-            output, ending = _grown(output, 2 * starts[t + 1]), _grown(ending, 2 * starts[t + 1])
-        cells = starts[t] - low
-        for j in range(low, high + 1):  # A loop of its own: with no branch to wait for, the states overlap.
-            if changed or j > earlier_high:
-                offset[j] = _offset(chain.offsets, j, present)
-            output[cells + j] = offset[j] - _distance(frames, t, mask, chain, j)
-        best = -np.inf
-        for j in range(low, high + 1):
-            if j > earlier_high:
-                live[j] = 0
-            emitted = output[cells + j]
-            ending[cells + j] = -np.inf
+                return Lattice(-np.inf, lowest, starts, output, ending, reach)
+            size = 2 * starts[t + 1]
+            output, ending, reach = _grown(output, size), _grown(ending, size), _grown(reach, 0 if best_only else size)
+        if high > earlier_high:
+            books[high].live, books[high].reach = 0, -np.inf
+        for state in range(low if changed else earlier_high + 1, high + 1):
+            books[state].offset = _offset(chain.offsets, state, present)
+
+        # Unsigned, so that no index is tested for being negative. `cells` may wrap, and its sums wrap back.
+        first, stop, cells = np.uint64(low), np.uint64(high + 1), np.uint64(starts[t] - low)
+        for j in range(first, stop):
+            output[cells + j] = books[j].offset - masked_distance(frames, t, mask, chain.mean, chain.precision, j)
+        for j in range(first, stop):
             entry = 0.0 if t == 0 else -np.inf
-            if t > 0 and j > lowest[t - 1]:
-                entry = ending[earlier_cells + j - 1]
-            if not emitted > -np.inf or (live[j] == 0 and entry == -np.inf):
-                live[j] = 0
-                continue
-            if live[j] == 0:
-                running[j], scale[j] = 0.0, entry
-            entry -= running[j]
-            running[j] += emitted
-
-            count = min(live[j] + 1, longest[j])
-            at = newest[j] - 1
-            if at < 2 * base[j]:
-                moved = 2 * base[j + 1] - count
-                for age in range(1, count):
-                    entries[moved + age], scaled[moved + age] = entries[at + age], scaled[at + age]
-                at = moved
-            entries[at], newest[j] = entry, at
-
-            # Stays are log-concave, so an old entry that newer ones outweigh never counts again.
-            if best_only:
-                value, oldest = -np.inf, 0
-                for age in range(count):
-                    candidate = entries[at + age] + stay_score(stay, j, age + 1)
-                    if candidate > value:
-                        value, oldest = candidate, age + 1
-                count = oldest
-            elif entry - scale[j] > slack[j] + _OUTWEIGHS:
-                value, scale[j], scaled[at], count = entry + stay_score(stay, j, 1), entry, 1.0, 1
-            else:
-                peak = stay_score(stay, j, 1) + slack[j]
-                if count > tabled[j]:
-                    relative = stay_score(stay, j, count) - peak
-                    chances[base[j] + count - 1] = math.exp(relative) if relative > _LOG_SMALLEST_STAY else 0.0
-                    tabled[j] = count
-                shrink, fresh, lead = 1.0, 1.0, entry - scale[j]
-                ratio = math.exp(-abs(lead)) if -abs(lead) > _LOG_SMALLEST_STAY else 0.0
-                if lead > 0:
-                    shrink, scale[j] = ratio, entry
-                else:
-                    fresh = ratio
-                scaled[at] = fresh
-                total = fresh * chances[base[j]]
-                first, table = np.uint64(at), np.uint64(base[j])  # Unsigned: no test for a negative index.
-                for step in range(np.uint64(1), np.uint64(count)):
-                    weight = scaled[first + step] * shrink
-                    weight = weight if weight > _SMALLEST_ENTRY else 0.0
-                    scaled[first + step] = weight
-                    total += weight * chances[table + step]
-                if total > _SMALLEST_EXACT_SUM:
-                    value = scale[j] + peak + math.log(total)
-                    while scaled[at + count - 1] * chances[base[j] + count - 1] < _NEGLIGIBLE_SHARE * total:
-                        count -= 1
-                else:
-                    value, scale[j] = _exact_sum(entries[at : at + count], scaled[at : at + count], stay, j)
-                    count = count if value > -np.inf else 0
-            live[j] = count
-            ending[cells + j] = value + running[j]
+            if np.int64(j) > earlier_low:
+                entry = ending[np.uint64(earlier_cells - 1) + j]
+            _opened(books, j, entry, output[cells + j], entries, scaled)
+            row[j - first] = -abs(books[j].lead)
+        if best_only:
+            for j in range(first, stop):
+                ending[cells + j] = _best_stay(books, j, entries, stay)
+        else:
+            exponentiate(row, high + 1 - low, _LOG_SMALLEST_STAY)
+            for j in range(first, stop):
+                ending[cells + j], row[j - first] = _all_stays(books, j, row[j - first], entries, scaled, chances, stay)
+                reach[cells + j] = books[j].reach
+            take_logarithms(row, high + 1 - low)
+            for j in range(first, stop):
+                ending[cells + j] += row[j - first]
+        best = -np.inf
+        for j in range(first, stop):
             best = max(best, ending[cells + j])
 
         if best == -np.inf:
-            return Lattice(best, lowest, starts, output, ending)
-        earlier_high, earlier_cells = high, cells
+            return Lattice(best, lowest, starts, output, ending, reach)
+        earlier_low, earlier_high, earlier_cells = low, high, starts[t] - low
         floor = max(best - beam, -1e300)
-        while ending[cells + high] + slack[high] < floor:
+        while ending[earlier_cells + high] + books[high].slack < floor:
             high -= 1
-        if ending[cells + high] >= floor and high + 1 < state_count:
+        if ending[earlier_cells + high] >= floor and high + 1 < state_count:
             high += 1
-        while ending[cells + low] + slack[low] < floor:
+        while ending[earlier_cells + low] + books[low].slack < floor:
             low += 1
     score = ending[earlier_cells + earlier_high] if earlier_high == state_count - 1 else -np.inf
-    return Lattice(score, lowest, starts, output, ending)
+    return Lattice(score, lowest, starts, output, ending, reach)
 
 
 @kernel

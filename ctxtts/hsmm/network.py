@@ -7,11 +7,11 @@ import numpy as np
 
 from ctxtts.hsmm.gaussians import NEGLIGIBLE_WEIGHT, Gaussians, Table
 from ctxtts.hsmm.lattice import Chain
+from ctxtts.hsmm.vectors import LANES
 from ctxtts.jit import kernel
 from ctxtts.streams import MAX_FRAMES
 
 _SMALLEST_VARIANCE = 1e-12
-_LANES = 8
 _LONGEST_GEOMETRIC_STAY = 10_000
 
 
@@ -79,7 +79,7 @@ def part_edges(shapes: Sequence[tuple[int, int]]) -> np.ndarray:
 
 def padded_width(width: int) -> int:
     """Frames are padded with zeros to whole vector registers."""
-    return -(-int(width) // _LANES) * _LANES
+    return -(-int(width) // LANES) * LANES
 
 
 def _scoring_terms(gaussians: Gaussians, weight: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -111,6 +111,24 @@ def test_alignment_is_the_best_of_all_paths(score_last):
             assert found[1] == pytest.approx(score, abs=1e-4)
 
 
+def test_the_faintest_stays_within_the_posterior_beam_are_counted():
+    faintest = 1.0
+    for seed in range(60):
+        problem = Problem(seed, spread=4.0)
+        durations, scores = map(np.array, zip(*problem.paths(), strict=True))
+        if scores.max() > -np.inf:
+            span, posteriors = (
+                np.array([[0, len(problem.frames), 0, problem.phones]]),
+                np.exp(scores - logsumexp(scores)),
+            )
+            voiced = np.r_[0, np.cumsum(problem.frames[:, 2] > -1e9)]
+            expected = posteriors @ np.diff(voiced[np.cumsum(durations, axis=1)], prepend=0)
+            found = passes.expect(problem.frames, problem.contexts, span, problem.network, np.inf, 100).sums[:, 2]
+            assert np.allclose(found, expected, rtol=1e-3, atol=1e-40)
+            faintest = min(faintest, expected[expected > 1e-36].min(initial=1))
+    assert faintest < 1e-25
+
+
 def test_a_beam_that_loses_every_path_is_widened():
     for seed in range(60):
         problem = Problem(seed, spread=30.0)
