@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 from ctxtts.errors import CtxttsError
 
@@ -21,23 +21,42 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+class Machines(Protocol):
+    """Other computers, which see the same files."""
+
+    def map(self, work: Callable[[Item], Result], items: Sequence[Item], alone: bool) -> Iterator[Result]:
+        """In order. With `alone`, a process does one item at a time."""
+
+
 @dataclass(frozen=True)
 class Workers:
-    """How many jobs to run at once (0 for one a core), and whether to draw progress bars."""
+    """How many jobs to run here at once (0 for one a core), whether to draw progress bars, and who else can work."""
 
     jobs: int = 0
     progress: bool = False
+    machines: Machines | None = None
+
+    def __reduce__(self) -> tuple[type, tuple[int]]:
+        return Workers, (1,)  # Sent along with a job, they are that job's one core.
 
     def map(
-        self, work: Callable[[Item], Result], items: Sequence[Item], title: str = "", processes: bool = False
+        self,
+        work: Callable[[Item], Result],
+        items: Sequence[Item],
+        title: str = "",
+        processes: bool = False,
+        remote: bool = False,
     ) -> Iterator[Result]:
         """Yield `work(item)` in the order of `items`, holding only a few results at a time.
 
-        Threads suit kernels, which release the GIL. Ask for `processes` when the work holds it.
+        Threads suit kernels, which release the GIL. Ask for `processes` when the work holds it. `remote` work
+        may go to other machines, with all that it refers to: it must change nothing in memory, and may be done twice.
         """
         jobs = min(self.jobs or available_cores(), len(items))
-        if jobs <= 1:
-            results: Iterator[Result] = map(work, items)
+        if remote and self.machines:
+            results = self.machines.map(work, items, processes)
+        elif jobs <= 1:
+            results = map(work, items)
         else:
             results = _in_order(_process_pool(jobs) if processes else ThreadPoolExecutor(jobs), work, items, jobs)
         if self.progress and title:

@@ -18,6 +18,7 @@ from ctxtts.cli import options
     default=["lab"],
     help="HTS labels or Praat TextGrids; give it twice for both. [default: lab]",
 )
+@options.scheduler
 @options.stage
 def command(
     stage: options.Stage,

@@ -16,6 +16,7 @@ from ctxtts.cli import options
 @options.ignore_times
 @options.iterations
 @options.normalising
+@options.scheduler
 @options.stage
 def command(
     stage: options.Stage,

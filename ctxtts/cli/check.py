@@ -15,6 +15,7 @@ from ctxtts.cli import options
 @click.option("--top", type=click.IntRange(0), default=12, show_default=True, help="How many suspects to list.")
 @options.analysis
 @options.ignore_times
+@options.scheduler
 @options.stage
 def command(
     stage: options.Stage,

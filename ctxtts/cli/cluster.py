@@ -18,6 +18,7 @@ from ctxtts.cli import options
 )
 @options.path("--curves", "FILE", "Plot the learning curves, as .png, .svg or .pdf.", required=False)
 @options.path("--out", "MODEL", "Where to write the model.")
+@options.scheduler
 @options.stage
 def command(
     stage: options.Stage,

@@ -12,6 +12,7 @@ from ctxtts.cli import options
 @options.path("--out", "MODEL", "Where to write the model.")
 @options.path("--out-features", "DIR", "Where to write the features with their new weights, for later stages.")
 @options.overwrite
+@options.scheduler
 @options.stage
 def command(
     stage: options.Stage,

@@ -14,6 +14,7 @@ from ctxtts.cli import options
 @options.model(required=False)
 @options.path("--labels", "PATH", "The recordings' labels, if the model has cd-dsm.", required=False)
 @options.overwrite
+@options.scheduler
 @options.stage
 def command(
     stage: options.Stage,

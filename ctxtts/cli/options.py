@@ -6,6 +6,7 @@ import functools
 import logging
 import sys
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,7 +15,7 @@ import click
 if TYPE_CHECKING:
     from ctxtts.formats.speakers import SpeakerRule
     from ctxtts.model import Model
-    from ctxtts.parallel import Workers
+    from ctxtts.parallel import Machines, Workers
     from ctxtts.pipeline.corpus import Corpus
     from ctxtts.settings import Config
 
@@ -87,15 +88,24 @@ def stage(command: Callable[..., None]) -> Callable[..., None]:
         for name in [name for name in arguments if "__" in name]:
             section, key = name.split("__")
             settings = with_settings(settings, {section: {key: arguments.pop(name)}})
-        workers = Workers(jobs or 0, progress=sys.stderr.isatty())
         rule = None
         if given := arguments.pop("speakers", None):
             from ctxtts.formats.speakers import speaker_rule
 
             rule = speaker_rule(given)
-        command(Stage(settings, read_ids(id_list) if id_list else None, workers, rule), **arguments)
+        ids, address = read_ids(id_list) if id_list else None, arguments.pop("scheduler", None)
+        with _machines(address) as machines:
+            command(Stage(settings, ids, Workers(jobs or 0, sys.stderr.isatty(), machines), rule), **arguments)
 
     return run
+
+
+def _machines(address: str | None) -> AbstractContextManager[Machines | None]:
+    if address is None:
+        return nullcontext()
+    from ctxtts.remote import connected
+
+    return connected(address)
 
 
 def model(required: bool = True) -> Decorator:
@@ -126,6 +136,7 @@ wav = path("--wav", "DIR", "Recordings, named ID.wav, ID.flac and so on; or a fo
 speakers = click.option(
     "--speakers", metavar="FILE|MASK", help="An id and its speaker on each line, or a mask such as '%%%_*'."
 )
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Work on this dask cluster; see docs/scale.md.")
 labels = path("--labels", "PATH", "HTS labels: a folder of ID.lab, one file, or a master label file.")
 names = click.option("--name", "names", multiple=True, help="For each system in turn. [default: that of its path]")
 overwrite = click.option("--overwrite", is_flag=True, help="Replace what other settings or tools left in --out.")

@@ -11,6 +11,7 @@ from ctxtts.cli import options
 @options.path("--out", "MODEL", "Where to write the model.")
 @options.iterations
 @options.normalising
+@options.scheduler
 @options.stage
 def command(stage: options.Stage, features: Path, labels: Path, model: options.ModelFiles | None, out: Path) -> None:
     """Train monophones, or with --model re-estimate a model of any method.

@@ -20,6 +20,9 @@ class Contexts:
         self._values: dict[NumericQuestion, np.ndarray] = {}
         self._remembered: dict[int, tuple[object, np.ndarray]] = {}
 
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_remembered": {}}  # Its keys mean nothing in another process.
+
     def __len__(self) -> int:
         return len(self.names)
 

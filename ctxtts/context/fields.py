@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ctxtts.context.questions import Question, field_of
+from ctxtts.context.tree import Tree
 from ctxtts.jit import kernel
 
 _MOST_BINS = 256
@@ -26,6 +27,18 @@ class Fields(NamedTuple):
 
     def take(self, contexts: np.ndarray) -> "Fields":
         return self._replace(bins=np.take(self.bins, contexts, axis=1))
+
+
+def leaves_by_field(tree: Tree, fields: Fields) -> np.ndarray:
+    """The leaf of each context, without the table of all answers."""
+    says_yes = np.repeat(~fields.side_is_yes[:, None], _MOST_BINS, axis=1)
+    askers = np.repeat(np.arange(len(fields.field)), np.diff(fields.side_starts))
+    says_yes[askers, fields.side_bins - fields.first_bin[fields.field[askers]]] ^= True
+
+    def answer(questions: np.ndarray, contexts: np.ndarray) -> np.ndarray:
+        return says_yes[questions, fields.bins[fields.field[questions], contexts]]
+
+    return tree.walk(answer, np.arange(fields.bins.shape[1]))
 
 
 def group_by_field(questions: Sequence[Question], answers: np.ndarray) -> Fields:

@@ -1,6 +1,6 @@
 """A binary decision tree over questions."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,11 +28,15 @@ class Tree:
     def leaves(self, answers: np.ndarray, contexts: np.ndarray | None = None) -> np.ndarray:
         """The leaf of each context, or of those numbered in `contexts`, from bool [questions, contexts]."""
         contexts = np.arange(answers.shape[1]) if contexts is None else contexts
+        return self.walk(lambda questions, own: answers[questions, own], contexts)
+
+    def walk(self, answer: Callable[[np.ndarray, np.ndarray], np.ndarray], contexts: np.ndarray) -> np.ndarray:
+        """The same, where `answer(questions, contexts)` answers each pair."""
         place = np.full(len(contexts), 0 if len(self.nodes) else ~0, np.int32)
         moving = np.flatnonzero(place >= 0)
         while len(moving):
             node = place[moving]
-            place[moving] = child = self.nodes[node, 1 + answers[self.nodes[node, 0], contexts[moving]]]
+            place[moving] = child = self.nodes[node, 1 + answer(self.nodes[node, 0], contexts[moving])]
             moving = moving[child >= 0]
         return ~place
 

@@ -150,12 +150,17 @@ class Statistics:
 
 
 @kernel
-def pooled(values: np.ndarray, rows: np.ndarray, size: int) -> np.ndarray:
-    """[size, width]: each row of `values` added to the row that `rows` names."""
-    total = np.zeros((size, values.shape[1]))
+def add_rows(total: np.ndarray, rows: np.ndarray, values: np.ndarray) -> None:
+    """Add each row of `values` to the row of `total` that `rows` names."""
     for source, target in enumerate(rows):
         for k in range(values.shape[1]):
             total[target, k] += values[source, k]
+
+
+def pooled(values: np.ndarray, rows: np.ndarray, size: int) -> np.ndarray:
+    """[size, width]: each row of `values` added to the row that `rows` names."""
+    total = np.zeros((size, values.shape[1]))
+    add_rows(total, rows, values)
     return total
 
 

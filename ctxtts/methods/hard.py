@@ -2,12 +2,13 @@
 
 import logging
 from collections.abc import Sequence
-from functools import reduce
+from dataclasses import dataclass
+from functools import partial, reduce
 from operator import add
 
 import numpy as np
 
-from ctxtts.context.fields import Fields
+from ctxtts.context.fields import Fields, leaves_by_field
 from ctxtts.context.tree import Tree
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics
 from ctxtts.methods.base import Evidence, Predictor, Task
@@ -44,48 +45,60 @@ def grown_trees(
     task: Task, streams: Sequence[Evidence], factors: Sequence[float]
 ) -> list[tuple[Sequence[Tree], Gaussians]]:
     """Each stream's trees, over all the task's questions, and their leaves. Every tree is a job of its own."""
-    fields = task.fields
-
-    def grow_one(job: tuple[Evidence, float, int]) -> tuple[Tree, Gaussians]:
-        evidence, factor, state = job
-        statistics, floors = evidence.statistics.take(state), evidence.floors
-        growth, _ = _grown(task, evidence, statistics, fields, evidence.speakers, factor)
-        leaf_floors = floors if task.config.clustering.floor_voicing else Floors(floors.variance)
-        return growth.tree, leaf_gaussians(statistics, growth, leaf_floors)
-
-    jobs = [(own, factor, state) for own, factor in zip(streams, factors, strict=True) for state in own.states]
-    grown = iter(list(task.workers.map(grow_one, jobs, "growing trees")))
+    jobs = [
+        (_Job.of(task, own, state), factor)
+        for own, factor in zip(streams, factors, strict=True)
+        for state in own.states
+    ]
+    work = partial(_tree_and_leaves, task.fields, task.config.clustering.floor_voicing)
+    grown = iter(list(task.workers.map(work, jobs, "growing trees", remote=True)))
     by_stream = [zip(*(next(grown) for _ in own.states), strict=True) for own in streams]
     return [(trees, Gaussians.joined(list(leaves))) for trees, leaves in by_stream]
 
 
-def _grown(
-    task: Task, evidence: Evidence, statistics: Statistics, fields: Fields, speakers: np.ndarray | None, factor: float
-) -> tuple[Growth, float]:
-    """The tree, and the threshold at a factor of 1. Values apart from their voicing pay for no weights."""
-    totals = [statistics.occupancy.sum()] if speakers is None else np.bincount(speakers, statistics.occupancy)
-    unit = sum(mdl_threshold(1.0, statistics.width, statistics.parts * evidence.has_voicing, own) for own in totals)
-    least = task.min_occupancy(evidence)
-    return grow(statistics, fields, evidence.floors.variance, factor * unit, least, speakers=speakers), unit
+@dataclass(frozen=True)
+class _Job:
+    """One state's evidence: all that a machine needs for its tree, besides the fields."""
+
+    statistics: Statistics
+    floors: Floors
+    has_voicing: bool
+    speakers: np.ndarray | None
+    min_occupancy: float
+
+    @classmethod
+    def of(cls, task: Task, own: Evidence, state: int) -> "_Job":
+        return cls(own.statistics.take(state), own.floors, own.has_voicing, own.speakers, task.min_occupancy(own))
+
+    def grown(self, fields: Fields, factor: float, used: np.ndarray | None = None) -> tuple[Growth, float]:
+        """The tree, and the threshold at a factor of 1. Values apart from their voicing pay for no weights."""
+        own, speakers = self.statistics, self.speakers
+        occupancy = own.occupancy if used is None else own.occupancy * used
+        totals = [occupancy.sum()] if speakers is None else np.bincount(speakers, occupancy)
+        unit = sum(mdl_threshold(1.0, own.width, own.parts * self.has_voicing, total) for total in totals)
+        return grow(own, fields, self.floors.variance, factor * unit, self.min_occupancy, 1.0, speakers, used), unit
+
+
+def _tree_and_leaves(fields: Fields, floor_voicing: bool, item: tuple[_Job, float]) -> tuple[Tree, Gaussians]:
+    job, factor = item
+    growth, _ = job.grown(fields, factor)
+    floors = job.floors if floor_voicing else Floors(job.floors.variance)
+    return growth.tree, leaf_gaussians(job.statistics, growth, floors)
+
+
+def _tried(fields: Fields, item: tuple[_Job, np.ndarray]) -> Trial:
+    job, held = item
+    growth, unit = job.grown(fields, FACTORS[0], ~held)
+    held_leaves = np.where(held, leaves_by_field(growth.tree, fields), -1)
+    return trial_of(growth, unit, job.statistics, held_leaves, job.floors)
 
 
 def chosen_factor(task: Task, evidence: Evidence) -> float:
     factor = task.config.clustering.mdl_factor.get(evidence.stream.name)
     if not task.folds or (factor is not None and task.curves is None):
         return 1.0 if factor is None else factor
-    fields, answers = task.fields, task.contexts.answers(task.asked)
-
-    def try_one(job: tuple[int, np.ndarray]) -> Trial:
-        state, held = job
-        statistics, floors = evidence.statistics.take(state), evidence.floors
-        training, kept = statistics.take(~held), fields.take(np.flatnonzero(~held))
-        speakers = None if evidence.speakers is None else evidence.speakers[~held]
-        growth, unit = _grown(task, evidence, training, kept, speakers, FACTORS[0])
-        leaves = growth.tree.leaves(answers, task.samples.contexts[held])
-        return trial_of(growth, unit, training, statistics.take(held), leaves, floors)
-
-    jobs = [(state, held) for state in evidence.states for held in task.folds]
-    tried = iter(list(task.workers.map(try_one, jobs, "cross-validating")))
+    jobs = [(_Job.of(task, evidence, state), held) for state in evidence.states for held in task.folds]
+    tried = iter(list(task.workers.map(partial(_tried, task.fields), jobs, "cross-validating", remote=True)))
     states = [reduce(add, (next(tried) for _ in task.folds)) for _ in evidence.states]
     if factor is None:
         scores = np.sum([own.score for own in states], axis=0)

@@ -46,22 +46,25 @@ def grow(
     min_occupancy: float,
     weight: float = 1.0,
     speakers: np.ndarray | None = None,
+    used: np.ndarray | None = None,
 ) -> Growth:
     """Split while the gain, times `weight`, is above `threshold` and both sides have `min_occupancy`.
 
     `statistics` has one row a context. Of questions that divide a node alike, the first one wins.
     With `speakers` [rows], the gain is the sum of each one's own, and each needs `min_occupancy` on both sides.
+    Only the `used` rows count, if a mask of them is given.
     """
-    members = np.flatnonzero(statistics.occupancy > 0)
+    counted = (statistics.occupancy > 0) & (True if used is None else used)
+    members = np.flatnonzero(counted)
     owners = np.zeros(len(statistics.values), np.uint32)
     if speakers is not None:
         owners[members] = np.unique(speakers[members], return_inverse=True)[1]
-    _, root_variance = statistics.total().moments()
+    _, root_variance = statistics.pooled(~counted, 2).moments()
     scale = 1 / np.maximum(np.maximum(root_variance[0], variance_floor), 1e-30)
     floor = np.maximum(variance_floor * scale, _LEAST_RELATIVE_VARIANCE)
     fingerprints = np.random.default_rng(0).integers(1 << 62, size=len(statistics.values))
     # Counts can meet the limit exactly. Summed posteriors that equal it pass or fail by rounding, so they fail.
-    margin = 1 if (statistics.occupancy % 1 == 0).all() else 1 + 1e-7
+    margin = 1 if (statistics.occupancy[members] % 1 == 0).all() else 1 + 1e-7
     nodes, gains, leaves = _grow(
         np.ascontiguousarray(statistics.values),
         members,

@@ -32,14 +32,15 @@ class Trial:
         return error_score(self.errors, self.counts) + self.voicing
 
 
-def trial_of(
-    growth: Growth, unit: float, training: Statistics, held_out: Statistics, held_leaves: np.ndarray, floors: Floors
-) -> Trial:
-    """`growth` went down to the least factor, and `unit` is the threshold of a factor of 1."""
+def trial_of(growth: Growth, unit: float, statistics: Statistics, held_leaves: np.ndarray, floors: Floors) -> Trial:
+    """`growth` went down to the least factor, and `unit` is the threshold of a factor of 1.
+
+    Of `statistics`, the rows that it did not grow on have leaf -1 in it, and those not held out in `held_leaves`.
+    """
     tree, inner = growth.tree, len(growth.tree.nodes)
     children = np.where(tree.nodes[:, 1:] < 0, inner + ~tree.nodes[:, 1:], tree.nodes[:, 1:])
-    seen = _by_node(children, training, growth.leaves)
-    unseen = _by_node(children, held_out, held_leaves)
+    seen = _by_node(children, statistics, growth.leaves)
+    unseen = _by_node(children, statistics, held_leaves)
     model = estimate(seen, Floors(floors.variance, max(floors.presence, _LEAST_CHANCE)))
 
     # A node is a leaf from the threshold at which it stops splitting, up to that at which its parent does.
@@ -62,9 +63,9 @@ def trial_of(
 
 
 def _by_node(children: np.ndarray, statistics: Statistics, leaves: np.ndarray) -> Statistics:
-    """A row for each inner node, then for each leaf. Samples of leaf -1 have no data."""
+    """A row for each inner node, then for each leaf. Samples of leaf -1 are left out."""
     inner = len(children)
-    values = pooled(statistics.values, np.where(leaves < 0, 0, leaves) + inner, 2 * inner + 1)
+    values = pooled(statistics.values, np.where(leaves < 0, -1, leaves + inner), 2 * inner + 2)[:-1]
     for node, (no, yes) in reversed(list(enumerate(children.tolist()))):
         values[node] = values[no] + values[yes]
     return Statistics(values, statistics.parts)

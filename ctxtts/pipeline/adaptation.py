@@ -14,7 +14,8 @@ from ctxtts.methods.hard_trees import HardTrees
 from ctxtts.model import Model
 from ctxtts.parallel import Workers
 from ctxtts.pipeline.alignment import Aligned, aligned_paths, rows_on_path
-from ctxtts.pipeline.corpus import Batch, Corpus
+from ctxtts.pipeline.batches import Batch
+from ctxtts.pipeline.corpus import Corpus
 from ctxtts.pipeline.distilling import as_hard_trees
 from ctxtts.pipeline.excitations import excitation_of
 from ctxtts.settings import Config
@@ -76,7 +77,7 @@ def _with_own_excitation(model: Model, corpus: Corpus) -> Model:
         log.info("the new voice gets a plain DSM of its own. `excite` would make that context-dependent.")
     if model.spec.dsm_weights:
         stream, old = model.spec.stream(DSM_WEIGHTS), _trees(model, DSM_WEIGHTS).gaussians
-        frames = transforms.columns_of(corpus.observations(corpus.batches[0]), model.spec.observed)[DSM_WEIGHTS]
+        frames = transforms.columns_of(corpus.frames.read(corpus.batches[0]), model.spec.observed)[DSM_WEIGHTS]
         variance = Statistics.of_frames(frames, stream.parts).total().moments()[1] + 1e-10
         model = _with_gaussians(model, DSM_WEIGHTS, Gaussians(0 * old.mean, 0 * old.mean + variance, old.presence))
         model = replace(model, variance_floors=model.variance_floors | {DSM_WEIGHTS: 0.01 * variance[0]})
@@ -116,7 +117,7 @@ def _estimated(
 ) -> tuple[Model, dict[str, int]]:
     """The model, and the number of transforms of each stream."""
     tables, batch = model.tables(corpus.contexts), Batch.of([own for own, _ in paths])
-    columns = transforms.columns_of(corpus.observations(batch), model.spec.observed)
+    columns = transforms.columns_of(corpus.frames.read(batch), model.spec.observed)
     stays = np.concatenate([path for _, path in paths])
     speech = ~corpus.contexts.matching(model.pauses)[batch.contexts]
 

@@ -12,7 +12,8 @@ from ctxtts.hsmm.gaussians import Table
 from ctxtts.hsmm.network import Stays
 from ctxtts.model import Model
 from ctxtts.parallel import Workers
-from ctxtts.pipeline.corpus import Batch, Corpus, Utterance
+from ctxtts.pipeline.batches import Utterance
+from ctxtts.pipeline.corpus import Corpus
 from ctxtts.pipeline.expectation import network_of, record_failures
 from ctxtts.settings import TrainingSettings
 from ctxtts.streams import DURATION
@@ -26,10 +27,10 @@ def aligner(
 ) -> Callable[[Utterance], np.ndarray | None]:
     """Gives the frames of an utterance's states [phones, states], or None if it has no path."""
     network = network_of(model, tables, Stays.gaussian(tables[DURATION], weight=duration_weight))
+    reader = corpus.reader(model)
 
     def durations_of(utterance: Utterance) -> np.ndarray | None:
-        frames = corpus.frames_for(model, Batch.of([utterance]))[0]
-        found = passes.align(frames, utterance.contexts, network, settings.beam)
+        found = passes.align(reader.of_utterance(utterance), utterance.contexts, network, settings.beam)
         return found[0] if found else None
 
     return durations_of
@@ -39,7 +40,7 @@ def alignments(
     model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers, duration_weight: float = 1.0
 ) -> Iterator[tuple[Utterance, np.ndarray | None]]:
     work = aligner(model, corpus, settings, model.tables(corpus.contexts), duration_weight)
-    return zip(corpus.utterances, workers.map(work, corpus.utterances, "aligning"), strict=True)
+    return zip(corpus.utterances, workers.map(work, corpus.utterances, "aligning", remote=True), strict=True)
 
 
 def aligned_paths(model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers) -> list[Aligned]:

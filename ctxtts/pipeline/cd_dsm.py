@@ -23,8 +23,9 @@ from ctxtts.methods.base import Task
 from ctxtts.methods.excitation import COMPONENTS, Blend, Excitation
 from ctxtts.model import Model
 from ctxtts.parallel import Workers
+from ctxtts.pipeline.batches import Batch, FrameStore, Utterance
 from ctxtts.pipeline.blending import Blender
-from ctxtts.pipeline.corpus import Batch, Corpus, Utterance
+from ctxtts.pipeline.corpus import Corpus
 from ctxtts.pipeline.dsm_features import write_weights
 from ctxtts.pipeline.excitations import excitation_of, not_under
 from ctxtts.pipeline.expectation import record_failures
@@ -80,7 +81,7 @@ def occupancies(model: Model, corpus: Corpus, config: Config, workers: Workers) 
     blender = Blender(model, corpus.contexts, model.tables(corpus.contexts))
 
     def work(own: Utterance) -> Blend | None:
-        return blender.states(corpus.frames_for(model, Batch.of([own]))[0], own.contexts)
+        return blender.states(corpus.reader(model).of_utterance(own), own.contexts)
 
     found = dict(zip(corpus.ids, workers.map(work, corpus.utterances, "aligning"), strict=True))
     record_failures(corpus.tally, corpus.ids, [name for name, own in found.items() if own is None], config.training)
@@ -100,7 +101,7 @@ def weigh(model: Model, corpus: Corpus, states: Occupancies, folder: ParameterFo
 
 def _over(corpus: Corpus, features: ParameterFolder) -> Corpus:
     twin = copy.copy(corpus)
-    twin.features = features
+    twin.frames = FrameStore(features)
     return twin
 
 

@@ -3,9 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -16,10 +14,10 @@ from ctxtts.formats.label_sources import LabelSource
 from ctxtts.formats.labels import Labels
 from ctxtts.formats.parameter_folder import ParameterFolder
 from ctxtts.formats.speakers import SpeakerRule
-from ctxtts.hsmm.transforms import transform_frames
 from ctxtts.methods.base import Samples
 from ctxtts.model import Model
-from ctxtts.pipeline.feature_sources import FeatureSource, observations_of
+from ctxtts.pipeline.batches import UNNAMED, Batch, FrameReader, FrameStore, Utterance, in_runs
+from ctxtts.pipeline.feature_sources import FeatureSource
 from ctxtts.pipeline.selection import Tally, for_each, paired
 from ctxtts.settings import Config
 from ctxtts.streams import FeatureSpec
@@ -32,36 +30,8 @@ OVERRUN_SECONDS = 0.05
 SHORTFALL_SECONDS, SHORTFALL_SHARE = 0.5, 0.2
 """Labels may end before their audio by the larger of these."""
 
-UNNAMED = "(unnamed)"
 _RARE_PHONE = 3
 _BATCH_FRAMES = 4000
-
-
-@dataclass(frozen=True)
-class Utterance:
-    """`contexts` are the numbers of its labels in the corpus's set of contexts."""
-
-    id: str
-    labels: Labels
-    contexts: np.ndarray
-    frame_count: int
-    speaker: str = UNNAMED
-
-
-@dataclass(frozen=True)
-class Batch:
-    """Utterances end to end. `spans` [n, 4] has each one's first and end frame, and first and end phone."""
-
-    utterances: Sequence[Utterance]
-    contexts: np.ndarray
-    spans: np.ndarray
-
-    @classmethod
-    def of(cls, utterances: Sequence[Utterance]) -> "Batch":
-        sizes = np.array([(utterance.frame_count, len(utterance.contexts)) for utterance in utterances])
-        ends = np.cumsum(sizes, axis=0)
-        spans = np.stack([ends - sizes, ends], axis=-1).reshape(-1, 4)
-        return cls(utterances, np.concatenate([utterance.contexts for utterance in utterances]), spans)
 
 
 class Corpus:
@@ -77,7 +47,7 @@ class Corpus:
         speakers: Mapping[str, str] | None = None,
     ) -> None:
         speakers = speakers or (features.speakers if isinstance(features, ParameterFolder) else {})
-        self.features, self.tally = features, tally
+        self.frames, self.tally = FrameStore(features), tally
         self.contexts = contexts or Contexts(name for own in labels.values() for name in own.names)
         self.utterances = [
             Utterance(name, own, self.contexts.numbers(own.names), frame_counts[name], speakers.get(name, UNNAMED))
@@ -86,15 +56,18 @@ class Corpus:
         self.speakers = tuple(sorted({utterance.speaker for utterance in self.utterances}))
 
     @property
+    def features(self) -> FeatureSource:
+        return self.frames.features
+
+    @property
     def ids(self) -> list[str]:
         return [utterance.id for utterance in self.utterances]
 
     @cached_property
     def batches(self) -> list[Batch]:
         """The utterances in order, in units of work that do not depend on the number of jobs."""
-        groups = np.cumsum([utterance.frame_count for utterance in self.utterances]) // _BATCH_FRAMES
-        edges = [0, *(np.flatnonzero(np.diff(groups)) + 1), len(groups)]
-        return [Batch.of(self.utterances[start:stop]) for start, stop in pairwise(edges)]
+        lengths = [utterance.frame_count for utterance in self.utterances]
+        return [Batch.of(run) for run in in_runs(self.utterances, lengths, _BATCH_FRAMES)]
 
     @cached_property
     def samples(self) -> tuple[Samples, np.ndarray]:
@@ -106,22 +79,8 @@ class Corpus:
         speakers = np.searchsorted(self.speakers, [utterance.speaker for utterance in self.utterances])
         return Samples(contexts, utterances, speakers[utterances], self.speakers), of_phones
 
-    def observations(self, batch: Batch) -> np.ndarray:
-        frames = observations_of(self.features, [utterance.id for utterance in batch.utterances])
-        if len(frames) != batch.spans[-1, 1]:
-            raise FileError(self.features.path, "changed while it was being read. Run the command again.")
-        return frames
-
-    def frames_for(self, model: Model, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
-        """The observations through the model's transforms of their speakers, and each utterance's log Jacobian."""
-        frames, streams = self.observations(batch), model.spec.observed
-        jacobians = [
-            transform_frames(frames[start:stop], streams, own)
-            if (own := model.speakers.get(utterance.speaker))
-            else 0.0
-            for utterance, (start, stop) in zip(batch.utterances, batch.spans[:, :2].tolist(), strict=True)
-        ]
-        return frames, np.array(jacobians)
+    def reader(self, model: Model) -> FrameReader:
+        return FrameReader(self.frames, model.spec.observed, model.speakers)
 
     def warn_of_rare_phones(self) -> None:
         phones = self.contexts.phones

@@ -177,7 +177,7 @@ def extract(
         if jobs:  # Load the kernels and libraries once, for the workers to inherit.
             _warm_up(found.spec, jobs[0][2], settings, bool(sides))
         with threadpool_limits(1):  # BLAS rounds differently on more threads.
-            for done, noticed in enumerate(workers.map(work, jobs, "extracting", processes=True)):
+            for done, noticed in enumerate(workers.map(work, jobs, "extracting", processes=True, remote=True)):
                 folder.utterances[jobs[done][0]] = {"source": stamps[jobs[done][0]], **noticed}
                 if (done + 1) % _MANIFEST_EVERY == 0:
                     folder.save_manifest()

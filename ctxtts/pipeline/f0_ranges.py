@@ -47,7 +47,8 @@ def _measured(
     speaker: str, paths: list[Path], spec: FeatureSpec, settings: AnalysisSettings, workers: Workers
 ) -> F0Range:
     sample = [paths[place] for place in np.linspace(0, len(paths) - 1, min(len(paths), _FILES), dtype=int)]
-    found = speaker_range(workers.map(partial(_wide_contour, spec, settings.channel), sample, processes=True))
+    work = partial(_wide_contour, spec, settings.channel)
+    found = speaker_range(workers.map(work, sample, processes=True, remote=True))
     log.info("F0 range%s: %g to %g Hz, from %d recordings", speaker and f" of {speaker}", *found, len(sample))
     return found
 

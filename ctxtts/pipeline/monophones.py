@@ -18,7 +18,8 @@ from ctxtts.methods.base import Predictor
 from ctxtts.methods.lookup import Lookup
 from ctxtts.model import Model
 from ctxtts.parallel import Workers
-from ctxtts.pipeline.corpus import Batch, Corpus
+from ctxtts.pipeline.batches import Batch
+from ctxtts.pipeline.corpus import Corpus
 from ctxtts.pipeline.excitations import excitation_of
 from ctxtts.pipeline.expectation import Expect, Pass, as_tied, network_of, run_pass
 from ctxtts.pipeline.speaker_training import with_speakers
@@ -96,11 +97,11 @@ def _loosened(model: Model) -> Model:
 
 def _evenly(model: Model, spans_of: Callable[[Batch], np.ndarray]) -> Expect:
     """The frames up to the end of each span, shared evenly among its states."""
-    edges = part_edges([(stream.width, stream.parts) for stream in model.spec.observed])
+    edges, states = part_edges([(stream.width, stream.parts) for stream in model.spec.observed]), model.states
 
     def expect(batch: Batch, frames: np.ndarray) -> Expectation:
         spans = spans_of(batch)
-        places = np.arange(len(batch.contexts) * model.states + 1) / model.states
+        places = np.arange(len(batch.contexts) * states + 1) / states
         ends = np.interp(places, np.r_[0, spans[:, 3]], np.r_[0, spans[:, 1]])
         return passes.expect_on_path(frames, np.diff(np.rint(ends)), edges)
 

@@ -22,7 +22,7 @@ from ctxtts.pipeline.monophones import flat_start
 from ctxtts.pipeline.rough_alignment import RoughAligner
 from ctxtts.pipeline.selection import Tally, for_each
 from ctxtts.pipeline.training import reestimate, report_iteration
-from ctxtts.settings import Config
+from ctxtts.settings import Config, TextSettings
 
 log = logging.getLogger(__name__)
 
@@ -105,23 +105,26 @@ class _Finder:
 
     def find(self, model: Model) -> dict[str, tuple[Reading, np.ndarray]]:
         """The readings with the pauses that were heard, and the frames of each phone and silence."""
-        work = partial(self._find_one, RoughAligner(model))
-        found = self.workers.map(work, list(self.readings), "finding pauses")
+        work = partial(_with_heard_pauses, RoughAligner(model), self.features, self.config.text)
+        found = self.workers.map(work, list(self.readings.items()), "finding pauses", remote=True)
         return {name: own for name, own in zip(self.readings, found, strict=True) if own}
 
-    def _find_one(self, aligner: RoughAligner, name: str) -> tuple[Reading, np.ndarray] | None:
-        words, settings = self.readings[name].words, self.config.text
-        phones, places, costs = [PAUSE], {}, {}
-        for number, word in enumerate(words):
-            if word.syllables and len(phones) > 1:
-                places[number - 1], costs[len(phones)] = (
-                    len(phones),
-                    settings.pause_cost * (not words[number - 1].pause),
-                )
-                phones.append(PAUSE)
-            phones += word.phones
-        shortest = round(settings.shortest_pause_ms / 1000 / self.features.spec.frame_seconds)
-        if not (found := aligner.align(observations_of(self.features, [name]), [*phones, PAUSE], costs, shortest)):
-            return None
-        heard = (replace(own, pause=at in places and bool(found.frames[places[at]])) for at, own in enumerate(words))
-        return Reading(tuple(heard)), found.frames[found.frames > 0]
+
+def _with_heard_pauses(
+    aligner: RoughAligner, features: FeatureSource, settings: TextSettings, job: tuple[str, Reading]
+) -> tuple[Reading, np.ndarray] | None:
+    name, words = job[0], job[1].words
+    phones, places, costs = [PAUSE], {}, {}
+    for number, word in enumerate(words):
+        if word.syllables and len(phones) > 1:
+            places[number - 1], costs[len(phones)] = (
+                len(phones),
+                settings.pause_cost * (not words[number - 1].pause),
+            )
+            phones.append(PAUSE)
+        phones += word.phones
+    shortest = round(settings.shortest_pause_ms / 1000 / features.spec.frame_seconds)
+    if not (found := aligner.align(observations_of(features, [name]), [*phones, PAUSE], costs, shortest)):
+        return None
+    heard = (replace(own, pause=at in places and bool(found.frames[places[at]])) for at, own in enumerate(words))
+    return Reading(tuple(heard)), found.frames[found.frames > 0]

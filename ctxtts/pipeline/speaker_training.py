@@ -10,7 +10,8 @@ from ctxtts.methods.adaptation.regression import Prior, Sums, most_probable, spr
 from ctxtts.model import Model
 from ctxtts.parallel import Workers
 from ctxtts.pipeline.alignment import aligner, rows_on_path
-from ctxtts.pipeline.corpus import Batch, Corpus, Utterance
+from ctxtts.pipeline.batches import Batch, Utterance
+from ctxtts.pipeline.corpus import Corpus
 from ctxtts.settings import TrainingSettings
 from ctxtts.streams import PRESENT_ABOVE, Stream
 
@@ -52,7 +53,7 @@ def with_renewed_transforms(model: Model, corpus: Corpus, settings: TrainingSett
         paths = [(own, path) for own in _sample(corpus, speaker) if (path := durations_of(own)) is not None]
         if not paths:
             return known
-        columns = transforms.columns_of(corpus.observations(Batch.of([own for own, _ in paths])), streams)
+        columns = transforms.columns_of(corpus.frames.read(Batch.of([own for own, _ in paths])), streams)
         for stream in streams:
             name, table = stream.name, tables[stream.name]
             sums = Sums.of(stream, columns[name], rows_on_path(table, paths), table.gaussians, True).take(0)

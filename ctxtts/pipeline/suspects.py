@@ -10,7 +10,8 @@ import numpy as np
 from ctxtts.context.numeric import QuestionSet
 from ctxtts.model import Model
 from ctxtts.parallel import Workers
-from ctxtts.pipeline.corpus import Batch, Corpus, Utterance
+from ctxtts.pipeline.batches import Utterance
+from ctxtts.pipeline.corpus import Corpus
 from ctxtts.pipeline.rough_alignment import RoughAligner
 
 log = logging.getLogger(__name__)
@@ -29,14 +30,14 @@ class Suspect(NamedTuple):
 
 def ranked(monophones: Model, corpus: Corpus, workers: Workers) -> list[Suspect]:
     """The worst first. An utterance that is too long to search is not among them."""
-    aligner, phones = RoughAligner(monophones), corpus.contexts.phones
+    aligner, phones, reader = RoughAligner(monophones), corpus.contexts.phones, corpus.reader(monophones)
 
     def misfit(utterance: Utterance) -> float | None:
         own = [phones[context] for context in utterance.contexts.tolist()]
-        found = aligner.align(corpus.frames_for(monophones, Batch.of([utterance]))[0], own, {})
+        found = aligner.align(reader.of_utterance(utterance), own, {})
         return found.misfit if found else None
 
-    found = zip(corpus.utterances, workers.map(misfit, corpus.utterances, "checking"), strict=True)
+    found = zip(corpus.utterances, workers.map(misfit, corpus.utterances, "checking", remote=True), strict=True)
     by_speaker: dict[str, dict[str, float]] = {}
     for utterance, own in found:
         if own is not None:

@@ -68,7 +68,7 @@ def grown(task: Task, evidence: Evidence, start: Start, size: Size, method: str)
         return Splits.of(search.splits)
 
     jobs = [(state, left) for state in evidence.states for left in left_out]
-    found = iter(list(task.workers.map(grow_one, jobs, f"growing {evidence.name}")))
+    found = iter(list(task.workers.map(grow_one, jobs, f"growing {evidence.name}", remote=True)))
     splits = [[next(found) for _ in left_out] for _ in evidence.states]
     if full := [evidence.title(state) for state, own in enumerate(splits) if len(own[0]) > size.most]:
         log.warning(
@@ -118,7 +118,7 @@ def _paths(task: Task, evidence: Evidence, start: Start, most: int) -> list[list
         return _Path(np.array(errors), basis.counts)
 
     jobs = [(state, held) for state in evidence.states for held in task.folds]
-    found = iter(list(task.workers.map(follow, jobs, f"cross-validating {evidence.name}")))
+    found = iter(list(task.workers.map(follow, jobs, f"cross-validating {evidence.name}", remote=True)))
     return [[next(found) for _ in task.folds] for _ in evidence.states]
 
 
