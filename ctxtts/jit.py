@@ -27,6 +27,10 @@ class _QuickCache(FunctionCache):
         except Exception:  # These are numba's internals: if they change, take its own slow way.
             return super().load_overload(signature, context)
 
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):  # A full disk only costs compiling again.
+            super().save_overload(signature, compiled)
+
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         """numba watches only the kernel's own file, but the kernels that it imports are compiled into it."""
         modules, files = [self._py_func.__globals__], set()

@@ -1,6 +1,7 @@
 """Jobs on a dask.distributed cluster. They are the local jobs, and come back in the same order."""
 
 import io
+import json
 import logging
 import pickle
 import threading
@@ -46,15 +47,15 @@ def connected(address: str) -> Iterator["Cluster"]:
         raise CtxttsError("--scheduler needs dask. Install it with: pip install 'dask[distributed]'") from None
     for name in ("distributed", "tornado"):  # What matters to the user is said once, by us.
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
-    where = {"scheduler_file" if Path(address).is_file() else "address": address}
     with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
         try:
-            client = Client(**where, timeout=CONNECT_SECONDS, set_as_default=False)
+            stated = json.loads(Path(address).read_bytes())["address"] if Path(address).is_file() else address
+            client = Client(str(stated) or "none://", timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, KeyError, TypeError):
             advice = "Start `dask scheduler`, and give the tcp://HOST:PORT that it prints, or its --scheduler-file."
             raise CtxttsError(f"no scheduler answers at {address}. {advice}") from None
         with client:
-            yield Cluster(client, address)
+            yield Cluster(client, stated)
 
 
 class Cluster:
@@ -98,13 +99,10 @@ class Cluster:
             yield from self._result(pending.popleft())
 
     def _result(self, future: Any) -> list[Any]:
-        from distributed import wait
-
         warned = False
         while True:
             try:
-                wait(future, timeout=_PATIENCE_SECONDS)
-                return future.result()
+                return future.result(timeout=_PATIENCE_SECONDS)
             except TimeoutError:
                 if future.done():
                     return future.result()

@@ -1,5 +1,6 @@
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -50,6 +51,24 @@ def festival():
     if subprocess.run([path, "--batch", "(voice_cmu_us_slt_arctic_hts)"], capture_output=True).returncode:
         pytest.skip("needs Festival's voice cmu_us_slt_arctic_hts")
     return path
+
+
+def started(*arguments, prefix=(), **options):
+    """A ctxtts command as a process of its own, in a group of its own."""
+    command = [*prefix, sys.executable, "-m", "ctxtts", *map(str, arguments)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen(command, start_new_session=True, **pipes, **options)
+
+
+def only_error(process, status=1):
+    """The one message with which such a process must end."""
+    errors = process.communicate(timeout=300)[1]
+    assert (process.returncode, errors.count("error: "), "Traceback" in errors) == (status, 1, False), errors
+    return errors[errors.index("error: ") :]
+
+
+def contents(folder):
+    return {str(file.relative_to(folder)): file.read_bytes() for file in folder.rglob("*") if file.is_file()}
 
 
 def demo_texts(count=None):

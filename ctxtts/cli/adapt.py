@@ -15,6 +15,7 @@ from ctxtts.cli import options
 @options.f0_range
 @options.channel
 @options.ignore_times
+@options.overwrite
 @options.stage
 def command(
     stage: options.Stage,
@@ -25,6 +26,7 @@ def command(
     labels: Path | None,
     features: Path | None,
     out: Path,
+    overwrite: bool,
 ) -> None:
     """Make a voice sound like another speaker, from a few of their sentences.
 
@@ -43,7 +45,7 @@ def command(
 
     if bool(wav) == bool(features) or bool(text) == bool(labels) or (features and text):
         raise click.UsageError("Give --wav with --text or --labels, or else --features with --labels.")
-    refuse_same_model(file := model_output(out), model.path)
+    refuse_same_model(file := model_output(out, overwrite), model.path)
     voice = model.load(stage.config, features)
     if wav:
         labeller = labeller_of(stage.config.text, lexicon) or Labeller.of_voice(voice)

@@ -18,6 +18,7 @@ from ctxtts.cli import options
     default=["lab"],
     help="HTS labels or Praat TextGrids; give it twice for both. [default: lab]",
 )
+@options.overwrite
 @options.scheduler
 @options.stage
 def command(
@@ -28,6 +29,7 @@ def command(
     out: Path,
     level: str,
     formats: tuple[str, ...],
+    overwrite: bool,
 ) -> None:
     """Find when each state or phone is spoken.
 
@@ -44,5 +46,5 @@ def command(
         refuse_same_folder(out, labels, "input labels")
     voice = model.load(stage.config, features)
     corpus = stage.corpus(features, labels, voice)
-    align(voice, corpus, out, stage.config.training, stage.workers, level, formats)
+    align(voice, corpus, out, stage.config.training, stage.workers, level, formats, overwrite)
     click.echo(corpus.tally)

@@ -16,6 +16,7 @@ from ctxtts.cli import options
 @options.ignore_times
 @options.iterations
 @options.normalising
+@options.overwrite
 @options.scheduler
 @options.stage
 def command(
@@ -28,6 +29,7 @@ def command(
     method: str | None,
     gv_questions: Path | None,
     out: Path,
+    overwrite: bool,
 ) -> None:
     """Build a voice from recordings, with text or labels. Run it again to resume.
 
@@ -43,5 +45,5 @@ def command(
 
     labeller = labeller_of(stage.config.text, lexicon)
     sources = Sources(wav, labels, questions, stage.ids, gv_questions, text, labeller, stage.speakers)
-    model, tally = build(sources, out, stage.config, stage.workers, method)
+    model, tally = build(sources, out, stage.config, stage.workers, method, overwrite)
     click.echo(f"voice: {out} ({model.summary})\n{tally}")

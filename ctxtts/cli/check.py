@@ -15,6 +15,7 @@ from ctxtts.cli import options
 @click.option("--top", type=click.IntRange(0), default=12, show_default=True, help="How many suspects to list.")
 @options.analysis
 @options.ignore_times
+@options.overwrite
 @options.scheduler
 @options.stage
 def command(
@@ -26,6 +27,7 @@ def command(
     questions: Path | None,
     out: Path | None,
     top: int,
+    overwrite: bool,
 ) -> None:
     """Look for faults in a corpus, and rank the texts that may not match their audio.
 
@@ -44,7 +46,7 @@ def command(
     labeller = labeller_of(stage.config.text, lexicon)
     sources = Sources(wav, labels, questions, stage.ids, None, text, labeller, stage.speakers)
     with tempfile.TemporaryDirectory() as scratch:
-        report = check(sources, out or Path(scratch), stage.config, stage.workers)
+        report = check(sources, out or Path(scratch), stage.config, stage.workers, overwrite)
     click.echo(f"{report.tally}; {report.seconds / 60:.1f} minutes of audio")
     if report.suspects[:top]:
         click.echo(f"most suspect (a score over {SUSPECT_SCORE:g} is worth a listen):")

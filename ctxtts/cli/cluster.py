@@ -18,6 +18,7 @@ from ctxtts.cli import options
 )
 @options.path("--curves", "FILE", "Plot the learning curves, as .png, .svg or .pdf.", required=False)
 @options.path("--out", "MODEL", "Where to write the model.")
+@options.overwrite
 @options.scheduler
 @options.stage
 def command(
@@ -31,6 +32,7 @@ def command(
     streams: tuple[str, ...],
     curves: Path | None,
     out: Path,
+    overwrite: bool,
 ) -> None:
     """Tie contexts together, so that the model can answer unseen ones.
 
@@ -51,8 +53,8 @@ def command(
     if method is not None:
         find_method(method)
     if curves:
-        picture_kind(curves)
-    file, start = model_output(out), model.load(stage.config, features)
+        picture_kind(curves, overwrite)
+    file, start = model_output(out, overwrite), model.load(stage.config, features)
     plan = planned(start.streams, stage.config, method, " ".join(streams).replace(",", " ").split())
     corpus = stage.corpus(features, labels, start)
     asked = load_questions(questions, corpus.contexts)

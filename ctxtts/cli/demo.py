@@ -7,8 +7,9 @@ from ctxtts.cli import options
 
 @click.command("demo")
 @click.option("--out", type=options.PATH, metavar="DIR", default="ctxtts-demo", show_default=True)
+@options.overwrite
 @options.stage
-def command(stage: options.Stage, out: Path) -> None:
+def command(stage: options.Stage, out: Path, overwrite: bool) -> None:
     """Train a voice on the bundled synthetic corpus, and make it speak.
 
     The first run also compiles the numeric kernels, which takes about a minute.
@@ -19,7 +20,7 @@ def command(stage: options.Stage, out: Path) -> None:
     """
     from ctxtts.pipeline.demo import run_demo
 
-    spoken, tally = run_demo(out, stage.ids, stage.config, stage.workers)
+    spoken, tally = run_demo(out, stage.ids, stage.config, stage.workers, overwrite)
     click.echo(f"{tally}\nListen to these sentences, which the voice was not trained on:")
     for file, sentence in spoken.items():
         click.echo(f"  {file}  {sentence}")

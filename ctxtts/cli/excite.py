@@ -38,7 +38,7 @@ def command(
     from ctxtts.pipeline.clustering import load_questions
     from ctxtts.pipeline.model_sources import model_output
 
-    file, start = model_output(out), model.load(stage.config, features)
+    file, start = model_output(out, overwrite), model.load(stage.config, features)
     corpus = stage.corpus(features, labels, start)
     asked = load_questions(questions, corpus.contexts)
     write_model(file, excite(start, corpus, asked, out_features, stage.config, stage.workers, overwrite))

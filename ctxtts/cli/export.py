@@ -72,7 +72,7 @@ def command(
         names = [name for own in read_all_labels(labels, stage.ids).values() for name in own.names] if labels else []
         if kind == "htsvoice":
             voice = voice if low_pass is None else export.with_low_pass(voice, low_pass)
-            export.export_htsvoice(voice, out, stage.config.export, stage.workers, names)
+            export.export_htsvoice(voice, out, stage.config.export, stage.workers, names, overwrite)
         else:
             export.export_mmf(voice, out, names, not text, overwrite, stage.config.export, stage.workers)
     else:

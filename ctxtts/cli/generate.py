@@ -46,12 +46,13 @@ def command(
         raise click.UsageError("--textgrid needs --write-commands.")
     from ctxtts.pipeline.command_exchange import Exchange
     from ctxtts.pipeline.generation import generate, read_all_labels
+    from ctxtts.pipeline.vocoding import claimed_sounds, vocode
 
     voice, wanted = model.load(stage.config), read_all_labels(labels, stage.ids)
+    if wav:
+        claimed_sounds(wav, wanted, overwrite)
     exchange = Exchange(commands, write_commands, textgrid)
     folder = generate(voice, wanted, out, stage.config.generation, stage.workers, durations, overwrite, exchange)
     if wav:
-        from ctxtts.pipeline.vocoding import vocode
-
-        vocode(folder, list(wanted), wav, stage.config.vocoder, stage.workers)
+        vocode(folder, list(wanted), wav, stage.config.vocoder, stage.workers, overwrite)
     click.echo(f"generated {len(wanted)} utterances in {wav or out}")

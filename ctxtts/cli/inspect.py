@@ -13,6 +13,7 @@ from ctxtts.cli import options
 @click.option("--label", metavar="CONTEXT", help="Show the path that this label takes. Put it in quotes.")
 @options.path("--draw", "FILE", "Draw a tree, as .png, .svg or .pdf. [default: lf0's middle state]", required=False)
 @click.option("--splits", type=click.IntRange(1, 200), default=25, show_default=True, help="How many to draw.")
+@options.overwrite
 @options.stage
 def command(
     stage: options.Stage,
@@ -23,6 +24,7 @@ def command(
     label: str | None,
     draw: Path | None,
     splits: int,
+    overwrite: bool,
 ) -> None:
     """Show a model's methods, sizes, questions and speakers.
 
@@ -33,8 +35,10 @@ def command(
       ctxtts inspect --model voice --stream mgc --state 4 --draw tree.svg
     """
     from ctxtts.pipeline.inspection import chosen_streams, context_of, outline_to_draw, overview, paths
-    from ctxtts.pipeline.outputs import write_tree
+    from ctxtts.pipeline.outputs import picture_kind, write_tree
 
+    if draw:
+        picture_kind(draw, overwrite)
     voice = model.load(stage.config)
     streams = chosen_streams(voice, stream)
     lines = list(overview(voice, streams, top) if label is None else paths(voice, streams, state, context_of(label)))

@@ -16,8 +16,9 @@ from ctxtts.cli import options
     help="Once for each voice. The weights are scaled to sum to 1.",
 )
 @options.path("--out", "MODEL", "Where to write the model.")
+@options.overwrite
 @options.stage
-def command(stage: options.Stage, voices: tuple[tuple[Path, float], ...], out: Path) -> None:
+def command(stage: options.Stage, voices: tuple[tuple[Path, float], ...], out: Path, overwrite: bool) -> None:
     """Mix voices that share their trees, such as those adapted from one voice.
 
     \b
@@ -30,6 +31,6 @@ def command(stage: options.Stage, voices: tuple[tuple[Path, float], ...], out: P
 
     if len(voices) < 2:
         raise click.UsageError("Give --voice at least twice.")
-    file, loaded = model_output(out), [(path, load_model(path, stage.config)) for path, _ in voices]
+    file, loaded = model_output(out, overwrite), [(path, load_model(path, stage.config)) for path, _ in voices]
     write_model(file, interpolate(loaded, [weight for _, weight in voices]))
     click.echo(f"voice: {out}")

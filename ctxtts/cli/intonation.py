@@ -43,7 +43,10 @@ def command(
     from ctxtts.pipeline.intonation_analysis import analysed
     from ctxtts.pipeline.outputs import picture_kind
 
-    kind, intonation = picture_kind(plot) if plot else "", model.load(stage.config).intonation if model else None
+    kind, intonation = (
+        picture_kind(plot, overwrite) if plot else "",
+        model.load(stage.config).intonation if model else None,
+    )
     if model and not intonation:
         raise FileError(model.path, "has no Fujisaki intonation to lend. Leave --model out.")
     found = analysed(wav, read_labels(labels) if labels else None, intonation, stage.config)

@@ -10,8 +10,11 @@ from ctxtts.cli import options
 @options.front_end
 @options.path("--features", "DIR", "Those of the recordings: find the times and the pauses too.", required=False)
 @options.path("--out", "DIR", "Where to write ID.lab and questions.hed.")
+@options.overwrite
 @options.stage
-def command(stage: options.Stage, text: Path, lexicon: Path | None, features: Path | None, out: Path) -> None:
+def command(
+    stage: options.Stage, text: Path, lexicon: Path | None, features: Path | None, out: Path, overwrite: bool
+) -> None:
     """Turn text into full-context labels, with their questions.
 
     \b
@@ -24,4 +27,4 @@ def command(stage: options.Stage, text: Path, lexicon: Path | None, features: Pa
 
     transcript = Transcript.of(text, labeller_of(stage.config.text, lexicon))
     source = open_features(features, stage.config) if features else None
-    click.echo(f"labels: {out}\n{label(transcript, stage.ids, source, out, stage.config, stage.workers)}")
+    click.echo(f"labels: {out}\n{label(transcript, stage.ids, source, out, stage.config, stage.workers, overwrite)}")

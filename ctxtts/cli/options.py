@@ -139,7 +139,7 @@ speakers = click.option(
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Work on this dask cluster; see docs/scale.md.")
 labels = path("--labels", "PATH", "HTS labels: a folder of ID.lab, one file, or a master label file.")
 names = click.option("--name", "names", multiple=True, help="For each system in turn. [default: that of its path]")
-overwrite = click.option("--overwrite", is_flag=True, help="Replace what other settings or tools left in --out.")
+overwrite = click.option("--overwrite", is_flag=True, help="Replace files that other tools or settings made.")
 ignore_times = setting(
     "--ignore-times",
     "training.start",

@@ -1,15 +1,16 @@
 """Results go to standard output; warnings and errors go to standard error, without a traceback."""
 
 import logging
+import os
+import signal
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import click
 
 from ctxtts.errors import CtxttsError
-
-INTERRUPTED = 130
 
 
 class _Console(logging.Handler):
@@ -25,7 +26,8 @@ def reported() -> Iterator[None]:
     logger.setLevel(logging.INFO)
     logger.addHandler(console)
     try:
-        yield
+        with _stoppable():
+            yield
     except CtxttsError as error:
         _fail(str(error))
     except BrokenPipeError:
@@ -34,10 +36,39 @@ def reported() -> Iterator[None]:
         _fail(f"{error.filename}: {error.strerror}." if error.filename else f"{error}.")
     except MemoryError:
         _fail("out of memory. Try fewer --jobs, shorter utterances or a smaller --list.")
-    except KeyboardInterrupt:
-        _fail("interrupted. Finished files are whole, and `build` and `extract` resume.", INTERRUPTED)
     finally:
         logger.removeHandler(console)
+
+
+@contextmanager
+def _stoppable() -> Iterator[None]:
+    """Ctrl-C, or a batch system's SIGTERM, unwinds the work. Compiled code may turn that into any other error."""
+    received: list[int] = []
+
+    def stop(number: int, _: object) -> None:
+        received.append(number)
+        raise KeyboardInterrupt
+
+    def quietly(lost: "sys.UnraisableHookArgs") -> None:
+        if not received:
+            usual_hook(lost)
+        elif isinstance(lost.exc_value, KeyboardInterrupt):  # It struck a finaliser or a callback: strike again.
+            threading.Timer(0.02, os.kill, (os.getpid(), received[0])).start()
+
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    usual = {own: signal.signal(own, stop) for own in numbers if signal.getsignal(own) != signal.SIG_IGN}
+    usual_hook, sys.unraisablehook = sys.unraisablehook, quietly
+    try:
+        yield
+    except BaseException as error:
+        if not received and not isinstance(error, KeyboardInterrupt):
+            raise
+        status = 128 + (received[0] if received else signal.SIGINT)
+        _fail("interrupted. Finished files are whole, and `build` and `extract` resume.", status)
+    finally:
+        sys.unraisablehook = usual_hook
+        for number, handler in usual.items():
+            signal.signal(number, handler)
 
 
 def _fail(message: str, status: int = 1) -> None:

@@ -16,6 +16,7 @@ from ctxtts.cli import options
 @options.delivery
 @options.postfilter
 @options.front_end
+@options.overwrite
 @options.stage
 def command(
     stage: options.Stage,
@@ -24,6 +25,7 @@ def command(
     text: Path | None,
     lexicon: Path | None,
     out: Path,
+    overwrite: bool,
 ) -> None:
     """Speak text, with the front end that the voice was built with.
 
@@ -53,5 +55,5 @@ def command(
             content = read_prose([text], limit, settings)[0]
         else:
             content = decoded({Path("standard input"): read_stream(sys.stdin.buffer, limit)}, settings)[0]
-    count, seconds = say(voice, labeller, content, out, stage.config, stage.workers)
+    count, seconds = say(voice, labeller, content, out, stage.config, stage.workers, overwrite)
     click.echo(f"{out}: {count} {'sentence' if count == 1 else 'sentences'}, {seconds:.1f} s")

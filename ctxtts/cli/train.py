@@ -11,9 +11,12 @@ from ctxtts.cli import options
 @options.path("--out", "MODEL", "Where to write the model.")
 @options.iterations
 @options.normalising
+@options.overwrite
 @options.scheduler
 @options.stage
-def command(stage: options.Stage, features: Path, labels: Path, model: options.ModelFiles | None, out: Path) -> None:
+def command(
+    stage: options.Stage, features: Path, labels: Path, model: options.ModelFiles | None, out: Path, overwrite: bool
+) -> None:
     """Train monophones, or with --model re-estimate a model of any method.
 
     \b
@@ -26,7 +29,7 @@ def command(stage: options.Stage, features: Path, labels: Path, model: options.M
     from ctxtts.pipeline.monophones import initial_monophones
     from ctxtts.pipeline.training import train
 
-    file = model_output(out)
+    file = model_output(out, overwrite)
     start = model.load(stage.config, features) if model else None
     corpus = stage.corpus(features, labels, start)
     start = start or initial_monophones(corpus, stage.config, stage.workers)

@@ -12,8 +12,9 @@ from ctxtts.cli import options
 @options.setting(
     "--used-weights", "vocoder.used_weights", type=int, metavar="N", help="Only the first of the DSM weights."
 )
+@options.overwrite
 @options.stage
-def command(stage: options.Stage, params: Path, out: Path) -> None:
+def command(stage: options.Stage, params: Path, out: Path, overwrite: bool) -> None:
     """Turn parameters into audio, with the vocoder that they were made for.
 
     \b
@@ -23,5 +24,5 @@ def command(stage: options.Stage, params: Path, out: Path) -> None:
     from ctxtts.pipeline.feature_sources import open_features
     from ctxtts.pipeline.vocoding import vocode
 
-    files = vocode(open_features(params, stage.config), stage.ids, out, stage.config.vocoder, stage.workers)
+    files = vocode(open_features(params, stage.config), stage.ids, out, stage.config.vocoder, stage.workers, overwrite)
     click.echo(f"wrote {len(files)} files to {out}")

@@ -7,6 +7,9 @@ import numpy as np
 
 from ctxtts.context.questions import Question
 
+MAX_DEPTH = 10_000
+"""Trees of speech are under a few hundred questions deep."""
+
 
 @dataclass(frozen=True)
 class Tree:
@@ -55,13 +58,19 @@ class Tree:
         return Tree(nodes)
 
     def check(self, question_count: int) -> None:
-        """Raise ValueError unless every walk ends at a leaf."""
+        """Raise ValueError unless every walk ends at a leaf, and soon."""
         if self.nodes.ndim != 2 or self.nodes.shape[1] != 3 or self.nodes.dtype.kind != "i":
             raise ValueError("a tree's table of nodes has the wrong shape")
         questions, children = self.nodes[:, 0], self.nodes[:, 1:]
         later = (children > np.arange(len(children))[:, None]) & (children < len(children))
         if not ((children < 0) | later).all() or not ((questions >= 0) & (questions < question_count)).all():
             raise ValueError("a tree points to a node or a question that it does not have")
+        level = np.arange(min(len(children), 1))
+        for _ in range(MAX_DEPTH):
+            below = children[level]
+            if not len(level := np.unique(below[below >= 0])):
+                return
+        raise ValueError(f"a tree is over the limit of {MAX_DEPTH} questions deep")
 
 
 def bisecting_tree(patterns: Sequence[tuple[str, ...]]) -> tuple[tuple[Question, ...], Tree]:

@@ -1,7 +1,8 @@
 """Audio files. Samples are held at 16-bit scale whatever the file's own, since SPTK expects that."""
 
+import os
 import re
-import wave
+import struct
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,13 +10,17 @@ from pathlib import Path
 import numpy as np
 
 from ctxtts.errors import FileError
-from ctxtts.formats.files import atomic_output, files_by_id
+from ctxtts.formats.files import atomic_output, composed, files_by_id
+from ctxtts.formats.ownership import SOUND
 from ctxtts.formats.speaker_folders import Owned, by_speaker
 
 FULL_SCALE = 32768.0
+MAX_SECONDS = 4 * 3600
 _SUFFIXES = "wav wave flac ogg oga opus mp3 aif aiff aifc au snd caf w64 rf64 sph nist voc sf"
 AUDIO_SUFFIXES = frozenset(f".{suffix}" for suffix in _SUFFIXES.split())
 _MOST_WAV_SAMPLES = 2**31 - 64
+_WAV_HEADER = struct.Struct("<4sI8sIHHIIHH4sI")
+_BLOCK_VALUES = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,7 @@ def audio_by_speaker(folder: Path) -> Owned[Path]:
 
 def recording_id(written: str) -> str:
     """An id from what people write for one: perhaps a path, with quotes and an extension."""
-    name = re.split(r"[/\\]", written.strip().strip('"'))[-1]
+    name = re.split(r"[/\\]", composed(written).strip().strip('"'))[-1]
     stem, dot, suffix = name.rpartition(".")
     return stem if f"{dot}{suffix}".lower() in AUDIO_SUFFIXES else name
 
@@ -57,7 +62,7 @@ def inspect_audio(path: Path) -> Recording:
     import soundfile
 
     try:
-        with soundfile.SoundFile(path) as file:
+        with soundfile.SoundFile(os.fsencode(path)) as file:
             return Recording(path, file.samplerate, file.channels, file.frames)
     except (soundfile.SoundFileError, OSError) as error:
         raise _unreadable(path, error) from None
@@ -68,10 +73,16 @@ def read_audio(path: Path, sample_rate: int, channel: int | None = None) -> np.n
     import soundfile
 
     try:
-        data, own_rate = soundfile.read(path, always_2d=True)
+        with soundfile.SoundFile(os.fsencode(path)) as file:
+            own_rate, column, blocks = file.samplerate, min(channel or 1, file.channels) - 1, [np.zeros(0)]
+            if file.frames > MAX_SECONDS * own_rate:
+                raise FileError(path, f"lasts over the limit of {MAX_SECONDS // 3600} hours. Cut it into sentences.")
+            # In blocks, so that memory follows what the file holds, not what its header claims.
+            while len(block := file.read(_BLOCK_VALUES // file.channels, always_2d=True)):
+                blocks.append(block[:, column] * FULL_SCALE)
     except (soundfile.SoundFileError, OSError) as error:
         raise _unreadable(path, error) from None
-    samples = data[:, min(channel or 1, data.shape[1]) - 1] * FULL_SCALE
+    samples = np.concatenate(blocks)
     if not (np.abs(samples) < 1e12).all():
         raise FileError(path, "holds samples that are not numbers. Export it again.")
     return resampled(samples, own_rate, sample_rate)
@@ -92,10 +103,15 @@ def write_wav(path: Path, samples: np.ndarray, sample_rate: int) -> None:
 
 def write_wav_pieces(path: Path, pieces: Iterable[np.ndarray], sample_rate: int) -> int:
     """One after another, without holding them all. Returns the number of samples."""
-    with atomic_output(path) as file, wave.open(file, "wb") as writer:
-        writer.setparams((1, 2, sample_rate, 0, "NONE", ""))
+    count = 0
+    with atomic_output(path) as file:
+        file.seek(_WAV_HEADER.size)
         for samples in pieces:
-            if writer.tell() + len(samples) > _MOST_WAV_SAMPLES:
+            if (count := count + len(samples)) > _MOST_WAV_SAMPLES:
                 raise FileError(path, "would pass the 4 GiB that a WAV file can hold. Make it in parts.")
-            writer.writeframes(np.clip(np.rint(samples), -FULL_SCALE, FULL_SCALE - 1).astype(np.int16).tobytes())
-        return writer.tell()
+            file.write(np.clip(np.rint(samples), -FULL_SCALE, FULL_SCALE - 1).astype("<i2").tobytes())
+        file.write(b"LIST" + struct.pack("<I", 4 + len(SOUND)) + b"INFO" + SOUND)
+        size, layout = file.tell() - 8, (16, 1, 1, sample_rate, 2 * sample_rate, 2, 16)
+        file.seek(0)
+        file.write(_WAV_HEADER.pack(b"RIFF", size, b"WAVEfmt ", *layout, b"data", 2 * count))
+    return count

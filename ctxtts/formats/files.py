@@ -1,8 +1,9 @@
 """Reading files as people save them, and writing files whole or not at all."""
 
 import codecs
+import errno
 import os
-import threading
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import BinaryIO
 from ctxtts.errors import FileError
 
 MAX_TEXT_BYTES = 1 << 30
+_PARTIAL = ".ctxtts-*.partial"
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -83,11 +85,22 @@ def numbered_lines(text: str) -> list[tuple[int, str]]:
 
 
 @contextmanager
-def atomic_output(path: Path) -> Iterator[BinaryIO]:
-    """A file to write, which takes the name `path` only once it is complete."""
-    partial = path.with_name(f".{os.getpid()}-{threading.get_ident()}.partial")
+def writing(path: Path) -> Iterator[None]:
+    """Make the folder of `path`, and explain whatever keeps it from being written."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+        yield
+    except OSError as error:
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        advice = "Make room, and run the command again" if is_full else "Choose another place"
+        raise FileError(path, f"cannot be written: {error.strerror}. {advice}.") from None
+
+
+@contextmanager
+def atomic_output(path: Path) -> Iterator[BinaryIO]:
+    """A file to write, which takes the name `path` only once it is complete."""
+    partial = path.with_name(_PARTIAL.replace("*", os.urandom(8).hex()))
+    with writing(path):
         try:
             with open(partial, "wb") as file:
                 yield file
@@ -95,8 +108,13 @@ def atomic_output(path: Path) -> Iterator[BinaryIO]:
         except BaseException:
             partial.unlink(missing_ok=True)
             raise
-    except OSError as error:
-        raise FileError(path, f"cannot be written: {error.strerror}. Choose another place.") from None
+
+
+def remove_partial_files(folder: Path) -> None:
+    """Those that a killed process left here, or up to two folders down. No other process may be writing there."""
+    for depth in range(3):
+        for file in folder.glob("*/" * depth + _PARTIAL):
+            file.unlink(missing_ok=True)
 
 
 def write_bytes(path: Path, data: bytes) -> None:
@@ -113,10 +131,17 @@ def check_writable(path: Path, folder: bool) -> None:
     if path.exists() and path.is_dir() != folder:
         found, needed = ("file", "folder") if folder else ("folder", "file")
         raise FileError(path, f"is a {found}, but the output is a {needed}. Choose another name.")
+    if path.exists() and not (path.is_dir() or path.is_file()):
+        raise FileError(path, "is a device or a pipe, but outputs are written whole. Give the name of a file.")
     places = [path.absolute()] if folder else []
     nearest = next(place for place in [*places, *path.absolute().parents] if place.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
         raise FileError(path, f"cannot be written: {nearest} is not a writable folder. Choose another place.")
+
+
+def composed(name: str) -> str:
+    """An id in one spelling: macOS stores an accent apart from its letter, and editors join the two."""
+    return unicodedata.normalize("NFC", name)
 
 
 def files_by_id(folder: Path, suffixes: frozenset[str]) -> dict[str, Path]:
@@ -125,9 +150,11 @@ def files_by_id(folder: Path, suffixes: frozenset[str]) -> dict[str, Path]:
         raise FileError(folder, "is not a folder." if folder.exists() else "no such folder. Check the path.")
     found: dict[str, Path] = {}
     for name in sorted(os.listdir(folder)):
-        stem, suffix = os.path.splitext(name)
+        stem, suffix = os.path.splitext(composed(name))
         if suffix.lower() in suffixes and not name.startswith("."):
+            if any("\udc80" <= character <= "\udcff" for character in stem):
+                raise FileError(folder, f"the name {os.fsencode(name)!r} is not UTF-8. Rename the file.")
             if stem in found:
                 raise FileError(folder, f"{found[stem].name} and {name} have the same id. Keep one of them.")
             found[stem] = folder / name
-    return found
+    return dict(sorted(found.items(), key=lambda item: composed(item[1].name)))

@@ -10,6 +10,7 @@ import numpy as np
 from ctxtts.errors import FileError, excerpt
 from ctxtts.formats.files import decode_text, read_bytes, write_bytes
 from ctxtts.formats.labels import FIRST_STATE
+from ctxtts.formats.ownership import SIGNATURE
 from ctxtts.formats.tree_file import NamedTree, format_trees, named_trees, parse_trees, state_tree
 from ctxtts.formats.windows import format_window, parse_window
 from ctxtts.hsmm.gaussians import Gaussians
@@ -152,6 +153,7 @@ def read_htsvoice(path: Path) -> Model:
             gv[stream.name] = voice.predictor("GV", f"[{kind}]", Stream(stream.name, stream.size), 1)
     pauses = tuple(pattern for text in voice.text("GV_OFF_CONTEXT", "").split(",") if (pattern := text.strip(' "')))
     notes = {key: voice.text(key, default) for key, default in _DESCRIPTION.items()}
+    notes["COMMENT"] = notes["COMMENT"].removesuffix(f"({SIGNATURE})").rstrip()
     model = Model(spec, states, predictors, {}, {stream.name: 1.0 for stream in spec.streams}, pauses, gv, notes=notes)
     return replace(model, variance_floors={stream.name: np.zeros(stream.width) for stream in model.streams})
 
@@ -183,6 +185,7 @@ def write_htsvoice(path: Path, model: Model) -> None:
             add("GV", f"[{kind}]", *_blocks_of(model.gv[stream.name], f"gv_{stream.name}"))
 
     notes = {key: " ".join(model.notes.get(key, default).split()) for key, default in _DESCRIPTION.items()}
+    notes["COMMENT"] = f"{notes['COMMENT']} ({SIGNATURE})".lstrip()
     lines = [
         "[GLOBAL]",
         "HTS_VOICE_VERSION:1.0",

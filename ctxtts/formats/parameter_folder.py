@@ -1,6 +1,8 @@
 """Folders of parameters: STREAM/ID.STREAM as headerless float32, and a manifest of their settings."""
 
 import json
+import unicodedata
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -61,7 +63,14 @@ class ParameterFolder:
             self.utterances[utterance]["speaker"] = speaker
 
     def file(self, stream: str, utterance: str) -> Path:
-        return self.path.joinpath(stream, f"{utterance}.{stream}")
+        file = self.path.joinpath(stream, f"{utterance}.{stream}")
+        if utterance.isascii() or file.exists():
+            return file
+        decomposed = file.with_name(unicodedata.normalize("NFD", file.name))  # As macOS may have stored it.
+        return decomposed if decomposed.exists() else file
+
+    def checksum(self, utterance: str) -> int:
+        return zlib.crc32(b"".join(read_bytes(self.file(stream.name, utterance)) for stream in self.spec.streams))
 
     @property
     def ids(self) -> list[str]:

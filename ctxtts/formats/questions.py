@@ -131,9 +131,13 @@ def format_question(question: Question) -> str:
 
 
 def write_questions(path: Path, questions: QuestionSet) -> None:
+    write_text(path, format_questions(questions))
+
+
+def format_questions(questions: QuestionSet) -> str:
     lines = [format_question(question) for question in questions.binary]
     for numeric in questions.numeric:
         start, end = ("\\^" if numeric.at_start else "*"), ("\\$" if numeric.at_end else "*")
         pattern = f"{start}{numeric.before}({numeric.capture}){numeric.after}{end}"
         lines.append(f"CQS {_quoted(numeric.name)} {{{pattern}}}\n")
-    write_text(path, "".join(lines))
+    return "".join(lines)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Generic, NamedTuple, TypeVar
 
 from ctxtts.errors import FileError
+from ctxtts.formats.files import composed
 
 Item = TypeVar("Item")
 
@@ -28,7 +29,7 @@ def by_speaker(folder: Path, read: Callable[[Path], Mapping[str, Item]], inner: 
     for speaker in sorted(own for own in os.listdir(folder) if not own.startswith((".", "__"))):
         places = (place for name in ("", *inner) if (place := folder / speaker / name).is_dir())
         if items := next(filter(None, map(read, places)), None):
-            found[speaker] = items
+            found[composed(speaker)] = items
     clash = sum(map(len, found.values())) > len(set().union(*found.values()))
     owned = Owned[Item]({}, {})
     for speaker, items in found.items():

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ctxtts.context.questions import Question
-from ctxtts.context.tree import Tree
+from ctxtts.context.tree import MAX_DEPTH, Tree
 from ctxtts.errors import FileError, excerpt
 from ctxtts.formats.files import numbered_lines, read_text, write_text
 from ctxtts.formats.labels import FIRST_STATE
@@ -99,14 +99,16 @@ def _body(
 
 def _linked(rows: dict[int, tuple[int, int, str, str]], path: Path, start: int) -> tuple[Tree, tuple[str, ...]]:
     """Nodes keep their numbers if those run down from parent to child, as HTS's do."""
-    order, reached = [0], {0}
+    order, reached = [0], {0: 1}
     if 0 not in rows:
         raise FileError(path, "this tree has no node 0.", start)
     for node in order:
         for child in (int(name) for name in rows[node][2:] if _NODE_NUMBER.fullmatch(name)):
             if child not in rows or child in reached:
                 raise FileError(path, f"node {child} is missing, or is reached twice.", rows[node][0])
-            reached.add(child)
+            reached[child] = reached[node] + 1
+            if reached[child] > MAX_DEPTH:
+                raise FileError(path, f"this tree is over the limit of {MAX_DEPTH} questions deep. Prune it.", start)
             order.append(child)
     if stray := next((node for node in rows if node not in reached), None):
         raise FileError(path, f"no node leads to node {stray}. Link it, or remove it.", rows[stray][0])

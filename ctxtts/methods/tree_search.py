@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctxtts.context.fields import Fields
-from ctxtts.context.tree import Tree
+from ctxtts.context.tree import MAX_DEPTH, Tree
 from ctxtts.hsmm.gaussians import Statistics
 from ctxtts.jit import inline, kernel
 
@@ -274,7 +274,7 @@ def _grow(
     sums = np.empty((levels, fields.first_bin[-1] * speakers, values.shape[1]))
     tallies = np.empty((levels, fields.first_bin[-1] * speakers, 2), np.int64)
     candidates = np.empty((levels, len(fields.field)), np.int64)
-    start, stop, candidate_count, parent, branch = np.zeros((5, levels), np.int64)
+    start, stop, candidate_count, parent, branch, depth = np.zeros((6, levels), np.int64)
     for question in range(len(fields.field)):
         candidates[0, question] = question
     stop[0], candidate_count[0], parent[0] = len(members), len(fields.field), -1
@@ -290,7 +290,7 @@ def _grow(
             question, gain, kept = _best_question(
                 sums[top], tallies[top], open_questions, speakers, fields, parts, scale, floor, min_occupancy
             )
-        splits = gain > threshold
+        splits = gain > threshold and depth[top] < MAX_DEPTH
         if parent[top] >= 0:
             nodes[parent[top], 1 + branch[top]] = node_count if splits else ~leaf_count
         if not splits:
@@ -309,6 +309,7 @@ def _grow(
             start[small], stop[small], stop[top], branch[small] = middle, stop[top], middle, 1
         branch[top] = 1 - branch[small]
         parent[top] = parent[small] = node_count
+        depth[top] = depth[small] = depth[top] + 1
         candidate_count[top] = candidate_count[small] = kept
         for field in range(1, len(wanted)):
             wanted[field] = False

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ctxtts.formats.labels import Labels, write_labels
-from ctxtts.formats.textgrid import alignment_tiers, write_textgrid
+from ctxtts.formats import ownership
+from ctxtts.formats.labels import Labels, format_labels
+from ctxtts.formats.textgrid import alignment_tiers, textgrid_text
 from ctxtts.hsmm import passes
 from ctxtts.hsmm.gaussians import Table
 from ctxtts.hsmm.network import Stays
@@ -63,8 +64,11 @@ def align(
     workers: Workers,
     level: str = "state",
     formats: Collection[str] = ("lab",),
+    overwrite: bool = False,
 ) -> None:
     """Write `out/ID.lab` and, or, `out/ID.TextGrid`, at the "state" or the "phone" level."""
+    suffixes = [{"lab": ".lab", "textgrid": ".TextGrid"}[own] for own in formats]
+    ownership.claim_listed(out, (name + suffix for name in corpus.ids for suffix in suffixes), overwrite)
     failed = []
     for utterance, durations in alignments(model, corpus, settings, workers):
         if durations is None:
@@ -74,7 +78,7 @@ def align(
             durations = durations.sum(axis=1, keepdims=True)
         labels = Labels.aligned(utterance.labels.names, durations, model.spec.frame_ticks)
         if "lab" in formats:
-            write_labels(out / f"{utterance.id}.lab", labels)
+            ownership.write_listed(out / f"{utterance.id}.lab", format_labels(labels))
         if "textgrid" in formats:
-            write_textgrid(out / f"{utterance.id}.TextGrid", alignment_tiers(labels))
+            ownership.write_listed(out / f"{utterance.id}.TextGrid", textgrid_text(alignment_tiers(labels), {}))
     record_failures(corpus.tally, corpus.ids, failed, settings)

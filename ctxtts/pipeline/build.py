@@ -7,12 +7,15 @@ from pathlib import Path
 
 from ctxtts.context.numeric import QuestionSet
 from ctxtts.errors import CtxttsError
-from ctxtts.formats.files import check_writable, write_text
+from ctxtts.formats import ownership
+from ctxtts.formats.files import check_writable
 from ctxtts.formats.native_model import VERSION, write_model
+from ctxtts.formats.parameter_folder import ParameterFolder
 from ctxtts.formats.questions import read_questions
 from ctxtts.formats.timing_rules import scheme_for
 from ctxtts.model import Model
 from ctxtts.parallel import Workers
+from ctxtts.pipeline.batches import Utterance
 from ctxtts.pipeline.checkpoints import Step, digest, exclusive, run_steps
 from ctxtts.pipeline.clustering import FUJISAKI, Plan, check_plan, cluster, find_method, planned
 from ctxtts.pipeline.corpus import Corpus
@@ -30,7 +33,7 @@ CD_FEATURES = "features-cd-dsm"
 
 
 def build(
-    sources: Sources, out: Path, config: Config, workers: Workers, method: str | None = None
+    sources: Sources, out: Path, config: Config, workers: Workers, method: str | None = None, overwrite: bool = False
 ) -> tuple[Model, Tally]:
     """Write `out/voice.ctxtts`, with the features and each stage's model beside it.
 
@@ -40,6 +43,8 @@ def build(
     if method:
         find_method(method)
     check_writable(out, folder=True)
+    ownership.claim([out / VOICE_FILE], ownership.MODEL, overwrite)
+    ownership.claim_listed(out, [SECONDS_FILE], overwrite)
     if sources.labels and not sources.questions:
         raise CtxttsError("labels need their question file. Give it with --questions.")
     draft = Draft.read(sources, config, workers)
@@ -53,14 +58,10 @@ def build(
     check_plan(plan, questions, contexts, config)
 
     with exclusive(out):
-        features = draft.features(recordings, out, config, workers)
+        features = draft.features(recordings, out, config, workers, overwrite)
         corpus, generated = draft.corpus(features, contexts, out, config, workers)
         questions = generated if generated and not sources.questions else questions
-        labels = {own.id: own.labels for own in corpus.utterances}
-        data = [
-            digest(name, features.utterances[name], own.names, own.times is None or own.times.tobytes())
-            for name, own in labels.items()
-        ]
+        data = [_fingerprint(utterance, features) for utterance in corpus.utterances]
         inputs = VERSION, features.spec, data, config.model, replace(config.training, iterations=0)
         first = "start", inputs, partial(initial_monophones, corpus, config, workers)
         unpaired, tally.skipped = tally.skipped, {}
@@ -69,8 +70,17 @@ def build(
         tally.skipped = unpaired | tally.skipped
         model = sources.labeller.remembered_by(model) if sources.labeller else model
         write_model(out / VOICE_FILE, model)
-        write_text(out / SECONDS_FILE, f"{seconds:.1f}\n")
+        ownership.write_listed(out / SECONDS_FILE, f"{seconds:.1f}\n")
     return model, tally
+
+
+def _fingerprint(utterance: Utterance, features: ParameterFolder) -> str:
+    """By content: a recording that was only touched or copied retrains nothing, and corrected features count."""
+    made, labels = features.utterances[utterance.id], utterance.labels
+    times = labels.times is None or labels.times.tobytes()
+    return digest(
+        utterance.id, utterance.speaker, features.checksum(utterance.id), made.get("excitation"), labels.names, times
+    )
 
 
 def _steps(

@@ -28,7 +28,7 @@ class Report:
     seconds: float = 0.0
 
 
-def check(sources: Sources, work: Path, config: Config, workers: Workers) -> Report:
+def check(sources: Sources, work: Path, config: Config, workers: Workers, overwrite: bool = False) -> Report:
     """Features and pauses are left in `work`, where a build would find them."""
     check_writable(work, folder=True)
     draft = Draft.read(sources, config, workers)
@@ -39,7 +39,7 @@ def check(sources: Sources, work: Path, config: Config, workers: Workers) -> Rep
     _leave_out(draft, [name for name in draft.labels if name not in recordings.recordings], "its recording is unusable")
     seconds = sum(own.samples / own.sample_rate for own in recordings.recordings.values())
     try:
-        suspects = _suspects(draft, recordings, problems, work, config, workers) if draft.labels else []
+        suspects = _suspects(draft, recordings, problems, work, config, workers, overwrite) if draft.labels else []
     except CtxttsError as problem:
         problems, suspects = [*problems, problem], []
     return Report(problems, suspects, draft.tally, seconds)
@@ -51,7 +51,13 @@ def _leave_out(draft: Draft, ids: list[str], reason: str) -> None:
 
 
 def _suspects(
-    draft: Draft, recordings: Survey, problems: list[CtxttsError], work: Path, config: Config, workers: Workers
+    draft: Draft,
+    recordings: Survey,
+    problems: list[CtxttsError],
+    work: Path,
+    config: Config,
+    workers: Workers,
+    overwrite: bool,
 ) -> list[Suspect]:
     try:
         draft.check_lengths(recordings, config)
@@ -68,7 +74,8 @@ def _suspects(
         problems.append(problem)
         contexts = Contexts(name for own in draft.labels.values() for name in own.names)
     with exclusive(work):
-        corpus = draft.corpus(draft.features(recordings, work, config, workers), contexts, work, config, workers)[0]
+        features = draft.features(recordings, work, config, workers, overwrite)
+        corpus = draft.corpus(features, contexts, work, config, workers)[0]
     monophones = train(initial_monophones(corpus, config, workers), corpus, config.training, workers)
     warn_of_suspects(suspects := ranked(monophones, corpus, workers))
     return suspects

@@ -10,12 +10,13 @@ import logging
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TextIO
 
 from ctxtts.errors import FileError
-from ctxtts.formats.files import read_text, write_text
+from ctxtts.formats.files import read_text, remove_partial_files, write_text, writing
 from ctxtts.formats.native_model import read_model, write_model
 from ctxtts.model import Model
 
@@ -95,15 +96,24 @@ def _remove(file: Path) -> None:
 @contextmanager
 def exclusive(folder: Path) -> Iterator[None]:
     """Keep other builds out of `folder`. The lock goes with the process, however that ends."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with open(folder / ".lock", "w") as lock:
-        if sys.platform != "win32":
-            import fcntl
-
-            try:
-                fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except (BlockingIOError, PermissionError):
-                raise FileError(
-                    folder, "another build is running here. Wait for it, or choose another folder."
-                ) from None
+    with ExitStack() as held:
+        with writing(file := folder / ".lock"):
+            lock = held.enter_context(open(file, "a"))
+        if _locked(lock, folder):
+            remove_partial_files(folder)
         yield
+
+
+def _locked(lock: TextIO, folder: Path) -> bool:
+    if sys.platform == "win32":
+        return False
+    import fcntl
+
+    try:
+        fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        raise FileError(folder, "another build is running here. Wait for it, or choose another folder.") from None
+    except OSError:
+        log.warning("%s is on a file system without locks, so take care that no other build uses it", folder)
+        return False
+    return True

@@ -2,26 +2,32 @@
 
 from pathlib import Path
 
+from ctxtts.formats.parameter_folder import ParameterFolder
 from ctxtts.frontend.labeller import Labeller
 from ctxtts.parallel import Workers
 from ctxtts.pipeline.build import build
 from ctxtts.pipeline.generation import generate, read_all_labels
 from ctxtts.pipeline.preparation import Sources
 from ctxtts.pipeline.selection import Tally
-from ctxtts.pipeline.vocoding import vocode
+from ctxtts.pipeline.vocoding import claimed_sounds, vocode
 from ctxtts.settings import Config
 
 CORPUS = Path(__file__).parents[1] / "data" / "demo"
 
 
-def run_demo(out: Path, ids: list[str] | None, config: Config, workers: Workers) -> tuple[dict[Path, str], Tally]:
+def run_demo(
+    out: Path, ids: list[str] | None, config: Config, workers: Workers, overwrite: bool = False
+) -> tuple[dict[Path, str], Tally]:
     """Build `out/voice` and write `out/wav`. Returns each audio file with its sentence."""
     sources = Sources(
         CORPUS / "wav", CORPUS / "labels", CORPUS / "questions.hed", ids, labeller=Labeller("festival", "en")
     )
-    model, tally = build(sources, out / "voice", config, workers)
     unseen = read_all_labels(CORPUS / "gen", None)
-    generated = generate(model, unseen, out / "gen", config.generation, workers, overwrite=True)
+    claimed_sounds(out / "wav", unseen, overwrite)
+    model, tally = build(sources, out / "voice", config, workers, overwrite=overwrite)
+    earlier = ParameterFolder.open(out / "gen")
+    replaces = overwrite or (earlier is not None and earlier.notes.get("kind") == "generated")
+    generated = generate(model, unseen, out / "gen", config.generation, workers, overwrite=replaces)
     sentences = dict(line.split("\t") for line in (CORPUS / "text.tsv").read_text("utf-8").splitlines())
-    files = vocode(generated, list(unseen), out / "wav", config.vocoder, workers)
+    files = vocode(generated, list(unseen), out / "wav", config.vocoder, workers, overwrite)
     return {file: sentences[file.stem] for file in files}, tally

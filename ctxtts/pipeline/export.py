@@ -10,6 +10,7 @@ import numpy as np
 from ctxtts.context.contexts import Contexts
 from ctxtts.context.tree import Tree
 from ctxtts.errors import CtxttsError, FileError
+from ctxtts.formats import ownership
 from ctxtts.formats.files import check_writable
 from ctxtts.formats.htk_lists import write_model_list, write_script
 from ctxtts.formats.htk_parameters import Parameters, write_parameters
@@ -61,9 +62,11 @@ def export_htsvoice(
     settings: ExportSettings = _SETTINGS,
     workers: Workers = _WORKERS,
     names: Sequence[str] = (),
+    overwrite: bool = False,
 ) -> None:
     """Whatever is not a hard tree is distilled, over `names` too. The file is read back once written."""
     check_writable(out, folder=False)
+    ownership.claim([out], ownership.VOICE, overwrite)
     kept = tuple(stream for stream in model.spec.streams if stream.name in ("mgc", "lf0", LOW_PASS))
     dropped = [stream.name for stream in model.spec.streams if stream not in kept and stream.name != DSM_WEIGHTS]
     if dropped := dropped + ["the DSM excitation"] * (model.spec.vocoder == "dsm"):

@@ -1,6 +1,7 @@
 """Feature extraction over a folder of recordings. Utterances that are up to date are not done again."""
 
 import logging
+import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -30,7 +31,7 @@ from ctxtts.vocoders.dsm.residual import Residual
 log = logging.getLogger(__name__)
 
 LOWEST_RATE, HIGHEST_RATE = 16_000, 48_000
-_MANIFEST_EVERY = 500
+_SAVING_SECONDS, _SAVING_SHARE = 2.0, 0.02  # How often progress is saved, unless that would take more of the time.
 
 
 @dataclass(frozen=True)
@@ -176,11 +177,13 @@ def extract(
         folder.save_manifest()
         if jobs:  # Load the kernels and libraries once, for the workers to inherit.
             _warm_up(found.spec, jobs[0][2], settings, bool(sides))
+        next_saving = time.monotonic() + _SAVING_SECONDS
         with threadpool_limits(1):  # BLAS rounds differently on more threads.
             for done, noticed in enumerate(workers.map(work, jobs, "extracting", processes=True, remote=True)):
                 folder.utterances[jobs[done][0]] = {"source": stamps[jobs[done][0]], **noticed}
-                if (done + 1) % _MANIFEST_EVERY == 0:
+                if (now := time.monotonic()) > next_saving:
                     folder.save_manifest()
+                    next_saving = now + max(_SAVING_SECONDS, (time.monotonic() - now) / _SAVING_SHARE)
         for utterance in found.recordings:
             folder.set_speaker(utterance, found.speakers.get(utterance))
     finally:

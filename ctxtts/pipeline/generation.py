@@ -76,7 +76,7 @@ def generate(
     lengths = for_each(labels, timed)
     if durations == "labels":
         _warn_of_borrowing(labels, lengths, ticks * settings.rate)
-    for path in {own.path.parent for own in labels.values() if own.path.suffix == ".lab"}:
+    for path in {own.path.parent for own in labels.values() if own.path.suffix.lower() == ".lab"}:
         refuse_same_folder(out / "lab", path, "input labels")
     frames, step = {utterance: int(own.sum()) for utterance, own in lengths.items()}, model.spec.frame_seconds
     commands = exchange.read(frames, step) if exchange else {}

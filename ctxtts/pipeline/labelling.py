@@ -9,9 +9,10 @@ import numpy as np
 
 from ctxtts.context.numeric import QuestionSet
 from ctxtts.errors import CtxttsError, FileError
-from ctxtts.formats.labels import Labels, write_labels
+from ctxtts.formats import ownership
+from ctxtts.formats.labels import Labels, format_labels
 from ctxtts.formats.lexicon import read_lexicon
-from ctxtts.formats.questions import write_questions
+from ctxtts.formats.questions import format_questions
 from ctxtts.formats.transcripts import read_transcript
 from ctxtts.frontend.base import Reading
 from ctxtts.frontend.labeller import Labeller
@@ -104,10 +105,14 @@ def as_written(readings: Mapping[str, Reading], labeller: Labeller) -> dict[str,
     return {name: Labels(labeller.scheme.contexts(own)) for name, own in readings.items()}
 
 
+def claim_labelled(out: Path, ids: Iterable[str], overwrite: bool) -> None:
+    ownership.claim_listed(out, [QUESTIONS_FILE, *(f"{name}.lab" for name in ids)], overwrite)
+
+
 def write_labelled(out: Path, labels: Mapping[str, Labels], labeller: Labeller) -> QuestionSet:
     """Write `out/ID.lab`, and the questions that tell these labels apart."""
     questions = labeller.questions(name for own in labels.values() for name in own.names)
     for name, own in labels.items():
-        write_labels(out / f"{name}.lab", own)
-    write_questions(out / QUESTIONS_FILE, questions)
+        ownership.write_listed(out / f"{name}.lab", format_labels(own))
+    ownership.write_listed(out / QUESTIONS_FILE, format_questions(questions))
     return questions

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ctxtts.context.questions import phone_patterns
 from ctxtts.errors import FileError
+from ctxtts.formats import ownership
 from ctxtts.formats.files import check_writable
 from ctxtts.formats.htsvoice import read_htsvoice
 from ctxtts.formats.native_model import read_model
@@ -41,7 +42,7 @@ def load_model(
         return _load_mmf_pair(path, duration_model, trees, config, features)
     if trees or duration_model:
         raise FileError(path, "is not an MMF, so it takes no --trees or --duration-model. Leave them out.")
-    model = read_htsvoice(path) if head.startswith(b"[") or path.suffix == ".htsvoice" else read_model(path)
+    model = read_htsvoice(path) if head.startswith(b"[") or path.suffix.lower() == ".htsvoice" else read_model(path)
     check_settings(path, model.spec, config)
     return model
 
@@ -91,10 +92,11 @@ def _load_mmf_pair(
     return model_from_hts(acoustic, models(duration_model), tree_files, spec, phone_patterns(config.model.pauses), gv)
 
 
-def model_output(path: Path) -> Path:
+def model_output(path: Path, overwrite: bool = False) -> Path:
     """The file to write for `--out path`, checked before the work starts. A folder gets a voice file."""
     file = path / VOICE_FILE if path.is_dir() else path
     check_writable(file, folder=False)
+    ownership.claim([file], ownership.MODEL, overwrite)
     return file
 
 

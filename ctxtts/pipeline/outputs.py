@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ctxtts.errors import FileError
+from ctxtts.formats import ownership
 from ctxtts.formats.files import check_writable, write_bytes
 from ctxtts.formats.parameter_folder import ParameterFolder
 from ctxtts.methods.validation import Curve
@@ -12,6 +13,8 @@ from ctxtts.streams import FeatureSpec
 
 if TYPE_CHECKING:  # It imports every method, which `extract` has no use for.
     from ctxtts.methods.outline import Outline
+
+_SIDES = {"natural": ("gci", "pulses", "prototypes"), "generated": ("lab", "dur", "prototypes")}
 
 
 def parameter_output(path: Path, spec: FeatureSpec, kind: str, overwrite: bool = False) -> ParameterFolder:
@@ -25,7 +28,8 @@ def parameter_output(path: Path, spec: FeatureSpec, kind: str, overwrite: bool =
         return old
     names = {stream.name for stream in (*spec.streams, *(old.spec.streams if old else ()))}
     others = [file for name in sorted(names) for file in (path / name).glob(f"*.{name}")]
-    if others and not overwrite:
+    sides = () if old else (file for name in _SIDES[kind] for file in (path / name).glob(f"*.{name}"))
+    if not overwrite and (others or any(sides)):
         found = "parameters that ctxtts did not make"
         if old:
             differences = "; ".join(old.spec.differences(spec))
@@ -40,15 +44,16 @@ def parameter_output(path: Path, spec: FeatureSpec, kind: str, overwrite: bool =
 
 
 def refuse_same_folder(out: Path, source: Path, what: str) -> None:
-    if out.resolve() in (source.resolve(), *([source.resolve().parent] if source.suffix == ".lab" else [])):
+    if out.resolve() in (source.resolve(), *([source.resolve().parent] if source.suffix.lower() == ".lab" else [])):
         raise FileError(out, f"holds the {what}, which would be overwritten. Choose another folder.")
 
 
-def picture_kind(path: Path) -> str:
+def picture_kind(path: Path, overwrite: bool = True) -> str:
     """The format that a picture's name asks for. Refuses a place that cannot take it."""
     if (kind := path.suffix.lower().removeprefix(".")) not in ("png", "svg", "pdf"):
         raise FileError(path, "is not the name of a picture. End it in .png, .svg or .pdf.")
     check_writable(path, folder=False)
+    ownership.claim([path], ownership.PICTURE, overwrite)
     return kind
 
 

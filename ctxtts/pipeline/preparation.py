@@ -9,7 +9,6 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.context.numeric import QuestionSet
 from ctxtts.errors import CtxttsError
 from ctxtts.formats.audio import audio_files
-from ctxtts.formats.files import check_writable
 from ctxtts.formats.label_sources import LabelSource
 from ctxtts.formats.labels import Labels
 from ctxtts.formats.parameter_folder import ParameterFolder
@@ -21,7 +20,7 @@ from ctxtts.pipeline.clustering import load_questions
 from ctxtts.pipeline.corpus import Corpus, check_fit
 from ctxtts.pipeline.extraction import Survey, extract
 from ctxtts.pipeline.feature_sources import FeatureSource
-from ctxtts.pipeline.labelling import Transcript, as_written, of_fitting_length, write_labelled
+from ctxtts.pipeline.labelling import Transcript, as_written, claim_labelled, of_fitting_length, write_labelled
 from ctxtts.pipeline.pauses import with_found_pauses
 from ctxtts.pipeline.selection import Tally, for_each, paired
 from ctxtts.pipeline.suspects import phones_asked_for, warn_of_missing_phones
@@ -91,9 +90,14 @@ class Draft:
         warn_of_missing_phones(phones_asked_for(questions) if questions else (), contexts.phones)
         return questions, contexts
 
-    def features(self, recordings: Survey, out: Path, config: Config, workers: Workers) -> ParameterFolder:
+    def features(
+        self, recordings: Survey, out: Path, config: Config, workers: Workers, overwrite: bool = False
+    ) -> ParameterFolder:
+        """`overwrite` replaces files in `out` that we did not make."""
+        if self.readings:
+            claim_labelled(out / LABELS_FROM_TEXT, self.labels, overwrite)
         previous = ParameterFolder.open(out / "features")
-        outdated = previous is not None and previous.spec != recordings.spec
+        outdated = previous.spec != recordings.spec if previous else overwrite
         if previous and (learnt := previous.notes.get("learnt_from")) and not set(learnt) & set(self.labels):
             outdated = True  # Else the new recordings would pass for a test set, and keep the old excitation.
         return extract(recordings.of(self.labels), out / "features", config.analysis, workers, overwrite=outdated)
@@ -105,7 +109,7 @@ class Draft:
         frame_counts, labeller = for_each(self.labels, features.frame_count), self.sources.labeller
         if not (self.readings and labeller):
             return Corpus(features, self.labels, frame_counts, self.tally, contexts), None
-        stamps = [features.utterances[name] for name in self.labels]
+        stamps = [features.checksum(name) for name in self.labels]
         place = out / "stages" / "pauses"
         labels = with_found_pauses(self.readings, labeller.scheme, features, self.tally, config, workers, place, stamps)
         return Corpus(features, labels, frame_counts, self.tally), write_labelled(
@@ -120,10 +124,11 @@ def label(
     out: Path,
     config: Config,
     workers: Workers,
+    overwrite: bool = False,
 ) -> Tally:
     """Write `out/ID.lab` and `out/questions.hed`. With features, the labels have times, and the speaker's pauses."""
-    check_writable(out, folder=True)
     texts, tally = transcript.texts(ids, config.text, [(features.path, features.ids)] if features else [])
+    claim_labelled(out, texts, overwrite)
     readings, labeller = transcript.read(texts, tally, workers), transcript.labeller
     if features:
         readings = of_fitting_length(readings, for_each(readings, features.frame_count), features.spec, tally, config)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ctxtts.context.contexts import Contexts
 from ctxtts.errors import CtxttsError
+from ctxtts.formats import ownership
 from ctxtts.formats.audio import write_wav_pieces
 from ctxtts.formats.files import check_writable
 from ctxtts.formats.labels import Labels
@@ -34,13 +35,16 @@ MAX_CHARACTERS = 500_000
 _SENTENCES_AT_ONCE = 16
 
 
-def say(model: Model, labeller: Labeller, text: str, out: Path, config: Config, workers: Workers) -> tuple[int, float]:
+def say(
+    model: Model, labeller: Labeller, text: str, out: Path, config: Config, workers: Workers, overwrite: bool = False
+) -> tuple[int, float]:
     """Write a WAV file. Returns the number of sentences, and of seconds."""
     if len(text) > MAX_CHARACTERS:
         raise CtxttsError(f"the text is over the limit of {MAX_CHARACTERS:,} characters. Give it a chapter at a time.")
     require_commands(model, config.generation)
     warn_if_missing(model.excitation, model.spec, "the voice")
     check_writable(out, folder=False)
+    ownership.claim([out], ownership.SOUND, overwrite)
     readings = _within_voice(_read(text, labeller, workers), labeller, model)
 
     def speak(start: int) -> list[np.ndarray]:

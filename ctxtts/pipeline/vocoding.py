@@ -1,13 +1,14 @@
 """Waveforms for a folder of natural or generated parameters."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from ctxtts.errors import FileError
+from ctxtts.formats import ownership
 from ctxtts.formats.audio import FULL_SCALE, write_wav
 from ctxtts.formats.excitation_files import read_blend
 from ctxtts.formats.files import check_writable
@@ -58,7 +59,12 @@ def within_full_scale(samples: np.ndarray, path: Path, name: str) -> tuple[np.nd
 
 
 def vocode(
-    source: FeatureSource, ids: Sequence[str] | None, out: Path, settings: VocoderSettings, workers: Workers
+    source: FeatureSource,
+    ids: Sequence[str] | None,
+    out: Path,
+    settings: VocoderSettings,
+    workers: Workers,
+    overwrite: bool = False,
 ) -> list[Path]:
     """Write `out/ID.wav`. Unless it is set, the postfilter acts on parameters generated without GV alone."""
     spec, ids = source.spec, source.ids if ids is None else ids
@@ -72,7 +78,7 @@ def vocode(
     if not ids:
         raise FileError(source.path, "holds no utterances. Fill it with `ctxtts generate` or `ctxtts extract`.")
     for_each(ids, source.frame_count)
-    check_writable(out, folder=True)
+    files = claimed_sounds(out, ids, overwrite)
 
     made = source.utterances if isinstance(source, ParameterFolder) else {}
     flat = {utterance for utterance in ids if made.get(utterance, {}).get("gv") is False}
@@ -90,4 +96,11 @@ def vocode(
     )
     if loud := [utterance for utterance, peak in zip(ids, peaks, strict=True) if peak >= FULL_SCALE]:
         log.info("turned down so as not to clip: %s", ", ".join(loud))
-    return [out / f"{utterance}.wav" for utterance in ids]
+    return files
+
+
+def claimed_sounds(out: Path, ids: Iterable[str], overwrite: bool) -> list[Path]:
+    """The files to write. Recordings that are there already are refused."""
+    check_writable(out, folder=True)
+    ownership.claim(files := [out / f"{utterance}.wav" for utterance in ids], ownership.SOUND, overwrite)
+    return files

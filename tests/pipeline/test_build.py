@@ -84,6 +84,11 @@ def test_a_change_redoes_only_what_depends_on_it(twenty, tmp_path):
     os.utime(tmp_path / "wav" / "demo_003.opus")
     output = succeed(*arguments).stdout
     assert "1 extracted" in output
+    assert "resuming after tied1" in output
+    pitch = tmp_path / "voice" / "features" / "lf0" / "demo_003.lf0"
+    (np.fromfile(pitch, "<f4") + np.float32(0.1)).tofile(pitch)
+    output = succeed(*arguments).stdout
+    assert "0 extracted" in output
     assert "resuming" not in output
 
 
