@@ -45,7 +45,7 @@ def connected(address: str) -> Iterator["Cluster"]:
         from distributed import Client
     except ImportError:
         raise CtxttsError("--scheduler needs dask. Install it with: pip install 'dask[distributed]'") from None
-    for name in ("distributed", "tornado"):  # What matters to the user is said once, by us.
+    for name in ("distributed", "distributed.client", "tornado"):  # What matters to the user is said once, by us.
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
         try:

@@ -4,7 +4,7 @@ set -eu
 cd "$(dirname "$0")/.."
 lock=requirements/${1:-run}.txt
 stamp=.venv/installed-${1:-run}
-wanted=$(cat "$lock" pyproject.toml | cksum; pwd)
+wanted=$(cat "$lock" requirements/build.txt pyproject.toml | cksum; pwd)
 [ "$(cat "$stamp" 2>/dev/null)" != "$wanted" ] || exit 0
 
 python=${PYTHON:-python3}
@@ -19,6 +19,7 @@ if [ ! -x .venv/bin/uv ]; then
     .venv/bin/python -m pip install --quiet --disable-pip-version-check uv
 fi
 echo "Installing packages into .venv; two of them compile, which takes a minute or two."
-.venv/bin/uv pip install --quiet --python .venv --compile-bytecode --requirement "$lock" --editable .
+.venv/bin/uv pip install --quiet --python .venv --compile-bytecode --build-constraint requirements/build.txt \
+    --requirement "$lock" --editable .
 .venv/bin/python -m compileall -q ctxtts
 echo "$wanted" >"$stamp"

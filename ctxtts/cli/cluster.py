@@ -47,6 +47,7 @@ def command(
     from ctxtts.formats.questions import read_questions
     from ctxtts.methods.validation import Curve
     from ctxtts.pipeline.clustering import cluster, find_method, load_questions, planned
+    from ctxtts.pipeline.memory import check_memory
     from ctxtts.pipeline.model_sources import model_output
     from ctxtts.pipeline.outputs import picture_kind, write_curves
 
@@ -57,6 +58,7 @@ def command(
     file, start = model_output(out, overwrite), model.load(stage.config, features)
     plan = planned(start.streams, stage.config, method, " ".join(streams).replace(",", " ").split())
     corpus = stage.corpus(features, labels, start)
+    check_memory(len(corpus.samples[0]), (own for own in start.streams if own.name in plan), start.states)
     asked = load_questions(questions, corpus.contexts)
     asked_of_gv = read_questions(gv_questions) if gv_questions else None
     drawn: list[Curve] = []

@@ -34,7 +34,8 @@ def command(
       ctxtts extract --wav wav --out feat --f0-range 110 320
       ctxtts extract --wav wav --out feat --vocoder cd-dsm --model voice --labels labels
     """
-    from ctxtts.pipeline.extraction import extract, survey
+    from ctxtts.pipeline.extraction import extract
+    from ctxtts.pipeline.survey import survey
 
     settings = stage.config.analysis
     if model:

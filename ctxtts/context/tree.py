@@ -28,6 +28,13 @@ class Tree:
     def leaf_count(self) -> int:
         return int(~self.nodes[:, 1:].min()) + 1 if len(self.nodes) else 1
 
+    @property
+    def parents(self) -> np.ndarray:
+        """Where each inner node hangs: 2k + 1 on the "no" side of inner node k, 2k + 2 on its "yes" side, or 0."""
+        children, parents = self.nodes[:, 1:].ravel(), np.zeros(len(self.nodes), np.int64)
+        parents[children[children >= 0]] = np.flatnonzero(children >= 0) + 1
+        return parents
+
     def leaves(self, answers: np.ndarray, contexts: np.ndarray | None = None) -> np.ndarray:
         """The leaf of each context, or of those numbered in `contexts`, from bool [questions, contexts]."""
         contexts = np.arange(answers.shape[1]) if contexts is None else contexts

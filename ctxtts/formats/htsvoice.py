@@ -104,12 +104,12 @@ class _Container:
             rows += [row(*leaf) for leaf in leaves]
         mean, variance, weight = np.split(records[rows], [stream.width, 2 * stream.width], axis=1)
         presence = np.repeat(weight, stream.parts, axis=1) if stream.msd else np.ones((len(rows), 1), np.float32)
-        gaussians = Gaussians(mean, variance, presence)
+        predictor = HardTrees.of(questions, trees, Gaussians(mean, variance, presence))
         try:
-            gaussians.check(stream.width, stream.parts)
+            predictor.check(stream)
         except ValueError as error:
             raise self.fault(pdf_key, f"is damaged: {error}") from None
-        return HardTrees.of(questions, trees, gaussians)
+        return predictor
 
 
 def _read_spec(voice: _Container, types: list[str]) -> FeatureSpec:

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from ctxtts.context.questions import phone_of
 from ctxtts.errors import FileError, excerpt
-from ctxtts.formats.files import write_text
 from ctxtts.formats.labels import FIRST_STATE, Labels
 from ctxtts.streams import TICKS_PER_SECOND
 
@@ -23,13 +22,8 @@ def _quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"'
 
 
-def write_textgrid(path: Path, tiers: Mapping[str, Sequence[Interval]]) -> None:
-    """Each tier's intervals are (start, end, text) in seconds, and in order."""
-    write_text(path, textgrid_text(tiers, {}))
-
-
 def textgrid_text(tiers: Mapping[str, Sequence[Interval]], points: Mapping[str, Sequence[tuple[float, str]]]) -> str:
-    """The point tiers come first. Gaps between intervals are filled with blank ones."""
+    """Intervals are (start, end, text) in seconds and in order, and gaps get blank ones. Point tiers come first."""
     first = min(0, *(tier[0][0] for tier in tiers.values() if tier))
     last = max(tier[-1][1] for tier in tiers.values() if tier)
     span = [f"xmin = {first!r}", f"xmax = {last!r}"]

@@ -102,5 +102,5 @@ def _mute_voice() -> Model:
     leaves = {
         own.name: Gaussians(np.ones((1, own.width)), np.ones((1, own.width)), np.zeros((1, 1))) for own in model.streams
     }
-    root = Tree(np.zeros((0, 3), np.int32))
+    root = Tree.single_leaf()
     return replace(model, predictors={name: HardTrees.of([], [root], own) for name, own in leaves.items()})

@@ -35,15 +35,16 @@ class Gaussians:
     def joined(cls, pieces: "list[Gaussians]") -> "Gaussians":
         return cls(*(np.concatenate([vars(piece)[name] for piece in pieces]) for name in vars(pieces[0])))
 
-    def check(self, width: int, parts: int) -> None:
-        """Raise ValueError unless these are finite Gaussians of this shape."""
+    def check(self, width: int, parts: int, states: np.ndarray) -> None:
+        """Raise ValueError unless these are finite Gaussians of this shape. `states` is that of each, from 0."""
         shapes = (self.mean.shape, self.variance.shape, self.presence.shape)
         if shapes != ((len(self), width), (len(self), width), (len(self), parts)):
             raise ValueError(f"the distributions have shapes {shapes}, not width {width} in {parts} parts")
         usable = ((np.abs(self.mean) < _ABSURD) & (self.variance < np.inf) & (self.variance >= 0)).all(axis=1)
         usable &= ((self.presence >= 0) & (self.presence <= 1)).all(axis=1)
         if not usable.all():
-            raise ValueError(f"distribution {np.argmin(usable) + 1} holds a NaN, or a value out of range")
+            row = int(np.argmin(usable))
+            raise ValueError(f"distribution {row + 1}, of state {states[row] + 2}, holds a NaN or a value out of range")
 
 
 @dataclass(frozen=True)

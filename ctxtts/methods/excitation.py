@@ -1,7 +1,7 @@
 """A speaker's excitation for the DSM vocoders: prototype pulses, their principal components, and the noise."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -59,9 +59,6 @@ class Excitation:
         """Weights mean the same only under excitations with the same one."""
         arrays = [*(getattr(self, name) for name in _ARRAYS), *(tree.nodes for tree in self.trees)]
         return hashlib.sha256(b"".join(own.tobytes() for own in arrays)).hexdigest()[:16]
-
-    def without_trees(self) -> "Excitation":
-        return replace(self, prototypes=self.prototypes[:1], questions=(), trees=())
 
     def numbers(self, contexts: Contexts) -> np.ndarray:
         """[contexts, states]: the prototype of each."""

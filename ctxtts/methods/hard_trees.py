@@ -61,6 +61,11 @@ class HardTrees:
     def summary(self) -> str:
         return f"{len(self.gaussians)} leaves"
 
+    def check(self, stream: Stream) -> None:
+        """Raise ValueError unless every leaf is a usable Gaussian of this stream."""
+        states = np.repeat(np.arange(len(self.trees)), np.diff(self.first_rows))
+        self.gaussians.check(stream.width, stream.parts, states)
+
     def table(self, contexts: Contexts) -> Table:
         def rows() -> np.ndarray:
             answers = contexts.answers(self.questions)
@@ -86,9 +91,9 @@ class HardTrees:
         for tree in trees:
             tree.check(len(questions))
         result = cls(questions, trees, Gaussians(arrays["mean"], arrays["variance"], arrays["presence"]))
-        result.gaussians.check(stream.width, stream.parts)
         if result.first_rows[-1] != len(result.gaussians):
             raise ValueError(f"the trees have {result.first_rows[-1]} leaves, but there are {result.summary}")
+        result.check(stream)
         return result
 
 

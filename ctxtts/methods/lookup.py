@@ -60,8 +60,10 @@ class Lookup:
     def restored(cls, stored: Stored, stream: Stream, states: int) -> Self:
         values, arrays = stored
         gaussians = Gaussians(arrays["mean"], arrays["variance"], arrays["presence"])
-        gaussians.check(stream.width, stream.parts)
         names, rows = tuple(map(str, values["names"])), arrays["rows"].astype(np.int64)
         if rows.shape != (len(names), states) or rows.min() < 0 or rows.max() >= len(gaussians):
             raise ValueError("a name points to a distribution that is not there")
+        owners = np.zeros(len(gaussians), np.int64)
+        owners[rows] = np.arange(states)
+        gaussians.check(stream.width, stream.parts, owners)
         return cls(names, rows, gaussians)

@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from ctxtts.context.contexts import Contexts
 from ctxtts.context.factors import SoftQuestion
 from ctxtts.context.questions import Question
@@ -30,10 +28,7 @@ class Outline:
 
     @property
     def names(self) -> list[str]:
-        return [
-            own.name if isinstance(own, Question) else f"{own.factor.source.name}: {own.shape}"
-            for own in self.questions
-        ]
+        return [own.name for own in self.questions]
 
     def path(self, context: str) -> Iterator[tuple[str, float]]:
         """The question and the answer, from 0 to 1, of each split at a node that the context is mostly in."""
@@ -72,6 +67,4 @@ def _of_splits(splits: Splits, questions: Sequence[Question | SoftQuestion]) -> 
 
 
 def _of_tree(tree: Tree, questions: Sequence[Question]) -> Outline:
-    children, parents = tree.nodes[:, 1:].ravel(), np.zeros(len(tree.nodes), np.int64)
-    parents[children[children >= 0]] = np.flatnonzero(children >= 0) + 1
-    return Outline(parents.tolist(), [questions[own] for own in tree.nodes[:, 0].tolist()])
+    return Outline(tree.parents.tolist(), [questions[own] for own in tree.nodes[:, 0].tolist()])

@@ -16,11 +16,11 @@ from ctxtts.model import Model
 from ctxtts.parallel import Workers
 from ctxtts.pipeline.adaptation import adapt
 from ctxtts.pipeline.corpus import Corpus
-from ctxtts.pipeline.extraction import survey
 from ctxtts.pipeline.feature_sources import analysis_of
 from ctxtts.pipeline.pauses import with_pauses_heard_by
 from ctxtts.pipeline.preparation import Draft, Sources
 from ctxtts.pipeline.selection import Tally, for_each
+from ctxtts.pipeline.survey import survey
 from ctxtts.settings import Config
 
 

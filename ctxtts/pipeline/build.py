@@ -19,11 +19,13 @@ from ctxtts.pipeline.batches import Utterance
 from ctxtts.pipeline.checkpoints import Step, digest, exclusive, run_steps
 from ctxtts.pipeline.clustering import FUJISAKI, Plan, check_plan, cluster, find_method, planned
 from ctxtts.pipeline.corpus import Corpus
-from ctxtts.pipeline.extraction import survey
+from ctxtts.pipeline.memory import check_memory
 from ctxtts.pipeline.model_sources import SECONDS_FILE, VOICE_FILE
 from ctxtts.pipeline.monophones import initial_monophones
+from ctxtts.pipeline.outputs import parameter_output
 from ctxtts.pipeline.preparation import Draft, Sources
 from ctxtts.pipeline.selection import Tally
+from ctxtts.pipeline.survey import survey
 from ctxtts.pipeline.suspects import ranked, warn_of_suspects
 from ctxtts.pipeline.training import iterate
 from ctxtts.settings import Config
@@ -56,8 +58,11 @@ def build(
     streams = *recordings.spec.streams, Stream(DURATION, config.model.states)
     plan = {**planned(streams, config, None), **planned(streams, config, method)}
     check_plan(plan, questions, contexts, config)
+    check_memory(sum(len(set(own.names)) for own in draft.labels.values()), streams, config.model.states)
 
     with exclusive(out):
+        if config.analysis.vocoder == "cd-dsm" and not ParameterFolder.open(out / CD_FEATURES):
+            parameter_output(out / CD_FEATURES, recordings.spec, "natural", overwrite)  # Its rounds replace all there.
         features = draft.features(recordings, out, config, workers, overwrite)
         corpus, generated = draft.corpus(features, contexts, out, config, workers)
         questions = generated if generated and not sources.questions else questions

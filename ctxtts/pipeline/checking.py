@@ -9,10 +9,10 @@ from ctxtts.formats.files import check_writable
 from ctxtts.parallel import Workers
 from ctxtts.pipeline.checkpoints import exclusive
 from ctxtts.pipeline.corpus import misfits
-from ctxtts.pipeline.extraction import Survey, survey_leniently
 from ctxtts.pipeline.monophones import initial_monophones
 from ctxtts.pipeline.preparation import Draft, Sources
 from ctxtts.pipeline.selection import Tally, for_each
+from ctxtts.pipeline.survey import Survey, survey_leniently
 from ctxtts.pipeline.suspects import Suspect, ranked, warn_of_suspects
 from ctxtts.pipeline.training import train
 from ctxtts.settings import Config

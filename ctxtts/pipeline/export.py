@@ -35,7 +35,6 @@ from ctxtts.streams import DSM_WEIGHTS, DURATION, LOW_PASS, FeatureSpec, Stream
 log = logging.getLogger(__name__)
 
 _LOW_PASS_TAPS = 31
-_USER_KIND = 9
 _SETTINGS, _WORKERS = ExportSettings(), Workers()
 
 
@@ -163,7 +162,7 @@ def export_cmp(
 
     def work(utterance: str) -> Path:
         frames = observations_of(features, [utterance])[:, :width]
-        write_parameters(out / f"{utterance}.cmp", Parameters(frames, round(spec.frame_ticks), _USER_KIND), byte_order)
+        write_parameters(out / f"{utterance}.cmp", Parameters(frames, round(spec.frame_ticks)), byte_order)
         return out / f"{utterance}.cmp"
 
     write_script(out / "files.scp", list(workers.map(work, ids, "writing")))

@@ -9,6 +9,7 @@ import numpy as np
 
 from ctxtts.context.contexts import Contexts
 from ctxtts.errors import CtxttsError, excerpt, suggestion
+from ctxtts.formats.labels import FIRST_STATE
 from ctxtts.frontend.labeller import Labeller
 from ctxtts.hsmm.gaussians import Gaussians
 from ctxtts.methods.base import state_title
@@ -18,7 +19,6 @@ from ctxtts.methods.outline import Outline, outlines
 from ctxtts.model import Model
 from ctxtts.streams import DURATION, Stream
 
-_FIRST_STATE = 2  # As in HTS's files.
 _MOST_STEPS = 12
 
 
@@ -31,9 +31,9 @@ def chosen_streams(model: Model, name: str | None) -> Sequence[Stream]:
 def _states(model: Model, stream: Stream, state: int | None) -> Sequence[int]:
     if state is None or stream.name == DURATION:
         return range(model.states_of(stream))
-    if not 0 <= state - _FIRST_STATE < model.states:
+    if not 0 <= state - FIRST_STATE < model.states:
         raise CtxttsError(f"there is no state {state}. As in HTS, they are numbered from 2 to {model.states + 1}.")
-    return [state - _FIRST_STATE]
+    return [state - FIRST_STATE]
 
 
 def overview(model: Model, streams: Sequence[Stream], top: int) -> Iterator[str]:

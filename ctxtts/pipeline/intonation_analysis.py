@@ -20,7 +20,7 @@ from ctxtts.methods.fujisaki.deconvolution import estimated
 from ctxtts.methods.fujisaki.intonation import Commander, Intonation, Speaker
 from ctxtts.methods.fujisaki.polishing import Target, from_timing
 from ctxtts.pipeline.corpus import OVERRUN_SECONDS
-from ctxtts.pipeline.extraction import checked_recording
+from ctxtts.pipeline.survey import checked_recording
 from ctxtts.settings import Config
 from ctxtts.streams import PRESENT_ABOVE, TICKS_PER_SECOND
 

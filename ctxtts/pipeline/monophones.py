@@ -138,16 +138,20 @@ def _within_segments(model: Model, corpus: Corpus, config: Config) -> Expect:
 
 
 def _report_label_times(corpus: Corpus, model: Model) -> None:
-    short, moved = [], 0
+    short, moved, gaps = [], 0, []
     for utterance in corpus.utterances:
         labels = utterance.labels
         frames = labels.frames(model.spec.frame_ticks)
         moved += int((np.abs(frames * model.spec.frame_ticks - labels.times)[:, :, 1] > 1).sum())
+        gaps.append(abs(frames[-1, -1, 1] - utterance.frame_count))
         for phone in np.flatnonzero(frames[:, -1, 1] - frames[:, 0, 0] < model.states).tolist():
             line = f", line {labels.lines[phone]}" if labels.lines else ""
             short.append(f"{labels.path}{line} ({corpus.contexts.phones[utterance.contexts[phone]]})")
     if moved:
         log.info("%d label boundaries were rounded to the nearest frame", moved)
+    if any(gaps):
+        message = "%d labels end up to %d frames from the end of their audio, which training absorbs"
+        log.info(message, np.count_nonzero(gaps), max(gaps))
     if short:
         message = "%d phones are shorter than their %d states; their times are not used, and training realigns them: %s"
         log.warning(message, len(short), model.states, "; ".join(short[:3]) + ("; ..." if len(short) > 3 else ""))

@@ -18,11 +18,12 @@ from ctxtts.frontend.labeller import Labeller
 from ctxtts.parallel import Workers
 from ctxtts.pipeline.clustering import load_questions
 from ctxtts.pipeline.corpus import Corpus, check_fit
-from ctxtts.pipeline.extraction import Survey, extract
+from ctxtts.pipeline.extraction import extract
 from ctxtts.pipeline.feature_sources import FeatureSource
 from ctxtts.pipeline.labelling import Transcript, as_written, claim_labelled, of_fitting_length, write_labelled
 from ctxtts.pipeline.pauses import with_found_pauses
 from ctxtts.pipeline.selection import Tally, for_each, paired
+from ctxtts.pipeline.survey import Survey
 from ctxtts.pipeline.suspects import phones_asked_for, warn_of_missing_phones
 from ctxtts.settings import Config
 

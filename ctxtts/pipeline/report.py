@@ -21,13 +21,13 @@ from ctxtts.pipeline.alignment import Aligned, aligned_paths
 from ctxtts.pipeline.blending import Blender
 from ctxtts.pipeline.comparison import Comparison
 from ctxtts.pipeline.corpus import Corpus
-from ctxtts.pipeline.extraction import Survey, survey
 from ctxtts.pipeline.feature_sources import analysis_of
 from ctxtts.pipeline.preparation import Draft, Sources
 from ctxtts.pipeline.report_page import SCRIPT, Sentence, media_file, write_report
 from ctxtts.pipeline.saying import samples_of
 from ctxtts.pipeline.scoring import Scores
 from ctxtts.pipeline.selection import Tally, for_each
+from ctxtts.pipeline.survey import Survey, survey
 from ctxtts.pipeline.systems import System, common_spec, without_dsm
 from ctxtts.pipeline.vocoding import within_full_scale
 from ctxtts.settings import Config

@@ -13,9 +13,10 @@ from ctxtts.parallel import Workers
 from ctxtts.pipeline.cd_dsm import occupancies, weigh
 from ctxtts.pipeline.corpus import Corpus, check_fit
 from ctxtts.pipeline.dsm_features import write_weights
-from ctxtts.pipeline.extraction import extract, survey
+from ctxtts.pipeline.extraction import extract
 from ctxtts.pipeline.feature_sources import analysis_of
 from ctxtts.pipeline.selection import Tally, for_each
+from ctxtts.pipeline.survey import survey
 from ctxtts.settings import Config
 
 

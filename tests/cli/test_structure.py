@@ -22,7 +22,7 @@ LAYERS = [
     "frontend",
     "pipeline",
     "hts",
-    "cli __main__ __init__",
+    "api cli __main__ __init__",
 ]
 
 

@@ -9,7 +9,7 @@ from ctxtts.formats.files import read_bytes
 from ctxtts.formats.id_list import read_ids
 from ctxtts.formats.label_sources import LabelSource, write_mlf
 from ctxtts.formats.labels import Labels, read_labels, write_labels
-from ctxtts.formats.textgrid import alignment_tiers, write_textgrid
+from ctxtts.formats.textgrid import alignment_tiers, textgrid_text
 from tests.formats.spellings import SPELLINGS
 
 TIMES = [[[0, 1250000]], [[1250000, 3000000]]]
@@ -158,7 +158,7 @@ def test_list_faults(tmp_path, text, cause):
 
 def test_praatio_reads_the_textgrid(tmp_path):
     labels = Labels.aligned(['x-"a+y', "x-é+y"], np.array([[1, 2], [3, 4]]), 50000)
-    write_textgrid(tmp_path / "a.TextGrid", alignment_tiers(labels))
+    (tmp_path / "a.TextGrid").write_text(textgrid_text(alignment_tiers(labels), {}), "utf-8")
     grid = textgrid.openTextgrid(str(tmp_path / "a.TextGrid"), includeEmptyIntervals=True)
     assert list(map(tuple, grid.getTier("phones").entries)) == [(0, 0.015, '"a'), (0.015, 0.05, "é")]
     assert tuple(grid.getTier("states").entries[-1]) == (0.03, 0.05, "é[3]")

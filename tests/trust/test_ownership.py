@@ -38,6 +38,7 @@ CASES = [
     (f"build {BUILD}", "training-seconds.txt"),
     (f"build {BUILD}", "labels-from-text/demo_002.lab"),
     (f"build {BUILD}", "features/mgc/demo_002.mgc"),
+    (f"build --vocoder cd-dsm {BUILD}", "features-cd-dsm/mgc/demo_002.mgc"),
     ("demo --list {list} --out .", "wav/unseen_1.wav"),
 ]
 

@@ -26,8 +26,7 @@ class AmplitudeTree:
     @classmethod
     def like(cls, tree: Tree) -> "AmplitudeTree":
         """With the partition of `tree`, and values of 0."""
-        children, parents = tree.nodes[:, 1:].ravel(), np.zeros(len(tree.nodes), np.int64)
-        parents[children[children >= 0]] = np.flatnonzero(children >= 0) + 1
+        parents = tree.parents
         return cls(np.c_[parents, tree.nodes[:, 0], np.ones_like(parents)], *np.zeros((2, len(parents) + 1)))
 
     def __len__(self) -> int:
