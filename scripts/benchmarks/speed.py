@@ -98,6 +98,7 @@ def main(hts: Path, sptk: Path, corpus: Path, voice: Path, train: str, work: Pat
     engine, synthesis = bench.synthesis(voice)
 
     build = bench.build(train, "voice", *config, repeats=3)
+    alone = bench.build(train, "voice", *config, "--jobs", 1, repeats=3)
     features = work / "voice" / "features"
     data = "--model", work / "voice", "--features", features, "--labels", corpus / "full", "--list", bench.ids(train)
     one_pass = bench.ours("train", *data, "--iterations", 1, repeats=5)
@@ -114,7 +115,8 @@ def main(hts: Path, sptk: Path, corpus: Path, voice: Path, train: str, work: Pat
             ("mel-cepstral analysis", "SPTK `mcep`", mcep.cpu, own_mcep, 10),
             ("one re-estimation pass", "HERest", median(chain.cost_of("tied pass")).cpu, one_pass.cpu, 10),
             ("clustering, all streams", "HHEd", sum(chain.cost_of("clustering")[3:], Cost()).cpu, clustering.cpu, 50),
-            ("recordings to voice", "SPTK and HTS", whole.cpu, build.cpu, 20),
+            ("recordings to voice", "SPTK and HTS", whole.cpu, build.cpu, 50),
+            ("the same on one core, as HTS runs", "SPTK and HTS", whole.cpu, alone.cpu, 50),
             ("labels to waveform, 100 sentences", "hts_engine", engine.cpu, synthesis.cpu, 1),
             ("`extract`, 50 sentences", "SPTK `mcep`", mcep.cpu, extract.cpu, 6),
         ]
