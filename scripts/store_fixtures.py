@@ -57,7 +57,9 @@ def store(scratch: Path) -> None:
     (scratch / "ids").write_text("\n".join(ids))
     (scratch / "speakers.tsv").write_text("".join(f"{own}\t{'ab'[place % 2]}\n" for place, own in enumerate(ids)))
     (scratch / "small.toml").write_text(SMALL)
-    (scratch / "intoned.toml").write_text(SMALL.replace("lf0 = 3.0", "lf0 = 0.3") + "max_splits = 6\nshrinkage = 0.1\nnoise = 0.01\n")
+    (scratch / "intoned.toml").write_text(
+        SMALL.replace("lf0 = 3.0", "lf0 = 0.3") + "max_splits = 6\nshrinkage = 0.1\nnoise = 0.01\n"
+    )
     (scratch / "out").mkdir()
     os.chdir(scratch / "out")
     Path("a.lab").write_text("".join((CORPUS / "gen" / "unseen_2.lab").read_text().splitlines(True)[:12]))

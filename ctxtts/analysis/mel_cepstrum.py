@@ -16,6 +16,8 @@ _TOO_CLOSE_TO_CALL = 2e-5
 _ILL_CONDITIONED = 1e-3
 _BATCH_VALUES = 1 << 17
 _LANES = 64
+_LARGEST_EXPONENT, _LOG2_E, _LN2 = np.float32([80, 1 / np.log(2), np.log(2)])
+_EXP_SERIES = tuple(np.float32(1) / np.float32([720, 120, 24, 6, 2, 1, 1]))
 _WINDOWS = {"blackman": np.blackman, "hamming": np.hamming, "hanning": np.hanning}
 
 
@@ -66,20 +68,37 @@ def _newton(power: np.ndarray, order: int, alpha: float) -> tuple[np.ndarray, np
     doubtful, active = np.zeros(len(power), np.bool_), np.arange(len(power))
     for step in range(_MOST_STEPS):
         residual = cepstra[active] @ to_log_gain
-        residual += log_power
-        correlation = to_correlation @ np.exp(residual, out=residual).T
+        if real == np.float32:
+            _to_power(residual, log_power, active)
+        else:
+            np.exp(residual + log_power[active], out=residual)
+        correlation = to_correlation @ residual.T
         if step > 0:
             change = np.abs(1 - previous / correlation[0])
             doubtful[active] |= ~(np.abs(change - _TOLERANCE) > _TOO_CLOSE_TO_CALL)
             moving = change >= _TOLERANCE
             if not moving.all():
-                active, log_power = active[moving], log_power[moving]
+                active = active[moving]
                 correlation = np.ascontiguousarray(correlation[:, moving])
             if not len(active):
                 break
             previous = correlation[0]
         _take_step(correlation, target, active, cepstra, doubtful)
     return cepstra, doubtful
+
+
+@kernel
+def _to_power(log_gain: np.ndarray, log_power: np.ndarray, active: np.ndarray) -> None:
+    """In place and in float32: exp(log_gain + log_power[active]), in one pass instead of three."""
+    for row in range(len(active)):
+        own, source = log_gain[row], log_power[active[row]]
+        for k in range(len(own)):
+            value = min(max(own[k] + source[k], -_LARGEST_EXPONENT), _LARGEST_EXPONENT)
+            twos = np.floor(value * _LOG2_E + np.float32(0.5))
+            rest, series = value - twos * _LN2, np.float32(0)
+            for term in _EXP_SERIES:
+                series = series * rest + term
+            own[k] = series * np.int32(np.int32(np.int32(twos) + np.int32(127)) << np.int32(23)).view(np.float32)
 
 
 @kernel

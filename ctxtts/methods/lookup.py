@@ -36,9 +36,12 @@ class Lookup:
         return f"{len(self.names)} models"
 
     def table(self, contexts: Contexts) -> Table:
-        numbers = {name: number for number, name in enumerate(self.names)}
-        pairs = zip(contexts.names, contexts.phones, strict=True)
-        found = np.array([numbers.get(name, numbers.get(phone, -1)) for name, phone in pairs], np.int64)
+        def places() -> np.ndarray:
+            numbers = {name: number for number, name in enumerate(self.names)}
+            pairs = zip(contexts.names, contexts.phones, strict=True)
+            return np.array([numbers.get(name, numbers.get(phone, -1)) for name, phone in pairs], np.int64)
+
+        found = contexts.remembered(self.names, places)
         if len(missing := np.flatnonzero(found < 0)):
             phones = ", ".join(sorted({contexts.phones[context] for context in missing}))
             raise CtxttsError(

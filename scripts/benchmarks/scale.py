@@ -59,9 +59,15 @@ def builds(corpus: Path, work: Path) -> bool:
     return max(costs[1].cpu / costs[0].cpu, costs[1].wall / costs[0].wall) <= 12 and costs[1].peak_mb < 6000
 
 
-def method_at_both_sizes(corpus: Path, work: Path, method: str, config: Path | None) -> None:
+def method_at_both_sizes(corpus: Path, work: Path, method: str) -> None:
+    """Copies would fool cross-validation. MDL factors that grow with them keep each model at about one size."""
     for copies in (1, COPIES):
-        own, settings = work / f"times{copies}", ("--config", config) if config else ()
+        own = work / f"times{copies}"
+        (own / "sized.toml").write_text(
+            f"[clustering]\nmdl_factor = {1 if method == 'shared' else copies}\n[soft]\nvariance_mdl_factor = {8 * copies}\n"
+            f"[hmem]\nsize = 1\nvariance_mdl_factor = {4 * copies}\n"
+        )
+        settings = "--config", own / "sized.toml", *("--speakers", "%_*") * (method == "shared")
         data = "--features", own / "voice" / "features", "--labels", own / "full", *settings, "--out", own / method
         choice = "--method", method, "--questions", corpus / "questions.hed"
         measured(f"cluster {method}, {copies} times", work, "cluster", "--model", own / "voice", *choice, *data)
@@ -93,9 +99,8 @@ def long_utterances(corpus: Path, work: Path) -> bool:
 @click.command(help=__doc__)
 @click.option("--corpus", type=click.Path(exists=True, resolve_path=True, path_type=Path), required=True)
 @click.option("--work", type=click.Path(resolve_path=True, path_type=Path), required=True, help="A scratch folder.")
-@click.option("--config", type=click.Path(exists=True, path_type=Path), help="For the other methods.")
 @click.argument("parts", nargs=-1, type=click.Choice(["build", "long", "shared", "soft", "hmem", "fujisaki"]))
-def main(corpus: Path, work: Path, config: Path | None, parts: tuple[str, ...]) -> None:
+def main(corpus: Path, work: Path, parts: tuple[str, ...]) -> None:
     work.mkdir(parents=True, exist_ok=True)
     met = True
     print("| what | CPU (s) | clock (s) | peak (MB) |\n|---|---|---|---|")
@@ -103,7 +108,7 @@ def main(corpus: Path, work: Path, config: Path | None, parts: tuple[str, ...]) 
         if part in ("build", "long"):
             met &= (builds if part == "build" else long_utterances)(corpus, work)
         else:
-            method_at_both_sizes(corpus, work, part, config)
+            method_at_both_sizes(corpus, work, part)
     sys.exit(not met)
 
 
