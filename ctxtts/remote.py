@@ -3,8 +3,10 @@
 import io
 import json
 import logging
+import math
 import pickle
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -16,6 +18,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from uuid import uuid4
 
+from ctxtts.allocator import keep_freed_memory
 from ctxtts.errors import CtxttsError
 from ctxtts.parallel import Item, Result
 
@@ -23,8 +26,8 @@ log = logging.getLogger(__name__)
 
 CONNECT_SECONDS = 10
 _PATIENCE_SECONDS = 5
-_QUEUED_PER_THREAD, _RECOUNT_EVERY = 3, 32
-_FEWEST_TASKS, _MOST_ITEMS_A_TASK = 256, 64  # A task costs the scheduler milliseconds, so many items go in one.
+_QUEUED_PER_THREAD, _RECOUNT_SECONDS = 3, 2.0
+_TASKS_A_THREAD, _MOST_ITEMS_A_TASK = 8, 64  # A task costs the scheduler milliseconds, so many items go in one.
 _INSTALL = "Install the same ctxtts, with its extra `dask`, for the scheduler and for every worker."
 
 
@@ -86,14 +89,16 @@ class Cluster:
         packed, paths = _packed(work)
         parcel = _Parcel(uuid4().hex, version("ctxtts"), [path for path in paths if path.is_dir()], packed)
         shared = self._client.submit(_held, pickle.dumps(parcel), pure=False)
-        size = min(len(items) // _FEWEST_TASKS + (len(items) < _FEWEST_TASKS), _MOST_ITEMS_A_TASK)
         pending: deque[Any] = deque()
-        for number, start in enumerate(range(0, len(items), size)):
-            if number % _RECOUNT_EVERY == 0:  # Workers come and go.
-                queued = _QUEUED_PER_THREAD * max(sum(self._client.nthreads().values()), 1)
-            some = _packed(items[start : start + size])[0]
-            pending.append(self._client.submit(_run, shared, some, alone, pure=False))
-            while len(pending) >= queued:
+        start, recount = 0, -math.inf
+        while start < len(items):
+            if time.monotonic() > recount:  # Workers come and go.
+                threads, recount = max(sum(self._client.nthreads().values()), 1), time.monotonic() + _RECOUNT_SECONDS
+            size = min(max(len(items) // (_TASKS_A_THREAD * threads), 1), _MOST_ITEMS_A_TASK)
+            some, start = _packed(items[start : start + size])[0], start + size
+            # As one group, they go to whichever worker is free, rather than to the one that has the parcel.
+            pending.append(self._client.submit(_run, shared, some, alone, key=(f"ctxtts-{parcel.name}", start)))
+            while len(pending) >= _QUEUED_PER_THREAD * threads:
                 yield from self._result(pending.popleft())
         while pending:
             yield from self._result(pending.popleft())
@@ -161,6 +166,7 @@ def _run(parcel: _Parcel, items: bytes, alone: bool) -> list[Any]:
                 raise CtxttsError(f"a worker cannot see {unseen[0]}. Use folders that all machines have at one path.")
             _latest.clear()
             _latest[parcel.name] = pickle.loads(parcel.work)
+            keep_freed_memory()
             threadpool_limits(1)  # BLAS rounds differently on more threads.
         work = _latest[parcel.name]
     with _alone if alone else nullcontext():

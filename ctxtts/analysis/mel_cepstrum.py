@@ -16,8 +16,8 @@ _TOO_CLOSE_TO_CALL = 2e-5
 _ILL_CONDITIONED = 1e-3
 _BATCH_VALUES = 1 << 17
 _LANES = 64
-_LARGEST_EXPONENT, _LOG2_E, _LN2 = np.float32([80, 1 / np.log(2), np.log(2)])
-_EXP_SERIES = tuple(np.float32(1) / np.float32([720, 120, 24, 6, 2, 1, 1]))
+_LARGEST_EXPONENT, _LOG2_E, _LN2 = np.float32(80), np.float32(1 / np.log(2)), np.float32(np.log(2))
+_EXP_SERIES = tuple(np.float32(1 / factorial) for factorial in (720, 120, 24, 6, 2, 1, 1))
 _WINDOWS = {"blackman": np.blackman, "hamming": np.hamming, "hanning": np.hanning}
 
 

@@ -1,13 +1,12 @@
 """The `ctxtts` command. Subcommands import the library only when they run, so that --help is instant."""
 
-import ctypes
 import gc
 import os
-import sys
 from typing import Any
 
 import click
 
+from ctxtts.allocator import keep_freed_memory
 from ctxtts.cli import (
     adapt,
     align,
@@ -32,8 +31,6 @@ from ctxtts.cli import (
     vocode,
 )
 from ctxtts.cli.reporting import reported
-
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 class _Toolchain(click.Group):
@@ -83,15 +80,8 @@ def toolchain() -> None:
     """
 
 
-def _keep_freed_memory() -> None:
-    """glibc would hand each large array back to the system, and fault the next one in page by page."""
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-        mallopt(_M_TRIM_THRESHOLD, 128 << 20)
-
-
 def main() -> None:
-    _keep_freed_memory()
+    keep_freed_memory()
     # Our own jobs fill the cores; BLAS threads would only fight them. This must precede NumPy's import.
     os.environ.update(dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
     # Imports make many objects and no garbage: searching them, then and at exit, is a fifth of start-up.

@@ -12,10 +12,10 @@ from ctxtts.streams import DURATION, Stream
 
 log = logging.getLogger(__name__)
 
-# The peak of a hard build is about this base, plus so many times its statistics. See docs/scale.md.
+# The peak of a hard build is about this base, plus so many times its statistics. Other methods take more.
 _BASE_BYTES, _PEAK_FACTOR = 250e6, 1.55
 _WORTH_SAYING = 1e9
-_ADVICE = "Take fewer utterances with --list, cluster one stream at a time with --streams, or use a larger machine."
+_ADVICE = "Cluster fewer utterances with --list, and then `train` on all; or use a larger machine."
 _OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 

@@ -64,7 +64,8 @@ def method_at_both_sizes(corpus: Path, work: Path, method: str) -> None:
     for copies in (1, COPIES):
         own = work / f"times{copies}"
         (own / "sized.toml").write_text(
-            f"[clustering]\nmdl_factor = {1 if method == 'shared' else copies}\n[soft]\nvariance_mdl_factor = {8 * copies}\n"
+            f"[clustering]\nmdl_factor = {1 if method == 'shared' else copies}\n"
+            f"[soft]\nvariance_mdl_factor = {8 * copies}\n"
             f"[hmem]\nsize = 1\nvariance_mdl_factor = {4 * copies}\n"
         )
         settings = "--config", own / "sized.toml", *("--speakers", "%_*") * (method == "shared")

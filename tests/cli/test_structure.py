@@ -11,7 +11,7 @@ from ctxtts.pipeline.demo import CORPUS
 from tests.conftest import succeed
 
 LAYERS = [
-    "errors jit parallel remote streams settings",
+    "allocator errors jit parallel remote streams settings",
     "context",
     "hsmm",
     "methods",
