@@ -34,6 +34,8 @@ def reported() -> Iterator[None]:
         raise  # click ends quietly when the reader has gone.
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}." if error.filename else f"{error}.")
+    except UnicodeEncodeError as error:
+        _fail(f"{error.object[:200]!a} cannot be written in {error.encoding}. Use a UTF-8 locale, or set PYTHONUTF8=1.")
     except MemoryError:
         _fail("out of memory. Try fewer --jobs, shorter utterances or a smaller --list.")
     finally:

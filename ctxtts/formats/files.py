@@ -3,6 +3,7 @@
 import codecs
 import errno
 import os
+import sys
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -153,7 +154,9 @@ def files_by_id(folder: Path, suffixes: frozenset[str]) -> dict[str, Path]:
         stem, suffix = os.path.splitext(composed(name))
         if suffix.lower() in suffixes and not name.startswith("."):
             if any("\udc80" <= character <= "\udcff" for character in stem):
-                raise FileError(folder, f"the name {os.fsencode(name)!r} is not UTF-8. Rename the file.")
+                encoding = sys.getfilesystemencoding().upper()
+                advice = "Rename the file" if encoding == "UTF-8" else "Use a UTF-8 locale, or set PYTHONUTF8=1"
+                raise FileError(folder, f"the name {os.fsencode(name)!r} is not {encoding}. {advice}.")
             if stem in found:
                 raise FileError(folder, f"{found[stem].name} and {name} have the same id. Keep one of them.")
             found[stem] = folder / name

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import multimode
 
 from ctxtts.errors import FileError, excerpt
 from ctxtts.formats.audio import recording_id
@@ -151,7 +152,7 @@ def _from_table(rows: list[tuple[int, list[str]]], mark: str | None, path: Path)
     elif mark:
         width, id_column, text_column = 2, 0, 1
     else:  # The text is the longest column. LJSpeech's second text, with numbers in words, is longer than its first.
-        width, id_column = max(2, *(len(cells) for _, cells in rows)), 0
+        width, id_column = max(2, *multimode(len(cells) for _, cells in rows)), 0
         lengths = {column: sum(len("".join(own[column : column + 1])) for _, own in rows) for column in range(1, width)}
         text_column = max(column for column, length in lengths.items() if length >= 0.8 * max(lengths.values()))
     for number, cells in rows:
@@ -160,7 +161,10 @@ def _from_table(rows: list[tuple[int, list[str]]], mark: str | None, path: Path)
         if text_column == width - 1 and (mark or heads):
             text = (mark or " ").join(cells[text_column:]).rstrip(f" {mark or ''}")
         elif "".join(cells[width:]).strip():
-            raise FileError(path, "this row has more columns than the header. Put its text in quotes.", number)
+            advice = "Put its text in quotes" if mark else "Take the separator out of its text"
+            raise FileError(
+                path, f"this row has more columns than the {'header' if heads else 'others'}. {advice}.", number
+            )
         else:
             text = cells[text_column] if heads else next((own for own in cells[text_column:0:-1] if own.strip()), "")
         yield number, cells[id_column], text

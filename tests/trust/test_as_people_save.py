@@ -11,7 +11,7 @@ import soundfile
 from ctxtts.formats.audio import read_audio
 from ctxtts.formats.parameter_folder import ParameterFolder
 from ctxtts.pipeline.demo import CORPUS
-from tests.conftest import demo_texts, refusal, succeed
+from tests.conftest import demo_texts, only_error, refusal, started, succeed
 
 CONFIG = "[training]\niterations = 1\nflat_start_iterations = 2\n[text]\npause_rounds = 1\n"
 SPELLINGS = {
@@ -112,3 +112,20 @@ def test_a_name_in_an_old_encoding_is_shown_and_a_folder_in_one_is_fine(tmp_path
     succeed("extract", "--wav", folder, "--out", folder / "feat")
     (folder / "a.wav").rename(folder / os.fsdecode(b"caf\xe9.wav"))
     assert "caf\\xe9.wav' is not UTF-8. Rename" in refusal("extract", "--wav", folder, "--out", folder / "feat")
+
+
+def test_a_stray_separator_in_a_text_loses_no_words(tmp_path):
+    (tmp_path / "text.tsv").write_text("a\tThe first one.\nb\tThe second\tone.\nc\tThe third.\n")
+    message = refusal("label", "--text", tmp_path / "text.tsv", "--front-end", "letters", "--out", tmp_path / "out")
+    assert "line 2: this row has more columns than the others" in message
+
+
+def test_a_locale_that_cannot_spell_an_id_is_named_as_the_cause(tmp_path):
+    (tmp_path / "text.tsv").write_text("été\tHello there.\n", "utf-8")
+    soundfile.write(tmp_path / "été.wav", samples_of("demo_001"), 16000)
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    for command in (
+        ("extract", "--wav", tmp_path),
+        ("label", "--text", tmp_path / "text.tsv", "--front-end", "letters"),
+    ):
+        assert "UTF-8 locale" in only_error(started(*command, "--out", tmp_path / "out", env=ascii_only))
