@@ -113,7 +113,7 @@ def test_a_damaged_header_is_named(voice, old, new, cause):
     ("trees", "pdf", "cause"),
     [
         (b'{*}[2]\n"d_1"', durations([2**31 - 1], 5), "whole records"),
-        (b'{*}[2]\n"d_1"', durations([1], np.nan), "distribution 1 holds a NaN"),
+        (b'{*}[2]\n"d_1"', durations([1], np.nan), "distribution 1, of state 2, holds a NaN"),
         (b'{*}[2]\n"d_2"', durations([1], 5), "no distribution for the leaf 'd_2'"),
         (b'{*}[2]\n"d_1"\n{*}[3]\n"d_1"', durations([1, 1], 5, 5), "a tree for state 3"),
         (b'QS q {*}\n{*}[2]\n{\n0 q "a_1" "b_1"\n}', durations([1], 5), "1 distributions for a tree of 2 leaves"),

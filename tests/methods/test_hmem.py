@@ -172,7 +172,7 @@ def test_a_solver_that_does_not_converge_names_the_stream_and_the_state(caplog):
     problem = Problem.random(5)
     (model,) = method.fit(problem.task(hmem=EXACT | {"regions": "list", "iterations": 1}), [problem.evidence()])
     assert "mgc, state 2: the HMEM solver did not converge" in caplog.text
-    predicted(model, problem.contexts).check(2, 1)
+    predicted(model, problem.contexts).check(2, 1, np.zeros(len(problem.contexts), int))
 
 
 @pytest.mark.parametrize("regions", ["selection", "list"])
@@ -184,7 +184,7 @@ def test_statistics_that_break_the_solver_never_put_nan_in_a_model(regions, capl
     broken.sums[3, 0] = np.nan
     kept = model.refit(problem.contexts, broken, evidence.floors, task.workers)
     assert "mgc, state 2: the HMEM solver did not converge" in caplog.text
-    predicted(kept, problem.contexts).check(2, 1)
+    predicted(kept, problem.contexts).check(2, 1, np.zeros(len(problem.contexts), int))
     unfitted = replace(model, states=(replace(model.states[0], parameters=np.zeros(0)),))
     with pytest.raises(CtxttsError, match="mgc, state 2: the HMEM solver failed"):
         unfitted.refit(problem.contexts, broken, evidence.floors, task.workers)

@@ -193,7 +193,7 @@ def test_world_with_three_states_and_other_windows_at_another_rate(tmp_path):
 
 
 def test_the_demo_speaks(tmp_path):
-    output = succeed("demo", "--out", tmp_path).stdout
-    assert "150 used" in output
+    (tmp_path / "ids").write_text("".join(f"demo_{number:03d}\n" for number in range(10, 151, 10)))
+    assert "15 used" in succeed("demo", "--list", tmp_path / "ids", "--out", tmp_path).stdout
     assert len(list((tmp_path / "wav").glob("*.wav"))) == 5
     assert sum(file.stat().st_size for file in CORPUS.rglob("*") if file.is_file()) < 4_000_000

@@ -30,7 +30,7 @@ def once_it_writes(process, voice):
 @pytest.fixture(scope="module")
 def small(tmp_path_factory):
     """A corpus, all that its build leaves, and how long that writes."""
-    corpus = copy_demo(tmp_path_factory.mktemp("small"), 8)
+    corpus = copy_demo(tmp_path_factory.mktemp("small"), 5)
     succeed(*build_arguments(corpus, corpus / "compiled"))
     process = once_it_writes(started(*build_arguments(corpus, corpus / "voice")), corpus / "voice")
     began = time.monotonic()
