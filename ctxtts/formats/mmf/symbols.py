@@ -4,6 +4,7 @@ from enum import IntEnum
 
 SYMBOL_COUNT = 64
 FIRST_MACRO = 38
+MAX_SHORT = 32767  # the largest size or index after a keyword
 
 
 def _macro(letter: str) -> int:

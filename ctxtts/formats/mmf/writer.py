@@ -14,10 +14,10 @@ from ctxtts.formats.files import atomic_output
 from ctxtts.formats.htk_lists import quote_name
 from ctxtts.formats.mmf.encoding import Encoding
 from ctxtts.formats.mmf.model_set import ModelSet, StreamPool
+from ctxtts.formats.mmf.symbols import MAX_SHORT
 from ctxtts.formats.mmf.symbols import Symbol as S
 
 _LOG_ZERO = np.float32(-1e10)
-_MAX_SHORT = 32767
 _MODELS_PER_WRITE = 256
 
 
@@ -53,8 +53,8 @@ def _check(path: Path, models: ModelSet) -> None:
     for what, group in arrays.items():
         if not all(array.size == 0 or -limit <= array.min() <= array.max() <= limit for array in group):
             raise FileError(path, f"not written, as {what} is NaN or infinite. Check the training features.")
-    if sum(models.widths) > _MAX_SHORT:
-        raise FileError(path, f"not written, as an MMF holds {_MAX_SHORT} values a frame at most. Use fewer.")
+    if sum(models.widths) > MAX_SHORT:
+        raise FileError(path, f"not written, as an MMF holds {MAX_SHORT} values a frame at most. Use fewer.")
     groups: dict[str, Iterable[str]] = {
         "h": models.names,
         "s": models.state_macros.values(),
