@@ -74,13 +74,9 @@ class Spelling:
         symbols = symbols_of(phone)
         if not self.lexicon:
             return letter_ipa(symbols)
-        return (
-            ARPABET.get(phone, "")
-            if self._is_arpabet
-            else symbols
-            if classes_of(symbols)
-            else letter_ipa(symbols.lower())
-        )
+        if self._is_arpabet:
+            return ARPABET.get(phone, "")
+        return symbols if classes_of(symbols) else letter_ipa(symbols.lower())
 
     def read(self, texts: Sequence[str], workers: Workers) -> list[Reading]:
         readings = []

@@ -115,10 +115,8 @@ def run(call: Call) -> None:
 
     models, own = acoustic.models, sums[0]
     if call.has("s"):
-        occupancy = np.bincount(models.model_states.ravel(), own.occupancy.ravel())[
-            models.model_states
-        ]  # Tied: pooled.
-        write_occupancies(call.get("s"), Occupancies(models.names, own.counts, occupancy))
+        by_state = np.bincount(models.model_states.ravel(), own.occupancy.ravel())  # A tied state pools its users.
+        write_occupancies(call.get("s"), Occupancies(models.names, own.counts, by_state[models.model_states]))
     least_weight, eligible = bridge.WEIGHT_UNIT * call.get("w", 0.0), _eligible(call, models, own)
     update = bridge.Update(
         what, call.get("v", 0.0), least_weight, call.has("v") or call.config.get("APPLYVFLOOR", False)

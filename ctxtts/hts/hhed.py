@@ -130,10 +130,8 @@ class Editor:
         if items.part not in ("state", "stream") or len(items.states) != 1:
             raise CtxttsError("a tree is for one state, as in {*.state[2].stream[1]}.")
         members, (position,), streams = self._select(items)
-        if not any(
-            self.occupancy[name][position]
-            for name in self.occupancy.keys() & {self.models.names[m] for m in members.tolist()}
-        ):
+        counted = self.occupancy.keys() & {self.models.names[member] for member in members.tolist()}
+        if not any(self.occupancy[name][position] for name in counted):
             raise CtxttsError("none of these models has an occupancy. Load their statistics first, with RO or LS.")
         streams = streams or list(range(len(self.models.pools)))
         return set_trees.Request(prefix, threshold, items.patterns, members, position, streams)
