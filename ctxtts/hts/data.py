@@ -40,6 +40,14 @@ def parameter_files(models: ModelSet, files: Sequence[Path]) -> CmpFolder:
     return CmpFolder(files[0].parent, spec_of(models, read_header(files[0])[2]), named)
 
 
+def check_stems(files: Sequence[Path]) -> None:
+    """Outputs are named by their input's stem, so one would silently replace another."""
+    first: dict[str, Path] = {}
+    for file in files:
+        if (other := first.setdefault(file.stem, file)).resolve() != file.resolve():
+            raise FileError(file, f"would give the same output files as {other}. Rename one, or run them apart.")
+
+
 def check_names(labels: Labels, *sets: Loaded | None) -> Labels:
     for loaded in filter(None, sets):
         for name, line in zip(labels.names, labels.lines, strict=True):

@@ -17,7 +17,7 @@ from ctxtts.hsmm.gaussians import Gaussians
 from ctxtts.hts.bridge import duration_lookup, lookup
 from ctxtts.hts.call import DURATION_FILES, MODEL_FILES, Call, Flag, Program
 from ctxtts.hts.config import number, whole
-from ctxtts.hts.data import check_names
+from ctxtts.hts.data import check_names, check_stems
 from ctxtts.hts.model_files import Loaded, load_set
 from ctxtts.pipeline.generation import state_durations
 from ctxtts.pipeline.selection import for_each
@@ -82,10 +82,17 @@ def _duration_report(labels: Labels, durations: np.ndarray, means: np.ndarray) -
     return "".join(lines)
 
 
+def _encoded(call: Call, values: np.ndarray) -> bytes:
+    if call.binary:
+        return values.astype(f"{call.byte_order}f4").tobytes()
+    return "".join("".join(f" {value:e}" for value in row) + "\n" for row in values.tolist()).encode()
+
+
 def run(call: Call) -> None:
     by_states, by_phones = call.get("s", False, "STATEALIGN"), call.get("m", False, "MODELALIGN")
     lists = ("a model list", "a duration model list")[: 2 - by_states]
     files = call.files(*lists, more="label files")[len(lists) :]
+    check_stems(files)
     acoustic = load_set(call, call.arguments[0])
     durations = None if by_states else load_set(call, call.arguments[1], "Nny")
     states, streams = acoustic.models.model_states.shape[1], _streams(call, acoustic.models)
@@ -122,12 +129,7 @@ def run(call: Call) -> None:
             variance = variances[place].take(gv_states[gv_name]) if gv else None
             speech = np.repeat(is_speech[numbers], states)
             values = trajectory(stream, chain, frames.ravel(), settings, variance, speech, _ascent(call))
-            text = "".join(
-                "".join(f" {value:e}" for value in row) + "\n" for row in values.tolist() * (not call.binary)
-            )
-            write_bytes(
-                folder / f"{stem}.{stream.name}", text.encode() or values.astype(f"{call.byte_order}f4").tobytes()
-            )
+            write_bytes(folder / f"{stem}.{stream.name}", _encoded(call, values))
         log.info("%s: %d frames", file, frames.sum())
 
     list(call.workers.map(work, list(labels)))

@@ -1,7 +1,6 @@
 """HSMMAlign: forced alignment."""
 
 import logging
-from dataclasses import replace
 from pathlib import Path
 
 from ctxtts.formats.files import write_text
@@ -9,7 +8,7 @@ from ctxtts.formats.labels import Labels, format_labels
 from ctxtts.hts.bridge import engine_model
 from ctxtts.hts.call import DURATION_FILES, LABELS, MODEL_FILES, Call, Flag, Program
 from ctxtts.hts.config import number, whole
-from ctxtts.hts.data import load_corpus
+from ctxtts.hts.data import check_stems, load_corpus
 from ctxtts.hts.model_files import load_set
 from ctxtts.pipeline.alignment import alignments
 from ctxtts.pipeline.expectation import record_failures
@@ -20,10 +19,11 @@ log = logging.getLogger(__name__)
 
 def run(call: Call) -> None:
     model_list, duration_list, *files = call.files("a model list", "a duration model list", more="parameter files")
+    check_stems(files)
     acoustic, durations = load_set(call, model_list), load_set(call, duration_list, "Nny")
     corpus = load_corpus(call, files, acoustic, durations)
     model = engine_model(acoustic, durations, corpus.features.spec.frame_shift)
-    settings, failed = replace(TrainingSettings(), max_skipped_fraction=1.0), []
+    settings, failed = TrainingSettings(max_skipped_fraction=1.0), []
     found = alignments(model, corpus, settings, call.workers, duration_weight=call.get("w", 1.0))
     for file, (utterance, frames) in zip(files, found, strict=True):
         if frames is None:

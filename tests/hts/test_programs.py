@@ -122,6 +122,8 @@ def test_the_byte_order_written_follows_the_configuration(data):
         (f"{HEREST} a.list", "0.lab, line 1: 'x-a+x/J:0' is not in the model list"),
         (f"{HEREST} -p 0 all.list", "0.cmp: is not an accumulator file of ours"),
         ("HERest -H all.mmf all.list", "It was given 1 file names"),
+        ("HMGenS all.list all.list 0.lab other/0.lab", "the same output files as 0.lab"),
+        ("HSMMAlign all.list all.list 0.cmp other/0.cmp", "the same output files as 0.cmp"),
         ("HMGenS -c 1 all.list all.list 0.lab", "-c is '1', but must be 0"),
         ("HInit -m 20 proto 0.cmp", "has 1 segments of at least 1 frames, but needs 20"),
         ("HInit -l a proto 0.cmp", "0.lab: has no times"),
