@@ -54,12 +54,7 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-def inline(function: Function) -> Function:
-    """A small piece of a kernel, pasted into its caller so that passing arrays costs nothing."""
-    return cast(Function, numba.njit(inline="always", fastmath=_FAST_MATH, error_model="numpy")(function))
-
-
 def borrowing(function: Function) -> Function:
-    """A piece with several exits, around which `inline` would count references. It can make no array."""
+    """A piece of a kernel. It can make no array, and so counts no references, which in a loop can halve the speed."""
     options: Any = {"_nrt": False, "forceinline": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
     return cast(Function, numba.njit(**options)(function))

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ctxtts.context.questions import Question
-from ctxtts.jit import inline, kernel
+from ctxtts.jit import borrowing, kernel
 
 # Characters are renumbered. Labels are wrapped in _EDGE, so that a pattern can anchor to an end.
 _OTHER, _EDGE, _ANY, _STAR = range(4)
@@ -87,7 +87,7 @@ def _trie(patterns: list[str], codes: dict[str, int]) -> tuple[np.ndarray, np.nd
     return children, first, following, np.array(["*" in pattern for pattern in patterns])
 
 
-@inline
+@borrowing
 def _occurs(text: np.ndarray, at: int, end: int, pattern: np.ndarray, start: int, stop: int) -> bool:
     """Finds each run as early as possible and never goes back, so no pattern takes exponential time."""
     run = place = start

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ctxtts.hsmm.lattice import Chain, Lattice, peak_score, stay_score, widening_search
-from ctxtts.jit import inline, kernel
+from ctxtts.hsmm.vectors import BLOCK, exponentiate
+from ctxtts.jit import borrowing, kernel
 from ctxtts.streams import PRESENT_ABOVE
 
 
@@ -17,14 +18,14 @@ class Beams(NamedTuple):
     posterior: float
 
 
-@inline
+@borrowing
 def _cell(values: np.ndarray, lattice: Lattice, t: int, state: int) -> float:
     first, stop = lattice.starts[np.uint64(t)], lattice.starts[np.uint64(t + 1)]
     index = first + state - lattice.lowest[np.uint64(t)]
     return values[np.uint64(index)] if first <= index < stop else -np.inf
 
 
-@inline
+@borrowing
 def _entry(lattice: Lattice, t: int, state: int) -> float:
     """The log probability that `state` begins with frame t."""
     if t == 0:
@@ -50,7 +51,7 @@ def _best_durations(lattice: Lattice, chain: Chain) -> np.ndarray:
     return durations
 
 
-@inline
+@borrowing
 def _add_frame(frames: np.ndarray, t: int, weight: float, edges: np.ndarray, sums: np.ndarray, state: int) -> None:
     parts, width = len(edges) - 1, frames.shape[1]
     sums[state, 0] += weight
@@ -64,7 +65,7 @@ def _add_frame(frames: np.ndarray, t: int, weight: float, edges: np.ndarray, sum
         sums[state, second + k] += weight * value * value
 
 
-@inline
+@borrowing
 def _enter(leaders: np.ndarray, state: int, occupancy: float) -> None:
     weakest = 0
     for place in range(1, len(leaders)):
@@ -73,7 +74,7 @@ def _enter(leaders: np.ndarray, state: int, occupancy: float) -> None:
         leaders[weakest, 0], leaders[weakest, 1] = state, occupancy
 
 
-@inline
+@borrowing
 def _copy_cell(lattice: Lattice, t: int, state: int, column: np.ndarray) -> None:
     row = np.uint64(t)
     column[row, 0], column[row, 1] = _cell(lattice.output, lattice, t, state), _cell(lattice.reach, lattice, t, state)
@@ -98,12 +99,13 @@ def _add_expectations(
     """
     state_count = len(chain.mean)
     ends, begins = np.zeros(len(frames) + 1), np.zeros(len(frames) + 1)
-    occupancy, posteriors = np.zeros(len(frames)), np.zeros(len(frames))
+    occupancy = np.zeros(len(frames))
+    posteriors = np.zeros(len(frames) + BLOCK)  # Of the stays that share an end, shortest first.
     column = np.empty((len(frames), 3))  # A state's output, reach and entry, copied as far back as they are needed.
     earliest = latest = len(frames)
     ends[latest] = 1.0
     for state in range(state_count - 1, -1, -1):
-        first, last = latest, 0
+        first, last, squares = latest, 0, 0.0
         copied, peak = latest, peak_score(chain.stay, state, chain.longest[state])
         constant, slope, curve = chain.stay[state, 0], chain.stay[state, 1], chain.stay[state, 2]
         for end in range(earliest, latest + 1):
@@ -119,17 +121,18 @@ def _add_expectations(
                 if segment + column[start, 1] + (peak if slope + 2 * curve * stay > 0 else own) <= -posterior_beam:
                     break  # No longer stay can count.
                 segment += column[start, 0]
-                score = segment + column[start, 2] + own
-                posteriors[start] = 0.0
+                posteriors[np.uint64(stay - 1)] = score = segment + column[start, 2] + own
                 if score > -posterior_beam:
-                    posteriors[start] = posterior = math.exp(score)
-                    begins[start] += posterior
-                    squared_stays[state] += posterior * stay * stay
                     oldest, last = end - stay, max(last, end - stay)
+            exponentiate(posteriors, end - oldest, -posterior_beam)
             ends[end], inside, first = 0.0, 0.0, min(first, oldest)
             for t in range(np.uint64(oldest), np.uint64(end)):
-                inside += posteriors[t]
+                length = end - np.int64(t)
+                posterior = posteriors[np.uint64(length - 1)]
+                inside, squares = inside + posterior, squares + posterior * (length * length)
+                begins[t] += posterior
                 occupancy[t] += inside
+        squared_stays[state] += squares
         for t in range(first, latest):
             if occupancy[t] > 0:
                 _add_frame(frames, t, occupancy[t], chain.part_edges, sums, state)
@@ -151,7 +154,7 @@ def path_sums(frames: np.ndarray, durations: np.ndarray, part_edges: np.ndarray)
     return sums
 
 
-@inline
+@kernel
 def _piece(chain: Chain, own: slice) -> Chain:
     return Chain(
         chain.mean[own], chain.precision[own], chain.offsets[own], chain.part_edges, chain.stay[own], chain.longest[own]

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ctxtts.hsmm.vectors import BLOCK, exponentiate, masked_distance, take_logarithms
-from ctxtts.jit import borrowing, inline, kernel
+from ctxtts.jit import borrowing, kernel
 from ctxtts.streams import PRESENT_ABOVE
 
 MAX_CELLS = 40_000_000
@@ -58,12 +58,12 @@ class Lattice(NamedTuple):
     reach: np.ndarray  # The best score of being in the state, its stay left out. Empty after a search for one path.
 
 
-@inline
+@borrowing
 def stay_score(stay: np.ndarray, state: int, frames: int) -> float:
     return stay[state, 0] + frames * (stay[state, 1] + frames * stay[state, 2])
 
 
-@inline
+@borrowing
 def peak_score(stay: np.ndarray, state: int, longest: int) -> float:
     """No stay scores more."""
     rising = stay[state, 1] > 0
@@ -71,7 +71,7 @@ def peak_score(stay: np.ndarray, state: int, longest: int) -> float:
     return stay_score(stay, state, min(max(peak, 1), longest))
 
 
-@inline
+@borrowing
 def _offset(offsets: np.ndarray, state: int, present: np.ndarray) -> float:
     total = 0.0
     for part in range(len(present)):

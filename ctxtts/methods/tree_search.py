@@ -16,7 +16,7 @@ import numpy as np
 from ctxtts.context.fields import Fields
 from ctxtts.context.tree import MAX_DEPTH, Tree
 from ctxtts.hsmm.gaussians import Statistics
-from ctxtts.jit import inline, kernel
+from ctxtts.jit import borrowing, kernel
 
 _BLOCK = 64  # Contexts whose statistics stay in cache while every field counts them.
 _SAFE_PRODUCT = 32  # So many relative variances of at least _LEAST_RELATIVE_VARIANCE cannot underflow.
@@ -98,7 +98,7 @@ def _best_first(nodes: np.ndarray, gains: np.ndarray) -> np.ndarray:
     return np.array(order, np.int64)
 
 
-@inline
+@borrowing
 def _score(row: np.ndarray, parts: int, scale: np.ndarray, floor: np.ndarray) -> float:
     """The log-likelihood of pooled statistics, less the terms that no split changes."""
     width, occupancy, score = len(scale), row[0], 0.0

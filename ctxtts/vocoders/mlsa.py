@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ctxtts.analysis.warping import bin_weights, warped_cosines
-from ctxtts.jit import inline, kernel
+from ctxtts.jit import borrowing, kernel
 
 # The modified Pade approximation of exp of order 5, from the first power up.
 _PADE = (0.4999391, 0.1107098, 0.01369984, 0.0009564853, 0.00003041721)
@@ -73,14 +73,14 @@ def _passes(coefficients: np.ndarray, alpha: float) -> int:
     return int(np.ceil(peak / _LARGEST_EXPONENT)) if _LARGEST_EXPONENT < peak < _MOST_PASSES * _LARGEST_EXPONENT else 1
 
 
-@inline
+@borrowing
 def _loop_sums(t1: float, t2: float, t3: float, t4: float, t5: float) -> tuple[float, float]:
     """The stages' outputs are fed back with alternating signs, and forward as they are."""
     odd, even = _PADE[0] * t1 + _PADE[2] * t3 + _PADE[4] * t5, _PADE[1] * t2 + _PADE[3] * t4
     return odd - even, odd + even
 
 
-@inline
+@borrowing
 def _all_pass(
     delays: np.ndarray, m: np.uint64, stage: int, carried: tuple[float, float, float], alpha: float, b: float
 ) -> tuple[float, float, float]:
@@ -90,7 +90,7 @@ def _all_pass(
     return old, new, carried[2] + b * new
 
 
-@inline
+@borrowing
 def _entered(delays: np.ndarray, stage: int, sample: float, alpha: float) -> tuple[float, float, float]:
     old = delays[1, stage]
     delays[1, stage] = new = (1 - alpha * alpha) * sample + alpha * old

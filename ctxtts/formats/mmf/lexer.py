@@ -7,7 +7,7 @@ text, and a colon with a code byte by binary.
 import numpy as np
 
 from ctxtts.formats.mmf.symbols import FIRST_MACRO, MAX_SHORT, SYMBOL_COUNT, Symbol
-from ctxtts.jit import inline, kernel
+from ctxtts.jit import borrowing, kernel
 
 # What follows a symbol. A vector, a list (of integers) and a matrix start with their size.
 _REFUSED, _NOTHING, _NAME, _FLOAT, _SHORT, _LONG, _SHORT_AND_FLOAT, _VECTOR, _LIST, _MATRIX = range(10)
@@ -45,19 +45,19 @@ def has_integer(symbol: int) -> bool:
     return bool(_LAYOUTS[symbol] >= _SHORT)
 
 
-@inline
+@borrowing
 def _is_space(byte: int) -> bool:
     return byte == _SPACE or 9 <= byte <= 13
 
 
-@inline
+@borrowing
 def _skip_spaces(data: np.ndarray, at: int) -> int:
     while at < len(data) and _is_space(data[at]):
         at += 1
     return at
 
 
-@inline
+@borrowing
 def _binary_integer(data: np.ndarray, at: int, size: int, big_endian: bool) -> int:
     value = 0
     for index in range(size):
@@ -119,7 +119,7 @@ def _text_number(data: np.ndarray, at: int) -> tuple[float, int]:
     return -value if negative else value, at
 
 
-@inline
+@borrowing
 def _symbol(data: np.ndarray, at: int) -> tuple[int, int]:
     """The keyword or macro type at `at`, which is -1 if there is none, and its end."""
     symbol, end = -1, at + 2

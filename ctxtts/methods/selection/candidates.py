@@ -7,7 +7,7 @@ import numpy as np
 
 from ctxtts.context.fields import Fields
 from ctxtts.context.shapes import Shape
-from ctxtts.jit import inline, kernel
+from ctxtts.jit import borrowing, kernel
 
 _MOST_LEVELS = 1024
 _GLANCE = 256
@@ -138,7 +138,7 @@ def histogram(
     return sums
 
 
-@inline
+@borrowing
 def weigh(candidates: Candidates, question: int, centre: float, sums: np.ndarray, out: np.ndarray) -> None:
     """`out` [width] is the histogram's total, each member weighed by its answer less `centre`."""
     first, stop = np.uint64(candidates.starts[question]), np.uint64(candidates.starts[question + 1])

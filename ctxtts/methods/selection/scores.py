@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ctxtts.jit import inline, kernel
+from ctxtts.jit import borrowing, kernel
 from ctxtts.methods.selection.basis import DEPENDENT
 from ctxtts.methods.selection.candidates import Candidates, histogram, weigh
 
@@ -112,7 +112,7 @@ def follow(numerators: np.ndarray, lengths: np.ndarray, overlaps: np.ndarray, co
                 numerators[question, k] -= overlap * coefficients[k]
 
 
-@inline
+@borrowing
 def _gain(drops: np.ndarray, counts: np.ndarray) -> float:
     gain = 0.0
     for k in range(len(drops)):
