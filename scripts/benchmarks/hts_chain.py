@@ -38,10 +38,15 @@ def _prototype() -> str:
 
 
 class Chain:
-    """Works in `folder` on 25 mel-cepstra and log F0. `programs(name)` gives the program for each call."""
+    """Works in `folder` on 25 mel-cepstra and log F0. `programs(name)` gives the program for each call.
 
-    def __init__(self, folder: Path, programs: Callable[[str], Path]) -> None:
-        self.folder, self.programs = folder, programs
+    `after(step)` runs between the calls, untimed.
+    """
+
+    def __init__(
+        self, folder: Path, programs: Callable[[str], Path], after: Callable[[str], None] = lambda step: None
+    ) -> None:
+        self.folder, self.programs, self.after = folder, programs, after
         self.costs: list[tuple[str, Cost]] = []
 
     def cost_of(self, step: str) -> list[Cost]:
@@ -52,6 +57,7 @@ class Chain:
         log = self.folder / "log" / f"{len(self.costs):03d}-{program}.log"
         command = [self.programs(program), "-T", "1", "-C", "train.cnf", *arguments]
         self.costs.append((step, run(command, log, self.folder)))
+        self.after(step)
 
     def _write(self, name: str, text: str) -> None:
         (self.folder / name).write_text(text)

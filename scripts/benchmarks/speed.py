@@ -5,6 +5,7 @@ import shutil
 import sys
 import time
 from pathlib import Path
+from statistics import fmean
 
 import click
 
@@ -20,6 +21,7 @@ from ctxtts.formats.id_list import read_ids
 
 FOLDER = click.Path(exists=True, file_okay=False, resolve_path=True, path_type=Path)
 FILE = click.Path(exists=True, dir_okay=False, resolve_path=True, path_type=Path)
+SECONDS_A_TURN = 60  # Of HTS's CPU time, for each of our builds.
 
 
 class Bench:
@@ -38,11 +40,34 @@ class Bench:
             costs.append(run([CTXTTS, *arguments, "--out", target], self.work / "ctxtts.log"))
         return median(costs)
 
-    def build(self, train: str, out: str, *flags: object, repeats: int = 1) -> Cost:
+    def build(self, train: str, out: str, *flags: object) -> Cost:
         sources = "--wav", self.corpus / "wav", "--labels", self.corpus / "full", "--list", self.ids(train)
-        return self.ours(
-            "build", *sources, "--questions", self.corpus / "questions.hed", *flags, repeats=repeats, out=out
-        )
+        return self.ours("build", *sources, "--questions", self.corpus / "questions.hed", *flags, repeats=1, out=out)
+
+    def in_turns(self, hts: Path, train: str) -> tuple[Chain, dict[str, list[Cost]]]:
+        """HTS's training, with our runs between its steps: a shared machine's speed drifts from minute to minute."""
+        voice, labels, questions = self.work / "voice", self.corpus / "full", self.corpus / "questions.hed"
+        config = "--config", HTS_CONFIG
+        self.build(train, voice.name, *config)
+        self.ours("export", "--features", voice / "features", "--format", "cmp", repeats=1, out="cmp")
+        data = "--model", voice, "--features", voice / "features", "--labels", labels, "--list", self.ids(train)
+        counterparts = {
+            "tied pass": ("train", *data, "--iterations", 1),
+            "clustering": ("cluster", *data, *config, "--questions", questions),
+        }
+        ours: dict[str, list[Cost]] = {name: [] for name in (*counterparts, "build", "alone")}
+
+        def take_turn(step: str) -> None:
+            if step in counterparts:
+                ours[step].append(self.ours(*counterparts[step], repeats=1))
+            while sum(cost.cpu for _, cost in chain.costs) > SECONDS_A_TURN * len(ours["build"]):
+                ours["build"].append(self.build(train, "again", *config))
+                ours["alone"].append(self.build(train, "again", *config, "--jobs", 1))
+
+        chain = Chain(self.work / "hts", lambda name: hts / name, take_turn)
+        chain.prepare(self.work / "cmp", labels, read_ids(self.ids(train)), questions)
+        chain.train()
+        return chain, ours
 
     def sptk(self, folder: Path, train: str) -> tuple[Cost, Cost, list[np.ndarray]]:
         """The cost of `mcep` alone and of the whole analysis, and the mel-cepstra."""
@@ -89,7 +114,7 @@ class Bench:
 @click.option("--work", type=click.Path(resolve_path=True, path_type=Path), required=True, help="A scratch folder.")
 def main(hts: Path, sptk: Path, corpus: Path, voice: Path, train: str, work: Path) -> None:
     work.mkdir(parents=True, exist_ok=True)
-    bench, config = Bench(corpus, work), ("--config", HTS_CONFIG)
+    bench = Bench(corpus, work)
     run([CTXTTS, "demo", "--out", work / "demo"], work / "ctxtts.log")  # Compiles the kernels.
 
     mcep, _, cepstra = bench.sptk(sptk, "train50")
@@ -97,31 +122,26 @@ def main(hts: Path, sptk: Path, corpus: Path, voice: Path, train: str, work: Pat
     extract = bench.ours("extract", "--wav", corpus / "wav", "--list", bench.ids("train50"))
     engine, synthesis = bench.synthesis(voice)
 
-    build = bench.build(train, "voice", *config, repeats=3)
-    alone = bench.build(train, "voice", *config, "--jobs", 1, repeats=3)
-    features = work / "voice" / "features"
-    data = "--model", work / "voice", "--features", features, "--labels", corpus / "full", "--list", bench.ids(train)
-    one_pass = bench.ours("train", *data, "--iterations", 1, repeats=5)
-    clustering = bench.ours("cluster", *data, *config, "--questions", corpus / "questions.hed")
-
-    bench.ours("export", "--features", features, "--format", "cmp", repeats=1, out="cmp")
-    chain = Chain(work / "hts", lambda name: hts / name)
-    chain.prepare(work / "cmp", corpus / "full", read_ids(bench.ids(train)), corpus / "questions.hed")
-    chain.train()
+    chain, ours = bench.in_turns(hts, train)
     whole = sum((cost for _, cost in chain.costs), bench.sptk(sptk, train)[1])
+    one_pass, clustering = median(ours["tied pass"]), median(ours["clustering"])
+    build, alone = ([cost.cpu for cost in ours[name]] for name in ("build", "alone"))
+    for name, runs in ("on all cores", build), ("on one core", alone):
+        print(f"{len(runs)} builds {name}: from {min(runs):.1f} to {max(runs):.1f} s of CPU")
 
     met = print_ratios(
         [
             ("mel-cepstral analysis", "SPTK `mcep`", mcep.cpu, own_mcep, 10),
             ("one re-estimation pass", "HERest", median(chain.cost_of("tied pass")).cpu, one_pass.cpu, 10),
             ("clustering, all streams", "HHEd", sum(chain.cost_of("clustering")[3:], Cost()).cpu, clustering.cpu, 50),
-            ("recordings to voice", "SPTK and HTS", whole.cpu, build.cpu, 50),
-            ("the same on one core, as HTS runs", "SPTK and HTS", whole.cpu, alone.cpu, 50),
+            ("recordings to voice", "SPTK and HTS", whole.cpu, fmean(build), 50),
+            ("the same on one core, as HTS runs", "SPTK and HTS", whole.cpu, fmean(alone), 50),
             ("labels to waveform, 100 sentences", "hts_engine", engine.cpu, synthesis.cpu, 1),
             ("`extract`, 50 sentences", "SPTK `mcep`", mcep.cpu, extract.cpu, 6),
         ]
     )
-    one, two = (bench.build("train", f"jobs{jobs}", "--jobs", jobs) for jobs in (1, 2))
+    pairs = [[bench.build("train", f"jobs{jobs}", "--jobs", jobs) for jobs in (1, 2)] for _ in range(3)]
+    one, two = map(median, zip(*pairs, strict=True))
     same = (work / "jobs1" / "voice.ctxtts").read_bytes() == (work / "jobs2" / "voice.ctxtts").read_bytes()
     help_time = median([run([CTXTTS, "--help"], work / "ctxtts.log") for _ in range(9)]).wall
     print(
