@@ -13,7 +13,6 @@ from ctxtts.methods.base import Predictor, Stored, member, nested
 from ctxtts.methods.excitation import COMPONENTS, Excitation
 from ctxtts.methods.fujisaki.intonation import Intonation
 from ctxtts.methods.hard_trees import HardTrees
-from ctxtts.methods.registry import predictor_kind
 from ctxtts.model import Model
 from ctxtts.streams import MAX_STATES, FeatureSpec, Stream
 
@@ -60,6 +59,14 @@ def read_model(path: Path) -> Model:
     return read_archive(path, _KIND, _assembled)
 
 
+def _predictor_kind(kind: str) -> type[Predictor]:
+    if kind == HardTrees.kind:  # Most voices need no other, and the registry imports every method.
+        return HardTrees
+    from ctxtts.methods.registry import predictor_kind
+
+    return predictor_kind(kind)
+
+
 def _assembled(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> Model:
     def stored(group: str, name: str) -> Stored:
         return member(member((manifest, arrays), group), name)
@@ -75,7 +82,7 @@ def _assembled(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> Model
     for stream in model.streams:
         name = stream.name
         try:
-            kind = predictor_kind(manifest["predictors"][name]["kind"])
+            kind = _predictor_kind(manifest["predictors"][name]["kind"])
             predictors[name] = kind.restored(stored("predictors", name), stream, model.states_of(stream))
             floor = model.variance_floors[name] = arrays[f"floors/{name}"].reshape(stream.width)
             if not np.isfinite(floor).all():
@@ -103,7 +110,7 @@ def _intonation(stored: Stored, model: Model) -> Intonation:
     try:
         residual, stream = None, model.spec.stream("lf0")
         if "residual" in stored[0]:
-            residual = predictor_kind(stored[0]["residual"]["kind"]).restored(
+            residual = _predictor_kind(stored[0]["residual"]["kind"]).restored(
                 member(stored, "residual"), stream, model.states
             )
         return Intonation.restored(stored, residual)

@@ -7,7 +7,6 @@ from ctxtts.context.questions import phone_patterns
 from ctxtts.errors import FileError
 from ctxtts.formats import ownership
 from ctxtts.formats.files import check_writable
-from ctxtts.formats.htsvoice import read_htsvoice
 from ctxtts.formats.native_model import read_model
 from ctxtts.formats.parameter_folder import ParameterFolder
 from ctxtts.model import Model
@@ -42,7 +41,12 @@ def load_model(
         return _load_mmf_pair(path, duration_model, trees, config, features)
     if trees or duration_model:
         raise FileError(path, "is not an MMF, so it takes no --trees or --duration-model. Leave them out.")
-    model = read_htsvoice(path) if head.startswith(b"[") or path.suffix.lower() == ".htsvoice" else read_model(path)
+    if head.startswith(b"[") or path.suffix.lower() == ".htsvoice":
+        from ctxtts.formats.htsvoice import read_htsvoice
+
+        model = read_htsvoice(path)
+    else:
+        model = read_model(path)
     check_settings(path, model.spec, config)
     return model
 
