@@ -2,6 +2,7 @@
 
 import sys
 from pathlib import Path
+from statistics import fmean
 
 import click
 from hts_chain import Chain
@@ -37,11 +38,13 @@ def hhed_f0_trees(bench: Bench, hts: Path, train: str) -> Cost:
 @click.option("--work", type=click.Path(resolve_path=True, path_type=Path), required=True, help="A scratch folder.")
 def main(hts: Path, corpus: Path, train: str, work: Path) -> None:
     work.mkdir(parents=True, exist_ok=True)
-    bench, builds = Bench(corpus, work), {}
+    bench, builds = Bench(corpus, work), {"hard": [], "hmem": []}
     for name, settings in (("hard", _HARD), ("hmem", _HMEM)):
         (work / f"{name}.toml").write_text(settings)
         run([CTXTTS, "demo", "--config", work / f"{name}.toml", "--out", work / "demo"], work / "ctxtts.log")
-        builds[name] = bench.build(train, name, "--config", work / f"{name}.toml")
+    for name in ("hard", "hmem", "hard", "hmem", "hard"):  # In turns, as a shared machine's speed drifts.
+        builds[name].append(bench.build(train, name, "--config", work / f"{name}.toml"))
+    hard, hmem = (fmean(cost.cpu for cost in costs) for costs in builds.values())
 
     data = "--features", work / "hard" / "features", "--labels", corpus / "full", "--list", bench.ids(train)
     cluster = "cluster", "--method", "soft", "--model", work / "hard", "--questions", corpus / "questions.hed", *data
@@ -55,10 +58,10 @@ def main(hts: Path, corpus: Path, train: str, work: Path) -> None:
         [
             ("soft F0 trees", "HHEd's hard ones", hhed.cpu, soft.cpu, 10),
             ("the same with cross-validation", "HHEd's hard ones", hhed.cpu, validated.cpu, 0),
-            ("an HMEM build", "our hard build", builds["hard"].cpu, builds["hmem"].cpu, 0.25),
+            ("an HMEM build", "our hard build", hard, hmem, 0.25),
         ]
     )
-    soft_peak, hmem_peak = max(soft.peak_mb, validated.peak_mb), builds["hmem"].peak_mb
+    soft_peak, hmem_peak = max(soft.peak_mb, validated.peak_mb), max(cost.peak_mb for cost in builds["hmem"])
     print(f"\npeak memory: soft trees {soft_peak:.0f} MB, the HMEM build {hmem_peak:.0f} MB")
     sys.exit(not (met and soft_peak < 2000 and hmem_peak < 3000))
 
