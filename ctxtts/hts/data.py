@@ -44,7 +44,8 @@ def check_stems(files: Sequence[Path]) -> None:
     """Outputs are named by their input's stem, so one would silently replace another."""
     first: dict[str, Path] = {}
     for file in files:
-        if (other := first.setdefault(file.stem, file)).resolve() != file.resolve():
+        other = first.setdefault(file.stem, file)
+        if other != file and other.resolve() != file.resolve():
             raise FileError(file, f"would give the same output files as {other}. Rename one, or run them apart.")
 
 
