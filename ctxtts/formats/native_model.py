@@ -13,6 +13,7 @@ from ctxtts.methods.base import Predictor, Stored, member, nested
 from ctxtts.methods.excitation import COMPONENTS, Excitation
 from ctxtts.methods.fujisaki.intonation import Intonation
 from ctxtts.methods.hard_trees import HardTrees
+from ctxtts.methods.predictors import predictor_kind
 from ctxtts.model import Model
 from ctxtts.streams import MAX_STATES, FeatureSpec, Stream
 
@@ -59,14 +60,6 @@ def read_model(path: Path) -> Model:
     return read_archive(path, _KIND, _assembled)
 
 
-def _predictor_kind(kind: str) -> type[Predictor]:
-    if kind == HardTrees.kind:  # Most voices need no other, and the registry imports every method.
-        return HardTrees
-    from ctxtts.methods.registry import predictor_kind
-
-    return predictor_kind(kind)
-
-
 def _assembled(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> Model:
     def stored(group: str, name: str) -> Stored:
         return member(member((manifest, arrays), group), name)
@@ -82,7 +75,7 @@ def _assembled(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> Model
     for stream in model.streams:
         name = stream.name
         try:
-            kind = _predictor_kind(manifest["predictors"][name]["kind"])
+            kind = predictor_kind(manifest["predictors"][name]["kind"])
             predictors[name] = kind.restored(stored("predictors", name), stream, model.states_of(stream))
             floor = model.variance_floors[name] = arrays[f"floors/{name}"].reshape(stream.width)
             if not np.isfinite(floor).all():
@@ -110,7 +103,7 @@ def _intonation(stored: Stored, model: Model) -> Intonation:
     try:
         residual, stream = None, model.spec.stream("lf0")
         if "residual" in stored[0]:
-            residual = _predictor_kind(stored[0]["residual"]["kind"]).restored(
+            residual = predictor_kind(stored[0]["residual"]["kind"]).restored(
                 member(stored, "residual"), stream, model.states
             )
         return Intonation.restored(stored, residual)

@@ -10,6 +10,7 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.context.questions import Question
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, Table
 from ctxtts.methods.base import Evidence, Predictor, Stored, member, nested
+from ctxtts.methods.predictors import predictor_kind
 from ctxtts.parallel import Workers
 from ctxtts.streams import Stream
 
@@ -85,8 +86,6 @@ class SeparateVoicing:
 
     @classmethod
     def restored(cls, stored: Stored, stream: Stream, states: int) -> Self:
-        from ctxtts.methods.registry import predictor_kind  # The registry names this class.
-
         def part(name: str, own: Stream) -> Predictor:
             if (kind := stored[0][name]["kind"]) == cls.kind or not stream.msd:
                 raise ValueError("it has voicing where there can be none")

@@ -9,7 +9,7 @@ import soundfile
 from ctxtts.api import Labeller, ParameterFolder, load_model, write_model
 from ctxtts.formats.excitation_files import read_excitation, read_pulses
 from ctxtts.formats.native_model import VERSION
-from ctxtts.methods.registry import PREDICTORS
+from ctxtts.methods.predictors import PREDICTORS
 from ctxtts.settings import METHOD_NAMES
 from tests.conftest import succeed
 
