@@ -1,37 +1,37 @@
 """The public Python interface, which later releases keep. All else in the package may change. See docs/api.md."""
 
+from ctxtts.corpus.corpus import Corpus, load_corpus
+from ctxtts.corpus.extraction import extract
+from ctxtts.corpus.feature_sources import open_features
+from ctxtts.corpus.recordings import survey
+from ctxtts.corpus.selection import Tally
 from ctxtts.errors import CtxttsError, FileError
-from ctxtts.formats.audio import read_audio, write_wav
-from ctxtts.formats.config import read_config, with_settings
-from ctxtts.formats.id_list import read_ids
-from ctxtts.formats.labels import Labels, read_labels, write_labels
-from ctxtts.formats.native_model import write_model
-from ctxtts.formats.parameter_folder import ParameterFolder
-from ctxtts.formats.questions import read_questions
-from ctxtts.formats.speakers import speaker_rule
+from ctxtts.evaluation.scoring import Scores, evaluate
+from ctxtts.export.hts_files import export_cmp, export_htsvoice, export_mmf
+from ctxtts.formats.corpus.id_list import read_ids
+from ctxtts.formats.corpus.speakers import speaker_rule
+from ctxtts.formats.htk.labels import Labels, read_labels, write_labels
+from ctxtts.formats.htk.questions import read_questions
+from ctxtts.formats.io.audio import read_audio, write_wav
+from ctxtts.formats.native.config import read_config, with_settings
+from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.frontend.labeller import Labeller
-from ctxtts.model import Model
-from ctxtts.parallel import Workers
-from ctxtts.pipeline.adaptation import adapt
-from ctxtts.pipeline.alignment import align
+from ctxtts.intake.preparation import Sources
 from ctxtts.pipeline.build import build
-from ctxtts.pipeline.clustering import cluster
-from ctxtts.pipeline.corpus import Corpus, load_corpus
-from ctxtts.pipeline.export import export_cmp, export_htsvoice, export_mmf
-from ctxtts.pipeline.extraction import extract
-from ctxtts.pipeline.feature_sources import open_features
-from ctxtts.pipeline.generation import generate, read_all_labels
-from ctxtts.pipeline.model_sources import load_model
-from ctxtts.pipeline.monophones import initial_monophones
-from ctxtts.pipeline.preparation import Sources
-from ctxtts.pipeline.saying import say
-from ctxtts.pipeline.scoring import Scores, evaluate
-from ctxtts.pipeline.selection import Tally
-from ctxtts.pipeline.survey import survey
-from ctxtts.pipeline.training import train
-from ctxtts.pipeline.vocoding import vocode
-from ctxtts.remote import connected
+from ctxtts.runtime.parallel import Workers
+from ctxtts.runtime.remote import connected
 from ctxtts.settings import Config
+from ctxtts.synthesis.generation import generate, read_all_labels
+from ctxtts.synthesis.saying import say
+from ctxtts.synthesis.vocoding import vocode
+from ctxtts.training.adaptation import adapt
+from ctxtts.training.alignment import align
+from ctxtts.training.baum_welch import train
+from ctxtts.training.clustering import cluster
+from ctxtts.training.monophones import initial_monophones
+from ctxtts.voice.loading import load_model
+from ctxtts.voice.model import Model
+from ctxtts.voice.model_file import write_model
 
 __all__ = [
     "Config",

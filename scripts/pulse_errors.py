@@ -5,8 +5,8 @@ from pathlib import Path
 import click
 import numpy as np
 
-from ctxtts.formats.excitation_files import PULSES, read_blend, read_excitation, read_pulses
-from ctxtts.formats.parameter_folder import ParameterFolder
+from ctxtts.formats.native.parameter_folder import ParameterFolder
+from ctxtts.vocoders.dsm.files import PULSES, read_blend, read_excitation, read_pulses
 from ctxtts.vocoders.dsm.pulses import emphasis
 
 _WEIGHTS = (0, 4, 16)

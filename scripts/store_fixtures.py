@@ -14,8 +14,8 @@ import numpy as np
 import soundfile
 
 from ctxtts.api import ParameterFolder
-from ctxtts.formats.native_model import VERSION
 from ctxtts.pipeline.demo import CORPUS
+from ctxtts.voice.model_file import VERSION
 
 OUT = Path(__file__).resolve().parents[1] / "tests" / "promises" / f"version{VERSION}"
 SMALL = """

@@ -12,7 +12,7 @@ import numpy as np
 from numpy import fft
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ctxtts.jit import kernel
+from ctxtts.runtime.jit import kernel
 
 _WINDOW_PERIODS = 1.75
 _COARSE_RATE = 4000

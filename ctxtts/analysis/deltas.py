@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from ctxtts.jit import kernel
+from ctxtts.runtime.jit import kernel
 from ctxtts.streams import PRESENT_ABOVE, UNVOICED, Stream, Window
 
 

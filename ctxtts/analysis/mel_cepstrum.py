@@ -7,7 +7,7 @@ It starts and stops where SPTK's `mcep` does, and so gives the same coefficients
 import numpy as np
 
 from ctxtts.analysis.warping import bin_weights, cepstral_projection, warped_cosines
-from ctxtts.jit import kernel
+from ctxtts.runtime.jit import kernel
 
 _PERIODOGRAM_FLOOR = 1e-8
 _MOST_STEPS = 30

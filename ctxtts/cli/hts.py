@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from ctxtts.cli import options
-from ctxtts.hts import programs
+from ctxtts.hts import dispatch
 
 
 @click.group("hts")
@@ -29,8 +29,8 @@ def link(folder: Path, overwrite: bool) -> None:
     Example:
       ctxtts hts link bin && export PATH="$PWD/bin:$PATH"
     """
-    programs.link(folder, overwrite)
-    click.echo(f"made {', '.join(programs.NAMES)} in {folder}")
+    dispatch.link(folder, overwrite)
+    click.echo(f"made {', '.join(dispatch.NAMES)} in {folder}")
 
 
 def _add_program(name: str) -> None:
@@ -40,8 +40,8 @@ def _add_program(name: str) -> None:
     @click.option("--jobs", type=click.IntRange(1, 1024), envvar="CTXTTS_JOBS")
     @click.argument("words", nargs=-1, type=click.UNPROCESSED)
     def program(jobs: int | None, words: tuple[str, ...]) -> None:
-        programs.run_program(name, () if words == ("--help",) else words, jobs or 0, click.echo)
+        dispatch.run_program(name, () if words == ("--help",) else words, jobs or 0, click.echo)
 
 
-for _name in programs.NAMES:
+for _name in dispatch.NAMES:
     _add_program(_name)

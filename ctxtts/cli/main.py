@@ -6,31 +6,14 @@ from typing import Any
 
 import click
 
-from ctxtts.allocator import keep_freed_memory
-from ctxtts.cli import (
-    adapt,
-    align,
-    build,
-    check,
-    cluster,
-    compare,
-    demo,
-    evaluate,
-    excite,
-    export,
-    extract,
-    generate,
-    hts,
-    inspect,
-    interpolate,
-    intonation,
-    label,
-    listen,
-    say,
-    train,
-    vocode,
-)
+from ctxtts.cli import hts
+from ctxtts.cli.evaluation import compare, evaluate, listen
+from ctxtts.cli.recordings import check
 from ctxtts.cli.reporting import reported
+from ctxtts.cli.stages import align, cluster, excite, extract, generate, label, train, vocode
+from ctxtts.cli.voices import adapt, build, demo, export, inspect, interpolate, say
+from ctxtts.methods.fujisaki import subcommand as intonation
+from ctxtts.runtime.allocator import keep_freed_memory
 
 
 class _Toolchain(click.Group):

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import click
 
 if TYPE_CHECKING:
-    from ctxtts.formats.speakers import SpeakerRule
-    from ctxtts.model import Model
-    from ctxtts.parallel import Machines, Workers
-    from ctxtts.pipeline.corpus import Corpus
+    from ctxtts.corpus.corpus import Corpus
+    from ctxtts.formats.corpus.speakers import SpeakerRule
+    from ctxtts.runtime.parallel import Machines, Workers
     from ctxtts.settings import Config
+    from ctxtts.voice.model import Model
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 PATH = click.Path(path_type=Path, readable=False)
@@ -31,8 +31,8 @@ class ModelFiles(NamedTuple):
     duration_model: Path | None
 
     def load(self, config: Config, features: Path | None = None) -> Model:
-        from ctxtts.formats.parameter_folder import ParameterFolder
-        from ctxtts.pipeline.model_sources import load_model
+        from ctxtts.formats.native.parameter_folder import ParameterFolder
+        from ctxtts.voice.loading import load_model
 
         stated = ParameterFolder.open(features) if features else None
         return load_model(self.path, config, self.trees, self.duration_model, stated.spec if stated else None)
@@ -47,8 +47,8 @@ class Stage(NamedTuple):
     speakers: SpeakerRule | None = None
 
     def corpus(self, features: Path, labels: Path, model: Model | None) -> Corpus:
-        from ctxtts.pipeline.corpus import load_corpus
-        from ctxtts.pipeline.feature_sources import open_features
+        from ctxtts.corpus.corpus import load_corpus
+        from ctxtts.corpus.feature_sources import open_features
 
         source = open_features(features, self.config, model.spec if model else None)
         states = model.states if model else self.config.model.states
@@ -77,9 +77,9 @@ def stage(command: Callable[..., None]) -> Callable[..., None]:
     @click.option("--verbose", is_flag=True, help="List everything that a message would shorten.")
     @functools.wraps(command)
     def run(config: Path | None, id_list: Path | None, jobs: int | None, verbose: bool, **arguments: Any) -> None:
-        from ctxtts.formats.config import read_config, with_settings
-        from ctxtts.formats.id_list import read_ids
-        from ctxtts.parallel import Workers
+        from ctxtts.formats.corpus.id_list import read_ids
+        from ctxtts.formats.native.config import read_config, with_settings
+        from ctxtts.runtime.parallel import Workers
         from ctxtts.settings import Config
 
         if verbose:
@@ -90,7 +90,7 @@ def stage(command: Callable[..., None]) -> Callable[..., None]:
             settings = with_settings(settings, {section: {key: arguments.pop(name)}})
         rule = None
         if given := arguments.pop("speakers", None):
-            from ctxtts.formats.speakers import speaker_rule
+            from ctxtts.formats.corpus.speakers import speaker_rule
 
             rule = speaker_rule(given)
         ids, address = read_ids(id_list) if id_list else None, arguments.pop("scheduler", None)
@@ -103,7 +103,7 @@ def stage(command: Callable[..., None]) -> Callable[..., None]:
 def _machines(address: str | None) -> AbstractContextManager[Machines | None]:
     if address is None:
         return nullcontext()
-    from ctxtts.remote import connected
+    from ctxtts.runtime.remote import connected
 
     return connected(address)
 

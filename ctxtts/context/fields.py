@@ -7,7 +7,7 @@ import numpy as np
 
 from ctxtts.context.questions import Question, field_of
 from ctxtts.context.tree import Tree
-from ctxtts.jit import kernel
+from ctxtts.runtime.jit import kernel
 
 _MOST_BINS = 256
 

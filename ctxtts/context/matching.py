@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ctxtts.context.questions import Question
-from ctxtts.jit import borrowing, kernel
+from ctxtts.runtime.jit import borrowing, kernel
 
 # Characters are renumbered. Labels are wrapped in _EDGE, so that a pattern can anchor to an end.
 _OTHER, _EDGE, _ANY, _STAR = range(4)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
-from ctxtts.evaluation.pictures import as_bytes
+from ctxtts.formats.io.pictures import as_bytes
 from ctxtts.methods.validation import Curve
 
 _COLUMNS = 5

@@ -4,7 +4,7 @@ from itertools import count
 
 from matplotlib.figure import Figure
 
-from ctxtts.evaluation.pictures import as_bytes
+from ctxtts.formats.io.pictures import as_bytes
 from ctxtts.methods.outline import Outline
 
 _COLOURS = ("tab:red", "tab:green")

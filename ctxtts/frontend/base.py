@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from ctxtts.errors import CtxttsError
-from ctxtts.parallel import Workers
+from ctxtts.runtime.parallel import Workers
 
 FALL, RISE, QUESTION, NO_TONE = "L-L%", "L-H%", "H-H%", "NONE"
 """The tones that end a phrase, by their ToBI names."""

@@ -10,7 +10,7 @@ from ctxtts.frontend.base import Reading, Word, output_of
 from ctxtts.frontend.ipa import name_of, normalised, symbols_of
 from ctxtts.frontend.syllables import PRIMARY, SECONDARY, Sound, as_clause, split, word_of
 from ctxtts.frontend.text import CYRILLIC_VOWELS, STRESS_MARK, clauses
-from ctxtts.parallel import Workers
+from ctxtts.runtime.parallel import Workers
 
 _INSTALL = "apt install espeak-ng"
 _LONGEST_LINE = 150  # Its buffers cut a clause of about a thousand phones short, without a word.

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from ctxtts.errors import CtxttsError, excerpt
 from ctxtts.frontend.base import Reading, Syllable, Word, output_of
 from ctxtts.frontend.ipa import table_of
-from ctxtts.parallel import Workers
+from ctxtts.runtime.parallel import Workers
 
 ARPABET = table_of(
     "aa:ɑː ae:æ ah:ʌ ao:ɔː aw:aʊ ax:ə ay:aɪ eh:ɛ er:ɝ ey:eɪ ih:ɪ iy:iː ow:oʊ oy:ɔɪ uh:ʊ uw:uː b:b ch:tʃ d:d dh:ð "

@@ -17,9 +17,9 @@ from ctxtts.frontend.open_jtalk import OpenJtalk
 from ctxtts.frontend.scheme import PAUSE, Scheme
 from ctxtts.frontend.spelling import Spelling
 from ctxtts.frontend.text import cleaned
-from ctxtts.model import Model
-from ctxtts.parallel import Workers
+from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import TextSettings
+from ctxtts.voice.model import Model
 
 _NOTE = "front_end"
 _SPECIALISTS = {"en": "festival", "en-us": "festival", "ja": "openjtalk"}

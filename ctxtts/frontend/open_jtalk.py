@@ -14,15 +14,15 @@ import numpy as np
 
 from ctxtts.context.tree import Tree
 from ctxtts.errors import CtxttsError, excerpt
-from ctxtts.formats.htsvoice import write_htsvoice
 from ctxtts.frontend.base import Reading, output_of
 from ctxtts.frontend.ipa import table_of
 from ctxtts.frontend.japanese_labels import FORMAT_NAME, words_of
 from ctxtts.hsmm.gaussians import Gaussians
-from ctxtts.methods.hard_trees import HardTrees
-from ctxtts.model import Model
-from ctxtts.parallel import Workers
+from ctxtts.methods.hard.trees import HardTrees
+from ctxtts.runtime.parallel import Workers
 from ctxtts.streams import FeatureSpec, Stream
+from ctxtts.voice.htsvoice import write_htsvoice
+from ctxtts.voice.model import Model
 
 _IPA = table_of(
     "a:a i:i u:ɯ e:e o:o I:i̥ U:ɯ̥ N:ɴ̩ cl:ʔ b:b by:bʲ ch:tɕ d:d dy:dʲ f:ɸ g:g gy:gʲ h:h hy:ç j:dʑ k:k ky:kʲ m:m "

@@ -12,7 +12,7 @@ from ctxtts.frontend.festival import ARPABET
 from ctxtts.frontend.ipa import classes_of, name_of, nearest, normalised, symbols_of
 from ctxtts.frontend.syllables import PRIMARY, SECONDARY, Sound, as_clause, split, word_of
 from ctxtts.frontend.text import CYRILLIC_VOWELS, STRESS_MARK, clauses
-from ctxtts.parallel import Workers
+from ctxtts.runtime.parallel import Workers
 
 _STRESS = {"ˈ": PRIMARY, "'": PRIMARY, "ˌ": SECONDARY}
 _ENTRY_PHONE = re.compile(r"([ˈ'ˌ]?)(.*?)([0-9]{0,3})")

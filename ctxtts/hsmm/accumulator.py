@@ -6,7 +6,7 @@ import numpy as np
 
 from ctxtts.hsmm.gaussians import Statistics
 from ctxtts.hsmm.passes import Expectation
-from ctxtts.jit import kernel
+from ctxtts.runtime.jit import kernel
 
 
 class Accumulator:

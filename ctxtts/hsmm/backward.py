@@ -7,7 +7,7 @@ import numpy as np
 
 from ctxtts.hsmm.lattice import Chain, Lattice, peak_score, stay_score, widening_search
 from ctxtts.hsmm.vectors import BLOCK, exponentiate
-from ctxtts.jit import borrowing, kernel
+from ctxtts.runtime.jit import borrowing, kernel
 from ctxtts.streams import PRESENT_ABOVE
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctxtts.jit import kernel
+from ctxtts.runtime.jit import kernel
 
 MAX_CELLS = 400_000_000
 """Of frames times states: each takes a byte."""

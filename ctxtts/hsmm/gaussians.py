@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctxtts.jit import kernel
+from ctxtts.runtime.jit import kernel
 from ctxtts.streams import PRESENT_ABOVE
 
 NEGLIGIBLE_WEIGHT = 1e-5

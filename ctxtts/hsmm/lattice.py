@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ctxtts.hsmm.vectors import BLOCK, exponentiate, masked_distance, take_logarithms
-from ctxtts.jit import borrowing, kernel
+from ctxtts.runtime.jit import borrowing, kernel
 from ctxtts.streams import PRESENT_ABOVE
 
 MAX_CELLS = 40_000_000

@@ -8,7 +8,7 @@ import numpy as np
 from ctxtts.hsmm.gaussians import NEGLIGIBLE_WEIGHT, Gaussians, Table
 from ctxtts.hsmm.lattice import Chain
 from ctxtts.hsmm.vectors import LANES
-from ctxtts.jit import kernel
+from ctxtts.runtime.jit import kernel
 from ctxtts.streams import MAX_FRAMES
 
 _SMALLEST_VARIANCE = 1e-12

@@ -8,7 +8,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.extending import intrinsic
 
-from ctxtts.jit import borrowing
+from ctxtts.runtime.jit import borrowing
 
 LANES = 8
 BLOCK = 16

@@ -3,17 +3,17 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from ctxtts.corpus.corpus import Corpus
+from ctxtts.corpus.feature_sources import CmpFolder
+from ctxtts.corpus.selection import Tally, for_each
 from ctxtts.errors import FileError, excerpt
-from ctxtts.formats.htk_parameters import read_header
-from ctxtts.formats.label_sources import LabelSource
-from ctxtts.formats.labels import Labels, read_labels
-from ctxtts.formats.mmf import ModelSet
-from ctxtts.hts.bridge import spec_of
-from ctxtts.hts.call import Call
-from ctxtts.hts.model_files import Loaded
-from ctxtts.pipeline.corpus import Corpus
-from ctxtts.pipeline.feature_sources import CmpFolder
-from ctxtts.pipeline.selection import Tally, for_each
+from ctxtts.formats.htk.label_sources import LabelSource
+from ctxtts.formats.htk.labels import Labels, read_labels
+from ctxtts.formats.htk.mmf import ModelSet
+from ctxtts.formats.htk.parameters import read_header
+from ctxtts.hts.modelset.bridge import spec_of
+from ctxtts.hts.modelset.model_files import Loaded
+from ctxtts.hts.options.call import Call
 
 
 def label_finder(call: Call) -> Callable[[Path], Labels]:

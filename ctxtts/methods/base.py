@@ -13,7 +13,7 @@ from ctxtts.context.numeric import QuestionSet
 from ctxtts.context.questions import Question
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, Table, pooled
 from ctxtts.methods.validation import Curve, held_out_masks
-from ctxtts.parallel import Workers
+from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.streams import DURATION, Stream
 

@@ -12,9 +12,9 @@ from ctxtts.context.questions import Question
 from ctxtts.context.tree import Tree
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, estimate
 from ctxtts.methods.base import Predictor
-from ctxtts.methods.hard_trees import HardTrees
-from ctxtts.methods.tree_search import grow
-from ctxtts.parallel import Workers
+from ctxtts.methods.hard.search import grow
+from ctxtts.methods.hard.trees import HardTrees
+from ctxtts.runtime.parallel import Workers
 from ctxtts.streams import Stream
 
 _SECTION = re.compile(r"(?=/)")

@@ -13,8 +13,8 @@ from ctxtts.context.fields import group_by_field
 from ctxtts.context.numeric import QuestionSet
 from ctxtts.context.tree import Tree
 from ctxtts.hsmm.gaussians import Floors, Statistics, estimate, pooled
-from ctxtts.methods.hard_trees import HardTrees, leaf_gaussians
-from ctxtts.methods.tree_search import grow, mdl_threshold
+from ctxtts.methods.hard.search import grow, mdl_threshold
+from ctxtts.methods.hard.trees import HardTrees, leaf_gaussians
 
 _FEWEST_FRAMES = 5
 _FEWEST_UTTERANCES_IN_LEAF = 10

@@ -11,7 +11,7 @@ from ctxtts.context.questions import Question
 from ctxtts.errors import CtxttsError, excerpt
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, Table, estimate
 from ctxtts.methods.base import Stored
-from ctxtts.parallel import Workers
+from ctxtts.runtime.parallel import Workers
 from ctxtts.streams import Stream
 
 

@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from ctxtts.hsmm.gaussians import Statistics, pooled
-from ctxtts.methods import hard
 from ctxtts.methods.base import Evidence, Task
+from ctxtts.methods.hard import method as hard
 
 # The tree that offsets are measured from must know the phones, but must not have learnt the offsets itself.
 _FACTOR, _PITCH_FACTOR = 4.0, 40.0

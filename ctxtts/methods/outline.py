@@ -8,11 +8,11 @@ from ctxtts.context.factors import SoftQuestion
 from ctxtts.context.questions import Question
 from ctxtts.context.tree import Tree
 from ctxtts.methods.base import Predictor
-from ctxtts.methods.hard_trees import HardTrees
+from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.methods.hmem.gaussian import MaxEntropy
 from ctxtts.methods.hmem.logistic import LogisticVoicing
 from ctxtts.methods.selection.design import Splits
-from ctxtts.methods.soft_trees import SoftTrees
+from ctxtts.methods.soft.trees import SoftTrees
 from ctxtts.methods.voicing import SeparateVoicing
 
 

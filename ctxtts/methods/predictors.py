@@ -5,10 +5,10 @@ from pkgutil import resolve_name
 from ctxtts.methods.base import Predictor
 
 PREDICTORS = {
-    "hard": "hard_trees:HardTrees",
+    "hard": "hard.trees:HardTrees",
     "lookup": "lookup:Lookup",
     "separate-voicing": "voicing:SeparateVoicing",
-    "soft": "soft_trees:SoftTrees",
+    "soft": "soft.trees:SoftTrees",
     "hmem": "hmem.gaussian:MaxEntropy",
     "logistic": "hmem.logistic:LogisticVoicing",
 }

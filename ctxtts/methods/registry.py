@@ -1,8 +1,10 @@
 """The methods that `cluster` offers."""
 
-from ctxtts.methods import hard, shared, soft
 from ctxtts.methods.base import Method
+from ctxtts.methods.hard import method as hard
 from ctxtts.methods.hmem import method as hmem
+from ctxtts.methods.shared import method as shared
+from ctxtts.methods.soft import method as soft
 
 METHODS: dict[str, Method] = {
     "hard": Method(hard.fit),

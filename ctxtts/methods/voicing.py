@@ -11,7 +11,7 @@ from ctxtts.context.questions import Question
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, Table
 from ctxtts.methods.base import Evidence, Predictor, Stored, member, nested
 from ctxtts.methods.predictors import predictor_kind
-from ctxtts.parallel import Workers
+from ctxtts.runtime.parallel import Workers
 from ctxtts.streams import Stream
 
 

@@ -1,1 +1,1 @@
-"""The stages, from files to files: corpus checks, configuration, order and resuming."""
+"""The order of the stages in the commands that run several, and their resuming."""

@@ -6,30 +6,30 @@ from functools import partial
 from pathlib import Path
 
 from ctxtts.context.numeric import QuestionSet
+from ctxtts.corpus.batches import Utterance
+from ctxtts.corpus.corpus import Corpus
+from ctxtts.corpus.output_folders import parameter_output
+from ctxtts.corpus.recordings import survey
+from ctxtts.corpus.selection import Tally
 from ctxtts.errors import CtxttsError
-from ctxtts.formats import ownership
-from ctxtts.formats.files import check_writable
-from ctxtts.formats.native_model import VERSION, write_model
-from ctxtts.formats.parameter_folder import ParameterFolder
-from ctxtts.formats.questions import read_questions
-from ctxtts.formats.timing_rules import scheme_for
-from ctxtts.model import Model
-from ctxtts.parallel import Workers
-from ctxtts.pipeline.batches import Utterance
-from ctxtts.pipeline.checkpoints import Step, digest, exclusive, run_steps
-from ctxtts.pipeline.clustering import FUJISAKI, Plan, check_plan, cluster, find_method, planned
-from ctxtts.pipeline.corpus import Corpus
-from ctxtts.pipeline.memory import check_memory
-from ctxtts.pipeline.model_sources import SECONDS_FILE, VOICE_FILE
-from ctxtts.pipeline.monophones import initial_monophones
-from ctxtts.pipeline.outputs import parameter_output
-from ctxtts.pipeline.preparation import Draft, Sources
-from ctxtts.pipeline.selection import Tally
-from ctxtts.pipeline.survey import survey
-from ctxtts.pipeline.suspects import ranked, warn_of_suspects
-from ctxtts.pipeline.training import iterate
+from ctxtts.formats.htk.questions import read_questions
+from ctxtts.formats.io import ownership
+from ctxtts.formats.io.files import check_writable
+from ctxtts.formats.native.parameter_folder import ParameterFolder
+from ctxtts.intake.preparation import Draft, Sources
+from ctxtts.intake.suspects import ranked, warn_of_suspects
+from ctxtts.methods.fujisaki.timing_rules import scheme_for
+from ctxtts.runtime.memory import check_memory
+from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.streams import DURATION, Stream
+from ctxtts.training.baum_welch import iterate
+from ctxtts.training.checkpoints import Step, digest, exclusive, run_steps
+from ctxtts.training.clustering import FUJISAKI, Plan, check_plan, cluster, find_method, planned
+from ctxtts.training.monophones import initial_monophones
+from ctxtts.voice.loading import SECONDS_FILE, VOICE_FILE
+from ctxtts.voice.model import Model
+from ctxtts.voice.model_file import VERSION, write_model
 
 CD_FEATURES = "features-cd-dsm"
 
@@ -105,7 +105,7 @@ def _steps(
         return iterate(stage, number, corpus_for(model), config.training, workers, model)
 
     def excited(model: Model) -> Model:
-        from ctxtts.pipeline.cd_dsm import excite  # SciPy is slow to import.
+        from ctxtts.vocoders.dsm.context_dependent import excite  # SciPy is slow to import.
 
         return excite(model, corpus, questions, out / CD_FEATURES, config, workers, overwrite=True)
 
@@ -145,7 +145,7 @@ def _corpus_finder(corpus: Corpus, folder: Path, config: Config, workers: Worker
     def corpus_for(model: Model) -> Corpus:
         if not (model.excitation and model.excitation.trees):
             return corpus
-        from ctxtts.pipeline.cd_dsm import corpus_under
+        from ctxtts.vocoders.dsm.context_dependent import corpus_under
 
         return corpus_under(model, corpus, folder, config, workers)
 

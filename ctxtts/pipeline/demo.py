@@ -2,15 +2,15 @@
 
 from pathlib import Path
 
-from ctxtts.formats.parameter_folder import ParameterFolder
+from ctxtts.corpus.selection import Tally
+from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.frontend.labeller import Labeller
-from ctxtts.parallel import Workers
+from ctxtts.intake.preparation import Sources
 from ctxtts.pipeline.build import build
-from ctxtts.pipeline.generation import generate, read_all_labels
-from ctxtts.pipeline.preparation import Sources
-from ctxtts.pipeline.selection import Tally
-from ctxtts.pipeline.vocoding import claimed_sounds, vocode
+from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
+from ctxtts.synthesis.generation import generate, read_all_labels
+from ctxtts.synthesis.vocoding import claimed_sounds, vocode
 
 CORPUS = Path(__file__).parents[1] / "data" / "demo"
 

@@ -4,20 +4,20 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from ctxtts.corpus.corpus import Corpus, check_fit
+from ctxtts.corpus.extraction import extract
+from ctxtts.corpus.feature_sources import analysis_of
+from ctxtts.corpus.recordings import survey
+from ctxtts.corpus.selection import Tally, for_each
 from ctxtts.errors import CtxttsError
-from ctxtts.formats.label_sources import LabelSource
-from ctxtts.formats.parameter_folder import ParameterFolder
-from ctxtts.formats.speakers import SpeakerRule
-from ctxtts.model import Model
-from ctxtts.parallel import Workers
-from ctxtts.pipeline.cd_dsm import occupancies, weigh
-from ctxtts.pipeline.corpus import Corpus, check_fit
-from ctxtts.pipeline.dsm_features import write_weights
-from ctxtts.pipeline.extraction import extract
-from ctxtts.pipeline.feature_sources import analysis_of
-from ctxtts.pipeline.selection import Tally, for_each
-from ctxtts.pipeline.survey import survey
+from ctxtts.formats.corpus.speakers import SpeakerRule
+from ctxtts.formats.htk.label_sources import LabelSource
+from ctxtts.formats.native.parameter_folder import ParameterFolder
+from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
+from ctxtts.vocoders.dsm.context_dependent import occupancies, weigh
+from ctxtts.vocoders.dsm.learning import write_weights
+from ctxtts.voice.model import Model
 
 
 def extract_for(

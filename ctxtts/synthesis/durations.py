@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ctxtts.jit import kernel
+from ctxtts.runtime.jit import kernel
 
 
 def most_likely(mean: np.ndarray) -> np.ndarray:

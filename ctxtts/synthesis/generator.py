@@ -10,11 +10,11 @@ from ctxtts.errors import CtxttsError
 from ctxtts.hsmm.gaussians import Gaussians, Table
 from ctxtts.methods.fujisaki.commands import LOG_F0_LIMITS, Commands
 from ctxtts.methods.fujisaki.intonation import Commander
-from ctxtts.model import Model
 from ctxtts.settings import GenerationSettings
 from ctxtts.streams import DSM_WEIGHTS, DURATION, PRESENT_ABOVE, UNVOICED, Stream
 from ctxtts.synthesis.global_variance import Ascent, Objective, with_global_variance
 from ctxtts.synthesis.mlpg import NormalEquations
+from ctxtts.voice.model import Model
 
 _SEMITONE = math.log(2) / 12
 _ABSURD = 1e6

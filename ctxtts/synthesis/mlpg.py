@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctxtts.analysis.deltas import window_taps
-from ctxtts.jit import kernel
+from ctxtts.runtime.jit import kernel
 from ctxtts.streams import Window
 
 _SMALLEST_VARIANCE = 1e-12

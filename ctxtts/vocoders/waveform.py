@@ -6,11 +6,11 @@ import numpy as np
 
 from ctxtts.analysis.libraries import pyworld
 from ctxtts.analysis.warping import warped_cosines
-from ctxtts.methods.excitation import Blend, Excitation
 from ctxtts.streams import DSM_WEIGHTS, LOW_PASS, PRESENT_ABOVE, FeatureSpec
+from ctxtts.vocoders.dsm.excitation import Blend, Excitation
 from ctxtts.vocoders.dsm.synthesis import dsm_excitation
-from ctxtts.vocoders.mlsa import mlsa_filter, postfilter
-from ctxtts.vocoders.pulse_noise import pulse_noise
+from ctxtts.vocoders.mlsa.filter import mlsa_filter, postfilter
+from ctxtts.vocoders.mlsa.pulse_noise import pulse_noise
 
 _LOWEST_F0 = 20.0
 

@@ -8,7 +8,7 @@ import numpy as np
 from pesq import pesq
 from pystoi import stoi
 
-from ctxtts.formats.audio import audio_files, read_audio
+from ctxtts.formats.io.audio import audio_files, read_audio
 
 _RATE, _RESAMPLES = 16_000, 2000
 PATH = click.Path(exists=True, path_type=Path)

@@ -12,7 +12,7 @@ from hts_chain import Chain
 from speed import FOLDER
 from timing import CTXTTS, HTS_CONFIG, Cost, median, print_ratios, run
 
-from ctxtts.formats.id_list import read_ids
+from ctxtts.formats.corpus.id_list import read_ids
 
 _MOST_DECIBELS = 0.03
 

@@ -8,8 +8,8 @@ import numpy as np
 import pyreaper
 from speed import FOLDER, Bench
 
-from ctxtts.formats.audio import read_audio
-from ctxtts.formats.id_list import read_ids
+from ctxtts.formats.corpus.id_list import read_ids
+from ctxtts.formats.io.audio import read_audio
 
 _RATE = 16_000
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from timing import Cost, run
 
 from ctxtts.context.questions import phone_of
-from ctxtts.formats.htk_lists import write_model_list, write_script
-from ctxtts.formats.label_sources import LabelSource, write_mlf
-from ctxtts.formats.labels import Labels
+from ctxtts.formats.htk.label_sources import LabelSource, write_mlf
+from ctxtts.formats.htk.labels import Labels
+from ctxtts.formats.htk.lists import write_model_list, write_script
 
 _STATES = range(2, 7)
 _SETS = ("cmp", "dur")

@@ -10,21 +10,21 @@ import numpy as np
 from speed import FOLDER
 from threadpoolctl import threadpool_limits
 
-from ctxtts.formats.config import with_settings
-from ctxtts.formats.id_list import read_ids
-from ctxtts.formats.timing_rules import scheme_for
+from ctxtts.corpus.corpus import load_corpus
+from ctxtts.corpus.feature_sources import open_features
+from ctxtts.formats.corpus.id_list import read_ids
+from ctxtts.formats.native.config import with_settings
 from ctxtts.methods.base import Task
-from ctxtts.methods.fujisaki import method
-from ctxtts.methods.fujisaki.fitting import Data
-from ctxtts.methods.fujisaki.likelihood import Contours
-from ctxtts.parallel import Workers
-from ctxtts.pipeline.alignment import aligned_paths
-from ctxtts.pipeline.clustering import load_questions
-from ctxtts.pipeline.corpus import load_corpus
-from ctxtts.pipeline.feature_sources import open_features
-from ctxtts.pipeline.intonation_training import training_data
-from ctxtts.pipeline.model_sources import load_model
+from ctxtts.methods.fujisaki.method import training_data
+from ctxtts.methods.fujisaki.timing_rules import scheme_for
+from ctxtts.methods.fujisaki.training import trainers as method
+from ctxtts.methods.fujisaki.training.fitting import Data
+from ctxtts.methods.fujisaki.training.likelihood import Contours
+from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
+from ctxtts.training.alignment import aligned_paths
+from ctxtts.training.clustering import load_questions
+from ctxtts.voice.loading import load_model
 
 _JOINED = 20
 

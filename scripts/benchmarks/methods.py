@@ -9,7 +9,7 @@ from hts_chain import Chain
 from speed import FOLDER, Bench
 from timing import CTXTTS, Cost, print_ratios, run
 
-from ctxtts.formats.id_list import read_ids
+from ctxtts.formats.corpus.id_list import read_ids
 
 # Sizes given in advance, near those that cross-validation chooses for 46 minutes of speech.
 _SOFT_FACTOR = 0.5

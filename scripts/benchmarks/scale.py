@@ -9,9 +9,9 @@ import click
 import numpy as np
 from timing import CTXTTS, Cost, run
 
-from ctxtts.formats.audio import audio_files, read_audio, write_wav
-from ctxtts.formats.id_list import read_ids
-from ctxtts.formats.labels import Labels, read_labels, write_labels
+from ctxtts.formats.corpus.id_list import read_ids
+from ctxtts.formats.htk.labels import Labels, read_labels, write_labels
+from ctxtts.formats.io.audio import audio_files, read_audio, write_wav
 
 COPIES = 10
 MINUTES = (2.5, 5, 10)

@@ -7,7 +7,7 @@ import click
 from speed import FOLDER
 from timing import CTXTTS, Cost, median, run
 
-from ctxtts.formats.id_list import read_ids
+from ctxtts.formats.corpus.id_list import read_ids
 
 _MANY = 60
 

@@ -16,8 +16,8 @@ from hts_chain import Chain
 from timing import CTXTTS, HTS_CONFIG, Cost, median, print_ratios, run
 
 from ctxtts.analysis.mel_cepstrum import mel_cepstra
-from ctxtts.formats.audio import audio_files, read_audio
-from ctxtts.formats.id_list import read_ids
+from ctxtts.formats.corpus.id_list import read_ids
+from ctxtts.formats.io.audio import audio_files, read_audio
 
 FOLDER = click.Path(exists=True, file_okay=False, resolve_path=True, path_type=Path)
 FILE = click.Path(exists=True, dir_okay=False, resolve_path=True, path_type=Path)

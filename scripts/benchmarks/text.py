@@ -10,9 +10,9 @@ from speed import FOLDER, Bench
 from timing import CTXTTS, median, run
 
 from ctxtts.context.questions import phone_of
-from ctxtts.formats.id_list import read_ids
-from ctxtts.formats.labels import read_labels
-from ctxtts.formats.transcripts import read_transcript
+from ctxtts.formats.corpus.id_list import read_ids
+from ctxtts.formats.corpus.transcripts import read_transcript
+from ctxtts.formats.htk.labels import read_labels
 from ctxtts.settings import TextSettings
 from ctxtts.streams import TICKS_PER_SECOND
 

@@ -25,9 +25,9 @@ import numpy as np
 import speaker
 
 from ctxtts.context.questions import phone_of
-from ctxtts.formats.questions import write_questions
+from ctxtts.formats.htk.questions import write_questions
 from ctxtts.frontend.labeller import Labeller
-from ctxtts.parallel import Workers
+from ctxtts.runtime.parallel import Workers
 
 HERE = Path(__file__).resolve().parent
 DEMO = HERE.parents[1] / "ctxtts" / "data" / "demo"

@@ -8,7 +8,7 @@ from ctxtts.analysis.libraries import pysptk
 from ctxtts.analysis.mel_cepstrum import mel_cepstra
 from ctxtts.analysis.pitch import WIDEST_RANGE, speaker_range, track_f0
 from ctxtts.analysis.warping import cepstral_projection
-from ctxtts.formats.audio import read_audio
+from ctxtts.formats.io.audio import read_audio
 from ctxtts.pipeline.demo import CORPUS
 from ctxtts.settings import AnalysisSettings
 from ctxtts.streams import DELTA_WINDOWS, UNVOICED, Stream

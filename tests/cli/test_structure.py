@@ -11,7 +11,7 @@ from ctxtts.pipeline.demo import CORPUS
 from tests.conftest import succeed
 
 LAYERS = [
-    "allocator errors jit parallel remote streams settings",
+    "runtime errors streams settings",
     "context",
     "hsmm",
     "methods",

@@ -6,8 +6,8 @@ from ctxtts.context.factors import factors_of, numeric_questions
 from ctxtts.context.numeric import QuestionSet
 from ctxtts.context.questions import Question
 from ctxtts.context.shapes import Shape
-from ctxtts.formats.labels import read_labels
-from ctxtts.formats.questions import read_questions
+from ctxtts.formats.htk.labels import read_labels
+from ctxtts.formats.htk.questions import read_questions
 from ctxtts.settings import PAPER_FUNCTIONS
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from ctxtts.evaluation.intervals import paired_difference
+from ctxtts.evaluation.listening.opinions import mean_opinion
 from ctxtts.evaluation.metrics import METRICS
-from ctxtts.evaluation.opinions import mean_opinion
 from ctxtts.settings import EvaluationSettings
 
 

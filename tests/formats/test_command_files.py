@@ -6,9 +6,9 @@ from praatio import textgrid
 
 from ctxtts.context.contexts import Contexts
 from ctxtts.errors import CtxttsError, FileError
-from ctxtts.formats.command_files import commands_text, read_commands
-from ctxtts.formats.timing_rules import BUILT_IN, read_scheme, scheme_for
 from ctxtts.methods.fujisaki.commands import Commands
+from ctxtts.methods.fujisaki.editing.command_files import commands_text, read_commands
+from ctxtts.methods.fujisaki.timing_rules import BUILT_IN, read_scheme, scheme_for
 
 TIMES = np.array([[-0.15, -0.15], [0.2, 0.6], [0.5, 0.9], [1.0, 1.0]])
 NOTES = 'phrase: "a"', "accent: b", "boundary: c", "phrase: d"

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from ctxtts.errors import FileError
-from ctxtts.formats.config import read_config
+from ctxtts.formats.native.config import read_config
 from ctxtts.settings import Config
 from tests.formats.spellings import SPELLINGS
 

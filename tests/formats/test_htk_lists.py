@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from ctxtts.errors import FileError
-from ctxtts.formats.htk_lists import quote_name, read_model_list, read_script, write_model_list, write_script
+from ctxtts.formats.htk.lists import quote_name, read_model_list, read_script, write_model_list, write_script
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from ctxtts.errors import FileError
-from ctxtts.formats.htk_parameters import Parameters, read_header, read_parameters, write_parameters
+from ctxtts.formats.htk.parameters import Parameters, read_header, read_parameters, write_parameters
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ctxtts.errors import FileError
-from ctxtts.formats.htk_statistics import Occupancies, read_occupancies, write_occupancies
+from ctxtts.formats.htk.statistics import Occupancies, read_occupancies, write_occupancies
 
 
 @pytest.fixture

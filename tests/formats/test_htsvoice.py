@@ -3,12 +3,12 @@ import pytest
 
 from ctxtts.context.contexts import Contexts
 from ctxtts.errors import FileError
-from ctxtts.formats.htsvoice import read_htsvoice, write_htsvoice
-from ctxtts.formats.labels import read_labels
+from ctxtts.formats.htk.labels import read_labels
 from ctxtts.hsmm.gaussians import Gaussians
-from ctxtts.methods.hard_trees import HardTrees
-from ctxtts.model import Model
+from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.streams import DELTA_WINDOWS, FeatureSpec, Stream
+from ctxtts.voice.htsvoice import read_htsvoice, write_htsvoice
+from ctxtts.voice.model import Model
 from tests.formats.test_tree_file import LABELS, QUESTIONS, random_tree
 
 

@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 from praatio import textgrid
 
 from ctxtts.errors import FileError
-from ctxtts.formats.files import read_bytes
-from ctxtts.formats.id_list import read_ids
-from ctxtts.formats.label_sources import LabelSource, write_mlf
-from ctxtts.formats.labels import Labels, read_labels, write_labels
-from ctxtts.formats.textgrid import alignment_tiers, textgrid_text
+from ctxtts.formats.corpus.id_list import read_ids
+from ctxtts.formats.corpus.textgrid import alignment_tiers, textgrid_text
+from ctxtts.formats.htk.label_sources import LabelSource, write_mlf
+from ctxtts.formats.htk.labels import Labels, read_labels, write_labels
+from ctxtts.formats.io.files import read_bytes
 from tests.formats.spellings import SPELLINGS
 
 TIMES = [[[0, 1250000]], [[1250000, 3000000]]]

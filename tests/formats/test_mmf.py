@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from ctxtts.errors import FileError
-from ctxtts.formats.htk_lists import write_model_list
-from ctxtts.formats.mmf import ModelSet, StreamPool, read_mmf, write_mmf
+from ctxtts.formats.htk.lists import write_model_list
+from ctxtts.formats.htk.mmf import ModelSet, StreamPool, read_mmf, write_mmf
 from tests.conftest import program
 
 FORMS = [(False, "<"), (True, "<"), (True, ">")]

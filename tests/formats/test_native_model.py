@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from ctxtts.errors import FileError
-from ctxtts.formats.files import atomic_output
-from ctxtts.formats.native_model import read_model, write_model
+from ctxtts.formats.io.files import atomic_output
+from ctxtts.voice.model_file import read_model, write_model
 
 
 def altered(source, target, name, change):

@@ -10,9 +10,9 @@ from ctxtts.context.matching import answer_matrix
 from ctxtts.context.numeric import CAPTURES, NumericQuestion, QuestionSet
 from ctxtts.context.questions import Question
 from ctxtts.errors import FileError
-from ctxtts.formats.labels import read_labels
-from ctxtts.formats.questions import read_questions, write_questions
-from ctxtts.pipeline.clustering import load_questions
+from ctxtts.formats.htk.labels import read_labels
+from ctxtts.formats.htk.questions import read_questions, write_questions
+from ctxtts.training.clustering import load_questions
 from tests.formats.spellings import SPELLINGS
 
 

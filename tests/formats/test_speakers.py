@@ -1,10 +1,10 @@
 import pytest
 
 from ctxtts.errors import CtxttsError, FileError
-from ctxtts.formats.audio import audio_by_speaker
-from ctxtts.formats.label_sources import LabelSource
-from ctxtts.formats.speakers import speaker_rule
-from ctxtts.formats.transcripts import read_transcript
+from ctxtts.formats.corpus.speakers import speaker_rule
+from ctxtts.formats.corpus.transcripts import read_transcript
+from ctxtts.formats.htk.label_sources import LabelSource
+from ctxtts.formats.io.audio import audio_by_speaker
 from ctxtts.settings import TextSettings
 from tests.formats.spellings import SPELLINGS
 

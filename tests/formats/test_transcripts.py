@@ -1,8 +1,8 @@
 import pytest
 
 from ctxtts.errors import CtxttsError, FileError
-from ctxtts.formats.lexicon import read_lexicon
-from ctxtts.formats.transcripts import read_transcript
+from ctxtts.formats.corpus.lexicon import read_lexicon
+from ctxtts.formats.corpus.transcripts import read_transcript
 from ctxtts.settings import TextSettings
 from tests.formats.spellings import SPELLINGS
 

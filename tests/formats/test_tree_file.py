@@ -7,7 +7,7 @@ from ctxtts.context.matching import answer_matrix
 from ctxtts.context.questions import Question
 from ctxtts.context.tree import Tree
 from ctxtts.errors import FileError
-from ctxtts.formats.tree_file import format_trees, named_trees, parse_trees, read_trees, state_tree, write_trees
+from ctxtts.formats.htk.trees import format_trees, named_trees, parse_trees, read_trees, state_tree, write_trees
 from tests.formats.spellings import SPELLINGS
 
 QUESTIONS = [

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from ctxtts.errors import FileError
-from ctxtts.formats.windows import format_window, parse_window, read_window, write_window
+from ctxtts.formats.htk.windows import format_window, parse_window, read_window, write_window
 
 
 def test_real_files(hts):

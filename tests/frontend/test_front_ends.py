@@ -14,7 +14,7 @@ from ctxtts.frontend.ipa import symbols_of
 from ctxtts.frontend.japanese_labels import JAPANESE, words_of
 from ctxtts.frontend.labeller import FRONT_ENDS, Labeller
 from ctxtts.frontend.open_jtalk import OpenJtalk
-from ctxtts.parallel import Workers
+from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import FRONT_END_NAMES, TextSettings
 from tests.conftest import demo_texts, program
 

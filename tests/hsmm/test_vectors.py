@@ -1,7 +1,7 @@
 import numpy as np
 
 from ctxtts.hsmm.vectors import BLOCK, exponentiate, masked_distance, take_logarithms
-from ctxtts.jit import kernel
+from ctxtts.runtime.jit import kernel
 
 
 @kernel

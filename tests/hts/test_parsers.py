@@ -6,11 +6,11 @@ import pytest
 
 from ctxtts.context.questions import Question
 from ctxtts.errors import CtxttsError, FileError
-from ctxtts.formats.mmf import read_mmf
+from ctxtts.formats.htk.mmf import read_mmf
 from ctxtts.hsmm.gaussians import Statistics
-from ctxtts.hts.accumulators import Sums, read_sums, write_sums
-from ctxtts.hts.config import read_configs
-from ctxtts.hts.edit_script import Items, read_edit_script
+from ctxtts.hts.modelset.accumulators import Sums, read_sums, write_sums
+from ctxtts.hts.options.config import read_configs
+from ctxtts.hts.options.edit_script import Items, read_edit_script
 from tests.formats.spellings import SPELLINGS
 
 

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ctxtts.formats.htk_lists import read_model_list
-from ctxtts.formats.htk_parameters import Parameters, write_parameters
-from ctxtts.formats.htk_statistics import read_occupancies
-from ctxtts.formats.mmf import read_mmf
-from ctxtts.hts.programs import NAMES
+from ctxtts.formats.htk.lists import read_model_list
+from ctxtts.formats.htk.mmf import read_mmf
+from ctxtts.formats.htk.parameters import Parameters, write_parameters
+from ctxtts.formats.htk.statistics import read_occupancies
+from ctxtts.hts.dispatch import NAMES
 from tests.conftest import refusal, succeed
 
 PROTOTYPE = """~o <VECSIZE> 3 <USER> <DIAGC> <STREAMINFO> 2 2 1

@@ -10,10 +10,10 @@ import subprocess
 import numpy as np
 import pytest
 
-from ctxtts.formats.htk_lists import read_model_list
-from ctxtts.formats.htk_statistics import read_occupancies
-from ctxtts.formats.mmf import read_mmf
-from ctxtts.formats.tree_file import read_trees
+from ctxtts.formats.htk.lists import read_model_list
+from ctxtts.formats.htk.mmf import read_mmf
+from ctxtts.formats.htk.statistics import read_occupancies
+from ctxtts.formats.htk.trees import read_trees
 from tests.conftest import succeed
 from tests.reference.helpers import (
     GENERATED,

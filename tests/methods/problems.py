@@ -7,10 +7,10 @@ import numpy as np
 from ctxtts.context.contexts import Contexts
 from ctxtts.context.numeric import NumericQuestion, QuestionSet
 from ctxtts.context.questions import Question
-from ctxtts.formats.config import with_settings
+from ctxtts.formats.native.config import with_settings
 from ctxtts.hsmm.gaussians import Floors, Statistics
 from ctxtts.methods.base import Evidence, Samples, Task
-from ctxtts.parallel import Workers
+from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.streams import Stream
 

@@ -8,14 +8,14 @@ from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 
 from ctxtts.context.tree import bisecting_tree
-from ctxtts.formats.config import with_settings
+from ctxtts.formats.native.config import with_settings
 from ctxtts.hsmm import transforms
 from ctxtts.hsmm.gaussians import Gaussians
 from ctxtts.methods.adaptation.classes import cut
 from ctxtts.methods.adaptation.interpolation import interpolated, same_shape
 from ctxtts.methods.adaptation.regression import Prior, Sums, most_probable, spread_of
 from ctxtts.methods.adaptation.structural import adapted
-from ctxtts.methods.hard_trees import HardTrees
+from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.settings import Config
 from ctxtts.streams import DELTA_WINDOWS, Stream
 

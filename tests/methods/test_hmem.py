@@ -12,7 +12,7 @@ from scipy.stats import norm
 from ctxtts.context.contexts import Contexts
 from ctxtts.errors import CtxttsError
 from ctxtts.hsmm.gaussians import Statistics
-from ctxtts.methods import hard
+from ctxtts.methods.hard import method as hard
 from ctxtts.methods.hmem import method
 from ctxtts.methods.hmem.fitting import Fitting
 from ctxtts.methods.hmem.gaussian_solver import GaussianProblem

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ctxtts.methods import hard, shared
+from ctxtts.methods.hard import method as hard
+from ctxtts.methods.shared import method as shared
 from tests.methods.problems import HARD, Problem
 from tests.methods.test_tree_search import log_likelihood
 

@@ -8,11 +8,11 @@ from ctxtts.context.fields import group_by_field
 from ctxtts.context.questions import Question
 from ctxtts.context.shapes import Shape
 from ctxtts.hsmm.gaussians import Statistics
-from ctxtts.methods import soft
 from ctxtts.methods.selection.candidates import candidates_of
 from ctxtts.methods.selection.design import Answers, Splits
 from ctxtts.methods.selection.merging import merged
 from ctxtts.methods.selection.search import ExactSearch, QuickSearch, Rules
+from ctxtts.methods.soft import method as soft
 from tests.methods.problems import HARD, NUMERIC, Problem, dense, least_squares, named, predicted
 
 SHAPES = [Shape.parse(text) for text in ("power 1", "power 4", "root 2", "gaussian 1/2 1/3", "gaussian 1/4 0.2")]

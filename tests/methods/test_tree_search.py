@@ -7,7 +7,7 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.context.fields import group_by_field
 from ctxtts.context.questions import Question
 from ctxtts.hsmm.gaussians import Statistics
-from ctxtts.methods.tree_search import grow, mdl_threshold
+from ctxtts.methods.hard.search import grow, mdl_threshold
 
 QUESTIONS = [
     Question(f"{field}{values}", tuple(f"*/{field}:{value}_*" for value in values))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from ctxtts.formats.parameter_folder import ParameterFolder
+from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.pipeline.demo import CORPUS
 from tests.conftest import build_arguments, copy_demo, refusal, succeed
 

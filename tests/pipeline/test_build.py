@@ -12,11 +12,11 @@ import numpy as np
 import pytest
 import soundfile
 
-from ctxtts.formats.labels import read_labels
-from ctxtts.formats.parameter_folder import ParameterFolder
-from ctxtts.pipeline import training
+from ctxtts.formats.htk.labels import read_labels
+from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.pipeline.demo import CORPUS
-from ctxtts.pipeline.model_sources import load_model
+from ctxtts.training import baum_welch as training
+from ctxtts.voice.loading import load_model
 from tests.conftest import build_arguments, copy_demo, run, succeed
 
 ROOT = Path(__file__).parents[2]

@@ -9,10 +9,10 @@ import soundfile
 from ctxtts.analysis.mel_cepstrum import mel_cepstra
 from ctxtts.errors import FileError
 from ctxtts.evaluation.metrics import DECIBELS
-from ctxtts.formats.audio import read_audio
-from ctxtts.formats.excitation_files import read_blend, read_excitation
-from ctxtts.formats.native_model import read_model, write_model
+from ctxtts.formats.io.audio import read_audio
 from ctxtts.pipeline.demo import CORPUS
+from ctxtts.vocoders.dsm.files import read_blend, read_excitation
+from ctxtts.voice.model_file import read_model, write_model
 from tests.conftest import build_arguments, copy_demo, refusal, run, succeed
 from tests.formats.test_native_model import altered, array_change
 from tests.reference.test_real_clients import ENGLISH, assert_same_speech, engine, ours

@@ -5,7 +5,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from ctxtts.formats.parameter_folder import ParameterFolder
+from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.pipeline.demo import CORPUS
 from tests.conftest import program, refusal, run, succeed
 

@@ -5,8 +5,8 @@ from fnmatch import fnmatchcase
 import numpy as np
 import pytest
 
-from ctxtts.formats.native_model import read_model
 from ctxtts.pipeline.demo import CORPUS
+from ctxtts.voice.model_file import read_model
 from tests.conftest import refusal, succeed
 
 LINE = "100 200 " + (CORPUS / "labels" / "demo_030.lab").read_text().splitlines()[4]

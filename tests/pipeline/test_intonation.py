@@ -10,10 +10,10 @@ import soundfile
 
 from ctxtts.errors import FileError
 from ctxtts.evaluation.metrics import CENTS
-from ctxtts.formats.command_files import read_commands
-from ctxtts.formats.native_model import read_model, write_model
+from ctxtts.methods.fujisaki.editing.command_files import read_commands
 from ctxtts.pipeline.demo import CORPUS
 from ctxtts.streams import UNVOICED
+from ctxtts.voice.model_file import read_model, write_model
 from tests.conftest import build_arguments, copy_demo, demo_texts, program, refusal, succeed
 from tests.formats.test_native_model import altered, array_change
 from tests.pipeline.test_methods import clustering, data, written

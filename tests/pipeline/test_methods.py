@@ -8,17 +8,17 @@ import numpy as np
 import pytest
 
 from ctxtts.context.contexts import Contexts
+from ctxtts.corpus.corpus import load_corpus
+from ctxtts.corpus.feature_sources import open_features
 from ctxtts.errors import FileError
-from ctxtts.formats.config import with_settings
-from ctxtts.formats.htsvoice import read_htsvoice
-from ctxtts.formats.labels import read_labels
-from ctxtts.formats.native_model import read_model, write_model
-from ctxtts.parallel import Workers
-from ctxtts.pipeline.corpus import load_corpus
+from ctxtts.formats.htk.labels import read_labels
+from ctxtts.formats.native.config import with_settings
 from ctxtts.pipeline.demo import CORPUS
-from ctxtts.pipeline.feature_sources import open_features
-from ctxtts.pipeline.training import reestimate
+from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
+from ctxtts.training.baum_welch import reestimate
+from ctxtts.voice.htsvoice import read_htsvoice
+from ctxtts.voice.model_file import read_model, write_model
 from tests.conftest import build_arguments, copy_demo, refusal, succeed
 from tests.formats.test_native_model import altered, array_change
 from tests.reference.test_real_clients import ENGLISH, assert_same_speech, engine, ours

@@ -11,10 +11,10 @@ import soundfile
 from scipy.signal import resample_poly
 
 from ctxtts.errors import FileError
-from ctxtts.formats.labels import Labels, read_labels, write_labels
-from ctxtts.formats.native_model import read_model, write_model
-from ctxtts.formats.parameter_folder import ParameterFolder
+from ctxtts.formats.htk.labels import Labels, read_labels, write_labels
+from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.pipeline.demo import CORPUS
+from ctxtts.voice.model_file import read_model, write_model
 from tests.conftest import demo_texts, refusal, run, succeed
 from tests.formats.test_native_model import altered, array_change
 from tests.reference.test_real_clients import ENGLISH, assert_same_speech, engine, export, ours

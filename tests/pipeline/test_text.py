@@ -6,7 +6,7 @@ import pytest
 import soundfile
 
 from ctxtts.context.questions import phone_of
-from ctxtts.formats.labels import read_labels
+from ctxtts.formats.htk.labels import read_labels
 from ctxtts.frontend.english_labels import ENGLISH
 from ctxtts.pipeline.demo import CORPUS
 from tests.conftest import build_arguments, copy_demo, demo_texts, program, refusal, run, succeed

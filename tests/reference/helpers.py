@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ctxtts.formats.config import read_config
-from ctxtts.parallel import Workers
-from ctxtts.pipeline.corpus import load_corpus
-from ctxtts.pipeline.expectation import as_tied, embedded, run_pass
-from ctxtts.pipeline.feature_sources import open_features
-from ctxtts.pipeline.model_sources import load_model
+from ctxtts.corpus.corpus import load_corpus
+from ctxtts.corpus.feature_sources import open_features
+from ctxtts.formats.native.config import read_config
+from ctxtts.runtime.parallel import Workers
+from ctxtts.training.e_step import as_tied, embedded, run_pass
+from ctxtts.voice.loading import load_model
 
 CONFIG = read_config(Path(__file__).parents[2] / "configs" / "hts.toml")
 GENERATED = ("arctic_a0001", "arctic_b0490", "arctic_b0539")

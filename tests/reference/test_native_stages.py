@@ -8,18 +8,18 @@ import pytest
 from ctxtts.analysis.deltas import observations
 from ctxtts.analysis.features import analyse, feature_spec
 from ctxtts.context.contexts import Contexts
-from ctxtts.formats.audio import read_audio
-from ctxtts.formats.label_sources import LabelSource
-from ctxtts.formats.labels import read_labels
-from ctxtts.formats.questions import read_questions
+from ctxtts.formats.htk.label_sources import LabelSource
+from ctxtts.formats.htk.labels import read_labels
+from ctxtts.formats.htk.questions import read_questions
+from ctxtts.formats.io.audio import read_audio
 from ctxtts.hsmm.gaussians import Floors, estimate
-from ctxtts.parallel import Workers
-from ctxtts.pipeline.alignment import align
-from ctxtts.pipeline.clustering import cluster
-from ctxtts.pipeline.expectation import as_tied, embedded, run_pass
-from ctxtts.pipeline.generation import generate, read_all_labels
-from ctxtts.pipeline.monophones import initial_monophones
-from ctxtts.pipeline.training import reestimate
+from ctxtts.runtime.parallel import Workers
+from ctxtts.synthesis.generation import generate, read_all_labels
+from ctxtts.training.alignment import align
+from ctxtts.training.baum_welch import reestimate
+from ctxtts.training.clustering import cluster
+from ctxtts.training.e_step import as_tied, embedded, run_pass
+from ctxtts.training.monophones import initial_monophones
 from tests.reference.helpers import (
     CONFIG,
     GENERATED,

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from ctxtts.formats.labels import read_labels
-from ctxtts.formats.parameter_folder import ParameterFolder
+from ctxtts.formats.htk.labels import read_labels
+from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.pipeline.demo import CORPUS
 from tests.conftest import program, shared_folder, succeed
 from tests.reference.helpers import floats

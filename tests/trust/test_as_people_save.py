@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from ctxtts.formats.audio import read_audio
-from ctxtts.formats.parameter_folder import ParameterFolder
+from ctxtts.formats.io.audio import read_audio
+from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.pipeline.demo import CORPUS
 from tests.conftest import demo_texts, only_error, refusal, started, succeed
 

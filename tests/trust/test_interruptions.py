@@ -11,7 +11,7 @@ from functools import partial
 
 import pytest
 
-from ctxtts.pipeline.checkpoints import exclusive
+from ctxtts.training.checkpoints import exclusive
 from tests.conftest import build_arguments, contents, copy_demo, only_error, program, started, succeed
 
 

@@ -11,9 +11,9 @@ import soundfile
 from ctxtts.context.matching import answer_matrix
 from ctxtts.context.questions import Question
 from ctxtts.context.tree import MAX_DEPTH, Tree
-from ctxtts.formats.labels import MAX_CONTEXT_LENGTH, read_labels
-from ctxtts.formats.questions import MAX_PATTERN_LENGTH, MAX_QUESTIONS, read_questions
-from ctxtts.formats.tree_file import parse_trees
+from ctxtts.formats.htk.labels import MAX_CONTEXT_LENGTH, read_labels
+from ctxtts.formats.htk.questions import MAX_PATTERN_LENGTH, MAX_QUESTIONS, read_questions
+from ctxtts.formats.htk.trees import parse_trees
 from ctxtts.pipeline.demo import CORPUS
 from tests.conftest import only_error, started, succeed
 

@@ -7,7 +7,7 @@ import pytest
 import soundfile
 from scipy.io import wavfile
 
-from ctxtts.formats.audio import write_wav
+from ctxtts.formats.io.audio import write_wav
 from ctxtts.pipeline.demo import CORPUS
 from tests.conftest import contents, demo_texts, refusal, succeed
 

@@ -12,10 +12,11 @@ import pytest
 import soundfile
 
 from ctxtts.api import CtxttsError, Labels, ParameterFolder, load_model, read_labels, write_labels, write_model
-from ctxtts.formats.htsvoice import write_htsvoice
-from ctxtts.pipeline import export, memory
+from ctxtts.export import hts_files as export
 from ctxtts.pipeline.demo import CORPUS
+from ctxtts.runtime import memory
 from ctxtts.streams import Stream
+from ctxtts.voice.htsvoice import write_htsvoice
 from tests.conftest import build_arguments, contents, copy_demo, only_error, program, refusal, started, succeed
 
 FRAME = 50_000

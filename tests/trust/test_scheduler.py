@@ -14,13 +14,13 @@ import numpy as np
 import pytest
 from distributed import Client
 
-from ctxtts import remote
 from ctxtts.errors import CtxttsError, FileError
-from ctxtts.formats.files import read_bytes
+from ctxtts.formats.io.files import read_bytes
 from ctxtts.hsmm.gaussians import add_rows
-from ctxtts.parallel import Workers
-from ctxtts.pipeline import expectation
 from ctxtts.pipeline.demo import CORPUS
+from ctxtts.runtime import remote
+from ctxtts.runtime.parallel import Workers
+from ctxtts.training import e_step as expectation
 from tests.conftest import build_arguments, contents, only_error, refusal, started, succeed
 
 

@@ -6,16 +6,16 @@ from scipy.signal import lfilter, resample_poly, welch
 
 from ctxtts.analysis.closures import Closures
 from ctxtts.analysis.features import analyse, feature_spec
-from ctxtts.formats.audio import read_audio
-from ctxtts.methods.excitation import Blend, Excitation
-from ctxtts.methods.prototypes import PulseSums
+from ctxtts.formats.io.audio import read_audio
 from ctxtts.pipeline.demo import CORPUS
 from ctxtts.settings import AnalysisSettings
+from ctxtts.vocoders.dsm.excitation import Blend, Excitation
 from ctxtts.vocoders.dsm.noise import coloured
+from ctxtts.vocoders.dsm.prototypes import PulseSums
 from ctxtts.vocoders.dsm.pulses import Pulses, _series, overlap_added
-from ctxtts.vocoders.dsm.residual import Residual
 from ctxtts.vocoders.dsm.synthesis import dsm_excitation
-from ctxtts.vocoders.mlsa import inverse_mlsa_filter, mlsa_filter
+from ctxtts.vocoders.mlsa.filter import inverse_mlsa_filter, mlsa_filter
+from ctxtts.vocoders.mlsa.residual import Residual
 
 VOWELS = {"a": (730, 1090, 2440, 3400), "i": (300, 2290, 3010, 3600), "u": (330, 870, 2240, 3400)}
 

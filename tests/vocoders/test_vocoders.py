@@ -4,11 +4,11 @@ import pytest
 from ctxtts.analysis.features import analyse, feature_spec
 from ctxtts.analysis.libraries import pysptk
 from ctxtts.evaluation.metrics import frame_errors
-from ctxtts.formats.audio import read_audio
+from ctxtts.formats.io.audio import read_audio
 from ctxtts.pipeline.demo import CORPUS
 from ctxtts.settings import AnalysisSettings
-from ctxtts.vocoders.mlsa import mlsa_filter, postfilter
-from ctxtts.vocoders.pulse_noise import pulse_noise
+from ctxtts.vocoders.mlsa.filter import mlsa_filter, postfilter
+from ctxtts.vocoders.mlsa.pulse_noise import pulse_noise
 from ctxtts.vocoders.waveform import waveform
 
 

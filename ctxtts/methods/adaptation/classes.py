@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctxtts.methods.hard_trees import HardTrees
+from ctxtts.methods.hard.trees import HardTrees
 
 MOST_CLASSES = 200
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ctxtts.hsmm.gaussians import Gaussians
-from ctxtts.methods.hard_trees import HardTrees
+from ctxtts.methods.hard.trees import HardTrees
 
 
 def same_shape(one: HardTrees, other: HardTrees) -> bool:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctxtts.hsmm.gaussians import Gaussians
-from ctxtts.jit import kernel
+from ctxtts.runtime.jit import kernel
 from ctxtts.streams import PRESENT_ABOVE, Stream
 
 _SWEEPS = 12

@@ -12,7 +12,7 @@ from ctxtts.hsmm import transforms
 from ctxtts.hsmm.gaussians import Gaussians, Statistics
 from ctxtts.methods.adaptation.classes import Classes, cut
 from ctxtts.methods.adaptation.regression import Prior, Sums, most_probable, spread_of
-from ctxtts.methods.hard_trees import HardTrees
+from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.settings import AdaptationSettings
 from ctxtts.streams import Stream
 

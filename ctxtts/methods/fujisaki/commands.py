@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ctxtts.jit import kernel
+from ctxtts.runtime.jit import kernel
 
 USUAL_ALPHA, USUAL_BETA = 3.0, 20.0
 SHORTEST_ACCENT = 0.02

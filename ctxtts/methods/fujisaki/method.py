@@ -1,66 +1,116 @@
-"""`cluster --method fujisaki`, and what `train` does to its result."""
+"""Giving a voice Fujisaki intonation, from its own alignment of a corpus."""
 
 import logging
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ctxtts.methods.base import Task
-from ctxtts.methods.fujisaki import two_stage
-from ctxtts.methods.fujisaki.amplitudes import AmplitudeTree
-from ctxtts.methods.fujisaki.fitting import Data, solved
-from ctxtts.methods.fujisaki.intonation import Intonation, Speaker
-from ctxtts.methods.fujisaki.tuning import first_guess, sample_of, tuned
-from ctxtts.methods.fujisaki.unified import Problem, chosen_factor
+from ctxtts.analysis.deltas import observations
+from ctxtts.context.numeric import QuestionSet
+from ctxtts.context.questions import Question
+from ctxtts.corpus.corpus import Corpus
+from ctxtts.errors import CtxttsError
+from ctxtts.hsmm.gaussians import Floors, Statistics
+from ctxtts.methods.base import Evidence, Task
+from ctxtts.methods.fujisaki.estimation.cleaning import cleaned
+from ctxtts.methods.fujisaki.intonation import Commander, Intonation
+from ctxtts.methods.fujisaki.timing import Anchors, Scheme
+from ctxtts.methods.fujisaki.timing_rules import scheme_for
+from ctxtts.methods.fujisaki.training import trainers as method
+from ctxtts.methods.fujisaki.training.fitting import Data
+from ctxtts.methods.fujisaki.training.likelihood import Contours
+from ctxtts.methods.registry import METHODS
+from ctxtts.methods.validation import Curve
+from ctxtts.methods.voicing import value_evidence
+from ctxtts.runtime.parallel import Workers
+from ctxtts.settings import Config, TrainingSettings
+from ctxtts.streams import PRESENT_ABOVE, UNVOICED
+from ctxtts.training.alignment import Aligned, aligned_paths
+from ctxtts.voice.model import Model
 
 log = logging.getLogger(__name__)
 
-_FIRST_FACTOR = 0.5
+_FEWEST_VOICED = 20
 
 
-def fit(task: Task, data: Data, names: Sequence[str]) -> Intonation:
-    """`data` has the answers to `task.asked`, and voiced frames of each speaker in `names`."""
-    settings = task.config.fujisaki
-    samples = [sample_of(data, number) for number in range(len(names))]
-
-    def retuned(trees: Sequence[AmplitudeTree], speakers: Sequence[Speaker]) -> Problem:
-        jobs = list(zip(samples, speakers, strict=True))
-        found = task.workers.map(lambda job: tuned(job[0], job[0].amplitudes(trees), job[1], settings), jobs, "tuning")
-        return Problem(data, list(found), settings)
-
-    trees = [AmplitudeTree.root(0.2) for _ in data.roots]
-    guesses = [first_guess(data.part(np.flatnonzero(data.speakers == own)), settings) for own in range(len(names))]
-    # Constants that were tuned under one amplitude a rule are tuned again under trees.
-    problem = retuned(trees, guesses)
-    if settings.trainer == "unified":
-        problem = retuned(*problem.grown(_FIRST_FACTOR))
-        trees, speakers = problem.grown(chosen_factor(task, problem))
-    else:
-        trees, speakers = two_stage.trained(task, problem, trees)
-        trees, speakers = two_stage.trained(task, retuned(trees, speakers), trees)
-
-    asked = np.unique(np.concatenate([tree.splits[:, 1] for tree in trees]))
-    for name, own in zip(names, speakers, strict=True):
-        whose = f" of {name}" * (len(names) > 1)
-        log.info("fujisaki%s: base %.0f Hz, alpha %.2f, beta %.1f", whose, math.exp(own.base), *own.rates)
-    return Intonation(
-        data.scheme,
-        tuple(task.asked[number] for number in asked.tolist()),
-        tuple(tree.renumbered(asked) for tree in trees),
-        dict(zip(names, speakers, strict=True)),
-        settings.trainer,
-        settings.base == "learnt",
+def with_intonation(
+    model: Model,
+    corpus: Corpus,
+    questions: QuestionSet,
+    config: Config,
+    workers: Workers,
+    curves: list[Curve] | None = None,
+) -> Model:
+    scheme, paths = (
+        scheme_for(corpus.contexts, config.fujisaki.rules),
+        aligned_paths(model, corpus, config.training, workers),
     )
+    task = Task(corpus.contexts, corpus.samples[0], questions, config, workers, curves)
+    data, names = training_data(model, corpus, paths, scheme, task.asked)
+    counts = [(len(rows), rule.name) for rows, rule in zip(data.roots, scheme.rules, strict=True)]
+    log.info("fujisaki: the rules %s give %s commands", scheme.name, ", ".join(f"{n} {name}" for n, name in counts))
+    if idle := [name for count, name in counts if not count]:
+        log.warning("no label has a command of these rules, which will do nothing: %s", ", ".join(idle))
+    intonation = method.fit(task, data, names)
+    if config.fujisaki.residual != "none":
+        # An MDL factor that suits the commands would be far too low for trees of frames.
+        sized = replace(task, config=replace(config, clustering=replace(config.clustering, mdl_factor={})))
+        (residual,) = METHODS[config.fujisaki.residual].fit(sized, [_residuals(model, intonation, corpus, paths)])
+        intonation = replace(intonation, residual=residual)
+    log.info("intonation: %s", intonation.summary)
+    return replace(model, intonation=intonation)
 
 
-def refit(intonation: Intonation, data: Data, names: Sequence[str]) -> Intonation:
-    """New amplitudes in the same trees, and from the unified trainer new bases. Other constants stay."""
-    speakers, trees = [intonation.speakers.get(name, intonation.usual) for name in names], intonation.trees
-    if intonation.trainer == "unified":
-        found = data.equations(speakers)
-        fitted, speakers = solved(data, found.gram, found.pull, trees, speakers, intonation.learns_base)
-    else:
-        fitted = two_stage.averaged(data, two_stage.estimates(data, trees, speakers)[0], trees, speakers)
-    return replace(intonation, trees=tuple(fitted), speakers=dict(zip(names, speakers, strict=True)))
+def with_renewed_intonation(model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers) -> Model:
+    """If it has any: its amplitudes and its residual, fitted to the model's present alignment."""
+    if not (old := model.intonation):
+        return model
+    old.scheme.refuse_strangers(corpus.contexts)
+    paths = aligned_paths(model, corpus, settings, workers)
+    intonation = method.refit(old, *training_data(model, corpus, paths, old.scheme, old.questions))
+    if old.residual:
+        evidence, table = _residuals(model, intonation, corpus, paths), old.residual.table(corpus.contexts)
+        rows = table.rows[corpus.samples[0].contexts].T.ravel()
+        flat = Statistics(evidence.statistics.values.reshape(len(rows), -1), evidence.statistics.parts)
+        residual = old.residual.refit(
+            corpus.contexts, flat.pooled(rows, len(table.gaussians)), evidence.floors, workers
+        )
+        intonation = replace(intonation, residual=residual)
+    return replace(model, intonation=intonation)
+
+
+def training_data(
+    model: Model, corpus: Corpus, paths: Sequence[Aligned], scheme: Scheme, questions: Sequence[Question]
+) -> tuple[Data, list[str]]:
+    """Of the utterances that are voiced, with the names of their speakers."""
+    step = model.spec.frame_seconds
+    every = ((own, path, cleaned(corpus.features.read(own.id)["lf0"], step)) for own, path in paths)
+    kept = [own for own in every if (own[2] > PRESENT_ABOVE).sum() >= _FEWEST_VOICED]
+    if not kept:
+        raise CtxttsError("no utterance is voiced, so there is no intonation to learn. Check the F0 range of extract.")
+    if len(kept) < len(paths):
+        log.info("fujisaki: %d utterances with hardly a voiced frame teach it nothing", len(paths) - len(kept))
+    names, speakers = np.unique([own.speaker for own, _, _ in kept], return_inverse=True)
+    timed = [(own.contexts, step * path.sum(axis=1)) for own, path, _ in kept]
+    anchors = Anchors.of(scheme.marks(corpus.contexts, model.pauses), timed)
+    answers = np.ascontiguousarray(corpus.contexts.answers(questions)[:, anchors.contexts].T)
+    return Data(scheme, Contours.of([own[2] for own in kept], step), anchors, speakers, answers), names.tolist()
+
+
+def _residuals(model: Model, intonation: Intonation, corpus: Corpus, paths: Sequence[Aligned]) -> Evidence:
+    """Log F0 less each speaker's own contour, with its deltas, by state and sample."""
+    stream, step, (samples, of_phones) = model.spec.stream("lf0"), model.spec.frame_seconds, corpus.samples
+    firsts = dict(
+        zip(corpus.ids, np.cumsum([0, *(len(own.contexts) for own in corpus.utterances)]).tolist(), strict=False)
+    )
+    commander, left, rows = Commander(intonation, corpus.contexts, model.pauses), [], []
+    for own, path in paths:
+        natural = corpus.features.read(own.id)["lf0"]
+        contour = commander.commands(own.contexts, step * path.sum(axis=1), own.speaker).contour(len(natural), step)
+        left.append({"lf0": np.where(natural > PRESENT_ABOVE, natural - contour[:, None], UNVOICED)})
+        places = of_phones[firsts[own.id] :][: len(path), None] + len(samples) * np.arange(model.states)
+        rows.append(np.repeat(places.ravel(), path.ravel()))
+    each = Statistics.of_frames(observations(left, [stream]), stream.parts)
+    statistics = each.pooled(np.concatenate(rows), model.states * len(samples)).by_state(model.states)
+    return value_evidence(Evidence(stream, statistics, Floors(0.01 * each.total().moments()[1][0] + 1e-10)))

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ctxtts.jit import kernel
 from ctxtts.methods.selection.design import Design
+from ctxtts.runtime.jit import kernel
 
 _SPRING = 100.0  # Holds the precision of overlapping regions within half a percent of its cap.
 

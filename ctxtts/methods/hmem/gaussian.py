@@ -15,7 +15,7 @@ from ctxtts.methods.hmem.fitting import Fitting
 from ctxtts.methods.hmem.gaussian_solver import GaussianProblem
 from ctxtts.methods.selection.design import Answers, Design, Splits, indicators, numbers, times
 from ctxtts.methods.validation import log_likelihood
-from ctxtts.parallel import Workers
+from ctxtts.runtime.parallel import Workers
 from ctxtts.streams import Stream
 
 _FEWEST_FRAMES = {True: 1e-8, False: 0.05}  # Overlapping precisions are kept positive by the rows alone.

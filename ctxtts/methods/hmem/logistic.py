@@ -13,7 +13,7 @@ from ctxtts.methods.base import Stored, per_context, restored_questions, state_t
 from ctxtts.methods.hmem.fitting import Fitting
 from ctxtts.methods.newton import Point
 from ctxtts.methods.selection.design import Answers, Design, Splits, gram, numbers, times, transposed_times
-from ctxtts.parallel import Workers
+from ctxtts.runtime.parallel import Workers
 from ctxtts.streams import Stream
 
 _LEAST_PENALTY = 1e-6  # A region that is always voiced has no finite odds.

@@ -8,8 +8,8 @@ import numpy as np
 from ctxtts.context.tree import Tree
 from ctxtts.errors import CtxttsError
 from ctxtts.hsmm.gaussians import Statistics
-from ctxtts.methods import hard
 from ctxtts.methods.base import Evidence, Task
+from ctxtts.methods.hard import method as hard
 from ctxtts.methods.offsets import without_offsets
 from ctxtts.methods.selection.candidates import Candidates
 from ctxtts.methods.selection.design import Splits

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctxtts.hsmm.gaussians import Statistics
-from ctxtts.jit import kernel
+from ctxtts.runtime.jit import kernel
 
 DEPENDENT = 1e-7
 """A column with less than this share of its length outside the span adds nothing."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ctxtts.context.fields import Fields
 from ctxtts.context.shapes import Shape
-from ctxtts.jit import borrowing, kernel
+from ctxtts.runtime.jit import borrowing, kernel
 
 _MOST_LEVELS = 1024
 _GLANCE = 256

@@ -9,8 +9,8 @@ import numpy as np
 from ctxtts.context.contexts import Contexts
 from ctxtts.context.factors import SoftQuestion
 from ctxtts.context.questions import Question
-from ctxtts.jit import kernel
 from ctxtts.methods.selection.search import Split
+from ctxtts.runtime.jit import kernel
 from ctxtts.settings import MAX_SPLITS
 
 _CHUNK = 2048

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ctxtts.jit import borrowing, kernel
 from ctxtts.methods.selection.basis import DEPENDENT
 from ctxtts.methods.selection.candidates import Candidates, histogram, weigh
+from ctxtts.runtime.jit import borrowing, kernel
 
 
 @kernel

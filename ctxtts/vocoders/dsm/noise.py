@@ -6,8 +6,8 @@ import numpy as np
 from numpy import fft
 
 from ctxtts.analysis.closures import quick_size, voiced_samples
-from ctxtts.jit import kernel
-from ctxtts.vocoders.dsm.residual import Residual
+from ctxtts.runtime.jit import kernel
+from ctxtts.vocoders.mlsa.residual import Residual
 
 _PHASES = 32
 _POLES_A_KILOHERTZ = 1.5

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctxtts.analysis.closures import local_periods
-from ctxtts.jit import kernel
-from ctxtts.methods.excitation import Blend, Excitation
+from ctxtts.runtime.jit import kernel
 from ctxtts.streams import UNVOICED, FeatureSpec
+from ctxtts.vocoders.dsm.excitation import Blend, Excitation
 from ctxtts.vocoders.dsm.noise import NoiseSums
-from ctxtts.vocoders.dsm.residual import Residual
+from ctxtts.vocoders.mlsa.residual import Residual
 
 _FEWEST_BINS, _MOST_BINS = 16, 400
 

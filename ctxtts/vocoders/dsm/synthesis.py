@@ -3,8 +3,8 @@
 import numpy as np
 
 from ctxtts.analysis.closures import local_periods, voiced_samples
-from ctxtts.methods.excitation import Blend, Excitation
 from ctxtts.streams import PRESENT_ABOVE, FeatureSpec
+from ctxtts.vocoders.dsm.excitation import Blend, Excitation
 from ctxtts.vocoders.dsm.noise import coloured
 from ctxtts.vocoders.dsm.pulses import emphasis, overlap_added, used_bins
 

@@ -7,11 +7,11 @@ from scipy.stats import multivariate_normal
 
 from ctxtts.methods.fujisaki.amplitudes import AmplitudeTree
 from ctxtts.methods.fujisaki.commands import Commands
-from ctxtts.methods.fujisaki.fitting import Data, solved
 from ctxtts.methods.fujisaki.intonation import Speaker
-from ctxtts.methods.fujisaki.likelihood import Contours
-from ctxtts.methods.fujisaki.search import Growing, Search
 from ctxtts.methods.fujisaki.timing import Anchors, Rule, Scheme
+from ctxtts.methods.fujisaki.training.fitting import Data, solved
+from ctxtts.methods.fujisaki.training.likelihood import Contours
+from ctxtts.methods.fujisaki.training.search import Growing, Search
 from ctxtts.streams import UNVOICED
 
 STEP = 0.02

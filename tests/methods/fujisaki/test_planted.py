@@ -5,20 +5,20 @@ import pytest
 
 from ctxtts.context.contexts import Contexts
 from ctxtts.context.questions import phone_of, phone_patterns
-from ctxtts.formats.config import with_settings
-from ctxtts.formats.labels import read_labels
-from ctxtts.formats.questions import read_questions
-from ctxtts.formats.timing_rules import scheme_for
+from ctxtts.formats.htk.labels import read_labels
+from ctxtts.formats.htk.questions import read_questions
+from ctxtts.formats.native.config import with_settings
 from ctxtts.methods.base import Samples, Task
-from ctxtts.methods.fujisaki import method
-from ctxtts.methods.fujisaki.cleaning import cleaned
 from ctxtts.methods.fujisaki.commands import Commands
-from ctxtts.methods.fujisaki.deconvolution import estimated
-from ctxtts.methods.fujisaki.fitting import Data
-from ctxtts.methods.fujisaki.likelihood import Contours
-from ctxtts.methods.fujisaki.polishing import Target, from_timing
+from ctxtts.methods.fujisaki.estimation.cleaning import cleaned
+from ctxtts.methods.fujisaki.estimation.deconvolution import estimated
+from ctxtts.methods.fujisaki.estimation.polishing import Target, from_timing
 from ctxtts.methods.fujisaki.timing import Anchors
-from ctxtts.parallel import Workers
+from ctxtts.methods.fujisaki.timing_rules import scheme_for
+from ctxtts.methods.fujisaki.training import trainers as method
+from ctxtts.methods.fujisaki.training.fitting import Data
+from ctxtts.methods.fujisaki.training.likelihood import Contours
+from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config, FujisakiSettings
 from ctxtts.streams import UNVOICED
 from tests.conftest import shared_folder

@@ -1,0 +1,51 @@
+from pathlib import Path
+
+import click
+
+from ctxtts.cli import options
+
+
+@click.command("compare")
+@click.argument("voices", nargs=-1, required=True, type=options.PATH)
+@options.wav
+@options.labels
+@options.path("--text", "PATH", "A transcript, to show beside each sentence.", required=False)
+@options.path("--out", "DIR", "The report's folder. Open its index.html.")
+@options.names
+@options.path("--aligner", "MODEL", "The voice whose alignment all are scored on. [default: the first]", required=False)
+@click.option("--no-audio", is_flag=True, help="The figures alone, which is quicker.")
+@options.f0_range
+@options.channel
+@options.overwrite
+@options.stage
+def command(
+    stage: options.Stage,
+    voices: tuple[Path, ...],
+    wav: Path,
+    labels: Path,
+    text: Path | None,
+    out: Path,
+    names: tuple[str, ...],
+    aligner: Path | None,
+    no_audio: bool,
+    overwrite: bool,
+) -> None:
+    """Score voices on the same recordings, and write a page to see and hear them.
+
+    Each is set against the first. Give recordings that none was trained on.
+
+    \b
+    Example:
+      ctxtts compare hard soft hts.htsvoice --wav wav --labels labels --list test.ids --out report
+    """
+    from ctxtts.evaluation.report.judging import Request, report
+    from ctxtts.evaluation.systems import load_systems
+    from ctxtts.voice.loading import load_model
+
+    systems, aligning = (
+        load_systems(voices, names, stage.config),
+        (aligner, load_model(aligner, stage.config)) if aligner else None,
+    )
+    request = Request(wav, labels, stage.ids, text, aligning, not no_audio, overwrite)
+    comparison, tally = report(systems, request, out, stage.config, stage.workers)
+    click.echo(f"{comparison.as_table()}\n{tally}\nreport: {out / 'index.html'}")

@@ -1,0 +1,1 @@
+"""The subcommands that help with a user's recordings."""

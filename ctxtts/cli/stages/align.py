@@ -1,0 +1,50 @@
+from pathlib import Path
+
+import click
+
+from ctxtts.cli import options
+
+
+@click.command("align")
+@options.model()
+@options.corpus
+@options.path("--out", "DIR", "Where to write ID.lab, or ID.TextGrid.")
+@click.option("--level", type=click.Choice(["state", "phone"]), default="state", show_default=True)
+@click.option(
+    "--format",
+    "formats",
+    type=click.Choice(["lab", "textgrid"], case_sensitive=False),
+    multiple=True,
+    default=["lab"],
+    help="HTS labels or Praat TextGrids; give it twice for both. [default: lab]",
+)
+@options.overwrite
+@options.scheduler
+@options.stage
+def command(
+    stage: options.Stage,
+    model: options.ModelFiles,
+    features: Path,
+    labels: Path,
+    out: Path,
+    level: str,
+    formats: tuple[str, ...],
+    overwrite: bool,
+) -> None:
+    """Find when each state or phone is spoken.
+
+    \b
+    Example:
+      ctxtts align --model voice --features feat --labels labels --out ali --format textgrid
+    """
+    from ctxtts.corpus.output_folders import refuse_same_folder
+    from ctxtts.formats.io.files import check_writable
+    from ctxtts.training.alignment import align
+
+    check_writable(out, folder=True)
+    if "lab" in formats:
+        refuse_same_folder(out, labels, "input labels")
+    voice = model.load(stage.config, features)
+    corpus = stage.corpus(features, labels, voice)
+    align(voice, corpus, out, stage.config.training, stage.workers, level, formats, overwrite)
+    click.echo(corpus.tally)

@@ -1,0 +1,51 @@
+from pathlib import Path
+
+import click
+
+from ctxtts.cli import options
+
+
+@click.command("extract")
+@options.wav
+@options.speakers
+@options.path("--out", "DIR", "Where to write mgc/ID.mgc, lf0/ID.lf0 and their settings.")
+@options.analysis
+@click.option("--gci", is_flag=True, help="Also write the glottal closures, as gci/ID.gci.")
+@options.model(required=False)
+@options.path("--labels", "PATH", "The recordings' labels, if the model has cd-dsm.", required=False)
+@options.overwrite
+@options.scheduler
+@options.stage
+def command(
+    stage: options.Stage,
+    wav: Path,
+    out: Path,
+    gci: bool,
+    model: options.ModelFiles | None,
+    labels: Path | None,
+    overwrite: bool,
+) -> None:
+    """Analyse recordings into mel-cepstra and log F0.
+
+    With --model, they are analysed as its recordings were, and under its DSM excitation.
+
+    \b
+    Examples:
+      ctxtts extract --wav wav --out feat --f0-range 110 320
+      ctxtts extract --wav wav --out feat --vocoder cd-dsm --model voice --labels labels
+    """
+    from ctxtts.corpus.extraction import extract
+    from ctxtts.corpus.recordings import survey
+
+    settings = stage.config.analysis
+    if model:
+        from ctxtts.pipeline.voice_features import extract_for
+
+        voice = model.load(stage.config)
+        extract_for(voice, wav, labels, stage.ids, out, stage.config, stage.workers, stage.speakers, overwrite, gci)
+    elif labels or settings.vocoder == "cd-dsm":
+        raise click.UsageError(
+            "--vocoder cd-dsm needs --model and --labels. To train one, extract with dsm and run excite."
+        )
+    else:
+        extract(survey(wav, stage.ids, settings, stage.speakers), out, settings, stage.workers, overwrite, gci)

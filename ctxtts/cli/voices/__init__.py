@@ -1,0 +1,1 @@
+"""The subcommands that build, change or use a whole voice."""

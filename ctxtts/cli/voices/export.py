@@ -1,0 +1,80 @@
+from pathlib import Path
+
+import click
+
+from ctxtts.cli import options
+
+_APPLIES_TO = {
+    "features": ("cmp",),
+    "labels": ("mmf", "htsvoice"),
+    "text": ("mmf",),
+    "low_pass": ("htsvoice",),
+    "big_endian": ("cmp",),
+    "no_gv": ("htsvoice", "mmf"),
+    "no_intonation": ("htsvoice", "mmf"),
+    "model": ("htsvoice", "mmf"),
+}
+
+
+@click.command("export")
+@options.model(required=False)
+@options.path("--features", "DIR", "For cmp: the output of extract.", required=False)
+@click.option("--format", "kind", type=click.Choice(["htsvoice", "mmf", "cmp"]), required=True)
+@options.path("--out", "PATH", "A file for htsvoice; a folder for mmf and cmp.")
+@options.path(
+    "--labels", "PATH", "For mmf: the contexts to write models for. For htsvoice: more to distil over.", required=False
+)
+@click.option("--text", is_flag=True, help="For mmf: text instead of little-endian binary.")
+@click.option("--big-endian", is_flag=True, help="For cmp: HTK's default byte order instead of little-endian.")
+@click.option("--low-pass", type=float, metavar="HZ", help="For htsvoice: add a filter stream; noise lies above it.")
+@click.option("--no-gv", is_flag=True, help="Leave the global variance out.")
+@click.option("--no-intonation", is_flag=True, help="Leave Fujisaki intonation out, rather than distil it.")
+@options.overwrite
+@options.stage
+def command(
+    stage: options.Stage,
+    model: options.ModelFiles | None,
+    features: Path | None,
+    kind: str,
+    out: Path,
+    labels: Path | None,
+    text: bool,
+    big_endian: bool,
+    low_pass: float | None,
+    no_gv: bool,
+    no_intonation: bool,
+    overwrite: bool,
+) -> None:
+    """Write a voice or features for HTS, hts_engine, Festival or Open JTalk.
+
+    \b
+    Examples:
+      ctxtts export --model voice --format htsvoice --out voice.htsvoice
+      ctxtts export --model voice --format mmf --labels labels --out models
+      ctxtts export --features feat --format cmp --out cmp
+    """
+    for name, kinds in _APPLIES_TO.items():
+        if click.get_current_context().params[name] and kind not in kinds:
+            raise click.UsageError(f"--{name.replace('_', '-')} does not apply to --format {kind}.")
+    from dataclasses import replace
+
+    from ctxtts.corpus.feature_sources import open_features
+    from ctxtts.export import hts_files as export
+    from ctxtts.synthesis.generation import read_all_labels
+
+    if features:
+        source = open_features(features, stage.config)
+        export.export_cmp(source, stage.ids, out, stage.workers, ">" if big_endian else "<", overwrite)
+    elif model:
+        voice = model.load(stage.config)
+        voice = replace(voice, gv={}) if no_gv else voice
+        voice = replace(voice, intonation=None) if no_intonation else voice
+        names = [name for own in read_all_labels(labels, stage.ids).values() for name in own.names] if labels else []
+        if kind == "htsvoice":
+            voice = voice if low_pass is None else export.with_low_pass(voice, low_pass)
+            export.export_htsvoice(voice, out, stage.config.export, stage.workers, names, overwrite)
+        else:
+            export.export_mmf(voice, out, names, not text, overwrite, stage.config.export, stage.workers)
+    else:
+        raise click.UsageError(f"--format {kind} needs {'--features' if kind == 'cmp' else '--model'}.")
+    click.echo(f"wrote {out}")

@@ -1,0 +1,47 @@
+from pathlib import Path
+
+import click
+
+from ctxtts.cli import options
+
+
+@click.command("inspect")
+@options.model()
+@click.option("--stream", metavar="NAME", help="Only this one, such as lf0 or dur.")
+@click.option("--state", type=int, metavar="N", help="Only this one, counted from 2 as in HTS.")
+@click.option("--top", type=click.IntRange(0), default=5, show_default=True, help="How many questions to list.")
+@click.option("--label", metavar="CONTEXT", help="Show the path that this label takes. Put it in quotes.")
+@options.path("--draw", "FILE", "Draw a tree, as .png, .svg or .pdf. [default: lf0's middle state]", required=False)
+@click.option("--splits", type=click.IntRange(1, 200), default=25, show_default=True, help="How many to draw.")
+@options.overwrite
+@options.stage
+def command(
+    stage: options.Stage,
+    model: options.ModelFiles,
+    stream: str | None,
+    state: int | None,
+    top: int,
+    label: str | None,
+    draw: Path | None,
+    splits: int,
+    overwrite: bool,
+) -> None:
+    """Show a model's methods, sizes, questions and speakers.
+
+    \b
+    Examples:
+      ctxtts inspect --model voice
+      ctxtts inspect --model voice --stream lf0 --label "$(sed -n 5p labels/a.lab)"
+      ctxtts inspect --model voice --stream mgc --state 4 --draw tree.svg
+    """
+    from ctxtts.corpus.output_folders import picture_kind, write_tree
+    from ctxtts.evaluation.inspection import chosen_streams, context_of, outline_to_draw, overview, paths
+
+    if draw:
+        picture_kind(draw, overwrite)
+    voice = model.load(stage.config)
+    streams = chosen_streams(voice, stream)
+    lines = list(overview(voice, streams, top) if label is None else paths(voice, streams, state, context_of(label)))
+    if draw:
+        write_tree(draw, *outline_to_draw(voice, stream, state), splits)
+    click.echo("\n".join(lines))

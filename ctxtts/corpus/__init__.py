@@ -1,0 +1,1 @@
+"""Utterances with their recordings, features, labels and speakers."""

@@ -1,0 +1,58 @@
+"""The F0 range in which to track each speaker."""
+
+import logging
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ctxtts.analysis.pitch import WIDEST_RANGE, speaker_range, track_f0
+from ctxtts.errors import CtxttsError, excerpt, suggestion
+from ctxtts.formats.io.audio import Recording, read_audio
+from ctxtts.runtime.parallel import Workers
+from ctxtts.settings import AnalysisSettings
+from ctxtts.streams import FeatureSpec
+
+log = logging.getLogger(__name__)
+
+F0Range = tuple[float, float]
+_FILES, _SECONDS = 12, 10
+
+
+def f0_ranges(
+    recordings: Mapping[str, Recording],
+    speakers: Mapping[str, str],
+    spec: FeatureSpec,
+    settings: AnalysisSettings,
+    workers: Workers,
+) -> dict[str, F0Range]:
+    """By utterance: the range that is set for its speaker, or for everyone, or else one that is measured."""
+    paths: dict[str, list[Path]] = {}
+    for name, recording in recordings.items():
+        paths.setdefault(speakers.get(name, ""), []).append(recording.path)
+    if speakers and (unknown := sorted(settings.speaker_f0_ranges.keys() - set(speakers.values()))):
+        advice = suggestion(unknown[0], set(speakers.values()))
+        raise CtxttsError(f"analysis.speaker_f0_ranges names {excerpt(unknown[0])}, who is not a speaker. {advice}")
+    ranges = {
+        speaker: settings.speaker_f0_ranges.get(speaker)
+        or settings.f0_range
+        or _measured(speaker, sorted(own), spec, settings, workers)
+        for speaker, own in paths.items()
+    }
+    return {name: ranges[speakers.get(name, "")] for name in recordings}
+
+
+def _measured(
+    speaker: str, paths: list[Path], spec: FeatureSpec, settings: AnalysisSettings, workers: Workers
+) -> F0Range:
+    sample = [paths[place] for place in np.linspace(0, len(paths) - 1, min(len(paths), _FILES), dtype=int)]
+    work = partial(_wide_contour, spec, settings.channel)
+    found = speaker_range(workers.map(work, sample, processes=True, remote=True))
+    log.info("F0 range%s: %g to %g Hz, from %d recordings", speaker and f" of {speaker}", *found, len(sample))
+    return found
+
+
+def _wide_contour(spec: FeatureSpec, channel: int | None, path: Path) -> np.ndarray:
+    samples = read_audio(path, spec.sample_rate, channel)[: _SECONDS * spec.sample_rate]
+    return track_f0(samples, spec.sample_rate, 2 * spec.frame_shift, WIDEST_RANGE)

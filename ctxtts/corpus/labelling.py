@@ -1,0 +1,118 @@
+"""From a transcript to labels and their questions."""
+
+import logging
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ctxtts.context.numeric import QuestionSet
+from ctxtts.corpus.selection import Tally, for_each, paired
+from ctxtts.errors import CtxttsError, FileError
+from ctxtts.formats.corpus.lexicon import read_lexicon
+from ctxtts.formats.corpus.transcripts import read_transcript
+from ctxtts.formats.htk.labels import Labels, format_labels
+from ctxtts.formats.htk.questions import format_questions
+from ctxtts.formats.io import ownership
+from ctxtts.frontend.base import Reading
+from ctxtts.frontend.labeller import Labeller
+from ctxtts.runtime.parallel import Workers
+from ctxtts.settings import Config, TextSettings
+from ctxtts.streams import FeatureSpec
+
+log = logging.getLogger(__name__)
+
+QUESTIONS_FILE = "questions.hed"
+_NOTES_SHOWN = 20
+_ODD_PACE = 1.8
+
+
+def labeller_of(settings: TextSettings, lexicon: Path | None) -> Labeller | None:
+    return Labeller.chosen(settings, read_lexicon(lexicon, settings) if lexicon else None)
+
+
+@dataclass(frozen=True)
+class Transcript:
+    """A file or folder of texts, and what is to read them."""
+
+    path: Path
+    labeller: Labeller
+
+    @classmethod
+    def of(cls, path: Path, labeller: Labeller | None) -> "Transcript":
+        if labeller is None:
+            raise CtxttsError("a transcript needs --language (such as en or ru), --lexicon or --front-end letters.")
+        return cls(path, labeller)
+
+    def texts(
+        self, ids: Sequence[str] | None, settings: TextSettings, others: Sequence[tuple[Path, Iterable[str]]] = ()
+    ) -> tuple[dict[str, str], Tally]:
+        """Of the listed utterances, or of those that the `others` have too."""
+        texts = read_transcript(self.path, settings)
+
+        def text_of(utterance: str) -> str:
+            if utterance not in texts:
+                raise FileError(self.path, f"has no text for {utterance}. Add it, or take it off the list.")
+            return texts[utterance]
+
+        ids, tally = paired(ids, [*others, (self.path, texts)])
+        return for_each(ids, text_of), tally
+
+    def read(self, texts: Mapping[str, str], tally: Tally, workers: Workers) -> dict[str, Reading]:
+        """Whatever was guessed or left out is named."""
+        readings = dict(zip(texts, self.labeller.read(list(texts.values()), workers), strict=True))
+        report_notes((note, f" ({name})") for name, own in readings.items() for note in own.notes)
+        spoken = {name: own for name, own in readings.items() if own.phones}
+        if not spoken:
+            raise FileError(self.path, f"has no word that {self.labeller.name} can read. Check --language.")
+        tally.skip([name for name in readings if name not in spoken], "the text has nothing to speak.")
+        return spoken
+
+
+def report_notes(notes: Iterable[tuple[str, str]], most: int | None = _NOTES_SHOWN) -> None:
+    """Each note once, with the first place at which it arose."""
+    first: dict[str, str] = {}
+    for note, place in notes:
+        first.setdefault(note, place)
+    shown = len(first) if most is None or log.isEnabledFor(logging.DEBUG) else most
+    for note, place in list(first.items())[:shown]:
+        log.warning("%s%s", note, place)
+    if len(first) > shown:
+        log.warning("%d more such words and symbols; --verbose lists them all", len(first) - shown)
+
+
+def of_fitting_length(
+    readings: Mapping[str, Reading], frame_counts: Mapping[str, int], spec: FeatureSpec, tally: Tally, config: Config
+) -> dict[str, Reading]:
+    """Skip the texts that cannot fit their recordings, and warn of those that hardly could."""
+    least = {name: config.model.states * (len(own.phones) + len(own.phrases) + 1) for name, own in readings.items()}
+    kept = {name: own for name, own in readings.items() if least[name] <= frame_counts[name]}
+    reason = "the recording is far too short for the text. Check that they belong together."
+    if not kept:
+        raise CtxttsError(f"in every utterance, {reason}")
+    tally.skip([name for name in readings if name not in kept], reason)
+    paces = {name: len(own.phones) / (frame_counts[name] * spec.frame_seconds) for name, own in kept.items()}
+    usual = float(np.median(list(paces.values())))
+    if odd := [f"{name} ({pace:.1f})" for name, pace in paces.items() if not 1 / _ODD_PACE < pace / usual < _ODD_PACE]:
+        message = "these texts are too long or too short for their recordings, where %.1f phones a second is usual: %s"
+        log.warning(message, usual, ", ".join(odd))
+    return kept
+
+
+def as_written(readings: Mapping[str, Reading], labeller: Labeller) -> dict[str, Labels]:
+    """Untimed labels, with pauses at the punctuation."""
+    return {name: Labels(labeller.scheme.contexts(own)) for name, own in readings.items()}
+
+
+def claim_labelled(out: Path, ids: Iterable[str], overwrite: bool) -> None:
+    ownership.claim_listed(out, [QUESTIONS_FILE, *(f"{name}.lab" for name in ids)], overwrite)
+
+
+def write_labelled(out: Path, labels: Mapping[str, Labels], labeller: Labeller) -> QuestionSet:
+    """Write `out/ID.lab`, and the questions that tell these labels apart."""
+    questions = labeller.questions(name for own in labels.values() for name in own.names)
+    for name, own in labels.items():
+        ownership.write_listed(out / f"{name}.lab", format_labels(own))
+    ownership.write_listed(out / QUESTIONS_FILE, format_questions(questions))
+    return questions

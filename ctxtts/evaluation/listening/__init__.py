@@ -1,0 +1,1 @@
+"""Blind listening tests: making one, and scoring its answers."""

@@ -1,0 +1,67 @@
+"""A model of any methods as one of hard trees alone, with a report of what that loses."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ctxtts.context.contexts import Contexts
+from ctxtts.errors import CtxttsError
+from ctxtts.evaluation.metrics import CENTS, DECIBELS
+from ctxtts.methods.distillation import Loss, distilled, loss_of, predictions, recombined
+from ctxtts.methods.hard.trees import HardTrees
+from ctxtts.runtime.parallel import Workers
+from ctxtts.settings import ExportSettings
+from ctxtts.streams import DURATION, Stream
+from ctxtts.voice.model import Model
+
+log = logging.getLogger(__name__)
+
+_HELD_OUT_SHARE = 0.03
+_WIDE = 20  # Leaves of more values than this make large files, and their contexts fill memory.
+_WIDE_SHARE = 0.4
+
+
+def as_hard_trees(model: Model, settings: ExportSettings, workers: Workers, names: Sequence[str] = ()) -> Model:
+    """Distil over the model's example contexts and `names`. The loss is measured on examples that are held out."""
+    streams = [stream for stream in model.streams if not HardTrees.can_hold(model.predictors[stream.name])]
+    if not streams:
+        return model
+    known = list(dict.fromkeys([*model.examples, *names]))
+    if not known:
+        raise CtxttsError(
+            "the model must be distilled into hard trees, but holds no contexts. Give some with --labels."
+        )
+    held = int(_HELD_OUT_SHARE * len(model.examples))  # They are in corpus order, so these are whole sentences.
+    unseen, predictors = Contexts(known[:held] or known), dict(model.predictors)
+    for stream in streams:
+        share, original = _WIDE_SHARE if stream.width > _WIDE else 1.0, model.predictors[stream.name]
+        contexts = Contexts(recombined(known[held:], model.pauses, round(share * settings.contexts)))
+        leaves = max(round(share * settings.leaves), 1)
+        predictors[stream.name] = copy = distilled(
+            original, contexts, _weights(model, stream, contexts), leaves, workers
+        )
+        loss = _described(loss_of(copy, original, stream, unseen, _weights(model, stream, unseen)), stream, model)
+        message = "%s: distilled into %s over %d contexts; on %d others it differs by %s"
+        log.info(message, stream.name, copy.summary, len(contexts), len(unseen), loss)
+    return replace(model, predictors=predictors, examples=(), example_lengths=())
+
+
+def _weights(model: Model, stream: Stream, contexts: Contexts) -> np.ndarray:
+    """[contexts, states]: the frames that each would last. Pauses, which are long and hardly heard, count little."""
+    if stream.name == DURATION:
+        return np.where(contexts.matching(model.pauses), 0.1, 1.0)[:, None]
+    frames = np.maximum(predictions(model.predictors[DURATION], contexts)[0].mean.astype(np.float64), 1)
+    return np.where(contexts.matching(model.pauses)[:, None], 0.1, frames)
+
+
+def _described(loss: Loss, stream: Stream, model: Model) -> str:
+    if stream.name == "lf0":
+        return f"{CENTS * loss.distance[0]:.1f} cents, and in voicing by {100 * loss.voicing:.2f}%"
+    if stream.name == "mgc":
+        return f"{DECIBELS * np.linalg.norm(loss.distance[1:]):.2f} dB"
+    distance = np.sqrt(np.mean(loss.distance**2))
+    return (
+        f"{1000 * model.spec.frame_seconds * distance:.1f} ms a state" if stream.name == DURATION else f"{distance:.3g}"
+    )

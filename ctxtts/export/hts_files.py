@@ -1,0 +1,168 @@
+"""Writing voices and features in the forms that HTS tools read."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ctxtts.context.contexts import Contexts
+from ctxtts.context.tree import Tree
+from ctxtts.corpus.feature_sources import FeatureSource, observations_of
+from ctxtts.corpus.selection import for_each
+from ctxtts.errors import CtxttsError, FileError
+from ctxtts.export.distillation import as_hard_trees
+from ctxtts.export.trajectories import without_intonation
+from ctxtts.formats.htk.lists import write_model_list, write_script
+from ctxtts.formats.htk.mmf import write_mmf
+from ctxtts.formats.htk.parameters import Parameters, write_parameters
+from ctxtts.formats.htk.trees import write_trees
+from ctxtts.formats.htk.windows import write_window
+from ctxtts.formats.io import ownership
+from ctxtts.formats.io.files import check_writable
+from ctxtts.formats.native.parameter_folder import ParameterFolder
+from ctxtts.hsmm.gaussians import Gaussians
+from ctxtts.methods.hard.trees import HardTrees
+from ctxtts.methods.lookup import Lookup
+from ctxtts.runtime.parallel import Workers
+from ctxtts.settings import ExportSettings
+from ctxtts.streams import DSM_WEIGHTS, DURATION, LOW_PASS, FeatureSpec, Stream
+from ctxtts.voice.htsvoice import read_htsvoice, write_htsvoice
+from ctxtts.voice.model import Model
+from ctxtts.voice.to_mmf import Member, model_set, unreached_leaves
+
+log = logging.getLogger(__name__)
+
+_LOW_PASS_TAPS = 31
+_SETTINGS, _WORKERS = ExportSettings(), Workers()
+
+
+def with_low_pass(model: Model, cutoff: float) -> Model:
+    """The model with a fixed filter stream, above whose `cutoff` in Hz voiced frames get noise for pulses."""
+    if not 0 < cutoff < model.spec.sample_rate / 2:
+        raise CtxttsError(f"the low-pass cutoff must be between 0 and {model.spec.sample_rate // 2} Hz.")
+    taps = np.sinc(2 * cutoff / model.spec.sample_rate * (np.arange(_LOW_PASS_TAPS) - _LOW_PASS_TAPS // 2))
+    taps *= np.hamming(_LOW_PASS_TAPS)
+    mean = np.tile(taps / taps.sum(), (model.states, 1))
+    filters = Gaussians(mean, np.zeros_like(mean), np.ones((model.states, 1)))
+    return replace(
+        model,
+        spec=replace(model.spec, streams=(*model.spec.observed, Stream(LOW_PASS, _LOW_PASS_TAPS))),
+        predictors=model.predictors | {LOW_PASS: HardTrees((), (Tree.single_leaf(),) * model.states, filters)},
+        variance_floors=model.variance_floors | {LOW_PASS: np.zeros(_LOW_PASS_TAPS)},
+        weights=model.weights | {LOW_PASS: 0.0},
+    )
+
+
+def export_htsvoice(
+    model: Model,
+    out: Path,
+    settings: ExportSettings = _SETTINGS,
+    workers: Workers = _WORKERS,
+    names: Sequence[str] = (),
+    overwrite: bool = False,
+) -> None:
+    """Whatever is not a hard tree is distilled, over `names` too. The file is read back once written."""
+    check_writable(out, folder=False)
+    ownership.claim([out], ownership.VOICE, overwrite)
+    kept = tuple(stream for stream in model.spec.streams if stream.name in ("mgc", "lf0", LOW_PASS))
+    dropped = [stream.name for stream in model.spec.streams if stream not in kept and stream.name != DSM_WEIGHTS]
+    if dropped := dropped + ["the DSM excitation"] * (model.spec.vocoder == "dsm"):
+        message = "an .htsvoice cannot hold %s, so hts_engine will use its own excitation and MLSA filter"
+        log.warning(message, ", ".join(dropped))
+    model = without_intonation(model, settings, workers)
+    write_htsvoice(out, as_hard_trees(replace(model, spec=replace(model.spec, streams=kept)), settings, workers, names))
+    read_htsvoice(out)
+
+
+def _claim(out: Path, spec: FeatureSpec, kind: str, overwrite: bool) -> None:
+    """Record the analysis, which HTS's files do not state. Refuse a folder that holds other files."""
+    check_writable(out, folder=True)
+    old = ParameterFolder.open(out)
+    if old and old.notes.get("kind") != kind:
+        raise FileError(out, f"holds {old.notes.get('kind')} parameters. Choose another folder.")
+    if not overwrite and out.exists() and any(out.iterdir()) and (old is None or old.spec != spec):
+        raise FileError(out, "already holds other files. Choose an empty folder, or pass --overwrite.")
+    ParameterFolder(out, spec, {"kind": kind}).save_manifest()
+
+
+def _stand_in_contexts(model: Model) -> list[str]:
+    """With no labels: the names that the model knows, or a bare context a phone for HHEd's AU to start from."""
+    for predictor in model.predictors.values():
+        if isinstance(predictor, Lookup):
+            return list(predictor.names)
+    return [f"x^x-{phone}+x=x" for phone in model.phones or ("x",)]
+
+
+def export_mmf(
+    model: Model,
+    out: Path,
+    names: Sequence[str] = (),
+    binary: bool = True,
+    overwrite: bool = False,
+    settings: ExportSettings = _SETTINGS,
+    workers: Workers = _WORKERS,
+) -> None:
+    """Write cmp.mmf, dur.mmf and gv.mmf with a model for each context in `names`, trees, windows and the list.
+
+    Those models are exact for any method but Fujisaki's. With no `names`, the model is distilled into trees.
+    """
+    model = without_intonation(model, settings, workers)
+    if not names:
+        model = as_hard_trees(model, settings, workers)
+    if model.excitation:
+        log.warning("an MMF holds the DSM weights but not their excitation, so it will speak with pulses and noise")
+    spec = replace(model.spec, streams=model.spec.observed)
+    if spec != model.spec:
+        log.warning("the low-pass stream has no place in an MMF, and is left out")
+    contexts, floors = Contexts(names or _stand_in_contexts(model)), model.variance_floors
+    sets = {
+        "cmp": [
+            Member(s.name, model.predictors[s.name], s.parts, s.msd, model.weights[s.name], floors[s.name])
+            for s in spec.streams
+        ],
+        DURATION: [Member(DURATION, model.predictors[DURATION], model.states, floor=floors[DURATION])],
+    }
+    if all(stream.name in model.gv for stream in spec.streams):
+        sets["gv"] = [Member(f"gv_{stream.name}", model.gv[stream.name]) for stream in spec.streams]
+    elif model.gv:
+        log.warning("HMGenS needs a GV for every stream or for none, so the GV is left out")
+    spares = max(len(unreached_leaves(own.predictor, contexts)) for members in sets.values() for own in members)
+    converted = {name: model_set(members, contexts, spares) for name, members in sets.items()}
+
+    _claim(out, spec, "mmf", overwrite)
+    for stale in ["gv.mmf", *(f"{gv}{stream.name}.inf" for stream in model.streams for gv in ("", "gv_"))]:
+        (out / stale).unlink(missing_ok=True)
+    for name, (models, tree_files) in converted.items():
+        if name == "gv":  # Tied transitions would let HHEd's CO merge these, and HMGenS then not find them.
+            models = replace(models, transition_macros={})
+        write_mmf(out / f"{name}.mmf", models, binary)
+        for prefix, file in tree_files.items():
+            write_trees(out / f"{prefix}.inf", file.questions, file.trees)
+    write_model_list(out / "full.list", converted["cmp"][0].names)
+    for stream in spec.streams:
+        for number, window in enumerate(stream.windows, 1):
+            write_window(out / "win" / f"{stream.name}.win{number}", window)
+
+
+def export_cmp(
+    features: FeatureSource,
+    ids: Sequence[str] | None,
+    out: Path,
+    workers: Workers,
+    byte_order: str = "<",
+    overwrite: bool = False,
+) -> None:
+    """Write `out/ID.cmp`, with deltas, and the script `out/files.scp` that lists them."""
+    ids = list(for_each(features.ids if ids is None else ids, features.frame_count))
+    spec = replace(features.spec, streams=features.spec.observed)
+    width = sum(stream.width for stream in spec.streams)
+    _claim(out, spec, "cmp", overwrite)
+
+    def work(utterance: str) -> Path:
+        frames = observations_of(features, [utterance])[:, :width]
+        write_parameters(out / f"{utterance}.cmp", Parameters(frames, round(spec.frame_ticks)), byte_order)
+        return out / f"{utterance}.cmp"
+
+    write_script(out / "files.scp", list(workers.map(work, ids, "writing")))

@@ -1,0 +1,1 @@
+"""The files that describe a corpus: transcripts, lexicons, id lists, speakers and TextGrids."""

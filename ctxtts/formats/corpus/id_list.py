@@ -1,0 +1,31 @@
+"""Lists of utterance ids, one a line."""
+
+from pathlib import Path
+
+from ctxtts.errors import FileError, excerpt
+from ctxtts.formats.io.files import composed, numbered_lines, read_text
+
+MAX_LIST_BYTES = 64 << 20
+_LONGEST_ID = 200
+
+
+def is_id(name: str) -> bool:
+    """Whether it can name a file of a folder."""
+    return 0 < len(name.encode()) <= _LONGEST_ID and name[0] != "." and "/" not in name and "\\" not in name
+
+
+def read_ids(path: Path) -> list[str]:
+    """The ids in order. Blank lines and lines that begin with # are passed over."""
+    lines: dict[str, int] = {}
+    for number, line in numbered_lines(composed(read_text(path, MAX_LIST_BYTES))):
+        utterance = line[1:-1] if line[0] == '"' == line[-1] and len(line) > 2 else line
+        if line.startswith("#"):
+            continue
+        if not is_id(utterance):
+            cause = f"{excerpt(line)} is not an utterance id. Give file names without folder or extension."
+            raise FileError(path, cause, number)
+        if lines.setdefault(utterance, number) != number:
+            raise FileError(path, f"{utterance} is listed at line {lines[utterance]} too. Remove one.", number)
+    if not lines:
+        raise FileError(path, "lists no utterances. Write one id a line.")
+    return list(lines)

@@ -1,0 +1,1 @@
+"""The file formats of HTK and HTS: labels, questions, trees, parameters and MMFs."""

@@ -1,0 +1,272 @@
+"""Assembles the tokens of MMFs into a model set, one whole level of the hierarchy at a time."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ctxtts.errors import CtxttsError, excerpt
+from ctxtts.formats.htk.mmf.model_set import ModelSet, StreamPool
+from ctxtts.formats.htk.mmf.scanner import DAMAGED
+from ctxtts.formats.htk.mmf.symbols import Symbol as S
+from ctxtts.formats.htk.mmf.symbols import spelling
+from ctxtts.formats.htk.mmf.tokens import Tokens
+
+_KIND = re.compile(
+    "(WAVEFORM|LPC|LPREFC|LPCEPSTRA|LPDELCEP|IREFC|MFCC|FBANK|MELSPEC|USER|DISCRETE|PLP|ANON)(_[ENDACZK0VT])*"
+)
+_SUM_TOLERANCE = 0.01  # what HTK allows in a row of transition probabilities
+_MAX_STREAMS = 255
+_MAX_EXPANDED_VALUES = 1 << 26  # means that references and omitted components may stand for
+_MIXTURES = "mixtures of several Gaussians are not supported. Use models with one Gaussian in each stream."
+
+
+class _Options(NamedTuple):
+    widths: tuple[int, ...]
+    msd: tuple[bool, ...]
+    kind: str
+
+
+def read_mmf(paths: Sequence[Path], byte_order: str | None = None) -> ModelSet:
+    """Read files as one set, like repeated -H. `byte_order` is "<", ">", or None to detect it in each file.
+
+    Rows, states, matrices and models keep the order of the files. Vectors shared through ~u, ~v and ~m are
+    copied to each user. An MSD stream that leaves out its voiced component gets mean 0 and variance 1.
+    """
+    if not paths:
+        raise CtxttsError("No model file was given. Name at least one.")
+    tokens = Tokens(paths, byte_order)
+    options = _options(tokens)
+    streams = len(options.widths)
+
+    # Everything is known by its first token, and belongs to the last state or model that starts before it.
+    slots = tokens.find(S.STATE)
+    inline = slots[~tokens.among(slots + 1, S.STATE_MACRO)]
+    named_states = tokens.openings(S.STATE_MACRO)
+    states = np.sort(np.concatenate([named_states, inline])) + 1
+    pools, state_rows = _streams(tokens, options, states)
+
+    models = tokens.openings(S.MODEL_MACRO, S.BEGINHMM)
+    matrices = tokens.find(S.TRANSP)
+    size = _state_count(tokens)
+    slot_states = np.searchsorted(states, tokens.follow(slots + 1, S.STATE_MACRO))
+    slot_table = _table(tokens, models, slots, tokens.arguments[slots], range(2, size), S.STATE)
+    model_matrices = tokens.follow(tokens.find(S.ENDHMM) - 1, S.TRANSITION_MACRO)
+    return ModelSet(
+        *options,
+        pools=pools,
+        state_rows=state_rows,
+        state_weights=_state_weights(tokens, states, streams),
+        state_macros=_macro_names(tokens, named_states, states),
+        weight_macros=_vector_macros(tokens, S.WEIGHT_MACRO, S.SWEIGHTS),
+        transitions=_transitions(tokens, matrices, size),
+        transition_macros=_macro_names(tokens, tokens.openings(S.TRANSITION_MACRO), matrices),
+        names=tokens.names(models),
+        model_states=slot_states[slot_table].astype(np.int32),
+        model_transitions=np.searchsorted(matrices, model_matrices).astype(np.int32),
+        variance_macros=_vector_macros(tokens, S.VARIANCE_MACRO, S.VARIANCE),
+    )
+
+
+def _option(tokens: Tokens, symbol: S) -> tuple[int, str]:
+    """The first token that sets an option, and its value as text; (-1, "") if none does."""
+    first, agreed = -1, ""
+    for token in tokens.find(symbol).tolist():
+        if symbol == S.PARAMETER_KIND:
+            value = tokens.word(token)
+            if not _KIND.fullmatch(value):
+                raise tokens.error(token, f"the keyword {excerpt(value)} is unknown. Check its spelling.")
+        elif symbol == S.VECSIZE:
+            value = str(tokens.arguments[token])
+        else:
+            value = " ".join(f"{number:g}" for number in tokens.vector(token).tolist())
+            if not re.fullmatch("[01]( [01])*" if symbol == S.MSDINFO else r"[1-9]\d*( [1-9]\d*)*", value):
+                needed = "0 or 1" if symbol == S.MSDINFO else "a width from 1"
+                cause = f"{spelling(symbol)} needs {needed} for each stream, found {excerpt(value)}."
+                raise tokens.error(token, f"{cause} Correct it.")
+        if first < 0:
+            first, agreed = token, value
+        elif value != agreed:
+            what = "the parameter kind" if symbol == S.PARAMETER_KIND else spelling(symbol)
+            cause = f"{what} is {excerpt(value)} here but was {excerpt(agreed)} before."
+            raise tokens.error(token, f"{cause} Load only files of the same model set together.")
+    return first, agreed
+
+
+def _options(tokens: Tokens) -> _Options:
+    size_token, size = _option(tokens, S.VECSIZE)
+    widths_token, widths_text = _option(tokens, S.STREAMINFO)
+    msd_token, flags = _option(tokens, S.MSDINFO)
+    widths = tuple(map(int, (widths_text or size).split()))
+    msd = tuple(flag == "1" for flag in flags.split()) or (False,) * len(widths)
+    if len(widths) > _MAX_STREAMS:
+        raise tokens.error(widths_token, f"{len(widths)} streams are too many. Use {_MAX_STREAMS} at most.")
+    if size == "0":
+        raise tokens.error(size_token, "<VECSIZE> is 0. Set it to the number of values in a frame.")
+    if size and sum(widths) != int(size):
+        cause = f"the stream widths add up to {sum(widths)}, but <VECSIZE> is {size}. Make them agree."
+        raise tokens.error(widths_token, cause)
+    if len(msd) != len(widths):
+        cause = f"<MSDINFO> has {len(msd)} flags for {len(widths)} streams. Give one for each stream."
+        raise tokens.error(msd_token, cause)
+    return _Options(widths, msd, _option(tokens, S.PARAMETER_KIND)[1] or "USER")
+
+
+def _table(
+    tokens: Tokens, owners: np.ndarray, parts: np.ndarray, numbers: np.ndarray, needed: range, symbol: S
+) -> np.ndarray:
+    """[owners, len(needed)] indices into `parts`, of which each owner must have every number once."""
+    advice = f"each {spelling(symbol)} from {needed.start} to {needed.stop - 1} must be here once. {DAMAGED}"
+    tokens.refuse(parts, (numbers < needed.start) | (numbers >= needed.stop), f"number out of range: {advice}")
+    counts = np.diff(np.searchsorted(parts, owners), append=len(parts))
+    tokens.refuse(owners, counts != len(needed), advice)
+    table = np.full((len(owners), len(needed)), -1)
+    table[np.repeat(np.arange(len(owners)), counts), numbers - needed.start] = np.arange(len(parts))
+    tokens.refuse(owners, table.min(axis=1, initial=0) < 0, advice)
+    return table
+
+
+def _streams(tokens: Tokens, options: _Options, states: np.ndarray) -> tuple[list[StreamPool], np.ndarray]:
+    """The pools, and int32 [states, streams] rows in them."""
+    # <STREAM> may be left out for the first stream of a state or of a ~p macro.
+    macros = tokens.openings(S.STREAM_MACRO)
+    firsts = np.concatenate([macros + 1, states + tokens.among(states, S.SWEIGHTS, S.WEIGHT_MACRO)])
+    heads = np.sort(np.concatenate([tokens.find(S.STREAM), firsts[~tokens.among(firsts, S.STREAM)]]))
+    numbered = tokens.among(heads, S.STREAM)
+    numbers = np.where(numbered, tokens.arguments[heads], 1)
+    bodies = heads + numbered
+    streams = len(options.widths)
+    if streams == 0 and len(heads):
+        cause = "no <VECSIZE> or <STREAMINFO> is given. Also load the file that has the ~o options."
+        raise tokens.error(int(heads[0]), cause)
+    tokens.refuse(heads, (numbers < 1) | (numbers > streams), f"<STREAM> must be 1 to {streams}. {DAMAGED}")
+
+    shared = np.flatnonzero(tokens.among(bodies, S.STREAM_MACRO))
+    holders = np.arange(len(heads))
+    holders[shared] = np.searchsorted(heads, tokens.follow(bodies[shared], S.STREAM_MACRO))
+    tokens.refuse(bodies, numbers[holders] != numbers, f"this ~p macro belongs to another stream. {DAMAGED}")
+    stored = np.flatnonzero(holders == np.arange(len(heads)))
+    values = int(np.array((0, *options.widths))[numbers[stored]].sum())
+    if values > max(_MAX_EXPANDED_VALUES, len(tokens.values)):
+        raise tokens.error(int(heads[0]), f"the sizes here ask for {values} means, far too many. {DAMAGED}")
+
+    gaussians, weights = _components(tokens, options, bodies[stored], numbers[stored])
+    rows = np.zeros(len(heads), np.int32)
+    macro_streams = numbers[np.searchsorted(heads, macros)]
+    pools = []
+    for number, width in enumerate(options.widths, 1):
+        chosen = np.flatnonzero(numbers[stored] == number)
+        rows[stored[chosen]] = np.arange(len(chosen))
+        mean, variance = _gaussians(tokens, gaussians[chosen], width)
+        names = _macro_names(tokens, macros[macro_streams == number], heads[stored[chosen]])
+        pools.append(StreamPool(mean, variance, weights[chosen], names))
+
+    in_state = np.flatnonzero(tokens.contexts[heads] != S.STREAM_MACRO.value)
+    table = _table(tokens, states, heads[in_state], numbers[in_state], range(1, streams + 1), S.STREAM)
+    return pools, rows[holders[in_state][table]]
+
+
+def _components(
+    tokens: Tokens, options: _Options, bodies: np.ndarray, numbers: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For the streams that start at `bodies`: the voiced Gaussian's first token (or -1), and its weight."""
+    msd = np.array((False, *options.msd))[numbers]
+    declared = np.where(tokens.among(bodies, S.NUMMIXES), tokens.arguments[bodies], 1)
+    tokens.refuse(bodies, declared > 1 + msd, _MIXTURES)
+
+    starts = tokens.find(S.MEAN, S.MEAN_MACRO, S.GAUSSIAN_MACRO)
+    contexts = tokens.contexts[starts]
+    starts = starts[(contexts != S.MEAN_MACRO.value) & (contexts != S.GAUSSIAN_MACRO.value)]
+    owners = np.searchsorted(bodies, starts, "right") - 1
+    weighted = tokens.among(starts - 1, S.MIXTURE)
+    indices = np.where(weighted, tokens.arguments[starts - 1], 1)
+    wrong = (indices < 1) | (indices > declared[owners]) | (np.bincount(owners) > declared)[owners]
+    tokens.refuse(starts, wrong, f"this component does not fit <NUMMIXES>. {DAMAGED}")
+    weights = np.ones(len(starts), np.float32)
+    weights[weighted] = tokens.numbers(starts[weighted] - 1, 1)[:, 0]
+    wrong = (weights < 0) | (np.abs(np.bincount(owners, weights) - 1) > _SUM_TOLERANCE)[owners]
+    tokens.refuse(starts, wrong, "mixture weights must be 0 or more and add up to 1. Correct them.")
+
+    gaussians = tokens.follow(starts, S.GAUSSIAN_MACRO)
+    sizes = tokens.arguments[tokens.follow(gaussians, S.MEAN_MACRO)]
+    variance_sizes = tokens.arguments[tokens.follow(gaussians + 1, S.VARIANCE_MACRO)]
+    tokens.refuse(starts, sizes != variance_sizes, "the mean and the variance differ in size. Correct one.")
+    voiced = sizes > 0
+    widths = np.array((0, *options.widths))[numbers][owners]
+    wrong = (sizes != widths) & (voiced | ~msd[owners])
+    if wrong.any():
+        first = wrong.argmax()
+        cause = f"this mean has {sizes[first]} values, but its stream is {widths[first]} wide."
+        raise tokens.error(int(starts[first]), f"{cause} Make it agree with <STREAMINFO> and <MSDINFO>.")
+    # HTS fills in a component that was left out with a full-width Gaussian of weight 0.
+    voiced &= (weights > 0) | (np.bincount(owners, voiced) < 2)[owners]
+    owners = owners[voiced]
+    tokens.refuse(bodies, np.bincount(owners, minlength=len(bodies)) > 1, _MIXTURES)
+
+    voiced_gaussians, voiced_weights = np.full(len(bodies), -1), np.zeros(len(bodies), np.float32)
+    voiced_gaussians[owners], voiced_weights[owners] = gaussians[voiced], np.minimum(weights[voiced], 1)
+    voiced_weights[~msd] = 1
+    return voiced_gaussians, voiced_weights
+
+
+def _gaussians(tokens: Tokens, gaussians: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """float32 [len(gaussians), width] means and variances; a standard normal where the token is -1."""
+    present = gaussians >= 0
+    mean = tokens.numbers(tokens.follow(gaussians[present], S.MEAN_MACRO), width)
+    variance = tokens.numbers(tokens.follow(gaussians[present] + 1, S.VARIANCE_MACRO), width)
+    if present.all():
+        return mean, variance
+    means, variances = np.zeros((len(present), width), np.float32), np.ones((len(present), width), np.float32)
+    means[present], variances[present] = mean, variance
+    return means, variances
+
+
+def _state_weights(tokens: Tokens, states: np.ndarray, streams: int) -> np.ndarray:
+    given = tokens.find(S.SWEIGHTS)
+    if streams:
+        tokens.refuse(given, tokens.arguments[given] != streams, f"<SWEIGHTS> needs {streams} weights. Correct it.")
+    weights = np.ones((len(states), streams), np.float32)
+    sources = tokens.follow(states, S.WEIGHT_MACRO)
+    weighted = tokens.among(sources, S.SWEIGHTS)
+    weights[weighted] = tokens.numbers(sources[weighted], streams)
+    return weights
+
+
+def _state_count(tokens: Tokens) -> int:
+    """The number of states that all models and matrices share, with the two that do not emit."""
+    sized = tokens.find(S.NUMSTATES, S.TRANSP)
+    if len(sized) == 0:
+        return 2
+    sizes = tokens.arguments[sized]
+    tokens.refuse(sized, sizes < 3, "a model needs 3 states or more, as two do not emit. Correct the size.")
+    tokens.refuse(
+        sized,
+        sizes != sizes[0],
+        lambda at: (
+            f"this has {tokens.arguments[at]} states, but {sizes[0]} came before. Models with differing "
+            "numbers of states are not supported: give all the same number."
+        ),
+    )
+    return int(sizes[0])
+
+
+def _transitions(tokens: Tokens, matrices: np.ndarray, size: int) -> np.ndarray:
+    transitions = tokens.numbers(matrices, size * size).reshape(-1, size, size)
+    sums = transitions[:, :-1].sum(axis=2, dtype=np.float64)
+    wrong = (transitions < 0).any(axis=(1, 2)) | (np.abs(sums - 1) > _SUM_TOLERANCE).any(axis=1)
+    cause = "each row of <TRANSP> but the last must hold probabilities that add up to 1. Correct them."
+    tokens.refuse(matrices, wrong, cause)
+    return transitions
+
+
+def _macro_names(tokens: Tokens, macros: np.ndarray, items: np.ndarray) -> dict[int, str]:
+    """Index into `items` -> name, for the macros whose content starts at one of them."""
+    return dict(zip(np.searchsorted(items, macros).tolist(), tokens.names(macros), strict=True))
+
+
+def _vector_macros(tokens: Tokens, symbol: S, content: S) -> dict[str, np.ndarray]:
+    macros = tokens.openings(symbol)
+    macros = macros[tokens.among(np.minimum(macros + 1, len(tokens.symbols) - 1), content)]  # skips an empty ~w
+    return {name: tokens.vector(at + 1) for name, at in zip(tokens.names(macros), macros, strict=True)}

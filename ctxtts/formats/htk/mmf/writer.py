@@ -1,0 +1,213 @@
+"""Writes a model set as an MMF, laid out as HTS does.
+
+Each distribution, state and matrix is spelt once. A model is then a row of pieces, picked by array indexing.
+"""
+
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from ctxtts.errors import FileError, excerpt
+from ctxtts.formats.htk.lists import quote_name
+from ctxtts.formats.htk.mmf.encoding import Encoding
+from ctxtts.formats.htk.mmf.model_set import ModelSet, StreamPool
+from ctxtts.formats.htk.mmf.symbols import MAX_SHORT
+from ctxtts.formats.htk.mmf.symbols import Symbol as S
+from ctxtts.formats.io.files import atomic_output
+
+_LOG_ZERO = np.float32(-1e10)
+_MODELS_PER_WRITE = 256
+
+
+def write_mmf(path: Path, models: ModelSet, binary: bool, byte_order: str = "<") -> None:
+    """Write atomically. Text keeps seven significant digits, as in HTS; binary is exact.
+
+    Whatever has no macro name is written out wherever it is used. Unused macros are dropped, except ~v.
+    """
+    _check(path, models)
+    encoding = Encoding(binary, byte_order)
+    macros = [_options(encoding, models)]
+    for name, variance in models.variance_macros.items():
+        macros += [
+            _header(encoding, "v", name),
+            *encoding.records(encoding.vector(S.VARIANCE, variance[None])),
+        ]
+    pieces = _models(encoding, models, macros) if models.names else np.empty((0, 0), object)
+    with atomic_output(path) as file:
+        file.write(b"".join(macros))
+        for start in range(0, len(pieces), _MODELS_PER_WRITE):
+            file.write(b"".join(pieces[start : start + _MODELS_PER_WRITE].ravel().tolist()))
+
+
+def _check(path: Path, models: ModelSet) -> None:
+    """Refuse a set that could not be read back."""
+    arrays = {
+        "a mean": [pool.mean for pool in models.pools],
+        "a variance": [*(pool.variance for pool in models.pools), *models.variance_macros.values()],
+        "a weight": [models.state_weights, *(pool.weight for pool in models.pools)],
+        "a transition probability": [models.transitions],
+    }
+    limit = np.finfo(np.float32).max
+    for what, group in arrays.items():
+        if not all(array.size == 0 or -limit <= array.min() <= array.max() <= limit for array in group):
+            raise FileError(path, f"not written, as {what} is NaN or infinite. Check the training features.")
+    if sum(models.widths) > MAX_SHORT:
+        raise FileError(path, f"not written, as an MMF holds {MAX_SHORT} values a frame at most. Use fewer.")
+    groups: dict[str, Iterable[str]] = {
+        "h": models.names,
+        "s": models.state_macros.values(),
+        "p": [name for pool in models.pools for name in pool.macros.values()],
+        "t": models.transition_macros.values(),
+    }
+    for letter, names in groups.items():
+        for name, count in Counter(names).items():
+            if count > 1 or not name:
+                cause = f"not written, as the ~{letter} name {excerpt(name, 200)} is repeated or empty."
+                raise FileError(path, f"{cause} Give each macro a name of its own.")
+
+
+def _header(encoding: Encoding, letter: str, name: str) -> bytes:
+    return f"~{letter} {quote_name(name)}".encode() + encoding.newline
+
+
+def _options(encoding: Encoding, models: ModelSet) -> bytes:
+    if not models.widths:
+        return b""
+    streams = len(models.widths)
+    pieces = [
+        b"~o\n",
+        encoding.line(S.STREAMINFO, streams, *models.widths),
+        encoding.line(S.MSDINFO, streams, *map(int, models.msd)) if any(models.msd) else b"",
+        encoding.keyword(S.VECSIZE, sum(models.widths)),
+        encoding.keyword(S.NULLD),
+        f"<{models.kind}><DIAGC>".encode() + encoding.newline,
+    ]
+    return b"".join(pieces)
+
+
+def _objects(pieces: list[bytes]) -> np.ndarray:
+    return np.array(pieces, object)
+
+
+def _used(indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct indices in order, and where each of `indices` is among them."""
+    present = np.bincount(indices.ravel()) > 0
+    return np.flatnonzero(present), (np.cumsum(present) - 1)[indices]
+
+
+def _share(
+    encoding: Encoding,
+    letter: str,
+    names: dict[int, str],
+    used: np.ndarray,
+    pieces: np.ndarray,
+    macros: list[bytes],
+    lead: bytes = b"",
+) -> None:
+    """Move the named rows of `pieces` [len(used), count] to `macros`, and leave references in their place."""
+    for row in np.flatnonzero(np.isin(used, list(names))).tolist():
+        header = _header(encoding, letter, names[int(used[row])])
+        macros += [header, lead, *pieces[row]]
+        pieces[row] = b""
+        pieces[row, 0] = header
+
+
+def _models(encoding: Encoding, models: ModelSet, macros: list[bytes]) -> np.ndarray:
+    """bytes [models, pieces]. The definitions that they refer to are added to `macros`."""
+    count, emitting = models.model_states.shape
+    used, places = _used(models.model_transitions)
+    fields: list[bytes | np.ndarray] = [encoding.line(S.TRANSP, emitting + 2)]
+    for row in models.transitions[used].swapaxes(0, 1):
+        fields += [row, encoding.newline]
+    matrices = _objects(encoding.records(fields))[:, None]
+    _share(encoding, "t", models.transition_macros, used, matrices, macros)
+
+    used_states, state_places = _used(models.model_states)
+    states = _states(encoding, models, used_states, macros)
+    columns: list[bytes | np.ndarray] = [
+        _objects([_header(encoding, "h", name) for name in models.names])[:, None],
+        encoding.line(S.BEGINHMM) + encoding.line(S.NUMSTATES, emitting + 2),
+    ]
+    for position in range(emitting):
+        columns += [encoding.line(S.STATE, position + 2), states[state_places[:, position]]]
+    return _side_by_side([*columns, matrices[places], encoding.line(S.ENDHMM)], count)
+
+
+def _side_by_side(columns: list[bytes | np.ndarray], rows: int) -> np.ndarray:
+    """bytes [rows, pieces], from arrays [rows, some] and pieces that every row has."""
+    return np.hstack(
+        [np.tile(_objects([column]), (rows, 1)) if isinstance(column, bytes) else column for column in columns]
+    )
+
+
+def _states(encoding: Encoding, models: ModelSet, used: np.ndarray, macros: list[bytes]) -> np.ndarray:
+    """bytes [len(used), pieces]."""
+    columns: list[bytes | np.ndarray] = [_weights(encoding, models, used, macros)[:, None]]
+    for stream, pool in enumerate(models.pools):
+        rows, places = _used(models.state_rows[used, stream])
+        pieces = _distributions(encoding, pool, rows, models.msd[stream])
+        keyword = encoding.line(S.STREAM, stream + 1)
+        _share(encoding, "p", pool.macros, rows, pieces, macros, keyword)
+        columns += [keyword if len(models.pools) > 1 else b"", pieces[places]]
+    states = _side_by_side(columns, len(used))
+    _share(encoding, "s", models.state_macros, used, states, macros)
+    return states
+
+
+def _weights(encoding: Encoding, models: ModelSet, used: np.ndarray, macros: list[bytes]) -> np.ndarray:
+    """bytes [len(used)]: a ~w reference, the weights themselves, or nothing if they are all 1."""
+    weights = models.state_weights[used].astype(np.float32)
+    pieces = np.full(len(used), b"", object)
+    # Weights that are all 1 get no ~w: HTS would save that macro empty, and then fail to load its own file.
+    unnamed = (weights != 1).any(axis=1)
+    for name, values in models.weight_macros.items():
+        users = unnamed & (weights == np.asarray(values, np.float32)).all(axis=1)
+        if users.any():
+            header = _header(encoding, "w", name)
+            macros += [header, *encoding.records(encoding.vector(S.SWEIGHTS, weights[users][:1]))]
+            pieces[users] = _objects([header])
+            unnamed &= ~users
+    pieces[unnamed] = _objects(encoding.records(encoding.vector(S.SWEIGHTS, weights[unnamed])))
+    return pieces
+
+
+def _gconst(variance: np.ndarray) -> np.ndarray:
+    """float32 [rows]: width * log(2 pi) + the sum of log variances, rounded at each step as in HTS."""
+    total = np.full(len(variance), variance.shape[1] * np.log(2 * np.pi), np.float32)
+    for start in range(0, len(variance), 1024):
+        block = variance[start : start + 1024].T
+        with np.errstate(divide="ignore", invalid="ignore"):
+            logs = np.log(block, dtype=np.float64, order="C").astype(np.float32)
+        for column in np.fmax(logs, _LOG_ZERO):
+            total[start : start + 1024] += column
+    return total
+
+
+def _distributions(encoding: Encoding, pool: StreamPool, rows: np.ndarray, msd: bool) -> np.ndarray:
+    """bytes [len(rows), 1]. Like HTS, this keeps both components of an MSD stream even at weight 0."""
+    everything = len(rows) == len(pool.mean)
+    mean, variance = (pool.mean, pool.variance) if everything else (pool.mean[rows], pool.variance[rows])
+    gconst = _gconst(variance)
+
+    def spell(chosen: slice | np.ndarray, with_gconst: bool) -> np.ndarray:
+        fields = [*encoding.vector(S.MEAN, mean[chosen]), *encoding.vector(S.VARIANCE, variance[chosen])]
+        if with_gconst:
+            fields += [encoding.keyword(S.GCONST), gconst[chosen, None], encoding.newline]
+        if msd:
+            weight = np.clip(pool.weight[rows[chosen], None], 0, 1)
+            fields = [
+                *(encoding.line(S.NUMMIXES, 2), encoding.keyword(S.MIXTURE, 1), weight, encoding.newline),
+                *fields,
+                *(encoding.keyword(S.MIXTURE, 2), 1 - weight, encoding.newline),
+                *(encoding.line(S.MEAN, 0), encoding.line(S.VARIANCE, 0)),
+                *(encoding.keyword(S.GCONST), np.zeros_like(weight), encoding.newline),
+            ]
+        return _objects(encoding.records(fields))
+
+    pieces = spell(slice(None), with_gconst=True)
+    # HTS takes a GCONST of exactly log zero, the result of one variance at or below 0, to be unset.
+    unset = np.flatnonzero(gconst == _LOG_ZERO)
+    pieces[unset] = spell(unset, with_gconst=False)
+    return pieces[:, None]

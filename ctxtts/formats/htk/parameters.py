@@ -1,0 +1,141 @@
+"""HTK parameter files, such as `.cmp`: a header of 12 bytes, then float32 frames."""
+
+import os
+import stat
+import struct
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ctxtts.errors import FileError
+from ctxtts.formats.io.files import atomic_output, read_bytes
+
+USER = 9
+
+_HEADER = "iihH"  # frames, period, bytes a frame, kind
+_HEADER_BYTES = 12
+_MAX_WIDTH = 32767 // 4
+_BASE_KIND, _LAST_BASE_KIND = 0o77, 12
+_INTEGER_KINDS = {
+    0: "a waveform (WAVEFORM)",
+    5: "16-bit coefficients (IREFC)",
+    10: "codebook indices (DISCRETE)",
+}
+_COMPRESSED, _CHECKSUM = 0o2000, 0o10000
+_ORDER_NAMES = {"<": "little-endian", ">": "big-endian"}
+
+
+@dataclass
+class Parameters:
+    frames: np.ndarray  # float32 [frames, width], in native byte order
+    period: int  # between frames, in units of 100 ns
+    kind: int = USER  # HTK's parameter kind, with its qualifier bits
+
+
+class _Header(NamedTuple):
+    frames: int
+    period: int
+    frame_bytes: int
+    kind: int
+    byte_order: str
+
+    @property
+    def file_bytes(self) -> int:
+        return _HEADER_BYTES + self.frames * self.frame_bytes + (2 if self.kind & _CHECKSUM else 0)
+
+    @property
+    def plausible(self) -> bool:
+        counts = self.frames >= 0 and self.period >= 0 and self.frame_bytes > 0
+        return counts and self.kind & _BASE_KIND <= _LAST_BASE_KIND
+
+
+def _unsupported(kind: int) -> str | None:
+    return "compressed frames (_C)" if kind & _COMPRESSED else _INTEGER_KINDS.get(kind & _BASE_KIND)
+
+
+def _parse_header(head: bytes, size: int, path: Path, byte_order: str | None) -> _Header:
+    """The checked header, from the first bytes of a file of `size` bytes."""
+    if len(head) < _HEADER_BYTES:
+        raise FileError(path, "ends inside the 12-byte header of an HTK parameter file. Make it again.", offset=size)
+    both = [_Header._make((*struct.unpack_from(order + _HEADER, head), order)) for order in "<>"]
+    # The size settles the order, except in damaged and empty files. Swapped, most kinds read as waveforms.
+    header = min(
+        (header for header in both if header.plausible),
+        key=lambda h: (
+            h.file_bytes != size,
+            byte_order not in (None, h.byte_order),
+            _unsupported(h.kind) is not None,
+            abs(h.file_bytes - size),
+        ),
+        default=None,
+    )
+    if header is None or (header.file_bytes != size and head.startswith((b"RIFF", b"NIST"))):
+        raise FileError(path, "does not start with an HTK parameter header. Is it the right file?", offset=0)
+    if byte_order not in (None, header.byte_order):
+        cause = f"is {_ORDER_NAMES[header.byte_order]}, but the other byte order was asked for."
+        raise FileError(path, f"{cause} Change that setting (NATURALREADORDER in an HTS configuration).")
+    if header.file_bytes != size:
+        cause = (
+            f"the header promises {header.frames} frames of {header.frame_bytes} bytes, {header.file_bytes} "
+            f"bytes in all, but the file has {size}. It is damaged or has no HTK header: make it again."
+        )
+        raise FileError(path, cause, offset=min(size, header.file_bytes))
+    if content := _unsupported(header.kind):
+        raise FileError(path, f"holds {content}. Save it as plain float frames, of kind USER.", offset=10)
+    if header.frame_bytes % 4:
+        cause = f"a frame of {header.frame_bytes} bytes is not a whole number of floats. Make the file again."
+        raise FileError(path, cause, offset=8)
+    return header
+
+
+def read_header(path: Path, byte_order: str | None = None) -> tuple[int, int, int]:
+    """The frame count, the width and the period (100 ns), checked against the size of the file."""
+    head, size = b"", 0
+    try:
+        status = os.stat(path)
+        if stat.S_ISREG(status.st_mode):
+            with open(path, "rb", buffering=0) as file:
+                head, size = file.read(_HEADER_BYTES), status.st_size
+    except OSError:
+        pass  # the full read below explains the failure
+    if not head:
+        head = read_bytes(path)
+        size = len(head)
+    header = _parse_header(head, size, path, byte_order)
+    return header.frames, header.frame_bytes // 4, header.period
+
+
+def read_parameters(path: Path, byte_order: str | None = None) -> Parameters:
+    """Read a file of byte order "<" or ">"; None detects it. A checksum (_K) is dropped unchecked."""
+    data = read_bytes(path)
+    header = _parse_header(data, len(data), path, byte_order)
+    width = header.frame_bytes // 4
+    stored = np.frombuffer(data, f"{header.byte_order}f4", header.frames * width, _HEADER_BYTES)
+    frames = stored.astype(np.float32).reshape(header.frames, width)
+    finite = np.isfinite(frames)
+    if not finite.all():
+        index = int(finite.argmin())
+        cause = f"value {index % width + 1} of frame {index // width + 1} is NaN or infinite."
+        advice = "Extract the features again; unvoiced log F0 must be -1e10."
+        raise FileError(path, f"{cause} {advice}", offset=_HEADER_BYTES + 4 * index)
+    return Parameters(frames, header.period, header.kind & ~_CHECKSUM)
+
+
+def write_parameters(path: Path, parameters: Parameters, byte_order: str = "<") -> None:
+    count, width = parameters.frames.shape
+    with np.errstate(over="ignore"):
+        frames = np.ascontiguousarray(parameters.frames, f"{byte_order}f4")
+    if content := _unsupported(parameters.kind):
+        raise FileError(path, f"not written, as its kind stands for {content}. Use kind USER ({USER}).")
+    if not 1 <= width <= _MAX_WIDTH:
+        raise FileError(path, f"not written: a frame has {width} values. Use 1 to {_MAX_WIDTH}, as HTK needs.")
+    if not 0 <= parameters.period < 1 << 31:
+        raise FileError(path, f"not written: the period is {parameters.period}. Give it in units of 100 ns.")
+    if not np.isfinite(frames).all():
+        raise FileError(path, "not written, as a value is NaN or infinite. Check the source of the features.")
+    kind = parameters.kind & ~_CHECKSUM
+    with atomic_output(path) as file:
+        file.write(struct.pack(byte_order + _HEADER, count, parameters.period, 4 * width, kind))
+        file.write(frames.tobytes())

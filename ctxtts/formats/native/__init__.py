@@ -1,0 +1,1 @@
+"""The formats of ctxtts itself: archives, parameter folders and settings."""

@@ -1,0 +1,135 @@
+"""Settings from TOML files and from flags, checked against their types and ranges."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import Field, fields, replace
+from pathlib import Path
+from types import UnionType
+from typing import Any, get_args, get_origin
+
+from ctxtts.context.shapes import Shape
+from ctxtts.errors import CtxttsError, FileError, suggestion
+from ctxtts.formats.io.files import numbered_lines, read_text
+from ctxtts.settings import Config
+from ctxtts.streams import check_windows
+
+# tomllib takes quadratic time over a dotted key, and Python refuses to convert a number of thousands of digits.
+MAX_CONFIG_BYTES = 1 << 17
+_LONGEST_LINE = 2000
+_MOST_FUNCTIONS = 200
+_SECTIONS = [field.name for field in fields(Config) if field.name != "stated"]
+_KIND_NAMES = {int: "a whole number", float: "a number", str: "text in quotes", bool: "true or false"}
+
+
+class SettingError(CtxttsError):
+    """A setting that does not exist or cannot take its value. `key` is its last name."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+def read_toml(path: Path, example: str) -> tuple[dict[str, Any], str]:
+    """Its tables, and its text."""
+    text = read_text(path, MAX_CONFIG_BYTES)
+    for number, line in numbered_lines(text):
+        if len(line) > _LONGEST_LINE:
+            raise FileError(path, f"this line is over {_LONGEST_LINE} characters long. Break it up.", number)
+    try:
+        return tomllib.loads(text), text
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise FileError(path, f"is not valid TOML: {error}. Compare it with {example}.") from None
+
+
+def read_config(path: Path) -> Config:
+    """The defaults, changed by the settings in a TOML file."""
+    (tables, text), config, section = read_toml(path, "configs/default.toml"), Config(), ""
+    try:
+        for section, values in tables.items():
+            config = with_settings(config, {section: values})
+    except SettingError as error:
+        raise FileError(path, str(error), line_of(error.key, text, line_of(section, text) or 1)) from None
+    return config
+
+
+def line_of(key: str, text: str, first: int = 1) -> int | None:
+    """The first line from `first` on that names `key`: sections may have keys of the same name."""
+    named = re.compile(rf"(?<![\w-]){re.escape(key)}[\"']?[ \t]*+[=\].]")
+    lines = numbered_lines(text)
+    return next((number for number, line in lines if number >= first and named.search(line.partition("#")[0])), None)
+
+
+def with_settings(config: Config, sections: Mapping[str, Any]) -> Config:
+    """`config` with the values of {section: {key: value}}. A value of None changes nothing."""
+    for name, values in sections.items():
+        if name not in _SECTIONS or not isinstance(values, Mapping):
+            raise SettingError(name, f"unknown section '{name}'. {_advice(config, name, _SECTIONS)}")
+        section = getattr(config, name)
+        known = {field.name: field for field in fields(section)}
+        changes = {}
+        for key, value in values.items():
+            if key not in known:
+                raise SettingError(key, f"unknown key '{key}' in [{name}]. {_advice(config, key, list(known))}")
+            if value is not None:
+                changes[key] = _checked(known[key], value, getattr(section, key), f"{name}.{key}")
+        stated = config.stated | {f"{name}.{key}" for key in changes}
+        config = replace(config, stated=stated, **{name: replace(section, **changes)})
+    return config
+
+
+def _advice(config: Config, key: str, known: list[str]) -> str:
+    homes = [f"[{name}]" for name in _SECTIONS if key in {f.name for f in fields(getattr(config, name))}]
+    return f"As a key, it belongs under {' or '.join(homes)}." if homes else suggestion(key, known)
+
+
+def _checked(field: Field[Any], value: Any, current: Any, name: str) -> Any:
+    try:
+        if field.name == "speaker_f0_ranges":
+            if not isinstance(value, Mapping):
+                raise ValueError("it must be a table, as in { ann = [110, 320] }")
+            kind = get_args(field.type)[1]
+            return {speaker: _f0_range(_converted(own, kind, field.metadata)) for speaker, own in value.items()}
+        if isinstance(current, dict):
+            return _per_stream(field, value, current, name)
+        result = _converted(value, field.type, field.metadata)
+        if field.name == "delta_windows":
+            check_windows(result)
+        if field.name == "functions" and len(list(map(Shape.parse, result))) > _MOST_FUNCTIONS:
+            raise ValueError(f"the limit is {_MOST_FUNCTIONS} functions")
+        return _f0_range(result) if field.name == "f0_range" and result else result
+    except ValueError as error:
+        raise SettingError(field.name, f"{name} cannot be {value!r}: {error}.") from None
+
+
+def _f0_range(limits: tuple[float, float]) -> tuple[float, float]:
+    if limits[1] < 1.2 * limits[0]:
+        raise ValueError("give the lowest F0 and then a highest one at least a fifth above it")
+    return limits
+
+
+def _per_stream(field: Field[Any], value: Any, current: dict[str, Any], name: str) -> dict[str, Any]:
+    """A table changes the streams that it names, and a lone value all of them."""
+    given = value if isinstance(value, Mapping) else dict.fromkeys(current, value)
+    for stream in given:
+        if stream not in current:
+            raise SettingError(stream, f"unknown stream '{stream}' in {name}. {suggestion(stream, current)}")
+    kind = get_args(field.type)[1]
+    return current | {stream: _converted(own, kind, field.metadata) for stream, own in given.items()}
+
+
+def _converted(value: Any, kind: Any, limits: Mapping[str, Any]) -> Any:
+    if isinstance(kind, UnionType):
+        return None if value == "auto" else _converted(value, get_args(kind)[0], limits)
+    if get_origin(kind) is tuple:
+        item, rest = get_args(kind)
+        if not isinstance(value, list | tuple) or (rest is not ... and len(value) != 2):
+            raise ValueError("it must be a list in square brackets" + ("" if rest is ... else ", of two numbers"))
+        return tuple(_converted(entry, item, limits) for entry in value)
+    if type(value) is not kind and not (kind is float and type(value) is int and abs(value) < 1e300):
+        raise ValueError(f"it must be {_KIND_NAMES[kind]}")
+    if "range" in limits and not limits["range"][0] <= value <= limits["range"][1]:
+        raise ValueError("it must be from {:g} to {:g}".format(*limits["range"]))
+    if "choices" in limits and value not in limits["choices"]:
+        raise ValueError(f"it must be one of {', '.join(limits['choices'])}")
+    return kind(value)

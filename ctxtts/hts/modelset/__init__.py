@@ -1,0 +1,1 @@
+"""Operations on HTS model sets: loading, tying, clustering and re-estimation."""

@@ -1,0 +1,88 @@
+"""The sums of one HERest pass over one model set, which `-p N` saves and `-p 0` adds up.
+
+The files are archives of ours, not HTS's own: the layout of those follows its hash tables.
+"""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ctxtts.errors import CtxttsError, FileError
+from ctxtts.formats.htk.mmf import ModelSet
+from ctxtts.formats.native.archive import Kind, read_archive, write_archive
+from ctxtts.hsmm.gaussians import Statistics
+
+_KIND = Kind("ctxtts-accumulators", 1, "an accumulator file of ours", "Make it with our HERest -p N.")
+_LARGEST_SUM = 1e30
+
+
+@dataclass(frozen=True)
+class Sums:
+    """`statistics` are those of each stream's pool, then of the stays. `counts` and `occupancy` are by model."""
+
+    statistics: Sequence[Statistics]
+    counts: np.ndarray
+    occupancy: np.ndarray
+    log_likelihood: float
+    frames: float
+
+    def __add__(self, other: "Sums") -> "Sums":
+        pairs = zip(self.statistics, other.statistics, strict=True)
+        statistics = [Statistics(ours.values + theirs.values) for ours, theirs in pairs]
+        by_model = self.counts + other.counts, self.occupancy + other.occupancy
+        return Sums(statistics, *by_model, self.log_likelihood + other.log_likelihood, self.frames + other.frames)
+
+
+def _fingerprint(models: ModelSet) -> str:
+    arrays = [models.model_states, models.state_rows, *(pool.mean for pool in models.pools)]
+    return hashlib.sha256(b"".join(["\n".join(models.names).encode(), *map(np.ndarray.tobytes, arrays)])).hexdigest()
+
+
+def write_sums(path: Path, sums: Sums, models: ModelSet) -> None:
+    manifest = {"models": _fingerprint(models), "log_likelihood": sums.log_likelihood, "frames": sums.frames}
+    arrays = {f"statistics{place}": own.values for place, own in enumerate(sums.statistics)}
+    write_archive(path, _KIND, manifest, {"counts": sums.counts, "occupancy": sums.occupancy, **arrays})
+
+
+def _fits(sums: Sums, models: ModelSet, sets: Sequence[ModelSet]) -> bool:
+    """Stays are summed with the acoustic models only where there are no duration models."""
+    count, states = len(models.names), sets[0].model_states.shape[1]
+    tables = [pool.mean.shape for pool in models.pools] + [(len(models.transitions), states)] * (len(sets) == 1)
+    expected = [(count,), (count, states), *((rows, 2 + 2 * width) for rows, width in tables)]
+    return [own.shape for own in (sums.counts, sums.occupancy, *(own.values for own in sums.statistics))] == expected
+
+
+def read_sums(paths: Sequence[Path], sets: Sequence[ModelSet]) -> list[Sums]:
+    """The total for each of `sets`. Every file says which set it is of."""
+
+    def assembled(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> tuple[str, Sums]:
+        values = [arrays[f"statistics{place}"].astype(np.float64) for place in range(len(arrays) - 2)]
+        counts, occupancy = arrays["counts"].astype(np.int64, casting="safe"), arrays["occupancy"].astype(np.float64)
+        totals = float(manifest["log_likelihood"]), float(manifest["frames"])
+        if not all((np.abs(own) < _LARGEST_SUM).all() for own in (*values, occupancy, np.array(totals))):
+            raise ValueError("a sum is NaN or absurd")
+        if totals[1] <= 0 or any((own < 0).any() for own in (counts, occupancy, *(own[..., :2] for own in values))):
+            raise ValueError("a count is out of range")
+        return str(manifest["models"]), Sums(list(map(Statistics, values)), counts, occupancy, *totals)
+
+    fingerprints = list(map(_fingerprint, sets))
+    totals: dict[str, Sums] = {}
+    seen: set[Path] = set()
+    for path in paths:
+        fingerprint, sums = read_archive(path, _KIND, assembled)
+        if fingerprint not in fingerprints:
+            raise FileError(path, "was made with other models or lists than these. Run its HERest -p N again.")
+        if not _fits(sums, sets[fingerprints.index(fingerprint)], sets):
+            cause = "holds sums of other shapes than these models need. Give HERest -p N and -p 0 the same -H and -N."
+            raise FileError(path, cause)
+        if path.resolve() in seen:
+            raise FileError(path, "is given twice, and so would count twice. Give each part once.")
+        seen.add(path.resolve())
+        totals[fingerprint] = totals[fingerprint] + sums if fingerprint in totals else sums
+    if len(totals) < len(sets) or np.ptp([sums.frames for sums in totals.values()]) > 0.5:
+        raise CtxttsError("each HERN.hmm.acc needs its HERN.dur.acc. Give HERest -p 0 both files of every part.")
+    return [totals[fingerprint] for fingerprint in fingerprints]

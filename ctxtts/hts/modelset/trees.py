@@ -1,0 +1,155 @@
+"""Decision trees over an HTS model set: growing them, asking them, and converting them for hts_engine."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ctxtts.context.contexts import Contexts
+from ctxtts.context.fields import Fields
+from ctxtts.context.questions import Question
+from ctxtts.errors import CtxttsError
+from ctxtts.formats.htk.labels import FIRST_STATE
+from ctxtts.formats.htk.mmf import ModelSet
+from ctxtts.formats.htk.trees import NamedTree, format_trees, state_tree
+from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics
+from ctxtts.hts.modelset import tying
+from ctxtts.hts.modelset.bridge import Update
+from ctxtts.methods.hard.search import Growth, grow, mdl_threshold
+from ctxtts.methods.hard.trees import leaf_gaussians
+from ctxtts.voice.from_mmf import gaussians_at, leaf_rows
+from ctxtts.voice.htsvoice import LEAF_NUMBER, pdf_block
+
+
+@dataclass(frozen=True)
+class Rules:
+    """With an `mdl_factor`, the threshold of a TB command is not used."""
+
+    mdl_factor: float | None
+    min_occupancy: float
+    floors: Update
+    use_stream_weights: bool
+
+
+@dataclass(frozen=True)
+class Request:
+    """One TB command: the `streams` (from 0) of the state at `position` (from 0) of the models in `members`."""
+
+    prefix: str
+    threshold: float
+    patterns: tuple[str, ...]
+    members: np.ndarray
+    position: int
+    streams: list[int]
+
+
+def grown(
+    models: ModelSet, request: Request, occupancy: np.ndarray, fields: Fields, rules: Rules
+) -> tuple[Growth, Gaussians]:
+    """The tree and its leaves, from the statistics that the untied models and `occupancy` [models] imply."""
+    streams, states = request.streams, models.model_states[:, request.position]
+    kinds = {(models.msd[stream], models.msd[stream] and models.widths[stream]) for stream in streams}
+    weights = set(models.state_weights[states[request.members[0]], streams].tolist())
+    if len(kinds) > 1 or (rules.use_stream_weights and len(weights) > 1):
+        raise CtxttsError("one tree for streams of different kinds or weights is not supported. Grow a tree for each.")
+    rows = models.state_rows[states][:, streams]
+    tied = np.isin(states[request.members], list(models.state_macros)).any()
+    if tied or any(
+        np.isin(rows[request.members, n], list(models.pools[s].macros)).any() for n, s in enumerate(streams)
+    ):
+        raise CtxttsError("these states are tied already. Untie them with UT and re-estimate before clustering.")
+
+    own = np.zeros(len(states))
+    own[request.members] = occupancy[request.members]
+    statistics = Statistics.of_gaussians(gaussians_at(models, streams, rows), own)
+    floor = np.concatenate([rules.floors.floors(models, stream).variance for stream in streams])
+    threshold, msd_parts = request.threshold, statistics.parts * models.msd[streams[0]]
+    if rules.mdl_factor is not None:
+        threshold = mdl_threshold(rules.mdl_factor, statistics.width, msd_parts, own.sum())
+    weight = weights.pop() if rules.use_stream_weights else 1.0
+    growth = grow(statistics, fields, floor, threshold, rules.min_occupancy, weight)
+    return growth, leaf_gaussians(statistics, growth, Floors(floor))
+
+
+def with_leaves(models: ModelSet, request: Request, growth: Growth, leaves: Gaussians) -> tuple[ModelSet, NamedTree]:
+    """The set with a macro for each leaf, which no model uses yet."""
+    names = tuple(f"{request.prefix}{leaf + 1}" for leaf in range(len(leaves)))
+    whole_state, rows = len(request.streams) == len(models.pools), []
+    edges = np.cumsum([models.widths[stream] for stream in request.streams])[:-1]
+    pieces = zip(request.streams, np.split(leaves.mean, edges, 1), np.split(leaves.variance, edges, 1), strict=True)
+    for part, (stream, mean, variance) in enumerate(pieces):
+        piece = Gaussians(mean, variance, leaves.presence[:, [part * models.msd[stream]]])
+        macros = [] if whole_state else [tying.stream_macro(name, stream, request.streams) for name in names]
+        models, first = tying.with_rows(models, stream, piece, macros)
+        rows.append(first + np.arange(len(leaves)))
+    if whole_state:
+        weights = models.state_weights[models.model_states[request.members[0], request.position]]
+        models, _ = tying.with_states(models, np.column_stack(rows), np.tile(weights, (len(leaves), 1)), names)
+    streams = () if whole_state else tuple(stream + 1 for stream in request.streams)
+    return models, NamedTree(request.position + FIRST_STATE, streams, growth.tree, names, request.patterns)
+
+
+def streams_of(models: ModelSet, named: NamedTree) -> list[int]:
+    return [stream - 1 for stream in named.streams] or list(range(len(models.pools)))
+
+
+def check_tree(models: ModelSet, named: NamedTree) -> None:
+    streams = streams_of(models, named)
+    inside = 0 <= named.state - FIRST_STATE < models.model_states.shape[1]
+    inside &= min(streams) >= 0 and max(streams) < len(models.pools)
+    defined = leaf_rows(models, named, streams) if inside else {}
+    if missing := [leaf for leaf in named.leaf_names if leaf not in defined]:
+        raise CtxttsError(f"the leaf {missing[0]} is not in the models. Load the trees that they were clustered by.")
+
+
+def answered(
+    models: ModelSet, members: np.ndarray, contexts: Contexts, questions: Sequence[Question], trees: Sequence[NamedTree]
+) -> ModelSet:
+    """The set with the models in `members` tied as the trees say. `contexts` are the names of all models."""
+    for state, numbers in dict.fromkeys((named.state, named.streams) for named in trees):
+        own = [named for named in trees if (named.state, named.streams) == (state, numbers)]
+        asked, streams = list(questions), streams_of(models, own[0])
+        tree, leaves = state_tree(asked, own)
+        served = members[contexts.matching(tuple(pattern for named in own for pattern in named.patterns))[members]]
+        used, nodes = np.unique(tree.nodes[:, 0], return_inverse=True)
+        answers = contexts.answers([asked[number] for number in used])
+        found = replace(tree, nodes=np.column_stack([nodes, tree.nodes[:, 1:]])).leaves(answers)[served]
+        if numbers:
+            rows = {leaf: row for named in own for leaf, row in leaf_rows(models, named, streams).items()}
+            table = np.array([rows[leaf] for _, leaf in leaves])
+            models = tying.with_stream_rows(models, served, state - FIRST_STATE, streams, table[found])
+        else:
+            states = {name: number for number, name in models.state_macros.items()}
+            table = np.array([states[leaf] for _, leaf in leaves])
+            models = tying.pointed(models, served, state - FIRST_STATE, table[found])
+    return models
+
+
+def _by_first_stream(models: ModelSet, trees: Sequence[NamedTree]) -> Iterator[tuple[int, list[NamedTree]]]:
+    for first in sorted({streams_of(models, named)[0] for named in trees}):
+        own = [named for named in trees if streams_of(models, named)[0] == first]
+        yield first + 1, sorted(own, key=lambda named: named.state)
+
+
+def engine_trees(models: ModelSet, questions: Sequence[Question], trees: Sequence[NamedTree]) -> dict[str, bytes]:
+    """The files of CT: `trees.N` for each group of streams, N being its first."""
+    return {
+        f"trees.{first}": format_trees(questions, [replace(named, streams=()) for named in own]).encode()
+        for first, own in _by_first_stream(models, trees)
+    }
+
+
+def engine_pdfs(models: ModelSet, trees: Sequence[NamedTree]) -> dict[str, bytes]:
+    """The files of CM: `pdf.N`, with each tree's leaves in the order of the numbers that end their names."""
+    files = {}
+    for first, own in _by_first_stream(models, trees):
+        streams, rows = streams_of(models, own[0]), []
+        for named in own:
+            numbered = {int(match[0]): leaf for leaf in named.leaf_names if (match := LEAF_NUMBER.search(leaf))}
+            if sorted(numbered) != list(range(1, len(named.leaf_names) + 1)):
+                raise CtxttsError(f"the leaves of the tree of {named.leaf_names[0]} are not numbered from 1 up.")
+            defined = leaf_rows(models, named, streams)
+            rows += [defined[numbered[number]] for number in sorted(numbered)]
+        counts = np.array([len(named.leaf_names) for named in own])
+        files[f"pdf.{first}"] = pdf_block(gaussians_at(models, streams, np.array(rows)), counts, models.msd[streams[0]])
+    return files

@@ -1,0 +1,1 @@
+"""What an HTS program is told: flags, configuration files and edit scripts."""

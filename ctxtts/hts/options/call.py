@@ -1,0 +1,143 @@
+"""One call of an HTS program: its flags, settings and file arguments."""
+
+import os
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ctxtts.errors import CtxttsError, excerpt
+from ctxtts.formats.htk.lists import read_script
+from ctxtts.hts.options.config import number, read_configs, whole
+from ctxtts.runtime.parallel import Workers
+
+_NUMBER = re.compile(r"[0-9.]+([eE][-+]?[0-9]+)?")
+
+
+class Flag(NamedTuple):
+    """`convert` reads its one value, if it has one. Up to `extra_numbers` more may follow, and are not used."""
+
+    meaning: str
+    convert: Callable[[str], Any] | None = None
+    extra_numbers: int = 0
+
+
+COMMON = {
+    "A": Flag("print the command line"),
+    "B": Flag("save in binary"),
+    "C": Flag("configuration file", Path),
+    "D": Flag("print the configuration"),
+    "H": Flag("model file (MMF)", Path),
+    "M": Flag("folder for the output", Path),
+    "S": Flag("script file that lists more file arguments", Path),
+    "T": Flag("trace: 1 prints progress", whole()),
+    "V": Flag("print the version"),
+}
+LABELS = {
+    "I": Flag("master label file", Path),
+    "L": Flag("folder of label files", Path),
+    "X": Flag("extension of label files", str),
+}
+MODEL_FILES = {"d": Flag("folder of one-model files", Path), "x": Flag("their extension", str)}
+DURATION_FILES = {
+    "N": Flag("duration model file", Path),
+    "n": Flag("folder of one-model duration files", Path),
+    "y": Flag("their extension", str),
+}
+FLOORS = {
+    "v": Flag("least variance, where there is no varFloor macro", number()),
+    "w": Flag("least voiced weight, in units of 1e-5", number(0, 49_999)),
+}
+
+
+@dataclass(frozen=True)
+class Call:
+    program: str
+    flags: dict[str, list[Any]]
+    config: dict[str, Any]
+    arguments: list[Path]
+    workers: Workers
+
+    def has(self, flag: str) -> bool:
+        return flag in self.flags
+
+    def get(self, flag: str, default: Any = None, key: str = "") -> Any:
+        """The flag's last value; else that of the configuration `key`; else `default`."""
+        return self.flags[flag][-1] if flag in self.flags else self.config.get(key, default)
+
+    def every(self, flag: str) -> list[Any]:
+        return self.flags.get(flag, [])
+
+    def files(self, *names: str, more: str = "") -> list[Path]:
+        """The file arguments: one for each of `names`, and then at least one of `more`, if that is given."""
+        if len(self.arguments) < len(names) + bool(more) or (not more and len(self.arguments) > len(names)):
+            wanted = ", ".join([*names, *([f"then {more}"] if more else [])])
+            raise CtxttsError(f"{self.program} takes: {wanted}. It was given {len(self.arguments)} file names.")
+        return self.arguments
+
+    @property
+    def binary(self) -> bool:
+        return bool(self.get("B", False, "SAVEBINARY"))
+
+    @property
+    def byte_order(self) -> str:
+        """Of what is written. What is read shows its own."""
+        return "<" if self.config.get("NATURALWRITEORDER") else ">"
+
+
+@dataclass(frozen=True)
+class Program:
+    """`modules` are the prefixes, besides its name, of the configuration lines that are meant for it."""
+
+    name: str
+    usage: str
+    flags: Mapping[str, Flag]
+    run: Callable[[Call], None]
+    modules: tuple[str, ...] = ()
+
+    def help(self) -> str:
+        flags = sorted({**COMMON, **self.flags}.items())
+        lines = [f"  -{letter}{' X' if flag.convert else '  '}  {flag.meaning}" for letter, flag in flags]
+        return "\n".join([f"Usage: {self.name} [flags] {self.usage}", "", *lines])
+
+    def parse(self, words: Sequence[str], workers: Workers) -> Call:
+        known, waiting = {**COMMON, **self.flags}, list(reversed(words))
+        flags: dict[str, list[Any]] = {}
+        arguments = []
+        while waiting:
+            word = waiting.pop()
+            if not word.startswith("-"):
+                arguments.append(Path(word))
+                continue
+            if word[1:] not in known:
+                advice = f"Run this step with HTS; `{self.name}` alone lists the supported flags"
+                raise CtxttsError(f"{self.name} does not support the flag {excerpt(word)}. {advice}.")
+            flags.setdefault(word[1:], []).append(self._value(word, known[word[1:]], waiting))
+        arguments += [path for script in flags.get("S", []) for path in read_script(script)]
+        configs = [*([Path(os.environ["HCONFIG"])] if os.environ.get("HCONFIG") else []), *flags.get("C", [])]
+        modules = {self.name.upper(), "HSHELL", "HMODEL", "HPARM", "HWAVE", "HLABEL", *self.modules}
+        return Call(self.name, flags, read_configs(configs, modules), arguments, workers)
+
+    def _value(self, word: str, flag: Flag, waiting: list[str]) -> Any:
+        if flag.convert is None:
+            return True
+        if not waiting:
+            raise CtxttsError(f"{self.name} {word} needs a value: {flag.meaning}.")
+        text = waiting.pop()
+        try:
+            value = flag.convert(text)
+        except ValueError as expected:
+            raise CtxttsError(f"{self.name} {word} is {excerpt(text)}, but must be {expected}.") from None
+        for _ in range(flag.extra_numbers):
+            if waiting and _NUMBER.fullmatch(waiting[-1]):
+                waiting.pop()
+        return value
+
+
+def update_flags(text: str) -> tuple[str, str]:
+    """The letters of -u for the acoustic models, and those after "d" for the duration models."""
+    acoustic, _, durations = text.partition("d")
+    if other := sorted(set(acoustic + durations) - set("tmvw")):
+        raise ValueError(f"made of t, m, v, w and d: {', '.join(other)} (transforms, priors) is not supported")
+    return acoustic, durations

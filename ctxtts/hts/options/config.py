@@ -1,0 +1,136 @@
+"""HTK configuration files: lines of `[MODULE:] KEY = value`."""
+
+import re
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any
+
+from ctxtts.errors import FileError, excerpt, suggestion
+from ctxtts.formats.io.files import numbered_lines, read_text
+
+MAX_CONFIG_BYTES = 1 << 20
+_MOST_FILES = 100
+_SETTING = re.compile(r"""(?:(\w+)\s*:\s*)?(\w+)\s*=\s*("[^"]*"|'[^']*'|[^\s#"']+)\s*(?:#.*)?""")
+_INCLUDE = re.compile(r'#\s*include\s+"([^"]+)"\s*(?:#.*)?')
+
+
+def number(low: float = 0, high: float = 1e30) -> Callable[[str], float]:
+    def convert(text: str) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            value = float("nan")
+        if not low <= value <= high:
+            raise ValueError(f"a number from {low:g}" + (f" to {high:g}" if high < 1e30 else " up"))
+        return value
+
+    return convert
+
+
+def whole(low: int = 0, high: int = 10**9) -> Callable[[str], int]:
+    def convert(text: str) -> int:
+        if not re.fullmatch(r"[-+]?[0-9]{1,10}", text) or not low <= int(text) <= high:
+            raise ValueError(f"a whole number from {low}" + (f" to {high}" if high < 10**9 else " up"))
+        return int(text)
+
+    return convert
+
+
+def _truth(text: str) -> bool:
+    if text.upper() not in ("T", "TRUE", "F", "FALSE"):
+        raise ValueError("T or F")
+    return text.upper().startswith("T")
+
+
+def _only(*choices: str) -> Callable[[str], str]:
+    def convert(text: str) -> str:
+        if text.upper() not in choices:
+            raise ValueError(f"{' or '.join(choices)}, as nothing else is supported")
+        return text.upper()
+
+    return convert
+
+
+def _vectors(keyword: str, item: Callable[[str], Any]) -> Callable[[str], list[list[Any]]]:
+    """Such as "StrVec 2 a b StrVec 1 c"."""
+
+    def convert(text: str) -> list[list[Any]]:
+        words, at = text.split(), 0
+        vectors: list[list[Any]] = []
+        while at < len(words) or not vectors:
+            head = re.fullmatch(rf"{keyword} ([0-9]{{1,4}})", " ".join(words[at : at + 2]), re.IGNORECASE)
+            if not head or (stop := at + 2 + int(head[1])) > len(words):
+                raise ValueError(f'"{keyword} N" and then N values')
+            vectors.append([item(word) for word in words[at + 2 : stop]])
+            at = stop
+        return vectors
+
+    return convert
+
+
+def _vector(keyword: str, item: Callable[[str], Any]) -> Callable[[str], list[Any]]:
+    return lambda text: [value for vector in _vectors(keyword, item)(text) for value in vector]
+
+
+def _keys(names: str, convert: Callable[[str], Any]) -> dict[str, Callable[[str], Any]]:
+    return dict.fromkeys(names.split(), convert)
+
+
+# One file serves many programs, so each accepts the others' keys. Any key that is not here is refused.
+KEYS = {
+    **_keys("NATURALREADORDER NATURALWRITEORDER SAVEBINARY APPLYVFLOOR APPLYDURVARFLOOR UPDATEMEANS", _truth),
+    **_keys("TREEMERGE USEPATTERN APPLYMDL IGNORESTRW USEALIGN MODELALIGN STATEALIGN USEGV CDGV", _truth),
+    **_keys("VFLOORSCALE MINVARFLOOR DURVARFLOORPERCENTILE DURMINVAR MAXSTDDEVCOEF", number()),
+    **_keys("MINVAR MDLFACTOR MINLEAFOCC EMEPSILON GVEPSILON MINEUCNORM", number()),
+    **_keys("STEPINIT STEPINC STEPDEC HMMWEIGHT GVWEIGHT", number(1e-9, 1e9)),
+    **_keys("TRACE MINDUR MAXEMITER", whole()),
+    **_keys("WINDIR GVMODELMMF GVHMMLIST", Path),
+    **_keys("PDFSTRSIZE PDFSTRORDER", _vector("IntVec", whole(1, 1024))),
+    **_keys("PDFSTREXT GVOFFMODEL", _vector("StrVec", str)),
+    "MAXGVITER": whole(0, 100_000),
+    "VFLOORSCALESTR": _vector("Vector", number()),
+    "WINFN": _vectors("StrVec", str),
+    "OPTKIND": _only("NEWTON"),
+    "PARMGENTYPE": _only("0"),
+    "TARGETKIND": _only("USER"),
+    "SOURCEFORMAT": _only("HTK"),
+}
+
+
+def read_configs(paths: list[Path], modules: Collection[str]) -> dict[str, Any]:
+    """Later files override earlier ones, and a setting for one of `modules` overrides a general one."""
+    general: dict[str, Any] = {}
+    specific: dict[str, Any] = {}
+    opened: list[Path] = []
+
+    def read(path: Path) -> None:
+        opened.append(path)
+        for line, text in numbered_lines(read_text(path, MAX_CONFIG_BYTES)):
+            if included := _INCLUDE.fullmatch(text):
+                if len(opened) >= _MOST_FILES:
+                    raise FileError(path, f"over {_MOST_FILES} files are included. Does one include itself?", line)
+                read(path.parent / included[1])
+            elif text.startswith("#include"):
+                raise FileError(path, f'expected #include "FILE", found {excerpt(text)}.', line)
+            elif not text.startswith("#"):
+                if not (setting := _SETTING.fullmatch(text)):
+                    raise FileError(path, f"expected KEY = value, found {excerpt(text)}.", line)
+                module, key = (setting[1] or "").upper(), setting[2].upper()
+                if not module or module in modules:
+                    (specific if module else general)[key] = _value(key, setting[3].strip("\"'"), path, line)
+
+    for path in paths:
+        read(path)
+    return general | specific
+
+
+def _value(key: str, text: str, path: Path, line: int) -> Any:
+    if key not in KEYS:
+        key = key[:60]
+        nearest = suggestion(key, KEYS)
+        advice = nearest if nearest.startswith("Did") else "Remove it, or run this step with HTS."
+        raise FileError(path, f"the setting {key} is not supported. {advice}", line)
+    try:
+        return KEYS[key](text)
+    except ValueError as expected:
+        raise FileError(path, f"{key} is {excerpt(text)}, but must be {expected}.", line) from None

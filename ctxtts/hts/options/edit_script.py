@@ -1,0 +1,113 @@
+"""HHEd's edit scripts, parsed whole before anything is done."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ctxtts.errors import FileError, excerpt
+from ctxtts.formats.htk.questions import MAX_QUESTION_BYTES, QUESTION, question_from
+from ctxtts.formats.io.files import read_text
+from ctxtts.hts.options.config import number, whole
+
+_NOTHING = re.compile(r"(?:\s+|//[^\n]*)*+")
+_WORD = re.compile(r"""[ \t]*+("[^"\n]*"|'[^'\n]*'|\{[^{}]*\}|[^\s{"']+)""")
+_SPAN = r"[0-9]{1,3}(?:-[0-9]{1,3})?"
+_RANGES = rf"\[({_SPAN}(?:,{_SPAN})*+)\]"
+_PART = re.compile(rf"\.(?:(transP)|state{_RANGES}(?:\.stream{_RANGES}|\.(weights))?)(?:,|\Z)", re.IGNORECASE)
+_MISSING_COMMA = re.compile(r"""[\w*?"]\s++[\w*?"]""")
+
+
+@dataclass(frozen=True)
+class Items:
+    """A part of the models that match `patterns`: "transP", "state", "stream" or "weights".
+
+    `states` count from 2 and `streams` from 1, as they are written.
+    """
+
+    patterns: tuple[str, ...]
+    part: str
+    states: tuple[int, ...] = ()
+    streams: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Command:
+    name: str
+    line: int
+    arguments: tuple[Any, ...]
+
+
+def _indices(text: str | None) -> tuple[int, ...]:
+    spans = [span.split("-") for span in text.split(",")] if text else []
+    if any(int(span[0]) > int(span[-1]) for span in spans):
+        raise ValueError("ranges that run upwards, such as [2-6]")
+    return tuple(sorted({index for span in spans for index in range(int(span[0]), int(span[-1]) + 1)}))
+
+
+def _items(text: str) -> Items:
+    if _MISSING_COMMA.search(text):
+        raise ValueError("commas between its names and numbers")
+    body, found, at = "".join(text[1:-1].split()), [], 0
+    while text[0] == "{" and (part := _PART.search(body, at)):
+        patterns = tuple(name.strip('"') for name in body[at : part.start()].strip("()").split(","))
+        if not all(patterns):
+            raise ValueError("a name or a pattern, such as *, before each part")
+        kind = "transP" if part[1] else "stream" if part[3] else "weights" if part[4] else "state"
+        found.append(Items(patterns, kind, _indices(part[2]), _indices(part[3])))
+        at = part.end()
+    if at < len(body) or len({(own.part, own.states, own.streams) for own in found}) != 1:
+        raise ValueError("a list of one of {NAMES.transP}, {NAMES.state[2-6]}, .state[2].stream[1-4] or .weights")
+    return Items(
+        tuple(name for own in found for name in own.patterns), found[0].part, found[0].states, found[0].streams
+    )
+
+
+_SIGNATURES: dict[str, tuple[Callable[[str], Any], ...]] = {
+    **dict.fromkeys(("AU", "CL", "CM", "CO", "CT", "FV", "LS", "LT", "ST"), (Path,)),
+    "RO": (number(), Path),
+    "TB": (number(), str, _items),
+    "TI": (str, _items),
+    "TR": (whole(),),
+    "UT": (_items,),
+}
+SUPPORTED = sorted([*_SIGNATURES, "QS"])
+
+
+def read_edit_script(path: Path) -> list[Command]:
+    text, commands, at, line = read_text(path, MAX_QUESTION_BYTES), [], 0, 1
+    while (gap := _NOTHING.match(text, at)) and gap.end() < len(text):
+        start = gap.end()
+        line += text.count("\n", at, start)
+        if (question := QUESTION.match(text, start)) and question[1] == "QS":
+            commands.append(Command("QS", line, (question_from(question, path, line),)))
+            at = question.end()
+        else:
+            command, at = _command(text, start, path, line)
+            commands.append(command)
+        line += text.count("\n", start, at)
+    return commands
+
+
+def _command(text: str, at: int, path: Path, line: int) -> tuple[Command, int]:
+    name = text[at : at + 40].split()[0]
+    if name == "QS":
+        raise FileError(path, 'expected QS "name" {pattern,pattern}.', line)
+    if name not in _SIGNATURES:
+        advice = f"Run this step with HTS; the supported commands are {', '.join(SUPPORTED)}"
+        raise FileError(path, f"the command {excerpt(name)} is not supported. {advice}.", line)
+    arguments: list[Any] = []
+    at += len(name)
+    for convert in _SIGNATURES[name]:
+        word = _WORD.match(text, at)
+        if not word or word[1].startswith("//"):
+            if name == "RO" and arguments:  # Its statistics file is optional.
+                break
+            raise FileError(path, f"{name} needs {len(_SIGNATURES[name])} arguments on its line.", line)
+        try:
+            arguments.append(convert(word[1][1:-1] if word[1][0] in "\"'" and convert is not _items else word[1]))
+        except ValueError as expected:
+            raise FileError(path, f"{name} has {excerpt(word[1])}, but needs {expected}.", line) from None
+        at = word.end()
+    return Command(name, line, tuple(arguments)), at

@@ -1,0 +1,1 @@
+"""One module for each HTS program that ctxtts stands in for."""

@@ -1,0 +1,153 @@
+"""HERest: one pass of embedded re-estimation, of HSMMs or, with no duration models, of plain HMMs."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ctxtts.errors import CtxttsError
+from ctxtts.formats.htk.mmf import ModelSet
+from ctxtts.formats.htk.statistics import Occupancies, write_occupancies
+from ctxtts.hsmm.gaussians import Statistics, pooled
+from ctxtts.hsmm.network import Stays
+from ctxtts.hts.data import load_corpus
+from ctxtts.hts.modelset import bridge
+from ctxtts.hts.modelset.accumulators import Sums, read_sums, write_sums
+from ctxtts.hts.modelset.model_files import Loaded, load_set, save_set
+from ctxtts.hts.options.call import DURATION_FILES, FLOORS, LABELS, MODEL_FILES, Call, Flag, Program, update_flags
+from ctxtts.hts.options.config import number, whole
+from ctxtts.settings import TrainingSettings
+from ctxtts.streams import DURATION
+from ctxtts.training.baum_welch import share_of_variance
+from ctxtts.training.e_step import as_tied, embedded, run_pass
+
+log = logging.getLogger(__name__)
+
+
+def _settings(call: Call) -> TrainingSettings:
+    """HTS prunes whole phones, backward; the same width on our states, forward, would prune more."""
+    usual = TrainingSettings()
+    return replace(
+        usual,
+        beam=max(call.get("t") or np.inf, usual.beam),
+        posterior_beam=max(call.get("c", 0.0), usual.posterior_beam),
+        longest_stay_deviations=call.config.get("MAXSTDDEVCOEF", 10.0),
+        longest_stay_at_least=max(call.config.get("MINDUR", 5), 1),
+        max_skipped_fraction=1.0,
+    )
+
+
+def _expected(call: Call, files: Sequence[Path], acoustic: Loaded, durations: Loaded | None) -> list[Sums]:
+    corpus, settings, temperature = load_corpus(call, files, acoustic, durations), _settings(call), call.get("k", 1.0)
+    model = bridge.engine_model(acoustic, durations, corpus.features.spec.frame_shift)
+    model = replace(model, weights={name: temperature * weight for name, weight in model.weights.items()})
+    tables = model.tables(corpus.contexts)
+    if durations:
+        limits = settings.longest_stay_deviations, settings.longest_stay_at_least
+        stays = Stays.gaussian(tables[DURATION], *limits, temperature)
+    else:
+        stays = bridge.geometric_stays(acoustic.models, tables[DURATION].rows[:, 0], temperature)
+    found = run_pass(model, corpus, embedded(model, tables, settings, stays), as_tied(tables), settings, call.workers)
+
+    used = [utterance for utterance in corpus.utterances if utterance.id not in corpus.tally.skipped]
+    frames = float(sum(utterance.frame_count for utterance in used))
+    occurrences = np.bincount(
+        np.concatenate([utterance.contexts for utterance in used]), minlength=len(corpus.contexts)
+    )
+
+    def sums(loaded: Loaded, statistics: list[Statistics]) -> Sums:
+        numbers = loaded.numbers
+        owners = np.array([numbers[name] for name in corpus.contexts.names])
+        totals = pooled(np.column_stack([occurrences, found.occupancy]), owners, len(loaded.models.names))
+        return Sums(statistics, totals[:, 0].astype(np.int64), totals[:, 1:], found.log_likelihood * frames, frames)
+
+    *streams, stay_sums = found.statistics.values()
+    if durations:
+        return [sums(acoustic, streams), sums(durations, _by_stream(durations.models, stay_sums))]
+    return [sums(acoustic, [*streams, stay_sums])]
+
+
+def _by_stream(models: ModelSet, stays: Statistics) -> list[Statistics]:
+    """From a row for each state of a duration set, to a row for each pool row of each of its streams."""
+    result = []
+    for stream, columns in enumerate(np.split(np.arange(stays.width), np.cumsum(models.widths)[:-1])):
+        values = np.hstack([stays.values[:, :2], stays.sums[:, columns], stays.squares[:, columns]])
+        result.append(Statistics(pooled(values, models.state_rows[:, stream], len(models.pools[stream].mean))))
+    return result
+
+
+def _new_durations(call: Call, models: ModelSet, sums: Sums, what: str) -> ModelSet:
+    percent = call.config.get("DURVARFLOORPERCENTILE", 0.0)
+    if percent and "v" in what:
+        floors = (share_of_variance(own, percent / 100).astype(np.float32) for own in sums.statistics)
+        models = replace(models, variance_macros={f"varFloor{s}": floor for s, floor in enumerate(floors, 1)})
+    floored = call.config.get("APPLYDURVARFLOOR", False)
+    update = bridge.Update(what, call.config.get("DURMINVAR", 0.0), floored=floored)
+    return update.applied(models, sums.statistics, _eligible(call, models, sums))
+
+
+def _eligible(call: Call, models: ModelSet, sums: Sums) -> np.ndarray:
+    enough = sums.counts >= max(call.get("m", 3), 1)
+    if not enough.all():
+        first = models.names[int(enough.argmin())]
+        log.warning("%d models have too few examples (-m) and are copied; the first is %s", (~enough).sum(), first)
+    return enough
+
+
+def run(call: Call) -> None:
+    explicit = call.has("N") or call.has("n")
+    lists = ("a model list", "a duration model list")[: 1 + explicit]
+    files = call.files(*lists, more="parameter files, or for -p 0 accumulator files")[len(lists) :]
+    acoustic = load_set(call, call.arguments[0])
+    durations = load_set(call, call.arguments[1], "Nny") if explicit else None
+    what, what_of_durations = call.get("u", ("tmvw", ""))
+    if what_of_durations and not durations:
+        raise CtxttsError("HERest -u asks to update durations, but no duration models are given with -N.")
+    sets = [loaded.models for loaded in (acoustic, durations) if loaded]
+
+    sums = read_sums(files, sets) if call.get("p") == 0 else _expected(call, files, acoustic, durations)
+    if part := call.get("p"):
+        for kind, own, models in zip(("hmm", "dur"), sums, sets, strict=False):
+            write_sums(call.get("M", Path()) / f"HER{part}.{kind}.acc", own, models)
+        return
+
+    models, own = acoustic.models, sums[0]
+    if call.has("s"):
+        by_state = np.bincount(models.model_states.ravel(), own.occupancy.ravel())  # A tied state pools its users.
+        write_occupancies(call.get("s"), Occupancies(models.names, own.counts, by_state[models.model_states]))
+    least_weight, eligible = bridge.WEIGHT_UNIT * call.get("w", 0.0), _eligible(call, models, own)
+    update = bridge.Update(
+        what, call.get("v", 0.0), least_weight, call.has("v") or call.config.get("APPLYVFLOOR", False)
+    )
+    models = update.applied(models, own.statistics[: len(models.pools)], eligible)
+    if durations:
+        models = bridge.with_self_loops(models, 0 * bridge.self_loops(models))
+    else:
+        models = update.with_transitions(models, own.statistics[-1], eligible)
+    save_set(call, replace(acoustic, models=models), call.get("M"), call.get("o"))
+    if durations and what_of_durations:
+        new = _new_durations(call, durations.models, sums[1], what_of_durations)
+        save_set(call, replace(durations, models=new), call.get("R"), call.get("o"))
+    # Recipes search their logs for this line.
+    log.info("Reestimation complete - average log prob per frame = %e", own.log_likelihood / own.frames)
+    log.info("     - total frames seen          = %e", own.frames)
+
+
+FLAGS = {
+    **LABELS,
+    **MODEL_FILES,
+    **DURATION_FILES,
+    **FLOORS,
+    "R": Flag("folder for the new duration models", Path),
+    "c": Flag("posteriors below exp(-X) are not counted", number()),
+    "k": Flag("temperature, for deterministic annealing", number(1e-9, 1)),
+    "m": Flag("fewest examples for a model to be updated", whole()),
+    "o": Flag("extension of the new files", str),
+    "p": Flag("save part X as accumulators; 0 adds the parts up and updates", whole()),
+    "s": Flag("write state occupancies to this file", Path),
+    "t": Flag("beam, perhaps with a step and a limit; ours widens by itself", number(), 2),
+    "u": Flag("what to update: t, m, v, w, then after d the same for durations", update_flags),
+}
+PROGRAM = Program("HERest", "models.list [durations.list] files...", FLAGS, run, ("HFB", "HTRAIN"))

@@ -1,0 +1,34 @@
+"""HInit: one model from an even split of its segments, and then from their best paths."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ctxtts.formats.htk.mmf import ModelSet
+from ctxtts.hsmm import passes
+from ctxtts.hsmm.passes import Expectation
+from ctxtts.hts.modelset.model_files import load_one, save_set
+from ctxtts.hts.options.call import Call, Flag, Program
+from ctxtts.hts.programs import isolated
+
+
+def run(call: Call) -> None:
+    prototype, *files = call.files("a prototype", more="parameter files")
+    loaded = load_one(call, prototype)
+    models, update = loaded.models, isolated.update_of(call, least_variance=0.01)
+    segments, states = isolated.load_segments(call, models, files), models.model_states.shape[1]
+    if not call.has("n"):
+        even = np.diff(-(-np.outer(segments.lengths, np.arange(states + 1)) // states))
+        statistics = isolated.accumulated(models, segments, isolated.on_path(models, segments.frames, even)).statistics
+        models = update.applied(models, statistics[:-1], isolated.ONLY_MODEL)
+
+    def on_best_paths(models: ModelSet) -> Expectation:
+        network = isolated.network_of(models)
+        return passes.expect_on_best_paths(segments.frames, segments.contexts, segments.spans, network)
+
+    models = isolated.converge(call, models, segments, update, on_best_paths)
+    save_set(call, replace(loaded, models=models), call.get("M"))
+
+
+FLAGS = {**isolated.TRAINING_FLAGS, "n": Flag("start from the model as it is, not from an even split")}
+PROGRAM = Program("HInit", "prototype files...", FLAGS, run)

@@ -1,0 +1,42 @@
+"""HRest: forward-backward re-estimation of one model on its segments, and its first duration model."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ctxtts.context.contexts import Contexts
+from ctxtts.formats.htk.mmf import ModelSet, write_mmf
+from ctxtts.hsmm import passes
+from ctxtts.hsmm.gaussians import Floors, estimate
+from ctxtts.hsmm.passes import Expectation
+from ctxtts.hts.modelset.model_files import load_one, save_set
+from ctxtts.hts.options.call import Call, Flag, Program
+from ctxtts.hts.programs import isolated
+from ctxtts.methods.lookup import Lookup
+from ctxtts.settings import TrainingSettings
+from ctxtts.streams import DURATION
+from ctxtts.voice.to_mmf import Member, model_set
+
+
+def run(call: Call) -> None:
+    start, *files = call.files("a model", more="parameter files")
+    loaded, update = load_one(call, start), isolated.update_of(call, least_variance=0.0)
+    segments = isolated.load_segments(call, loaded.models, files)
+
+    def on_all_paths(models: ModelSet) -> Expectation:
+        network, beams = isolated.network_of(models), (np.inf, TrainingSettings.posterior_beam)
+        return passes.expect(segments.frames, segments.contexts, segments.spans, network, *beams)
+
+    models = isolated.converge(call, loaded.models, segments, update, on_all_paths)
+    save_set(call, replace(loaded, models=models), call.get("M"))
+    if call.has("g"):
+        stays = isolated.accumulated(models, segments, on_all_paths(models)).statistics[-1].total()
+        laws = estimate(stays, Floors(np.full(stays.width, update.least_variance)))
+        member = Member(DURATION, Lookup.alike(tuple(models.names), 1, laws), stays.width)
+        durations, _ = model_set([member], Contexts(models.names))
+        write_mmf(call.get("g"), replace(durations, state_macros={}, transition_macros={}), binary=False)
+
+
+FLAGS = {**isolated.TRAINING_FLAGS, "g": Flag("write a duration model to this file", Path)}
+PROGRAM = Program("HRest", "model files...", FLAGS, run)

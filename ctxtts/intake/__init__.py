@@ -1,0 +1,1 @@
+"""What a user brings: recordings and their text, checked and made into a corpus."""

@@ -1,0 +1,141 @@
+"""From recordings, with labels or a transcript, to a corpus: what `build` and `check` both begin with."""
+
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ctxtts.context.contexts import Contexts
+from ctxtts.context.numeric import QuestionSet
+from ctxtts.corpus.corpus import Corpus, check_fit
+from ctxtts.corpus.extraction import extract
+from ctxtts.corpus.feature_sources import FeatureSource
+from ctxtts.corpus.labelling import Transcript, as_written, claim_labelled, of_fitting_length, write_labelled
+from ctxtts.corpus.recordings import Survey
+from ctxtts.corpus.selection import Tally, for_each, paired
+from ctxtts.errors import CtxttsError
+from ctxtts.formats.corpus.speakers import SpeakerRule
+from ctxtts.formats.htk.label_sources import LabelSource
+from ctxtts.formats.htk.labels import Labels
+from ctxtts.formats.io.audio import audio_files
+from ctxtts.formats.native.parameter_folder import ParameterFolder
+from ctxtts.frontend.base import Reading
+from ctxtts.frontend.labeller import Labeller
+from ctxtts.intake.suspects import phones_asked_for, warn_of_missing_phones
+from ctxtts.runtime.parallel import Workers
+from ctxtts.settings import Config
+from ctxtts.training.clustering import load_questions
+from ctxtts.training.pauses import with_found_pauses
+
+LABELS_FROM_TEXT = "labels-from-text"
+
+
+@dataclass(frozen=True)
+class Sources:
+    """What a voice is built from: `labels` and `questions`, or else `text` and a `labeller`.
+
+    Beside labels, a labeller is only remembered, for `say`. `gv_questions` asks for a context-dependent GV.
+    """
+
+    wav: Path
+    labels: Path | None = None
+    questions: Path | None = None
+    ids: Sequence[str] | None = None
+    gv_questions: Path | None = None
+    text: Path | None = None
+    labeller: Labeller | None = None
+    speakers: SpeakerRule | None = None
+
+
+@dataclass
+class Draft:
+    """The labels before any audio is analysed. With `readings`, their pauses are only the punctuation's."""
+
+    sources: Sources
+    labels: dict[str, Labels]
+    tally: Tally
+    readings: Mapping[str, Reading] | None = None
+
+    @classmethod
+    def read(cls, sources: Sources, config: Config, workers: Workers) -> "Draft":
+        recordings = sources.wav, audio_files(sources.wav)
+        if sources.labels and not sources.text:
+            source = LabelSource(sources.labels)
+            ids, tally = paired(sources.ids, [recordings, (sources.labels, source.ids)])
+            return cls(sources, for_each(ids, source.read), tally)
+        if sources.labels or not sources.text:
+            raise CtxttsError("give either a transcript with --text, or HTS labels with --labels.")
+        transcript = Transcript.of(sources.text, sources.labeller)
+        texts, tally = transcript.texts(sources.ids, config.text, [recordings])
+        readings = transcript.read(texts, tally, workers)
+        return cls(sources, as_written(readings, transcript.labeller), tally, readings)
+
+    def keep(self, ids: Sequence[str]) -> None:
+        self.labels = {name: self.labels[name] for name in ids}
+        self.readings = self.readings and {name: self.readings[name] for name in ids}
+
+    def check_lengths(self, recordings: Survey, config: Config) -> None:
+        frame_counts = for_each(self.labels, recordings.frame_count)
+        if self.readings:
+            self.keep(list(of_fitting_length(self.readings, frame_counts, recordings.spec, self.tally, config)))
+        else:
+            check_fit(self.labels, frame_counts, recordings.spec, config.model.states, config)
+
+    def questions(self) -> tuple[QuestionSet | None, Contexts]:
+        """Those that were given, or else the front end's. Idle ones and missing phones are reported."""
+        contexts, labeller = Contexts(name for own in self.labels.values() for name in own.names), self.sources.labeller
+        questions = load_questions(self.sources.questions, contexts) if self.sources.questions else None
+        if self.readings and labeller:
+            warn_of_missing_phones(labeller.front_end.inventory, contexts.phones)
+            return questions or labeller.questions(contexts.names), contexts
+        warn_of_missing_phones(phones_asked_for(questions) if questions else (), contexts.phones)
+        return questions, contexts
+
+    def features(
+        self, recordings: Survey, out: Path, config: Config, workers: Workers, overwrite: bool = False
+    ) -> ParameterFolder:
+        """`overwrite` replaces files in `out` that we did not make."""
+        if self.readings:
+            claim_labelled(out / LABELS_FROM_TEXT, self.labels, overwrite)
+        previous = ParameterFolder.open(out / "features")
+        outdated = previous.spec != recordings.spec if previous else overwrite
+        if previous and (learnt := previous.notes.get("learnt_from")) and not set(learnt) & set(self.labels):
+            outdated = True  # Else the new recordings would pass for a test set, and keep the old excitation.
+        return extract(recordings.of(self.labels), out / "features", config.analysis, workers, overwrite=outdated)
+
+    def corpus(
+        self, features: ParameterFolder, contexts: Contexts, out: Path, config: Config, workers: Workers
+    ) -> tuple[Corpus, QuestionSet | None]:
+        """From text, this finds the pauses, writes the labels, and gives the questions that suit them."""
+        frame_counts, labeller = for_each(self.labels, features.frame_count), self.sources.labeller
+        if not (self.readings and labeller):
+            return Corpus(features, self.labels, frame_counts, self.tally, contexts), None
+        stamps = [features.checksum(name) for name in self.labels]
+        place = out / "stages" / "pauses"
+        labels = with_found_pauses(self.readings, labeller.scheme, features, self.tally, config, workers, place, stamps)
+        return Corpus(features, labels, frame_counts, self.tally), write_labelled(
+            out / LABELS_FROM_TEXT, labels, labeller
+        )
+
+
+def label(
+    transcript: Transcript,
+    ids: Sequence[str] | None,
+    features: FeatureSource | None,
+    out: Path,
+    config: Config,
+    workers: Workers,
+    overwrite: bool = False,
+) -> Tally:
+    """Write `out/ID.lab` and `out/questions.hed`. With features, the labels have times, and the speaker's pauses."""
+    texts, tally = transcript.texts(ids, config.text, [(features.path, features.ids)] if features else [])
+    claim_labelled(out, texts, overwrite)
+    readings, labeller = transcript.read(texts, tally, workers), transcript.labeller
+    if features:
+        readings = of_fitting_length(readings, for_each(readings, features.frame_count), features.spec, tally, config)
+        with tempfile.TemporaryDirectory() as folder:
+            labels = with_found_pauses(readings, labeller.scheme, features, tally, config, workers, Path(folder))
+    else:
+        labels = as_written(readings, labeller)
+    write_labelled(out, labels, labeller)
+    return tally

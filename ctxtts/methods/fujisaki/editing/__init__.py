@@ -1,0 +1,1 @@
+"""Commands as files and pictures, for people to read and edit."""

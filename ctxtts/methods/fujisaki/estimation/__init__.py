@@ -1,0 +1,1 @@
+"""Estimating the commands of one F0 contour."""

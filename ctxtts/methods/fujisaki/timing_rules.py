@@ -1,0 +1,71 @@
+"""TOML files that say where a scheme of labels puts Fujisaki commands. Those that come with ctxtts are in schemes/."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from ctxtts.context.contexts import Contexts
+from ctxtts.errors import CtxttsError, FileError, excerpt, suggestion
+from ctxtts.formats.native.config import line_of, read_toml
+from ctxtts.methods.fujisaki.timing import Rule, Scheme
+
+BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("schemes").glob("*.toml"))}
+MOST_RULES = 8
+_KEYS = ("kind", "phones", "unless", "unit", "lead", "falls")
+_ADVICE = f"Copy {BUILT_IN['english']}, edit its patterns as docs/fujisaki.md says, and pass it as --timing-rules."
+
+
+def scheme_for(contexts: Contexts, given: str | None) -> Scheme:
+    """The rules that are named, or in the file that is named, or else those of ours that the labels fit."""
+    if given:
+        scheme = read_scheme(BUILT_IN.get(given, Path(given)))
+        if stranger := scheme.stranger(contexts):
+            raise FileError(
+                given, f"no pattern of its `labels` matches {excerpt(stranger, 200)}. Mend one or the other."
+            )
+        return scheme
+    for scheme in map(read_scheme, BUILT_IN.values()):
+        if not scheme.stranger(contexts):
+            return scheme
+    raise CtxttsError(
+        f"no rule says where phrases and accents lie in labels such as {excerpt(contexts.names[len(contexts) // 2])}: "
+        f"they are not all of one known scheme ({', '.join(BUILT_IN)}). {_ADVICE}"
+    )
+
+
+def read_scheme(path: Path) -> Scheme:
+    tables, text = read_toml(path, str(BUILT_IN["english"]))
+    rules, name, labels = [], "labels", tables.pop("labels", "*")
+    try:
+        patterns = _texts(labels, name)
+        for name, table in tables.items():
+            rules.append(_rule(name, table))
+    except ValueError as error:
+        raise FileError(path, f"{name}: {error}", line_of(name, text)) from None
+    if not 1 <= len(rules) <= MOST_RULES:
+        raise FileError(path, f"has {len(rules)} rules, but needs from 1 to {MOST_RULES}. {_ADVICE}")
+    return Scheme(path.stem, patterns, tuple(rules))
+
+
+def _rule(name: str, table: Any) -> Rule:
+    if not isinstance(table, dict) or not re.fullmatch(r"[\w-]{1,40}", name):
+        raise ValueError("expected `labels`, or a rule under one word in square brackets, as in [accent].")
+    for key in table:
+        if key not in _KEYS:
+            raise ValueError(f"unknown key {excerpt(key)}. {suggestion(key, _KEYS)}")
+    lead = table.get("lead", 0)
+    leads = lead if isinstance(lead, list) else [lead]
+    if not all(type(own) in (int, float) and abs(own) < 1e9 for own in leads):
+        raise ValueError("lead must be in seconds, as in 0.2 or [0.05, 0.03].")
+    phones, unless, unit = (_texts(table.get(key, "*" if key == "phones" else []), key) for key in _KEYS[1:4])
+    if not isinstance(falls := table.get("falls", False), bool):
+        raise ValueError("falls must be true or false.")
+    both = tuple(map(float, leads * 2 if len(leads) == 1 else leads))
+    return Rule(name, table.get("kind", name), phones, unless, unit, both, falls)
+
+
+def _texts(value: Any, key: str) -> tuple[str, ...]:
+    values = value if isinstance(value, list) else [value]
+    if not all(isinstance(own, str) and own for own in values) or (not values and key in ("labels", "phones")):
+        raise ValueError(f'{key} must be a list of texts in quotes, as in ["*/B:1-*"].')
+    return tuple(values)

@@ -1,0 +1,1 @@
+"""Training the trees of command amplitudes, with the unified or the two-stage trainer."""

@@ -1,0 +1,1 @@
+"""Hard context clustering with MDL decision trees, as in HTS."""

@@ -1,0 +1,105 @@
+"""One decision tree for each state, with a Gaussian at each leaf, as in HTS."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from ctxtts.context.contexts import Contexts
+from ctxtts.context.questions import Question, phone_of, phone_patterns
+from ctxtts.context.tree import Tree, bisecting_tree
+from ctxtts.errors import CtxttsError
+from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, Table, estimate, pooled
+from ctxtts.methods.base import Predictor, Stored, restored_questions, stored_questions
+from ctxtts.methods.hard.search import Growth
+from ctxtts.methods.lookup import Lookup
+from ctxtts.runtime.parallel import Workers
+from ctxtts.streams import Stream
+
+
+@dataclass(frozen=True)
+class HardTrees:
+    """One tree a state. `gaussians` holds the leaves of the first tree, then of the second, and so on."""
+
+    kind: ClassVar[str] = "hard"
+    questions: tuple[Question, ...]
+    trees: tuple[Tree, ...]
+    gaussians: Gaussians
+
+    @classmethod
+    def of(cls, questions: Sequence[Question], trees: Sequence[Tree], gaussians: Gaussians) -> "HardTrees":
+        """Keeps only the questions that the trees ask."""
+        asked = np.unique(np.concatenate([tree.nodes[:, 0] for tree in trees]))
+        numbers = np.searchsorted(asked, np.arange(len(questions)))
+        kept = tuple(questions[number] for number in asked)
+        return cls(kept, tuple(tree.renumbered(numbers) for tree in trees), gaussians)
+
+    @staticmethod
+    def can_hold(predictor: Predictor) -> bool:
+        """Whether `like` takes it."""
+        return isinstance(predictor, HardTrees | Lookup)
+
+    @classmethod
+    def like(cls, predictor: Predictor) -> "HardTrees":
+        """Trees that predict what `predictor` does, for formats that hold nothing else."""
+        if isinstance(predictor, HardTrees):
+            return predictor
+        if not isinstance(predictor, Lookup):
+            raise CtxttsError(f"a {predictor.kind} model must be distilled to be written as hard trees.")
+        patterns = [phone_patterns((name,)) if phone_of(name) == name else (name,) for name in predictor.names]
+        questions, tree = bisecting_tree(patterns)
+        leaves = predictor.gaussians.take(predictor.rows.T.ravel())
+        return cls(questions, (tree,) * predictor.rows.shape[1], leaves)
+
+    @property
+    def first_rows(self) -> np.ndarray:
+        """[states + 1]: where each tree's leaves begin and end in `gaussians`."""
+        return np.cumsum([0, *(tree.leaf_count for tree in self.trees)])
+
+    @property
+    def summary(self) -> str:
+        return f"{len(self.gaussians)} leaves"
+
+    def check(self, stream: Stream) -> None:
+        """Raise ValueError unless every leaf is a usable Gaussian of this stream."""
+        states = np.repeat(np.arange(len(self.trees)), np.diff(self.first_rows))
+        self.gaussians.check(stream.width, stream.parts, states)
+
+    def table(self, contexts: Contexts) -> Table:
+        def rows() -> np.ndarray:
+            answers = contexts.answers(self.questions)
+            return np.stack([tree.leaves(answers) for tree in self.trees], axis=1) + self.first_rows[:-1]
+
+        return Table(self.gaussians, contexts.remembered(self.trees, rows))
+
+    def tree_questions(self, contexts: Contexts) -> Sequence[Question]:
+        return self.questions
+
+    def refit(self, contexts: Contexts, statistics: Statistics, floors: Floors, workers: Workers) -> Self:
+        return replace(self, gaussians=estimate(statistics, floors, self.gaussians))
+
+    def stored(self) -> Stored:
+        trees = {f"tree{state}": tree.nodes for state, tree in enumerate(self.trees)}
+        return {"questions": stored_questions(self.questions)}, {**trees, **vars(self.gaussians)}
+
+    @classmethod
+    def restored(cls, stored: Stored, stream: Stream, states: int) -> Self:
+        values, arrays = stored
+        questions = restored_questions(values["questions"])
+        trees = tuple(Tree(arrays[f"tree{state}"]) for state in range(states))
+        for tree in trees:
+            tree.check(len(questions))
+        result = cls(questions, trees, Gaussians(arrays["mean"], arrays["variance"], arrays["presence"]))
+        if result.first_rows[-1] != len(result.gaussians):
+            raise ValueError(f"the trees have {result.first_rows[-1]} leaves, but there are {result.summary}")
+        result.check(stream)
+        return result
+
+
+def leaf_gaussians(statistics: Statistics, growth: Growth, floors: Floors) -> Gaussians:
+    """The Gaussians of a tree's leaves, from the statistics that it was grown on."""
+    count = growth.tree.leaf_count
+    # Contexts without data have leaf -1, and so land in one spare row.
+    values = pooled(statistics.values, growth.leaves, count + 1)[:count]
+    return estimate(Statistics(values, statistics.parts), floors)

@@ -1,0 +1,1 @@
+"""Shared decision-tree clustering for average voices."""

@@ -1,0 +1,62 @@
+"""Shared decision trees, for average voices: every leaf has data from every speaker.
+
+Yamagishi, Tamura, Masuko, Tokuda and Kobayashi, "A context clustering technique for average voice models", 2003.
+"""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ctxtts.context.contexts import Contexts
+from ctxtts.methods.base import Evidence, Predictor, Samples, Task
+from ctxtts.methods.hard import method as hard
+from ctxtts.methods.hard.trees import HardTrees
+from ctxtts.methods.voicing import SeparateVoicing
+
+log = logging.getLogger(__name__)
+
+PAPER_FACTOR = 0.4
+_STUNTING_SHARE = 0.25
+
+
+def fit(task: Task, streams: Sequence[Evidence]) -> list[Predictor]:
+    _warn_of_speakers(task)
+    settings = task.config.clustering
+    factors: dict[str, float | None] = {
+        name: PAPER_FACTOR if own is None else own for name, own in settings.mdl_factor.items()
+    }
+    sized = replace(task, config=replace(task.config, clustering=replace(settings, mdl_factor=factors)))
+    return hard.fit(sized, [replace(own, speakers=task.samples.speakers) for own in streams])
+
+
+def _warn_of_speakers(task: Task) -> None:
+    names, speakers = task.samples.speaker_names, task.samples.speakers
+    if speakers is None or len(names) < 2:
+        log.warning("there is one speaker, so shared trees are plain ones. If there are more, pass --speakers.")
+        return
+    phones = np.bincount(speakers, minlength=len(names))
+    for number, name in enumerate(names):
+        if phones[number] < _STUNTING_SHARE * (usual := np.median(np.delete(phones, number))):
+            log.warning(
+                "the speaker %s has only %d phones, where the others have about %d, and stunts the trees: every leaf "
+                "needs data from everyone. Record more, leave them out with --list and `adapt` to them later, or use "
+                "--method hard --sat.",
+                name,
+                phones[number],
+                usual,
+            )
+
+
+def speakers_of_leaves(
+    predictors: Mapping[str, Predictor], contexts: Contexts, samples: Samples
+) -> dict[str, np.ndarray]:
+    """For the streams that are hard trees, how many speakers have a context in each leaf."""
+    assert samples.speakers is not None
+    found, count = {}, len(samples.speaker_names)
+    for name, predictor in predictors.items():
+        if isinstance(trees := predictor.values if isinstance(predictor, SeparateVoicing) else predictor, HardTrees):
+            pairs = np.unique(trees.table(contexts).rows[samples.contexts] * count + samples.speakers[:, None])
+            found[name] = np.bincount(pairs // count, minlength=len(trees.gaussians)).astype(np.int32)
+    return found

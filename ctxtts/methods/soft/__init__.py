@@ -1,0 +1,1 @@
+"""Soft decision trees, in which a context belongs to every leaf in part."""

@@ -1,0 +1,63 @@
+"""Adapting straight from recordings, which are analysed as the voice's were and read by its front end."""
+
+import logging
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ctxtts.context.contexts import Contexts
+from ctxtts.corpus.corpus import Corpus
+from ctxtts.corpus.feature_sources import analysis_of
+from ctxtts.corpus.recordings import survey
+from ctxtts.corpus.selection import Tally, for_each
+from ctxtts.frontend.scheme import PAUSE, Scheme
+from ctxtts.hsmm.gaussians import Floors, Statistics, estimate
+from ctxtts.intake.preparation import Draft, Sources
+from ctxtts.methods.base import Predictor
+from ctxtts.methods.lookup import Lookup
+from ctxtts.runtime.parallel import Workers
+from ctxtts.settings import Config
+from ctxtts.training.adaptation import adapt
+from ctxtts.training.pauses import with_pauses_heard_by
+from ctxtts.voice.model import Model
+
+
+def adapt_to_recordings(voice: Model, sources: Sources, config: Config, workers: Workers) -> tuple[Model, Tally]:
+    config = replace(
+        config, analysis=analysis_of(voice.spec, config.analysis), model=replace(config.model, states=voice.states)
+    )
+    draft = Draft.read(sources, config, workers)
+    recordings = survey(sources.wav, list(draft.labels), config.analysis, sources.speakers)
+    draft.check_lengths(recordings, config)
+    with tempfile.TemporaryDirectory() as scratch:
+        features = draft.features(recordings, Path(scratch), config, workers)
+        frame_counts, readings, labeller = (
+            for_each(draft.labels, features.frame_count),
+            draft.readings,
+            sources.labeller,
+        )
+        written = Corpus(features, draft.labels, frame_counts, draft.tally)
+
+        def relabel(model: Model) -> Corpus:
+            assert readings and labeller
+            scheme, quietly = labeller.scheme, logging.DEBUG
+            monophones = _monophones(model, written.contexts, scheme)
+            labels = with_pauses_heard_by(monophones, readings, scheme, features, draft.tally, config, workers, quietly)
+            return Corpus(features, labels, frame_counts, draft.tally)
+
+        model = adapt(voice, written, config, workers, relabel if readings else None)
+    return labeller.remembered_by(model) if labeller else model, draft.tally
+
+
+def _monophones(model: Model, contexts: Contexts, scheme: Scheme) -> Model:
+    """Each phone's Gaussians pooled over these contexts, with one silence for the ends and the pauses."""
+    phones, numbers = np.unique([PAUSE if own == scheme.edge else own for own in contexts.phones], return_inverse=True)
+    names, predictors = tuple(phones.tolist()), dict[str, Predictor]()
+    for name, table in model.tables(contexts).items():
+        rows = np.arange(len(names) * table.rows.shape[1]).reshape(len(names), -1)
+        each = Statistics.of_gaussians(table.gaussians.take(table.rows.ravel()), np.ones(table.rows.size))
+        floors = Floors(table.gaussians.variance.min(axis=0))
+        predictors[name] = Lookup(names, rows, estimate(each.pooled(rows[numbers].ravel(), rows.size), floors))
+    return replace(model, predictors=predictors, phones=names)

@@ -1,0 +1,90 @@
+"""From text to one audio file, a sentence at a time."""
+
+import logging
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ctxtts.context.contexts import Contexts
+from ctxtts.corpus.excitation import warn_if_missing
+from ctxtts.corpus.labelling import report_notes
+from ctxtts.errors import CtxttsError
+from ctxtts.formats.htk.labels import Labels
+from ctxtts.formats.io import ownership
+from ctxtts.formats.io.audio import write_wav_pieces
+from ctxtts.formats.io.files import check_writable
+from ctxtts.frontend.base import Reading
+from ctxtts.frontend.labeller import Labeller, skipped_note
+from ctxtts.frontend.text import cleaned, sentences
+from ctxtts.methods.fujisaki.editing.exchange import require_commands
+from ctxtts.runtime.parallel import Workers
+from ctxtts.settings import Config, VocoderSettings
+from ctxtts.synthesis.generation import state_durations
+from ctxtts.synthesis.generator import Generator
+from ctxtts.synthesis.vocoding import USUAL_POSTFILTER, within_full_scale
+from ctxtts.vocoders.dsm.blending import Blender
+from ctxtts.vocoders.dsm.excitation import Blend
+from ctxtts.vocoders.waveform import waveform
+from ctxtts.voice.model import Model
+
+log = logging.getLogger(__name__)
+
+MAX_CHARACTERS = 500_000
+_SENTENCES_AT_ONCE = 16
+
+
+def say(
+    model: Model, labeller: Labeller, text: str, out: Path, config: Config, workers: Workers, overwrite: bool = False
+) -> tuple[int, float]:
+    """Write a WAV file. Returns the number of sentences, and of seconds."""
+    if len(text) > MAX_CHARACTERS:
+        raise CtxttsError(f"the text is over the limit of {MAX_CHARACTERS:,} characters. Give it a chapter at a time.")
+    require_commands(model, config.generation)
+    warn_if_missing(model.excitation, model.spec, "the voice")
+    check_writable(out, folder=False)
+    ownership.claim([out], ownership.SOUND, overwrite)
+    readings = _within_voice(_read(text, labeller, workers), labeller, model)
+
+    def speak(start: int) -> list[np.ndarray]:
+        labels = [Labels(labeller.scheme.contexts(own), path=out) for own in readings[start : start + at_once]]
+        contexts = Contexts(name for own in labels for name in own.names)
+        blender = Blender.of(generator := Generator(model, contexts, config.generation))
+        return [_samples(generator, blender, own, contexts.numbers(own.names), config) for own in labels]
+
+    at_once = min(len(readings) // 8 + 1, _SENTENCES_AT_ONCE)
+    pieces = (own for some in workers.map(speak, range(0, len(readings), at_once), "speaking") for own in some)
+    return len(readings), write_wav_pieces(out, pieces, model.spec.sample_rate) / model.spec.sample_rate
+
+
+def _read(text: str, labeller: Labeller, workers: Workers) -> list[Reading]:
+    paragraphs = [cleaned(own) for own in re.split(r"\n\s*\n", text)]
+    readings = labeller.read([sentence for plain, _ in paragraphs for sentence in sentences(plain)], workers)
+    notes = [skipped_note(symbol) for _, skipped in paragraphs for symbol in skipped]
+    report_notes(((note, "") for note in notes + [note for own in readings for note in own.notes]), most=None)
+    if not (spoken := [own for own in readings if own.phones]):
+        raise CtxttsError("the text has nothing to speak. Give words in the voice's language.")
+    return spoken
+
+
+def _within_voice(readings: Sequence[Reading], labeller: Labeller, model: Model) -> list[Reading]:
+    stand_ins = labeller.stand_ins({phone for own in readings for phone in own.phones}, model.phones)
+    for phone, other in stand_ins.items():
+        log.warning("the voice never heard the phone %s, and says %s instead", *map(labeller.shown, (phone, other)))
+    return [own.with_phones(lambda phone: stand_ins.get(phone, phone)) for own in readings]
+
+
+def _samples(generator: Generator, blender: Blender, labels: Labels, numbers: np.ndarray, config: Config) -> np.ndarray:
+    ticks = generator.model.spec.frame_ticks
+    lengths = state_durations(labels, generator.duration_laws(numbers), False, ticks, config.generation.rate)
+    parameters = generator.parameters(numbers, lengths)
+    samples = samples_of(generator, parameters, blender.of_generated(numbers, lengths, parameters), config.vocoder)
+    return within_full_scale(samples, labels.path, "a sentence")[0]
+
+
+def samples_of(
+    generator: Generator, parameters: Mapping[str, np.ndarray], blend: Blend | None, settings: VocoderSettings
+) -> np.ndarray:
+    strength = USUAL_POSTFILTER * (not generator.uses_gv) if settings.postfilter is None else settings.postfilter
+    return waveform(parameters, generator.model.spec, strength, settings.seed, generator.model.excitation, blend)

@@ -1,0 +1,1 @@
+"""Training over a corpus: flat start, Baum-Welch, clustering, Viterbi alignment and adaptation."""

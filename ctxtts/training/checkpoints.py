@@ -1,0 +1,119 @@
+"""A chain of steps from model to model, which resumes after the last one that is still valid.
+
+A step's key covers its own inputs and the key before it, and names its file. So a changed input leaves
+the earlier steps valid, and no record can disagree with the file that it describes.
+"""
+
+import hashlib
+import json
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TextIO
+
+from ctxtts.errors import FileError
+from ctxtts.formats.io.files import read_text, remove_partial_files, write_text, writing
+from ctxtts.voice.model import Model
+from ctxtts.voice.model_file import read_model, write_model
+
+log = logging.getLogger(__name__)
+
+_KEY_LENGTH = 16
+
+
+@dataclass(frozen=True)
+class Step:
+    """`inputs` is whatever the step depends on besides the model, by its `repr`."""
+
+    stage: str
+    inputs: object
+    run: Callable[[Model], Model]
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:_KEY_LENGTH]
+
+
+def run_steps(
+    folder: Path,
+    first: tuple[str, object, Callable[[], Model]],
+    steps: Sequence[Step],
+    skipped: dict[str, str],
+) -> tuple[Model, float]:
+    """The model after `first` (stage, inputs, maker) and all `steps`, and the seconds that they took in all runs.
+
+    Each stage's last model stays in `folder`. `skipped` is saved with each, and restored on resuming.
+    """
+    stages, key, files = [first[0], *(step.stage for step in steps)], "", []
+    for stage, inputs in zip(stages, [first[1], *(step.inputs for step in steps)], strict=True):
+        key = digest(key, stage, inputs)
+        files.append(folder / f"{stage}-{key}.ctxtts")
+
+    done, model, seconds = _latest(files, skipped)
+    began = time.monotonic() - seconds
+    if model is None:
+        model = first[2]()
+        _save(files[0], model, skipped, seconds := time.monotonic() - began)
+    else:
+        log.info("resuming after %s (step %d of %d)", stages[done], done + 1, len(files))
+    for number in range(done + 1, len(files)):
+        model = steps[number - 1].run(model)
+        _save(files[number], model, skipped, seconds := time.monotonic() - began)
+        if stages[number - 1] == stages[number]:
+            _remove(files[number - 1])
+    for stale in set(folder.glob(f"*-{'[0-9a-f]' * _KEY_LENGTH}.ctxtts")).difference(files):
+        _remove(stale)
+    return model, seconds
+
+
+def _latest(files: Sequence[Path], skipped: dict[str, str]) -> tuple[int, Model | None, float]:
+    for number in reversed(range(len(files))):
+        if files[number].exists():
+            try:
+                model = read_model(files[number])
+                record = json.loads(read_text(files[number].with_suffix(".json")))
+                skipped.update(record["skipped"])
+                return number, model, float(record["seconds"])
+            except (FileError, ValueError, TypeError, KeyError):
+                log.warning("%s is damaged, and will be made again", files[number])
+    return 0, None, 0.0
+
+
+def _save(file: Path, model: Model, skipped: dict[str, str], seconds: float) -> None:
+    write_text(file.with_suffix(".json"), json.dumps({"skipped": skipped, "seconds": seconds}))
+    write_model(file, model)
+
+
+def _remove(file: Path) -> None:
+    file.unlink(missing_ok=True)
+    file.with_suffix(".json").unlink(missing_ok=True)
+
+
+@contextmanager
+def exclusive(folder: Path) -> Iterator[None]:
+    """Keep other builds out of `folder`. The lock goes with the process, however that ends."""
+    with ExitStack() as held:
+        with writing(file := folder / ".lock"):
+            lock = held.enter_context(open(file, "a"))
+        if _locked(lock, folder):
+            remove_partial_files(folder)
+        yield
+
+
+def _locked(lock: TextIO, folder: Path) -> bool:
+    if sys.platform == "win32":
+        return False
+    import fcntl
+
+    try:
+        fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        raise FileError(folder, "another build is running here. Wait for it, or choose another folder.") from None
+    except OSError:
+        log.warning("%s is on a file system without locks, so take care that no other build uses it", folder)
+        return False
+    return True

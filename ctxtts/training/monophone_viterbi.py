@@ -1,0 +1,80 @@
+"""Aligning phones with monophones alone: to find the pauses, and to see how well a text fits its recording."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ctxtts.context.contexts import Contexts
+from ctxtts.hsmm.branching import MAX_CELLS, Graph, best_states
+from ctxtts.streams import DURATION, PRESENT_ABOVE
+from ctxtts.voice.model import Model
+
+
+@dataclass(frozen=True)
+class RoughAlignment:
+    """`frames` [phones] is 0 for one that was passed by.
+
+    `misfit` is how much better, in nats a frame, the recording fits any states at all than those of its phones.
+    """
+
+    frames: np.ndarray
+    misfit: float
+
+
+class RoughAligner:
+    """Stays are geometric, so that a pause may last any time."""
+
+    def __init__(self, monophones: Model) -> None:
+        self._states, self._phones = monophones.states, Contexts(monophones.phones)
+        tables = monophones.tables(self._phones)
+        lengths = tables[DURATION].gaussians.mean[tables[DURATION].rows[:, 0]].ravel()
+        self._stay = np.log1p(-1 / np.maximum(lengths.astype(np.float64), 1.1))
+        self._terms, constant, start = [], np.zeros(len(lengths)), 0
+        for stream in monophones.spec.observed:
+            own, weight = (
+                tables[stream.name].gaussians.take(tables[stream.name].rows.ravel()),
+                monophones.weights[stream.name],
+            )
+            if stream.msd:  # Monophones know little of pitch, but much of voicing.
+                voiced = np.clip(own.presence[:, 0], 0.01, 0.99)
+                self._terms.append((slice(start, start + 1), True, weight * np.log(voiced / (1 - voiced))[None]))
+                constant += weight * np.log1p(-voiced)
+            elif weight:
+                factors = weight * np.hstack([own.mean / own.variance, -0.5 / own.variance]).T
+                self._terms.append((slice(start, start + stream.width), False, factors))
+                constant -= 0.5 * weight * (np.square(own.mean) / own.variance + np.log(own.variance)).sum(axis=1)
+            start += stream.width
+        self._factors = np.vstack([*(factors for _, _, factors in self._terms), constant]).astype(np.float32)
+
+    def _scores(self, observations: np.ndarray) -> np.ndarray:
+        """[frames, all states of all phones]"""
+        pieces: list[np.ndarray] = []
+        for columns, is_voicing, _ in self._terms:
+            own = observations[:, columns]
+            pieces += [own > PRESENT_ABOVE] if is_voicing else [own, np.square(own)]
+        return np.hstack([*pieces, np.ones((len(observations), 1), np.float32)]) @ self._factors
+
+    def align(
+        self, observations: np.ndarray, phones: Sequence[str], optional: Mapping[int, float], shortest: int = 0
+    ) -> RoughAlignment | None:
+        """None if the frames are too few for the phones, or too many to search.
+
+        `optional` gives the places of the phones that may be passed by, and the cost of taking each. They are not
+        at an end or next to each other, and last at least `shortest` frames.
+        """
+        copies = np.ones((len(phones), self._states), np.int64)
+        places = np.array(list(optional), np.int64)
+        copies[places, self._states // 2] += max(shortest - self._states, 0)
+        states = self._states * self._phones.numbers(phones)[:, None] + np.arange(self._states)
+        columns, starts = np.repeat(states.ravel(), copies.ravel()), np.r_[0, np.cumsum(copies.sum(axis=1))]
+        if len(observations) * len(columns) > MAX_CELLS:
+            return None
+        enter, bypass = np.zeros(len(columns)), np.full(len(columns), -1)
+        enter[starts[places]], bypass[starts[places + 1]] = -np.array(list(optional.values())), starts[places] - 1
+        scores = self._scores(observations)
+        path = best_states(scores, Graph(columns, self._stay[columns], enter, bypass))
+        if not len(path):
+            return None
+        misfit = np.mean(scores.max(axis=1) - scores[np.arange(len(path)), columns[path]])
+        return RoughAlignment(np.diff(np.searchsorted(path, starts)), float(misfit))

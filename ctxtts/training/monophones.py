@@ -1,0 +1,169 @@
+"""The first model: one HSMM a phone, from label times or from a flat start."""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ctxtts.context.questions import phone_patterns
+from ctxtts.corpus.batches import Batch
+from ctxtts.corpus.corpus import Corpus
+from ctxtts.corpus.excitation import excitation_of
+from ctxtts.errors import FileError
+from ctxtts.hsmm import passes
+from ctxtts.hsmm.gaussians import Gaussians, estimate
+from ctxtts.hsmm.network import Stays, part_edges
+from ctxtts.hsmm.passes import Expectation
+from ctxtts.methods.base import Predictor
+from ctxtts.methods.lookup import Lookup
+from ctxtts.runtime.parallel import Workers
+from ctxtts.settings import Config
+from ctxtts.streams import DURATION
+from ctxtts.training.baum_welch import floors_of, maximised, reestimate, report_iteration, with_floors
+from ctxtts.training.e_step import Expect, Pass, as_tied, network_of, run_pass
+from ctxtts.training.speaker_adaptive import with_speakers
+from ctxtts.voice.model import Model
+
+log = logging.getLogger(__name__)
+
+_FIRST_TRUST = 0.1
+
+
+def initial_monophones(corpus: Corpus, config: Config, workers: Workers) -> Model:
+    """Monophones that are ready for embedded re-estimation."""
+    corpus.warn_of_rare_phones()
+    excitation = excitation_of(corpus.features, corpus.ids)
+    model = (_from_label_times if _uses_times(corpus, config) else flat_start)(corpus, config, workers)
+    return replace(model, excitation=excitation)
+
+
+def _uses_times(corpus: Corpus, config: Config) -> bool:
+    untimed = [utterance for utterance in corpus.utterances if utterance.labels.times is None]
+    if untimed and config.training.start == "labels":
+        raise FileError(untimed[0].labels.path, 'has no times, but training.start is "labels". Set it to "auto".')
+    if untimed and config.training.start == "auto" and len(untimed) < len(corpus.utterances):
+        log.warning("starting flat, since these labels have no times: %s", ", ".join(own.id for own in untimed))
+    return not untimed and config.training.start != "flat"
+
+
+def _blank(corpus: Corpus, config: Config) -> Model:
+    spec = replace(corpus.features.spec, streams=corpus.features.spec.observed)
+    weights = {stream.name: config.model.stream_weights.get(stream.name, 1.0) for stream in spec.streams}
+    model = Model(spec, config.model.states, {}, {}, weights, phone_patterns(config.model.pauses))
+    unit = {
+        stream.name: Gaussians(np.zeros((1, stream.width)), np.ones((1, stream.width)), np.ones((1, stream.parts)))
+        for stream in model.streams
+    }
+    floors = {stream.name: np.zeros(stream.width) for stream in model.streams}
+    return _all_alike(replace(model, variance_floors=floors), corpus, unit)
+
+
+def _all_alike(model: Model, corpus: Corpus, start: dict[str, Gaussians]) -> Model:
+    phones = tuple(sorted(set(corpus.contexts.phones)))
+    predictors: dict[str, Predictor] = {
+        stream.name: Lookup.alike(phones, model.states_of(stream), start[stream.name]) for stream in model.streams
+    }
+    return replace(model, predictors=predictors, phones=phones)
+
+
+def _pass(model: Model, corpus: Corpus, expect: Expect, config: Config, workers: Workers) -> Pass:
+    return run_pass(model, corpus, expect, as_tied(model.tables(corpus.contexts)), config.training, workers)
+
+
+def _average(corpus: Corpus, config: Config, workers: Workers) -> Model:
+    """Every state of every phone set to the average of the corpus, which fixes the floors too."""
+    model = with_speakers(_blank(corpus, config), corpus, config.training)
+    statistics = _pass(model, corpus, _evenly(model, lambda batch: batch.spans), config, workers).statistics
+    model = with_floors(model, statistics, config.training)
+    start = {
+        stream.name: estimate(statistics[stream.name].total(), floors_of(model, stream, config.training))
+        for stream in model.streams
+    }
+    return _all_alike(model, corpus, start)
+
+
+def _loosened(model: Model) -> Model:
+    """Stays that may vary by as much as their mean: an even split says nothing of how states differ."""
+    durations = model.predictors[DURATION]
+    assert isinstance(durations, Lookup)
+    laws = durations.gaussians
+    variance = np.maximum(laws.variance, np.square(laws.mean))
+    loose = replace(durations, gaussians=replace(laws, variance=variance))
+    return replace(model, predictors=model.predictors | {DURATION: loose})
+
+
+def _evenly(model: Model, spans_of: Callable[[Batch], np.ndarray]) -> Expect:
+    """The frames up to the end of each span, shared evenly among its states."""
+    edges, states = part_edges([(stream.width, stream.parts) for stream in model.spec.observed]), model.states
+
+    def expect(batch: Batch, frames: np.ndarray) -> Expectation:
+        spans = spans_of(batch)
+        places = np.arange(len(batch.contexts) * states + 1) / states
+        ends = np.interp(places, np.r_[0, spans[:, 3]], np.r_[0, spans[:, 1]])
+        return passes.expect_on_path(frames, np.diff(np.rint(ends)), edges)
+
+    return expect
+
+
+def _phone_spans(frame_ticks: float, batch: Batch) -> np.ndarray:
+    """A span for each phone, from its label times."""
+    frames = [
+        start + np.minimum(utterance.labels.frames(frame_ticks)[:, [0, -1], [0, 1]], utterance.frame_count)
+        for utterance, start in zip(batch.utterances, batch.spans[:, 0], strict=True)
+    ]
+    phones = np.arange(len(batch.contexts))
+    return np.column_stack([np.concatenate(frames), phones, phones + 1])
+
+
+def _from_label_times(corpus: Corpus, config: Config, workers: Workers) -> Model:
+    model, settings = _average(corpus, config, workers), config.training
+    _report_label_times(corpus, model)
+    found = _pass(model, corpus, _evenly(model, partial(_phone_spans, model.spec.frame_ticks)), config, workers)
+    model = _loosened(maximised(model, corpus, found, settings, workers))
+    for iteration in range(1, settings.segment_iterations + 1):
+        found = _pass(model, corpus, _within_segments(model, corpus, config), config, workers)
+        model = maximised(model, corpus, found, settings, workers)
+        report_iteration("within label times", iteration, settings.segment_iterations, found.log_likelihood)
+    return model
+
+
+def _within_segments(model: Model, corpus: Corpus, config: Config) -> Expect:
+    tables = model.tables(corpus.contexts)
+    network = network_of(model, tables, Stays.gaussian(tables[DURATION]))
+    ticks, beams = model.spec.frame_ticks, (config.training.beam, config.training.posterior_beam)
+    return lambda batch, frames: passes.expect(frames, batch.contexts, _phone_spans(ticks, batch), network, *beams)
+
+
+def _report_label_times(corpus: Corpus, model: Model) -> None:
+    short, moved, gaps = [], 0, []
+    for utterance in corpus.utterances:
+        labels = utterance.labels
+        frames = labels.frames(model.spec.frame_ticks)
+        moved += int((np.abs(frames * model.spec.frame_ticks - labels.times)[:, :, 1] > 1).sum())
+        gaps.append(abs(frames[-1, -1, 1] - utterance.frame_count))
+        for phone in np.flatnonzero(frames[:, -1, 1] - frames[:, 0, 0] < model.states).tolist():
+            line = f", line {labels.lines[phone]}" if labels.lines else ""
+            short.append(f"{labels.path}{line} ({corpus.contexts.phones[utterance.contexts[phone]]})")
+    if moved:
+        log.info("%d label boundaries were rounded to the nearest frame", moved)
+    if any(gaps):
+        message = "%d labels end up to %d frames from the end of their audio, which training absorbs"
+        log.info(message, np.count_nonzero(gaps), max(gaps))
+    if short:
+        message = "%d phones are shorter than their %d states; their times are not used, and training realigns them: %s"
+        log.warning(message, len(short), model.states, "; ".join(short[:3]) + ("; ..." if len(short) > 3 else ""))
+
+
+def flat_start(corpus: Corpus, config: Config, workers: Workers) -> Model:
+    """Deterministic annealing: the frames count for little at first, so that no early guess is final."""
+    model, settings = _loosened(_average(corpus, config, workers)), config.training
+    weights, count = model.weights, settings.flat_start_iterations
+    for iteration, trust in enumerate(np.geomspace(_FIRST_TRUST, 1, count).tolist(), 1):
+        tempered = replace(model, weights={name: trust * weight for name, weight in weights.items()})
+        narrower = replace(settings, beam=settings.beam * math.sqrt(trust))
+        model, log_likelihood = reestimate(tempered, corpus, narrower, workers)
+        report_iteration(f"flat start (frames weighted {trust:.2f})", iteration, count, log_likelihood)
+    return replace(model, weights=weights)

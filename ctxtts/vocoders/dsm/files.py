@@ -1,0 +1,72 @@
+"""What the DSM vocoders keep beside parameters: the excitation, and closures, pulses and prototypes."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ctxtts.errors import FileError
+from ctxtts.formats.io.files import read_bytes, write_bytes, write_text
+from ctxtts.formats.native.archive import Kind, read_archive, write_archive
+from ctxtts.vocoders.dsm.excitation import Blend, Excitation
+from ctxtts.vocoders.dsm.noise import NoiseSums
+from ctxtts.vocoders.dsm.pulses import Pulses
+
+EXCITATION_FILE, PULSES, PROTOTYPES = "excitation.ctxtts", "pulses", "prototypes"
+
+_ADVICE = "Make the folder again."
+_EXCITATION = Kind("ctxtts-excitation", 1, "an excitation", _ADVICE)
+_PULSES = Kind("ctxtts-pulses", 1, "a file of pulses", _ADVICE)
+_FULL_SCALE = 32767
+
+
+def write_excitation(folder: Path, excitation: Excitation) -> None:
+    write_archive(folder / EXCITATION_FILE, _EXCITATION, *excitation.stored())
+
+
+def read_excitation(folder: Path) -> Excitation:
+    return read_archive(folder / EXCITATION_FILE, _EXCITATION, lambda *stored: Excitation.restored(stored))
+
+
+def write_closures(path: Path, seconds: np.ndarray) -> None:
+    write_text(path, "".join(f"{own:.6f}\n" for own in seconds.tolist()))
+
+
+def write_pulses(path: Path, pulses: Pulses) -> None:
+    values = np.rint(_FULL_SCALE * pulses.values).astype(np.int16)
+    write_archive(path, _PULSES, {}, {"centres": pulses.centres, "values": values, **vars(pulses.noise)})
+
+
+def read_pulses(path: Path) -> Pulses:
+    def assembled(_: dict[str, Any], arrays: dict[str, np.ndarray]) -> Pulses:
+        centres, values = arrays["centres"], arrays["values"]
+        if (
+            values.ndim != 2
+            or centres.shape != values.shape[:1]
+            or values.shape[1] % 2
+            or not all(np.isfinite(own).all() for own in arrays.values())
+        ):
+            raise ValueError("its arrays have the wrong shapes, or hold a NaN")
+        noise = NoiseSums(arrays["correlations"], arrays["energies"], arrays["counts"])
+        return Pulses(centres, values.astype(np.float32) / _FULL_SCALE, noise)
+
+    return read_archive(path, _PULSES, assembled)
+
+
+def _blend_file(folder: Path, utterance: str) -> Path:
+    return folder / PROTOTYPES / f"{utterance}.{PROTOTYPES}"
+
+
+def write_blend(folder: Path, utterance: str, blend: Blend) -> None:
+    """float32: for each frame, pairs of a prototype's number and its share."""
+    write_bytes(_blend_file(folder, utterance), np.stack(blend, axis=-1).astype("<f4").tobytes())
+
+
+def read_blend(folder: Path, utterance: str, frames: int, excitation: Excitation) -> Blend:
+    data = read_bytes(file := _blend_file(folder, utterance))
+    if not data or len(data) % (8 * frames):
+        raise FileError(file, f"is not for the {frames} frames of {utterance}. {_ADVICE}")
+    numbers, shares = np.frombuffer(data, "<f4").reshape(frames, -1, 2).transpose(2, 0, 1)
+    if not ((numbers >= 0) & (numbers < len(excitation.prototypes)) & (shares >= 0) & (shares <= 1)).all():
+        raise FileError(file, f"names a prototype or a share that is out of range. {_ADVICE}")
+    return Blend(numbers.astype(np.int64), shares)

@@ -1,0 +1,96 @@
+"""Learning a DSM from a folder's pulses, and writing weights. Only a few utterances' pulses are in memory at once."""
+
+import logging
+from collections.abc import Callable, Sequence
+from functools import reduce
+from operator import add
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ctxtts.corpus.excitation import not_under, placed
+from ctxtts.formats.io.files import write_bytes
+from ctxtts.formats.native.parameter_folder import ParameterFolder
+from ctxtts.runtime.parallel import Workers
+from ctxtts.streams import DSM_WEIGHTS, PRESENT_ABOVE
+from ctxtts.training.checkpoints import digest
+from ctxtts.vocoders.dsm.excitation import Blend, Excitation
+from ctxtts.vocoders.dsm.files import EXCITATION_FILE, PULSES, read_excitation, read_pulses, write_blend
+from ctxtts.vocoders.dsm.noise import NoiseSums
+from ctxtts.vocoders.dsm.prototypes import PulseSums
+from ctxtts.vocoders.dsm.pulses import bins_for
+from ctxtts.vocoders.mlsa.residual import hertz
+
+log = logging.getLogger(__name__)
+
+_LOW_PERCENTILE, _SAMPLE = 2, 100
+
+
+def give_excitation(
+    folder: ParameterFolder, ids: Sequence[str], max_voiced_hz: float, workers: Workers, anew: bool
+) -> None:
+    """Learn it from `ids`. One that was learnt from other utterances altogether is kept, as suits a test set."""
+    sources = {own: digest(folder.utterances[own]["source"]) for own in ids}
+    before = folder.notes.get("learnt_from")
+    if (
+        not anew
+        and (folder.path / EXCITATION_FILE).exists()
+        and before
+        and (before == sources or not set(before) & set(ids))
+    ):
+        excitation = read_excitation(folder.path)
+        log.info("excitation: kept, from %d recordings", len(before))
+    else:
+        folder.notes.pop("learnt_from", None)
+        excitation, before = learnt(folder, ids, max_voiced_hz, workers), sources
+        log.info("excitation: learnt from %d recordings", len(ids))
+    present = [own for own in folder.utterances if folder.file(PULSES, own).exists()]
+    write_weights(folder, not_under(excitation, folder, present), excitation, workers)
+    folder.notes["learnt_from"] = before
+    folder.save_manifest()
+
+
+def learnt(folder: ParameterFolder, ids: Sequence[str], max_voiced_hz: float, workers: Workers) -> Excitation:
+    """With no voiced frame to learn from, its pulses are plain ones."""
+    sample = ids[:: len(ids) // _SAMPLE + 1]
+    f0 = np.concatenate([hertz(folder.read(own)["lf0"]) for own in sample])
+    bins = bins_for(float(np.percentile(f0[f0 > 0], _LOW_PERCENTILE)) if f0.any() else np.inf, max_voiced_hz)
+    usual = sum(
+        (read_pulses(folder.file(PULSES, own)).emphasised(np.zeros(2 * bins)).sum(axis=0) for own in sample),
+        np.zeros(2 * bins),
+    )
+
+    def sums_of(utterance: str) -> tuple[PulseSums, NoiseSums]:
+        pulses = read_pulses(folder.file(PULSES, utterance))
+        return PulseSums.of(pulses.emphasised(usual)), pulses.noise
+
+    with threadpool_limits(1):
+        low, high = reduce(lambda one, other: tuple(map(add, one, other)), workers.map(sums_of, ids, "learning pulses"))
+        return Excitation(max_voiced_hz, *low.solved(), *high.solved(1 - 2 * max_voiced_hz / folder.spec.sample_rate))
+
+
+def write_weights(
+    folder: ParameterFolder,
+    ids: Sequence[str],
+    excitation: Excitation,
+    workers: Workers,
+    blend_of: Callable[[str], Blend | None] = lambda _: None,
+) -> None:
+    """Make `excitation` the folder's, and give these utterances their weights and prototypes under it."""
+
+    def work(utterance: str) -> None:
+        voiced, blend = folder.read(utterance)["lf0"][:, 0] > PRESENT_ABOVE, blend_of(utterance)
+        if excitation.trees:  # An utterance that could not be aligned has the mean of all.
+            write_blend(folder.path, utterance, blend or Blend(np.zeros((len(voiced), 1)), np.ones((len(voiced), 1))))
+        if folder.spec.dsm_weights:
+            weights = read_pulses(folder.file(PULSES, utterance)).weights(excitation, blend, voiced, folder.spec)
+            write_bytes(folder.file(DSM_WEIGHTS, utterance), weights.astype("<f4").tobytes())
+
+    for utterance in ids:
+        folder.utterances[utterance].pop("excitation", None)
+    folder.save_manifest()
+    mark = placed(excitation, folder)
+    with threadpool_limits(1):
+        for utterance, _ in zip(ids, workers.map(work, ids, "weighing pulses"), strict=True):
+            folder.utterances[utterance] |= mark
+    folder.save_manifest()

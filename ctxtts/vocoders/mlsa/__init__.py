@@ -1,0 +1,1 @@
+"""The vocoder of HTS: pulses and noise through the MLSA filter."""

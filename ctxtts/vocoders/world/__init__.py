@@ -1,0 +1,1 @@
+"""The WORLD vocoder, with its spectral envelope held as a mel-cepstrum."""

@@ -1,0 +1,217 @@
+"""`.htsvoice`, the one-file voice of hts_engine, Festival and Open JTalk: a text header, then blocks."""
+
+import re
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from ctxtts.errors import FileError, excerpt
+from ctxtts.formats.htk.labels import FIRST_STATE
+from ctxtts.formats.htk.trees import NamedTree, format_trees, named_trees, parse_trees, state_tree
+from ctxtts.formats.htk.windows import format_window, parse_window
+from ctxtts.formats.io.files import decode_text, read_bytes, write_bytes
+from ctxtts.formats.io.ownership import SIGNATURE
+from ctxtts.hsmm.gaussians import Gaussians
+from ctxtts.methods.base import Predictor
+from ctxtts.methods.hard.trees import HardTrees
+from ctxtts.streams import DURATION, MAX_STATES, MAX_STREAM_SIZE, MAX_WINDOWS, FeatureSpec, Stream
+from ctxtts.voice.model import Model
+
+MAX_VOICE_BYTES = 1 << 30
+_MAX_HEADER_BYTES = 1 << 20
+_TYPES = {"mgc": "MCP", "lf0": "LF0", "lpf": "LPF"}
+_DESCRIPTION = {"FULLCONTEXT_FORMAT": "HTS_TTS_ENG", "FULLCONTEXT_VERSION": "1.0", "COMMENT": ""}
+_DATA_LINE = re.compile(rb"^\[DATA\]\r?\n", re.MULTILINE)
+_RANGE = re.compile(r"([0-9]{1,12})-([0-9]{1,12})")
+LEAF_NUMBER = re.compile(r"(?<![0-9])[0-9]{1,9}$")
+_REPLACE = "Get the voice again, or export it again."
+
+
+class _Container:
+    """The header's values and the blocks that they point to."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.data = path, read_bytes(path, MAX_VOICE_BYTES)
+        marker = _DATA_LINE.search(self.data, 0, _MAX_HEADER_BYTES)
+        if not marker:
+            raise FileError(path, f"has no [DATA] line, so it is cut short or not an .htsvoice. {_REPLACE}")
+        self.start = marker.end()
+        self.values: dict[str, tuple[str, int]] = {}
+        for number, line in enumerate(self.data[: marker.start()].decode("utf-8-sig", "replace").split("\n"), 1):
+            key, colon, value = line.partition(":")
+            key, value = key.strip(), value.strip()
+            if colon and self.values.setdefault(key, (value, number))[0] != value and key not in _DESCRIPTION:
+                raise FileError(path, f"{excerpt(key)} has two different values. {_REPLACE}", number)
+
+    def fault(self, key: str, cause: str) -> FileError:
+        return FileError(self.path, f"{key} {cause}. {_REPLACE}", self.values[key][1] if key in self.values else None)
+
+    def text(self, key: str, default: str | None = None) -> str:
+        if key in self.values:
+            return self.values[key][0]
+        if default is None:
+            raise self.fault(key, "is missing from the header")
+        return default
+
+    def number(self, key: str, low: int, high: int, default: str | None = None) -> int:
+        text = self.text(key, default)
+        if not re.fullmatch(r"[0-9]{1,9}(\.0*)?", text) or not low <= float(text) <= high:
+            raise self.fault(key, f"is {excerpt(text)}, not a whole number from {low} to {high}")
+        return int(float(text))
+
+    def blocks(self, key: str, count: int = 1) -> list[bytes]:
+        ranges = [_RANGE.fullmatch(text.strip()) for text in self.text(key).split(",")]
+        spans = [(self.start + int(found[1]), self.start + int(found[2]) + 1) for found in ranges if found]
+        if len(spans) != count or len(ranges) != count:
+            raise self.fault(key, f"must be {count} byte range(s) such as 0-99")
+        if not all(start < stop <= len(self.data) for start, stop in spans):
+            raise self.fault(key, f"points outside the file's {len(self.data)} bytes, so the file is cut short")
+        return [self.data[start:stop] for start, stop in spans]
+
+    def predictor(self, kind: str, suffix: str, stream: Stream, states: int) -> HardTrees:
+        """The blocks KIND_TREE and KIND_PDF."""
+        tree_key, pdf_key = f"{kind}_TREE{suffix}", f"{kind}_PDF{suffix}"
+        place = Path(f"{self.path}, block {tree_key}")
+        file = parse_trees(decode_text(self.blocks(tree_key)[0].rstrip(b"\0"), place), place)
+        block, record = self.blocks(pdf_key)[0], 2 * stream.width + stream.msd
+        counts = np.frombuffer(block, "<i4", min(len(file.trees), len(block) // 4)).astype(np.int64)
+        if (counts < 1).any() or len(block) != 4 * (len(file.trees) + record * int(counts.sum())):
+            raise self.fault(pdf_key, f"does not hold whole records of {record} floats for {len(file.trees)} trees")
+        records = np.frombuffer(block, "<f4", offset=4 * len(counts)).reshape(-1, record)
+        for named, count in zip(file.trees, counts, strict=True):
+            if not FIRST_STATE <= named.state < FIRST_STATE + states:
+                raise self.fault(tree_key, f"has a tree for state {named.state}, which the voice does not have")
+            if len(named.leaf_names) > count:
+                raise self.fault(pdf_key, f"has {count} distributions for a tree of {len(named.leaf_names)} leaves")
+        spans = {
+            id(named): span for named, span in zip(file.trees, zip(np.cumsum(counts), counts, strict=True), strict=True)
+        }
+
+        def row(named: NamedTree, leaf: str) -> int:
+            (stop, count), number = spans[id(named)], LEAF_NUMBER.search(leaf)
+            if not number or not 1 <= int(number[0]) <= count:
+                raise self.fault(pdf_key, f"has no distribution for the leaf {excerpt(leaf)}")
+            return stop - count + int(number[0]) - 1
+
+        questions, trees, rows = list(file.questions), [], []
+        for state in range(FIRST_STATE, FIRST_STATE + states):
+            if not (own := [named for named in file.trees if named.state == state]):
+                raise self.fault(tree_key, f"has no tree for state {state}")
+            tree, leaves = state_tree(questions, own)
+            trees.append(tree)
+            rows += [row(*leaf) for leaf in leaves]
+        mean, variance, weight = np.split(records[rows], [stream.width, 2 * stream.width], axis=1)
+        presence = np.repeat(weight, stream.parts, axis=1) if stream.msd else np.ones((len(rows), 1), np.float32)
+        predictor = HardTrees.of(questions, trees, Gaussians(mean, variance, presence))
+        try:
+            predictor.check(stream)
+        except ValueError as error:
+            raise self.fault(pdf_key, f"is damaged: {error}") from None
+        return predictor
+
+
+def _read_spec(voice: _Container, types: list[str]) -> FeatureSpec:
+    """hts_engine knows streams by their place, whatever their names: spectrum, log F0, low-pass filter."""
+    streams = []
+    for name, kind in zip(_TYPES, types, strict=False):
+        blocks = voice.blocks(f"STREAM_WIN[{kind}]", voice.number(f"NUM_WINDOWS[{kind}]", 1, MAX_WINDOWS))
+        place = Path(f"{voice.path}, block STREAM_WIN[{kind}]")
+        windows = tuple(parse_window(decode_text(block, place), place) for block in blocks)
+        size = voice.number(f"VECTOR_LENGTH[{kind}]", 1, 1 if name == "lf0" else MAX_STREAM_SIZE)
+        streams.append(Stream(name, size, windows, bool(voice.number(f"IS_MSD[{kind}]", 0, int(name == "lf0")))))
+    key = f"OPTION[{types[0]}]"
+    options = dict(option.strip().partition("=")[::2] for option in voice.text(key, "").split(","))
+    try:
+        if float(options.get("GAMMA", 0)):
+            raise FileError(
+                voice.path, "is a line spectral pair voice (GAMMA is not 0), but only mel-cepstra are supported."
+            )
+        rate, shift = voice.number("SAMPLING_FREQUENCY", 1000, 384_000), voice.number("FRAME_PERIOD", 1, 38_400)
+        spec = FeatureSpec("mlsa", rate, shift, float(options.get("ALPHA", 0)), tuple(streams))
+        spec.check()
+    except ValueError as error:
+        raise FileError(voice.path, f"its header cannot be used: {error}. {_REPLACE}") from None
+    return spec
+
+
+def read_htsvoice(path: Path) -> Model:
+    voice = _Container(path)
+    if voice.text("HTS_VOICE_VERSION") != "1.0":
+        raise voice.fault("HTS_VOICE_VERSION", f"is {excerpt(voice.text('HTS_VOICE_VERSION'))}, not 1.0")
+    types = [kind.strip() for kind in voice.text("STREAM_TYPE").split(",")]
+    if len(set(types)) != voice.number("NUM_STREAMS", 2, len(_TYPES)) or len(set(types)) != len(types):
+        raise voice.fault("STREAM_TYPE", "does not name NUM_STREAMS different streams")
+    spec, states = _read_spec(voice, types), voice.number("NUM_STATES", 1, MAX_STATES)
+
+    predictors: dict[str, Predictor] = {DURATION: voice.predictor("DURATION", "", Stream(DURATION, states), 1)}
+    gv = {}
+    for stream, kind in zip(spec.streams, types, strict=True):
+        predictors[stream.name] = voice.predictor("STREAM", f"[{kind}]", stream, states)
+        if voice.number(f"USE_GV[{kind}]", 0, 1, None if f"GV_PDF[{kind}]" in voice.values else "0"):
+            gv[stream.name] = voice.predictor("GV", f"[{kind}]", Stream(stream.name, stream.size), 1)
+    pauses = tuple(pattern for text in voice.text("GV_OFF_CONTEXT", "").split(",") if (pattern := text.strip(' "')))
+    notes = {key: voice.text(key, default) for key, default in _DESCRIPTION.items()}
+    notes["COMMENT"] = notes["COMMENT"].removesuffix(f"({SIGNATURE})").rstrip()
+    model = Model(spec, states, predictors, {}, {stream.name: 1.0 for stream in spec.streams}, pauses, gv, notes=notes)
+    return replace(model, variance_floors={stream.name: np.zeros(stream.width) for stream in model.streams})
+
+
+def pdf_block(leaves: Gaussians, counts: np.ndarray, msd: bool) -> bytes:
+    """The leaves of trees with these leaf `counts`. A record keeps the voiced weight of the static part alone."""
+    records = np.hstack([leaves.mean, leaves.variance, leaves.presence[:, : int(msd)]])
+    return counts.astype("<i4").tobytes() + records.astype("<f4").tobytes()
+
+
+def _blocks_of(trees: HardTrees, prefix: str, msd: bool = False) -> tuple[bytes, bytes]:
+    pdf = pdf_block(trees.gaussians, np.diff(trees.first_rows), msd)
+    return pdf, format_trees(trees.questions, named_trees(trees.trees, prefix)).encode()
+
+
+def write_htsvoice(path: Path, model: Model) -> None:
+    """The streams must be mgc, lf0 and perhaps lpf."""
+    streams = {_TYPES[stream.name]: stream for stream in model.spec.streams}
+    blocks: dict[str, list[bytes]] = {}
+
+    def add(kind: str, suffix: str, pdf: bytes, trees: bytes) -> None:
+        blocks[f"{kind}_PDF{suffix}"], blocks[f"{kind}_TREE{suffix}"] = [pdf], [trees]
+
+    add("DURATION", "", *_blocks_of(HardTrees.like(model.predictors[DURATION]), DURATION))
+    for kind, stream in streams.items():
+        blocks[f"STREAM_WIN[{kind}]"] = [format_window(window).encode() for window in stream.windows]
+        add("STREAM", f"[{kind}]", *_blocks_of(HardTrees.like(model.predictors[stream.name]), stream.name, stream.msd))
+        if stream.name in model.gv:
+            add("GV", f"[{kind}]", *_blocks_of(model.gv[stream.name], f"gv_{stream.name}"))
+
+    notes = {key: " ".join(model.notes.get(key, default).split()) for key, default in _DESCRIPTION.items()}
+    notes["COMMENT"] = f"{notes['COMMENT']} ({SIGNATURE})".lstrip()
+    lines = [
+        "[GLOBAL]",
+        "HTS_VOICE_VERSION:1.0",
+        f"SAMPLING_FREQUENCY:{model.spec.sample_rate}",
+        f"FRAME_PERIOD:{model.spec.frame_shift}",
+        f"NUM_STATES:{model.states}",
+        f"NUM_STREAMS:{len(streams)}",
+        f"STREAM_TYPE:{','.join(streams)}",
+        *(f"{key}:{value}" for key, value in notes.items()),
+        "GV_OFF_CONTEXT:" + ",".join(f'"{pattern}"' for pattern in model.pauses),
+        "[STREAM]",
+    ]
+    for kind, stream in streams.items():
+        values = {
+            "VECTOR_LENGTH": stream.size,
+            "IS_MSD": int(stream.msd),
+            "NUM_WINDOWS": len(stream.windows),
+            "USE_GV": int(stream.name in model.gv),
+            "OPTION": f"ALPHA={model.spec.alpha!r}" if stream.name == "mgc" else "",
+        }
+        lines += [f"{key}[{kind}]:{value}" for key, value in values.items()]
+    lines.append("[POSITION]")
+    offset = 0
+    for key, pieces in blocks.items():
+        edges = offset + np.cumsum([0, *map(len, pieces)])
+        lines.append(f"{key}:{','.join(f'{start}-{stop - 1}' for start, stop in pairwise(edges))}")
+        offset = edges[-1]
+    body = b"".join(piece for pieces in blocks.values() for piece in pieces)
+    write_bytes(path, "\n".join([*lines, "[DATA]\n"]).encode() + body)

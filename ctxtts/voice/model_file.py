@@ -1,0 +1,128 @@
+"""The native model file: a zip archive of one JSON manifest and plain .npy arrays. See docs/formats.md."""
+
+import zlib
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ctxtts.formats.native.archive import Kind, read_archive, write_archive
+from ctxtts.methods.base import Predictor, Stored, member, nested
+from ctxtts.methods.fujisaki.intonation import Intonation
+from ctxtts.methods.hard.trees import HardTrees
+from ctxtts.methods.predictors import predictor_kind
+from ctxtts.streams import MAX_STATES, FeatureSpec, Stream
+from ctxtts.vocoders.dsm.excitation import COMPONENTS, Excitation
+from ctxtts.voice.model import Model
+
+VERSION = 1
+_MOST_EXAMPLE_BYTES = 1 << 29
+_KIND = Kind("ctxtts-model", VERSION, "a model", "Give the output of train, cluster or build, an .htsvoice or an MMF.")
+
+
+def write_model(path: Path, model: Model) -> None:
+    """The same model always gives the same bytes."""
+    arrays = {f"floors/{name}": floor for name, floor in model.variance_floors.items()}
+    arrays |= {f"leaf_speakers/{name}": counts for name, counts in model.leaf_speakers.items()}
+    for number, transforms in enumerate(model.speakers.values()):
+        arrays |= {f"speakers/{number}/{name}": own for name, own in transforms.items()}
+    if model.examples:
+        arrays["examples"] = np.frombuffer(zlib.compress("\n".join(model.examples).encode(), 1), np.uint8)
+
+    def entries(group: str, predictors: Mapping[str, Predictor]) -> dict[str, Any]:
+        values, own = nested(predictors)
+        arrays.update({f"{group}/{key}": array for key, array in own.items()})
+        return values
+
+    manifest: dict[str, Any] = {
+        "features": model.spec.to_json(),
+        "states": model.states,
+        "weights": model.weights,
+        "pauses": model.pauses,
+        "phones": model.phones,
+        "notes": model.notes,
+        "speakers": list(model.speakers),
+        "predictors": entries("predictors", model.predictors),
+        "gv": entries("gv", model.gv),
+    }
+    if model.example_lengths:
+        arrays["example_lengths"] = np.array(model.example_lengths)
+    for name, part in (("intonation", model.intonation), ("excitation", model.excitation)):
+        if part:
+            manifest[name], own = part.stored()
+            arrays |= {f"{name}/{key}": array for key, array in own.items()}
+    write_archive(path, _KIND, manifest, arrays)
+
+
+def read_model(path: Path) -> Model:
+    return read_archive(path, _KIND, _assembled)
+
+
+def _assembled(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> Model:
+    def stored(group: str, name: str) -> Stored:
+        return member(member((manifest, arrays), group), name)
+
+    spec, states = FeatureSpec.from_json(manifest["features"]), int(manifest["states"])
+    weights = {stream.name: float(manifest["weights"][stream.name]) for stream in spec.streams}
+    if not 1 <= states <= MAX_STATES or not all(0 <= weight < np.inf for weight in weights.values()):
+        raise ValueError("the number of states or a stream weight is out of range")
+    predictors: dict[str, Predictor] = {}
+    pauses, phones = (tuple(map(str, manifest[key])) for key in ("pauses", "phones"))
+    notes = {key: str(value) for key, value in manifest["notes"].items()}
+    model = Model(spec, states, predictors, {}, weights, pauses, phones=phones, notes=notes, examples=_examples(arrays))
+    for stream in model.streams:
+        name = stream.name
+        try:
+            kind = predictor_kind(manifest["predictors"][name]["kind"])
+            predictors[name] = kind.restored(stored("predictors", name), stream, model.states_of(stream))
+            floor = model.variance_floors[name] = arrays[f"floors/{name}"].reshape(stream.width)
+            if not np.isfinite(floor).all():
+                raise ValueError("a variance floor is not a number")
+            if name in manifest["gv"]:
+                model.gv[name] = HardTrees.restored(stored("gv", name), Stream(name, stream.size), 1)
+            if (key := f"leaf_speakers/{name}") in arrays:
+                model.leaf_speakers[name] = arrays[key].astype(np.int32).ravel()
+        except ValueError as error:
+            raise ValueError(f"stream {name}: {error}") from None
+    for number, speaker in enumerate(manifest.get("speakers", ())):
+        found = ((stream, arrays.get(f"speakers/{number}/{stream.name}")) for stream in spec.observed)
+        model.speakers[str(speaker)] = {own.name: _transform(array, own) for own, array in found if array is not None}
+    lengths = tuple(arrays.get("example_lengths", np.zeros(0)).astype(np.int64).ravel().tolist())
+    if lengths and (min(lengths) < 1 or sum(lengths) != len(model.examples)):
+        raise ValueError("its example contexts do not add up to their utterances")
+    intonation = _intonation(member((manifest, arrays), "intonation"), model) if "intonation" in manifest else None
+    excitation = Excitation.restored(member((manifest, arrays), "excitation")) if "excitation" in manifest else None
+    if excitation and (len(excitation.trees) not in (0, states) or spec.dsm_weights > COMPONENTS):
+        raise ValueError("its excitation does not fit its states or its streams")
+    return replace(model, example_lengths=lengths, intonation=intonation, excitation=excitation)
+
+
+def _intonation(stored: Stored, model: Model) -> Intonation:
+    try:
+        residual, stream = None, model.spec.stream("lf0")
+        if "residual" in stored[0]:
+            residual = predictor_kind(stored[0]["residual"]["kind"]).restored(
+                member(stored, "residual"), stream, model.states
+            )
+        return Intonation.restored(stored, residual)
+    except ValueError as error:
+        raise ValueError(f"intonation: {error}") from None
+
+
+def _transform(array: np.ndarray, stream: Stream) -> np.ndarray:
+    fits = array.shape == (len(stream.windows), stream.size, stream.size + 1) and (np.abs(array) < 1e6).all()
+    if not fits or not np.linalg.slogdet(array[..., :-1].astype(np.float64))[0].all():
+        raise ValueError(f"a speaker's transform of {stream.name} has the wrong shape, or no inverse")
+    return array.astype(np.float64)
+
+
+def _examples(arrays: dict[str, np.ndarray]) -> tuple[str, ...]:
+    if "examples" not in arrays:
+        return ()
+    unpacker = zlib.decompressobj()
+    text = unpacker.decompress(arrays["examples"].tobytes(), _MOST_EXAMPLE_BYTES)
+    if not unpacker.eof:
+        raise ValueError("its example contexts are cut short, or too long")
+    return tuple(text.decode().split("\n"))
