@@ -13,6 +13,7 @@ from ctxtts.formats.corpus.speakers import speaker_rule
 from ctxtts.formats.htk.labels import Labels, read_labels, write_labels
 from ctxtts.formats.htk.questions import read_questions
 from ctxtts.formats.io.audio import read_audio, write_wav
+from ctxtts.formats.io.paths import taking_strings
 from ctxtts.formats.native.config import read_config, with_settings
 from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.frontend.labeller import Labeller
@@ -23,6 +24,7 @@ from ctxtts.runtime.remote import connected
 from ctxtts.settings import Config
 from ctxtts.synthesis.generation import generate, read_all_labels
 from ctxtts.synthesis.saying import say
+from ctxtts.synthesis.synthesizer import Synthesizer
 from ctxtts.synthesis.vocoding import vocode
 from ctxtts.training.adaptation import adapt
 from ctxtts.training.alignment import align
@@ -44,6 +46,7 @@ __all__ = [
     "ParameterFolder",
     "Scores",
     "Sources",
+    "Synthesizer",
     "Tally",
     "Workers",
     "adapt",
@@ -77,3 +80,5 @@ __all__ = [
     "write_model",
     "write_wav",
 ]
+
+globals().update({name: taking_strings(globals()[name]) for name in __all__ if name[0].islower()})

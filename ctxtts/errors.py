@@ -42,6 +42,12 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(choices)}."
 
 
+def check_choice(name: str, value: str, choices: Sequence[str]) -> None:
+    """Raise CtxttsError, with the nearest right value, unless an argument is one of its choices."""
+    if value not in choices:
+        raise CtxttsError(f"{name} cannot be {excerpt(str(value))}. {suggestion(str(value), choices)}")
+
+
 def excerpt(text: str, limit: int = 60) -> str:
     """A user's text, quoted, shortened and with control characters escaped, for a message."""
     return repr(text if len(text) <= limit else text[:limit] + "...")

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from ctxtts.registry import METHODS, VOCODERS
 from ctxtts.streams import DELTA_WINDOWS, MAX_STATES, Window
 
-METHOD_NAMES = ("hard", "soft", "shared", "hmem", "fujisaki")
+METHOD_NAMES = tuple(METHODS.built_in)
 FRONT_END_NAMES = ("festival", "openjtalk", "espeak", "lexicon", "letters")
 MAX_SPLITS = 10_000
 
@@ -22,6 +23,11 @@ def _between(default: Any, low: float, high: float) -> Any:
     return field(default=default, metadata={"range": (low, high)})
 
 
+def _for_method(method: str, default: float, low: float, high: float) -> Any:
+    """A setting of generation that acts only on voices with this method's trajectory model."""
+    return field(default=default, metadata={"range": (low, high), "method": method})
+
+
 def _one_of(*choices: str) -> Any:
     return field(default=choices[0], metadata={"choices": choices})
 
@@ -34,7 +40,7 @@ def _per_stream(high: float, **defaults: float | None) -> Any:
 def _method_per_stream() -> Any:
     return field(
         default_factory=lambda: dict.fromkeys(("mgc", "lf0", "bap", "dsm", "dur"), "hard"),
-        metadata={"choices": METHOD_NAMES},
+        metadata={"choices": METHOD_NAMES, "registry": METHODS},
     )
 
 
@@ -42,7 +48,7 @@ def _method_per_stream() -> Any:
 class AnalysisSettings:
     """None stands for "auto": chosen from the recordings."""
 
-    vocoder: str = _one_of("mlsa", "world", "dsm", "cd-dsm")
+    vocoder: str = field(default="mlsa", metadata={"choices": tuple(VOCODERS.built_in), "registry": VOCODERS})
     sample_rate: int | None = _between(None, 16_000, 48_000)
     channel: int | None = _between(None, 1, 64)
     frame_shift_ms: float = _between(5.0, 1, 20)
@@ -173,8 +179,8 @@ class ExportSettings:
 class GenerationSettings:
     rate: float = _between(1.0, 0.1, 10)
     pitch_shift: float = _between(0.0, -36, 36)
-    phrase_strength: float = _between(1.0, 0, 5)
-    accent_strength: float = _between(1.0, 0, 5)
+    phrase_strength: float = _for_method("fujisaki", 1.0, 0, 5)
+    accent_strength: float = _for_method("fujisaki", 1.0, 0, 5)
     blend_prototypes: bool = False
     voicing_threshold: float = _between(0.5, 0, 1)
     gv: bool = True

@@ -1,5 +1,6 @@
 """What a frame holds, and how it was made: the settings that travel with features and models."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, fields
 from typing import Any
@@ -15,8 +16,11 @@ DURATION = "dur"
 LOW_PASS = "lpf"
 """The stream of some HTS voices that mixes noise into voiced frames. It is designed, never observed."""
 
-DSM_WEIGHTS = "dsm"
-"""The stream of the weights of the DSM vocoders' components."""
+DECIBELS = 10 * math.sqrt(2) / math.log(10)
+"""Turns the Euclidean distance between two mel-cepstra into mel-cepstral distortion in dB."""
+
+CENTS = 1200 / math.log(2)
+"""Turns a difference in log F0 into cents."""
 
 TICKS_PER_SECOND = 10_000_000
 MAX_FRAMES = 720_000
@@ -84,10 +88,6 @@ class FeatureSpec:
 
     def stream(self, name: str) -> Stream:
         return next(stream for stream in self.streams if stream.name == name)
-
-    @property
-    def dsm_weights(self) -> int:
-        return next((stream.size for stream in self.streams if stream.name == DSM_WEIGHTS), 0)
 
     def differences(self, other: "FeatureSpec", windows: bool = True) -> Iterator[str]:
         """Each setting that differs, as "name is ours against theirs". Unknown settings differ from none."""

@@ -6,7 +6,7 @@ import click
 import numpy as np
 from matplotlib.figure import Figure
 
-from ctxtts.evaluation.metrics import CENTS
+from ctxtts.streams import CENTS
 from ctxtts.streams import PRESENT_ABOVE
 
 _LARGE_STEP, _LARGE_LEAP = 50, 600

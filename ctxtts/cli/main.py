@@ -2,6 +2,7 @@
 
 import gc
 import os
+from pkgutil import resolve_name
 from typing import Any
 
 import click
@@ -10,9 +11,9 @@ from ctxtts.cli import hts
 from ctxtts.cli.evaluation import compare, evaluate, listen
 from ctxtts.cli.recordings import check
 from ctxtts.cli.reporting import reported
-from ctxtts.cli.stages import align, cluster, excite, extract, generate, label, train, vocode
+from ctxtts.cli.stages import align, cluster, extract, generate, label, train, vocode
 from ctxtts.cli.voices import adapt, build, demo, export, inspect, interpolate, say
-from ctxtts.methods.fujisaki import subcommand as intonation
+from ctxtts.registry import SUBCOMMANDS
 from ctxtts.runtime.allocator import keep_freed_memory
 
 
@@ -36,13 +37,11 @@ class _Toolchain(click.Group):
             adapt,
             interpolate,
             inspect,
-            intonation,
             check,
             label,
             extract,
             train,
             cluster,
-            excite,
             align,
             generate,
             vocode,
@@ -52,7 +51,8 @@ class _Toolchain(click.Group):
             export,
             hts,
         )
-    ],
+    ]
+    + [resolve_name(command) for command in SUBCOMMANDS],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="ctxtts")

@@ -1,22 +1,34 @@
-"""Keeping DSM weights with the excitation that they are weights of. Each utterance notes that one's fingerprint."""
+"""Keeping a folder's parameters with the learnt excitation that they were encoded under.
 
+The manifest notes that excitation's fingerprint for each utterance, so a mixture is caught by name.
+"""
+
+import copy
 import logging
+import os
+import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
+from ctxtts.corpus.batches import FrameStore
+from ctxtts.corpus.corpus import Corpus
 from ctxtts.corpus.feature_sources import FeatureSource
+from ctxtts.corpus.output_folders import parameter_output
 from ctxtts.errors import FileError
 from ctxtts.formats.native.parameter_folder import ParameterFolder
+from ctxtts.runtime.parallel import Workers
+from ctxtts.settings import Config
 from ctxtts.streams import FeatureSpec
-from ctxtts.vocoders.dsm.excitation import COMPONENTS, Excitation
-from ctxtts.vocoders.dsm.files import EXCITATION_FILE, read_excitation, write_excitation
+from ctxtts.vocoders.base import Excitation
+from ctxtts.vocoders.excitation_file import EXCITATION_FILE, read_excitation_file, write_excitation
+from ctxtts.vocoders.specs import excitation_streams, learner_of
 from ctxtts.voice.model import Model
 
 log = logging.getLogger(__name__)
 
 
-def placed(excitation: Excitation | None, folder: ParameterFolder) -> dict[str, str]:
-    """Make it the folder's, and give what its utterances are to note."""
+def store_excitation(excitation: Excitation | None, folder: ParameterFolder) -> dict[str, str]:
+    """Write or remove the folder's excitation file, and return the manifest entry for utterances under it."""
     if excitation is None:
         (folder.path / EXCITATION_FILE).unlink(missing_ok=True)
         return {}
@@ -24,43 +36,79 @@ def placed(excitation: Excitation | None, folder: ParameterFolder) -> dict[str, 
     return {"excitation": excitation.fingerprint}
 
 
-def not_under(excitation: Excitation, folder: ParameterFolder, ids: Sequence[str]) -> list[str]:
-    return [own for own in ids if folder.utterances.get(own, {}).get("excitation") != excitation.fingerprint]
+def not_encoded_under(excitation: Excitation, folder: ParameterFolder, ids: Sequence[str]) -> list[str]:
+    """Return the ids whose parameters were encoded under another excitation, or under none."""
+    return [name for name in ids if folder.utterances.get(name, {}).get("excitation") != excitation.fingerprint]
 
 
 def excitation_of(source: FeatureSource, ids: Sequence[str]) -> Excitation | None:
-    """That of a folder of DSM parameters, unless it came from an MMF or from HTS's files."""
-    if not isinstance(source, ParameterFolder) or source.spec.vocoder != "dsm":
+    """Return the excitation of a folder, or None if its vocoder learns none or it came from HTS's files."""
+    if not isinstance(source, ParameterFolder) or not (learner := learner_of(source.spec)):
         return None
-    if not (source.path / EXCITATION_FILE).exists() and not any(
-        "excitation" in own for own in source.utterances.values()
-    ):
+    expected = any("excitation" in entry for entry in source.utterances.values())
+    if not expected and not (source.path / EXCITATION_FILE).exists():
         if source.notes.get("kind") == "natural":
             raise FileError(source.path, "has no excitation yet. Run extract again to finish it.")
         return None
-    excitation = read_excitation(source.path)
-    # An utterance that the manifest does not know was put there by hand, and is the user's to vouch for.
-    if others := not_under(excitation, source, [own for own in ids if own in source.utterances]):
-        cause = (
-            f"{len(others)} utterances, such as {others[0]}, were made with another excitation than the folder now has"
+    excitation = read_excitation_file(source.path, lambda stored: learner.restore(stored, source.spec))
+    # An utterance that the manifest does not know was put there by hand, so the user vouches for it.
+    if others := not_encoded_under(excitation, source, [name for name in ids if name in source.utterances]):
+        cause = f"{len(others)} utterances, such as {others[0]}, were made with another excitation"
+        raise FileError(
+            source.path, f"{cause} than the folder now has. Make them again, or leave them out with --list."
         )
-        raise FileError(source.path, f"{cause}. Make them again, or leave them out with --list.")
-    if source.spec.dsm_weights > COMPONENTS:
-        raise FileError(source.path, f"has more than {COMPONENTS} DSM weights a frame. Make it again.")
     return excitation
 
 
-def refuse_other_weights(model: Model, source: FeatureSource, ids: Sequence[str]) -> None:
-    if (
-        model.excitation
-        and model.spec.dsm_weights
-        and isinstance(source, ParameterFolder)
-        and not_under(model.excitation, source, ids)
-    ):
+def refuse_other_excitation(model: Model, source: FeatureSource, ids: Sequence[str]) -> None:
+    """Raise FileError if the features have a stream that was encoded under another excitation than the model's."""
+    if not (model.excitation and excitation_streams(model.spec) and isinstance(source, ParameterFolder)):
+        return
+    if not_encoded_under(model.excitation, source, ids):
         advice = "Give the features that it was trained on or that `excite` wrote, or make some with `extract --model`."
-        raise FileError(source.path, f"holds DSM weights of another excitation than the model's. {advice}")
+        raise FileError(source.path, f"holds weights of another excitation than the model's. {advice}")
 
 
 def warn_if_missing(excitation: Excitation | None, spec: FeatureSpec, whose: Path | str) -> None:
-    if spec.vocoder == "dsm" and not excitation:
-        log.warning("%s has no DSM excitation, since HTS's files hold none, and so gets pulses and noise", whose)
+    """Warn if a vocoder that learns its excitation has to speak without one."""
+    if learner_of(spec) and not excitation:
+        message = "%s has no %s excitation, since HTS's files hold none, and so gets pulses and noise"
+        log.warning(message, whose, spec.vocoder.upper())
+
+
+def corpus_under_excitation(model: Model, corpus: Corpus, out: Path, config: Config, workers: Workers) -> Corpus:
+    """Return the corpus as encoded under the model's excitation.
+
+    One that depends on context has features of its own, which are made in `out` unless they are there already.
+    """
+    if not (model.excitation and model.excitation.depends_on_context and (learner := learner_of(model.spec))):
+        return corpus
+    assert isinstance(corpus.features, ParameterFolder)
+    if not (folder := ParameterFolder.open(out)) or not_encoded_under(model.excitation, folder, corpus.ids):
+        folder = linked_copy(corpus.features, corpus.ids, out, overwrite=True)
+        learner.encode_in_context(model, corpus, folder, config, workers)
+    return with_features(corpus, folder)
+
+
+def with_features(corpus: Corpus, features: ParameterFolder) -> Corpus:
+    """Return the same utterances and labels over another folder of features."""
+    twin = copy.copy(corpus)
+    twin.frames = FrameStore(features)
+    return twin
+
+
+def linked_copy(source: ParameterFolder, ids: Sequence[str], out: Path, overwrite: bool) -> ParameterFolder:
+    """Copy features by hard links where possible. Files are only ever replaced, so neither copy changes the other."""
+    if out.resolve() == source.path.resolve():
+        return source
+    folder, learner = parameter_output(out, source.spec, "natural", overwrite), learner_of(source.spec)
+    for utterance in ids:
+        folder.utterances[utterance] = dict(source.utterances.get(utterance, {}))
+        for name in (*(learner.side_files if learner else ()), *(stream.name for stream in source.spec.streams)):
+            (file := folder.file(name, utterance)).parent.mkdir(exist_ok=True)
+            file.unlink(missing_ok=True)
+            try:
+                os.link(source.file(name, utterance), file)
+            except OSError:
+                shutil.copyfile(source.file(name, utterance), file)
+    return folder

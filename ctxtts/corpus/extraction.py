@@ -10,24 +10,26 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ctxtts.analysis.features import analyse
 from ctxtts.analysis.levels import clipped_samples, is_silent
 from ctxtts.corpus.f0_ranges import F0Range, f0_ranges
 from ctxtts.corpus.output_folders import parameter_output
 from ctxtts.corpus.recordings import Survey
 from ctxtts.errors import FileError
 from ctxtts.formats.io.audio import Recording, read_audio, resampled
+from ctxtts.formats.io.files import write_bytes, write_text
 from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.runtime.parallel import Workers
+from ctxtts.runtime.version import program_fingerprint
 from ctxtts.settings import AnalysisSettings
-from ctxtts.streams import DSM_WEIGHTS, PRESENT_ABOVE, FeatureSpec
-from ctxtts.vocoders.dsm.files import PULSES, write_closures, write_pulses
-from ctxtts.vocoders.dsm.pulses import Pulses
+from ctxtts.streams import PRESENT_ABOVE, FeatureSpec
 from ctxtts.vocoders.mlsa.residual import Residual
+from ctxtts.vocoders.specs import excitation_streams, learner_of
+from ctxtts.vocoders.waveform import analyse
 
 log = logging.getLogger(__name__)
 
 _SAVING_SECONDS, _SAVING_SHARE = 2.0, 0.02  # How often progress is saved, unless that would take more of the time.
+_WRITING_SECONDS = 5.0
 
 
 def _extract_one(
@@ -39,17 +41,16 @@ def _extract_one(
     if not len(samples := resampled(original, recording.sample_rate, folder.spec.sample_rate)):
         raise FileError(recording.path, "is cut short after its header. Copy it again.")
     parameters = analyse(samples, folder.spec, f0_range, settings.pitch_tracker)
-    if gci or folder.spec.vocoder == "dsm":
-        residual = Residual.of(samples, parameters, folder.spec)
-        if gci:
-            write_closures(folder.file("gci", utterance), residual.closures.times / folder.spec.sample_rate)
-        if folder.spec.vocoder == "dsm":
-            write_pulses(folder.file(PULSES, utterance), Pulses.of(residual, settings.max_voiced_hz))
-            # Until there is an excitation to take them by.
-            parameters[DSM_WEIGHTS] = np.repeat(np.minimum(parameters["lf0"], 0), folder.spec.dsm_weights, axis=1)
+    if gci:
+        seconds = Residual.of(samples, parameters, folder.spec).closures.times / folder.spec.sample_rate
+        write_text(folder.file("gci", utterance), "".join(f"{second:.6f}\n" for second in seconds.tolist()))
+    if learner := learner_of(folder.spec):
+        for name, contents in learner.analyse_for_learning(samples, parameters, folder.spec, settings).items():
+            write_bytes(folder.file(name, utterance), contents)
     folder.write(utterance, parameters)
+    made = {"program": program_fingerprint(), "checksum": folder.checksum(utterance, excitation_streams(folder.spec))}
     voiced = bool((parameters["lf0"] > PRESENT_ABOVE).any())
-    return {"voiced": voiced, "silent": is_silent(original), "clipped": clipped_samples(original)}
+    return {"voiced": voiced, "silent": is_silent(original), "clipped": clipped_samples(original), **made}
 
 
 def extract(
@@ -61,15 +62,19 @@ def extract(
     gci: bool = False,
     learn: bool = True,
 ) -> ParameterFolder:
-    """`gci` writes the glottal closures too. DSM features get their excitation and weights, if `learn` is set."""
-    sides = ["gci"] * gci + [PULSES] * (is_dsm := found.spec.vocoder == "dsm")
+    """Analyse the recordings that `survey` found into `out`, and return that folder.
+
+    `gci` also writes the glottal closure instants. A vocoder that learns its excitation does so if `learn` is set.
+    """
+    learner = learner_of(found.spec)
+    sides = ["gci"] * gci + list(learner.side_files if learner else ())
     folder = parameter_output(out, found.spec, "natural", overwrite)
     ranges = f0_ranges(found.recordings, found.speakers, found.spec, settings, workers)
 
     def stamp(recording: Recording, f0_range: F0Range) -> list[Any]:
         status = recording.path.stat()
         tracking = settings.channel, *f0_range, settings.pitch_tracker
-        return [status.st_size, status.st_mtime_ns, *tracking, *[settings.max_voiced_hz] * is_dsm]
+        return [status.st_size, status.st_mtime_ns, *tracking, *(learner.stamp(settings) if learner else ())]
 
     stamps = {utterance: stamp(recording, ranges[utterance]) for utterance, recording in found.recordings.items()}
     jobs = [
@@ -84,7 +89,7 @@ def extract(
     try:
         folder.save_manifest()
         if jobs:  # Load the kernels and libraries once, for the workers to inherit.
-            _warm_up(found.spec, jobs[0][2], settings, bool(sides))
+            _warm_up(found.spec, jobs[0][2], settings, gci)
         next_saving = time.monotonic() + _SAVING_SECONDS
         with threadpool_limits(1):  # BLAS rounds differently on more threads.
             for done, noticed in enumerate(workers.map(work, jobs, "extracting", processes=True, remote=True)):
@@ -98,19 +103,19 @@ def extract(
         folder.save_manifest()
     log.info("features: %d extracted, %d up to date", len(jobs), len(stamps) - len(jobs))
     _warn_of_faults(found, folder, ranges)
-    if is_dsm and learn:
-        from ctxtts.vocoders.dsm.learning import give_excitation  # SciPy is slow to import.
-
-        give_excitation(folder, list(found.recordings), settings.max_voiced_hz, workers, overwrite)
+    if learner and learn:
+        learner.learn(folder, list(found.recordings), settings, workers, overwrite)
     return folder
 
 
-def _warm_up(spec: FeatureSpec, f0_range: F0Range, settings: AnalysisSettings, with_residual: bool) -> None:
+def _warm_up(spec: FeatureSpec, f0_range: F0Range, settings: AnalysisSettings, gci: bool) -> None:
     tone = 1000 * np.sin(2 * np.pi * 150 * np.arange(20 * spec.frame_shift) / spec.sample_rate)
     parameters = analyse(tone, spec, f0_range, settings.pitch_tracker)
-    if with_residual:
-        voiced = parameters | {"lf0": np.full_like(parameters["lf0"], np.log(150))}
-        Pulses.of(Residual.of(tone, voiced, spec), settings.max_voiced_hz)
+    voiced = parameters | {"lf0": np.full_like(parameters["lf0"], np.log(150))}
+    if gci:
+        Residual.of(tone, voiced, spec)
+    if learner := learner_of(spec):
+        learner.analyse_for_learning(tone, voiced, spec, settings)
 
 
 def _warn_of_faults(found: Survey, folder: ParameterFolder, ranges: Mapping[str, F0Range]) -> None:
@@ -129,7 +134,20 @@ def _warn_of_faults(found: Survey, folder: ParameterFolder, ranges: Mapping[str,
 def _is_current(folder: ParameterFolder, utterance: str, stamp: list[Any], sides: Sequence[str]) -> bool:
     if not all(folder.file(name, utterance).exists() for name in sides):
         return False
+    entry = folder.utterances.get(utterance, {})
     try:
-        return folder.utterances.get(utterance, {}).get("source") == stamp and folder.frame_count(utterance) > 0
+        if entry.get("source") != stamp or not folder.frame_count(utterance):
+            return False
+        return entry.get("program") == program_fingerprint() or _was_corrected(folder, utterance)
     except FileError:
         return False
+
+
+def _was_corrected(folder: ParameterFolder, utterance: str) -> bool:
+    """Features that the user has edited are their work, not another version's, and are kept."""
+    learnt = excitation_streams(folder.spec)
+    if (checksum := folder.utterances[utterance].get("checksum")) is not None:
+        return bool(checksum != folder.checksum(utterance, learnt))
+    # The first release noted no checksum, but wrote all the streams of an utterance at once.
+    names = [stream.name for stream in folder.spec.streams if stream.name not in learnt]
+    return bool(np.ptp([folder.file(name, utterance).stat().st_mtime for name in names]) > _WRITING_SECONDS)

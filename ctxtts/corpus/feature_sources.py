@@ -1,25 +1,21 @@
 """Opening a folder of features, ours or HTS's, and making sure that its settings are the expected ones."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from ctxtts.analysis.deltas import observations
-from ctxtts.analysis.features import feature_spec
-from ctxtts.errors import CtxttsError, FileError
+from ctxtts.errors import FileError
 from ctxtts.formats.htk.parameters import read_header, read_parameters
 from ctxtts.formats.io.files import files_by_id
 from ctxtts.formats.native.parameter_folder import MANIFEST, ParameterFolder, Parameters, checked
 from ctxtts.hsmm.network import padded_width
-from ctxtts.settings import AnalysisSettings, Config
+from ctxtts.settings import Config
 from ctxtts.streams import FeatureSpec
-
-log = logging.getLogger(__name__)
-USUAL_RATE = 16_000
+from ctxtts.vocoders.specs import assumed_spec, check_settings
 
 
 class FeatureSource(Protocol):
@@ -99,72 +95,3 @@ def open_features(path: Path, config: Config, expected: FeatureSpec | None = Non
         spec = expected or assumed_spec(path, config)
         return ParameterFolder(path, replace(spec, streams=spec.observed))
     raise FileError(path, f"holds neither {MANIFEST} nor cmp files. Make features with `ctxtts extract`.")
-
-
-def assumed_spec(path: Path, config: Config, width: int = 0, period: int = 0) -> FeatureSpec:
-    """The analysis of HTS files, which state at most their `width` and their `period` in ticks."""
-    settings = config.analysis
-    if period and "analysis.frame_shift_ms" not in config.stated:
-        settings = replace(settings, frame_shift_ms=period / 1e4)
-    rate = settings.sample_rate or USUAL_RATE
-    spec = feature_spec(settings, rate)
-    if width and settings.order is None:
-        order = width // len(settings.delta_windows) - sum(stream.size for stream in spec.streams[1:]) - 1
-        spec = feature_spec(replace(settings, order=max(order, 1)), rate)
-    try:
-        spec.check()
-    except ValueError as error:
-        raise FileError(path, f"{error}. State the analysis in a --config file.") from None
-    if settings.sample_rate is None:
-        message = "%s does not state its analysis; taking %d Hz, alpha %g, order %d. If not so, give a --config file."
-        log.warning(message, path, rate, spec.alpha, spec.streams[0].size - 1)
-    return replace(spec, frame_length=0, window="")
-
-
-def check_settings(path: Path, spec: FeatureSpec, config: Config, expected: FeatureSpec | None = None) -> None:
-    """Refuse `spec` if it differs from a model's, or from any analysis setting that the user stated."""
-    if expected and (differences := list(spec.differences(expected))):
-        cause = f"was made with other settings than the model: {'; '.join(differences)}"
-        raise FileError(path, f"{cause}. Extract again with the model's settings, or use the matching model.")
-    if not any(key.startswith("analysis.") for key in config.stated):
-        return
-    own: dict[str, Any] = {
-        "vocoder": spec.vocoder,
-        "frame_shift_ms": 1000 * spec.frame_seconds,
-        "frame_length_ms": 1000 * spec.frame_length / spec.sample_rate,
-        "window": spec.window or config.analysis.window,
-        "order": spec.streams[0].size - 1,
-        "alpha": spec.alpha,
-        "delta_windows": spec.streams[0].windows,
-        "dsm_weights": spec.dsm_weights,
-    }
-    unstated = {
-        key: value
-        for key, value in own.items()
-        if f"analysis.{key}" not in config.stated or getattr(config.analysis, key) is None
-    }
-    wanted = feature_spec(replace(config.analysis, **unstated), config.analysis.sample_rate or spec.sample_rate)
-    if differences := list(spec.differences(wanted)):
-        cause = f"was made with other settings than the config's: {'; '.join(differences)}"
-        raise FileError(path, f"{cause}. Make it again with this config, or leave those settings out of it.")
-
-
-def analysis_of(spec: FeatureSpec, given: AnalysisSettings) -> AnalysisSettings:
-    """The settings that give `spec`. What a voice from elsewhere does not state is taken from `given`."""
-    milliseconds, spectrum = 1000 / spec.sample_rate, spec.observed[0]
-    settings = replace(
-        given,
-        vocoder=spec.vocoder,
-        sample_rate=spec.sample_rate,
-        frame_shift_ms=spec.frame_shift * milliseconds,
-        frame_length_ms=spec.frame_length * milliseconds or given.frame_length_ms,
-        window=spec.window or given.window,
-        order=spectrum.size - 1,
-        alpha=spec.alpha,
-        delta_windows=spectrum.windows,
-        dsm_weights=spec.dsm_weights,
-    )
-    if differences := list(feature_spec(settings, spec.sample_rate).differences(spec)):
-        advice = "Make the features with the voice's own tools, and pass --features and --labels."
-        raise CtxttsError(f"recordings cannot be analysed as the voice's were: {'; '.join(differences)}. {advice}")
-    return settings

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
-from ctxtts.analysis.features import feature_spec
 from ctxtts.analysis.mel_cepstrum import frame_count
 from ctxtts.corpus.selection import for_each
 from ctxtts.errors import CtxttsError, FileError
@@ -13,6 +12,7 @@ from ctxtts.formats.corpus.speakers import SpeakerRule
 from ctxtts.formats.io.audio import Recording, audio_by_speaker, inspect_audio
 from ctxtts.settings import AnalysisSettings
 from ctxtts.streams import MAX_FRAMES, FeatureSpec
+from ctxtts.vocoders.specs import feature_spec
 
 LOWEST_RATE, HIGHEST_RATE = 16_000, 48_000
 

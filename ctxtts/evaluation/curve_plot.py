@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from ctxtts.formats.io.pictures import as_bytes
+from ctxtts.errors import FileError
+from ctxtts.formats.io.files import write_bytes
+from ctxtts.formats.io.pictures import as_bytes, picture_kind
 from ctxtts.methods.validation import Curve
 
 _COLUMNS = 5
@@ -26,3 +29,10 @@ def drawn(curves: Sequence[Curve], kind: str) -> bytes:
     figure.supxlabel("leaves or regions, in a fold")
     figure.supylabel("log-likelihood a frame")
     return as_bytes(figure, kind)
+
+
+def write_curves(path: Path, curves: Sequence[Curve]) -> None:
+    """Draw the learning curves, in the format that the file's name asks for."""
+    if not curves:
+        raise FileError(path, "was not written: listed regions are not grown, and so have no learning curve.")
+    write_bytes(path, drawn(curves, picture_kind(path)))

@@ -13,7 +13,6 @@ from ctxtts.formats.htk.labels import FIRST_STATE
 from ctxtts.frontend.labeller import Labeller
 from ctxtts.hsmm.gaussians import Gaussians
 from ctxtts.methods.base import state_title
-from ctxtts.methods.fujisaki.intonation import Intonation
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.methods.outline import Outline, outlines
 from ctxtts.streams import DURATION, Stream
@@ -42,7 +41,7 @@ def overview(model: Model, streams: Sequence[Stream], top: int) -> Iterator[str]
     analysis = f"{spec.vocoder} at {spec.sample_rate} Hz, every {1000 * spec.frame_seconds:g} ms"
     yield f"{analysis}; {model.states} states a phone"
     if model.excitation:
-        yield f"excitation: {model.excitation.summary}, voiced up to {model.excitation.max_voiced_hz:g} Hz"
+        yield model.excitation.describe()
     if labeller := Labeller.of_voice(model):
         yield f"front end: {labeller.name} {labeller.language}".rstrip()
     if model.speakers:
@@ -60,21 +59,9 @@ def overview(model: Model, streams: Sequence[Stream], top: int) -> Iterator[str]
             yield "  leaves that lack a speaker: {}; that have only one: {}".format(*shares)
         for name, count in Counter(name for own in states for name in own.names).most_common(top):
             yield f"  {count:6}  {name}"
-        if stream.name == "lf0" and model.intonation:
-            yield from _intonation(model.intonation, top)
-
-
-def _intonation(intonation: Intonation, top: int) -> Iterator[str]:
-    yield f"intonation: fujisaki, {intonation.trainer}, rules {intonation.scheme.name}, {intonation.summary}"
-    for name, own in intonation.speakers.items():
-        whose = f"{name}: " * (len(intonation.speakers) > 1)
-        yield "  {}base {:.0f} Hz, alpha {:.2f}, beta {:.1f}".format(whose, np.exp(own.base), *own.rates)
-    for rule, tree, leads in zip(intonation.scheme.rules, intonation.trees, intonation.usual.leads, strict=True):
-        early = " and ".join(f"{1000 * own:.0f}" for own in leads[: 1 + (rule.kind == "accent")])
-        yield f"  {rule.name} commands lead by {early} ms; amplitude {tree.values[0]:.2f}, then {len(tree) - 1} splits"
-        for (node, question, side), value in islice(zip(tree.splits.tolist(), tree.values[1:], strict=True), top):
-            place = f", under split {(node + 1) // 2}" * (node > 0)
-            yield f"  {value:+6.2f}  {'not ' * (not side)}{intonation.questions[question].name}{place}"
+        for found in model.trajectory_models.values():
+            if found.streams[0] == stream.name:
+                yield from found.describe(top)
 
 
 def context_of(line: str) -> str:

@@ -1,15 +1,11 @@
 """Objective errors of generated parameters, as sums an utterance, so that utterances can be resampled."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from ctxtts.streams import PRESENT_ABOVE
-
-DECIBELS = 10 * math.sqrt(2) / math.log(10)
-CENTS = 1200 / math.log(2)
+from ctxtts.streams import CENTS, DECIBELS, PRESENT_ABOVE
 
 
 @dataclass(frozen=True)

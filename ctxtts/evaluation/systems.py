@@ -7,7 +7,8 @@ from pathlib import Path
 from ctxtts.errors import CtxttsError, FileError, excerpt
 from ctxtts.formats.io.files import read_text
 from ctxtts.settings import Config
-from ctxtts.streams import DSM_WEIGHTS, FeatureSpec
+from ctxtts.streams import FeatureSpec
+from ctxtts.vocoders.specs import vocoder_of
 from ctxtts.voice.loading import SECONDS_FILE, VOICE_FILE, load_model
 from ctxtts.voice.model import Model
 
@@ -59,17 +60,15 @@ def _seconds(file: Path) -> float | None:
     raise FileError(file, "should hold one number: the seconds that training took. Mend it, or remove it.")
 
 
-def without_dsm(model: Model) -> Model:
-    """DSM has MLSA's spectrum and pitch, and its weights have no say in alignment."""
-    if model.spec.vocoder != "dsm":
-        return model
-    streams = tuple(own for own in model.spec.streams if own.name != DSM_WEIGHTS)
-    return replace(model, spec=replace(model.spec, vocoder="mlsa", streams=streams), excitation=None)
+def as_scored(model: Model) -> Model:
+    """Return the model with only the streams that its vocoder wants scored."""
+    spec = vocoder_of(model.spec).scoring_spec(model.spec)
+    return model if spec == model.spec else replace(model, spec=spec, excitation=None)
 
 
 def common_spec(models: Sequence[tuple[Path, Model]]) -> FeatureSpec:
     """The first one's analysis, with what it does not state taken from the others. Any that differs is refused."""
-    specs = [without_dsm(model).spec for _, model in models]
+    specs = [as_scored(model).spec for _, model in models]
     for place, (path, model) in enumerate(models):
         if not {"mgc", "lf0"} <= {own.name for own in model.spec.streams}:
             raise FileError(path, "has no streams mgc and lf0, and so cannot be scored. Leave it out.")

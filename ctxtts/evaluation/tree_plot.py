@@ -1,10 +1,12 @@
 """The top of a tree as a picture."""
 
 from itertools import count
+from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from ctxtts.formats.io.pictures import as_bytes
+from ctxtts.formats.io.files import write_bytes
+from ctxtts.formats.io.pictures import as_bytes, picture_kind
 from ctxtts.methods.outline import Outline
 
 _COLOURS = ("tab:red", "tab:green")
@@ -50,3 +52,8 @@ def drawn_tree(outline: Outline, splits: int, title: str, kind: str) -> bytes:
     axes.set_title(f"{title} (yes: solid, no: dashed)", fontsize=10, parse_math=False)
     axes.set_axis_off()
     return as_bytes(figure, kind)
+
+
+def write_tree(path: Path, outline: Outline, title: str, splits: int) -> None:
+    """Draw a tree's first `splits`, in the format that the file's name asks for."""
+    write_bytes(path, drawn_tree(outline, splits, title, picture_kind(path)))

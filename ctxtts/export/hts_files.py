@@ -11,9 +11,8 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.context.tree import Tree
 from ctxtts.corpus.feature_sources import FeatureSource, observations_of
 from ctxtts.corpus.selection import for_each
-from ctxtts.errors import CtxttsError, FileError
-from ctxtts.export.distillation import as_hard_trees
-from ctxtts.export.trajectories import without_intonation
+from ctxtts.errors import CtxttsError, FileError, check_choice
+from ctxtts.export.trajectories import with_distilled_trajectories
 from ctxtts.formats.htk.lists import write_model_list, write_script
 from ctxtts.formats.htk.mmf import write_mmf
 from ctxtts.formats.htk.parameters import Parameters, write_parameters
@@ -27,7 +26,9 @@ from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.methods.lookup import Lookup
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import ExportSettings
-from ctxtts.streams import DSM_WEIGHTS, DURATION, LOW_PASS, FeatureSpec, Stream
+from ctxtts.streams import DURATION, LOW_PASS, FeatureSpec, Stream
+from ctxtts.training.distillation import as_hard_trees
+from ctxtts.vocoders.specs import excitation_streams, learner_of, vocoder_of
 from ctxtts.voice.htsvoice import read_htsvoice, write_htsvoice
 from ctxtts.voice.model import Model
 from ctxtts.voice.to_mmf import Member, model_set, unreached_leaves
@@ -66,12 +67,14 @@ def export_htsvoice(
     """Whatever is not a hard tree is distilled, over `names` too. The file is read back once written."""
     check_writable(out, folder=False)
     ownership.claim([out], ownership.VOICE, overwrite)
-    kept = tuple(stream for stream in model.spec.streams if stream.name in ("mgc", "lf0", LOW_PASS))
-    dropped = [stream.name for stream in model.spec.streams if stream not in kept and stream.name != DSM_WEIGHTS]
-    if dropped := dropped + ["the DSM excitation"] * (model.spec.vocoder == "dsm"):
+    if not (playable := vocoder_of(model.spec).htsvoice_streams):
+        raise CtxttsError(f"hts_engine cannot play the vocoder {model.spec.vocoder}. Export with --format mmf instead.")
+    kept, learnt = tuple(own for own in model.spec.streams if own.name in playable), excitation_streams(model.spec)
+    dropped = [stream.name for stream in model.spec.streams if stream not in kept and stream.name not in learnt]
+    if dropped := dropped + [f"the {model.spec.vocoder.upper()} excitation"] * bool(learner_of(model.spec)):
         message = "an .htsvoice cannot hold %s, so hts_engine will use its own excitation and MLSA filter"
         log.warning(message, ", ".join(dropped))
-    model = without_intonation(model, settings, workers)
+    model = with_distilled_trajectories(model, settings, workers)
     write_htsvoice(out, as_hard_trees(replace(model, spec=replace(model.spec, streams=kept)), settings, workers, names))
     read_htsvoice(out)
 
@@ -106,13 +109,13 @@ def export_mmf(
 ) -> None:
     """Write cmp.mmf, dur.mmf and gv.mmf with a model for each context in `names`, trees, windows and the list.
 
-    Those models are exact for any method but Fujisaki's. With no `names`, the model is distilled into trees.
+    Those models are exact, trajectory models aside. With no `names`, the model is distilled into trees.
     """
-    model = without_intonation(model, settings, workers)
+    model = with_distilled_trajectories(model, settings, workers)
     if not names:
         model = as_hard_trees(model, settings, workers)
     if model.excitation:
-        log.warning("an MMF holds the DSM weights but not their excitation, so it will speak with pulses and noise")
+        log.warning("an MMF holds every stream but no learnt excitation, so it will speak with pulses and noise")
     spec = replace(model.spec, streams=model.spec.observed)
     if spec != model.spec:
         log.warning("the low-pass stream has no place in an MMF, and is left out")
@@ -155,6 +158,7 @@ def export_cmp(
     overwrite: bool = False,
 ) -> None:
     """Write `out/ID.cmp`, with deltas, and the script `out/files.scp` that lists them."""
+    check_choice("byte_order", byte_order, ("<", ">"))
     ids = list(for_each(features.ids if ids is None else ids, features.frame_count))
     spec = replace(features.spec, streams=features.spec.observed)
     width = sum(stream.width for stream in spec.streams)

@@ -1,4 +1,4 @@
-"""Fujisaki intonation as hard trees of log F0, for the formats that hold nothing else."""
+"""A trajectory model of log F0 as hard trees, for the formats that hold nothing else."""
 
 import logging
 from collections.abc import Sequence
@@ -10,15 +10,14 @@ import numpy as np
 from ctxtts.analysis.deltas import observations
 from ctxtts.context.contexts import Contexts
 from ctxtts.errors import CtxttsError
-from ctxtts.evaluation.metrics import CENTS
 from ctxtts.hsmm.gaussians import Gaussians, Statistics
 from ctxtts.methods import global_variance
 from ctxtts.methods.distillation import nearest_trees, predictions
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import ExportSettings, GenerationSettings
-from ctxtts.streams import PRESENT_ABOVE
+from ctxtts.streams import CENTS, PRESENT_ABOVE
 from ctxtts.synthesis.durations import most_likely
-from ctxtts.synthesis.generator import Generator
+from ctxtts.synthesis.generator import ParameterGenerator
 from ctxtts.voice.model import Model
 
 log = logging.getLogger(__name__)
@@ -31,15 +30,23 @@ Spoken = tuple[np.ndarray, np.ndarray, np.ndarray]
 """An utterance's contexts, the frames of its states, and its log F0."""
 
 
-def without_intonation(model: Model, settings: ExportSettings, workers: Workers) -> Model:
-    """Its contours for the model's example sentences are what the new trees imitate."""
+def with_distilled_trajectories(model: Model, settings: ExportSettings, workers: Workers) -> Model:
+    """Return the model without trajectory models, and with trees of log F0 that imitate its example contours.
+
+    Other streams fall back on their predictors.
+    """
+    for method, found in model.trajectory_models.items():
+        if others := [name for name in found.streams if name != "lf0"]:
+            log.warning(
+                "HTS's formats cannot hold the %s model, so its trees stand in for %s", method, ", ".join(others)
+            )
     if not model.intonation:
-        return model
+        return model.without_trajectories()
     if not model.example_lengths:
         raise CtxttsError("the voice holds no sentences to distil its intonation over. Pass --no-intonation.")
     log.warning(
-        "HTS's formats hold no Fujisaki commands or filters, so F0 is distilled into trees of states: the contour is "
-        "approximate, and has no commands to edit or scale. --no-intonation writes the voice's plain F0 model instead."
+        "HTS's formats hold no frame-level model, so F0 is distilled into trees of states: the contour is approximate, "
+        "and has no commands to edit or scale. --no-intonation writes the voice's plain F0 model instead."
     )
     sentences = [model.examples[start:end] for start, end in pairwise(np.cumsum([0, *model.example_lengths]).tolist())]
     held = sentences[::_HELD_OUT_EVERY]
@@ -59,10 +66,10 @@ def without_intonation(model: Model, settings: ExportSettings, workers: Workers)
     spread = np.broadcast_to(0.25 * each.total().moments()[1][0] + 1e-10, means[0].shape)
     targets = [Gaussians(mean, spread, own.presence) for mean, own in zip(means, plain, strict=True)]
 
-    sources = [*model.predictors.values(), *filter(None, [model.intonation.residual])]
-    questions = [*model.intonation.questions, *(own for source in sources for own in source.tree_questions(contexts))]
+    questions = [*model.intonation.tree_questions(contexts)]
+    questions += [question for source in model.predictors.values() for question in source.tree_questions(contexts)]
     trees = nearest_trees(questions, contexts, targets, statistics.occupancy.T, settings.leaves, workers, _LEAST_GAIN)
-    result = replace(model, predictors=model.predictors | {"lf0": trees}, intonation=None)
+    result = replace(model.without_trajectories(), predictors=model.predictors | {"lf0": trees})
 
     unseen = Contexts(name for own in held for name in own)
     before, after = (_spoken(own, unseen, held, _PLAIN) for own in (model, result))
@@ -84,7 +91,7 @@ def _spoken(
     model: Model, contexts: Contexts, sentences: Sequence[Sequence[str]], settings: GenerationSettings
 ) -> list[Spoken]:
     only_f0 = replace(model, spec=replace(model.spec, streams=(model.spec.stream("lf0"),)))
-    generator, spoken = Generator(only_f0, contexts, settings), []
+    generator, spoken = ParameterGenerator(only_f0, contexts, settings), []
     for numbers in map(contexts.numbers, sentences):
         frames = most_likely(generator.duration_laws(numbers).mean)
         spoken.append((numbers, frames, generator.parameters(numbers, frames)["lf0"]))

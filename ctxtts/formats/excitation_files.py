@@ -1,5 +1,8 @@
-"""The place from which earlier releases offered the readers of a learnt excitation's files."""
+"""The place from which the first release offered the readers of a learnt excitation's files."""
 
-from ctxtts.vocoders.dsm.files import read_excitation, read_pulses
+from pkgutil import resolve_name
 
-__all__ = ["read_excitation", "read_pulses"]
+from ctxtts.registry import VERSION_1_READERS
+
+read_excitation = resolve_name(VERSION_1_READERS["read_excitation"])
+read_pulses = resolve_name(VERSION_1_READERS["read_pulses"])

@@ -45,7 +45,7 @@ class Labeller:
     def chosen(cls, settings: TextSettings, lexicon: Mapping[str, str] | None = None) -> "Labeller | None":
         """The front end that is named, or else the best for the language. None if nothing was said."""
         language = (settings.language or "").lower().replace("_", "-")
-        name = settings.front_end or ("lexicon" if lexicon else _SPECIALISTS.get(language, language and "espeak"))
+        name = settings.front_end or ("lexicon" if lexicon else _best_front_end(language))
         if not name:
             return None
         if (name == "lexicon") != bool(lexicon):
@@ -106,6 +106,13 @@ class Labeller:
         ipa = self.front_end.ipa
         candidates = {phone: ipa(phone) for phone in known if phone not in (PAUSE, self.scheme.edge)}
         return {phone: nearest(ipa(phone), candidates) for phone in sorted(phones) if candidates and phone not in known}
+
+
+def _best_front_end(language: str) -> str:
+    """Festival's lexicon is American, so other kinds of English go to eSpeak NG. Japanese has one kind."""
+    if language.partition("-")[0] == "ja":
+        return _SPECIALISTS["ja"]
+    return _SPECIALISTS.get(language, language and "espeak")
 
 
 def skipped_note(character: str) -> str:

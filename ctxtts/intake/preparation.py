@@ -18,6 +18,7 @@ from ctxtts.formats.corpus.speakers import SpeakerRule
 from ctxtts.formats.htk.label_sources import LabelSource
 from ctxtts.formats.htk.labels import Labels
 from ctxtts.formats.io.audio import audio_files
+from ctxtts.formats.io.paths import convert_path_fields
 from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.frontend.base import Reading
 from ctxtts.frontend.labeller import Labeller
@@ -45,6 +46,9 @@ class Sources:
     text: Path | None = None
     labeller: Labeller | None = None
     speakers: SpeakerRule | None = None
+
+    def __post_init__(self) -> None:
+        convert_path_fields(self)
 
 
 @dataclass

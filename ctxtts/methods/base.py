@@ -12,6 +12,7 @@ from ctxtts.context.fields import Fields, group_by_field
 from ctxtts.context.numeric import QuestionSet
 from ctxtts.context.questions import Question
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, Table, pooled
+from ctxtts.methods.trajectory import TrajectoryTrainer
 from ctxtts.methods.validation import Curve, held_out_masks
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
@@ -163,11 +164,17 @@ class Task:
 
 @dataclass(frozen=True)
 class Method:
-    """A value of `cluster --method`. It replaces `default_streams`, or all streams if there are none.
+    """A value of `cluster --method`.
 
-    `check` refuses questions or settings that it cannot work with, before any long work.
+    `fit` returns a predictor for each stream that it is given. The method takes `default_streams` unless told others,
+    or all streams if there are none, and can take no streams but `only_streams` if there are any. `check` refuses
+    questions or settings that it cannot work with, before any long work. `predictors` are the kinds that it stores
+    besides the built-in ones. With a `trajectory` trainer, the predictors only align and voice their streams.
     """
 
     fit: Callable[[Task, Sequence[Evidence]], list[Predictor]]
     default_streams: tuple[str, ...] = ()
     check: Callable[[QuestionSet, Contexts, Config], None] | None = None
+    only_streams: tuple[str, ...] = ()
+    predictors: tuple[type[Predictor], ...] = ()
+    trajectory: TrajectoryTrainer | None = None

@@ -3,6 +3,7 @@
 from pkgutil import resolve_name
 
 from ctxtts.methods.base import Predictor
+from ctxtts.registry import METHODS
 
 PREDICTORS = {
     "hard": "hard.trees:HardTrees",
@@ -15,7 +16,10 @@ PREDICTORS = {
 
 
 def predictor_kind(kind: str) -> type[Predictor]:
-    if kind not in PREDICTORS:
-        raise ValueError(f"its method {kind!r} needs a newer ctxtts")
-    found: type[Predictor] = resolve_name(f"ctxtts.methods.{PREDICTORS[kind]}")
+    """Return the class of a stored predictor. Raises ValueError if no installed method has that kind."""
+    if kind in PREDICTORS:
+        return resolve_name(f"ctxtts.methods.{PREDICTORS[kind]}")
+    offered = (predictor for name in METHODS.plug_ins() for predictor in METHODS.find(name).predictors)
+    if (found := next((predictor for predictor in offered if predictor.kind == kind), None)) is None:
+        raise ValueError(f"its method {kind!r} needs a newer ctxtts, or a plug-in that is not installed")
     return found

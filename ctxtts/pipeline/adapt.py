@@ -9,7 +9,6 @@ import numpy as np
 
 from ctxtts.context.contexts import Contexts
 from ctxtts.corpus.corpus import Corpus
-from ctxtts.corpus.feature_sources import analysis_of
 from ctxtts.corpus.recordings import survey
 from ctxtts.corpus.selection import Tally, for_each
 from ctxtts.frontend.scheme import PAUSE, Scheme
@@ -21,6 +20,7 @@ from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.training.adaptation import adapt
 from ctxtts.training.pauses import with_pauses_heard_by
+from ctxtts.vocoders.specs import analysis_of
 from ctxtts.voice.model import Model
 
 

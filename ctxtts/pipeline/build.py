@@ -1,6 +1,5 @@
 """The whole training sequence, from recordings and their labels or text to a voice, resumable at every iteration."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 from ctxtts.context.numeric import QuestionSet
 from ctxtts.corpus.batches import Utterance
 from ctxtts.corpus.corpus import Corpus
+from ctxtts.corpus.excitation import corpus_under_excitation
 from ctxtts.corpus.output_folders import parameter_output
 from ctxtts.corpus.recordings import survey
 from ctxtts.corpus.selection import Tally
@@ -18,20 +18,19 @@ from ctxtts.formats.io.files import check_writable
 from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.intake.preparation import Draft, Sources
 from ctxtts.intake.suspects import ranked, warn_of_suspects
-from ctxtts.methods.fujisaki.timing_rules import scheme_for
+from ctxtts.registry import METHODS
 from ctxtts.runtime.memory import check_memory
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.streams import DURATION, Stream
 from ctxtts.training.baum_welch import iterate
 from ctxtts.training.checkpoints import Step, digest, exclusive, run_steps
-from ctxtts.training.clustering import FUJISAKI, Plan, check_plan, cluster, find_method, planned
+from ctxtts.training.clustering import Plan, check_plan, cluster, planned, trajectory_plan
 from ctxtts.training.monophones import initial_monophones
+from ctxtts.vocoders.specs import learner_of, learns_in_context
 from ctxtts.voice.loading import SECONDS_FILE, VOICE_FILE
 from ctxtts.voice.model import Model
 from ctxtts.voice.model_file import VERSION, write_model
-
-CD_FEATURES = "features-cd-dsm"
 
 
 def build(
@@ -43,7 +42,7 @@ def build(
     the long work starts.
     """
     if method:
-        find_method(method)
+        METHODS.find(method)
     check_writable(out, folder=True)
     ownership.claim([out / VOICE_FILE], ownership.MODEL, overwrite)
     ownership.claim_listed(out, [SECONDS_FILE], overwrite)
@@ -61,8 +60,8 @@ def build(
     check_memory(sum(len(set(own.names)) for own in draft.labels.values()), streams, config.model.states)
 
     with exclusive(out):
-        if config.analysis.vocoder == "cd-dsm" and not ParameterFolder.open(out / CD_FEATURES):
-            parameter_output(out / CD_FEATURES, recordings.spec, "natural", overwrite)  # Its rounds replace all there.
+        if learns_in_context(config.analysis) and not ParameterFolder.open(encoded := _encoded_features(out, config)):
+            parameter_output(encoded, recordings.spec, "natural", overwrite)  # Each round replaces all that is there.
         features = draft.features(recordings, out, config, workers, overwrite)
         corpus, generated = draft.corpus(features, contexts, out, config, workers)
         questions = generated if generated and not sources.questions else questions
@@ -98,16 +97,17 @@ def _steps(
     plan: Plan,
 ) -> list[Step]:
     """Monophones, then rounds of clustering and re-estimation. Every pass renews the GV as well."""
+    encoded, learner = _encoded_features(out, config), learner_of(corpus.features.spec)
 
-    corpus_for = _corpus_finder(corpus, out / CD_FEATURES, config, workers)
+    def corpus_for(model: Model) -> Corpus:
+        return corpus_under_excitation(model, corpus, encoded, config, workers)
 
     def iterated(stage: str, number: int, model: Model) -> Model:
         return iterate(stage, number, corpus_for(model), config.training, workers, model)
 
     def excited(model: Model) -> Model:
-        from ctxtts.vocoders.dsm.context_dependent import excite  # SciPy is slow to import.
-
-        return excite(model, corpus, questions, out / CD_FEATURES, config, workers, overwrite=True)
+        assert learner
+        return learner.learn_in_context(model, corpus, questions, encoded, config, workers)
 
     def iterations(stage: str) -> list[Step]:
         numbers = range(1, config.training.iterations + 1)
@@ -120,36 +120,29 @@ def _steps(
         warn_of_suspects(ranked(monophones, corpus, workers))
         return monophones
 
-    intoned, plan = plan.get("lf0") == FUJISAKI, {name: own.replace(FUJISAKI, "hard") for name, own in plan.items()}
+    frame_level = trajectory_plan(plan)
+    plan = {**plan, **dict.fromkeys(frame_level, "hard")}  # Trajectory models come last, on the final alignment.
     steps = [*iterations("monophones"), Step("monophones", "checked", checked)]
     for number in range(1, config.clustering.rounds + 1):
         own_config, own_plan = (config, plan) if number == config.clustering.rounds else _early_round(config, plan)
         settings = [getattr(config, method, None) for method in dict.fromkeys(own_plan.values())]
         inputs = own_plan, settings, questions, gv_questions, replace(own_config.clustering, rounds=1, method={})
-        if config.analysis.vocoder == "cd-dsm":
+        if learns_in_context(config.analysis):
             steps.append(Step(f"excitation{number}", (questions, config.clustering.folds), excited))
         steps += [
             Step(f"clustered{number}", inputs, partial(clustered, own_config, own_plan)),
             *iterations(f"tied{number}"),
         ]
-    if intoned:
-        scheme = scheme_for(corpus.contexts, config.fujisaki.rules)
-        own_inputs = scheme, questions, config.fujisaki, config.soft, config.clustering
-        steps.append(Step("intonation", own_inputs, partial(clustered, config, {"lf0": FUJISAKI})))
+    if frame_level:
+        trainers = (METHODS.find(method).trajectory for method in frame_level.values())
+        settings = [trainer.inputs(corpus.contexts, config) for trainer in trainers if trainer]
+        steps.append(Step("trajectories", (frame_level, questions, settings), partial(clustered, config, frame_level)))
     return steps
 
 
-def _corpus_finder(corpus: Corpus, folder: Path, config: Config, workers: Workers) -> Callable[[Model], Corpus]:
-    """CD-DSM has weights of its own in `folder`, which each of its rounds rewrites."""
-
-    def corpus_for(model: Model) -> Corpus:
-        if not (model.excitation and model.excitation.trees):
-            return corpus
-        from ctxtts.vocoders.dsm.context_dependent import corpus_under
-
-        return corpus_under(model, corpus, folder, config, workers)
-
-    return corpus_for
+def _encoded_features(out: Path, config: Config) -> Path:
+    """Return the folder for features under a context-dependent excitation, which each round rewrites."""
+    return out / f"features-{config.analysis.vocoder}"
 
 
 def _early_round(config: Config, plan: Plan) -> tuple[Config, Plan]:

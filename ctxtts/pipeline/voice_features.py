@@ -6,7 +6,6 @@ from pathlib import Path
 
 from ctxtts.corpus.corpus import Corpus, check_fit
 from ctxtts.corpus.extraction import extract
-from ctxtts.corpus.feature_sources import analysis_of
 from ctxtts.corpus.recordings import survey
 from ctxtts.corpus.selection import Tally, for_each
 from ctxtts.errors import CtxttsError
@@ -15,8 +14,7 @@ from ctxtts.formats.htk.label_sources import LabelSource
 from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
-from ctxtts.vocoders.dsm.context_dependent import occupancies, weigh
-from ctxtts.vocoders.dsm.learning import write_weights
+from ctxtts.vocoders.specs import analysis_of, learner_of, learns_in_context
 from ctxtts.voice.model import Model
 
 
@@ -32,23 +30,25 @@ def extract_for(
     overwrite: bool = False,
     gci: bool = False,
 ) -> ParameterFolder:
-    """CD-DSM's weights are about the prototypes of states, so it needs `labels`."""
-    settings, excitation = analysis_of(voice.spec, config.analysis), voice.excitation
-    in_context = bool(excitation and excitation.trees)
+    """Analyse recordings with the voice's settings. An excitation that depends on context needs their `labels`."""
+    settings, excitation, learner = analysis_of(voice.spec, config.analysis), voice.excitation, learner_of(voice.spec)
+    in_context = bool(excitation and excitation.depends_on_context)
     if in_context and not labels:
         raise CtxttsError("the model's excitation depends on context. Give the recordings' labels with --labels.")
-    if not in_context and (labels or config.analysis.vocoder == "cd-dsm"):
-        raise CtxttsError("the model has no cd-dsm, which alone takes --labels. Build it with --vocoder cd-dsm.")
-    settings = replace(settings, max_voiced_hz=excitation.max_voiced_hz) if excitation else settings
+    if not in_context and (labels or learns_in_context(config.analysis)):
+        raise CtxttsError(
+            "the model's excitation does not depend on context, so it takes no --labels. "
+            "Leave them out, or make it context-dependent with `excite`."
+        )
+    settings = replace(settings, **excitation.analysis_settings) if excitation else settings
     found = survey(wav, ids, settings, rule)
     own_labels = for_each(found.recordings, LabelSource(labels).read) if labels else {}
     check_fit(own_labels, for_each(own_labels, found.frame_count), found.spec, voice.states, config)
 
     folder = extract(found, out, settings, workers, overwrite, gci, learn=not excitation)
-    if in_context:
+    if learner and in_context:
         corpus = Corpus(folder, own_labels, for_each(own_labels, folder.frame_count), Tally(len(own_labels)))
-        weigh(voice, corpus, occupancies(voice, corpus, config, workers), folder, workers)
-    elif excitation:
-        folder.notes.pop("learnt_from", None)
-        write_weights(folder, list(found.recordings), excitation, workers)
+        learner.encode_in_context(voice, corpus, folder, config, workers)
+    elif learner and excitation:
+        learner.encode(folder, list(found.recordings), excitation, workers)
     return folder

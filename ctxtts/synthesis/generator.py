@@ -1,6 +1,7 @@
 """From contexts and state durations to the parameters of every stream."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,12 +9,12 @@ import numpy as np
 from ctxtts.context.contexts import Contexts
 from ctxtts.errors import CtxttsError
 from ctxtts.hsmm.gaussians import Gaussians, Table
-from ctxtts.methods.fujisaki.commands import LOG_F0_LIMITS, Commands
-from ctxtts.methods.fujisaki.intonation import Commander
+from ctxtts.methods.trajectory import TrajectoryGenerator
 from ctxtts.settings import GenerationSettings
-from ctxtts.streams import DSM_WEIGHTS, DURATION, PRESENT_ABOVE, UNVOICED, Stream
+from ctxtts.streams import DURATION, UNVOICED, Stream
 from ctxtts.synthesis.global_variance import Ascent, Objective, with_global_variance
 from ctxtts.synthesis.mlpg import NormalEquations
+from ctxtts.vocoders.specs import excitation_streams
 from ctxtts.voice.model import Model
 
 _SEMITONE = math.log(2) / 12
@@ -51,7 +52,7 @@ def trajectory(
     return frames
 
 
-class Generator:
+class ParameterGenerator:
     """A model prepared for a set of contexts. An utterance is an array of their numbers."""
 
     def __init__(self, model: Model, contexts: Contexts, settings: GenerationSettings) -> None:
@@ -59,56 +60,36 @@ class Generator:
         self.contexts, self.tables = contexts, model.tables(contexts)
         self._gv: dict[str, Table] = {name: gv.table(contexts) for name, gv in model.gv.items() if settings.gv}
         self._is_speech = ~contexts.matching(model.pauses)
-        intonation = model.intonation
-        self._commander = Commander(intonation, contexts, model.pauses) if intonation else None
-        self._residual = intonation.residual.table(contexts) if intonation and intonation.residual else None
-
-    @property
-    def uses_gv(self) -> bool:
-        return "mgc" in self._gv
+        self._voiced_with_f0 = excitation_streams(model.spec)
+        self._frame_level: dict[str, TrajectoryGenerator] = {}
+        for found in model.trajectory_models.values():
+            self._frame_level |= dict.fromkeys(found.streams, found.generator(model, contexts, settings))
 
     def duration_laws(self, utterance: np.ndarray) -> Gaussians:
-        """One row a phone, one dimension a state."""
+        """Return the state duration pdfs, with one row a phone and one dimension a state."""
         table = self.tables[DURATION]
         return table.gaussians.take(table.rows[utterance, 0])
 
-    def commands(self, utterance: np.ndarray, durations: np.ndarray) -> Commands | None:
-        """The voice's own, if it has Fujisaki intonation."""
-        seconds = self.model.spec.frame_seconds * durations.sum(axis=1)
-        return self._commander.commands(utterance, seconds) if self._commander else None
-
     def parameters(
-        self, utterance: np.ndarray, durations: np.ndarray, commands: Commands | None = None
+        self, utterance: np.ndarray, durations: np.ndarray, edits: Mapping[str, TrajectoryGenerator] | None = None
     ) -> dict[str, np.ndarray]:
-        """Each stream's static values, for `durations` [phones, states] in frames. `commands` give any voice its F0."""
-        commands = self.commands(utterance, durations) if commands is None else commands
+        """Return each stream's static values as float32 [frames, size], for state `durations` [phones, states].
+
+        A stream comes from its entry in `edits`, or else from its trajectory model, or else from MLPG.
+        """
+        frame_level, parameters = {**self._frame_level, **(edits or {})}, {}
         is_speech = np.repeat(self._is_speech[utterance], self.model.states)
-        parameters = {}
         for stream in self.model.spec.streams:
-            table, gv_table = self.tables[stream.name], self._gv.get(stream.name)
-            states = table.gaussians.take(table.rows[utterance].ravel())
-            if stream.name == "lf0" and commands is not None:
-                parameters["lf0"] = self._intoned(stream, states.presence, utterance, durations.ravel(), commands)
-                continue
-            if stream.name == DSM_WEIGHTS:  # They are wanted wherever there is a pitch.
-                pitch = self.tables["lf0"]
-                states = replace(states, presence=pitch.gaussians.presence[pitch.rows[utterance].ravel()])
-            gv = gv_table.gaussians.take(gv_table.rows[utterance[0]]) if gv_table else None
-            parameters[stream.name] = trajectory(stream, states, durations.ravel(), self.settings, gv, is_speech)
+            pdfs, gv_table = self._pdfs(stream.name, utterance), self._gv.get(stream.name)
+            if stream.name in self._voiced_with_f0:
+                pdfs = replace(pdfs, presence=self._pdfs("lf0", utterance).presence)
+            if stream.name in frame_level:
+                parameters[stream.name] = frame_level[stream.name](stream, pdfs, utterance, durations)
+            else:
+                gv = gv_table.gaussians.take(gv_table.rows[utterance[0]]) if gv_table else None
+                parameters[stream.name] = trajectory(stream, pdfs, durations.ravel(), self.settings, gv, is_speech)
         return parameters
 
-    def _intoned(
-        self, stream: Stream, presence: np.ndarray, utterance: np.ndarray, durations: np.ndarray, commands: Commands
-    ) -> np.ndarray:
-        """The commands' contour over the residual's. There is no GV, for the commands must explain what is heard."""
-        shape = len(presence), stream.width
-        states = Gaussians(np.zeros(shape), np.ones(shape), presence)
-        if self._residual:
-            states = replace(self._residual.gaussians.take(self._residual.rows[utterance].ravel()), presence=presence)
-        frames = trajectory(stream, states, durations, self.settings)
-        scaled, voiced = (
-            commands.scaled(self.settings.phrase_strength, self.settings.accent_strength),
-            frames[:, 0] > PRESENT_ABOVE,
-        )
-        frames[voiced, 0] += np.clip(scaled.contour(len(frames), self.model.spec.frame_seconds)[voiced], *LOG_F0_LIMITS)
-        return frames
+    def _pdfs(self, name: str, utterance: np.ndarray) -> Gaussians:
+        table = self.tables[name]
+        return table.gaussians.take(table.rows[utterance].ravel())

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -18,15 +18,10 @@ from ctxtts.formats.io.files import check_writable
 from ctxtts.frontend.base import Reading
 from ctxtts.frontend.labeller import Labeller, skipped_note
 from ctxtts.frontend.text import cleaned, sentences
-from ctxtts.methods.fujisaki.editing.exchange import require_commands
 from ctxtts.runtime.parallel import Workers
-from ctxtts.settings import Config, VocoderSettings
-from ctxtts.synthesis.generation import state_durations
-from ctxtts.synthesis.generator import Generator
-from ctxtts.synthesis.vocoding import USUAL_POSTFILTER, within_full_scale
-from ctxtts.vocoders.dsm.blending import Blender
-from ctxtts.vocoders.dsm.excitation import Blend
-from ctxtts.vocoders.waveform import waveform
+from ctxtts.settings import Config
+from ctxtts.synthesis.synthesizer import Synthesizer, refuse_idle_settings
+from ctxtts.synthesis.vocoding import within_full_scale
 from ctxtts.voice.model import Model
 
 log = logging.getLogger(__name__)
@@ -41,7 +36,7 @@ def say(
     """Write a WAV file. Returns the number of sentences, and of seconds."""
     if len(text) > MAX_CHARACTERS:
         raise CtxttsError(f"the text is over the limit of {MAX_CHARACTERS:,} characters. Give it a chapter at a time.")
-    require_commands(model, config.generation)
+    refuse_idle_settings(model, config.generation)
     warn_if_missing(model.excitation, model.spec, "the voice")
     check_writable(out, folder=False)
     ownership.claim([out], ownership.SOUND, overwrite)
@@ -49,9 +44,8 @@ def say(
 
     def speak(start: int) -> list[np.ndarray]:
         labels = [Labels(labeller.scheme.contexts(own), path=out) for own in readings[start : start + at_once]]
-        contexts = Contexts(name for own in labels for name in own.names)
-        blender = Blender.of(generator := Generator(model, contexts, config.generation))
-        return [_samples(generator, blender, own, contexts.numbers(own.names), config) for own in labels]
+        synthesizer = Synthesizer(model, config, Contexts(name for own in labels for name in own.names))
+        return [within_full_scale(samples, out, "a sentence")[0] for samples in synthesizer.audio(labels)]
 
     at_once = min(len(readings) // 8 + 1, _SENTENCES_AT_ONCE)
     pieces = (own for some in workers.map(speak, range(0, len(readings), at_once), "speaking") for own in some)
@@ -73,18 +67,3 @@ def _within_voice(readings: Sequence[Reading], labeller: Labeller, model: Model)
     for phone, other in stand_ins.items():
         log.warning("the voice never heard the phone %s, and says %s instead", *map(labeller.shown, (phone, other)))
     return [own.with_phones(lambda phone: stand_ins.get(phone, phone)) for own in readings]
-
-
-def _samples(generator: Generator, blender: Blender, labels: Labels, numbers: np.ndarray, config: Config) -> np.ndarray:
-    ticks = generator.model.spec.frame_ticks
-    lengths = state_durations(labels, generator.duration_laws(numbers), False, ticks, config.generation.rate)
-    parameters = generator.parameters(numbers, lengths)
-    samples = samples_of(generator, parameters, blender.of_generated(numbers, lengths, parameters), config.vocoder)
-    return within_full_scale(samples, labels.path, "a sentence")[0]
-
-
-def samples_of(
-    generator: Generator, parameters: Mapping[str, np.ndarray], blend: Blend | None, settings: VocoderSettings
-) -> np.ndarray:
-    strength = USUAL_POSTFILTER * (not generator.uses_gv) if settings.postfilter is None else settings.postfilter
-    return waveform(parameters, generator.model.spec, strength, settings.seed, generator.model.excitation, blend)

@@ -17,14 +17,12 @@ from ctxtts.formats.io.files import check_writable
 from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import VocoderSettings
-from ctxtts.streams import DSM_WEIGHTS
-from ctxtts.vocoders.dsm.excitation import Excitation
-from ctxtts.vocoders.dsm.files import read_blend
-from ctxtts.vocoders.waveform import VOCODERS, waveform
+from ctxtts.synthesis.synthesizer import WaveformSynthesizer
+from ctxtts.vocoders.base import Excitation
+from ctxtts.vocoders.specs import learner_of, vocoder_of
 
 log = logging.getLogger(__name__)
 
-USUAL_POSTFILTER = 0.4
 _UNSTABLE_PEAK = 1000 * FULL_SCALE
 
 
@@ -32,19 +30,17 @@ _UNSTABLE_PEAK = 1000 * FULL_SCALE
 class _Job:
     source: FeatureSource
     out: Path
-    seed: int
     excitation: Excitation | None
-    used_weights: int
+    settings: VocoderSettings
 
-    def __call__(self, item: tuple[str, float]) -> float:
+    def __call__(self, item: tuple[str, bool]) -> float:
         """Write one file, and return its peak before any turning down."""
-        utterance, postfilter = item
-        parameters, blend = self.source.read(utterance), None
-        if (weights := parameters.pop(DSM_WEIGHTS, None)) is not None and self.used_weights:
-            parameters[DSM_WEIGHTS] = weights[:, : self.used_weights]
-        if self.excitation and self.excitation.trees:
-            blend = read_blend(self.source.path, utterance, len(parameters["lf0"]), self.excitation)
-        samples = waveform(parameters, self.source.spec, postfilter, self.seed, self.excitation, blend)
+        (utterance, oversmoothed), spec = item, self.source.spec
+        parameters = self.source.read(utterance)
+        if self.excitation and (learner := learner_of(spec)):
+            frames = len(parameters["lf0"])
+            parameters |= learner.read_side_parameters(self.source.path, utterance, frames, self.excitation)
+        samples = WaveformSynthesizer(spec, self.excitation, self.settings).waveform(parameters, oversmoothed)
         samples, peak = within_full_scale(samples, self.source.path, utterance)
         write_wav(self.out / f"{utterance}.wav", samples, self.source.spec.sample_rate)
         return peak
@@ -69,11 +65,7 @@ def vocode(
     """Write `out/ID.wav`. Unless it is set, the postfilter acts on parameters generated without GV alone."""
     spec, ids = source.spec, source.ids if ids is None else ids
     names = {stream.name for stream in spec.streams}
-    if spec.vocoder not in VOCODERS or not names >= {
-        "mgc",
-        "lf0",
-        *(["bap"] if spec.vocoder == "world" else []),
-    }:
+    if not spec.vocoder or not names.issuperset(vocoder_of(spec).required_streams):
         raise FileError(source.path, f"no vocoder here takes {spec.vocoder} parameters {sorted(names)}.")
     if not ids:
         raise FileError(source.path, "holds no utterances. Fill it with `ctxtts generate` or `ctxtts extract`.")
@@ -81,19 +73,13 @@ def vocode(
     files = claimed_sounds(out, ids, overwrite)
 
     made = source.utterances if isinstance(source, ParameterFolder) else {}
-    flat = {utterance for utterance in ids if made.get(utterance, {}).get("gv") is False}
-    strength = settings.postfilter
-    items = [(own, USUAL_POSTFILTER * (own in flat) if strength is None else strength) for own in ids]
+    items = [(utterance, made.get(utterance, {}).get("gv") is False) for utterance in ids]
     excitation = excitation_of(source, ids)
     warn_if_missing(excitation, spec, source.path)
     if isinstance(source, ParameterFolder):
         source = ParameterFolder(source.path, spec)  # Worker processes need not be sent the manifest.
-    peaks = workers.map(
-        _Job(source, out, settings.seed, excitation, settings.used_weights),
-        items,
-        "vocoding",
-        processes=spec.vocoder == "world",
-    )
+    job = _Job(source, out, excitation, settings)
+    peaks = workers.map(job, items, "vocoding", processes=vocoder_of(spec).holds_gil)
     if loud := [utterance for utterance, peak in zip(ids, peaks, strict=True) if peak >= FULL_SCALE]:
         log.info("turned down so as not to clip: %s", ", ".join(loud))
     return files

@@ -9,7 +9,6 @@ import numpy as np
 from ctxtts.corpus.batches import Batch
 from ctxtts.corpus.corpus import Corpus
 from ctxtts.corpus.excitation import excitation_of
-from ctxtts.export.distillation import as_hard_trees
 from ctxtts.hsmm import transforms
 from ctxtts.hsmm.gaussians import Gaussians, Statistics
 from ctxtts.methods import global_variance
@@ -17,8 +16,10 @@ from ctxtts.methods.adaptation.structural import adapted
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
-from ctxtts.streams import DSM_WEIGHTS, DURATION, PRESENT_ABOVE, Stream
+from ctxtts.streams import DURATION, PRESENT_ABOVE, Stream
 from ctxtts.training.alignment import Aligned, aligned_paths, rows_on_path
+from ctxtts.training.distillation import as_hard_trees
+from ctxtts.vocoders.specs import excitation_streams
 from ctxtts.voice.model import Model
 
 log = logging.getLogger(__name__)
@@ -56,11 +57,10 @@ def _trees(model: Model, name: str) -> HardTrees:
 
 def _plain(voice: Model, config: Config, workers: Workers) -> Model:
     """Hard trees alone, and nothing about the speakers that it was trained on."""
-    if voice.intonation:
-        log.warning(
-            "Fujisaki intonation is not adapted, and is left out. `cluster --method fujisaki` learns the new speaker's."
-        )
-    voice = as_hard_trees(replace(voice, intonation=None), config.export, workers)
+    for method in voice.trajectory_models:
+        message = "the %s model is not adapted, and is left out. `cluster --method %s` learns the new speaker's."
+        log.warning(message, method, method)
+    voice = as_hard_trees(voice.without_trajectories(), config.export, workers)
     trees = {name: _trees(voice, name) for name in voice.predictors}
     return replace(voice, predictors=dict(trees), speakers={}, leaf_speakers={}, examples=(), example_lengths=())
 
@@ -70,17 +70,17 @@ def _with_gaussians(model: Model, name: str, gaussians: Gaussians) -> Model:
 
 
 def _with_own_excitation(model: Model, corpus: Corpus) -> Model:
-    """The new speaker's plain DSM. The old weights mean nothing under it, so theirs start from 0."""
+    """Take the new speaker's excitation. The old streams under it mean nothing now, so they start from 0."""
     if not (excitation := excitation_of(corpus.features, corpus.ids)):
         return model
-    if model.excitation and model.excitation.trees and not excitation.trees:
-        log.info("the new voice gets a plain DSM of its own. `excite` would make that context-dependent.")
-    if model.spec.dsm_weights:
-        stream, old = model.spec.stream(DSM_WEIGHTS), _trees(model, DSM_WEIGHTS).gaussians
-        frames = transforms.columns_of(corpus.frames.read(corpus.batches[0]), model.spec.observed)[DSM_WEIGHTS]
+    if model.excitation and model.excitation.depends_on_context and not excitation.depends_on_context:
+        log.info("the new voice gets one excitation for all contexts. `excite` would make it context-dependent.")
+    for name in excitation_streams(model.spec):
+        stream, old = model.spec.stream(name), _trees(model, name).gaussians
+        frames = transforms.columns_of(corpus.frames.read(corpus.batches[0]), model.spec.observed)[name]
         variance = Statistics.of_frames(frames, stream.parts).total().moments()[1] + 1e-10
-        model = _with_gaussians(model, DSM_WEIGHTS, Gaussians(0 * old.mean, 0 * old.mean + variance, old.presence))
-        model = replace(model, variance_floors=model.variance_floors | {DSM_WEIGHTS: 0.01 * variance[0]})
+        model = _with_gaussians(model, name, Gaussians(0 * old.mean, 0 * old.mean + variance, old.presence))
+        model = replace(model, variance_floors=model.variance_floors | {name: 0.01 * variance[0]})
     return replace(model, excitation=excitation)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ctxtts.corpus.batches import Utterance
 from ctxtts.corpus.corpus import Corpus
+from ctxtts.errors import check_choice
 from ctxtts.formats.corpus.textgrid import alignment_tiers, textgrid_text
 from ctxtts.formats.htk.labels import Labels, format_labels
 from ctxtts.formats.io import ownership
@@ -67,6 +68,10 @@ def align(
     overwrite: bool = False,
 ) -> None:
     """Write `out/ID.lab` and, or, `out/ID.TextGrid`, at the "state" or the "phone" level."""
+    check_choice("level", level, ("state", "phone"))
+    formats = [formats] if isinstance(formats, str) else formats
+    for kind in formats:
+        check_choice("a format", kind, ("lab", "textgrid"))
     suffixes = [{"lab": ".lab", "textgrid": ".TextGrid"}[own] for own in formats]
     ownership.claim_listed(out, (name + suffix for name in corpus.ids for suffix in suffixes), overwrite)
     failed = []

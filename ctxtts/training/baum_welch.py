@@ -8,7 +8,7 @@ import numpy as np
 
 from ctxtts.context.numeric import QuestionSet
 from ctxtts.corpus.corpus import Corpus
-from ctxtts.corpus.excitation import refuse_other_weights
+from ctxtts.corpus.excitation import refuse_other_excitation
 from ctxtts.hsmm.gaussians import Floors, Statistics
 from ctxtts.methods import global_variance
 from ctxtts.runtime.parallel import Workers
@@ -75,14 +75,13 @@ def reestimate(model: Model, corpus: Corpus, settings: TrainingSettings, workers
 
 
 def train(model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers) -> Model:
-    refuse_other_weights(model, corpus.features, corpus.ids)
+    refuse_other_excitation(model, corpus.features, corpus.ids)
     for iteration in range(1, settings.iterations + 1):
         model = iterate("iteration", iteration, corpus, settings, workers, model)
-    if not (model.intonation and settings.iterations):
+    if not settings.iterations:
         return model
-    from ctxtts.methods.fujisaki.method import with_renewed_intonation  # SciPy is slow to import.
-
-    return with_renewed_intonation(model, corpus, settings, workers)
+    refitted = {name: old.refit(model, corpus, settings, workers) for name, old in model.trajectory_models.items()}
+    return replace(model, trajectory_models=refitted)
 
 
 def iterate(

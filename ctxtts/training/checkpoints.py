@@ -1,7 +1,8 @@
 """A chain of steps from model to model, which resumes after the last one that is still valid.
 
 A step's key covers its own inputs and the key before it, and names its file. So a changed input leaves
-the earlier steps valid, and no record can disagree with the file that it describes.
+the earlier steps valid, and no record can disagree with the file that it describes. The first key covers the
+program itself, so another version's work is never resumed.
 """
 
 import hashlib
@@ -17,6 +18,7 @@ from typing import TextIO
 
 from ctxtts.errors import FileError
 from ctxtts.formats.io.files import read_text, remove_partial_files, write_text, writing
+from ctxtts.runtime.version import program_fingerprint
 from ctxtts.voice.model import Model
 from ctxtts.voice.model_file import read_model, write_model
 
@@ -48,7 +50,7 @@ def run_steps(
 
     Each stage's last model stays in `folder`. `skipped` is saved with each, and restored on resuming.
     """
-    stages, key, files = [first[0], *(step.stage for step in steps)], "", []
+    stages, key, files = [first[0], *(step.stage for step in steps)], program_fingerprint(), []
     for stage, inputs in zip(stages, [first[1], *(step.inputs for step in steps)], strict=True):
         key = digest(key, stage, inputs)
         files.append(folder / f"{stage}-{key}.ctxtts")

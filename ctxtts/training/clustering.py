@@ -10,18 +10,15 @@ import numpy as np
 from ctxtts.context.contexts import Contexts
 from ctxtts.context.numeric import QuestionSet
 from ctxtts.corpus.corpus import Corpus
-from ctxtts.corpus.excitation import refuse_other_weights
+from ctxtts.corpus.excitation import refuse_other_excitation
 from ctxtts.errors import CtxttsError, FileError, excerpt, suggestion
 from ctxtts.formats.htk.questions import read_questions
-from ctxtts.methods.base import Evidence, Method, Task
-from ctxtts.methods.fujisaki.timing_rules import scheme_for
-from ctxtts.methods.hard import method as hard
+from ctxtts.methods.base import Evidence, Task
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.methods.lookup import Lookup
-from ctxtts.methods.registry import METHODS
 from ctxtts.methods.shared.method import speakers_of_leaves
-from ctxtts.methods.soft import method as soft
 from ctxtts.methods.validation import Curve
+from ctxtts.registry import METHODS
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.streams import LOW_PASS, Stream
@@ -31,7 +28,6 @@ from ctxtts.voice.model import Model
 
 log = logging.getLogger(__name__)
 
-FUJISAKI = "fujisaki"
 _FEWEST_USEFUL_SHARE = 0.03
 _NAMES_SHOWN = 4
 _AMBIGUITY_SAMPLE = 300
@@ -39,20 +35,6 @@ _MOST_EXAMPLES = 50_000
 
 Plan = Mapping[str, str]
 """The method for each stream that is to be clustered."""
-
-
-def _check_fujisaki(questions: QuestionSet, contexts: Contexts, config: Config) -> None:
-    scheme_for(contexts, config.fujisaki.rules)
-    if config.fujisaki.residual == "soft":
-        soft.check(questions, contexts, config)
-
-
-def find_method(name: str) -> Method:
-    """Fujisaki intonation lies over a stream, whose own predictor is made by the hard method."""
-    known = METHODS | {FUJISAKI: Method(hard.fit, ("lf0",), _check_fujisaki)}
-    if name not in known:
-        raise CtxttsError(f"there is no method {excerpt(name)}. {suggestion(name, known)}")
-    return known[name]
 
 
 def load_questions(path: Path, contexts: Contexts) -> QuestionSet:
@@ -91,19 +73,33 @@ def _some(names: Sequence[str]) -> str:
 def planned(streams: Sequence[Stream], config: Config, method: str | None, names: Sequence[str] = ()) -> Plan:
     """`method` for the streams named, or else for its own choice of them. With no method, the config's for each."""
     known = [stream.name for stream in streams if stream.name != LOW_PASS]
-    names = names or (find_method(method).default_streams if method else ())
-    for name in names:
-        if name not in known:
-            raise CtxttsError(f"the model has no stream {excerpt(name)}. {suggestion(name, known)}")
-    chosen = [name for name in known if name in names or not names]
+    names = names or (METHODS.find(method).default_streams if method else ())
+    chosen = [name for name in known if not names] or [*(name for name in known if name in names), *names]
     plan = {name: method or config.clustering.method.get(name, "hard") for name in chosen}
-    if others := [name for name, own in plan.items() if own == FUJISAKI and name != "lf0"]:
-        raise CtxttsError(f"fujisaki models lf0 alone, not {others[0]}. Give that stream another method.")
+    check_streams(plan, streams)
     return plan
 
 
+def check_streams(plan: Plan, streams: Sequence[Stream]) -> None:
+    """Raise CtxttsError unless the plan names only streams that exist, each with a method that can take it."""
+    known = [stream.name for stream in streams if stream.name != LOW_PASS]
+    for name, method in plan.items():
+        if name not in known:
+            advice = "Did you mean 'lf0'?" if name.lower() == "f0" else suggestion(name, known)
+            raise CtxttsError(f"the model has no stream {excerpt(name)}. {advice}")
+        if (allowed := METHODS.find(method).only_streams) and name not in allowed:
+            raise CtxttsError(
+                f"{method} models {', '.join(allowed)} alone, not {name}. Give that stream another method."
+            )
+
+
+def trajectory_plan(plan: Plan) -> dict[str, str]:
+    """Return the part of a plan whose methods train trajectory models."""
+    return {name: method for name, method in plan.items() if METHODS.find(method).trajectory}
+
+
 def check_plan(plan: Plan, questions: QuestionSet, contexts: Contexts, config: Config) -> None:
-    for method in map(find_method, dict.fromkeys(plan.values())):
+    for method in map(METHODS.find, dict.fromkeys(plan.values())):
         if method.check:
             method.check(questions, contexts, config)
 
@@ -144,23 +140,25 @@ def cluster(
 
     If `curves` is a list, the learning curves are added to it.
     """
-    refuse_other_weights(model, corpus.features, corpus.ids)
+    refuse_other_excitation(model, corpus.features, corpus.ids)
     plan = plan or planned(model.streams, config, None)
+    check_streams(plan, model.streams)
     check_plan(plan, questions, corpus.contexts, config)
     task = Task(corpus.contexts, corpus.samples[0], questions, config, workers, curves)
     if curves is not None and not task.folds:
         raise CtxttsError(f"learning curves need at least {2 * config.clustering.folds} utterances: two for each fold.")
-    # Under Fujisaki intonation, a predictor of lf0 that answers any context is kept, to align and to voice.
-    intoned = plan.get("lf0") == FUJISAKI
-    if intoned and not isinstance(model.predictors["lf0"], Lookup):
-        plan = {name: method for name, method in plan.items() if name != "lf0"}
-    if plan:
-        model = _with_predictors(model, corpus, task, plan, gv_questions)
-    if intoned:
-        from ctxtts.methods.fujisaki.method import with_intonation  # SciPy is slow to import.
-
-        model = with_intonation(model, corpus, questions, config, workers, curves)
-    distils = model.intonation or not all(map(HardTrees.can_hold, model.predictors.values()))
+    # Under a trajectory model, a predictor that answers any context is kept, to align and to voice.
+    frame_level = trajectory_plan(plan)
+    replaced = [name for name in plan if name not in frame_level or isinstance(model.predictors[name], Lookup)]
+    model = model.without_trajectories(plan)
+    if replaced:
+        model = _with_predictors(model, corpus, task, {name: plan[name] for name in replaced}, gv_questions)
+    for method in dict.fromkeys(frame_level.values()):
+        trainer = METHODS.find(method).trajectory
+        assert trainer
+        found = trainer.fit(model, corpus, task, [name for name in frame_level if frame_level[name] == method])
+        model = replace(model, trajectory_models=model.trajectory_models | {method: found})
+    distils = model.trajectory_models or not all(map(HardTrees.can_hold, model.predictors.values()))
     kept = corpus.utterances[:: len(corpus.contexts) // _MOST_EXAMPLES + 1] if distils else []
     examples = tuple(name for utterance in kept for name in utterance.labels.names)
     return replace(model, examples=examples, example_lengths=tuple(len(own.contexts) for own in kept))
@@ -172,11 +170,10 @@ def _with_predictors(model: Model, corpus: Corpus, task: Task, plan: Plan, gv_qu
     for method in dict.fromkeys(plan.values()):
         streams = [own for own in evidence if plan[own.stream.name] == method]
         predictors.update(
-            zip((own.stream.name for own in streams), find_method(method).fit(task, streams), strict=True)
+            zip((own.stream.name for own in streams), METHODS.find(method).fit(task, streams), strict=True)
         )
     phones = tuple(sorted({*model.phones, *corpus.contexts.phones}))
-    intonation = None if "lf0" in plan else model.intonation
-    model = with_gv(replace(model, predictors=predictors, phones=phones, intonation=intonation), found, gv_questions)
+    model = with_gv(replace(model, predictors=predictors, phones=phones), found, gv_questions)
     counts = {}
     if len(corpus.speakers) > 1:
         counts = speakers_of_leaves({name: predictors[name] for name in plan}, corpus.contexts, task.samples)

@@ -10,7 +10,8 @@ from ctxtts.errors import CtxttsError, FileError
 from ctxtts.methods.adaptation.interpolation import interpolated, same_shape
 from ctxtts.methods.base import Predictor
 from ctxtts.methods.hard.trees import HardTrees
-from ctxtts.streams import DSM_WEIGHTS, DURATION
+from ctxtts.streams import DURATION
+from ctxtts.vocoders.specs import excitation_streams
 from ctxtts.voice.model import Model
 
 _ADVICE = "Mix voices that were adapted from one voice, or that voice itself."
@@ -25,7 +26,7 @@ def interpolate(voices: Sequence[tuple[Path, Model]], weights: Sequence[float]) 
     for path, own in voices:
         if differences := list(own.spec.differences(first.spec)):
             raise FileError(path, f"was analysed otherwise than {first_path}: {'; '.join(differences)}. {_ADVICE}")
-        if own.intonation or not all(map(HardTrees.can_hold, own.predictors.values())):
+        if own.trajectory_models or not all(map(HardTrees.can_hold, own.predictors.values())):
             raise FileError(path, f"is not made of hard trees. {_ADVICE}")
 
     def mixed(name: str, group: str) -> HardTrees:
@@ -39,6 +40,7 @@ def interpolate(voices: Sequence[tuple[Path, Model]], weights: Sequence[float]) 
     predictors: dict[str, Predictor] = {name: mixed(name, "predictors") for name in first.predictors}
     gv = {name: mixed(name, "gv") for name in first.gv}
     leader = voices[int(shares.argmax())][1]
-    if leader.spec.dsm_weights and len({own.excitation and own.excitation.fingerprint for _, own in voices}) > 1:
-        predictors[DSM_WEIGHTS] = leader.predictors[DSM_WEIGHTS]  # Weights of different components do not mix.
+    if len({own.excitation and own.excitation.fingerprint for _, own in voices}) > 1:
+        # Coordinates under different excitations do not mix.
+        predictors |= {name: leader.predictors[name] for name in excitation_streams(leader.spec)}
     return replace(first, predictors=predictors, gv=gv, speakers={}, leaf_speakers={}, excitation=leader.excitation)

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ctxtts.context.questions import phone_patterns
-from ctxtts.corpus.feature_sources import assumed_spec, check_settings
 from ctxtts.errors import FileError
 from ctxtts.formats.io import ownership
 from ctxtts.formats.io.files import check_writable
 from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.settings import Config
 from ctxtts.streams import FeatureSpec
+from ctxtts.vocoders.specs import assumed_spec, check_settings
 from ctxtts.voice.model import Model
 from ctxtts.voice.model_file import read_model
 

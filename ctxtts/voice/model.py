@@ -1,6 +1,7 @@
 """A voice: one predictor for each stream and for durations, and all that is needed to use them."""
 
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -8,10 +9,10 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.context.questions import Question
 from ctxtts.hsmm.gaussians import Table
 from ctxtts.methods.base import Predictor
-from ctxtts.methods.fujisaki.intonation import Intonation
 from ctxtts.methods.hard.trees import HardTrees
+from ctxtts.methods.trajectory import TrajectoryModel
 from ctxtts.streams import DURATION, FeatureSpec, Stream
-from ctxtts.vocoders.dsm.excitation import Excitation
+from ctxtts.vocoders.base import Excitation
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,19 @@ class Model:
     speakers: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
     leaf_speakers: dict[str, np.ndarray] = field(default_factory=dict)  # How many had data in each hard leaf.
     example_lengths: tuple[int, ...] = ()  # Of the utterances that `examples` are.
-    intonation: Intonation | None = None  # It gives F0 when speaking. The predictor of lf0 still aligns and voices.
-    excitation: Excitation | None = None  # For the DSM vocoders.
+    trajectory_models: dict[str, TrajectoryModel] = field(default_factory=dict)  # By the name of their method.
+    excitation: Excitation | None = None  # What the vocoder has learnt, if it learns.
+
+    @property
+    def intonation(self) -> TrajectoryModel | None:
+        """The trajectory model that gives log F0, if there is one. The predictor of lf0 still aligns and voices."""
+        return next((found for found in self.trajectory_models.values() if "lf0" in found.streams), None)
+
+    def without_trajectories(self, streams: Collection[str] | None = None) -> "Model":
+        """Return the model without the trajectory models that give any of these streams, or without them all."""
+        models = self.trajectory_models.items()
+        kept = {name: found for name, found in models if streams is not None and set(found.streams).isdisjoint(streams)}
+        return replace(self, trajectory_models=kept)
 
     @property
     def streams(self) -> tuple[Stream, ...]:
@@ -55,5 +67,5 @@ class Model:
     @property
     def summary(self) -> str:
         streams = ", ".join(f"{stream.name}: {self.predictors[stream.name].summary}" for stream in self.streams)
-        extras = {"intonation": self.intonation, "excitation": self.excitation}
-        return streams + "".join(f", {name}: {own.summary}" for name, own in extras.items() if own)
+        extras = [f"{name}: {found.summary}" for name, found in self.trajectory_models.items()]
+        return ", ".join([streams, *extras, *([f"excitation: {self.excitation.summary}"] if self.excitation else [])])

@@ -1,7 +1,7 @@
 """The native model file: a zip archive of one JSON manifest and plain .npy arrays. See docs/formats.md."""
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,14 +10,17 @@ import numpy as np
 
 from ctxtts.formats.native.archive import Kind, read_archive, write_archive
 from ctxtts.methods.base import Predictor, Stored, member, nested
-from ctxtts.methods.fujisaki.intonation import Intonation
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.methods.predictors import predictor_kind
+from ctxtts.methods.trajectory import TrajectoryModel
+from ctxtts.registry import METHODS, VERSION_1_KEYS
 from ctxtts.streams import MAX_STATES, FeatureSpec, Stream
-from ctxtts.vocoders.dsm.excitation import COMPONENTS, Excitation
+from ctxtts.vocoders.base import Excitation
+from ctxtts.vocoders.specs import learner_of
 from ctxtts.voice.model import Model
 
 VERSION = 1
+_TRAJECTORY = "trajectory:"  # With a method's name, the key of its trajectory model.
 _MOST_EXAMPLE_BYTES = 1 << 29
 _KIND = Kind("ctxtts-model", VERSION, "a model", "Give the output of train, cluster or build, an .htsvoice or an MMF.")
 
@@ -49,7 +52,8 @@ def write_model(path: Path, model: Model) -> None:
     }
     if model.example_lengths:
         arrays["example_lengths"] = np.array(model.example_lengths)
-    for name, part in (("intonation", model.intonation), ("excitation", model.excitation)):
+    parts = {VERSION_1_KEYS.get(name, _TRAJECTORY + name): found for name, found in model.trajectory_models.items()}
+    for name, part in (parts | {"excitation": model.excitation}).items():
         if part:
             manifest[name], own = part.stored()
             arrays |= {f"{name}/{key}": array for key, array in own.items()}
@@ -92,23 +96,27 @@ def _assembled(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> Model
     lengths = tuple(arrays.get("example_lengths", np.zeros(0)).astype(np.int64).ravel().tolist())
     if lengths and (min(lengths) < 1 or sum(lengths) != len(model.examples)):
         raise ValueError("its example contexts do not add up to their utterances")
-    intonation = _intonation(member((manifest, arrays), "intonation"), model) if "intonation" in manifest else None
-    excitation = Excitation.restored(member((manifest, arrays), "excitation")) if "excitation" in manifest else None
-    if excitation and (len(excitation.trees) not in (0, states) or spec.dsm_weights > COMPONENTS):
-        raise ValueError("its excitation does not fit its states or its streams")
-    return replace(model, example_lengths=lengths, intonation=intonation, excitation=excitation)
+    trajectory_models = dict(_trajectory_models((manifest, arrays), model))
+    excitation = _excitation(member((manifest, arrays), "excitation"), model) if "excitation" in manifest else None
+    return replace(model, example_lengths=lengths, trajectory_models=trajectory_models, excitation=excitation)
 
 
-def _intonation(stored: Stored, model: Model) -> Intonation:
-    try:
-        residual, stream = None, model.spec.stream("lf0")
-        if "residual" in stored[0]:
-            residual = predictor_kind(stored[0]["residual"]["kind"]).restored(
-                member(stored, "residual"), stream, model.states
-            )
-        return Intonation.restored(stored, residual)
-    except ValueError as error:
-        raise ValueError(f"intonation: {error}") from None
+def _trajectory_models(stored: Stored, model: Model) -> Iterator[tuple[str, TrajectoryModel]]:
+    keys = {key: name for name, key in VERSION_1_KEYS.items() if key in stored[0]}
+    keys |= {key: key.removeprefix(_TRAJECTORY) for key in stored[0] if key.startswith(_TRAJECTORY)}
+    for key, name in keys.items():
+        if not (trainer := METHODS.find(name).trajectory):
+            raise ValueError(f"the method {name} has no trajectory model")
+        try:
+            yield name, trainer.restore(member(stored, key), model)
+        except ValueError as error:
+            raise ValueError(f"{key}: {error}") from None
+
+
+def _excitation(stored: Stored, model: Model) -> Excitation:
+    if not (learner := learner_of(model.spec)):
+        raise ValueError(f"it holds an excitation, but its vocoder {model.spec.vocoder} learns none")
+    return learner.restore(stored, model.spec, model.states)
 
 
 def _transform(array: np.ndarray, stream: Stream) -> np.ndarray:

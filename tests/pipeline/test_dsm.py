@@ -8,7 +8,7 @@ import soundfile
 
 from ctxtts.analysis.mel_cepstrum import mel_cepstra
 from ctxtts.errors import FileError
-from ctxtts.evaluation.metrics import DECIBELS
+from ctxtts.streams import DECIBELS
 from ctxtts.formats.io.audio import read_audio
 from ctxtts.pipeline.demo import CORPUS
 from ctxtts.vocoders.dsm.files import read_blend, read_excitation

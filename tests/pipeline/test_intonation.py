@@ -9,7 +9,7 @@ import pytest
 import soundfile
 
 from ctxtts.errors import FileError
-from ctxtts.evaluation.metrics import CENTS
+from ctxtts.streams import CENTS
 from ctxtts.methods.fujisaki.editing.command_files import read_commands
 from ctxtts.pipeline.demo import CORPUS
 from ctxtts.streams import UNVOICED

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from ctxtts.cli import options
+from ctxtts.cli import options, settings
 
 
 @click.command("compare")
@@ -14,8 +14,8 @@ from ctxtts.cli import options
 @options.names
 @options.path("--aligner", "MODEL", "The voice whose alignment all are scored on. [default: the first]", required=False)
 @click.option("--no-audio", is_flag=True, help="The figures alone, which is quicker.")
-@options.f0_range
-@options.channel
+@settings.f0_range
+@settings.channel
 @options.overwrite
 @options.stage
 def command(

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import click
 
-from ctxtts.cli import options
+from ctxtts.cli import options, settings
 
 
 @click.command("check")
@@ -13,7 +13,7 @@ from ctxtts.cli import options
 @options.path("--questions", "FILE", "Also report which of these never split.", required=False)
 @options.path("--out", "DIR", "Keep the features here, for `build` to go on from.", required=False)
 @click.option("--top", type=click.IntRange(0), default=12, show_default=True, help="How many suspects to list.")
-@options.analysis
+@settings.analysis
 @options.ignore_times
 @options.overwrite
 @options.scheduler

@@ -2,19 +2,19 @@ from pathlib import Path
 
 import click
 
-from ctxtts.cli import options
+from ctxtts.cli import options, settings
 
 
 @click.command("cluster")
 @options.model()
 @options.corpus
 @options.path("--questions", "FILE", "An HTS or Merlin question file.")
-@options.clustering
+@settings.clustering
 @click.option(
     "--streams",
     multiple=True,
     metavar="NAMES",
-    help="Those to replace, as in lf0,dur. [default: lf0 for soft and fujisaki, else all]",
+    help="Those to replace, as in lf0,dur. [default: lf0 for methods of F0, else all]",
 )
 @options.path("--curves", "FILE", "Plot the learning curves, as .png, .svg or .pdf.", required=False)
 @options.path("--out", "MODEL", "Where to write the model.")
@@ -43,16 +43,17 @@ def command(
       ctxtts cluster --method soft --model tied --features feat --labels labels \\
           --questions questions.hed --curves curves.png --out soft
     """
-    from ctxtts.corpus.output_folders import picture_kind, write_curves
     from ctxtts.formats.htk.questions import read_questions
+    from ctxtts.formats.io.pictures import picture_kind
     from ctxtts.methods.validation import Curve
+    from ctxtts.registry import METHODS
     from ctxtts.runtime.memory import check_memory
-    from ctxtts.training.clustering import cluster, find_method, load_questions, planned
+    from ctxtts.training.clustering import cluster, load_questions, planned
     from ctxtts.voice.loading import model_output
     from ctxtts.voice.model_file import write_model
 
     if method is not None:
-        find_method(method)
+        METHODS.find(method)
     if curves:
         picture_kind(curves, overwrite)
     file, start = model_output(out, overwrite), model.load(stage.config, features)
@@ -66,5 +67,7 @@ def command(
         file, cluster(start, corpus, asked, stage.config, stage.workers, plan, asked_of_gv, drawn if curves else None)
     )
     if curves:
+        from ctxtts.evaluation.curve_plot import write_curves  # matplotlib is slow to import.
+
         write_curves(curves, drawn)
     click.echo(corpus.tally)

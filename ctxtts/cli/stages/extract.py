@@ -2,17 +2,19 @@ from pathlib import Path
 
 import click
 
-from ctxtts.cli import options
+from ctxtts.cli import options, settings
 
 
 @click.command("extract")
 @options.wav
 @options.speakers
 @options.path("--out", "DIR", "Where to write mgc/ID.mgc, lf0/ID.lf0 and their settings.")
-@options.analysis
+@settings.analysis
 @click.option("--gci", is_flag=True, help="Also write the glottal closures, as gci/ID.gci.")
 @options.model(required=False)
-@options.path("--labels", "PATH", "The recordings' labels, if the model has cd-dsm.", required=False)
+@options.path(
+    "--labels", "PATH", "The recordings' labels, if the model's excitation depends on context.", required=False
+)
 @options.overwrite
 @options.scheduler
 @options.stage
@@ -27,25 +29,27 @@ def command(
 ) -> None:
     """Analyse recordings into mel-cepstra and log F0.
 
-    With --model, they are analysed as its recordings were, and under its DSM excitation.
+    With --model, they are analysed as its recordings were, and under the excitation that it has learnt.
 
     \b
     Examples:
       ctxtts extract --wav wav --out feat --f0-range 110 320
-      ctxtts extract --wav wav --out feat --vocoder cd-dsm --model voice --labels labels
+      ctxtts extract --wav wav --out feat --model voice --labels labels
     """
     from ctxtts.corpus.extraction import extract
     from ctxtts.corpus.recordings import survey
+    from ctxtts.vocoders.specs import learns_in_context
 
-    settings = stage.config.analysis
+    analysis = stage.config.analysis
     if model:
         from ctxtts.pipeline.voice_features import extract_for
 
         voice = model.load(stage.config)
         extract_for(voice, wav, labels, stage.ids, out, stage.config, stage.workers, stage.speakers, overwrite, gci)
-    elif labels or settings.vocoder == "cd-dsm":
+    elif labels or learns_in_context(analysis):
+        needy = "--labels needs --model" if labels else f"--vocoder {analysis.vocoder} needs --model and --labels"
         raise click.UsageError(
-            "--vocoder cd-dsm needs --model and --labels. To train one, extract with dsm and run excite."
+            f"{needy}. To train a context-dependent excitation, use `build`, or see `excite --help`."
         )
     else:
-        extract(survey(wav, stage.ids, settings, stage.speakers), out, settings, stage.workers, overwrite, gci)
+        extract(survey(wav, stage.ids, analysis, stage.speakers), out, analysis, stage.workers, overwrite, gci)

@@ -1,8 +1,10 @@
 from pathlib import Path
+from pkgutil import resolve_name
 
 import click
 
-from ctxtts.cli import options
+from ctxtts.cli import options, settings
+from ctxtts.registry import COMMAND_EXCHANGE
 
 
 @click.command("generate")
@@ -16,12 +18,10 @@ from ctxtts.cli import options
     show_default=True,
     help="Predict them, or keep the labels' phone or state times.",
 )
-@options.delivery
-@options.path("--write-commands", "DIR", "Write each utterance's Fujisaki commands, as ID.txt.", required=False)
-@click.option("--textgrid", is_flag=True, help="Write those as ID.TextGrid instead.")
-@options.path("--commands", "PATH", "Take F0 from edited commands: such a folder, or one file.", required=False)
+@settings.delivery
+@settings.command_exchange
 @options.path("--wav", "DIR", "Also vocode, into this folder.", required=False)
-@options.postfilter
+@settings.postfilter
 @options.overwrite
 @options.stage
 def command(
@@ -44,15 +44,17 @@ def command(
     """
     if textgrid and not write_commands:
         raise click.UsageError("--textgrid needs --write-commands.")
-    from ctxtts.methods.fujisaki.editing.exchange import Exchange
     from ctxtts.synthesis.generation import generate, read_all_labels
     from ctxtts.synthesis.vocoding import claimed_sounds, vocode
 
     voice, wanted = model.load(stage.config), read_all_labels(labels, stage.ids)
     if wav:
         claimed_sounds(wav, wanted, overwrite)
-    exchange = Exchange(commands, write_commands, textgrid)
-    folder = generate(voice, wanted, out, stage.config.generation, stage.workers, durations, overwrite, exchange)
+    exchange = (
+        resolve_name(COMMAND_EXCHANGE)(commands, write_commands, textgrid) if commands or write_commands else None
+    )
+    config, workers = stage.config, stage.workers
+    folder = generate(voice, wanted, out, config.generation, workers, durations, overwrite, exchange, config.training)
     if wav:
         vocode(folder, list(wanted), wav, stage.config.vocoder, stage.workers, overwrite)
     click.echo(f"generated {len(wanted)} utterances in {wav or out}")

@@ -2,15 +2,15 @@ from pathlib import Path
 
 import click
 
-from ctxtts.cli import options
+from ctxtts.cli import options, settings
 
 
 @click.command("train")
 @options.corpus
 @options.model(required=False)
 @options.path("--out", "MODEL", "Where to write the model.")
-@options.iterations
-@options.normalising
+@settings.iterations
+@settings.normalising
 @options.overwrite
 @options.scheduler
 @options.stage

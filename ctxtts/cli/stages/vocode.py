@@ -2,16 +2,14 @@ from pathlib import Path
 
 import click
 
-from ctxtts.cli import options
+from ctxtts.cli import options, settings
 
 
 @click.command("vocode")
 @options.path("--params", "DIR", "The output of generate, or of extract for copy synthesis.")
 @options.path("--out", "DIR", "Where to write ID.wav.")
-@options.postfilter
-@options.setting(
-    "--used-weights", "vocoder.used_weights", type=int, metavar="N", help="Only the first of the DSM weights."
-)
+@settings.postfilter
+@settings.used_weights
 @options.overwrite
 @options.stage
 def command(stage: options.Stage, params: Path, out: Path, overwrite: bool) -> None:

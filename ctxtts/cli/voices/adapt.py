@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from ctxtts.cli import options
+from ctxtts.cli import options, settings
 
 
 @click.command("adapt")
@@ -12,8 +12,8 @@ from ctxtts.cli import options
 @options.path("--features", "DIR", "In place of --wav: the output of extract, or HTS cmp files.", required=False)
 @options.path("--out", "MODEL", "Where to write the new voice.")
 @options.setting("--transform", "adaptation.transform", metavar="mllr|cmllr", help="Which to fit. [default: cmllr]")
-@options.f0_range
-@options.channel
+@settings.f0_range
+@settings.channel
 @options.ignore_times
 @options.overwrite
 @options.stage

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from ctxtts.cli import options
+from ctxtts.cli import options, settings
 
 
 @click.command("build")
@@ -10,12 +10,12 @@ from ctxtts.cli import options
 @options.speakers
 @options.text_or_labels
 @options.path("--questions", "FILE", "An HTS or Merlin question file, for --labels.", required=False)
-@options.clustering
+@settings.clustering
 @options.path("--out", "DIR", "The voice's folder, which later commands take as --model.")
-@options.analysis
+@settings.analysis
 @options.ignore_times
-@options.iterations
-@options.normalising
+@settings.iterations
+@settings.normalising
 @options.overwrite
 @options.scheduler
 @options.stage

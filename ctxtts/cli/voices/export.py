@@ -28,7 +28,7 @@ _APPLIES_TO = {
 @click.option("--big-endian", is_flag=True, help="For cmp: HTK's default byte order instead of little-endian.")
 @click.option("--low-pass", type=float, metavar="HZ", help="For htsvoice: add a filter stream; noise lies above it.")
 @click.option("--no-gv", is_flag=True, help="Leave the global variance out.")
-@click.option("--no-intonation", is_flag=True, help="Leave Fujisaki intonation out, rather than distil it.")
+@click.option("--no-intonation", is_flag=True, help="Leave a frame-level F0 model out, rather than distil it.")
 @options.overwrite
 @options.stage
 def command(
@@ -59,22 +59,22 @@ def command(
     from dataclasses import replace
 
     from ctxtts.corpus.feature_sources import open_features
-    from ctxtts.export import hts_files as export
+    from ctxtts.export import hts_files
     from ctxtts.synthesis.generation import read_all_labels
 
     if features:
         source = open_features(features, stage.config)
-        export.export_cmp(source, stage.ids, out, stage.workers, ">" if big_endian else "<", overwrite)
+        hts_files.export_cmp(source, stage.ids, out, stage.workers, ">" if big_endian else "<", overwrite)
     elif model:
         voice = model.load(stage.config)
         voice = replace(voice, gv={}) if no_gv else voice
-        voice = replace(voice, intonation=None) if no_intonation else voice
+        voice = voice.without_trajectories() if no_intonation else voice
         names = [name for own in read_all_labels(labels, stage.ids).values() for name in own.names] if labels else []
         if kind == "htsvoice":
-            voice = voice if low_pass is None else export.with_low_pass(voice, low_pass)
-            export.export_htsvoice(voice, out, stage.config.export, stage.workers, names, overwrite)
+            voice = voice if low_pass is None else hts_files.with_low_pass(voice, low_pass)
+            hts_files.export_htsvoice(voice, out, stage.config.export, stage.workers, names, overwrite)
         else:
-            export.export_mmf(voice, out, names, not text, overwrite, stage.config.export, stage.workers)
+            hts_files.export_mmf(voice, out, names, not text, overwrite, stage.config.export, stage.workers)
     else:
         raise click.UsageError(f"--format {kind} needs {'--features' if kind == 'cmp' else '--model'}.")
     click.echo(f"wrote {out}")

@@ -34,8 +34,8 @@ def command(
       ctxtts inspect --model voice --stream lf0 --label "$(sed -n 5p labels/a.lab)"
       ctxtts inspect --model voice --stream mgc --state 4 --draw tree.svg
     """
-    from ctxtts.corpus.output_folders import picture_kind, write_tree
     from ctxtts.evaluation.inspection import chosen_streams, context_of, outline_to_draw, overview, paths
+    from ctxtts.formats.io.pictures import picture_kind
 
     if draw:
         picture_kind(draw, overwrite)
@@ -43,5 +43,7 @@ def command(
     streams = chosen_streams(voice, stream)
     lines = list(overview(voice, streams, top) if label is None else paths(voice, streams, state, context_of(label)))
     if draw:
+        from ctxtts.evaluation.tree_plot import write_tree  # matplotlib is slow to import.
+
         write_tree(draw, *outline_to_draw(voice, stream, state), splits)
     click.echo("\n".join(lines))

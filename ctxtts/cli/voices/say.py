@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from ctxtts.cli import options
+from ctxtts.cli import options, settings
 
 
 # Unknown options are let through, so that a text may begin with a dash.
@@ -13,8 +13,8 @@ from ctxtts.cli import options
 @options.model()
 @options.path("--text", "FILE", "Read the text from a file. [default: TEXT, or else standard input]", required=False)
 @options.path("--out", "WAV", "The audio file to write.")
-@options.delivery
-@options.postfilter
+@settings.delivery
+@settings.postfilter
 @options.front_end
 @options.overwrite
 @options.stage
@@ -50,10 +50,10 @@ def command(
     if words and words != ("-",):
         content = " ".join(words)
     else:
-        settings, limit = replace(stage.config.text, language=labeller.language), 4 * MAX_CHARACTERS + 4
+        reading, limit = replace(stage.config.text, language=labeller.language), 4 * MAX_CHARACTERS + 4
         if text and text != Path("-"):
-            content = read_prose([text], limit, settings)[0]
+            content = read_prose([text], limit, reading)[0]
         else:
-            content = decoded({Path("standard input"): read_stream(sys.stdin.buffer, limit)}, settings)[0]
+            content = decoded({Path("standard input"): read_stream(sys.stdin.buffer, limit)}, reading)[0]
     count, seconds = say(voice, labeller, content, out, stage.config, stage.workers, overwrite)
     click.echo(f"{out}: {count} {'sentence' if count == 1 else 'sentences'}, {seconds:.1f} s")

@@ -9,7 +9,6 @@ import numpy as np
 
 from ctxtts.context.questions import phone_of
 from ctxtts.corpus.corpus import Corpus
-from ctxtts.corpus.feature_sources import analysis_of
 from ctxtts.corpus.recordings import Survey, survey
 from ctxtts.corpus.selection import Tally, for_each
 from ctxtts.evaluation.comparison import Comparison
@@ -19,19 +18,17 @@ from ctxtts.evaluation.pages import check_page_folder, staged
 from ctxtts.evaluation.report.page import SCRIPT, Sentence, media_file, write_report
 from ctxtts.evaluation.report.sentence_pictures import contours_svg, spectrogram_png
 from ctxtts.evaluation.scoring import Scores
-from ctxtts.evaluation.systems import System, common_spec, without_dsm
+from ctxtts.evaluation.systems import System, as_scored, common_spec
 from ctxtts.formats.corpus.transcripts import read_transcript
 from ctxtts.formats.io.audio import read_audio, write_wav
 from ctxtts.formats.io.files import write_bytes, write_text
 from ctxtts.intake.preparation import Draft, Sources
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
-from ctxtts.synthesis.durations import most_likely
-from ctxtts.synthesis.generator import Generator
-from ctxtts.synthesis.saying import samples_of
+from ctxtts.synthesis.synthesizer import Synthesizer, without_idle_settings
 from ctxtts.synthesis.vocoding import within_full_scale
 from ctxtts.training.alignment import Aligned, aligned_paths
-from ctxtts.vocoders.dsm.blending import Blender
+from ctxtts.vocoders.specs import analysis_of
 from ctxtts.voice.model import Model
 
 
@@ -53,7 +50,7 @@ def report(
 ) -> tuple[Comparison, Tally]:
     """Write the folder `out`, whole or not at all."""
     models = [*filter(None, [request.aligner]), *((own.path, own.model) for own in systems)]
-    spec, aligner = common_spec(models), without_dsm(models[0][1])
+    spec, aligner = common_spec(models), as_scored(models[0][1])
     check_page_folder(out, SCRIPT, request.overwrite)
     # Label times play no part, so they need not fit.
     settings = replace(config.model, states=aligner.states), replace(config.training, start="flat")
@@ -103,20 +100,22 @@ class _Judge:
 
     def __init__(self, systems: Sequence[System], corpus: Corpus, recordings: Survey, config: Config) -> None:
         self._corpus, self._recordings, self._config = corpus, recordings, config
-        plain = replace(config.generation, gv=False)
-        self._scored = [Generator(without_dsm(own.model), corpus.contexts, plain) for own in systems]
-        self._heard = [Generator(own.model, corpus.contexts, config.generation) for own in systems]
-        self._blenders = list(map(Blender.of, self._heard))
+        plain = replace(config, generation=replace(config.generation, gv=False))
+        models = [own.model for own in systems]
+        self._scored = [
+            Synthesizer(as_scored(own), without_idle_settings(own, plain), corpus.contexts) for own in models
+        ]
+        self._heard = [Synthesizer(own, without_idle_settings(own, config), corpus.contexts) for own in models]
 
     def errors(self, aligned: Aligned) -> list[Sums]:
         (utterance, frames), step = aligned, self._recordings.spec.frame_seconds
         is_speech = np.array([phone_of(name) not in self._config.model.pauses for name in utterance.labels.names])
         natural, lengths, found = self._corpus.features.read(utterance.id), frames.sum(axis=1), []
-        for generator in self._scored:
+        for synthesizer in self._scored:
             sums = frame_errors(
-                natural, generator.parameters(utterance.contexts, frames), np.repeat(is_speech, lengths)
+                natural, synthesizer.parameters(utterance.labels, frames), np.repeat(is_speech, lengths)
             )
-            own = most_likely(generator.duration_laws(utterance.contexts).mean).sum(axis=1)
+            own = synthesizer.mean_durations(utterance.labels).sum(axis=1)
             found.append(sums | duration_errors(lengths[is_speech], own[is_speech], step))
         return found
 
@@ -124,10 +123,9 @@ class _Judge:
         (utterance, frames), rate = aligned, self._recordings.spec.sample_rate
         file = self._recordings.recordings[utterance.id].path
         takes, contours = [read_audio(file, rate, self._config.analysis.channel)], []
-        for generator, blender in zip(self._heard, self._blenders, strict=True):
-            parameters = generator.parameters(utterance.contexts, frames)
-            blend = blender.of_generated(utterance.contexts, frames, parameters)
-            takes.append(samples_of(generator, parameters, blend, self._config.vocoder))
+        for synthesizer in self._heard:
+            parameters = synthesizer.parameters(utterance.labels, frames)
+            takes.append(synthesizer.waveform(parameters, oversmoothed=not synthesizer.uses_gv))
             contours.append(parameters["lf0"][:, 0])
         for place, samples in enumerate(takes):
             samples = within_full_scale(samples, file, f"system {place}")[0]

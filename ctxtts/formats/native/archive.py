@@ -8,7 +8,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import IO, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -38,7 +38,18 @@ class Kind(NamedTuple):
 
 def write_archive(path: Path, kind: Kind, manifest: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
     """The same contents always give the same bytes."""
-    with atomic_output(path) as file, zipfile.ZipFile(file, "w") as archive:
+    with atomic_output(path) as file:
+        _pack(file, kind, manifest, arrays)
+
+
+def archive_bytes(kind: Kind, manifest: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> bytes:
+    """Return the bytes that `write_archive` would write."""
+    _pack(buffer := io.BytesIO(), kind, manifest, arrays)
+    return buffer.getvalue()
+
+
+def _pack(file: IO[bytes], kind: Kind, manifest: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
+    with zipfile.ZipFile(file, "w") as archive:
         text = json.dumps({"format": kind.format, "version": kind.version, **manifest}, sort_keys=True)
         archive.writestr(zipfile.ZipInfo(_MANIFEST), text)
         for name in sorted(arrays):

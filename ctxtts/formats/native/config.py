@@ -130,6 +130,7 @@ def _converted(value: Any, kind: Any, limits: Mapping[str, Any]) -> Any:
         raise ValueError(f"it must be {_KIND_NAMES[kind]}")
     if "range" in limits and not limits["range"][0] <= value <= limits["range"][1]:
         raise ValueError("it must be from {:g} to {:g}".format(*limits["range"]))
-    if "choices" in limits and value not in limits["choices"]:
-        raise ValueError(f"it must be one of {', '.join(limits['choices'])}")
+    if "choices" in limits and value not in limits.get("registry", limits["choices"]):
+        choices = limits["registry"].names() if "registry" in limits else limits["choices"]
+        raise ValueError(f"it must be one of {', '.join(choices)}")
     return kind(value)

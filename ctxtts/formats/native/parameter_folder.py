@@ -3,7 +3,7 @@
 import json
 import unicodedata
 import zlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -31,10 +31,13 @@ class ParameterFolder:
     notes: dict[str, Any] = field(default_factory=dict)
     utterances: dict[str, dict[str, Any]] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        self.path = Path(self.path)
+
     @classmethod
-    def open(cls, path: Path) -> "ParameterFolder | None":
+    def open(cls, path: Path | str) -> "ParameterFolder | None":
         """The folder as its manifest describes it; None if it has none."""
-        file = path / MANIFEST
+        file = (path := Path(path)) / MANIFEST
         if not file.exists():
             return None
         try:
@@ -69,8 +72,10 @@ class ParameterFolder:
         decomposed = file.with_name(unicodedata.normalize("NFD", file.name))  # As macOS may have stored it.
         return decomposed if decomposed.exists() else file
 
-    def checksum(self, utterance: str) -> int:
-        return zlib.crc32(b"".join(read_bytes(self.file(stream.name, utterance)) for stream in self.spec.streams))
+    def checksum(self, utterance: str, without: Collection[str] = ()) -> int:
+        """Return the CRC-32 of an utterance's streams, leaving out those that are named."""
+        names = [stream.name for stream in self.spec.streams if stream.name not in without]
+        return zlib.crc32(b"".join(read_bytes(self.file(name, utterance)) for name in names))
 
     @property
     def ids(self) -> list[str]:
@@ -101,9 +106,11 @@ class ParameterFolder:
         return parameters
 
     def write(self, utterance: str, parameters: Mapping[str, np.ndarray]) -> None:
+        """Write an utterance's streams, and any side parameters that come with them."""
+        streams = [stream.name for stream in self.spec.streams]
         # The first stream's file announces the utterance, so it comes last.
-        for stream in reversed(self.spec.streams):
-            write_bytes(self.file(stream.name, utterance), parameters[stream.name].astype("<f4").tobytes())
+        for name in (*(name for name in parameters if name not in streams), *reversed(streams)):
+            write_bytes(self.file(name, utterance), parameters[name].astype("<f4").tobytes())
 
     @staticmethod
     def _frames_in(file: Path, size: int, stream: Stream) -> int:

@@ -21,7 +21,7 @@ from ctxtts.hts.options.call import DURATION_FILES, MODEL_FILES, Call, Flag, Pro
 from ctxtts.hts.options.config import number, whole
 from ctxtts.settings import GenerationSettings
 from ctxtts.streams import Stream, check_windows
-from ctxtts.synthesis.generation import state_durations
+from ctxtts.synthesis.durations import state_durations
 from ctxtts.synthesis.generator import trajectory
 from ctxtts.synthesis.global_variance import Ascent
 from ctxtts.voice.from_mmf import hts_streams

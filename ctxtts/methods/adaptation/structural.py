@@ -28,7 +28,7 @@ def adapted(
         Statistics.of_frames(frames, stream.parts).pooled(rows, len(trees.gaussians)),
         settings.transform == "cmllr",
     )
-    classes = cut(trees, statistics.present[:, 0], settings.min_occupancy[stream.name])
+    classes = cut(trees, statistics.present[:, 0], _for_stream(settings.min_occupancy, stream))
     sums = Sums.of(stream, frames, rows, trees.gaussians, constrained, classes.of_gaussians[rows], len(classes))
     mean, variance = trees.gaussians.mean.astype(np.float64), trees.gaussians.variance.astype(np.float64)
     for number, (transform, scale) in enumerate(_down_the_tree(stream, classes, sums, settings)):
@@ -40,7 +40,12 @@ def adapted(
             own = Gaussians(transforms.applied(transform, own.mean), own.variance * scale.ravel(), own.presence)
         mean[members], variance[members] = own.mean, own.variance
     moved = Gaussians(mean, variance, trees.gaussians.presence)
-    return replace(trees, gaussians=_towards(moved, statistics, settings.map_prior[stream.name])), len(classes)
+    return replace(trees, gaussians=_towards(moved, statistics, _for_stream(settings.map_prior, stream))), len(classes)
+
+
+def _for_stream(setting: dict[str, float], stream: Stream) -> float:
+    """A stream that the settings do not name, such as a plug-in vocoder's, is treated as the spectrum is."""
+    return setting.get(stream.name, setting["mgc"])
 
 
 def _down_the_tree(
@@ -50,7 +55,7 @@ def _down_the_tree(
     own = [sums.take(number) for number in range(len(classes))]
     for number in reversed(range(1, len(classes))):
         own[classes.parents[number]] += own[number]
-    spread, weight = spread_of(own[0]), settings.transform_prior[stream.name]
+    spread, weight = spread_of(own[0]), _for_stream(settings.transform_prior, stream)
     found: list[tuple[np.ndarray, np.ndarray]] = []
     for parent, data in zip(classes.parents, own, strict=True):
         if parent < 0:

@@ -1,8 +1,11 @@
 """The part of a voice that gives commands for labels."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from itertools import islice
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +15,13 @@ from ctxtts.methods.base import Predictor, Stored, nested, restored_questions, s
 from ctxtts.methods.fujisaki.amplitudes import AmplitudeTree
 from ctxtts.methods.fujisaki.commands import Commands
 from ctxtts.methods.fujisaki.timing import LONGEST_LEAD, Anchors, Rule, Scheme
+
+if TYPE_CHECKING:
+    from ctxtts.corpus.corpus import Corpus
+    from ctxtts.methods.trajectory import TrajectoryGenerator
+    from ctxtts.runtime.parallel import Workers
+    from ctxtts.settings import GenerationSettings, TrainingSettings
+    from ctxtts.voice.model import Model
 
 _PHONES_IN_NOTE = 6
 
@@ -26,7 +36,7 @@ class Speaker:
     leads: np.ndarray
 
     @classmethod
-    def between(cls, speakers: Sequence["Speaker"]) -> "Speaker":
+    def between(cls, speakers: Sequence[Speaker]) -> Speaker:
         base, *rest = (np.mean([vars(own)[name] for own in speakers], axis=0) for name in vars(speakers[0]))
         return cls(float(base), *rest)
 
@@ -69,6 +79,41 @@ class Intonation:
         )
         return f"{trees} amplitudes" + (f", with a residual of {self.residual.summary}" if self.residual else "")
 
+    @property
+    def streams(self) -> tuple[str, ...]:
+        """It gives log F0 alone."""
+        return ("lf0",)
+
+    def describe(self, top: int) -> Iterator[str]:
+        """Yield lines with each speaker's constants, and each rule's leads and first `top` splits."""
+        yield f"intonation: fujisaki, {self.trainer}, rules {self.scheme.name}, {self.summary}"
+        for name, speaker in self.speakers.items():
+            whose = f"{name}: " * (len(self.speakers) > 1)
+            yield "  {}base {:.0f} Hz, alpha {:.2f}, beta {:.1f}".format(whose, np.exp(speaker.base), *speaker.rates)
+        for rule, tree, leads in zip(self.scheme.rules, self.trees, self.usual.leads, strict=True):
+            early = " and ".join(f"{1000 * lead:.0f}" for lead in leads[: 1 + (rule.kind == "accent")])
+            amplitudes = f"amplitude {tree.values[0]:.2f}, then {len(tree) - 1} splits"
+            yield f"  {rule.name} commands lead by {early} ms; {amplitudes}"
+            for (node, question, side), value in islice(zip(tree.splits.tolist(), tree.values[1:], strict=True), top):
+                place = f", under split {(node + 1) // 2}" * (node > 0)
+                yield f"  {value:+6.2f}  {'not ' * (not side)}{self.questions[question].name}{place}"
+
+    def tree_questions(self, contexts: Contexts) -> Sequence[Question]:
+        """Return the questions of the amplitude trees, and then those of the residual."""
+        return [*self.questions, *(self.residual.tree_questions(contexts) if self.residual else ())]
+
+    def generator(self, model: Model, contexts: Contexts, settings: GenerationSettings) -> TrajectoryGenerator:
+        """Prepare to generate log F0 for a set of contexts."""
+        from ctxtts.methods.fujisaki.generation import ContourGenerator
+
+        return ContourGenerator.of(self, model, contexts, settings)
+
+    def refit(self, model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers) -> Intonation:
+        """Return the same trees with amplitudes and a residual that are fitted to the model's present alignment."""
+        from ctxtts.methods.fujisaki.training.corpus import refit_intonation  # SciPy is slow to import.
+
+        return refit_intonation(self, model, corpus, settings, workers)
+
     def amplitudes(self, contexts: Contexts) -> np.ndarray:
         """[rules, contexts]."""
         answers = contexts.answers(self.questions)
@@ -85,7 +130,7 @@ class Intonation:
         return values | {"speakers": list(self.speakers)}, arrays
 
     @classmethod
-    def restored(cls, stored: Stored, residual: Predictor | None) -> "Intonation":
+    def restored(cls, stored: Stored, residual: Predictor | None) -> Intonation:
         """Raises ValueError, TypeError or KeyError if the data is damaged."""
         values, arrays = stored
         scheme, questions = _scheme(values["scheme"]), restored_questions(values["questions"])
@@ -114,8 +159,8 @@ def _scheme(values: dict[str, Any]) -> Scheme:
     return Scheme(str(values["name"]), tuple(map(str, values["labels"])), tuple(map(rule, values["rules"])))
 
 
-class Commander:
-    """An intonation prepared for a set of contexts."""
+class CommandPredictor:
+    """Places an intonation's phrase and accent commands in utterances, for a set of contexts."""
 
     def __init__(self, intonation: Intonation, contexts: Contexts, pauses: tuple[str, ...]) -> None:
         intonation.scheme.refuse_strangers(contexts)

@@ -1,116 +1,55 @@
-"""Giving a voice Fujisaki intonation, from its own alignment of a corpus."""
+"""`cluster --method fujisaki`, as the registry offers it."""
 
-import logging
+from __future__ import annotations
+
 from collections.abc import Sequence
-from dataclasses import replace
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from ctxtts.analysis.deltas import observations
+from ctxtts.context.contexts import Contexts
 from ctxtts.context.numeric import QuestionSet
-from ctxtts.context.questions import Question
-from ctxtts.corpus.corpus import Corpus
-from ctxtts.errors import CtxttsError
-from ctxtts.hsmm.gaussians import Floors, Statistics
-from ctxtts.methods.base import Evidence, Task
-from ctxtts.methods.fujisaki.estimation.cleaning import cleaned
-from ctxtts.methods.fujisaki.intonation import Commander, Intonation
-from ctxtts.methods.fujisaki.timing import Anchors, Scheme
+from ctxtts.methods.base import Evidence, Method, Predictor, Stored, Task, member
+from ctxtts.methods.fujisaki.intonation import Intonation
 from ctxtts.methods.fujisaki.timing_rules import scheme_for
-from ctxtts.methods.fujisaki.training import trainers as method
-from ctxtts.methods.fujisaki.training.fitting import Data
-from ctxtts.methods.fujisaki.training.likelihood import Contours
-from ctxtts.methods.registry import METHODS
-from ctxtts.methods.validation import Curve
-from ctxtts.methods.voicing import value_evidence
-from ctxtts.runtime.parallel import Workers
-from ctxtts.settings import Config, TrainingSettings
-from ctxtts.streams import PRESENT_ABOVE, UNVOICED
-from ctxtts.training.alignment import Aligned, aligned_paths
-from ctxtts.voice.model import Model
+from ctxtts.methods.predictors import predictor_kind
+from ctxtts.methods.trajectory import TrajectoryTrainer
+from ctxtts.registry import METHODS
+from ctxtts.settings import Config
 
-log = logging.getLogger(__name__)
-
-_FEWEST_VOICED = 20
+if TYPE_CHECKING:
+    from ctxtts.corpus.corpus import Corpus
+    from ctxtts.voice.model import Model
 
 
-def with_intonation(
-    model: Model,
-    corpus: Corpus,
-    questions: QuestionSet,
-    config: Config,
-    workers: Workers,
-    curves: list[Curve] | None = None,
-) -> Model:
-    scheme, paths = (
-        scheme_for(corpus.contexts, config.fujisaki.rules),
-        aligned_paths(model, corpus, config.training, workers),
-    )
-    task = Task(corpus.contexts, corpus.samples[0], questions, config, workers, curves)
-    data, names = training_data(model, corpus, paths, scheme, task.asked)
-    counts = [(len(rows), rule.name) for rows, rule in zip(data.roots, scheme.rules, strict=True)]
-    log.info("fujisaki: the rules %s give %s commands", scheme.name, ", ".join(f"{n} {name}" for n, name in counts))
-    if idle := [name for count, name in counts if not count]:
-        log.warning("no label has a command of these rules, which will do nothing: %s", ", ".join(idle))
-    intonation = method.fit(task, data, names)
-    if config.fujisaki.residual != "none":
-        # An MDL factor that suits the commands would be far too low for trees of frames.
-        sized = replace(task, config=replace(config, clustering=replace(config.clustering, mdl_factor={})))
-        (residual,) = METHODS[config.fujisaki.residual].fit(sized, [_residuals(model, intonation, corpus, paths)])
-        intonation = replace(intonation, residual=residual)
-    log.info("intonation: %s", intonation.summary)
-    return replace(model, intonation=intonation)
+class FujisakiTrainer(TrajectoryTrainer):
+    """Makes and reads an `Intonation`."""
+
+    def fit(self, model: Model, corpus: Corpus, task: Task, streams: Sequence[str]) -> Intonation:
+        """Train the commands' amplitudes and each speaker's constants on the model's alignment."""
+        from ctxtts.methods.fujisaki.training.corpus import fit_intonation  # SciPy is slow to import.
+
+        return fit_intonation(model, corpus, task)
+
+    def restore(self, stored: Stored, model: Model) -> Intonation:
+        """Read an intonation, with the predictor of its residual if it has one."""
+        residual = None
+        if "residual" in stored[0]:
+            kind = predictor_kind(stored[0]["residual"]["kind"])
+            residual = kind.restored(member(stored, "residual"), model.spec.stream("lf0"), model.states)
+        return Intonation.restored(stored, residual)
+
+    def inputs(self, contexts: Contexts, config: Config) -> object:
+        """Return the timing rules, and the settings of the commands' and the residual's trees."""
+        return scheme_for(contexts, config.fujisaki.rules), config.fujisaki, config.soft, config.clustering
 
 
-def with_renewed_intonation(model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers) -> Model:
-    """If it has any: its amplitudes and its residual, fitted to the model's present alignment."""
-    if not (old := model.intonation):
-        return model
-    old.scheme.refuse_strangers(corpus.contexts)
-    paths = aligned_paths(model, corpus, settings, workers)
-    intonation = method.refit(old, *training_data(model, corpus, paths, old.scheme, old.questions))
-    if old.residual:
-        evidence, table = _residuals(model, intonation, corpus, paths), old.residual.table(corpus.contexts)
-        rows = table.rows[corpus.samples[0].contexts].T.ravel()
-        flat = Statistics(evidence.statistics.values.reshape(len(rows), -1), evidence.statistics.parts)
-        residual = old.residual.refit(
-            corpus.contexts, flat.pooled(rows, len(table.gaussians)), evidence.floors, workers
-        )
-        intonation = replace(intonation, residual=residual)
-    return replace(model, intonation=intonation)
+def _fit_voicing_trees(task: Task, streams: Sequence[Evidence]) -> list[Predictor]:
+    return METHODS.find("hard").fit(task, streams)
 
 
-def training_data(
-    model: Model, corpus: Corpus, paths: Sequence[Aligned], scheme: Scheme, questions: Sequence[Question]
-) -> tuple[Data, list[str]]:
-    """Of the utterances that are voiced, with the names of their speakers."""
-    step = model.spec.frame_seconds
-    every = ((own, path, cleaned(corpus.features.read(own.id)["lf0"], step)) for own, path in paths)
-    kept = [own for own in every if (own[2] > PRESENT_ABOVE).sum() >= _FEWEST_VOICED]
-    if not kept:
-        raise CtxttsError("no utterance is voiced, so there is no intonation to learn. Check the F0 range of extract.")
-    if len(kept) < len(paths):
-        log.info("fujisaki: %d utterances with hardly a voiced frame teach it nothing", len(paths) - len(kept))
-    names, speakers = np.unique([own.speaker for own, _, _ in kept], return_inverse=True)
-    timed = [(own.contexts, step * path.sum(axis=1)) for own, path, _ in kept]
-    anchors = Anchors.of(scheme.marks(corpus.contexts, model.pauses), timed)
-    answers = np.ascontiguousarray(corpus.contexts.answers(questions)[:, anchors.contexts].T)
-    return Data(scheme, Contours.of([own[2] for own in kept], step), anchors, speakers, answers), names.tolist()
+def _check(questions: QuestionSet, contexts: Contexts, config: Config) -> None:
+    scheme_for(contexts, config.fujisaki.rules)
+    if config.fujisaki.residual != "none" and (check := METHODS.find(config.fujisaki.residual).check):
+        check(questions, contexts, config)
 
 
-def _residuals(model: Model, intonation: Intonation, corpus: Corpus, paths: Sequence[Aligned]) -> Evidence:
-    """Log F0 less each speaker's own contour, with its deltas, by state and sample."""
-    stream, step, (samples, of_phones) = model.spec.stream("lf0"), model.spec.frame_seconds, corpus.samples
-    firsts = dict(
-        zip(corpus.ids, np.cumsum([0, *(len(own.contexts) for own in corpus.utterances)]).tolist(), strict=False)
-    )
-    commander, left, rows = Commander(intonation, corpus.contexts, model.pauses), [], []
-    for own, path in paths:
-        natural = corpus.features.read(own.id)["lf0"]
-        contour = commander.commands(own.contexts, step * path.sum(axis=1), own.speaker).contour(len(natural), step)
-        left.append({"lf0": np.where(natural > PRESENT_ABOVE, natural - contour[:, None], UNVOICED)})
-        places = of_phones[firsts[own.id] :][: len(path), None] + len(samples) * np.arange(model.states)
-        rows.append(np.repeat(places.ravel(), path.ravel()))
-    each = Statistics.of_frames(observations(left, [stream]), stream.parts)
-    statistics = each.pooled(np.concatenate(rows), model.states * len(samples)).by_state(model.states)
-    return value_evidence(Evidence(stream, statistics, Floors(0.01 * each.total().moments()[1][0] + 1e-10)))
+METHOD = Method(_fit_voicing_trees, ("lf0",), _check, only_streams=("lf0",), trajectory=FujisakiTrainer())

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from ctxtts.cli import options
+from ctxtts.cli import options, settings
 
 
 @click.command("intonation")
@@ -11,11 +11,11 @@ from ctxtts.cli import options
     "--labels", "FILE", "Its timed labels, to place the commands. [default: the contour alone]", required=False
 )
 @options.model(required=False)
-@options.timing_rules
+@settings.timing_rules
 @options.path("--out", "FILE", "The commands, as a table or a .TextGrid. [default: print them]", required=False)
 @options.path("--plot", "FILE", "Draw the contour, its components and the commands.", required=False)
-@options.f0_range
-@options.channel
+@settings.f0_range
+@settings.channel
 @options.overwrite
 @options.stage
 def command(
@@ -35,17 +35,17 @@ def command(
     Example:
       ctxtts intonation --wav hello.wav --out hello.TextGrid --plot hello.png
     """
-    from ctxtts.corpus.output_folders import picture_kind
     from ctxtts.errors import FileError
     from ctxtts.formats.htk.labels import read_labels
     from ctxtts.formats.io.files import write_bytes, write_text
+    from ctxtts.formats.io.pictures import picture_kind
     from ctxtts.methods.fujisaki.editing.command_files import commands_text
-    from ctxtts.methods.fujisaki.editing.exchange import refuse_to_replace
+    from ctxtts.methods.fujisaki.editing.exchange import fujisaki_intonation, refuse_to_replace
     from ctxtts.methods.fujisaki.estimation.recording import analysed
 
     kind, intonation = (
         picture_kind(plot, overwrite) if plot else "",
-        model.load(stage.config).intonation if model else None,
+        fujisaki_intonation(model.load(stage.config)) if model else None,
     )
     if model and not intonation:
         raise FileError(model.path, "has no Fujisaki intonation to lend. Leave --model out.")

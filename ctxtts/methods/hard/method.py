@@ -11,7 +11,7 @@ import numpy as np
 from ctxtts.context.fields import Fields, leaves_by_field
 from ctxtts.context.tree import Tree
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics
-from ctxtts.methods.base import Evidence, Predictor, Task
+from ctxtts.methods.base import Evidence, Method, Predictor, Task
 from ctxtts.methods.hard.cross_validation import FACTORS, Trial, trial_of
 from ctxtts.methods.hard.search import Growth, grow, mdl_threshold
 from ctxtts.methods.hard.trees import HardTrees, leaf_gaussians
@@ -111,3 +111,6 @@ def chosen_factor(task: Task, evidence: Evidence) -> float:
             title = f"{evidence.title(state)}: {'hard' if evidence.speakers is None else 'shared'}"
             task.curves.append(Curve(title, leaves, own.training / frames[0], own.held_out / frames[1], chosen))
     return factor
+
+
+METHOD = Method(fit)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ctxtts.methods.base import Evidence, Predictor, Task
+from ctxtts.methods.base import Evidence, Method, Predictor, Task
 from ctxtts.methods.hmem.fitting import Fitting
 from ctxtts.methods.hmem.gaussian import MaxEntropy, State
 from ctxtts.methods.hmem.logistic import LogisticVoicing
@@ -64,3 +64,6 @@ def _logistic(task: Task, evidence: Evidence, regions: Regions) -> LogisticVoici
     )
     model = LogisticVoicing(evidence.stream, questions, splits, odds, 0.0, _fitting(task, evidence, _ODDS_SHARE))
     return model.refit(task.contexts, task.by_context(evidence), evidence.floors, task.workers)
+
+
+METHOD = Method(fit)

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ctxtts.context.contexts import Contexts
-from ctxtts.methods.base import Evidence, Predictor, Samples, Task
+from ctxtts.methods.base import Evidence, Method, Predictor, Samples, Task
 from ctxtts.methods.hard import method as hard
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.methods.voicing import SeparateVoicing
@@ -60,3 +60,6 @@ def speakers_of_leaves(
             pairs = np.unique(trees.table(contexts).rows[samples.contexts] * count + samples.speakers[:, None])
             found[name] = np.bincount(pairs // count, minlength=len(trees.gaussians)).astype(np.int32)
     return found
+
+
+METHOD = Method(fit)

@@ -11,7 +11,7 @@ from ctxtts.context.numeric import QuestionSet
 from ctxtts.context.shapes import Shape
 from ctxtts.errors import CtxttsError
 from ctxtts.hsmm.gaussians import Statistics
-from ctxtts.methods.base import Evidence, Predictor, Task
+from ctxtts.methods.base import Evidence, Method, Predictor, Task
 from ctxtts.methods.hard import method as hard
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.methods.offsets import without_offsets
@@ -87,3 +87,6 @@ def _weighted(task: Task, evidence: Evidence, spread: HardTrees) -> tuple[Eviden
     each = np.repeat(parts, evidence.stream.width // statistics.parts, axis=-1)
     values = statistics.values * np.concatenate([parts[..., :1], parts, each, each], axis=-1)
     return replace(evidence, statistics=Statistics(values, statistics.parts)), typical
+
+
+METHOD = Method(fit, ("lf0",), check)

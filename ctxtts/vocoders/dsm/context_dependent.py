@@ -1,9 +1,6 @@
 """One round of CD-DSM: trees of prototypes on a model's occupancies, components about them, and new weights."""
 
-import copy
 import logging
-import os
-import shutil
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import reduce
@@ -14,22 +11,20 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ctxtts.context.numeric import QuestionSet
-from ctxtts.corpus.batches import Batch, FrameStore, Utterance
+from ctxtts.corpus.batches import Batch, Utterance
 from ctxtts.corpus.corpus import Corpus
-from ctxtts.corpus.excitation import excitation_of, not_under
-from ctxtts.corpus.output_folders import parameter_output
+from ctxtts.corpus.excitation import excitation_of, linked_copy, with_features
 from ctxtts.errors import FileError
 from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.hsmm.gaussians import Statistics
 from ctxtts.methods.base import Task
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
-from ctxtts.streams import DSM_WEIGHTS
 from ctxtts.training.baum_welch import reestimate
 from ctxtts.training.e_step import record_failures
 from ctxtts.vocoders.dsm import prototypes
-from ctxtts.vocoders.dsm.blending import Blender
-from ctxtts.vocoders.dsm.excitation import COMPONENTS, Blend, Excitation
+from ctxtts.vocoders.dsm.blending import PrototypeSelector
+from ctxtts.vocoders.dsm.excitation import COMPONENTS, WEIGHTS, Blend, DsmExcitation, weight_count
 from ctxtts.vocoders.dsm.files import PULSES, read_pulses
 from ctxtts.vocoders.dsm.learning import write_weights
 from ctxtts.voice.model import Model
@@ -51,9 +46,10 @@ def excite(
 ) -> Model:
     """The model with the new excitation, and fitted once to the new weights. `out` gets the features that have them."""
     source, old = corpus.features, excitation_of(corpus.features, corpus.ids)
-    if not old or not isinstance(source, ParameterFolder) or source.notes.get("kind") != "natural":
+    natural = isinstance(source, ParameterFolder) and source.notes.get("kind") == "natural"
+    if not (natural and isinstance(old, DsmExcitation) and isinstance(source, ParameterFolder)):
         raise FileError(source.path, "holds no pulses. Extract with --vocoder dsm, and train on that.")
-    folder, states = _linked(source, corpus.ids, out, overwrite), occupancies(model, corpus, config, workers)
+    folder, states = linked_copy(source, corpus.ids, out, overwrite), occupancies(model, corpus, config, workers)
     task = Task(corpus.contexts, corpus.samples[0], questions, config, workers)
     with threadpool_limits(1):
         asked, trees = prototypes.grown(task, _statistics(source, corpus, states, old, model.states, workers))
@@ -61,68 +57,43 @@ def excite(
     log.info("excitation: %s", excitation.summary)
 
     model = replace(model, excitation=excitation)
-    weigh(model, corpus, states, folder, workers)
-    if not model.spec.dsm_weights:
+    weigh(model, corpus, states, folder, config, workers)
+    if not weight_count(model.spec):
         return model
-    floors = model.variance_floors | {DSM_WEIGHTS: 0 * model.variance_floors[DSM_WEIGHTS]}
-    return reestimate(replace(model, variance_floors=floors), _over(corpus, folder), config.training, workers)[0]
-
-
-def corpus_under(model: Model, corpus: Corpus, out: Path, config: Config, workers: Workers) -> Corpus:
-    """The corpus with the weights of the model's excitation, which are made in `out` unless they are there."""
-    assert model.excitation and isinstance(corpus.features, ParameterFolder)
-    if not (folder := ParameterFolder.open(out)) or not_under(model.excitation, folder, corpus.ids):
-        folder = _linked(corpus.features, corpus.ids, out, overwrite=True)
-        weigh(model, corpus, occupancies(model, corpus, config, workers), folder, workers)
-    return _over(corpus, folder)
+    floors = model.variance_floors | {WEIGHTS: 0 * model.variance_floors[WEIGHTS]}
+    return reestimate(replace(model, variance_floors=floors), with_features(corpus, folder), config.training, workers)[
+        0
+    ]
 
 
 def occupancies(model: Model, corpus: Corpus, config: Config, workers: Workers) -> Occupancies:
-    blender = Blender(model, corpus.contexts, model.tables(corpus.contexts))
+    selector = PrototypeSelector(model, corpus.contexts, model.tables(corpus.contexts), config)
 
     def work(own: Utterance) -> Blend | None:
-        return blender.states(corpus.reader(model).of_utterance(own), own.contexts)
+        return selector.state_occupancies(corpus.reader(model).of_utterance(own), own.contexts)
 
     found = dict(zip(corpus.ids, workers.map(work, corpus.utterances, "aligning"), strict=True))
     record_failures(corpus.tally, corpus.ids, [name for name, own in found.items() if own is None], config.training)
     return {name: own for name, own in found.items() if own}
 
 
-def weigh(model: Model, corpus: Corpus, states: Occupancies, folder: ParameterFolder, workers: Workers) -> None:
-    assert model.excitation
-    blender, contexts = Blender(model, corpus.contexts, {}), {own.id: own.contexts for own in corpus.utterances}
+def weigh(
+    model: Model, corpus: Corpus, states: Occupancies, folder: ParameterFolder, config: Config, workers: Workers
+) -> None:
+    assert isinstance(model.excitation, DsmExcitation)
+    selector = PrototypeSelector(model, corpus.contexts, {}, config)
+    contexts = {own.id: own.contexts for own in corpus.utterances}
 
     def blend_of(name: str) -> Blend | None:
-        return blender.prototypes(states[name], contexts[name]) if name in states else None
+        return selector.prototypes(states[name], contexts[name]) if name in states else None
 
     folder.notes.pop("learnt_from", None)
     write_weights(folder, corpus.ids, model.excitation, workers, blend_of)
 
 
-def _over(corpus: Corpus, features: ParameterFolder) -> Corpus:
-    twin = copy.copy(corpus)
-    twin.frames = FrameStore(features)
-    return twin
-
-
-def _linked(source: ParameterFolder, ids: list[str], out: Path, overwrite: bool) -> ParameterFolder:
-    """The same files, linked where that can be done. A file is only ever replaced, so neither changes the other."""
-    if out.resolve() == source.path.resolve():
-        return source
-    folder = parameter_output(out, source.spec, "natural", overwrite)
-    for utterance in ids:
-        folder.utterances[utterance] = dict(source.utterances.get(utterance, {}))
-        for name in (PULSES, *(stream.name for stream in source.spec.streams)):
-            (file := folder.file(name, utterance)).parent.mkdir(exist_ok=True)
-            file.unlink(missing_ok=True)
-            try:
-                os.link(source.file(name, utterance), file)
-            except OSError:
-                shutil.copyfile(source.file(name, utterance), file)
-    return folder
-
-
-def _pulses(source: ParameterFolder, own: Utterance, states: Occupancies, like: Excitation) -> tuple[np.ndarray, Blend]:
+def _pulses(
+    source: ParameterFolder, own: Utterance, states: Occupancies, like: DsmExcitation
+) -> tuple[np.ndarray, Blend]:
     """And each one's blend of states."""
     pulses = read_pulses(source.file(PULSES, own.id))
     return pulses.emphasised(like.prototypes[0]), states[own.id].take(
@@ -131,7 +102,7 @@ def _pulses(source: ParameterFolder, own: Utterance, states: Occupancies, like: 
 
 
 def _statistics(
-    source: ParameterFolder, corpus: Corpus, states: Occupancies, old: Excitation, count: int, workers: Workers
+    source: ParameterFolder, corpus: Corpus, states: Occupancies, old: DsmExcitation, count: int, workers: Workers
 ) -> Statistics:
     """[states, samples, ...] of the pulses' weights under the `old` components, which hold nearly all that varies."""
 
@@ -151,8 +122,8 @@ def _statistics(
 
 
 def _with_prototypes(
-    excitation: Excitation, source: ParameterFolder, corpus: Corpus, states: Occupancies, workers: Workers
-) -> Excitation:
+    excitation: DsmExcitation, source: ParameterFolder, corpus: Corpus, states: Occupancies, workers: Workers
+) -> DsmExcitation:
     numbers, count = excitation.numbers(corpus.contexts), 1 + sum(tree.leaf_count for tree in excitation.trees)
 
     def each(batch: Batch) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:

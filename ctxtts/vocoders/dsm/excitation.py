@@ -3,7 +3,7 @@
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,10 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.context.questions import Question
 from ctxtts.context.tree import Tree
 from ctxtts.methods.base import Stored, restored_questions, stored_questions
+from ctxtts.streams import FeatureSpec
+
+WEIGHTS = "dsm"
+"""The name of the stream of the components' weights."""
 
 COMPONENTS = 32
 """How many are kept, however few have weights: the trees of prototypes are grown on them."""
@@ -18,6 +22,11 @@ COMPONENTS = 32
 _ARRAYS = ("prototypes", "components", "noise_filter", "envelope")
 _MOST_VALUES = 4096
 _GLIDE_SECONDS = 0.025  # To each side, in each of two moving averages.
+
+
+def weight_count(spec: FeatureSpec) -> int:
+    """Return the number of weights a frame, which is 0 if there is no stream of them."""
+    return next((stream.size for stream in spec.streams if stream.name == WEIGHTS), 0)
 
 
 class Blend(NamedTuple):
@@ -29,9 +38,18 @@ class Blend(NamedTuple):
     def take(self, frames: np.ndarray) -> "Blend":
         return Blend(self.numbers[frames], self.shares[frames])
 
+    def as_frames(self) -> np.ndarray:
+        """Return float32 [frames, 2 * few], in which each prototype's number is followed by its weight in the blend."""
+        return np.stack(self, axis=-1).astype(np.float32).reshape(len(self.numbers), -1)
+
+    @classmethod
+    def from_frames(cls, frames: np.ndarray) -> "Blend":
+        """Invert `as_frames`."""
+        return cls(frames[:, 0::2].astype(np.int64), frames[:, 1::2])
+
 
 @dataclass(frozen=True)
-class Excitation:
+class DsmExcitation:
     """A pulse is an emphasised row as in `vocoders.dsm.pulses`. The first of the `prototypes` is the mean of all.
 
     For CD-DSM, the leaves of each state's tree follow it. `noise_filter` is a gain and then an all-pole filter's
@@ -53,6 +71,20 @@ class Excitation:
     @property
     def summary(self) -> str:
         return f"cd-dsm with {len(self.prototypes) - 1} prototypes" if self.trees else "dsm"
+
+    @property
+    def depends_on_context(self) -> bool:
+        """Whether it is CD-DSM's."""
+        return bool(self.trees)
+
+    @property
+    def analysis_settings(self) -> dict[str, Any]:
+        """The maximum voiced frequency, up to which its pulses were kept."""
+        return {"max_voiced_hz": self.max_voiced_hz}
+
+    def describe(self) -> str:
+        """Return the line that `inspect` prints."""
+        return f"excitation: {self.summary}, voiced up to {self.max_voiced_hz:g} Hz"
 
     @cached_property
     def fingerprint(self) -> str:
@@ -86,7 +118,7 @@ class Excitation:
         return values | {"trees": len(trees)}, {name: getattr(self, name) for name in _ARRAYS} | trees
 
     @classmethod
-    def restored(cls, stored: Stored) -> "Excitation":
+    def restored(cls, stored: Stored) -> "DsmExcitation":
         """Raises ValueError, TypeError or KeyError if the data is damaged."""
         values, arrays = stored
         questions, trees = (

@@ -1,4 +1,4 @@
-"""What the DSM vocoders keep beside parameters: the excitation, and closures, pulses and prototypes."""
+"""What the DSM vocoders keep beside parameters: the excitation, the pulses, and each frame's prototypes."""
 
 from pathlib import Path
 from typing import Any
@@ -6,35 +6,29 @@ from typing import Any
 import numpy as np
 
 from ctxtts.errors import FileError
-from ctxtts.formats.io.files import read_bytes, write_bytes, write_text
-from ctxtts.formats.native.archive import Kind, read_archive, write_archive
-from ctxtts.vocoders.dsm.excitation import Blend, Excitation
+from ctxtts.formats.io.files import read_bytes, write_bytes
+from ctxtts.formats.native.archive import Kind, archive_bytes, read_archive
+from ctxtts.vocoders.dsm.excitation import Blend, DsmExcitation
 from ctxtts.vocoders.dsm.noise import NoiseSums
 from ctxtts.vocoders.dsm.pulses import Pulses
+from ctxtts.vocoders.excitation_file import read_excitation_file
 
-EXCITATION_FILE, PULSES, PROTOTYPES = "excitation.ctxtts", "pulses", "prototypes"
+PULSES, PROTOTYPES = "pulses", "prototypes"
 
 _ADVICE = "Make the folder again."
-_EXCITATION = Kind("ctxtts-excitation", 1, "an excitation", _ADVICE)
 _PULSES = Kind("ctxtts-pulses", 1, "a file of pulses", _ADVICE)
 _FULL_SCALE = 32767
 
 
-def write_excitation(folder: Path, excitation: Excitation) -> None:
-    write_archive(folder / EXCITATION_FILE, _EXCITATION, *excitation.stored())
+def read_excitation(folder: Path) -> DsmExcitation:
+    """Read the excitation of a folder of DSM parameters."""
+    return read_excitation_file(folder, DsmExcitation.restored)
 
 
-def read_excitation(folder: Path) -> Excitation:
-    return read_archive(folder / EXCITATION_FILE, _EXCITATION, lambda *stored: Excitation.restored(stored))
-
-
-def write_closures(path: Path, seconds: np.ndarray) -> None:
-    write_text(path, "".join(f"{own:.6f}\n" for own in seconds.tolist()))
-
-
-def write_pulses(path: Path, pulses: Pulses) -> None:
+def pulses_bytes(pulses: Pulses) -> bytes:
+    """Return the contents of a file of pulses, which holds their values as 16-bit integers."""
     values = np.rint(_FULL_SCALE * pulses.values).astype(np.int16)
-    write_archive(path, _PULSES, {}, {"centres": pulses.centres, "values": values, **vars(pulses.noise)})
+    return archive_bytes(_PULSES, {}, {"centres": pulses.centres, "values": values, **vars(pulses.noise)})
 
 
 def read_pulses(path: Path) -> Pulses:
@@ -59,10 +53,10 @@ def _blend_file(folder: Path, utterance: str) -> Path:
 
 def write_blend(folder: Path, utterance: str, blend: Blend) -> None:
     """float32: for each frame, pairs of a prototype's number and its share."""
-    write_bytes(_blend_file(folder, utterance), np.stack(blend, axis=-1).astype("<f4").tobytes())
+    write_bytes(_blend_file(folder, utterance), blend.as_frames().astype("<f4").tobytes())
 
 
-def read_blend(folder: Path, utterance: str, frames: int, excitation: Excitation) -> Blend:
+def read_blend(folder: Path, utterance: str, frames: int, excitation: DsmExcitation) -> Blend:
     data = read_bytes(file := _blend_file(folder, utterance))
     if not data or len(data) % (8 * frames):
         raise FileError(file, f"is not for the {frames} frames of {utterance}. {_ADVICE}")

@@ -8,17 +8,18 @@ from operator import add
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ctxtts.corpus.excitation import not_under, placed
+from ctxtts.corpus.excitation import not_encoded_under, store_excitation
 from ctxtts.formats.io.files import write_bytes
 from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.runtime.parallel import Workers
-from ctxtts.streams import DSM_WEIGHTS, PRESENT_ABOVE
+from ctxtts.streams import PRESENT_ABOVE
 from ctxtts.training.checkpoints import digest
-from ctxtts.vocoders.dsm.excitation import Blend, Excitation
-from ctxtts.vocoders.dsm.files import EXCITATION_FILE, PULSES, read_excitation, read_pulses, write_blend
+from ctxtts.vocoders.dsm.excitation import WEIGHTS, Blend, DsmExcitation, weight_count
+from ctxtts.vocoders.dsm.files import PULSES, read_excitation, read_pulses, write_blend
 from ctxtts.vocoders.dsm.noise import NoiseSums
 from ctxtts.vocoders.dsm.prototypes import PulseSums
 from ctxtts.vocoders.dsm.pulses import bins_for
+from ctxtts.vocoders.excitation_file import EXCITATION_FILE
 from ctxtts.vocoders.mlsa.residual import hertz
 
 log = logging.getLogger(__name__)
@@ -45,12 +46,12 @@ def give_excitation(
         excitation, before = learnt(folder, ids, max_voiced_hz, workers), sources
         log.info("excitation: learnt from %d recordings", len(ids))
     present = [own for own in folder.utterances if folder.file(PULSES, own).exists()]
-    write_weights(folder, not_under(excitation, folder, present), excitation, workers)
+    write_weights(folder, not_encoded_under(excitation, folder, present), excitation, workers)
     folder.notes["learnt_from"] = before
     folder.save_manifest()
 
 
-def learnt(folder: ParameterFolder, ids: Sequence[str], max_voiced_hz: float, workers: Workers) -> Excitation:
+def learnt(folder: ParameterFolder, ids: Sequence[str], max_voiced_hz: float, workers: Workers) -> DsmExcitation:
     """With no voiced frame to learn from, its pulses are plain ones."""
     sample = ids[:: len(ids) // _SAMPLE + 1]
     f0 = np.concatenate([hertz(folder.read(own)["lf0"]) for own in sample])
@@ -66,13 +67,15 @@ def learnt(folder: ParameterFolder, ids: Sequence[str], max_voiced_hz: float, wo
 
     with threadpool_limits(1):
         low, high = reduce(lambda one, other: tuple(map(add, one, other)), workers.map(sums_of, ids, "learning pulses"))
-        return Excitation(max_voiced_hz, *low.solved(), *high.solved(1 - 2 * max_voiced_hz / folder.spec.sample_rate))
+        return DsmExcitation(
+            max_voiced_hz, *low.solved(), *high.solved(1 - 2 * max_voiced_hz / folder.spec.sample_rate)
+        )
 
 
 def write_weights(
     folder: ParameterFolder,
     ids: Sequence[str],
-    excitation: Excitation,
+    excitation: DsmExcitation,
     workers: Workers,
     blend_of: Callable[[str], Blend | None] = lambda _: None,
 ) -> None:
@@ -82,14 +85,14 @@ def write_weights(
         voiced, blend = folder.read(utterance)["lf0"][:, 0] > PRESENT_ABOVE, blend_of(utterance)
         if excitation.trees:  # An utterance that could not be aligned has the mean of all.
             write_blend(folder.path, utterance, blend or Blend(np.zeros((len(voiced), 1)), np.ones((len(voiced), 1))))
-        if folder.spec.dsm_weights:
+        if weight_count(folder.spec):
             weights = read_pulses(folder.file(PULSES, utterance)).weights(excitation, blend, voiced, folder.spec)
-            write_bytes(folder.file(DSM_WEIGHTS, utterance), weights.astype("<f4").tobytes())
+            write_bytes(folder.file(WEIGHTS, utterance), weights.astype("<f4").tobytes())
 
     for utterance in ids:
         folder.utterances[utterance].pop("excitation", None)
     folder.save_manifest()
-    mark = placed(excitation, folder)
+    mark = store_excitation(excitation, folder)
     with threadpool_limits(1):
         for utterance, _ in zip(ids, workers.map(work, ids, "weighing pulses"), strict=True):
             folder.utterances[utterance] |= mark

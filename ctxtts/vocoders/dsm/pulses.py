@@ -13,7 +13,7 @@ import numpy as np
 from ctxtts.analysis.closures import local_periods
 from ctxtts.runtime.jit import kernel
 from ctxtts.streams import UNVOICED, FeatureSpec
-from ctxtts.vocoders.dsm.excitation import Blend, Excitation
+from ctxtts.vocoders.dsm.excitation import Blend, DsmExcitation, weight_count
 from ctxtts.vocoders.dsm.noise import NoiseSums
 from ctxtts.vocoders.mlsa.residual import Residual
 
@@ -67,9 +67,11 @@ class Pulses:
         """The nearest to each, of `count`."""
         return np.clip(np.rint(self.centres / shift).astype(np.int64), 0, count - 1)
 
-    def weights(self, excitation: Excitation, blend: Blend | None, voiced: np.ndarray, spec: FeatureSpec) -> np.ndarray:
+    def weights(
+        self, excitation: DsmExcitation, blend: Blend | None, voiced: np.ndarray, spec: FeatureSpec
+    ) -> np.ndarray:
         """[frames, size]: those of the components at each closure, interpolated to the `voiced` frames."""
-        size, shift = spec.dsm_weights, spec.frame_shift
+        size, shift = weight_count(spec), spec.frame_shift
         weights = np.zeros((len(voiced), size), np.float32)
         if len(self.centres):
             left = self.emphasised(excitation.prototypes[0]) - excitation.means(

@@ -4,7 +4,7 @@ import numpy as np
 
 from ctxtts.analysis.closures import local_periods, voiced_samples
 from ctxtts.streams import PRESENT_ABOVE, FeatureSpec
-from ctxtts.vocoders.dsm.excitation import Blend, Excitation
+from ctxtts.vocoders.dsm.excitation import Blend, DsmExcitation
 from ctxtts.vocoders.dsm.noise import coloured
 from ctxtts.vocoders.dsm.pulses import emphasis, overlap_added, used_bins
 
@@ -17,7 +17,7 @@ def dsm_excitation(
     f0: np.ndarray,
     weights: np.ndarray | None,
     blend: Blend | None,
-    excitation: Excitation,
+    excitation: DsmExcitation,
     spec: FeatureSpec,
     random: np.random.Generator,
 ) -> np.ndarray:
@@ -56,7 +56,7 @@ def _pulses(
     voiced: np.ndarray,
     weights: np.ndarray | None,
     blend: Blend | None,
-    excitation: Excitation,
+    excitation: DsmExcitation,
     step: float,
 ) -> np.ndarray:
     """At these fractional `frames`."""

@@ -2,17 +2,22 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from ctxtts.context.contexts import Contexts
 from ctxtts.corpus.selection import for_each
 from ctxtts.errors import CtxttsError, FileError
 from ctxtts.formats.io.files import check_writable, files_by_id, write_text
 from ctxtts.methods.fujisaki.commands import F0_LIMITS, LOG_F0_LIMITS, Commands
 from ctxtts.methods.fujisaki.editing.command_files import SUFFIXES, commands_text, read_commands
+from ctxtts.methods.fujisaki.generation import ContourGenerator
+from ctxtts.methods.fujisaki.intonation import Intonation
+from ctxtts.methods.trajectory import TimedContexts, TrajectoryExchange, TrajectoryGenerator
 from ctxtts.settings import GenerationSettings
+from ctxtts.synthesis.synthesizer import refuse_idle_settings
 from ctxtts.voice.model import Model
 
 log = logging.getLogger(__name__)
@@ -21,17 +26,29 @@ _ADVICE = "Give it some with `cluster --method fujisaki`."
 
 
 @dataclass(frozen=True)
-class Exchange:
+class CommandExchange(TrajectoryExchange):
     """Commands are read from `source`, a folder of ID.txt or ID.TextGrid or one such file, and written to `out`."""
 
     source: Path | None = None
     out: Path | None = None
     as_textgrid: bool = False
 
-    def read(self, frames: Mapping[str, int], step: float) -> dict[str, Commands]:
-        """For those of the utterances, of so many `frames`, that have a file."""
+    def read(
+        self, model: Model, contexts: Contexts, timed: TimedContexts, settings: GenerationSettings
+    ) -> dict[str, dict[str, TrajectoryGenerator]]:
+        """Return a generator of log F0 for each utterance that has a file of commands."""
         if not self.source:
+            if self.out and not fujisaki_intonation(model):
+                raise CtxttsError(f"the voice has no Fujisaki commands to write. {_ADVICE}")
+            refuse_idle_settings(model, settings)
             return {}
+        frames = {utterance: int(durations.sum()) for utterance, (_, durations) in timed.items()}
+        generator = ContourGenerator.of(fujisaki_intonation(model), model, contexts, settings)
+        edited = self._commands(frames, model.spec.frame_seconds)
+        return {utterance: {"lf0": replace(generator, edited=commands)} for utterance, commands in edited.items()}
+
+    def _commands(self, frames: Mapping[str, int], step: float) -> dict[str, Commands]:
+        assert self.source
         if self.source.is_file():
             files = {next(iter(frames)) if len(frames) == 1 else self.source.stem: self.source}
         else:
@@ -49,15 +66,26 @@ class Exchange:
         log.info("%d of %d utterances take their commands from %s", len(wanted), len(frames), self.source)
         return for_each(wanted, lambda own: _fitting(files[own], frames[own], step))
 
-    def write(self, commands: Mapping[str, Commands], seconds: Mapping[str, float], overwrite: bool) -> None:
-        """A file that says otherwise may have been edited, and is kept unless `overwrite` is set."""
+    def write(
+        self,
+        model: Model,
+        contexts: Contexts,
+        timed: TimedContexts,
+        settings: GenerationSettings,
+        edits: Mapping[str, Mapping[str, TrajectoryGenerator]],
+        overwrite: bool,
+    ) -> None:
+        """Write the commands that will be spoken. A file with other commands is kept unless `overwrite` is set."""
         if not self.out:
             return
         check_writable(self.out, folder=True)
-        suffix = ".TextGrid" if self.as_textgrid else ".txt"
-        texts = {
-            self.out / (own + suffix): commands_text(commands[own], seconds[own], self.as_textgrid) for own in commands
-        }
+        unedited, texts = ContourGenerator.of(fujisaki_intonation(model), model, contexts, settings), {}
+        for utterance, (numbers, durations) in timed.items():
+            generator = edits.get(utterance, {}).get("lf0", unedited)
+            assert isinstance(generator, ContourGenerator)
+            if (commands := generator.commands(numbers, durations)) is not None:
+                file = self.out / (utterance + (".TextGrid" if self.as_textgrid else ".txt"))
+                texts[file] = commands_text(commands, model.spec.frame_seconds * int(durations.sum()), self.as_textgrid)
         for file, text in texts.items():
             refuse_to_replace(file, text, overwrite)
         for file, text in texts.items():
@@ -89,11 +117,6 @@ def _fitting(file: Path, frames: int, step: float) -> Commands:
     return commands
 
 
-def require_commands(model: Model, settings: GenerationSettings, exchange: Exchange | None = None) -> None:
-    """Refuse what would do nothing to a voice that has none."""
-    if model.intonation or (exchange and exchange.source):
-        return
-    if exchange and exchange.out:
-        raise CtxttsError(f"the voice has no Fujisaki commands to write. {_ADVICE}")
-    if (settings.phrase_strength, settings.accent_strength) != (1, 1):
-        raise CtxttsError(f"the voice has no phrase and accent commands whose strength could change. {_ADVICE}")
+def fujisaki_intonation(model: Model) -> Intonation | None:
+    """Return the voice's trajectory model of log F0, if that is Fujisaki's."""
+    return model.intonation if isinstance(model.intonation, Intonation) else None

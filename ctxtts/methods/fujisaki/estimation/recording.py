@@ -11,7 +11,6 @@ from ctxtts.context.questions import phone_of, phone_patterns
 from ctxtts.corpus.corpus import OVERRUN_SECONDS
 from ctxtts.corpus.recordings import checked_recording
 from ctxtts.errors import FileError
-from ctxtts.evaluation.metrics import CENTS
 from ctxtts.formats.htk.labels import Labels
 from ctxtts.formats.io.audio import read_audio
 from ctxtts.methods.fujisaki.amplitudes import AmplitudeTree
@@ -19,10 +18,10 @@ from ctxtts.methods.fujisaki.commands import USUAL_ALPHA, USUAL_BETA, Commands
 from ctxtts.methods.fujisaki.estimation.cleaning import cleaned
 from ctxtts.methods.fujisaki.estimation.deconvolution import estimated
 from ctxtts.methods.fujisaki.estimation.polishing import Target, from_timing
-from ctxtts.methods.fujisaki.intonation import Commander, Intonation, Speaker
+from ctxtts.methods.fujisaki.intonation import CommandPredictor, Intonation, Speaker
 from ctxtts.methods.fujisaki.timing_rules import scheme_for
 from ctxtts.settings import Config
-from ctxtts.streams import PRESENT_ABOVE, TICKS_PER_SECOND
+from ctxtts.streams import CENTS, PRESENT_ABOVE, TICKS_PER_SECOND
 
 LONGEST_SECONDS = 30.0
 _RATE, _SHIFT = 16_000, 80
@@ -69,7 +68,7 @@ def analysed(wav: Path, labels: Labels | None, intonation: Intonation | None, co
     speaker = Speaker(float(np.percentile(clean[fitted], 2)), np.array([alpha, beta]), np.ones(3), leads)
     trees = tuple(AmplitudeTree.root(0.0 if rule.falls else _FIRST_AMPLITUDE) for rule in scheme.rules)
     untrained = Intonation(scheme, (), trees, {"": speaker}, "two-stage", True)
-    commander = Commander(untrained, contexts, phone_patterns(config.model.pauses))
+    commander = CommandPredictor(untrained, contexts, phone_patterns(config.model.pauses))
     start = commander.commands(contexts.numbers(labels.names), seconds_each)
     tracks = np.unique([note.partition(":")[0] for note in start.notes], return_inverse=True)[1]
     found = from_timing(Target(clean, _STEP, alpha, beta), start, tracks, np.where(start.amplitudes, 0, -np.inf))

@@ -26,7 +26,8 @@ def command(
 ) -> None:
     """Make a model's DSM excitation context-dependent.
 
-    It grows trees of prototype pulses on the model's alignment. Cluster and train on the new features, and repeat.
+    It grows trees of prototype pulses on the model's alignment. Start from `extract --vocoder dsm`.
+    Cluster and train on the new features, and repeat.
 
     \b
     Example:

@@ -8,12 +8,11 @@ import numpy as np
 
 from ctxtts.context.contexts import Contexts
 from ctxtts.errors import CtxttsError
-from ctxtts.evaluation.metrics import CENTS, DECIBELS
 from ctxtts.methods.distillation import Loss, distilled, loss_of, predictions, recombined
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import ExportSettings
-from ctxtts.streams import DURATION, Stream
+from ctxtts.streams import CENTS, DECIBELS, DURATION, Stream
 from ctxtts.voice.model import Model
 
 log = logging.getLogger(__name__)

@@ -1,0 +1,96 @@
+"""Trajectory models, which give a stream frame by frame where a `Predictor` gives it state by state.
+
+The stream keeps a predictor too, which aligns it and decides its voicing.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from ctxtts.context.contexts import Contexts
+    from ctxtts.context.questions import Question
+    from ctxtts.corpus.corpus import Corpus
+    from ctxtts.hsmm.gaussians import Gaussians
+    from ctxtts.methods.base import Stored, Task
+    from ctxtts.runtime.parallel import Workers
+    from ctxtts.settings import Config, GenerationSettings, TrainingSettings
+    from ctxtts.streams import Stream
+    from ctxtts.voice.model import Model
+
+TimedContexts = Mapping[str, tuple[np.ndarray, np.ndarray]]
+"""By utterance: its context numbers [phones], and its state durations [phones, states] in frames."""
+
+
+class TrajectoryGenerator(Protocol):
+    """A trajectory model that has been prepared for a set of contexts."""
+
+    def __call__(self, stream: Stream, pdfs: Gaussians, utterance: np.ndarray, durations: np.ndarray) -> np.ndarray:
+        """Return the stream's static values as float32 [frames, size], with UNVOICED where an MSD stream is absent.
+
+        `utterance` [phones] holds context numbers, `durations` [phones, states] is in frames, and `pdfs` has the
+        predictor's output distribution for each of those states.
+        """
+
+
+class TrajectoryModel(Protocol):
+    """The trained part of a voice that gives some streams' trajectories."""
+
+    @property
+    def streams(self) -> tuple[str, ...]:
+        """The names of the streams that it gives."""
+
+    @property
+    def summary(self) -> str:
+        """Its size, in a few words."""
+
+    def describe(self, top: int) -> Iterator[str]:
+        """Yield the lines that `inspect` prints, with at most `top` entries in any list."""
+
+    def tree_questions(self, contexts: Contexts) -> Sequence[Question]:
+        """Return the questions that matter to it, which export adds to those of the predictors when it distils."""
+
+    def generator(self, model: Model, contexts: Contexts, settings: GenerationSettings) -> TrajectoryGenerator:
+        """Prepare it for a set of contexts."""
+
+    def refit(self, model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers) -> TrajectoryModel:
+        """Return it re-estimated on the model's present alignment of the corpus."""
+
+    def stored(self) -> Stored:
+        """Return it as JSON values and named arrays."""
+
+
+class TrajectoryTrainer(Protocol):
+    """The part of a `Method` that makes and reads its trajectory model."""
+
+    def fit(self, model: Model, corpus: Corpus, task: Task, streams: Sequence[str]) -> TrajectoryModel:
+        """Train a model of these streams on the alignment that `model` gives."""
+
+    def restore(self, stored: Stored, model: Model) -> TrajectoryModel:
+        """Invert `TrajectoryModel.stored`. Raises ValueError, TypeError or KeyError if the data is damaged."""
+
+    def inputs(self, contexts: Contexts, config: Config) -> object:
+        """Return the settings that training depends on. A resumed build trains again if their `repr` has changed."""
+
+
+class TrajectoryExchange(Protocol):
+    """Files through which a user reads and edits what `generate` makes trajectories from."""
+
+    def read(
+        self, model: Model, contexts: Contexts, timed: TimedContexts, settings: GenerationSettings
+    ) -> dict[str, dict[str, TrajectoryGenerator]]:
+        """Return, by utterance and stream, the generators that follow the user's files."""
+
+    def write(
+        self,
+        model: Model,
+        contexts: Contexts,
+        timed: TimedContexts,
+        settings: GenerationSettings,
+        edits: Mapping[str, Mapping[str, TrajectoryGenerator]],
+        overwrite: bool,
+    ) -> None:
+        """Write a file for each utterance. `edits` is what `read` returned."""

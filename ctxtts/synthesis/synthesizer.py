@@ -1,0 +1,135 @@
+"""The one way from labels to sound. `say`, `generate`, `vocode` and `compare` all go through it."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import MISSING, fields, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ctxtts.context.contexts import Contexts
+from ctxtts.errors import CtxttsError
+from ctxtts.formats.htk.labels import Labels
+from ctxtts.formats.native.parameter_folder import Parameters
+from ctxtts.methods.trajectory import TrajectoryGenerator
+from ctxtts.settings import Config, GenerationSettings, VocoderSettings
+from ctxtts.streams import FeatureSpec
+from ctxtts.synthesis.durations import most_likely, state_durations
+from ctxtts.synthesis.generator import ParameterGenerator
+from ctxtts.vocoders.base import Excitation, SideGenerator
+from ctxtts.vocoders.specs import learner_of
+from ctxtts.vocoders.waveform import waveform
+from ctxtts.voice.model import Model
+
+USUAL_POSTFILTER = 0.4
+"""The strength of the postfilter on spectra that were generated without global variance, unless one is set."""
+
+
+class WaveformSynthesizer:
+    """The half of a `Synthesizer` that turns parameters into samples. `vocode` has no model, and needs only this."""
+
+    def __init__(self, spec: FeatureSpec, excitation: Excitation | None, settings: VocoderSettings) -> None:
+        self.spec, self._excitation, self._vocoder_settings = spec, excitation, settings
+
+    @property
+    def sample_rate(self) -> int:
+        """The rate of the samples, in Hz."""
+        return self.spec.sample_rate
+
+    def waveform(self, parameters: Mapping[str, np.ndarray], oversmoothed: bool = False) -> np.ndarray:
+        """Return float64 samples at 16-bit scale. Spectra that are `oversmoothed` get the usual postfilter."""
+        settings = self._vocoder_settings
+        if settings.postfilter is None and oversmoothed:
+            settings = replace(settings, postfilter=USUAL_POSTFILTER)
+        return waveform(parameters, self.spec, settings, self._excitation)
+
+
+class _Prepared(NamedTuple):
+    generator: ParameterGenerator
+    side_generator: SideGenerator | None
+
+
+class Synthesizer(WaveformSynthesizer):
+    """A loaded voice that turns labels into parameters, and parameters into audio, in memory.
+
+    Each call answers the trees for its labels. If `contexts` holds all the labels to come, that is done once instead.
+    """
+
+    def __init__(self, model: Model, config: Config | None = None, contexts: Contexts | None = None) -> None:
+        self.model, self.config = model, config or Config()
+        super().__init__(model.spec, model.excitation, self.config.vocoder)
+        refuse_idle_settings(model, self.config.generation)
+        self._for_all = None if contexts is None else self._prepare(contexts)
+
+    @property
+    def uses_gv(self) -> bool:
+        """Whether spectra are generated with global variance."""
+        return self.config.generation.gv and "mgc" in self.model.gv
+
+    def durations(self, labels: Labels, from_labels: bool = False) -> np.ndarray:
+        """Return state durations [phones, states] in frames at the set rate: predicted, or fitted to label times."""
+        return self._durations(self._prepared(labels).generator, labels, from_labels)
+
+    def mean_durations(self, labels: Labels) -> np.ndarray:
+        """Return the duration model's means, rounded to frames [phones, states], whatever the set rate."""
+        generator = self._prepared(labels).generator
+        return most_likely(generator.duration_laws(generator.contexts.numbers(labels.names)).mean)
+
+    def parameters(
+        self,
+        labels: Labels,
+        durations: np.ndarray | None = None,
+        edits: Mapping[str, TrajectoryGenerator] | None = None,
+    ) -> Parameters:
+        """Return float32 [frames, size] for each stream, and for any side parameters that the vocoder needs.
+
+        `durations` [phones, states] are predicted unless given. `edits` replace the generators of some streams.
+        """
+        generator, side_generator = self._prepared(labels)
+        utterance = generator.contexts.numbers(labels.names)
+        durations = self._durations(generator, labels, False) if durations is None else np.asarray(durations)
+        if durations.shape != (shape := (len(utterance), self.model.states)) or not (durations >= 1).all():
+            raise CtxttsError(f"durations must be an array of shape {shape} that gives each state a frame or more.")
+        parameters = generator.parameters(utterance, durations, edits)
+        return parameters | side_generator(utterance, durations, parameters) if side_generator else parameters
+
+    def audio(self, labels: Labels | Iterable[Labels]) -> Iterator[np.ndarray]:
+        """Yield the samples of each utterance in turn. The next one is not read until it is asked for."""
+        for utterance in [labels] if isinstance(labels, Labels) else labels:
+            yield self.waveform(self.parameters(utterance), oversmoothed=not self.uses_gv)
+
+    def _prepare(self, contexts: Contexts) -> _Prepared:
+        generator, learner = ParameterGenerator(self.model, contexts, self.config.generation), learner_of(self.spec)
+        sides = learner.side_generator(self.model, contexts, generator.tables, self.config) if learner else None
+        return _Prepared(generator, sides)
+
+    def _prepared(self, labels: Labels) -> _Prepared:
+        return self._for_all or self._prepare(Contexts(labels.names))
+
+    def _durations(self, generator: ParameterGenerator, labels: Labels, from_labels: bool) -> np.ndarray:
+        pdfs = generator.duration_laws(generator.contexts.numbers(labels.names))
+        return state_durations(labels, pdfs, from_labels, self.spec.frame_ticks, self.config.generation.rate)
+
+
+def refuse_idle_settings(model: Model, settings: GenerationSettings) -> None:
+    """Raise CtxttsError if a setting is for a method that the voice does not have, and so would do nothing."""
+    for name, (method, _) in _idle_settings(model, settings).items():
+        flag = "--" + name.replace("_", "-")
+        raise CtxttsError(
+            f"{flag} would change nothing, because the voice has no {method} model. "
+            f"Give it one with `cluster --method {method}`."
+        )
+
+
+def without_idle_settings(model: Model, config: Config) -> Config:
+    """Return the config with the defaults of those generation settings that cannot act on this voice."""
+    defaults = {name: default for name, (_, default) in _idle_settings(model, config.generation).items()}
+    return replace(config, generation=replace(config.generation, **defaults))
+
+
+def _idle_settings(model: Model, settings: GenerationSettings) -> dict[str, tuple]:
+    return {
+        key.name: (key.metadata["method"], key.default)
+        for key in fields(settings)
+        if key.metadata.get("method", MISSING) not in (MISSING, *model.trajectory_models)
+        and getattr(settings, key.name) != key.default
+    }

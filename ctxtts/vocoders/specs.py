@@ -1,0 +1,115 @@
+"""Going between analysis settings and the `FeatureSpec` that they give, for any vocoder."""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ctxtts.errors import CtxttsError, FileError, excerpt, suggestion
+from ctxtts.registry import VOCODERS
+from ctxtts.settings import AnalysisSettings, Config
+from ctxtts.streams import FeatureSpec
+from ctxtts.vocoders.base import ExcitationLearner, Vocoder
+
+log = logging.getLogger(__name__)
+
+USUAL_RATE = 16_000
+
+
+def vocoder_of(spec: FeatureSpec) -> Vocoder:
+    """Return the vocoder that parameters of this analysis were made for. Raises CtxttsError if it is not installed."""
+    if spec.vocoder not in VOCODERS:
+        cause = f"these parameters are for the vocoder {excerpt(spec.vocoder)}, which is not installed"
+        raise CtxttsError(f"{cause}. Install its package. {suggestion(spec.vocoder, VOCODERS.names())}")
+    return VOCODERS.find(spec.vocoder)
+
+
+def learner_of(spec: FeatureSpec) -> ExcitationLearner | None:
+    """Return the vocoder's learner, if it has one. HTS's own files name no vocoder, and so have none."""
+    return vocoder_of(spec).learner if spec.vocoder else None
+
+
+def learns_in_context(settings: AnalysisSettings) -> bool:
+    """Return whether the settings' vocoder learns an excitation for each context, and so needs a model and labels."""
+    learner = VOCODERS.find(settings.vocoder).learner
+    return bool(learner and learner.learns_in_context)
+
+
+def excitation_streams(spec: FeatureSpec) -> list[str]:
+    """Return the names of the streams whose values only mean something under a learnt excitation."""
+    learner = learner_of(spec)
+    return [stream.name for stream in spec.streams if learner and stream.name in learner.streams]
+
+
+def feature_spec(settings: AnalysisSettings, sample_rate: int) -> FeatureSpec:
+    """Return the analysis that the settings' vocoder makes at this rate."""
+    return VOCODERS.find(settings.vocoder).feature_spec(settings, sample_rate)
+
+
+def assumed_spec(path: Path, config: Config, width: int = 0, period: int = 0) -> FeatureSpec:
+    """The analysis of HTS files, which state at most their `width` and their `period` in ticks."""
+    settings = config.analysis
+    if period and "analysis.frame_shift_ms" not in config.stated:
+        settings = replace(settings, frame_shift_ms=period / 1e4)
+    rate = settings.sample_rate or USUAL_RATE
+    spec = feature_spec(settings, rate)
+    if width and settings.order is None:
+        order = width // len(settings.delta_windows) - sum(stream.size for stream in spec.streams[1:]) - 1
+        spec = feature_spec(replace(settings, order=max(order, 1)), rate)
+    try:
+        spec.check()
+    except ValueError as error:
+        raise FileError(path, f"{error}. State the analysis in a --config file.") from None
+    if settings.sample_rate is None:
+        message = "%s does not state its analysis; taking %d Hz, alpha %g, order %d. If not so, give a --config file."
+        log.warning(message, path, rate, spec.alpha, spec.streams[0].size - 1)
+    return replace(spec, frame_length=0, window="")
+
+
+def check_settings(path: Path, spec: FeatureSpec, config: Config, expected: FeatureSpec | None = None) -> None:
+    """Refuse `spec` if it differs from a model's, or from any analysis setting that the user stated."""
+    if expected and (differences := list(spec.differences(expected))):
+        cause = f"was made with other settings than the model: {'; '.join(differences)}"
+        raise FileError(path, f"{cause}. Extract again with the model's settings, or use the matching model.")
+    if not any(key.startswith("analysis.") for key in config.stated):
+        return
+    own: dict[str, Any] = {
+        "vocoder": spec.vocoder,
+        "frame_shift_ms": 1000 * spec.frame_seconds,
+        "frame_length_ms": 1000 * spec.frame_length / spec.sample_rate,
+        "window": spec.window or config.analysis.window,
+        "order": spec.streams[0].size - 1,
+        "alpha": spec.alpha,
+        "delta_windows": spec.streams[0].windows,
+        **vocoder_of(spec).settings_of(spec),
+    }
+    unstated = {
+        key: value
+        for key, value in own.items()
+        if f"analysis.{key}" not in config.stated or getattr(config.analysis, key) is None
+    }
+    wanted = feature_spec(replace(config.analysis, **unstated), config.analysis.sample_rate or spec.sample_rate)
+    if differences := list(spec.differences(wanted)):
+        cause = f"was made with other settings than the config's: {'; '.join(differences)}"
+        raise FileError(path, f"{cause}. Make it again with this config, or leave those settings out of it.")
+
+
+def analysis_of(spec: FeatureSpec, given: AnalysisSettings) -> AnalysisSettings:
+    """The settings that give `spec`. What a voice from elsewhere does not state is taken from `given`."""
+    milliseconds, spectrum = 1000 / spec.sample_rate, spec.observed[0]
+    settings = replace(
+        given,
+        vocoder=spec.vocoder,
+        sample_rate=spec.sample_rate,
+        frame_shift_ms=spec.frame_shift * milliseconds,
+        frame_length_ms=spec.frame_length * milliseconds or given.frame_length_ms,
+        window=spec.window or given.window,
+        order=spectrum.size - 1,
+        alpha=spec.alpha,
+        delta_windows=spectrum.windows,
+        **vocoder_of(spec).settings_of(spec),
+    )
+    if differences := list(feature_spec(settings, spec.sample_rate).differences(spec)):
+        advice = "Make the features with the voice's own tools, and pass --features and --labels."
+        raise CtxttsError(f"recordings cannot be analysed as the voice's were: {'; '.join(differences)}. {advice}")
+    return settings
