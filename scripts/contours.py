@@ -6,8 +6,7 @@ import click
 import numpy as np
 from matplotlib.figure import Figure
 
-from ctxtts.streams import CENTS
-from ctxtts.streams import PRESENT_ABOVE
+from ctxtts.streams import CENTS, PRESENT_ABOVE
 
 _LARGE_STEP, _LARGE_LEAP = 50, 600
 _SENTENCES, _FRAMES = 2, 1000

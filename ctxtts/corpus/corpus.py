@@ -11,7 +11,7 @@ import numpy as np
 from ctxtts.context.contexts import Contexts
 from ctxtts.corpus.batches import UNNAMED, Batch, FrameReader, FrameStore, Utterance, in_runs
 from ctxtts.corpus.feature_sources import FeatureSource
-from ctxtts.corpus.selection import Tally, for_each, paired
+from ctxtts.corpus.selection import Tally, for_each, pair_ids
 from ctxtts.errors import FileError, raise_all
 from ctxtts.formats.corpus.speakers import SpeakerRule
 from ctxtts.formats.htk.label_sources import LabelSource
@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 OVERRUN_SECONDS = 0.05
 """How far labels may run past the end of their audio: tools count the last frames differently."""
 
-SHORTFALL_SECONDS, SHORTFALL_SHARE = 0.5, 0.2
+SHORTFALL_SECONDS, SHORTFALL_FRACTION = 0.5, 0.2
 """Labels may end before their audio by the larger of these."""
 
 _RARE_PHONE = 3
@@ -100,7 +100,7 @@ def load_corpus(
 ) -> Corpus:
     """Pair features with labels, and refuse every pair that does not fit."""
     source = LabelSource(labels)
-    ids, tally = paired(ids, [(features.path, features.ids), (labels, source.ids)])
+    ids, tally = pair_ids(ids, [(features.path, features.ids), (labels, source.ids)])
     own_labels = for_each(ids, source.read)
     frame_counts = for_each(ids, features.frame_count)
     check_fit(own_labels, frame_counts, features.spec, states, config)
@@ -118,7 +118,7 @@ def misfits(
         frames, seconds = frame_counts[utterance], frame_counts[utterance] * spec.frame_seconds
         if own.times is not None and config.training.start != "flat":
             end = own.frames(spec.frame_ticks)[-1, -1, 1] * spec.frame_seconds
-            if not -max(SHORTFALL_SECONDS, SHORTFALL_SHARE * seconds) <= end - seconds <= OVERRUN_SECONDS + 1e-9:
+            if not -max(SHORTFALL_SECONDS, SHORTFALL_FRACTION * seconds) <= end - seconds <= OVERRUN_SECONDS + 1e-9:
                 cause = f"the labels of {utterance} end at {end:.3f} s, but its audio at {seconds:.3f} s."
                 found[utterance] = FileError(own.path, cause, own.lines[-1] if own.lines else None), end / seconds
                 continue

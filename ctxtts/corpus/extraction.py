@@ -13,9 +13,9 @@ from threadpoolctl import threadpool_limits
 from ctxtts.analysis.levels import clipped_samples, is_silent
 from ctxtts.corpus.f0_ranges import F0Range, f0_ranges
 from ctxtts.corpus.output_folders import parameter_output
-from ctxtts.corpus.recordings import Survey
+from ctxtts.corpus.recordings import RecordingSet
 from ctxtts.errors import FileError
-from ctxtts.formats.io.audio import Recording, read_audio, resampled
+from ctxtts.formats.io.audio import Recording, read_audio, resample
 from ctxtts.formats.io.files import write_bytes, write_text
 from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.runtime.parallel import Workers
@@ -38,7 +38,7 @@ def _extract_one(
     """What was noticed on the way."""
     utterance, recording, f0_range = job
     original = read_audio(recording.path, recording.sample_rate, settings.channel)
-    if not len(samples := resampled(original, recording.sample_rate, folder.spec.sample_rate)):
+    if not len(samples := resample(original, recording.sample_rate, folder.spec.sample_rate)):
         raise FileError(recording.path, "is cut short after its header. Copy it again.")
     parameters = analyse(samples, folder.spec, f0_range, settings.pitch_tracker)
     if gci:
@@ -54,7 +54,7 @@ def _extract_one(
 
 
 def extract(
-    found: Survey,
+    found: RecordingSet,
     out: Path,
     settings: AnalysisSettings,
     workers: Workers,
@@ -118,7 +118,7 @@ def _warm_up(spec: FeatureSpec, f0_range: F0Range, settings: AnalysisSettings, g
         learner.analyse_for_learning(tone, voiced, spec, settings)
 
 
-def _warn_of_faults(found: Survey, folder: ParameterFolder, ranges: Mapping[str, F0Range]) -> None:
+def _warn_of_faults(found: RecordingSet, folder: ParameterFolder, ranges: Mapping[str, F0Range]) -> None:
     for utterance, recording in found.recordings.items():
         if not folder.utterances[utterance].get("voiced"):
             log.warning(

@@ -11,7 +11,7 @@ from ctxtts.analysis.deltas import observations
 from ctxtts.errors import FileError
 from ctxtts.formats.htk.parameters import read_header, read_parameters
 from ctxtts.formats.io.files import files_by_id
-from ctxtts.formats.native.parameter_folder import MANIFEST, ParameterFolder, Parameters, checked
+from ctxtts.formats.native.parameter_folder import MANIFEST, ParameterFolder, Parameters, check_values
 from ctxtts.hsmm.network import padded_width
 from ctxtts.settings import Config
 from ctxtts.streams import FeatureSpec
@@ -60,7 +60,7 @@ class CmpFolder:
     def _streams(self, utterance: str) -> list[np.ndarray]:
         file, streams = self.files[utterance], self.spec.observed
         columns = np.split(read_parameters(file).frames, np.cumsum([stream.width for stream in streams])[:-1], axis=1)
-        return [checked(values, stream, file) for values, stream in zip(columns, streams, strict=True)]
+        return [check_values(values, stream, file) for values, stream in zip(columns, streams, strict=True)]
 
     def read(self, utterance: str) -> Parameters:
         pairs = zip(self.spec.observed, self._streams(utterance), strict=True)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ctxtts.context.numeric import QuestionSet
-from ctxtts.corpus.selection import Tally, for_each, paired
+from ctxtts.corpus.selection import Tally, for_each, pair_ids
 from ctxtts.errors import CtxttsError, FileError
 from ctxtts.formats.corpus.lexicon import read_lexicon
 from ctxtts.formats.corpus.transcripts import read_transcript
@@ -56,7 +56,7 @@ class Transcript:
                 raise FileError(self.path, f"has no text for {utterance}. Add it, or take it off the list.")
             return texts[utterance]
 
-        ids, tally = paired(ids, [*others, (self.path, texts)])
+        ids, tally = pair_ids(ids, [*others, (self.path, texts)])
         return for_each(ids, text_of), tally
 
     def read(self, texts: Mapping[str, str], tally: Tally, workers: Workers) -> dict[str, Reading]:
@@ -82,7 +82,7 @@ def report_notes(notes: Iterable[tuple[str, str]], most: int | None = _NOTES_SHO
         log.warning("%d more such words and symbols; --verbose lists them all", len(first) - shown)
 
 
-def of_fitting_length(
+def keep_fitting_texts(
     readings: Mapping[str, Reading], frame_counts: Mapping[str, int], spec: FeatureSpec, tally: Tally, config: Config
 ) -> dict[str, Reading]:
     """Skip the texts that cannot fit their recordings, and warn of those that hardly could."""
@@ -100,16 +100,16 @@ def of_fitting_length(
     return kept
 
 
-def as_written(readings: Mapping[str, Reading], labeller: Labeller) -> dict[str, Labels]:
+def labels_from_punctuation(readings: Mapping[str, Reading], labeller: Labeller) -> dict[str, Labels]:
     """Untimed labels, with pauses at the punctuation."""
     return {name: Labels(labeller.scheme.contexts(own)) for name, own in readings.items()}
 
 
-def claim_labelled(out: Path, ids: Iterable[str], overwrite: bool) -> None:
+def claim_label_files(out: Path, ids: Iterable[str], overwrite: bool) -> None:
     ownership.claim_listed(out, [QUESTIONS_FILE, *(f"{name}.lab" for name in ids)], overwrite)
 
 
-def write_labelled(out: Path, labels: Mapping[str, Labels], labeller: Labeller) -> QuestionSet:
+def write_label_files(out: Path, labels: Mapping[str, Labels], labeller: Labeller) -> QuestionSet:
     """Write `out/ID.lab`, and the questions that tell these labels apart."""
     questions = labeller.questions(name for own in labels.values() for name in own.names)
     for name, own in labels.items():

@@ -18,7 +18,7 @@ LOWEST_RATE, HIGHEST_RATE = 16_000, 48_000
 
 
 @dataclass(frozen=True)
-class Survey:
+class RecordingSet:
     """Recordings whose headers have been checked, and the analysis that suits them."""
 
     recordings: dict[str, Recording]
@@ -30,21 +30,23 @@ class Survey:
         samples = round(recording.samples * self.spec.sample_rate / recording.sample_rate)
         return frame_count(samples, self.spec.frame_shift)
 
-    def of(self, ids: Iterable[str]) -> "Survey":
-        return Survey({utterance: self.recordings[utterance] for utterance in ids}, self.spec, self.speakers)
+    def of(self, ids: Iterable[str]) -> "RecordingSet":
+        return RecordingSet({utterance: self.recordings[utterance] for utterance in ids}, self.spec, self.speakers)
 
 
-def survey(wav: Path, ids: Sequence[str] | None, settings: AnalysisSettings, rule: SpeakerRule | None = None) -> Survey:
+def survey(
+    wav: Path, ids: Sequence[str] | None, settings: AnalysisSettings, rule: SpeakerRule | None = None
+) -> RecordingSet:
     """Read every header, and refuse at once what could not be analysed."""
     files, speakers = audio_by_speaker(wav)
     recordings = for_each(files if ids is None else ids, partial(_inspected, wav, files, settings))
     spec = feature_spec(settings, settings.sample_rate or _common_rate(recordings))
-    return Survey(recordings, spec, rule.of(recordings) if rule else speakers)
+    return RecordingSet(recordings, spec, rule.of(recordings) if rule else speakers)
 
 
 def survey_leniently(
     wav: Path, ids: Sequence[str], settings: AnalysisSettings, rule: SpeakerRule | None = None
-) -> tuple[Survey, AnalysisSettings, list[CtxttsError]]:
+) -> tuple[RecordingSet, AnalysisSettings, list[CtxttsError]]:
     """The recordings that can be analysed somehow, settings that do so, and what `survey` would have refused."""
     (files, speakers), recordings, problems = audio_by_speaker(wav), {}, list[CtxttsError]()
     lenient = replace(settings, sample_rate=LOWEST_RATE, channel=1)
@@ -64,7 +66,7 @@ def survey_leniently(
             settings, sample_rate=min(max(rate, LOWEST_RATE), HIGHEST_RATE), channel=settings.channel or 1
         )
     spec = feature_spec(settings, settings.sample_rate or rate)
-    return Survey(recordings, spec, rule.of(recordings) if rule else speakers), settings, problems
+    return RecordingSet(recordings, spec, rule.of(recordings) if rule else speakers), settings, problems
 
 
 def _inspected(wav: Path, files: Mapping[str, Path], settings: AnalysisSettings, utterance: str) -> Recording:

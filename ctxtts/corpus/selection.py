@@ -35,7 +35,7 @@ class Tally:
         return f"utterances: {self.read} read, {self.used} used, {len(self.skipped)} skipped{names}"
 
 
-def paired(ids: Sequence[str] | None, places: Sequence[tuple[Path, Iterable[str]]]) -> tuple[list[str], Tally]:
+def pair_ids(ids: Sequence[str] | None, places: Sequence[tuple[Path, Iterable[str]]]) -> tuple[list[str], Tally]:
     """The listed ids; or, with no list, those that every place has, with the rest named and skipped."""
     if ids is not None:
         return list(ids), Tally(len(ids))

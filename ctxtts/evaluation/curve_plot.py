@@ -14,7 +14,7 @@ from ctxtts.methods.validation import Curve
 _COLUMNS = 5
 
 
-def drawn(curves: Sequence[Curve], kind: str) -> bytes:
+def draw_curves(curves: Sequence[Curve], kind: str) -> bytes:
     """A panel a curve, as the bytes of a "png", "svg" or "pdf" file."""
     columns, rows = min(_COLUMNS, len(curves)), math.ceil(len(curves) / _COLUMNS)
     figure = Figure(figsize=(3.4 * columns + 0.6, 2.8 * rows + 0.7), layout="constrained")
@@ -35,4 +35,4 @@ def write_curves(path: Path, curves: Sequence[Curve]) -> None:
     """Draw the learning curves, in the format that the file's name asks for."""
     if not curves:
         raise FileError(path, "was not written: listed regions are not grown, and so have no learning curve.")
-    write_bytes(path, drawn(curves, picture_kind(path)))
+    write_bytes(path, draw_curves(curves, picture_kind(path)))

@@ -73,7 +73,7 @@ def context_of(line: str) -> str:
     return re.sub(r"\[[0-9]+\]$", "", words[0])
 
 
-def paths(model: Model, streams: Sequence[Stream], state: int | None, context: str) -> Iterator[str]:
+def decision_paths(model: Model, streams: Sequence[Stream], state: int | None, context: str) -> Iterator[str]:
     """Lines: for each state, what the context is asked, and what it then gets."""
     tables = model.tables(Contexts([context]))
     for stream in streams:
@@ -94,7 +94,7 @@ def _described(model: Model, stream: Stream, own: Gaussians) -> str:
     if stream.name == DURATION:
         return " + ".join(f"{1000 * model.spec.frame_seconds * frames:.0f}" for frames in own.mean[0]) + " ms"
     if stream.name == "lf0":
-        return f"{np.exp(min(own.mean[0, 0], 20)):.0f} Hz, voiced weight {own.presence[0, 0]:.2f}"
+        return f"{np.exp(min(own.mean[0, 0], 20)):.0f} Hz, voiced weight {own.msd_weight[0, 0]:.2f}"
     return " ".join(f"{value:.3f}" for value in own.mean[0, : min(stream.size, 4)]) + " ..." * (stream.size > 4)
 
 

@@ -67,7 +67,7 @@ def check_page_folder(out: Path, script: str, overwrite: bool) -> None:
 
 
 @contextmanager
-def staged(out: Path) -> Iterator[Path]:
+def staging_folder(out: Path) -> Iterator[Path]:
     """A folder to fill. Only then do its entries take the place of those of the same names in `out`."""
     existed = out.exists()
     out.mkdir(parents=True, exist_ok=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ctxtts.context.questions import phone_of
 from ctxtts.corpus.feature_sources import FeatureSource, open_features
-from ctxtts.corpus.selection import for_each, paired
+from ctxtts.corpus.selection import for_each, pair_ids
 from ctxtts.errors import FileError
 from ctxtts.evaluation.intervals import Estimate, estimate
 from ctxtts.evaluation.metrics import METRICS, Sums, duration_errors, frame_errors
@@ -68,7 +68,7 @@ def evaluate(
     """Compare frame by frame. `labels` is the alignment whose durations the generation kept."""
     source = LabelSource(labels)
     if ids is None:  # The reference may well hold the whole corpus.
-        ids, _ = paired(None, [(generated.path, generated.ids), (labels, source.ids)])
+        ids, _ = pair_ids(None, [(generated.path, generated.ids), (labels, source.ids)])
     made = generated.utterances if isinstance(generated, ParameterFolder) else {}
     if any(made.get(utterance, {}).get("gv") for utterance in ids):
         log.warning("%s was generated with GV, which raises these errors. Generate with --no-gv.", generated.path)

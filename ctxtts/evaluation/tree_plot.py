@@ -13,7 +13,7 @@ _COLOURS = ("tab:red", "tab:green")
 _LONGEST_NAME = 34
 
 
-def drawn_tree(outline: Outline, splits: int, title: str, kind: str) -> bytes:
+def draw_tree(outline: Outline, splits: int, title: str, kind: str) -> bytes:
     """Its first few splits, growing to the right. A branch that goes on ends in the number of splits left out."""
     shown, names = min(splits, len(outline.parents)), outline.names
     below, at = [0] * (2 * len(names) + 1), dict[int, list[int]]()
@@ -56,4 +56,4 @@ def drawn_tree(outline: Outline, splits: int, title: str, kind: str) -> bytes:
 
 def write_tree(path: Path, outline: Outline, title: str, splits: int) -> None:
     """Draw a tree's first `splits`, in the format that the file's name asks for."""
-    write_bytes(path, drawn_tree(outline, splits, title, picture_kind(path)))
+    write_bytes(path, draw_tree(outline, splits, title, picture_kind(path)))

@@ -12,7 +12,9 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.errors import CtxttsError
 from ctxtts.hsmm.gaussians import Gaussians, Statistics
 from ctxtts.methods import global_variance
+from ctxtts.methods.base import Predictor
 from ctxtts.methods.distillation import nearest_trees, predictions
+from ctxtts.methods.trajectory import TrajectoryModel
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import ExportSettings, GenerationSettings
 from ctxtts.streams import CENTS, PRESENT_ABOVE
@@ -64,10 +66,10 @@ def with_distilled_trajectories(model: Model, settings: ExportSettings, workers:
     # One variance for all: the leaves then go to the means, and generation weighs deltas by their errors.
     means, plain = statistics.moments()[0], predictions(model.predictors["lf0"], contexts)
     spread = np.broadcast_to(0.25 * each.total().moments()[1][0] + 1e-10, means[0].shape)
-    targets = [Gaussians(mean, spread, own.presence) for mean, own in zip(means, plain, strict=True)]
+    targets = [Gaussians(mean, spread, own.msd_weight) for mean, own in zip(means, plain, strict=True)]
 
-    questions = [*model.intonation.tree_questions(contexts)]
-    questions += [question for source in model.predictors.values() for question in source.tree_questions(contexts)]
+    sources: list[Predictor | TrajectoryModel] = [*model.predictors.values(), model.intonation]
+    questions = [*model.intonation.questions, *(own for source in sources for own in source.tree_questions(contexts))]
     trees = nearest_trees(questions, contexts, targets, statistics.occupancy.T, settings.leaves, workers, _LEAST_GAIN)
     result = replace(model.without_trajectories(), predictors=model.predictors | {"lf0": trees})
 
@@ -83,7 +85,7 @@ def with_distilled_trajectories(model: Model, settings: ExportSettings, workers:
     # Players apply the GV, so it must ask for the variance of these contours, and not that of the recordings.
     heard = Statistics(np.vstack([Statistics.of_frames(own[2], 1).total().values for own in before]))
     return replace(
-        result, gv=model.gv | {"lf0": global_variance.adapted(model.gv["lf0"], heard, [own[0] for own in held], 0.0)}
+        result, gv=model.gv | {"lf0": global_variance.adapt_gv(model.gv["lf0"], heard, [own[0] for own in held], 0.0)}
     )
 
 
@@ -93,6 +95,6 @@ def _spoken(
     only_f0 = replace(model, spec=replace(model.spec, streams=(model.spec.stream("lf0"),)))
     generator, spoken = ParameterGenerator(only_f0, contexts, settings), []
     for numbers in map(contexts.numbers, sentences):
-        frames = most_likely(generator.duration_laws(numbers).mean)
+        frames = most_likely(generator.duration_pdfs(numbers).mean)
         spoken.append((numbers, frames, generator.parameters(numbers, frames)["lf0"]))
     return spoken

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from ctxtts.errors import CtxttsError, excerpt, suggestion
 from ctxtts.frontend.base import Reading, Word, output_of
-from ctxtts.frontend.ipa import name_of, normalised, symbols_of
-from ctxtts.frontend.syllables import PRIMARY, SECONDARY, Sound, as_clause, split, word_of
+from ctxtts.frontend.ipa import name_of, normalise_ipa, symbols_of
+from ctxtts.frontend.syllables import PRIMARY, SECONDARY, Sound, as_clause, syllabify, word_of
 from ctxtts.frontend.text import CYRILLIC_VOWELS, STRESS_MARK, clauses
 from ctxtts.runtime.parallel import Workers
 
@@ -73,7 +73,7 @@ class Espeak:
         words = [sounds for word in _SWITCH.sub("", answer).split() if (sounds := _sounds(word))]
         if _MARKED_WORD.fullmatch(line):
             words = [self._restressed(line.lower(), [sound for sounds in words for sound in sounds])] if words else []
-        return [word_of(split(sounds)) for sounds in words]
+        return [word_of(syllabify(sounds)) for sounds in words]
 
     def _restressed(self, word: str, sounds: list[Sound]) -> list[Sound]:
         """eSpeak NG ignores stress marks. Each vowel letter is a syllable, so the stress can be moved by counting."""
@@ -103,7 +103,7 @@ def _sounds(word: str) -> list[Sound]:
     for piece in re.sub("_+ʲ", "ʲ", word).split("_"):
         stress = PRIMARY if "ˈ" in piece else SECONDARY if "ˌ" in piece else stress
         tone = re.search("[0-9]{1,3}", piece)
-        if ipa := normalised(re.sub("[-ˈˌ0-9]", "", piece)):
+        if ipa := normalise_ipa(re.sub("[-ˈˌ0-9]", "", piece)):
             sounds.append(Sound(name_of(ipa), ipa, stress, int(tone[0]) if tone else 0))
             stress = 0
     return sounds

@@ -88,7 +88,7 @@ _RESPELT = str.maketrans(table_of("ɡ:g ε:ɛ ʦ:ts ʣ:dz ʧ:tʃ ʤ:dʒ ʨ:tɕ �
 _RESERVED = ("pau", "sil", "sp", "brth", "novowel")
 
 
-def normalised(ipa: str) -> str:
+def normalise_ipa(ipa: str) -> str:
     """One spelling for a sound: marks apart from their letters, plain g, and no ligatures or tie bars."""
     return unicodedata.normalize("NFD", ipa).translate(_RESPELT).replace("c\u0327", "ç")
 
@@ -120,7 +120,7 @@ def _named(table: dict[str, str], symbols: Iterable[str]) -> set[str]:
 @cache
 def classes_of(ipa: str) -> frozenset[str]:
     """Of one phone, which may be an affricate or a diphthong. Symbols that are not IPA give none."""
-    ipa = normalised(ipa)
+    ipa = normalise_ipa(ipa)
     letters = [own for own in ipa if own in _ALL_VOWELS or own in _ALL_CONSONANTS]
     found, vowels = _named(_MARKS, ipa), [own for own in letters if own in _ALL_VOWELS]
     if vowels and "\u032f" not in ipa[:2]:

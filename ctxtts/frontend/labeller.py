@@ -16,7 +16,7 @@ from ctxtts.frontend.japanese_labels import FORMAT_NAME, JAPANESE
 from ctxtts.frontend.open_jtalk import OpenJtalk
 from ctxtts.frontend.scheme import PAUSE, Scheme
 from ctxtts.frontend.spelling import Spelling
-from ctxtts.frontend.text import cleaned
+from ctxtts.frontend.text import clean_text
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import TextSettings
 from ctxtts.voice.model import Model
@@ -86,7 +86,7 @@ class Labeller:
 
     def read(self, texts: Sequence[str], workers: Workers) -> list[Reading]:
         """Of any text. A reading may have no phones."""
-        plain = list(map(cleaned, texts))
+        plain = list(map(clean_text, texts))
         readings = self.front_end.read([text for text, _ in plain], workers)
         return [
             replace(own, notes=(*map(skipped_note, skipped), *own.notes))

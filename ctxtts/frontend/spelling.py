@@ -9,8 +9,8 @@ from functools import cached_property
 from ctxtts.errors import excerpt
 from ctxtts.frontend.base import Reading, Word
 from ctxtts.frontend.festival import ARPABET
-from ctxtts.frontend.ipa import classes_of, name_of, nearest, normalised, symbols_of
-from ctxtts.frontend.syllables import PRIMARY, SECONDARY, Sound, as_clause, split, word_of
+from ctxtts.frontend.ipa import classes_of, name_of, nearest, normalise_ipa, symbols_of
+from ctxtts.frontend.syllables import PRIMARY, SECONDARY, Sound, as_clause, syllabify, word_of
 from ctxtts.frontend.text import CYRILLIC_VOWELS, STRESS_MARK, clauses
 from ctxtts.runtime.parallel import Workers
 
@@ -68,7 +68,7 @@ class Spelling:
         return sorted({self._name(own) for own in self._symbols})
 
     def _name(self, symbols: str) -> str:
-        return symbols.lower() if self._is_arpabet else name_of(normalised(symbols))
+        return symbols.lower() if self._is_arpabet else name_of(normalise_ipa(symbols))
 
     def ipa(self, phone: str) -> str:
         symbols = symbols_of(phone)
@@ -98,7 +98,7 @@ class Spelling:
     def _word(self, word: str, notes: list[str]) -> Word | None:
         if entry := self.lexicon.get(word) or self.lexicon.get(word.replace(STRESS_MARK, "")):
             groups = [sounds for group in f" {entry} ".split(" . ") if (sounds := self._sounds(group))]
-            return word_of(groups if len(groups) > 1 else split(groups[0]))
+            return word_of(groups if len(groups) > 1 else syllabify(groups[0]))
         sounds = list(_letters(word))
         if unread := "".join(own for own in word if unicodedata.category(own)[0] in "NSP" and own != "'"):
             notes.append(f"{excerpt(unread)} cannot be read, and is left out. Write it in words")
@@ -108,7 +108,7 @@ class Spelling:
             ]
             sounds = [Sound(name, self.ipa(name)) for name in names]
             notes.append(f"{excerpt(word)} is not in the lexicon, and is read from its letters as: {' '.join(names)}")
-        return word_of(split(sounds)) if sounds else None
+        return word_of(syllabify(sounds)) if sounds else None
 
     @cached_property
     def _candidates(self) -> dict[str, str]:

@@ -29,7 +29,7 @@ class Sound(NamedTuple):
         return next((rank for rank, name in enumerate(_SONORITY) if name in classes_of(self.ipa)), 3)
 
 
-def split(sounds: Sequence[Sound]) -> list[Sequence[Sound]]:
+def syllabify(sounds: Sequence[Sound]) -> list[Sequence[Sound]]:
     """A syllable for each nucleus. It takes the consonants before it as long as they rise steeply in sonority."""
     nuclei, edges = [place for place, sound in enumerate(sounds) if sound.is_nucleus], [0]
     for previous, nucleus in pairwise(nuclei):

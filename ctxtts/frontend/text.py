@@ -25,7 +25,7 @@ _STOPS = {
 _ABBREVIATION = re.compile(r"(?:.*\.)?[^\W\d_]|[B-DF-HJ-NP-TV-XZ][b-df-hj-np-tv-xz]{1,3}|Prof|etc|vs")
 
 
-def cleaned(text: str) -> tuple[str, list[str]]:
+def clean_text(text: str) -> tuple[str, list[str]]:
     """One line of letters, digits, a few spoken symbols and plain punctuation; and the characters left out."""
     text = unicodedata.normalize("NFKC", re.sub("[！？，；：]", r"\g<0> ", text))
     text = re.sub(f"\\+([{CYRILLIC_VOWELS}])", f"\\1{STRESS_MARK}", text, flags=re.IGNORECASE)

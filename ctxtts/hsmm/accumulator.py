@@ -31,7 +31,7 @@ class Accumulator:
             _add_stream(statistics.values, rows, contexts, sums, statistics.parts, part, column, column + width)
             part, column = part + statistics.parts, column + statistics.width
         durations = self.statistics[-1].values
-        self.frames += _add_stays(durations, self._rows[-1], contexts, sums, expectation.squared_stays)
+        self.frames += _add_stays(durations, self._rows[-1], contexts, sums, expectation.squared_durations)
         self.log_likelihood += expectation.scores[np.isfinite(expectation.scores)].sum()
 
 
@@ -64,7 +64,7 @@ def _add_stream(
 
 @kernel
 def _add_stays(
-    values: np.ndarray, rows: np.ndarray, contexts: np.ndarray, sums: np.ndarray, squared_stays: np.ndarray
+    values: np.ndarray, rows: np.ndarray, contexts: np.ndarray, sums: np.ndarray, squared_durations: np.ndarray
 ) -> float:
     states, frames = len(sums) // len(contexts), 0.0
     for phone, context in enumerate(contexts):
@@ -75,7 +75,7 @@ def _add_stays(
             for state in range(states):
                 frames += sums[first + state, 0]
                 values[row, 2 + state] += sums[first + state, 0]
-                values[row, 2 + states + state] += squared_stays[first + state]
+                values[row, 2 + states + state] += squared_durations[first + state]
     return frames
 
 

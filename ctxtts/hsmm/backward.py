@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctxtts.hsmm.lattice import Chain, Lattice, peak_score, stay_score, widening_search
+from ctxtts.hsmm.lattice import Chain, Lattice, duration_score, peak_score, widening_forward_pass
 from ctxtts.hsmm.vectors import BLOCK, exponentiate
 from ctxtts.runtime.jit import borrowing, kernel
 from ctxtts.streams import PRESENT_ABOVE
@@ -44,7 +44,7 @@ def _best_durations(lattice: Lattice, chain: Chain) -> np.ndarray:
             segment += _cell(lattice.output, lattice, end - frames, state)
             if segment == -np.inf:
                 break
-            score = _entry(lattice, end - frames, state) + segment + stay_score(chain.stay, state, frames)
+            score = _entry(lattice, end - frames, state) + segment + duration_score(chain.stay, state, frames)
             if score > best:
                 best, durations[state] = score, frames
         end -= durations[state]
@@ -88,7 +88,7 @@ def _add_expectations(
     chain: Chain,
     posterior_beam: float,
     sums: np.ndarray,
-    squared_stays: np.ndarray,
+    squared_durations: np.ndarray,
     leaders: np.ndarray,
 ) -> None:
     """Each state's statistics over all paths of a search that succeeded, and its expected squared stay.
@@ -132,7 +132,7 @@ def _add_expectations(
                 inside, squares = inside + posterior, squares + posterior * (length * length)
                 begins[t] += posterior
                 occupancy[t] += inside
-        squared_stays[state] += squares
+        squared_durations[state] += squares
         for t in range(first, latest):
             if occupancy[t] > 0:
                 _add_frame(frames, t, occupancy[t], chain.part_edges, sums, state)
@@ -144,7 +144,7 @@ def _add_expectations(
 
 @kernel
 def path_sums(frames: np.ndarray, durations: np.ndarray, part_edges: np.ndarray) -> np.ndarray:
-    """The statistics of `span_sums` for one given path, whose states may last no frames."""
+    """The statistics of `forward_backward_sums` for one given path, whose states may last no frames."""
     sums = np.zeros((len(durations), len(part_edges) + 2 * frames.shape[1]))
     t = 0
     for state in range(len(durations)):
@@ -162,14 +162,16 @@ def _piece(chain: Chain, own: slice) -> Chain:
 
 
 @kernel
-def span_durations(frames: np.ndarray, chain: Chain, spans: np.ndarray, beam: float) -> tuple[np.ndarray, np.ndarray]:
-    """The score of the best path of each of `spans`, as in `span_sums`, and each state's frames on it."""
+def viterbi_durations(
+    frames: np.ndarray, chain: Chain, spans: np.ndarray, beam: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The score of the best path of each of `spans`, as in `forward_backward_sums`, and each state's frames on it."""
     durations, scores = np.zeros(len(chain.mean), np.int64), np.full(len(spans), -np.inf)
     best_only = len(spans) >= 0  # True, but not the literal, for which numba would compile the search again.
     for span in range(len(spans)):
         segment, piece = frames[spans[span, 0] : spans[span, 1]], _piece(chain, slice(spans[span, 2], spans[span, 3]))
         if len(segment) >= len(piece.mean):
-            found = widening_search(segment, piece, beam, best_only)
+            found = widening_forward_pass(segment, piece, beam, best_only)
             scores[span] = found.score
             if found.score > -np.inf:
                 for state, length in enumerate(_best_durations(found, piece)):
@@ -178,7 +180,7 @@ def span_durations(frames: np.ndarray, chain: Chain, spans: np.ndarray, beam: fl
 
 
 @kernel
-def span_sums(
+def forward_backward_sums(
     frames: np.ndarray, chain: Chain, spans: np.ndarray, beams: Beams, leaders: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Forward-backward over each of `spans` [n, 4]: a first and an end frame, a first and an end state.
@@ -188,15 +190,15 @@ def span_sums(
     each frame, counted within its span, and their occupancies.
     """
     sums = np.zeros((len(chain.mean), len(chain.part_edges) + 2 * frames.shape[1]))
-    squared_stays, scores = np.zeros(len(sums)), np.full(len(spans), -np.inf)
+    squared_durations, scores = np.zeros(len(sums)), np.full(len(spans), -np.inf)
     best_only = len(spans) < 0  # False, and likewise no literal.
     for span in range(len(spans)):
         segment, own = frames[spans[span, 0] : spans[span, 1]], slice(spans[span, 2], spans[span, 3])
         piece = _piece(chain, own)
         if len(segment) >= len(piece.mean):
-            found = widening_search(segment, piece, beams.search, best_only)
+            found = widening_forward_pass(segment, piece, beams.search, best_only)
             scores[span] = found.score
             if found.score > -np.inf:
                 of_frames = leaders[spans[span, 0] : spans[span, 1]]
-                _add_expectations(segment, found, piece, beams.posterior, sums[own], squared_stays[own], of_frames)
-    return scores, sums, squared_stays
+                _add_expectations(segment, found, piece, beams.posterior, sums[own], squared_durations[own], of_frames)
+    return scores, sums, squared_durations

@@ -26,7 +26,7 @@ class Graph(NamedTuple):
 
 
 @kernel
-def best_states(scores: np.ndarray, graph: Graph) -> np.ndarray:
+def viterbi_states(scores: np.ndarray, graph: Graph) -> np.ndarray:
     """The state of each frame of `scores` [frames, columns]; or nothing, if the frames are too few."""
     frames, count = len(scores), len(graph.columns)
     steps = np.zeros((frames, count), np.uint8)

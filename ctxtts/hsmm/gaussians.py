@@ -23,25 +23,29 @@ class Gaussians:
 
     mean: np.ndarray
     variance: np.ndarray
-    presence: np.ndarray
+    msd_weight: np.ndarray
 
     def __len__(self) -> int:
         return len(self.mean)
 
     def take(self, rows: np.ndarray | slice) -> "Gaussians":
-        return Gaussians(self.mean[rows], self.variance[rows], self.presence[rows])
+        return Gaussians(self.mean[rows], self.variance[rows], self.msd_weight[rows])
 
     @classmethod
     def joined(cls, pieces: "list[Gaussians]") -> "Gaussians":
         return cls(*(np.concatenate([vars(piece)[name] for piece in pieces]) for name in vars(pieces[0])))
 
+    def stored(self) -> dict[str, np.ndarray]:
+        """Return the arrays under the keys of the model file, which calls the MSD weights "presence"."""
+        return {"mean": self.mean, "variance": self.variance, "presence": self.msd_weight}
+
     def check(self, width: int, parts: int, states: np.ndarray) -> None:
         """Raise ValueError unless these are finite Gaussians of this shape. `states` is that of each, from 0."""
-        shapes = (self.mean.shape, self.variance.shape, self.presence.shape)
+        shapes = (self.mean.shape, self.variance.shape, self.msd_weight.shape)
         if shapes != ((len(self), width), (len(self), width), (len(self), parts)):
             raise ValueError(f"the distributions have shapes {shapes}, not width {width} in {parts} parts")
         usable = ((np.abs(self.mean) < _ABSURD) & (self.variance < np.inf) & (self.variance >= 0)).all(axis=1)
-        usable &= ((self.presence >= 0) & (self.presence <= 1)).all(axis=1)
+        usable &= ((self.msd_weight >= 0) & (self.msd_weight <= 1)).all(axis=1)
         if not usable.all():
             row = int(np.argmin(usable))
             raise ValueError(f"distribution {row + 1}, of state {states[row] + 2}, holds a NaN or a value out of range")
@@ -87,7 +91,7 @@ class Statistics:
     @classmethod
     def of_gaussians(cls, gaussians: Gaussians, occupancy: np.ndarray) -> "Statistics":
         """The statistics from which `gaussians` would be estimated, given `occupancy` [rows]."""
-        present = occupancy[:, None] * gaussians.presence
+        present = occupancy[:, None] * gaussians.msd_weight
         parts = present.shape[1]
         count = np.repeat(present, gaussians.mean.shape[1] // parts, axis=1)
         mean = gaussians.mean.astype(np.float64)
@@ -129,7 +133,7 @@ class Statistics:
 
     def pooled(self, rows: np.ndarray, size: int) -> "Statistics":
         """`size` rows: each of these added to the one that `rows` names."""
-        return Statistics(pooled(np.ascontiguousarray(self.values), np.asarray(rows, np.int64), size), self.parts)
+        return Statistics(pool_rows(np.ascontiguousarray(self.values), np.asarray(rows, np.int64), size), self.parts)
 
     def by_state(self, states: int) -> "Statistics":
         """[states, contexts, ...], from the rows of a table that has a Gaussian for each state and context."""
@@ -158,7 +162,7 @@ def add_rows(total: np.ndarray, rows: np.ndarray, values: np.ndarray) -> None:
             total[target, k] += values[source, k]
 
 
-def pooled(values: np.ndarray, rows: np.ndarray, size: int) -> np.ndarray:
+def pool_rows(values: np.ndarray, rows: np.ndarray, size: int) -> np.ndarray:
     """[size, width]: each row of `values` added to the row that `rows` names."""
     total = np.zeros((size, values.shape[1]))
     add_rows(total, rows, values)
@@ -170,7 +174,7 @@ class Floors:
     """The least variance of each dimension [width], and the least voiced or unvoiced weight."""
 
     variance: np.ndarray
-    presence: float = 0.0
+    msd_weight: float = 0.0
 
 
 def estimate(statistics: Statistics, floors: Floors, fallback: Gaussians | None = None) -> Gaussians:
@@ -182,14 +186,14 @@ def estimate(statistics: Statistics, floors: Floors, fallback: Gaussians | None 
         total = statistics.total()
         fallback = Gaussians(*total.moments(), total.present / np.maximum(total.occupancy[:, None], 1e-300))
     occupancy = statistics.occupancy[:, None]
-    presence = statistics.present / np.maximum(occupancy, _NO_DATA)
-    presence = np.where(occupancy > _NO_DATA, presence, fallback.presence)
-    presence[presence <= NEGLIGIBLE_WEIGHT] = 0.0
-    presence[presence >= 1 - NEGLIGIBLE_WEIGHT] = 1.0
-    presence = np.clip(presence, floors.presence, 1 - floors.presence)
+    msd_weight = statistics.present / np.maximum(occupancy, _NO_DATA)
+    msd_weight = np.where(occupancy > _NO_DATA, msd_weight, fallback.msd_weight)
+    msd_weight[msd_weight <= NEGLIGIBLE_WEIGHT] = 0.0
+    msd_weight[msd_weight >= 1 - NEGLIGIBLE_WEIGHT] = 1.0
+    msd_weight = np.clip(msd_weight, floors.msd_weight, 1 - floors.msd_weight)
 
     mean, variance = statistics.moments()
     seen = statistics.counts > _NO_DATA
-    seen &= np.repeat(presence > 0, statistics.width // statistics.parts, axis=1)
+    seen &= np.repeat(msd_weight > 0, statistics.width // statistics.parts, axis=1)
     variance = np.maximum(np.where(seen, variance, fallback.variance), floors.variance)
-    return Gaussians(np.where(seen, mean, fallback.mean), variance, presence)
+    return Gaussians(np.where(seen, mean, fallback.mean), variance, msd_weight)

@@ -59,7 +59,7 @@ class Lattice(NamedTuple):
 
 
 @borrowing
-def stay_score(stay: np.ndarray, state: int, frames: int) -> float:
+def duration_score(stay: np.ndarray, state: int, frames: int) -> float:
     return stay[state, 0] + frames * (stay[state, 1] + frames * stay[state, 2])
 
 
@@ -68,7 +68,7 @@ def peak_score(stay: np.ndarray, state: int, longest: int) -> float:
     """No stay scores more."""
     rising = stay[state, 1] > 0
     peak = -0.5 * stay[state, 1] / stay[state, 2] if stay[state, 2] < 0 else longest * rising
-    return stay_score(stay, state, min(max(peak, 1), longest))
+    return duration_score(stay, state, min(max(peak, 1), longest))
 
 
 @borrowing
@@ -94,14 +94,14 @@ def _exact_sum(
     """The log sum over stays without scaling, and a fresh scale, to which `scaled` is set."""
     best = scale = -np.inf
     for age in range(count):
-        best = max(best, entries[first + age] + stay_score(stay, state, age + 1))
+        best = max(best, entries[first + age] + duration_score(stay, state, age + 1))
         scale = max(scale, entries[first + age])
     if best == -np.inf:
         return best, scale
     total = 0.0
     for age in range(count):
         entry = entries[first + age]
-        total += math.exp(max(entry + stay_score(stay, state, age + 1) - best, _LOG_SMALLEST_ENTRY))
+        total += math.exp(max(entry + duration_score(stay, state, age + 1) - best, _LOG_SMALLEST_ENTRY))
         scaled[first + age] = math.exp(entry - scale) if entry - scale > _LOG_SMALLEST_ENTRY else 0.0
     return best + math.log(total), scale
 
@@ -133,7 +133,7 @@ def _best_stay(books: np.ndarray, j: int, entries: np.ndarray, stay: np.ndarray)
     """Stays are log-concave, so an old entry that a newer one beats never counts again."""
     own, value, oldest = books[j], -np.inf, 0
     for age in range(own.live):
-        candidate = entries[np.uint64(own.newest + age)] + stay_score(stay, j, age + 1)
+        candidate = entries[np.uint64(own.newest + age)] + duration_score(stay, j, age + 1)
         if candidate > value:
             value, oldest = candidate, age + 1
     own.live = oldest
@@ -159,7 +159,7 @@ def _all_stays(
         own.scale, own.live, scaled[first] = entries[first], 1, 1.0
         return own.scale + own.peak - own.slack + own.running, 1.0
     if own.live > own.tabled:
-        relative = stay_score(stay, j, own.live) - own.peak
+        relative = duration_score(stay, j, own.live) - own.peak
         chances[own.base + own.live - 1] = math.exp(relative) if relative > _LOG_SMALLEST_STAY else 0.0
         own.tabled = own.live
     leads = own.lead > 0
@@ -182,7 +182,7 @@ def _all_stays(
 
 
 @kernel
-def search(frames: np.ndarray, chain: Chain, beam: float, best_only: bool) -> Lattice:
+def forward_pass(frames: np.ndarray, chain: Chain, beam: float, best_only: bool) -> Lattice:
     """The forward pass over float32 `frames` [T, width]. `beam` is in nats, and may be infinite.
 
     Each step of a frame is a loop of its own over the states: with no branch to wait for, their work overlaps.
@@ -199,7 +199,7 @@ def search(frames: np.ndarray, chain: Chain, beam: float, best_only: bool) -> La
         own = books[state]
         own.longest, own.base = min(chain.longest[state], frame_count), places
         own.peak = peak_score(stay, state, own.longest)
-        own.slack = own.peak - stay_score(stay, state, 1)
+        own.slack = own.peak - duration_score(stay, state, 1)
         places += own.longest
         own.newest = 2 * places
     if places > MAX_CELLS:
@@ -269,14 +269,14 @@ def search(frames: np.ndarray, chain: Chain, beam: float, best_only: bool) -> La
 
 
 @kernel
-def widening_search(frames: np.ndarray, chain: Chain, beam: float, best_only: bool) -> Lattice:
-    """`search`, with wider beams and at last with none until a path survives."""
+def widening_forward_pass(frames: np.ndarray, chain: Chain, beam: float, best_only: bool) -> Lattice:
+    """`forward_pass`, with wider beams and at last with none until a path survives."""
     most_frames = 0
     for longest in chain.longest:
         most_frames += longest
     widest = 16 * beam
     while True:
-        found = search(frames, chain, beam, best_only)
+        found = forward_pass(frames, chain, beam, best_only)
         if found.score > -np.inf or beam == np.inf or not len(chain.longest) <= len(frames) <= most_frames:
             return found
         beam = 4 * beam if beam < widest else np.inf

@@ -16,7 +16,7 @@ _LONGEST_GEOMETRIC_STAY = 10_000
 
 
 @dataclass(frozen=True)
-class Stays:
+class DurationScores:
     """Duration laws: `rows` [contexts] picks `coefficients` [rows, states, 3] and `longest` [rows, states].
 
     A stay of d frames has the log score a + b d + c d d, which covers Gaussian and geometric stays.
@@ -27,7 +27,9 @@ class Stays:
     rows: np.ndarray
 
     @classmethod
-    def gaussian(cls, table: Table, deviations: float = np.inf, at_least: int = 1, weight: float = 1.0) -> "Stays":
+    def gaussian(
+        cls, table: Table, deviations: float = np.inf, at_least: int = 1, weight: float = 1.0
+    ) -> "DurationScores":
         """Gaussian densities, cut `deviations` above the mean but not below `at_least` frames."""
         mean = table.gaussians.mean.astype(np.float64)
         variance = np.maximum(table.gaussians.variance.astype(np.float64), 1e-6)
@@ -37,7 +39,7 @@ class Stays:
         return cls(coefficients, longest.astype(np.int64), table.rows[:, 0])
 
     @classmethod
-    def geometric(cls, loops: np.ndarray, rows: np.ndarray, weight: float = 1.0) -> "Stays":
+    def geometric(cls, loops: np.ndarray, rows: np.ndarray, weight: float = 1.0) -> "DurationScores":
         """The stays of a plain HMM, from its self-loop probabilities [rows, states]."""
         staying, leaving = np.log(np.where(loops > 0, loops, 1)), np.log(np.maximum(1 - loops, 1e-300))
         coefficients = weight * np.stack([leaving - staying, staying, np.zeros_like(loops)], axis=-1)
@@ -47,11 +49,11 @@ class Stays:
 class Network:
     """Output distributions and stays for a set of contexts, ready to be chained into utterances."""
 
-    def __init__(self, tables: Sequence[Table], weights: Sequence[float], stays: Stays) -> None:
+    def __init__(self, tables: Sequence[Table], weights: Sequence[float], duration_scores: DurationScores) -> None:
         """`tables` are the streams in the order of a frame's columns, and `weights` their exponents."""
-        self.stays = stays
-        self.states = stays.longest.shape[1]
-        self.shapes = [(table.gaussians.mean.shape[1], table.gaussians.presence.shape[1]) for table in tables]
+        self.duration_scores = duration_scores
+        self.states = duration_scores.longest.shape[1]
+        self.shapes = [(table.gaussians.mean.shape[1], table.gaussians.msd_weight.shape[1]) for table in tables]
         self.part_edges = part_edges(self.shapes)
         self._streams = [
             (np.ascontiguousarray(table.rows, np.int64), *_scoring_terms(table.gaussians, weight))
@@ -67,8 +69,11 @@ class Network:
         for stream, (_, parts) in zip(self._streams, self.shapes, strict=True):
             _gather(contexts, *stream, self.part_edges[part], part, mean, precision, offsets)
             part += parts
-        rows = self.stays.rows[contexts]
-        stay, longest = self.stays.coefficients[rows].reshape(count, 3), self.stays.longest[rows].ravel()
+        rows = self.duration_scores.rows[contexts]
+        stay, longest = (
+            self.duration_scores.coefficients[rows].reshape(count, 3),
+            self.duration_scores.longest[rows].ravel(),
+        )
         return Chain(mean, precision, offsets, self.part_edges, stay, longest)
 
 
@@ -84,10 +89,10 @@ def padded_width(width: int) -> int:
 
 def _scoring_terms(gaussians: Gaussians, weight: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     variance = np.maximum(gaussians.variance.astype(np.float64), _SMALLEST_VARIANCE)
-    presence = gaussians.presence.astype(np.float64)
-    chances = np.stack([1 - presence, presence], axis=-1)
+    msd_weight = gaussians.msd_weight.astype(np.float64)
+    chances = np.stack([1 - msd_weight, msd_weight], axis=-1)
     offsets = np.where(chances < NEGLIGIBLE_WEIGHT, -np.inf, np.log(np.maximum(chances, NEGLIGIBLE_WEIGHT)))
-    offsets[:, :, 1] -= 0.5 * np.log(2 * np.pi * variance).reshape(*presence.shape, -1).sum(axis=2)
+    offsets[:, :, 1] -= 0.5 * np.log(2 * np.pi * variance).reshape(*msd_weight.shape, -1).sum(axis=2)
     return (
         np.ascontiguousarray(gaussians.mean, np.float32),
         np.ascontiguousarray(0.5 * weight / variance, np.float32),

@@ -27,24 +27,26 @@ def inverse(transform: np.ndarray) -> np.ndarray:
     return np.concatenate([matrices, -matrices @ transform[..., -1:]], axis=-1)
 
 
-def composed(second: np.ndarray, first: np.ndarray) -> np.ndarray:
+def compose(second: np.ndarray, first: np.ndarray) -> np.ndarray:
     result: np.ndarray = second[..., :-1] @ first
     result[..., -1] += second[..., -1]
     return result
 
 
-def applied(transform: np.ndarray, values: np.ndarray) -> np.ndarray:
+def apply_to_means(transform: np.ndarray, values: np.ndarray) -> np.ndarray:
     """To each row of `values` [rows, width]."""
     blocks = values.reshape(len(values), *transform.shape[:2]).swapaxes(0, 1)
     moved = blocks @ transform[..., :-1].swapaxes(1, 2) + transform[:, None, :, -1]
     return moved.swapaxes(0, 1).reshape(values.shape)
 
 
-def carried(transform: np.ndarray, gaussians: Gaussians) -> Gaussians:
+def transform_gaussians(transform: np.ndarray, gaussians: Gaussians) -> Gaussians:
     """The Gaussians of transformed values. Of each covariance, only the diagonal is kept."""
     squared = np.square(transform)
     squared[..., -1] = 0
-    return Gaussians(applied(transform, gaussians.mean), applied(squared, gaussians.variance), gaussians.presence)
+    return Gaussians(
+        apply_to_means(transform, gaussians.mean), apply_to_means(squared, gaussians.variance), gaussians.msd_weight
+    )
 
 
 def columns_of(frames: np.ndarray, streams: Sequence[Stream]) -> dict[str, np.ndarray]:
@@ -59,6 +61,6 @@ def transform_frames(frames: np.ndarray, streams: Sequence[Stream], transforms: 
     for name, transform in transforms.items():
         values, size = columns[name], transform.shape[1]
         present = values > PRESENT_ABOVE
-        np.copyto(values, applied(transform.astype(np.float32), values), where=present)
+        np.copyto(values, apply_to_means(transform.astype(np.float32), values), where=present)
         jacobian += float(present[:, ::size].sum(axis=0) @ np.linalg.slogdet(transform[..., :-1])[1])
     return jacobian

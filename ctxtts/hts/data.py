@@ -12,7 +12,7 @@ from ctxtts.formats.htk.labels import Labels, read_labels
 from ctxtts.formats.htk.mmf import ModelSet
 from ctxtts.formats.htk.parameters import read_header
 from ctxtts.hts.modelset.bridge import spec_of
-from ctxtts.hts.modelset.model_files import Loaded
+from ctxtts.hts.modelset.model_files import LoadedModelSet
 from ctxtts.hts.options.call import Call
 
 
@@ -49,7 +49,7 @@ def check_stems(files: Sequence[Path]) -> None:
             raise FileError(file, f"would give the same output files as {other}. Rename one, or run them apart.")
 
 
-def check_names(labels: Labels, *sets: Loaded | None) -> Labels:
+def check_names(labels: Labels, *sets: LoadedModelSet | None) -> Labels:
     for loaded in filter(None, sets):
         for name, line in zip(labels.names, labels.lines, strict=True):
             if name not in loaded.aliases:
@@ -57,7 +57,9 @@ def check_names(labels: Labels, *sets: Loaded | None) -> Labels:
     return labels
 
 
-def load_corpus(call: Call, files: Sequence[Path], acoustic: Loaded, durations: Loaded | None) -> Corpus:
+def load_corpus(
+    call: Call, files: Sequence[Path], acoustic: LoadedModelSet, durations: LoadedModelSet | None
+) -> Corpus:
     features, find = parameter_files(acoustic.models, files), label_finder(call)
     frame_counts = for_each(features.ids, features.frame_count)
     labels = for_each(features.ids, lambda own: check_names(find(features.files[own]), acoustic, durations))

@@ -10,9 +10,15 @@ from ctxtts.context.numeric import QuestionSet
 from ctxtts.corpus.corpus import Corpus, check_fit
 from ctxtts.corpus.extraction import extract
 from ctxtts.corpus.feature_sources import FeatureSource
-from ctxtts.corpus.labelling import Transcript, as_written, claim_labelled, of_fitting_length, write_labelled
-from ctxtts.corpus.recordings import Survey
-from ctxtts.corpus.selection import Tally, for_each, paired
+from ctxtts.corpus.labelling import (
+    Transcript,
+    claim_label_files,
+    keep_fitting_texts,
+    labels_from_punctuation,
+    write_label_files,
+)
+from ctxtts.corpus.recordings import RecordingSet
+from ctxtts.corpus.selection import Tally, for_each, pair_ids
 from ctxtts.errors import CtxttsError
 from ctxtts.formats.corpus.speakers import SpeakerRule
 from ctxtts.formats.htk.label_sources import LabelSource
@@ -52,7 +58,7 @@ class Sources:
 
 
 @dataclass
-class Draft:
+class PendingCorpus:
     """The labels before any audio is analysed. With `readings`, their pauses are only the punctuation's."""
 
     sources: Sources
@@ -61,27 +67,27 @@ class Draft:
     readings: Mapping[str, Reading] | None = None
 
     @classmethod
-    def read(cls, sources: Sources, config: Config, workers: Workers) -> "Draft":
+    def read(cls, sources: Sources, config: Config, workers: Workers) -> "PendingCorpus":
         recordings = sources.wav, audio_files(sources.wav)
         if sources.labels and not sources.text:
             source = LabelSource(sources.labels)
-            ids, tally = paired(sources.ids, [recordings, (sources.labels, source.ids)])
+            ids, tally = pair_ids(sources.ids, [recordings, (sources.labels, source.ids)])
             return cls(sources, for_each(ids, source.read), tally)
         if sources.labels or not sources.text:
             raise CtxttsError("give either a transcript with --text, or HTS labels with --labels.")
         transcript = Transcript.of(sources.text, sources.labeller)
         texts, tally = transcript.texts(sources.ids, config.text, [recordings])
         readings = transcript.read(texts, tally, workers)
-        return cls(sources, as_written(readings, transcript.labeller), tally, readings)
+        return cls(sources, labels_from_punctuation(readings, transcript.labeller), tally, readings)
 
     def keep(self, ids: Sequence[str]) -> None:
         self.labels = {name: self.labels[name] for name in ids}
         self.readings = self.readings and {name: self.readings[name] for name in ids}
 
-    def check_lengths(self, recordings: Survey, config: Config) -> None:
+    def check_lengths(self, recordings: RecordingSet, config: Config) -> None:
         frame_counts = for_each(self.labels, recordings.frame_count)
         if self.readings:
-            self.keep(list(of_fitting_length(self.readings, frame_counts, recordings.spec, self.tally, config)))
+            self.keep(list(keep_fitting_texts(self.readings, frame_counts, recordings.spec, self.tally, config)))
         else:
             check_fit(self.labels, frame_counts, recordings.spec, config.model.states, config)
 
@@ -96,11 +102,11 @@ class Draft:
         return questions, contexts
 
     def features(
-        self, recordings: Survey, out: Path, config: Config, workers: Workers, overwrite: bool = False
+        self, recordings: RecordingSet, out: Path, config: Config, workers: Workers, overwrite: bool = False
     ) -> ParameterFolder:
         """`overwrite` replaces files in `out` that we did not make."""
         if self.readings:
-            claim_labelled(out / LABELS_FROM_TEXT, self.labels, overwrite)
+            claim_label_files(out / LABELS_FROM_TEXT, self.labels, overwrite)
         previous = ParameterFolder.open(out / "features")
         outdated = previous.spec != recordings.spec if previous else overwrite
         if previous and (learnt := previous.notes.get("learnt_from")) and not set(learnt) & set(self.labels):
@@ -117,7 +123,7 @@ class Draft:
         stamps = [features.checksum(name) for name in self.labels]
         place = out / "stages" / "pauses"
         labels = with_found_pauses(self.readings, labeller.scheme, features, self.tally, config, workers, place, stamps)
-        return Corpus(features, labels, frame_counts, self.tally), write_labelled(
+        return Corpus(features, labels, frame_counts, self.tally), write_label_files(
             out / LABELS_FROM_TEXT, labels, labeller
         )
 
@@ -133,13 +139,13 @@ def label(
 ) -> Tally:
     """Write `out/ID.lab` and `out/questions.hed`. With features, the labels have times, and the speaker's pauses."""
     texts, tally = transcript.texts(ids, config.text, [(features.path, features.ids)] if features else [])
-    claim_labelled(out, texts, overwrite)
+    claim_label_files(out, texts, overwrite)
     readings, labeller = transcript.read(texts, tally, workers), transcript.labeller
     if features:
-        readings = of_fitting_length(readings, for_each(readings, features.frame_count), features.spec, tally, config)
+        readings = keep_fitting_texts(readings, for_each(readings, features.frame_count), features.spec, tally, config)
         with tempfile.TemporaryDirectory() as folder:
             labels = with_found_pauses(readings, labeller.scheme, features, tally, config, workers, Path(folder))
     else:
-        labels = as_written(readings, labeller)
-    write_labelled(out, labels, labeller)
+        labels = labels_from_punctuation(readings, labeller)
+    write_label_files(out, labels, labeller)
     return tally

@@ -11,7 +11,7 @@ from ctxtts.context.numeric import QuestionSet
 from ctxtts.corpus.batches import Utterance
 from ctxtts.corpus.corpus import Corpus
 from ctxtts.runtime.parallel import Workers
-from ctxtts.training.monophone_viterbi import RoughAligner
+from ctxtts.training.monophone_viterbi import MonophoneViterbi
 from ctxtts.voice.model import Model
 
 log = logging.getLogger(__name__)
@@ -28,9 +28,9 @@ class Suspect(NamedTuple):
     score: float
 
 
-def ranked(monophones: Model, corpus: Corpus, workers: Workers) -> list[Suspect]:
+def rank_suspects(monophones: Model, corpus: Corpus, workers: Workers) -> list[Suspect]:
     """The worst first. An utterance that is too long to search is not among them."""
-    aligner, phones, reader = RoughAligner(monophones), corpus.contexts.phones, corpus.reader(monophones)
+    aligner, phones, reader = MonophoneViterbi(monophones), corpus.contexts.phones, corpus.reader(monophones)
 
     def misfit(utterance: Utterance) -> float | None:
         own = [phones[context] for context in utterance.contexts.tolist()]

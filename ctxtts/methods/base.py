@@ -11,7 +11,7 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.context.fields import Fields, group_by_field
 from ctxtts.context.numeric import QuestionSet
 from ctxtts.context.questions import Question
-from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, Table, pooled
+from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, Table, pool_rows
 from ctxtts.methods.trajectory import TrajectoryTrainer
 from ctxtts.methods.validation import Curve, held_out_masks
 from ctxtts.runtime.parallel import Workers
@@ -50,7 +50,7 @@ class Predictor(Protocol):
         """The inverse of `stored`. Raises ValueError, TypeError or KeyError if the data is damaged."""
 
 
-def nested(predictors: Mapping[str, Predictor]) -> Stored:
+def store_predictors(predictors: Mapping[str, Predictor]) -> Stored:
     """Several predictors, each under its name and with its kind."""
     values, arrays = {}, {}
     for name, predictor in predictors.items():
@@ -60,7 +60,7 @@ def nested(predictors: Mapping[str, Predictor]) -> Stored:
     return values, arrays
 
 
-def member(stored: Stored, name: str) -> Stored:
+def stored_member(stored: Stored, name: str) -> Stored:
     """What was stored under one name."""
     prefix = f"{name}/"
     return stored[0][name], {key.removeprefix(prefix): own for key, own in stored[1].items() if key.startswith(prefix)}
@@ -81,7 +81,7 @@ def per_context(states: Sequence[Gaussians]) -> Table:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class StreamStatistics:
     """One stream's training data: `statistics` is [states, samples, ...].
 
     An MSD stream may be taken apart, into its values without `has_voicing`, and its voicing with a size of 0.
@@ -152,14 +152,16 @@ class Task:
     def folds(self) -> list[np.ndarray]:
         return held_out_masks(self.samples.utterances, self.config.clustering.folds)
 
-    def min_occupancy(self, evidence: Evidence) -> float:
-        return self.config.clustering.min_occupancy.get(evidence.stream.name, 10.0)
+    def min_occupancy(self, stream_data: StreamStatistics) -> float:
+        return self.config.clustering.min_occupancy.get(stream_data.stream.name, 10.0)
 
-    def by_context(self, evidence: Evidence) -> Statistics:
+    def by_context(self, stream_data: StreamStatistics) -> Statistics:
         """The evidence as `refit` takes it, for a predictor that makes its table with `per_context`."""
-        count, values = len(self.contexts), evidence.statistics.values
+        count, values = len(self.contexts), stream_data.statistics.values
         rows = (count * np.arange(len(values))[:, None] + self.samples.contexts).ravel()
-        return Statistics(pooled(values.reshape(len(rows), -1), rows, count * len(values)), evidence.statistics.parts)
+        return Statistics(
+            pool_rows(values.reshape(len(rows), -1), rows, count * len(values)), stream_data.statistics.parts
+        )
 
 
 @dataclass(frozen=True)
@@ -172,7 +174,7 @@ class Method:
     besides the built-in ones. With a `trajectory` trainer, the predictors only align and voice their streams.
     """
 
-    fit: Callable[[Task, Sequence[Evidence]], list[Predictor]]
+    fit: Callable[[Task, Sequence[StreamStatistics]], list[Predictor]]
     default_streams: tuple[str, ...] = ()
     check: Callable[[QuestionSet, Contexts, Config], None] | None = None
     only_streams: tuple[str, ...] = ()

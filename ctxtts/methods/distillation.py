@@ -22,7 +22,7 @@ _CHUNK = 20_000
 _LEAST_GAIN = 1e-3
 
 
-def recombined(names: Sequence[str], pauses: tuple[str, ...], count: int, seed: int = 0) -> list[str]:
+def recombine_contexts(names: Sequence[str], pauses: tuple[str, ...], count: int, seed: int = 0) -> list[str]:
     """The distinct `names`, then new contexts up to about `count` in all.
 
     A new one has the first sections of one context, such as its phones and syllables, and the last of another,
@@ -53,9 +53,7 @@ def predictions(predictor: Predictor, contexts: Contexts) -> list[Gaussians]:
     return [Gaussians.joined(list(state)) for state in zip(*chunks, strict=True)]
 
 
-def distilled(
-    predictor: Predictor, contexts: Contexts, weights: np.ndarray, leaves: int, workers: Workers
-) -> HardTrees:
+def distil(predictor: Predictor, contexts: Contexts, weights: np.ndarray, leaves: int, workers: Workers) -> HardTrees:
     """Trees of at most `leaves` each, nearest in KL divergence over the contexts, of `weights` [contexts, states]."""
     questions, targets = predictor.tree_questions(contexts), predictions(predictor, contexts)
     return nearest_trees(questions, contexts, targets, weights, leaves, workers, _LEAST_GAIN)
@@ -70,7 +68,7 @@ def nearest_trees(
     workers: Workers,
     least_gain: float,
 ) -> HardTrees:
-    """As `distilled`, for each state's `targets`."""
+    """As `distil`, for each state's `targets`."""
     questions = list(dict.fromkeys(questions))
     fields = group_by_field(questions, answers := contexts.answers(questions))
 
@@ -95,7 +93,7 @@ class Loss:
 def loss_of(copy: Predictor, original: Predictor, stream: Stream, contexts: Contexts, weights: np.ndarray) -> Loss:
     """Over contexts and states by their `weights`, and for an MSD stream where the original is voiced."""
     ours, theirs = (Gaussians.joined(predictions(own, contexts)) for own in (copy, original))
-    voiced, weights = theirs.presence[:, 0] > 0.5, weights.T.ravel()
+    voiced, weights = theirs.msd_weight[:, 0] > 0.5, weights.T.ravel()
     squares = np.square(ours.mean - theirs.mean)[:, : stream.size]
     distance = np.sqrt((weights * voiced) @ squares / max((weights * voiced).sum(), 1e-300))
-    return Loss(distance, float(weights @ (voiced != (ours.presence[:, 0] > 0.5)) / weights.sum()))
+    return Loss(distance, float(weights @ (voiced != (ours.msd_weight[:, 0] > 0.5)) / weights.sum()))

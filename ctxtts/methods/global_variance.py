@@ -12,7 +12,7 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.context.fields import group_by_field
 from ctxtts.context.numeric import QuestionSet
 from ctxtts.context.tree import Tree
-from ctxtts.hsmm.gaussians import Floors, Statistics, estimate, pooled
+from ctxtts.hsmm.gaussians import Floors, Statistics, estimate, pool_rows
 from ctxtts.methods.hard.search import grow, mdl_threshold
 from ctxtts.methods.hard.trees import HardTrees, leaf_gaussians
 
@@ -39,7 +39,7 @@ def fit(
     floors = Floors(np.maximum(0.01 * samples.var(axis=0), np.square(0.01 * samples.mean(axis=0)) + 1e-30))
     names = [first_contexts[number] for number in usable.tolist()]
     contexts = Contexts(names)
-    by_context = Statistics(pooled(Statistics.of_samples(samples).values, contexts.numbers(names), len(contexts)))
+    by_context = Statistics(pool_rows(Statistics.of_samples(samples).values, contexts.numbers(names), len(contexts)))
 
     if questions is not None:
         asked = questions.for_trees(contexts.names)
@@ -50,11 +50,11 @@ def fit(
     if previous is None:
         return HardTrees((), (Tree.single_leaf(),), estimate(by_context.total(), floors))
     leaves = previous.table(contexts).rows[:, 0]
-    by_leaf = Statistics(pooled(by_context.values, leaves, len(previous.gaussians)))
+    by_leaf = Statistics(pool_rows(by_context.values, leaves, len(previous.gaussians)))
     return replace(previous, gaussians=estimate(by_leaf, floors, previous.gaussians))
 
 
-def adapted(previous: HardTrees, speech: Statistics, first_contexts: Sequence[str], prior: float) -> HardTrees:
+def adapt_gv(previous: HardTrees, speech: Statistics, first_contexts: Sequence[str], prior: float) -> HardTrees:
     """Scaled to another speaker's variances, as far as their utterances outweigh `prior` of them."""
     usable = np.flatnonzero(speech.present[:, 0] >= _FEWEST_FRAMES)
     if not len(usable):

@@ -57,7 +57,7 @@ class Lookup:
         return replace(self, gaussians=estimate(statistics, floors, self.gaussians))
 
     def stored(self) -> Stored:
-        return {"names": list(self.names)}, {"rows": self.rows, **vars(self.gaussians)}
+        return {"names": list(self.names)}, {"rows": self.rows, **self.gaussians.stored()}
 
     @classmethod
     def restored(cls, stored: Stored, stream: Stream, states: int) -> Self:

@@ -47,11 +47,15 @@ class TrajectoryModel(Protocol):
     def summary(self) -> str:
         """Its size, in a few words."""
 
+    @property
+    def questions(self) -> Sequence[Question]:
+        """The questions that matter most to it, which win ties when export distils it into trees."""
+
     def describe(self, top: int) -> Iterator[str]:
         """Yield the lines that `inspect` prints, with at most `top` entries in any list."""
 
     def tree_questions(self, contexts: Contexts) -> Sequence[Question]:
-        """Return the questions that matter to it, which export adds to those of the predictors when it distils."""
+        """Return any further yes-or-no questions that tell apart the contexts that it does."""
 
     def generator(self, model: Model, contexts: Contexts, settings: GenerationSettings) -> TrajectoryGenerator:
         """Prepare it for a set of contexts."""

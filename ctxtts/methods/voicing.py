@@ -9,7 +9,7 @@ import numpy as np
 from ctxtts.context.contexts import Contexts
 from ctxtts.context.questions import Question
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, Table
-from ctxtts.methods.base import Evidence, Predictor, Stored, member, nested
+from ctxtts.methods.base import Predictor, Stored, StreamStatistics, store_predictors, stored_member
 from ctxtts.methods.predictors import predictor_kind
 from ctxtts.runtime.parallel import Workers
 from ctxtts.streams import Stream
@@ -17,7 +17,7 @@ from ctxtts.streams import Stream
 
 def _of_voicing(statistics: Statistics, floors: Floors) -> tuple[Statistics, Floors]:
     counts = np.ascontiguousarray(statistics.values[..., : 1 + statistics.parts])
-    return Statistics(counts, statistics.parts), Floors(floors.variance[:0], floors.presence)
+    return Statistics(counts, statistics.parts), Floors(floors.variance[:0], floors.msd_weight)
 
 
 def _of_values(statistics: Statistics, floors: Floors) -> tuple[Statistics, Floors]:
@@ -27,17 +27,19 @@ def _of_values(statistics: Statistics, floors: Floors) -> tuple[Statistics, Floo
     return Statistics(values, statistics.parts), Floors(floors.variance)
 
 
-def voicing_evidence(evidence: Evidence) -> Evidence:
+def voicing_statistics(stream_data: StreamStatistics) -> StreamStatistics:
     """The voicing alone, as a stream with no values."""
-    statistics, floors = _of_voicing(evidence.statistics, evidence.floors)
-    return Evidence(replace(evidence.stream, size=0), statistics, floors, True, evidence.speakers)
+    statistics, floors = _of_voicing(stream_data.statistics, stream_data.floors)
+    return StreamStatistics(replace(stream_data.stream, size=0), statistics, floors, True, stream_data.speakers)
 
 
-def value_evidence(evidence: Evidence) -> Evidence:
+def value_statistics(stream_data: StreamStatistics) -> StreamStatistics:
     """The values alone, whatever share of the frames has them."""
-    if not evidence.stream.msd:
-        return evidence
-    return Evidence(evidence.stream, *_of_values(evidence.statistics, evidence.floors), False, evidence.speakers)
+    if not stream_data.stream.msd:
+        return stream_data
+    return StreamStatistics(
+        stream_data.stream, *_of_values(stream_data.statistics, stream_data.floors), False, stream_data.speakers
+    )
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class SeparateVoicing:
     def table(self, contexts: Contexts) -> Table:
         values, voicing, pairs, rows = self._pairs(contexts)
         own = values.gaussians.take(pairs[0])
-        return Table(Gaussians(own.mean, own.variance, voicing.gaussians.presence[pairs[1]]), rows)
+        return Table(Gaussians(own.mean, own.variance, voicing.gaussians.msd_weight[pairs[1]]), rows)
 
     def refit(self, contexts: Contexts, statistics: Statistics, floors: Floors, workers: Workers) -> Self:
         values, voicing, pairs, _ = self._pairs(contexts)
@@ -82,13 +84,13 @@ class SeparateVoicing:
         )
 
     def stored(self) -> Stored:
-        return nested({"values": self.values, "voicing": self.voicing})
+        return store_predictors({"values": self.values, "voicing": self.voicing})
 
     @classmethod
     def restored(cls, stored: Stored, stream: Stream, states: int) -> Self:
         def part(name: str, own: Stream) -> Predictor:
             if (kind := stored[0][name]["kind"]) == cls.kind or not stream.msd:
                 raise ValueError("it has voicing where there can be none")
-            return predictor_kind(kind).restored(member(stored, name), own, states)
+            return predictor_kind(kind).restored(stored_member(stored, name), own, states)
 
         return cls(part("values", stream), part("voicing", replace(stream, size=0)))

@@ -13,7 +13,7 @@ from ctxtts.corpus.recordings import survey
 from ctxtts.corpus.selection import Tally, for_each
 from ctxtts.frontend.scheme import PAUSE, Scheme
 from ctxtts.hsmm.gaussians import Floors, Statistics, estimate
-from ctxtts.intake.preparation import Draft, Sources
+from ctxtts.intake.preparation import PendingCorpus, Sources
 from ctxtts.methods.base import Predictor
 from ctxtts.methods.lookup import Lookup
 from ctxtts.runtime.parallel import Workers
@@ -28,27 +28,29 @@ def adapt_to_recordings(voice: Model, sources: Sources, config: Config, workers:
     config = replace(
         config, analysis=analysis_of(voice.spec, config.analysis), model=replace(config.model, states=voice.states)
     )
-    draft = Draft.read(sources, config, workers)
-    recordings = survey(sources.wav, list(draft.labels), config.analysis, sources.speakers)
-    draft.check_lengths(recordings, config)
+    pending = PendingCorpus.read(sources, config, workers)
+    recordings = survey(sources.wav, list(pending.labels), config.analysis, sources.speakers)
+    pending.check_lengths(recordings, config)
     with tempfile.TemporaryDirectory() as scratch:
-        features = draft.features(recordings, Path(scratch), config, workers)
+        features = pending.features(recordings, Path(scratch), config, workers)
         frame_counts, readings, labeller = (
-            for_each(draft.labels, features.frame_count),
-            draft.readings,
+            for_each(pending.labels, features.frame_count),
+            pending.readings,
             sources.labeller,
         )
-        written = Corpus(features, draft.labels, frame_counts, draft.tally)
+        written = Corpus(features, pending.labels, frame_counts, pending.tally)
 
         def relabel(model: Model) -> Corpus:
             assert readings and labeller
             scheme, quietly = labeller.scheme, logging.DEBUG
             monophones = _monophones(model, written.contexts, scheme)
-            labels = with_pauses_heard_by(monophones, readings, scheme, features, draft.tally, config, workers, quietly)
-            return Corpus(features, labels, frame_counts, draft.tally)
+            labels = with_pauses_heard_by(
+                monophones, readings, scheme, features, pending.tally, config, workers, quietly
+            )
+            return Corpus(features, labels, frame_counts, pending.tally)
 
         model = adapt(voice, written, config, workers, relabel if readings else None)
-    return labeller.remembered_by(model) if labeller else model, draft.tally
+    return labeller.remembered_by(model) if labeller else model, pending.tally
 
 
 def _monophones(model: Model, contexts: Contexts, scheme: Scheme) -> Model:

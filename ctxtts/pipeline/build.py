@@ -16,8 +16,8 @@ from ctxtts.formats.htk.questions import read_questions
 from ctxtts.formats.io import ownership
 from ctxtts.formats.io.files import check_writable
 from ctxtts.formats.native.parameter_folder import ParameterFolder
-from ctxtts.intake.preparation import Draft, Sources
-from ctxtts.intake.suspects import ranked, warn_of_suspects
+from ctxtts.intake.preparation import PendingCorpus, Sources
+from ctxtts.intake.suspects import rank_suspects, warn_of_suspects
 from ctxtts.registry import METHODS
 from ctxtts.runtime.memory import check_memory
 from ctxtts.runtime.parallel import Workers
@@ -25,7 +25,7 @@ from ctxtts.settings import Config
 from ctxtts.streams import DURATION, Stream
 from ctxtts.training.baum_welch import iterate
 from ctxtts.training.checkpoints import Step, digest, exclusive, run_steps
-from ctxtts.training.clustering import Plan, check_plan, cluster, planned, trajectory_plan
+from ctxtts.training.clustering import Plan, check_plan, cluster, make_plan, trajectory_plan
 from ctxtts.training.monophones import initial_monophones
 from ctxtts.vocoders.specs import learner_of, learns_in_context
 from ctxtts.voice.loading import SECONDS_FILE, VOICE_FILE
@@ -48,22 +48,22 @@ def build(
     ownership.claim_listed(out, [SECONDS_FILE], overwrite)
     if sources.labels and not sources.questions:
         raise CtxttsError("labels need their question file. Give it with --questions.")
-    draft = Draft.read(sources, config, workers)
-    recordings, tally = survey(sources.wav, list(draft.labels), config.analysis, sources.speakers), draft.tally
-    draft.check_lengths(recordings, config)
-    questions, contexts = draft.questions()
+    pending = PendingCorpus.read(sources, config, workers)
+    recordings, tally = survey(sources.wav, list(pending.labels), config.analysis, sources.speakers), pending.tally
+    pending.check_lengths(recordings, config)
+    questions, contexts = pending.questions()
     assert questions
     gv_questions = read_questions(sources.gv_questions) if sources.gv_questions else None
     streams = *recordings.spec.streams, Stream(DURATION, config.model.states)
-    plan = {**planned(streams, config, None), **planned(streams, config, method)}
+    plan = {**make_plan(streams, config, None), **make_plan(streams, config, method)}
     check_plan(plan, questions, contexts, config)
-    check_memory(sum(len(set(own.names)) for own in draft.labels.values()), streams, config.model.states)
+    check_memory(sum(len(set(own.names)) for own in pending.labels.values()), streams, config.model.states)
 
     with exclusive(out):
         if learns_in_context(config.analysis) and not ParameterFolder.open(encoded := _encoded_features(out, config)):
             parameter_output(encoded, recordings.spec, "natural", overwrite)  # Each round replaces all that is there.
-        features = draft.features(recordings, out, config, workers, overwrite)
-        corpus, generated = draft.corpus(features, contexts, out, config, workers)
+        features = pending.features(recordings, out, config, workers, overwrite)
+        corpus, generated = pending.corpus(features, contexts, out, config, workers)
         questions = generated if generated and not sources.questions else questions
         data = [_fingerprint(utterance, features) for utterance in corpus.utterances]
         inputs = VERSION, features.spec, data, config.model, replace(config.training, iterations=0)
@@ -117,7 +117,7 @@ def _steps(
         return cluster(model, corpus_for(model), questions, own_config, workers, own_plan, gv_questions)
 
     def checked(monophones: Model) -> Model:
-        warn_of_suspects(ranked(monophones, corpus, workers))
+        warn_of_suspects(rank_suspects(monophones, corpus, workers))
         return monophones
 
     frame_level = trajectory_plan(plan)

@@ -10,7 +10,7 @@ from ctxtts.pipeline.build import build
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.synthesis.generation import generate, read_all_labels
-from ctxtts.synthesis.vocoding import claimed_sounds, vocode
+from ctxtts.synthesis.vocoding import claim_wav_files, vocode
 
 CORPUS = Path(__file__).parents[1] / "data" / "demo"
 
@@ -23,7 +23,7 @@ def run_demo(
         CORPUS / "wav", CORPUS / "labels", CORPUS / "questions.hed", ids, labeller=Labeller("festival", "en")
     )
     unseen = read_all_labels(CORPUS / "gen", None)
-    claimed_sounds(out / "wav", unseen, overwrite)
+    claim_wav_files(out / "wav", unseen, overwrite)
     model, tally = build(sources, out / "voice", config, workers, overwrite=overwrite)
     earlier = ParameterFolder.open(out / "gen")
     replaces = overwrite or (earlier is not None and earlier.notes.get("kind") == "generated")

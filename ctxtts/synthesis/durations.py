@@ -9,22 +9,22 @@ from ctxtts.runtime.jit import kernel
 from ctxtts.streams import MAX_FRAMES
 
 
-def state_durations(labels: Labels, laws: Gaussians, from_labels: bool, frame_ticks: float, rate: float) -> np.ndarray:
+def state_durations(labels: Labels, pdfs: Gaussians, from_labels: bool, frame_ticks: float, rate: float) -> np.ndarray:
     """[phones, states] in frames. A `rate` above 1 shortens every phone by the same factor."""
     if from_labels:
         ends = labels.frames(frame_ticks * rate)[:, :, 1]
     else:
-        ends = np.floor(np.cumsum(np.maximum(laws.mean, 1).sum(axis=1, dtype=np.float64)) / rate + 0.5)[:, None]
-    if max(ends[-1, -1], laws.mean.size) > MAX_FRAMES:
+        ends = np.floor(np.cumsum(np.maximum(pdfs.mean, 1).sum(axis=1, dtype=np.float64)) / rate + 0.5)[:, None]
+    if max(ends[-1, -1], pdfs.mean.size) > MAX_FRAMES:
         raise FileError(labels.path, f"would last over the limit of {MAX_FRAMES} frames. Split it into sentences.")
     if not from_labels and rate == 1:
-        return most_likely(laws.mean)
-    if ends.shape == laws.mean.shape:
+        return most_likely(pdfs.mean)
+    if ends.shape == pdfs.mean.shape:
         return from_state_ends(ends)
     if ends.shape[1] > 1:
-        cause = f"has {ends.shape[1]} states a phone, but the model has {laws.mean.shape[1]}"
+        cause = f"has {ends.shape[1]} states a phone, but the model has {pdfs.mean.shape[1]}"
         raise FileError(labels.path, f"{cause}. Align with this model, or give phone times.")
-    return within_phones(laws.mean, laws.variance, ends[:, 0])
+    return within_phones(pdfs.mean, pdfs.variance, ends[:, 0])
 
 
 def most_likely(mean: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from ctxtts.hsmm.gaussians import Gaussians, Table
 from ctxtts.methods.trajectory import TrajectoryGenerator
 from ctxtts.settings import GenerationSettings
 from ctxtts.streams import DURATION, UNVOICED, Stream
-from ctxtts.synthesis.global_variance import Ascent, Objective, with_global_variance
+from ctxtts.synthesis.global_variance import GvObjective, GvSchedule, with_global_variance
 from ctxtts.synthesis.mlpg import NormalEquations
 from ctxtts.vocoders.specs import excitation_streams
 from ctxtts.voice.model import Model
@@ -21,30 +21,30 @@ _SEMITONE = math.log(2) / 12
 _ABSURD = 1e6
 
 
-def trajectory(
+def generate_trajectory(
     stream: Stream,
     states: Gaussians,
     durations: np.ndarray,
     settings: GenerationSettings,
     gv: Gaussians | None = None,
     is_speech: np.ndarray | None = None,
-    ascent: Ascent | None = None,
+    schedule: GvSchedule | None = None,
 ) -> np.ndarray:
     """float32 [frames, size] through `states`, of `durations` frames each.
 
     `gv` is one Gaussian over the variance within the states that `is_speech` marks (default: all).
     """
     rows = np.repeat(np.arange(len(states)), durations)
-    present = states.presence[rows, 0] > settings.voicing_threshold if stream.msd else np.ones(len(rows), np.bool_)
+    present = states.msd_weight[rows, 0] > settings.voicing_threshold if stream.msd else np.ones(len(rows), np.bool_)
     equations = NormalEquations.of(states.mean, states.variance, np.where(present, rows, -1), stream.windows)
     values = equations.solve()
     if gv is not None and len(values):
         counted = np.ones(len(values), np.bool_) if is_speech is None else is_speech[rows[present]]
         precision = 1 / np.maximum(gv.variance[0].astype(np.float64), 1e-30)
-        ascent = ascent or Ascent(settings.gv_iterations)
-        hmm_weight = ascent.hmm_weight / (len(stream.windows) * len(values))
-        objective = Objective(equations, hmm_weight, counted, settings.gv_weight * gv.mean[0], precision)
-        values = with_global_variance(values, objective, ascent)
+        schedule = schedule or GvSchedule(settings.gv_iterations)
+        hmm_weight = schedule.hmm_weight / (len(stream.windows) * len(values))
+        objective = GvObjective(equations, hmm_weight, counted, settings.gv_weight * gv.mean[0], precision)
+        values = with_global_variance(values, objective, schedule)
     if not (np.abs(values) < _ABSURD).all():
         raise CtxttsError(f"the model gives absurd values of {stream.name}. It is damaged: copy or train it again.")
     frames = np.full((len(rows), stream.size), UNVOICED, np.float32)
@@ -65,7 +65,7 @@ class ParameterGenerator:
         for found in model.trajectory_models.values():
             self._frame_level |= dict.fromkeys(found.streams, found.generator(model, contexts, settings))
 
-    def duration_laws(self, utterance: np.ndarray) -> Gaussians:
+    def duration_pdfs(self, utterance: np.ndarray) -> Gaussians:
         """Return the state duration pdfs, with one row a phone and one dimension a state."""
         table = self.tables[DURATION]
         return table.gaussians.take(table.rows[utterance, 0])
@@ -82,12 +82,14 @@ class ParameterGenerator:
         for stream in self.model.spec.streams:
             pdfs, gv_table = self._pdfs(stream.name, utterance), self._gv.get(stream.name)
             if stream.name in self._voiced_with_f0:
-                pdfs = replace(pdfs, presence=self._pdfs("lf0", utterance).presence)
+                pdfs = replace(pdfs, msd_weight=self._pdfs("lf0", utterance).msd_weight)
             if stream.name in frame_level:
                 parameters[stream.name] = frame_level[stream.name](stream, pdfs, utterance, durations)
             else:
                 gv = gv_table.gaussians.take(gv_table.rows[utterance[0]]) if gv_table else None
-                parameters[stream.name] = trajectory(stream, pdfs, durations.ravel(), self.settings, gv, is_speech)
+                parameters[stream.name] = generate_trajectory(
+                    stream, pdfs, durations.ravel(), self.settings, gv, is_speech
+                )
         return parameters
 
     def _pdfs(self, name: str, utterance: np.ndarray) -> Gaussians:

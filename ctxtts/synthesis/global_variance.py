@@ -15,7 +15,7 @@ _MOST_STRETCH = 5.0  # Beyond this, a flat trajectory's ripple would be blown up
 
 
 @dataclass(frozen=True)
-class Ascent:
+class GvSchedule:
     """How to climb. A dimension stops once a step gains under `least_gain`, or would move it under `least_move`."""
 
     iterations: int
@@ -28,7 +28,7 @@ class Ascent:
 
 
 @dataclass(frozen=True)
-class Objective:
+class GvObjective:
     """Per dimension: `hmm_weight` times the trajectory's log-likelihood, plus that of its variance.
 
     The variance is over the frames in `counted`, and is Gaussian with `mean` and `precision` [size].
@@ -53,7 +53,7 @@ class Objective:
         return value, gradient, self.hmm_weight * self.equations.band[:, 0] + self.precision * slope * slope
 
 
-def with_global_variance(trajectory: np.ndarray, objective: Objective, ascent: Ascent) -> np.ndarray:
+def with_global_variance(trajectory: np.ndarray, objective: GvObjective, schedule: GvSchedule) -> np.ndarray:
     """Scale `trajectory` [frames, size] to the expected variance, then climb the objective.
 
     Few iterations sound best: the true optimum gets its variance from a few large excursions.
@@ -65,17 +65,17 @@ def with_global_variance(trajectory: np.ndarray, objective: Objective, ascent: A
     stretch = np.minimum(np.sqrt(np.maximum(objective.mean, 0) / np.maximum(variance, 1e-30)), _MOST_STRETCH)
     trajectory = np.where(counted[:, None], centre + stretch * (trajectory - centre), trajectory)
 
-    step = np.full(trajectory.shape[1], ascent.first_step)
+    step = np.full(trajectory.shape[1], schedule.first_step)
     value, gradient, curvature = objective.at(trajectory)
     direction = gradient / curvature
-    for _ in range(ascent.iterations):
-        step *= np.linalg.norm(direction, axis=0) >= ascent.least_move
+    for _ in range(schedule.iterations):
+        step *= np.linalg.norm(direction, axis=0) >= schedule.least_move
         if not step.any():
             break
         trial = trajectory + step * direction
         trial_value, gradient, curvature = objective.at(trial)
-        better, settled = trial_value > value, np.abs(trial_value - value) < ascent.least_gain
+        better, settled = trial_value > value, np.abs(trial_value - value) < schedule.least_gain
         trajectory, value = np.where(better, trial, trajectory), np.where(better, trial_value, value)
         direction = np.where(better, gradient / curvature, direction)
-        step *= np.where(better, ascent.faster, ascent.slower) * ~settled
+        step *= np.where(better, schedule.faster, schedule.slower) * ~settled
     return trajectory

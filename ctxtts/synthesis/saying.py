@@ -17,7 +17,7 @@ from ctxtts.formats.io.audio import write_wav_pieces
 from ctxtts.formats.io.files import check_writable
 from ctxtts.frontend.base import Reading
 from ctxtts.frontend.labeller import Labeller, skipped_note
-from ctxtts.frontend.text import cleaned, sentences
+from ctxtts.frontend.text import clean_text, sentences
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.synthesis.synthesizer import Synthesizer, refuse_idle_settings
@@ -53,7 +53,7 @@ def say(
 
 
 def _read(text: str, labeller: Labeller, workers: Workers) -> list[Reading]:
-    paragraphs = [cleaned(own) for own in re.split(r"\n\s*\n", text)]
+    paragraphs = [clean_text(own) for own in re.split(r"\n\s*\n", text)]
     readings = labeller.read([sentence for plain, _ in paragraphs for sentence in sentences(plain)], workers)
     notes = [skipped_note(symbol) for _, skipped in paragraphs for symbol in skipped]
     report_notes(((note, "") for note in notes + [note for own in readings for note in own.notes]), most=None)

@@ -72,7 +72,7 @@ class Synthesizer(WaveformSynthesizer):
     def mean_durations(self, labels: Labels) -> np.ndarray:
         """Return the duration model's means, rounded to frames [phones, states], whatever the set rate."""
         generator = self._prepared(labels).generator
-        return most_likely(generator.duration_laws(generator.contexts.numbers(labels.names)).mean)
+        return most_likely(generator.duration_pdfs(generator.contexts.numbers(labels.names)).mean)
 
     def parameters(
         self,
@@ -106,7 +106,7 @@ class Synthesizer(WaveformSynthesizer):
         return self._for_all or self._prepare(Contexts(labels.names))
 
     def _durations(self, generator: ParameterGenerator, labels: Labels, from_labels: bool) -> np.ndarray:
-        pdfs = generator.duration_laws(generator.contexts.numbers(labels.names))
+        pdfs = generator.duration_pdfs(generator.contexts.numbers(labels.names))
         return state_durations(labels, pdfs, from_labels, self.spec.frame_ticks, self.config.generation.rate)
 
 

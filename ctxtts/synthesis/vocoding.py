@@ -70,7 +70,7 @@ def vocode(
     if not ids:
         raise FileError(source.path, "holds no utterances. Fill it with `ctxtts generate` or `ctxtts extract`.")
     for_each(ids, source.frame_count)
-    files = claimed_sounds(out, ids, overwrite)
+    files = claim_wav_files(out, ids, overwrite)
 
     made = source.utterances if isinstance(source, ParameterFolder) else {}
     items = [(utterance, made.get(utterance, {}).get("gv") is False) for utterance in ids]
@@ -85,7 +85,7 @@ def vocode(
     return files
 
 
-def claimed_sounds(out: Path, ids: Iterable[str], overwrite: bool) -> list[Path]:
+def claim_wav_files(out: Path, ids: Iterable[str], overwrite: bool) -> list[Path]:
     """The files to write. Recordings that are there already are refused."""
     check_writable(out, folder=True)
     ownership.claim(files := [out / f"{utterance}.wav" for utterance in ids], ownership.SOUND, overwrite)

@@ -12,12 +12,12 @@ from ctxtts.corpus.excitation import excitation_of
 from ctxtts.hsmm import transforms
 from ctxtts.hsmm.gaussians import Gaussians, Statistics
 from ctxtts.methods import global_variance
-from ctxtts.methods.adaptation.structural import adapted
+from ctxtts.methods.adaptation.structural import adapt_trees
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.streams import DURATION, PRESENT_ABOVE, Stream
-from ctxtts.training.alignment import Aligned, aligned_paths, rows_on_path
+from ctxtts.training.alignment import Aligned, rows_on_path, viterbi_paths
 from ctxtts.training.distillation import as_hard_trees
 from ctxtts.vocoders.specs import excitation_streams
 from ctxtts.voice.model import Model
@@ -42,7 +42,7 @@ def adapt(
     start = model = _levelled(_with_own_excitation(_plain(voice, config, workers), corpus), corpus)
     for _ in range(config.adaptation.iterations):
         corpus = relabel(model) if relabel else corpus
-        paths = aligned_paths(_tolerant(model, config), corpus, config.training, workers)
+        paths = viterbi_paths(_tolerant(model, config), corpus, config.training, workers)
         model, counts = _estimated(start, corpus, paths, config, workers)
     seconds = sum(own.frame_count for own, _ in paths) * model.spec.frame_seconds
     log.info(
@@ -79,7 +79,7 @@ def _with_own_excitation(model: Model, corpus: Corpus) -> Model:
         stream, old = model.spec.stream(name), _trees(model, name).gaussians
         frames = transforms.columns_of(corpus.frames.read(corpus.batches[0]), model.spec.observed)[name]
         variance = Statistics.of_frames(frames, stream.parts).total().moments()[1] + 1e-10
-        model = _with_gaussians(model, name, Gaussians(0 * old.mean, 0 * old.mean + variance, old.presence))
+        model = _with_gaussians(model, name, Gaussians(0 * old.mean, 0 * old.mean + variance, old.msd_weight))
         model = replace(model, variance_floors=model.variance_floors | {name: 0.01 * variance[0]})
     return replace(model, excitation=excitation)
 
@@ -88,16 +88,16 @@ def _levelled(model: Model, corpus: Corpus) -> Model:
     """Static means moved by what the recordings differ on the whole, which needs no alignment."""
     tables, streams = model.tables(corpus.contexts), model.spec.observed
     contexts = np.concatenate([own.contexts for own in corpus.utterances])
-    stays = np.maximum(tables[DURATION].gaussians.mean[tables[DURATION].rows[contexts, 0]], 1).ravel()
+    state_frames = np.maximum(tables[DURATION].gaussians.mean[tables[DURATION].rows[contexts, 0]], 1).ravel()
     parameters = [corpus.features.read(own.id) for own in corpus.utterances]
     for stream in streams:
         table, values = tables[stream.name], np.concatenate([own[stream.name] for own in parameters])
         expected = table.gaussians.take(table.rows[contexts].ravel())
-        weights, values = stays * np.square(expected.presence[:, 0]), values[values[:, 0] > PRESENT_ABOVE]
+        weights, values = state_frames * np.square(expected.msd_weight[:, 0]), values[values[:, 0] > PRESENT_ABOVE]
         if len(values) and weights.any():
             gap = values.mean(axis=0, dtype=float) - np.average(expected.mean[:, : stream.size], 0, weights)
             model = _with_gaussians(
-                model, stream.name, transforms.carried(transforms.shift(stream, gap), table.gaussians)
+                model, stream.name, transforms.transform_gaussians(transforms.shift(stream, gap), table.gaussians)
             )
     return model
 
@@ -108,7 +108,9 @@ def _tolerant(model: Model, config: Config) -> Model:
     for stream in model.spec.observed:
         if stream.msd:
             own = _trees(model, stream.name).gaussians
-            model = _with_gaussians(model, stream.name, replace(own, presence=np.clip(own.presence, floor, 1 - floor)))
+            model = _with_gaussians(
+                model, stream.name, replace(own, msd_weight=np.clip(own.msd_weight, floor, 1 - floor))
+            )
     return model
 
 
@@ -118,23 +120,25 @@ def _estimated(
     """The model, and the number of transforms of each stream."""
     tables, batch = model.tables(corpus.contexts), Batch.of([own for own, _ in paths])
     columns = transforms.columns_of(corpus.frames.read(batch), model.spec.observed)
-    stays = np.concatenate([path for _, path in paths])
+    state_frames = np.concatenate([path for _, path in paths])
     speech = ~corpus.contexts.matching(model.pauses)[batch.contexts]
 
     def work(stream: Stream) -> tuple[HardTrees, int]:
         name = stream.name
         if name != DURATION:
-            return adapted(
+            return adapt_trees(
                 _trees(model, name), stream, columns[name], rows_on_path(tables[name], paths), config.adaptation
             )
         # How long a recording's silences are says nothing of its speaker's phones, so pauses keep their lengths.
         before, rows = _trees(model, name), tables[name].rows[batch.contexts, 0]
-        paced = _at_pace(before, rows[speech], stays[speech])
-        trees, count = adapted(paced, stream, stays[speech], rows[speech], replace(config.adaptation, transform="mllr"))
-        laws, is_pause = trees.gaussians, np.isin(np.arange(len(trees.gaussians)), np.setdiff1d(rows, rows[speech]))
-        mean = np.where(is_pause[:, None], before.gaussians.mean, np.maximum(laws.mean, _SHORTEST_STAY))
-        variance = np.where(is_pause[:, None], before.gaussians.variance, laws.variance)
-        return replace(trees, gaussians=Gaussians(mean, variance, laws.presence)), count
+        paced = _at_pace(before, rows[speech], state_frames[speech])
+        trees, count = adapt_trees(
+            paced, stream, state_frames[speech], rows[speech], replace(config.adaptation, transform="mllr")
+        )
+        pdfs, is_pause = trees.gaussians, np.isin(np.arange(len(trees.gaussians)), np.setdiff1d(rows, rows[speech]))
+        mean = np.where(is_pause[:, None], before.gaussians.mean, np.maximum(pdfs.mean, _SHORTEST_STAY))
+        variance = np.where(is_pause[:, None], before.gaussians.variance, pdfs.variance)
+        return replace(trees, gaussians=Gaussians(mean, variance, pdfs.msd_weight)), count
 
     streams = [*model.spec.observed, model.streams[-1]]
     predictors, counts, gv = dict(model.predictors), {}, dict(model.gv)
@@ -145,18 +149,18 @@ def _estimated(
         predictors[stream.name] = replace(trees, gaussians=replace(trees.gaussians, variance=floored))
         counts[stream.name] = count
         if stream.name in gv:
-            spoken = np.repeat(speech, stays.sum(axis=1))
+            spoken = np.repeat(speech, state_frames.sum(axis=1))
             heard = _by_utterance(columns[stream.name][:, : stream.size], spoken, batch)
             firsts = [own.labels.names[0] for own in batch.utterances]
-            gv[stream.name] = global_variance.adapted(gv[stream.name], heard, firsts, config.adaptation.gv_prior)
+            gv[stream.name] = global_variance.adapt_gv(gv[stream.name], heard, firsts, config.adaptation.gv_prior)
     return replace(model, predictors=predictors, gv=gv), counts
 
 
-def _at_pace(trees: HardTrees, rows: np.ndarray, stays: np.ndarray) -> HardTrees:
+def _at_pace(trees: HardTrees, rows: np.ndarray, state_frames: np.ndarray) -> HardTrees:
     """Every stay scaled alike, which a transform that is held near the identity could not do."""
-    laws = trees.gaussians
-    ratio = (stays.sum() + _PACE_PRIOR) / (laws.mean[rows].sum() + _PACE_PRIOR)
-    return replace(trees, gaussians=replace(laws, mean=ratio * laws.mean, variance=ratio**2 * laws.variance))
+    pdfs = trees.gaussians
+    ratio = (state_frames.sum() + _PACE_PRIOR) / (pdfs.mean[rows].sum() + _PACE_PRIOR)
+    return replace(trees, gaussians=replace(pdfs, mean=ratio * pdfs.mean, variance=ratio**2 * pdfs.variance))
 
 
 def _least(model: Model, stream: Stream) -> np.ndarray:

@@ -13,7 +13,7 @@ from ctxtts.formats.htk.labels import Labels, format_labels
 from ctxtts.formats.io import ownership
 from ctxtts.hsmm import passes
 from ctxtts.hsmm.gaussians import Table
-from ctxtts.hsmm.network import Stays
+from ctxtts.hsmm.network import DurationScores
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import TrainingSettings
 from ctxtts.streams import DURATION
@@ -24,15 +24,15 @@ Aligned = tuple[Utterance, np.ndarray]
 """An utterance, and the frames of its states [phones, states]."""
 
 
-def aligner(
+def viterbi_aligner(
     model: Model, corpus: Corpus, settings: TrainingSettings, tables: Mapping[str, Table], duration_weight: float = 1.0
 ) -> Callable[[Utterance], np.ndarray | None]:
     """Gives the frames of an utterance's states [phones, states], or None if it has no path."""
-    network = network_of(model, tables, Stays.gaussian(tables[DURATION], weight=duration_weight))
+    network = network_of(model, tables, DurationScores.gaussian(tables[DURATION], weight=duration_weight))
     reader = corpus.reader(model)
 
     def durations_of(utterance: Utterance) -> np.ndarray | None:
-        found = passes.align(reader.of_utterance(utterance), utterance.contexts, network, settings.beam)
+        found = passes.viterbi_align(reader.of_utterance(utterance), utterance.contexts, network, settings.beam)
         return found[0] if found else None
 
     return durations_of
@@ -41,11 +41,11 @@ def aligner(
 def alignments(
     model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers, duration_weight: float = 1.0
 ) -> Iterator[tuple[Utterance, np.ndarray | None]]:
-    work = aligner(model, corpus, settings, model.tables(corpus.contexts), duration_weight)
+    work = viterbi_aligner(model, corpus, settings, model.tables(corpus.contexts), duration_weight)
     return zip(corpus.utterances, workers.map(work, corpus.utterances, "aligning", remote=True), strict=True)
 
 
-def aligned_paths(model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers) -> list[Aligned]:
+def viterbi_paths(model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers) -> list[Aligned]:
     """Of the utterances that have one. The others are named."""
     found = list(alignments(model, corpus, settings, workers))
     record_failures(corpus.tally, corpus.ids, [own.id for own, path in found if path is None], settings)

@@ -14,7 +14,7 @@ from ctxtts.methods import global_variance
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import TrainingSettings
 from ctxtts.streams import DURATION, Stream
-from ctxtts.training.e_step import Pass, as_tied, embedded, run_pass
+from ctxtts.training.e_step import PassStatistics, accumulate_statistics, embedded_e_step, tied_pooling
 from ctxtts.training.speaker_adaptive import with_renewed_transforms, with_speakers
 from ctxtts.voice.model import Model
 
@@ -28,7 +28,7 @@ def floors_of(model: Model, stream: Stream, settings: TrainingSettings) -> Floor
     return Floors(model.variance_floors[stream.name], settings.voicing_floor if stream.msd else 0.0)
 
 
-def share_of_variance(statistics: Statistics, share: float) -> np.ndarray:
+def variance_floor_from(statistics: Statistics, share: float) -> np.ndarray:
     """A variance floor [width]: a share of the variance of all the data."""
     return np.maximum(share * statistics.total().moments()[1][0], _LEAST_VARIANCE)
 
@@ -39,11 +39,11 @@ def with_floors(model: Model, statistics: Mapping[str, Statistics], settings: Tr
     for name, own in statistics.items():
         if not floors[name].any():
             share = settings.duration_variance_floor if name == DURATION else settings.variance_floor
-            floors[name] = share_of_variance(own, share)
+            floors[name] = variance_floor_from(own, share)
     return replace(model, variance_floors=floors)
 
 
-def with_gv(model: Model, found: Pass, questions: QuestionSet | None = None) -> Model:
+def with_gv(model: Model, found: PassStatistics, questions: QuestionSet | None = None) -> Model:
     """The model with the global variances of this pass, which knows where the pauses are."""
     gv = dict(model.gv)
     for stream in model.spec.observed:
@@ -54,9 +54,9 @@ def with_gv(model: Model, found: Pass, questions: QuestionSet | None = None) -> 
     return replace(model, gv=gv)
 
 
-def maximised(model: Model, corpus: Corpus, found: Pass, settings: TrainingSettings, workers: Workers) -> Model:
+def m_step(model: Model, corpus: Corpus, found: PassStatistics, settings: TrainingSettings, workers: Workers) -> Model:
     """The M-step. As in HTS, the duration floor follows the data at every iteration."""
-    duration_floor = share_of_variance(found.statistics[DURATION], settings.duration_variance_floor)
+    duration_floor = variance_floor_from(found.statistics[DURATION], settings.duration_variance_floor)
     model = replace(model, variance_floors=model.variance_floors | {DURATION: duration_floor})
     model = with_floors(model, found.statistics, settings)
     predictors = dict(model.predictors)
@@ -70,8 +70,10 @@ def maximised(model: Model, corpus: Corpus, found: Pass, settings: TrainingSetti
 def reestimate(model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers) -> tuple[Model, float]:
     """One iteration of embedded EM: the new model, and the log-likelihood a frame under the old one."""
     tables = model.tables(corpus.contexts)
-    found = run_pass(model, corpus, embedded(model, tables, settings), as_tied(tables), settings, workers)
-    return maximised(model, corpus, found, settings, workers), found.log_likelihood
+    found = accumulate_statistics(
+        model, corpus, embedded_e_step(model, tables, settings), tied_pooling(tables), settings, workers
+    )
+    return m_step(model, corpus, found, settings, workers), found.log_likelihood
 
 
 def train(model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers) -> Model:

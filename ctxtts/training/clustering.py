@@ -13,7 +13,7 @@ from ctxtts.corpus.corpus import Corpus
 from ctxtts.corpus.excitation import refuse_other_excitation
 from ctxtts.errors import CtxttsError, FileError, excerpt, suggestion
 from ctxtts.formats.htk.questions import read_questions
-from ctxtts.methods.base import Evidence, Task
+from ctxtts.methods.base import StreamStatistics, Task
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.methods.lookup import Lookup
 from ctxtts.methods.shared.method import speakers_of_leaves
@@ -23,7 +23,7 @@ from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.streams import LOW_PASS, Stream
 from ctxtts.training.baum_welch import floors_of, with_floors, with_gv
-from ctxtts.training.e_step import Pass, as_tied, embedded, run_pass
+from ctxtts.training.e_step import PassStatistics, accumulate_statistics, embedded_e_step, tied_pooling
 from ctxtts.voice.model import Model
 
 log = logging.getLogger(__name__)
@@ -70,7 +70,7 @@ def _some(names: Sequence[str]) -> str:
     return ", ".join(names[:shown]) + (", ... (--verbose lists them all)" if len(names) > shown else "")
 
 
-def planned(streams: Sequence[Stream], config: Config, method: str | None, names: Sequence[str] = ()) -> Plan:
+def make_plan(streams: Sequence[Stream], config: Config, method: str | None, names: Sequence[str] = ()) -> Plan:
     """`method` for the streams named, or else for its own choice of them. With no method, the config's for each."""
     known = [stream.name for stream in streams if stream.name != LOW_PASS]
     names = names or (METHODS.find(method).default_streams if method else ())
@@ -104,26 +104,26 @@ def check_plan(plan: Plan, questions: QuestionSet, contexts: Contexts, config: C
             method.check(questions, contexts, config)
 
 
-def gathered(
+def context_statistics(
     model: Model, corpus: Corpus, names: Collection[str], config: Config, workers: Workers
-) -> tuple[Model, Pass, list[Evidence]]:
+) -> tuple[Model, PassStatistics, list[StreamStatistics]]:
     """One E-step: the model with floors for every stream, the pass, and the evidence of the streams named."""
     chosen = [stream for stream in model.streams if stream.name in names]
     tables, (samples, _) = model.tables(corpus.contexts), corpus.samples
-    pooling = {name: (rows[samples.contexts], size) for name, (rows, size) in as_tied(tables).items()}
+    pooling = {name: (rows[samples.contexts], size) for name, (rows, size) in tied_pooling(tables).items()}
     for stream in chosen:
         size = model.states_of(stream) * len(samples)
         pooling[stream.name] = np.arange(size).reshape(-1, len(samples)).T, size
-    expect = embedded(model, tables, config.training)
-    found = run_pass(model, corpus, expect, pooling, config.training, workers, by_sample=True)
+    expect = embedded_e_step(model, tables, config.training)
+    found = accumulate_statistics(model, corpus, expect, pooling, config.training, workers, by_sample=True)
     log.info("statistics of %d contexts: log-likelihood per frame %.5f", len(corpus.contexts), found.log_likelihood)
 
     model = with_floors(model, found.statistics, config.training)
-    evidence = []
+    stream_data = []
     for stream in chosen:
         statistics = found.statistics[stream.name].by_state(model.states_of(stream))
-        evidence.append(Evidence(stream, statistics, floors_of(model, stream, config.training), stream.msd))
-    return model, found, evidence
+        stream_data.append(StreamStatistics(stream, statistics, floors_of(model, stream, config.training), stream.msd))
+    return model, found, stream_data
 
 
 def cluster(
@@ -141,7 +141,7 @@ def cluster(
     If `curves` is a list, the learning curves are added to it.
     """
     refuse_other_excitation(model, corpus.features, corpus.ids)
-    plan = plan or planned(model.streams, config, None)
+    plan = plan or make_plan(model.streams, config, None)
     check_streams(plan, model.streams)
     check_plan(plan, questions, corpus.contexts, config)
     task = Task(corpus.contexts, corpus.samples[0], questions, config, workers, curves)
@@ -165,10 +165,10 @@ def cluster(
 
 
 def _with_predictors(model: Model, corpus: Corpus, task: Task, plan: Plan, gv_questions: QuestionSet | None) -> Model:
-    model, found, evidence = gathered(model, corpus, plan, task.config, task.workers)
+    model, found, stream_data = context_statistics(model, corpus, plan, task.config, task.workers)
     predictors = dict(model.predictors)
     for method in dict.fromkeys(plan.values()):
-        streams = [own for own in evidence if plan[own.stream.name] == method]
+        streams = [own for own in stream_data if plan[own.stream.name] == method]
         predictors.update(
             zip((own.stream.name for own in streams), METHODS.find(method).fit(task, streams), strict=True)
         )

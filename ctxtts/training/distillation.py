@@ -8,7 +8,7 @@ import numpy as np
 
 from ctxtts.context.contexts import Contexts
 from ctxtts.errors import CtxttsError
-from ctxtts.methods.distillation import Loss, distilled, loss_of, predictions, recombined
+from ctxtts.methods.distillation import Loss, distil, loss_of, predictions, recombine_contexts
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import ExportSettings
@@ -36,11 +36,9 @@ def as_hard_trees(model: Model, settings: ExportSettings, workers: Workers, name
     unseen, predictors = Contexts(known[:held] or known), dict(model.predictors)
     for stream in streams:
         share, original = _WIDE_SHARE if stream.width > _WIDE else 1.0, model.predictors[stream.name]
-        contexts = Contexts(recombined(known[held:], model.pauses, round(share * settings.contexts)))
+        contexts = Contexts(recombine_contexts(known[held:], model.pauses, round(share * settings.contexts)))
         leaves = max(round(share * settings.leaves), 1)
-        predictors[stream.name] = copy = distilled(
-            original, contexts, _weights(model, stream, contexts), leaves, workers
-        )
+        predictors[stream.name] = copy = distil(original, contexts, _weights(model, stream, contexts), leaves, workers)
         loss = _described(loss_of(copy, original, stream, unseen, _weights(model, stream, unseen)), stream, model)
         message = "%s: distilled into %s over %d contexts; on %d others it differs by %s"
         log.info(message, stream.name, copy.summary, len(contexts), len(unseen), loss)

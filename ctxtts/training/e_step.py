@@ -13,8 +13,8 @@ from ctxtts.corpus.selection import Tally
 from ctxtts.errors import CtxttsError
 from ctxtts.hsmm import passes
 from ctxtts.hsmm.accumulator import Accumulator, stream_statistics
-from ctxtts.hsmm.gaussians import Statistics, Table, add_rows, pooled
-from ctxtts.hsmm.network import Network, Stays
+from ctxtts.hsmm.gaussians import Statistics, Table, add_rows, pool_rows
+from ctxtts.hsmm.network import DurationScores, Network
 from ctxtts.hsmm.passes import Expectation
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import TrainingSettings
@@ -24,7 +24,7 @@ from ctxtts.voice.model import Model
 NO_PATH = "no path through the labels fits the audio. Check the transcript, and trim long silences."
 _LEAST_SHARE_FRAMES, _MOST_SHARES = 8000, 256
 
-Expect = Callable[[Batch, np.ndarray], Expectation]
+EStep = Callable[[Batch, np.ndarray], Expectation]
 """What a batch and its observations contribute."""
 
 Pooling = Mapping[str, tuple[np.ndarray, int]]
@@ -32,7 +32,7 @@ Pooling = Mapping[str, tuple[np.ndarray, int]]
 
 
 @dataclass(frozen=True)
-class Pass:
+class PassStatistics:
     """`speech` has one row an utterance in `first_contexts`: its frames outside pauses, for the GV."""
 
     statistics: dict[str, Statistics]
@@ -42,35 +42,37 @@ class Pass:
     occupancy: np.ndarray  # The frames of each [context, state].
 
 
-def network_of(model: Model, tables: Mapping[str, Table], stays: Stays) -> Network:
+def network_of(model: Model, tables: Mapping[str, Table], duration_scores: DurationScores) -> Network:
     streams = model.spec.observed
-    return Network([tables[s.name] for s in streams], [model.weights[s.name] for s in streams], stays)
+    return Network([tables[s.name] for s in streams], [model.weights[s.name] for s in streams], duration_scores)
 
 
-def embedded(
-    model: Model, tables: Mapping[str, Table], settings: TrainingSettings, stays: Stays | None = None
-) -> Expect:
+def embedded_e_step(
+    model: Model, tables: Mapping[str, Table], settings: TrainingSettings, duration_scores: DurationScores | None = None
+) -> EStep:
     """Forward-backward over whole utterances, whatever times their labels have."""
-    stays = stays or Stays.gaussian(tables[DURATION], settings.longest_stay_deviations, settings.longest_stay_at_least)
-    network = network_of(model, tables, stays)
+    duration_scores = duration_scores or DurationScores.gaussian(
+        tables[DURATION], settings.longest_stay_deviations, settings.longest_stay_at_least
+    )
+    network = network_of(model, tables, duration_scores)
     beams = settings.beam, settings.posterior_beam
-    return lambda batch, frames: passes.expect(frames, batch.contexts, batch.spans, network, *beams)
+    return lambda batch, frames: passes.forward_backward(frames, batch.contexts, batch.spans, network, *beams)
 
 
-def as_tied(tables: Mapping[str, Table]) -> Pooling:
+def tied_pooling(tables: Mapping[str, Table]) -> Pooling:
     """Statistics for each Gaussian of the tables: what re-estimation needs."""
     return {name: (table.rows, len(table.gaussians)) for name, table in tables.items()}
 
 
-def run_pass(
+def accumulate_statistics(
     model: Model,
     corpus: Corpus,
-    expect: Expect,
+    expect: EStep,
     pooling: Pooling,
     settings: TrainingSettings,
     workers: Workers,
     by_sample: bool = False,
-) -> Pass:
+) -> PassStatistics:
     """The shares of the work depend on the corpus alone and are added in order, so no machine changes the result.
 
     With `by_sample`, `pooling` has a row for each of the corpus's samples instead of each context.
@@ -92,7 +94,7 @@ def run_pass(
         log_likelihood, frames = log_likelihood + sums.log_likelihood, frames + sums.occupancy.sum()
     failed = [name for name, is_used in zip(corpus.ids, used, strict=True) if not is_used]
     record_failures(corpus.tally, corpus.ids, failed, settings)
-    return Pass(
+    return PassStatistics(
         dict(zip(names, totals, strict=True)),
         log_likelihood / max(frames, 1.0),
         dict(zip(names, stream_statistics(np.concatenate(speech), shapes), strict=False)),
@@ -131,7 +133,7 @@ def _shares(corpus: Corpus, rows: Sequence[np.ndarray], is_speech: np.ndarray, b
     return shares
 
 
-def _summed(reader: FrameReader, expect: Expect, shapes: Sequence[tuple[int, int]], share: _Share) -> _Sums:
+def _summed(reader: FrameReader, expect: EStep, shapes: Sequence[tuple[int, int]], share: _Share) -> _Sums:
     touched = [np.unique(own, return_inverse=True) for own in share.rows]
     rows = [places.reshape(own.shape) for (_, places), own in zip(touched, share.rows, strict=True)]
     accumulator, states = Accumulator(shapes, rows, [len(own) for own, _ in touched]), rows[0][0].size
@@ -145,7 +147,9 @@ def _summed(reader: FrameReader, expect: Expect, shapes: Sequence[tuple[int, int
         accumulator.add(phones, found)
         occupancy.append(found.sums[:, 0].reshape(-1, states).copy())
         utterances = np.repeat(np.arange(len(batch.spans)), batch.spans[:, 3] - batch.spans[:, 2])
-        by_kind = pooled(found.sums, np.repeat(2 * utterances + share.is_speech[phones], states), 2 * len(batch.spans))
+        by_kind = pool_rows(
+            found.sums, np.repeat(2 * utterances + share.is_speech[phones], states), 2 * len(batch.spans)
+        )
         speech.append(by_kind[1::2])
         used += (by_kind[::2, 0] + by_kind[1::2, 0] > 0).tolist()
     totals = [own for own, _ in touched], accumulator.statistics, accumulator.log_likelihood

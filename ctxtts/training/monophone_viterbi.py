@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctxtts.context.contexts import Contexts
-from ctxtts.hsmm.branching import MAX_CELLS, Graph, best_states
+from ctxtts.hsmm.branching import MAX_CELLS, Graph, viterbi_states
 from ctxtts.streams import DURATION, PRESENT_ABOVE
 from ctxtts.voice.model import Model
 
 
 @dataclass(frozen=True)
-class RoughAlignment:
+class MonophoneAlignment:
     """`frames` [phones] is 0 for one that was passed by.
 
     `misfit` is how much better, in nats a frame, the recording fits any states at all than those of its phones.
@@ -22,7 +22,7 @@ class RoughAlignment:
     misfit: float
 
 
-class RoughAligner:
+class MonophoneViterbi:
     """Stays are geometric, so that a pause may last any time."""
 
     def __init__(self, monophones: Model) -> None:
@@ -37,7 +37,7 @@ class RoughAligner:
                 monophones.weights[stream.name],
             )
             if stream.msd:  # Monophones know little of pitch, but much of voicing.
-                voiced = np.clip(own.presence[:, 0], 0.01, 0.99)
+                voiced = np.clip(own.msd_weight[:, 0], 0.01, 0.99)
                 self._terms.append((slice(start, start + 1), True, weight * np.log(voiced / (1 - voiced))[None]))
                 constant += weight * np.log1p(-voiced)
             elif weight:
@@ -57,7 +57,7 @@ class RoughAligner:
 
     def align(
         self, observations: np.ndarray, phones: Sequence[str], optional: Mapping[int, float], shortest: int = 0
-    ) -> RoughAlignment | None:
+    ) -> MonophoneAlignment | None:
         """None if the frames are too few for the phones, or too many to search.
 
         `optional` gives the places of the phones that may be passed by, and the cost of taking each. They are not
@@ -73,8 +73,8 @@ class RoughAligner:
         enter, bypass = np.zeros(len(columns)), np.full(len(columns), -1)
         enter[starts[places]], bypass[starts[places + 1]] = -np.array(list(optional.values())), starts[places] - 1
         scores = self._scores(observations)
-        path = best_states(scores, Graph(columns, self._stay[columns], enter, bypass))
+        path = viterbi_states(scores, Graph(columns, self._stay[columns], enter, bypass))
         if not len(path):
             return None
         misfit = np.mean(scores.max(axis=1) - scores[np.arange(len(path)), columns[path]])
-        return RoughAlignment(np.diff(np.searchsorted(path, starts)), float(misfit))
+        return MonophoneAlignment(np.diff(np.searchsorted(path, starts)), float(misfit))

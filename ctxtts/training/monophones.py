@@ -15,21 +15,21 @@ from ctxtts.corpus.excitation import excitation_of
 from ctxtts.errors import FileError
 from ctxtts.hsmm import passes
 from ctxtts.hsmm.gaussians import Gaussians, estimate
-from ctxtts.hsmm.network import Stays, part_edges
+from ctxtts.hsmm.network import DurationScores, part_edges
 from ctxtts.hsmm.passes import Expectation
 from ctxtts.methods.base import Predictor
 from ctxtts.methods.lookup import Lookup
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.streams import DURATION
-from ctxtts.training.baum_welch import floors_of, maximised, reestimate, report_iteration, with_floors
-from ctxtts.training.e_step import Expect, Pass, as_tied, network_of, run_pass
+from ctxtts.training.baum_welch import floors_of, m_step, reestimate, report_iteration, with_floors
+from ctxtts.training.e_step import EStep, PassStatistics, accumulate_statistics, network_of, tied_pooling
 from ctxtts.training.speaker_adaptive import with_speakers
 from ctxtts.voice.model import Model
 
 log = logging.getLogger(__name__)
 
-_FIRST_TRUST = 0.1
+_FIRST_DAEM_TEMPERATURE = 0.1
 
 
 def initial_monophones(corpus: Corpus, config: Config, workers: Workers) -> Model:
@@ -69,8 +69,10 @@ def _all_alike(model: Model, corpus: Corpus, start: dict[str, Gaussians]) -> Mod
     return replace(model, predictors=predictors, phones=phones)
 
 
-def _pass(model: Model, corpus: Corpus, expect: Expect, config: Config, workers: Workers) -> Pass:
-    return run_pass(model, corpus, expect, as_tied(model.tables(corpus.contexts)), config.training, workers)
+def _pass(model: Model, corpus: Corpus, expect: EStep, config: Config, workers: Workers) -> PassStatistics:
+    return accumulate_statistics(
+        model, corpus, expect, tied_pooling(model.tables(corpus.contexts)), config.training, workers
+    )
 
 
 def _average(corpus: Corpus, config: Config, workers: Workers) -> Model:
@@ -89,13 +91,13 @@ def _loosened(model: Model) -> Model:
     """Stays that may vary by as much as their mean: an even split says nothing of how states differ."""
     durations = model.predictors[DURATION]
     assert isinstance(durations, Lookup)
-    laws = durations.gaussians
-    variance = np.maximum(laws.variance, np.square(laws.mean))
-    loose = replace(durations, gaussians=replace(laws, variance=variance))
+    pdfs = durations.gaussians
+    variance = np.maximum(pdfs.variance, np.square(pdfs.mean))
+    loose = replace(durations, gaussians=replace(pdfs, variance=variance))
     return replace(model, predictors=model.predictors | {DURATION: loose})
 
 
-def _evenly(model: Model, spans_of: Callable[[Batch], np.ndarray]) -> Expect:
+def _evenly(model: Model, spans_of: Callable[[Batch], np.ndarray]) -> EStep:
     """The frames up to the end of each span, shared evenly among its states."""
     edges, states = part_edges([(stream.width, stream.parts) for stream in model.spec.observed]), model.states
 
@@ -103,7 +105,7 @@ def _evenly(model: Model, spans_of: Callable[[Batch], np.ndarray]) -> Expect:
         spans = spans_of(batch)
         places = np.arange(len(batch.contexts) * states + 1) / states
         ends = np.interp(places, np.r_[0, spans[:, 3]], np.r_[0, spans[:, 1]])
-        return passes.expect_on_path(frames, np.diff(np.rint(ends)), edges)
+        return passes.path_statistics(frames, np.diff(np.rint(ends)), edges)
 
     return expect
 
@@ -122,19 +124,21 @@ def _from_label_times(corpus: Corpus, config: Config, workers: Workers) -> Model
     model, settings = _average(corpus, config, workers), config.training
     _report_label_times(corpus, model)
     found = _pass(model, corpus, _evenly(model, partial(_phone_spans, model.spec.frame_ticks)), config, workers)
-    model = _loosened(maximised(model, corpus, found, settings, workers))
+    model = _loosened(m_step(model, corpus, found, settings, workers))
     for iteration in range(1, settings.segment_iterations + 1):
         found = _pass(model, corpus, _within_segments(model, corpus, config), config, workers)
-        model = maximised(model, corpus, found, settings, workers)
+        model = m_step(model, corpus, found, settings, workers)
         report_iteration("within label times", iteration, settings.segment_iterations, found.log_likelihood)
     return model
 
 
-def _within_segments(model: Model, corpus: Corpus, config: Config) -> Expect:
+def _within_segments(model: Model, corpus: Corpus, config: Config) -> EStep:
     tables = model.tables(corpus.contexts)
-    network = network_of(model, tables, Stays.gaussian(tables[DURATION]))
+    network = network_of(model, tables, DurationScores.gaussian(tables[DURATION]))
     ticks, beams = model.spec.frame_ticks, (config.training.beam, config.training.posterior_beam)
-    return lambda batch, frames: passes.expect(frames, batch.contexts, _phone_spans(ticks, batch), network, *beams)
+    return lambda batch, frames: passes.forward_backward(
+        frames, batch.contexts, _phone_spans(ticks, batch), network, *beams
+    )
 
 
 def _report_label_times(corpus: Corpus, model: Model) -> None:
@@ -161,9 +165,9 @@ def flat_start(corpus: Corpus, config: Config, workers: Workers) -> Model:
     """Deterministic annealing: the frames count for little at first, so that no early guess is final."""
     model, settings = _loosened(_average(corpus, config, workers)), config.training
     weights, count = model.weights, settings.flat_start_iterations
-    for iteration, trust in enumerate(np.geomspace(_FIRST_TRUST, 1, count).tolist(), 1):
-        tempered = replace(model, weights={name: trust * weight for name, weight in weights.items()})
-        narrower = replace(settings, beam=settings.beam * math.sqrt(trust))
+    for iteration, temperature in enumerate(np.geomspace(_FIRST_DAEM_TEMPERATURE, 1, count).tolist(), 1):
+        tempered = replace(model, weights={name: temperature * weight for name, weight in weights.items()})
+        narrower = replace(settings, beam=settings.beam * math.sqrt(temperature))
         model, log_likelihood = reestimate(tempered, corpus, narrower, workers)
-        report_iteration(f"flat start (frames weighted {trust:.2f})", iteration, count, log_likelihood)
+        report_iteration(f"flat start (frames weighted {temperature:.2f})", iteration, count, log_likelihood)
     return replace(model, weights=weights)

@@ -20,7 +20,7 @@ from ctxtts.settings import Config, TextSettings
 from ctxtts.training.baum_welch import reestimate, report_iteration
 from ctxtts.training.checkpoints import Step, digest, run_steps
 from ctxtts.training.e_step import record_failures
-from ctxtts.training.monophone_viterbi import RoughAligner
+from ctxtts.training.monophone_viterbi import MonophoneViterbi
 from ctxtts.training.monophones import flat_start
 from ctxtts.voice.model import Model
 
@@ -105,13 +105,13 @@ class _Finder:
 
     def find(self, model: Model) -> dict[str, tuple[Reading, np.ndarray]]:
         """The readings with the pauses that were heard, and the frames of each phone and silence."""
-        work = partial(_with_heard_pauses, RoughAligner(model), self.features, self.config.text)
+        work = partial(_with_heard_pauses, MonophoneViterbi(model), self.features, self.config.text)
         found = self.workers.map(work, list(self.readings.items()), "finding pauses", remote=True)
         return {name: own for name, own in zip(self.readings, found, strict=True) if own}
 
 
 def _with_heard_pauses(
-    aligner: RoughAligner, features: FeatureSource, settings: TextSettings, job: tuple[str, Reading]
+    aligner: MonophoneViterbi, features: FeatureSource, settings: TextSettings, job: tuple[str, Reading]
 ) -> tuple[Reading, np.ndarray] | None:
     name, words = job[0], job[1].words
     phones, places, costs = [PAUSE], {}, {}

@@ -8,11 +8,11 @@ import numpy as np
 from ctxtts.corpus.batches import Batch, Utterance
 from ctxtts.corpus.corpus import Corpus
 from ctxtts.hsmm import transforms
-from ctxtts.methods.adaptation.regression import Prior, Sums, most_probable, spread_of
+from ctxtts.methods.adaptation.regression import Prior, RegressionStatistics, map_transform, spread_of
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import TrainingSettings
 from ctxtts.streams import PRESENT_ABOVE, Stream
-from ctxtts.training.alignment import aligner, rows_on_path
+from ctxtts.training.alignment import rows_on_path, viterbi_aligner
 from ctxtts.voice.model import Model
 
 _MOST_FRAMES = 30_000  # Of a speaker: 2.5 minutes, which is ample for one transform.
@@ -46,7 +46,7 @@ def with_renewed_transforms(model: Model, corpus: Corpus, settings: TrainingSett
     if len(corpus.speakers) < 2:
         return model
     tables, streams = model.tables(corpus.contexts), model.spec.observed
-    durations_of = aligner(model, corpus, settings, tables)
+    durations_of = viterbi_aligner(model, corpus, settings, tables)
 
     def work(speaker: str) -> dict[str, np.ndarray]:
         known = {own.name: model.speakers[speaker].get(own.name, transforms.identity(own)) for own in streams}
@@ -56,8 +56,10 @@ def with_renewed_transforms(model: Model, corpus: Corpus, settings: TrainingSett
         columns = transforms.columns_of(corpus.frames.read(Batch.of([own for own, _ in paths])), streams)
         for stream in streams:
             name, table = stream.name, tables[stream.name]
-            sums = Sums.of(stream, columns[name], rows_on_path(table, paths), table.gaussians, True).take(0)
-            known[name] = most_probable(sums, Prior(known[name], spread_of(sums), _PRIOR_FRAMES, 0.0), True)
+            sums = RegressionStatistics.of(
+                stream, columns[name], rows_on_path(table, paths), table.gaussians, True
+            ).take(0)
+            known[name] = map_transform(sums, Prior(known[name], spread_of(sums), _PRIOR_FRAMES, 0.0), True)
         return known
 
     found = dict(zip(corpus.speakers, workers.map(work, corpus.speakers, "fitting speakers"), strict=True))
@@ -77,4 +79,4 @@ def _centred(
         stream.name: np.mean([transforms.inverse(own[stream.name]) for own in speakers.values()], axis=0)
         for stream in streams
     }
-    return {who: {name: transforms.composed(back[name], own[name]) for name in back} for who, own in speakers.items()}
+    return {who: {name: transforms.compose(back[name], own[name]) for name in back} for who, own in speakers.items()}

@@ -6,11 +6,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ctxtts.formats.native.archive import Kind, read_archive, write_archive
+from ctxtts.formats.native.archive import ArchiveKind, read_archive, write_archive
 from ctxtts.vocoders.base import Excitation
 
 EXCITATION_FILE = "excitation.ctxtts"
-_KIND = Kind("ctxtts-excitation", 1, "an excitation", "Make the folder again.")
+_KIND = ArchiveKind("ctxtts-excitation", 1, "an excitation", "Make the folder again.")
 
 Restored = TypeVar("Restored")
 

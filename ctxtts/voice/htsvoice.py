@@ -103,8 +103,8 @@ class _Container:
             trees.append(tree)
             rows += [row(*leaf) for leaf in leaves]
         mean, variance, weight = np.split(records[rows], [stream.width, 2 * stream.width], axis=1)
-        presence = np.repeat(weight, stream.parts, axis=1) if stream.msd else np.ones((len(rows), 1), np.float32)
-        predictor = HardTrees.of(questions, trees, Gaussians(mean, variance, presence))
+        msd_weight = np.repeat(weight, stream.parts, axis=1) if stream.msd else np.ones((len(rows), 1), np.float32)
+        predictor = HardTrees.of(questions, trees, Gaussians(mean, variance, msd_weight))
         try:
             predictor.check(stream)
         except ValueError as error:
@@ -160,7 +160,7 @@ def read_htsvoice(path: Path) -> Model:
 
 def pdf_block(leaves: Gaussians, counts: np.ndarray, msd: bool) -> bytes:
     """The leaves of trees with these leaf `counts`. A record keeps the voiced weight of the static part alone."""
-    records = np.hstack([leaves.mean, leaves.variance, leaves.presence[:, : int(msd)]])
+    records = np.hstack([leaves.mean, leaves.variance, leaves.msd_weight[:, : int(msd)]])
     return counts.astype("<i4").tobytes() + records.astype("<f4").tobytes()
 
 

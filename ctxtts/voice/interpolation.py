@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ctxtts.errors import CtxttsError, FileError
-from ctxtts.methods.adaptation.interpolation import interpolated, same_shape
+from ctxtts.methods.adaptation.interpolation import interpolate_trees, same_shape
 from ctxtts.methods.base import Predictor
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.streams import DURATION
@@ -35,7 +35,7 @@ def interpolate(voices: Sequence[tuple[Path, Model]], weights: Sequence[float]) 
         for (path, _), own in zip(voices, found, strict=True):
             if not own or not same_shape(HardTrees.like(own), trees[0]):
                 raise FileError(path, f"has other trees for {name} than {first_path}. {_ADVICE}")
-        return interpolated(trees, shares, positive_means=group == "gv" or name == DURATION)
+        return interpolate_trees(trees, shares, positive_means=group == "gv" or name == DURATION)
 
     predictors: dict[str, Predictor] = {name: mixed(name, "predictors") for name in first.predictors}
     gv = {name: mixed(name, "gv") for name in first.gv}

@@ -11,6 +11,7 @@ from ctxtts.hsmm.gaussians import Table
 from ctxtts.methods.base import Predictor
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.methods.trajectory import TrajectoryModel
+from ctxtts.registry import VERSION_1_KEYS
 from ctxtts.streams import DURATION, FeatureSpec, Stream
 from ctxtts.vocoders.base import Excitation
 
@@ -67,5 +68,6 @@ class Model:
     @property
     def summary(self) -> str:
         streams = ", ".join(f"{stream.name}: {self.predictors[stream.name].summary}" for stream in self.streams)
-        extras = [f"{name}: {found.summary}" for name, found in self.trajectory_models.items()]
+        models = self.trajectory_models.items()
+        extras = [f"{VERSION_1_KEYS.get(name, name)}: {found.summary}" for name, found in models]
         return ", ".join([streams, *extras, *([f"excitation: {self.excitation.summary}"] if self.excitation else [])])

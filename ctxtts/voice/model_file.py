@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ctxtts.formats.native.archive import Kind, read_archive, write_archive
-from ctxtts.methods.base import Predictor, Stored, member, nested
+from ctxtts.formats.native.archive import ArchiveKind, read_archive, write_archive
+from ctxtts.methods.base import Predictor, Stored, store_predictors, stored_member
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.methods.predictors import predictor_kind
 from ctxtts.methods.trajectory import TrajectoryModel
@@ -22,7 +22,9 @@ from ctxtts.voice.model import Model
 VERSION = 1
 _TRAJECTORY = "trajectory:"  # With a method's name, the key of its trajectory model.
 _MOST_EXAMPLE_BYTES = 1 << 29
-_KIND = Kind("ctxtts-model", VERSION, "a model", "Give the output of train, cluster or build, an .htsvoice or an MMF.")
+_KIND = ArchiveKind(
+    "ctxtts-model", VERSION, "a model", "Give the output of train, cluster or build, an .htsvoice or an MMF."
+)
 
 
 def write_model(path: Path, model: Model) -> None:
@@ -35,7 +37,7 @@ def write_model(path: Path, model: Model) -> None:
         arrays["examples"] = np.frombuffer(zlib.compress("\n".join(model.examples).encode(), 1), np.uint8)
 
     def entries(group: str, predictors: Mapping[str, Predictor]) -> dict[str, Any]:
-        values, own = nested(predictors)
+        values, own = store_predictors(predictors)
         arrays.update({f"{group}/{key}": array for key, array in own.items()})
         return values
 
@@ -66,7 +68,7 @@ def read_model(path: Path) -> Model:
 
 def _assembled(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> Model:
     def stored(group: str, name: str) -> Stored:
-        return member(member((manifest, arrays), group), name)
+        return stored_member(stored_member((manifest, arrays), group), name)
 
     spec, states = FeatureSpec.from_json(manifest["features"]), int(manifest["states"])
     weights = {stream.name: float(manifest["weights"][stream.name]) for stream in spec.streams}
@@ -97,7 +99,9 @@ def _assembled(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> Model
     if lengths and (min(lengths) < 1 or sum(lengths) != len(model.examples)):
         raise ValueError("its example contexts do not add up to their utterances")
     trajectory_models = dict(_trajectory_models((manifest, arrays), model))
-    excitation = _excitation(member((manifest, arrays), "excitation"), model) if "excitation" in manifest else None
+    excitation = (
+        _excitation(stored_member((manifest, arrays), "excitation"), model) if "excitation" in manifest else None
+    )
     return replace(model, example_lengths=lengths, trajectory_models=trajectory_models, excitation=excitation)
 
 
@@ -108,7 +112,7 @@ def _trajectory_models(stored: Stored, model: Model) -> Iterator[tuple[str, Traj
         if not (trainer := METHODS.find(name).trajectory):
             raise ValueError(f"the method {name} has no trajectory model")
         try:
-            yield name, trainer.restore(member(stored, key), model)
+            yield name, trainer.restore(stored_member(stored, key), model)
         except ValueError as error:
             raise ValueError(f"{key}: {error}") from None
 

@@ -62,7 +62,7 @@ def model_set(
         for piece, columns in enumerate(np.split(np.arange(leaves.mean.shape[1]), member.pieces)):
             suffix = f"-{numbers[piece]}" if member.pieces > 1 else ""
             macros = {row: name + suffix for row, name in enumerate(names) if len(members) > 1}
-            arrays = leaves.mean[:, columns], leaves.variance[:, columns], leaves.presence[:, piece * member.msd]
+            arrays = leaves.mean[:, columns], leaves.variance[:, columns], leaves.msd_weight[:, piece * member.msd]
             mean, variance, weight = (np.ascontiguousarray(array, np.float32) for array in arrays)
             pools.append(StreamPool(mean, variance, weight, macros))
             if member.floor is not None and member.floor.any():

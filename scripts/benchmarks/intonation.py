@@ -18,18 +18,18 @@ from ctxtts.methods.base import Task
 from ctxtts.methods.fujisaki.method import training_data
 from ctxtts.methods.fujisaki.timing_rules import scheme_for
 from ctxtts.methods.fujisaki.training import trainers as method
-from ctxtts.methods.fujisaki.training.fitting import Data
+from ctxtts.methods.fujisaki.training.fitting import TrainingData
 from ctxtts.methods.fujisaki.training.likelihood import Contours
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
-from ctxtts.training.alignment import aligned_paths
+from ctxtts.training.alignment import viterbi_paths
 from ctxtts.training.clustering import load_questions
 from ctxtts.voice.loading import load_model
 
 _JOINED = 20
 
 
-def joined(data: Data) -> Data:
+def joined(data: TrainingData) -> TrainingData:
     """Every twenty utterances as one."""
     old, anchors = data.contours, data.anchors
     groups = np.arange(len(old)) // _JOINED
@@ -42,7 +42,7 @@ def joined(data: Data) -> Data:
         np.r_[old.edges[:-1:_JOINED], old.edges[-1]],
     )
     contours = Contours(old.values, edges, old.step, old.early)
-    return Data(data.scheme, contours, moved.take(order), data.speakers[::_JOINED], data.answers[order])
+    return TrainingData(data.scheme, contours, moved.take(order), data.speakers[::_JOINED], data.answers[order])
 
 
 @click.command(help=__doc__)
@@ -53,7 +53,7 @@ def main(corpus: Path, voice: Path) -> None:
     config, model, workers = Config(), load_model(voice), Workers()
     ids = read_ids(corpus / "lists" / "train.ids")
     speech = load_corpus(open_features(voice / "features", config), corpus / "full", ids, model.states, config)
-    paths, started = aligned_paths(model, speech, config.training, workers), time.process_time()
+    paths, started = viterbi_paths(model, speech, config.training, workers), time.process_time()
     task = Task(
         speech.contexts, speech.samples[0], load_questions(corpus / "questions.hed", speech.contexts), config, workers
     )

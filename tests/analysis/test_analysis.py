@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from ctxtts.analysis.features import analyse, feature_spec
 from scipy.signal import lfilter
 
 from ctxtts.analysis.deltas import observations
-from ctxtts.analysis.features import analyse, feature_spec
 from ctxtts.analysis.libraries import pysptk
 from ctxtts.analysis.mel_cepstrum import mel_cepstra
 from ctxtts.analysis.pitch import WIDEST_RANGE, speaker_range, track_f0

@@ -19,8 +19,8 @@ def random_voice(seed, gv=True, low_pass=False, states=3):
         trees = [random_tree(random) for _ in range(count)]
         rows = sum(tree.leaf_count for tree in trees)
         mean, variance = random.random((2, rows, stream.width), np.float32)
-        presence = random.random((rows, 1), np.float32) if stream.msd else np.ones((rows, 1), np.float32)
-        return HardTrees.of(QUESTIONS, trees, Gaussians(mean, variance, np.repeat(presence, stream.parts, axis=1)))
+        msd_weight = random.random((rows, 1), np.float32) if stream.msd else np.ones((rows, 1), np.float32)
+        return HardTrees.of(QUESTIONS, trees, Gaussians(mean, variance, np.repeat(msd_weight, stream.parts, axis=1)))
 
     streams = Stream("mgc", 4, DELTA_WINDOWS), Stream("lf0", 1, DELTA_WINDOWS, True), *[Stream("lpf", 3)] * low_pass
     predictors = {own.name: predictor(own, states) for own in streams} | {"dur": predictor(Stream("dur", states), 1)}

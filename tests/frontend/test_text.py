@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from ctxtts.frontend.base import FALL, QUESTION, RISE
 from ctxtts.frontend.ipa import classes_of, name_of, nearest, symbols_of
 from ctxtts.frontend.spelling import letter_ipa
-from ctxtts.frontend.syllables import Sound, split
-from ctxtts.frontend.text import clauses, cleaned, sentences
+from ctxtts.frontend.syllables import Sound, syllabify
+from ctxtts.frontend.text import clauses, clean_text, sentences
 
 SEEDED = settings(derandomize=True, max_examples=200, deadline=None, database=None)
 
@@ -23,13 +23,13 @@ SEEDED = settings(derandomize=True, max_examples=200, deadline=None, database=No
     ],
 )
 def test_cleaning(text, plain, skipped):
-    assert cleaned(text) == (plain, skipped)
+    assert clean_text(text) == (plain, skipped)
 
 
 @SEEDED
 @given(st.text(st.characters() | st.sampled_from(" .,'-\"\\()[]"), max_size=400))
 def test_any_text_comes_out_safe_and_loses_no_letter_in_cutting(text):
-    plain = cleaned(text)[0]
+    plain = clean_text(text)[0]
     assert not set(plain) & set('"\\()[]`<>\n\0\x01')
     letters = [own for own in plain if own.isalnum()]
     assert [own for sentence in sentences(plain) for own in sentence if own.isalnum()] == letters
@@ -95,4 +95,4 @@ def test_letters_of_other_scripts_get_a_class():
 @pytest.mark.parametrize("word", ["a.pri.kot", "an.ta", "eks.tra", "a.i", "strengθs", "pst"])
 def test_syllables(word):
     sounds = [Sound(own, own) for own in word if own != "."]
-    assert ".".join("".join(own.name for own in syllable) for syllable in split(sounds)) == word
+    assert ".".join("".join(own.name for own in syllable) for syllable in syllabify(sounds)) == word

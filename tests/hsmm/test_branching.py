@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ctxtts.hsmm.branching import Graph, best_states
+from ctxtts.hsmm.branching import Graph, viterbi_states
 
 
 def every_path(scores, graph, path, score):
@@ -23,4 +23,4 @@ def test_the_best_path_is_the_best_of_all(frames):
         bypass = np.array([-1, -1, -1, 0, -1, -1, 4])
         graph = Graph(random.integers(0, 4, 7), -random.random(7), -random.random(7), bypass)
         scores = random.normal(size=(frames, 4)).astype(np.float32)
-        assert best_states(scores, graph).tolist() == max(every_path(scores, graph, [0], 0.0), default=(0, []))[1]
+        assert viterbi_states(scores, graph).tolist() == max(every_path(scores, graph, [0], 0.0), default=(0, []))[1]

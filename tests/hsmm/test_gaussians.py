@@ -14,10 +14,10 @@ def test_a_part_without_data_keeps_its_old_gaussian_and_weights_are_floored():
     # Four frames: the first part always present, with values 1, 1, 3, 3; the second never.
     statistics = Statistics(np.array([[4.0, 4, 0, 8, 0, 20, 0]]), parts=2)
     old = Gaussians(np.array([[9.0, 7]]), np.array([[9.0, 5]]), np.array([[0.5, 0.5]]))
-    found = estimate(statistics, Floors(np.zeros(2), presence=0.05), old)
+    found = estimate(statistics, Floors(np.zeros(2), msd_weight=0.05), old)
     assert found.mean.tolist() == [[2, 7]]
     assert found.variance.tolist() == [[1, 5]]
-    assert found.presence.tolist() == [[0.95, 0.05]]
+    assert found.msd_weight.tolist() == [[0.95, 0.05]]
 
 
 def test_statistics_of_gaussians_give_them_back():

@@ -10,7 +10,7 @@ from scipy.stats import norm
 from ctxtts.hsmm import passes
 from ctxtts.hsmm.accumulator import Accumulator
 from ctxtts.hsmm.gaussians import Gaussians, Table
-from ctxtts.hsmm.network import Network, Stays
+from ctxtts.hsmm.network import DurationScores, Network
 from ctxtts.streams import UNVOICED
 
 WEIGHTS = (1.0, 0.7)
@@ -27,20 +27,22 @@ class Problem:
         self.frames[:, 2:][random.random((len(self.frames), 2)) < 0.3] = UNVOICED
         voiced = random.choice([0.0, 0.2, 0.9, 1.0], (count, 2), p=[0.03, 0.47, 0.47, 0.03])
         self.streams = [
-            Gaussians(np.float32(spread * random.normal(size=(count, 2))), random.uniform(0.5, 2, (count, 2)), presence)
-            for presence in (np.ones((count, 1)), voiced)
+            Gaussians(
+                np.float32(spread * random.normal(size=(count, 2))), random.uniform(0.5, 2, (count, 2)), msd_weight
+            )
+            for msd_weight in (np.ones((count, 1)), voiced)
         ]
         shape = (self.phones, self.states)
-        self.laws = Gaussians(random.uniform(1, 4, shape), random.uniform(0.05, 4, shape), np.ones((self.phones, 1)))
-        self.longest = np.maximum(2, np.floor(self.laws.mean + deviations * np.sqrt(self.laws.variance) + 0.5)).ravel()
+        self.pdfs = Gaussians(random.uniform(1, 4, shape), random.uniform(0.05, 4, shape), np.ones((self.phones, 1)))
+        self.longest = np.maximum(2, np.floor(self.pdfs.mean + deviations * np.sqrt(self.pdfs.variance) + 0.5)).ravel()
         self.contexts, self.rows = np.arange(self.phones), np.arange(count).reshape(shape)
-        stays = Stays.gaussian(Table(self.laws, self.contexts[:, None]), deviations, 2)
-        self.network = Network([Table(stream, self.rows) for stream in self.streams], WEIGHTS, stays)
+        duration_scores = DurationScores.gaussian(Table(self.pdfs, self.contexts[:, None]), deviations, 2)
+        self.network = Network([Table(stream, self.rows) for stream in self.streams], WEIGHTS, duration_scores)
 
     def output(self, frame, state):
         plain, msd = (stream.take(state) for stream in self.streams)
         score = WEIGHTS[0] * norm.logpdf(frame[:2], plain.mean, np.sqrt(plain.variance)).sum()
-        for value, mean, variance, voiced in zip(frame[2:], msd.mean, msd.variance, msd.presence, strict=True):
+        for value, mean, variance, voiced in zip(frame[2:], msd.mean, msd.variance, msd.msd_weight, strict=True):
             chance = voiced if value > -1e9 else 1 - voiced
             if chance == 0:
                 return -np.inf
@@ -55,13 +57,18 @@ class Problem:
         for cuts in combinations(range(1, total), count - 1):
             edges = (0, *cuts, total)
             durations = np.diff(edges)
-            stays = norm.logpdf(durations, self.laws.mean.ravel(), np.sqrt(self.laws.variance.ravel()))
-            stays = np.where(durations <= self.longest, stays, -np.inf)[: None if score_last else -1]
-            yield durations, stays.sum() + sum(outputs[n, a:b].sum() for n, (a, b) in enumerate(pairwise(edges)))
+            duration_scores = norm.logpdf(durations, self.pdfs.mean.ravel(), np.sqrt(self.pdfs.variance.ravel()))
+            duration_scores = np.where(durations <= self.longest, duration_scores, -np.inf)[
+                : None if score_last else -1
+            ]
+            yield (
+                durations,
+                duration_scores.sum() + sum(outputs[n, a:b].sum() for n, (a, b) in enumerate(pairwise(edges))),
+            )
 
     def expect(self, beam=np.inf):
         span = np.array([[0, len(self.frames), 0, self.phones]])
-        return passes.expect(self.frames, self.contexts, span, self.network, beam, 24)
+        return passes.forward_backward(self.frames, self.contexts, span, self.network, beam, 24)
 
 
 @pytest.mark.parametrize("spread", [1.0, 30.0])
@@ -83,7 +90,7 @@ def test_likelihood_and_statistics_equal_a_sum_over_all_paths(spread):
         rows = [problem.rows, problem.rows, problem.contexts[:, None]]
         accumulator = Accumulator(problem.network.shapes, rows, [count, count, problem.phones])
         accumulator.add(problem.contexts, found)
-        plain, msd, stays = accumulator.statistics
+        plain, msd, duration_scores = accumulator.statistics
         present = problem.frames > -1e9
         values = np.where(present, problem.frames, 0).astype(np.float64) / spread
         for ours, expected in (
@@ -91,8 +98,8 @@ def test_likelihood_and_statistics_equal_a_sum_over_all_paths(spread):
             (msd.present, occupancy @ present[:, 2:]),
             (np.hstack([plain.sums, msd.sums]) / spread, occupancy @ values),
             (np.hstack([plain.squares, msd.squares]) / spread**2, occupancy @ values**2),
-            (stays.sums.ravel(), posteriors @ durations),
-            (stays.squares.ravel(), posteriors @ durations**2),
+            (duration_scores.sums.ravel(), posteriors @ durations),
+            (duration_scores.squares.ravel(), posteriors @ durations**2),
         ):
             assert np.allclose(ours, expected, rtol=0, atol=1e-5 * spread**2)
     assert 25 < solvable < 60
@@ -103,7 +110,7 @@ def test_alignment_is_the_best_of_all_paths(score_last):
     for seed in range(60):
         problem = Problem(seed, deviations=np.inf)
         durations, score = max(problem.paths(score_last), key=lambda path: path[1])
-        found = passes.align(problem.frames, problem.contexts, problem.network, np.inf, score_last)
+        found = passes.viterbi_align(problem.frames, problem.contexts, problem.network, np.inf, score_last)
         if score == -np.inf:
             assert found is None
         else:
@@ -123,7 +130,9 @@ def test_the_faintest_stays_within_the_posterior_beam_are_counted():
             )
             voiced = np.r_[0, np.cumsum(problem.frames[:, 2] > -1e9)]
             expected = posteriors @ np.diff(voiced[np.cumsum(durations, axis=1)], prepend=0)
-            found = passes.expect(problem.frames, problem.contexts, span, problem.network, np.inf, 100).sums[:, 2]
+            found = passes.forward_backward(problem.frames, problem.contexts, span, problem.network, np.inf, 100).sums[
+                :, 2
+            ]
             assert np.allclose(found, expected, rtol=1e-3, atol=1e-40)
             faintest = min(faintest, expected[expected > 1e-36].min(initial=1))
     assert faintest < 1e-25
@@ -140,6 +149,6 @@ def test_spans_in_one_call_equal_separate_calls():
     length, alone = len(problem.frames), problem.expect()
     spans = np.array([[0, length, 0, 2], [length, length + 1, 2, 4], [length + 1, 2 * length + 1, 4, 6]])
     frames = np.vstack([problem.frames, problem.frames[:1], problem.frames])
-    together = passes.expect(frames, np.tile(problem.contexts, 3), spans, problem.network, np.inf, 24)
+    together = passes.forward_backward(frames, np.tile(problem.contexts, 3), spans, problem.network, np.inf, 24)
     assert together.scores.tolist() == [alone.scores[0], -np.inf, alone.scores[0]]
     assert np.array_equal(together.sums, np.vstack([alone.sums, 0 * alone.sums, alone.sums]))

@@ -8,7 +8,7 @@ from ctxtts.context.questions import Question
 from ctxtts.errors import CtxttsError, FileError
 from ctxtts.formats.htk.mmf import read_mmf
 from ctxtts.hsmm.gaussians import Statistics
-from ctxtts.hts.modelset.accumulators import Sums, read_sums, write_sums
+from ctxtts.hts.modelset.accumulators import HerestAccumulators, read_sums, write_sums
 from ctxtts.hts.options.config import read_configs
 from ctxtts.hts.options.edit_script import Items, read_edit_script
 from tests.formats.spellings import SPELLINGS
@@ -94,7 +94,9 @@ def one_model(folder, mean=0):
     return read_mmf([saved(folder, f"~o <VECSIZE> 2 <USER> <DIAGC>\n{model}\n", "mmf")])
 
 
-SUMS = Sums([Statistics(np.ones((1, 6))), Statistics(np.ones((1, 4)))], np.array([2]), np.array([[7.0]]), -3.0, 7.0)
+SUMS = HerestAccumulators(
+    [Statistics(np.ones((1, 6))), Statistics(np.ones((1, 4)))], np.array([2]), np.array([[7.0]]), -3.0, 7.0
+)
 
 
 def test_parts_add_up_and_each_counts_once(tmp_path):

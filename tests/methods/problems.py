@@ -9,7 +9,7 @@ from ctxtts.context.numeric import NumericQuestion, QuestionSet
 from ctxtts.context.questions import Question
 from ctxtts.formats.native.config import with_settings
 from ctxtts.hsmm.gaussians import Floors, Statistics
-from ctxtts.methods.base import Evidence, Samples, Task
+from ctxtts.methods.base import Samples, StreamStatistics, Task
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.streams import Stream
@@ -66,11 +66,11 @@ class Problem:
         )
         return Statistics(np.eye(len(self.factors))[self.owners].T @ rows, self.parts)
 
-    def evidence(self, floor=1e-9):
+    def stream_data(self, floor=1e-9):
         width, msd = self.frames.shape[1], self.parts > 1
         windows = ((1.0,), (-0.5, 0.0, 0.5), (1.0, -2.0, 1.0))[: self.parts]
         stream = Stream("lf0" if msd else "mgc", width // self.parts, windows, msd)
-        return Evidence(stream, self.statistics.by_state(1), Floors(np.full(width, floor)), msd)
+        return StreamStatistics(stream, self.statistics.by_state(1), Floors(np.full(width, floor)), msd)
 
     def task(self, numeric=(), hard=HARD, curves=None, **sections):
         """Ten samples make an utterance."""

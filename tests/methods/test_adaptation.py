@@ -11,10 +11,10 @@ from ctxtts.context.tree import bisecting_tree
 from ctxtts.formats.native.config import with_settings
 from ctxtts.hsmm import transforms
 from ctxtts.hsmm.gaussians import Gaussians
-from ctxtts.methods.adaptation.classes import cut
-from ctxtts.methods.adaptation.interpolation import interpolated, same_shape
-from ctxtts.methods.adaptation.regression import Prior, Sums, most_probable, spread_of
-from ctxtts.methods.adaptation.structural import adapted
+from ctxtts.methods.adaptation.classes import regression_classes
+from ctxtts.methods.adaptation.interpolation import interpolate_trees, same_shape
+from ctxtts.methods.adaptation.regression import Prior, RegressionStatistics, map_transform, spread_of
+from ctxtts.methods.adaptation.structural import adapt_trees
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.settings import Config
 from ctxtts.streams import DELTA_WINDOWS, Stream
@@ -26,8 +26,8 @@ LEAVES, ABSENT = 64, -1e10
 def voice(random, stream, states=1):
     questions, tree = bisecting_tree([(f"p{number}",) for number in range(LEAVES // states)])
     mean, variance = random.normal(2, 2, (LEAVES, stream.width)), random.uniform(0.05, 0.3, (LEAVES, stream.width))
-    presence = np.full((LEAVES, stream.parts), 0.7 if stream.msd else 1.0)
-    return HardTrees(questions, (tree,) * states, Gaussians(mean, variance, presence))
+    msd_weight = np.full((LEAVES, stream.parts), 0.7 if stream.msd else 1.0)
+    return HardTrees(questions, (tree,) * states, Gaussians(mean, variance, msd_weight))
 
 
 def planted(random, stream):
@@ -57,7 +57,7 @@ def test_a_planted_transform_is_recovered_even_for_leaves_that_were_never_heard(
     frames = dense(transform, spoken(random, trees.gaussians, rows))
     if stream.msd:
         frames[random.random(frames.shape) < 0.3] = ABSENT
-    found, count = adapted(trees, stream, frames, rows, settings(transform=kind))
+    found, count = adapt_trees(trees, stream, frames, rows, settings(transform=kind))
     assert count == 1
     assert found.gaussians.mean == pytest.approx(dense(transform, trees.gaussians.mean), abs=0.03)
     if kind == "cmllr" or stream.size == 1:
@@ -78,8 +78,8 @@ def test_the_estimate_is_where_an_optimiser_finds_the_most_likelihood(constraine
         errors = (dense(transform, frames) - own.mean[rows]) ** 2 / own.variance[rows]
         return 0.5 * errors.sum() - len(rows) * np.linalg.slogdet(transform[0, :, :3])[1]
 
-    sums, start = Sums.of(stream, frames, rows, own, constrained).take(0), transforms.identity(stream)
-    found = most_probable(sums, Prior(start, spread_of(sums), 0, 0), constrained)
+    sums, start = RegressionStatistics.of(stream, frames, rows, own, constrained).take(0), transforms.identity(stream)
+    found = map_transform(sums, Prior(start, spread_of(sums), 0, 0), constrained)
     assert found.ravel() == pytest.approx(minimize(loss, start.ravel()).x, abs=1e-4)
 
 
@@ -95,7 +95,7 @@ def test_more_data_earns_more_transforms(kind):
 
     for size in (2000, 8000):
         rows = random.integers(0, LEAVES, size)
-        found, count = adapted(trees, SPECTRUM, moved(spoken(random, trees.gaussians, rows), rows), rows, chosen)
+        found, count = adapt_trees(trees, SPECTRUM, moved(spoken(random, trees.gaussians, rows), rows), rows, chosen)
         counts.append(count)
         errors.append(np.std(found.gaussians.mean - moved(trees.gaussians.mean, np.arange(LEAVES))))
     assert counts == [1, 3]
@@ -106,7 +106,7 @@ def test_more_data_earns_more_transforms(kind):
 def test_classes_nest_and_each_has_enough_data(seed):
     random = np.random.default_rng(seed)
     occupancy = random.exponential(10, LEAVES) * (random.random(LEAVES) < 0.7)
-    classes = cut(voice(random, SPECTRUM, states=4), occupancy, 30)
+    classes = regression_classes(voice(random, SPECTRUM, states=4), occupancy, 30)
     totals = np.bincount(classes.of_gaussians, occupancy, len(classes))
     for number in reversed(range(1, len(classes))):
         assert 0 <= classes.parents[number] < number
@@ -121,10 +121,12 @@ def test_map_moves_a_mean_and_a_voiced_weight_by_their_share_of_the_data():
     trees, rows = voice(random, PITCH), random.integers(0, LEAVES - 1, 2000)
     frames = spoken(random, trees.gaussians, rows) + 0.3 * (rows[:, None] % 2)
     frames[::4] = ABSENT
-    before, after = (adapted(trees, PITCH, frames, rows, settings(map_prior=own))[0].gaussians for own in (np.inf, 20))
+    before, after = (
+        adapt_trees(trees, PITCH, frames, rows, settings(map_prior=own))[0].gaussians for own in (np.inf, 20)
+    )
     heard = frames[(rows == 5) & (frames[:, 0] > ABSENT)]
     assert after.mean[5] == pytest.approx((20 * before.mean[5] + heard.sum(axis=0)) / (20 + len(heard)))
-    assert after.presence[5, 0] == pytest.approx((3 * 0.7 + len(heard)) / (3 + (rows == 5).sum()))
+    assert after.msd_weight[5, 0] == pytest.approx((3 * 0.7 + len(heard)) / (3 + (rows == 5).sum()))
     assert after.mean[-1] == pytest.approx(before.mean[-1])
 
 
@@ -134,7 +136,7 @@ def test_a_few_frames_move_the_level_and_little_else(kind, count):
     random = np.random.default_rng(4)
     trees, rows = voice(random, SPECTRUM), np.arange(count)
     defaults = replace(Config().adaptation, transform=kind)
-    found = adapted(trees, SPECTRUM, trees.gaussians.mean[rows] + 1, rows, defaults)[0].gaussians
+    found = adapt_trees(trees, SPECTRUM, trees.gaussians.mean[rows] + 1, rows, defaults)[0].gaussians
     assert found.mean == pytest.approx(trees.gaussians.mean + 1, abs=0.2)
     assert found.variance == pytest.approx(trees.gaussians.variance, rel=0.2)
 
@@ -153,6 +155,6 @@ def test_interpolation_mixes_means_in_a_line_and_keeps_variances_positive():
     one, other = voice(random, PITCH), voice(random, PITCH)
     assert same_shape(one, other)
     assert not same_shape(one, voice(random, PITCH, states=2))
-    mixed = interpolated([one, other], np.array([2.0, -1.0])).gaussians
+    mixed = interpolate_trees([one, other], np.array([2.0, -1.0])).gaussians
     assert mixed.mean == pytest.approx(2 * one.gaussians.mean - other.gaussians.mean)
     assert mixed.variance == pytest.approx(one.gaussians.variance**2 / other.gaussians.variance)

@@ -14,7 +14,7 @@ from ctxtts.errors import CtxttsError
 from ctxtts.hsmm.gaussians import Statistics
 from ctxtts.methods.hard import method as hard
 from ctxtts.methods.hmem import method
-from ctxtts.methods.hmem.fitting import Fitting
+from ctxtts.methods.hmem.fitting import SolverSettings
 from ctxtts.methods.hmem.gaussian_solver import GaussianProblem
 from ctxtts.methods.hmem.logistic import LogisticProblem
 from ctxtts.methods.hmem.regions import Regions
@@ -93,7 +93,9 @@ def test_the_solver_reaches_the_optimum_of_l_bfgs(kind, seed):
         bounds=bounds,
         options=options,
     )
-    found = Fitting(0.0, 1e-10, 30).solve(problem, at if kind == "voicing" else problem.settle(problem.start()), 1, "")
+    found = SolverSettings(0.0, 1e-10, 30).solve(
+        problem, at if kind == "voicing" else problem.settle(problem.start()), 1, ""
+    )
     assert objective(found).sum() == pytest.approx(-oracle.fun, abs=1e-5)
     assert np.allclose(found.ravel(), oracle.x, atol=0.01)
     assert kind != "floored" or found[7:].max() == 1.2
@@ -104,7 +106,7 @@ def test_the_solver_reaches_the_optimum_of_l_bfgs(kind, seed):
 def test_the_fit_has_the_moments_of_the_data_in_every_region(regions, width, parts):
     problem = Problem.random(0, width, parts, samples=400)
     task = problem.task(clustering={"min_occupancy": 40}, hmem=EXACT | {"regions": regions, "size": 1.5})
-    (model,) = method.fit(task, [problem.evidence()])
+    (model,) = method.fit(task, [problem.stream_data()])
     contexts, rows, values = problem.contexts, problem.frame_contexts, getattr(model, "values", model)
     found, (state,) = predicted(model, contexts).take(rows), values.states
     f, g = (dense(own)[rows] for own in state.designs(Answers(contexts, values.questions)))
@@ -114,12 +116,12 @@ def test_the_fit_has_the_moments_of_the_data_in_every_region(regions, width, par
     assert abs(g.T @ np.nan_to_num(second)).max() < 1e-5 * len(rows)
     if parts > 1:
         odds = dense(Answers(contexts, model.voicing.questions).design(model.voicing.regions[0]))[rows]
-        assert abs(odds.T @ (~np.isnan(problem.frames) - found.presence)).max() < 1e-5 * len(rows)
+        assert abs(odds.T @ (~np.isnan(problem.frames) - found.msd_weight)).max() < 1e-5 * len(rows)
 
 
 def test_it_is_natural_parameters_that_add_and_not_means():
     problem = Problem.random(1, samples=400)
-    (model,) = method.fit(problem.task(hmem=EXACT | {"regions": "list"}), [problem.evidence()])
+    (model,) = method.fit(problem.task(hmem=EXACT | {"regions": "list"}), [problem.stream_data()])
     found = predicted(model, Contexts(named([(a, b, 0, 0, 0) for a in (0, 1) for b in (0, 2)])))
     interaction = np.array([1, -1, -1, 1])
     assert abs(interaction @ (found.mean / found.variance)).max() < 1e-6
@@ -131,14 +133,14 @@ def test_it_is_natural_parameters_that_add_and_not_means():
 def test_with_one_tree_it_is_the_hard_model(width, parts, floor):
     problem = Problem.random(2, width, parts, samples=400)
     task = problem.task(clustering={"mdl_factor": 1, "min_occupancy": 30}, hmem=EXACT)
-    evidence, numbers, nodes = problem.evidence(floor), {0: 0}, []
-    (tree,) = hard.grown_trees(task, [evidence], [1.0])[0][0]
+    stream_data, numbers, nodes = problem.stream_data(floor), {0: 0}, []
+    (tree,) = hard.grow_trees(task, [stream_data], [1.0])[0][0]
     for inner, (question, no, yes) in enumerate(tree.nodes.tolist()):
         nodes.append((numbers[inner], question))
         numbers |= {no: 2 * inner + 1, yes: 2 * inner + 2}
     splits = [Splits(np.array(nodes, np.int32), np.zeros(len(nodes)), np.ones(len(nodes)))]
-    found = predicted(method.fitted(task, evidence, Regions(splits, [tree], splits)), problem.contexts)
-    expected = predicted(hard.fit(task, [evidence])[0], problem.contexts)
+    found = predicted(method.fit_stream(task, stream_data, Regions(splits, [tree], splits)), problem.contexts)
+    expected = predicted(hard.fit(task, [stream_data])[0], problem.contexts)
     assert tree.leaf_count > 2
     assert all(np.allclose(own, vars(expected)[name], atol=1e-4) for name, own in vars(found).items())
 
@@ -148,8 +150,8 @@ def test_with_one_tree_it_is_the_hard_model(width, parts, floor):
 def test_size_is_a_multiple_of_the_hard_trees_parameters(regions, size):
     problem = Problem.random(3, 6, samples=400)
     task = problem.task(clustering={"mdl_factor": 1}, hmem={"regions": regions, "size": size})
-    leaves = len(hard.fit(task, [problem.evidence()])[0].gaussians)
-    assert sum(method.fit(task, [problem.evidence()])[0].states[0].sizes) == 2 * size * leaves
+    leaves = len(hard.fit(task, [problem.stream_data()])[0].gaussians)
+    assert sum(method.fit(task, [problem.stream_data()])[0].states[0].sizes) == 2 * size * leaves
 
 
 def test_unseen_combinations_of_regions_give_finite_floored_variances():
@@ -158,7 +160,7 @@ def test_unseen_combinations_of_regions_give_finite_floored_variances():
     b[a == 0] = np.maximum(b[a == 0], 1)
     spread = np.where((a == 0) | (b == 0), 10.0, 0.01)[problem.owners, None]
     problem.frames = spread * np.random.default_rng(0).normal(size=problem.frames.shape)
-    (model,) = method.fit(problem.task(hmem={"regions": "list", "shrinkage": 0}), [problem.evidence(0.05)])
+    (model,) = method.fit(problem.task(hmem={"regions": "list", "shrinkage": 0}), [problem.stream_data(0.05)])
     everything = Contexts(named(itertools.product(*map(range, LEVELS.values()))))
     (state,), found = model.states, predicted(model, everything)
     assert (
@@ -170,7 +172,7 @@ def test_unseen_combinations_of_regions_give_finite_floored_variances():
 
 def test_a_solver_that_does_not_converge_names_the_stream_and_the_state(caplog):
     problem = Problem.random(5)
-    (model,) = method.fit(problem.task(hmem=EXACT | {"regions": "list", "iterations": 1}), [problem.evidence()])
+    (model,) = method.fit(problem.task(hmem=EXACT | {"regions": "list", "iterations": 1}), [problem.stream_data()])
     assert "mgc, state 2: the HMEM solver did not converge" in caplog.text
     predicted(model, problem.contexts).check(2, 1, np.zeros(len(problem.contexts), int))
 
@@ -178,13 +180,13 @@ def test_a_solver_that_does_not_converge_names_the_stream_and_the_state(caplog):
 @pytest.mark.parametrize("regions", ["selection", "list"])
 def test_statistics_that_break_the_solver_never_put_nan_in_a_model(regions, caplog):
     problem = Problem.random(5)
-    task, evidence = problem.task(hmem={"regions": regions}), problem.evidence()
-    (model,) = method.fit(task, [evidence])
-    broken = Statistics(task.by_context(evidence).values.copy())
+    task, stream_data = problem.task(hmem={"regions": regions}), problem.stream_data()
+    (model,) = method.fit(task, [stream_data])
+    broken = Statistics(task.by_context(stream_data).values.copy())
     broken.sums[3, 0] = np.nan
-    kept = model.refit(problem.contexts, broken, evidence.floors, task.workers)
+    kept = model.refit(problem.contexts, broken, stream_data.floors, task.workers)
     assert "mgc, state 2: the HMEM solver did not converge" in caplog.text
     predicted(kept, problem.contexts).check(2, 1, np.zeros(len(problem.contexts), int))
     unfitted = replace(model, states=(replace(model.states[0], parameters=np.zeros(0)),))
     with pytest.raises(CtxttsError, match="mgc, state 2: the HMEM solver failed"):
-        unfitted.refit(problem.contexts, broken, evidence.floors, task.workers)
+        unfitted.refit(problem.contexts, broken, stream_data.floors, task.workers)

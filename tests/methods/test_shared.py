@@ -19,7 +19,7 @@ def fitted(method, problem, speakers, factor):
     task = problem.task(clustering={"mdl_factor": factor, "min_occupancy": LEAST})
     names = tuple(f"speaker{number}" for number in range(speakers.max() + 1))
     task = replace(task, samples=replace(task.samples, speakers=speakers, speaker_names=names))
-    return method.fit(task, [problem.evidence(FLOOR)])[0], task
+    return method.fit(task, [problem.stream_data(FLOOR)])[0], task
 
 
 def with_speakers(seed, width, parts):
@@ -97,12 +97,12 @@ def test_a_speaker_with_little_data_is_named(caplog):
 
 def test_memory_does_not_grow_with_contexts_times_speakers():
     problem, peaks = Problem.random(0, 40, samples=1500, frames_each=2), []
-    task, evidence = problem.task(clustering={"mdl_factor": 1}), problem.evidence()
+    task, stream_data = problem.task(clustering={"mdl_factor": 1}), problem.stream_data()
     for count in (2, 2, 50):  # The first run loads the kernels.
         samples = replace(task.samples, speakers=np.arange(1500) % count, speaker_names=tuple(map(str, range(count))))
         tracemalloc.start()
-        shared.fit(replace(task, samples=samples), [evidence])
+        shared.fit(replace(task, samples=samples), [stream_data])
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    dense = len(task.contexts) * 50 * evidence.statistics.values[0, 0].nbytes
+    dense = len(task.contexts) * 50 * stream_data.statistics.values[0, 0].nbytes
     assert peaks[2] - peaks[1] < dense / 5

@@ -10,8 +10,8 @@ from ctxtts.context.shapes import Shape
 from ctxtts.hsmm.gaussians import Statistics
 from ctxtts.methods.selection.candidates import candidates_of
 from ctxtts.methods.selection.design import Answers, Splits
-from ctxtts.methods.selection.merging import merged
-from ctxtts.methods.selection.search import ExactSearch, QuickSearch, Rules
+from ctxtts.methods.selection.merging import merge_searches
+from ctxtts.methods.selection.search import ExactSearch, QuickSearch, SearchRules
 from ctxtts.methods.soft import method as soft
 from tests.methods.problems import HARD, NUMERIC, Problem, dense, least_squares, named, predicted
 
@@ -39,7 +39,7 @@ def log_likelihood(memberships, frames):
 @pytest.mark.parametrize(("width", "parts", "resplit"), [(1, 1, False), (3, 3, False), (5, 1, False), (3, 3, True)])
 def test_the_search_picks_the_splits_of_algorithm_1(seed, width, parts, resplit):
     problem = Problem.random(seed, width, parts, samples=60)
-    search, answers = searching(problem, ExactSearch, Rules(resplit=resplit))
+    search, answers = searching(problem, ExactSearch, SearchRules(resplit=resplit))
     nodes = {0: np.ones(len(problem.frames))}
     for step in range(7):
         scores = {
@@ -81,7 +81,7 @@ def tied_hard_tree(answers, frames):
 def test_hard_questions_alone_give_a_hard_tree_with_a_tied_variance(seed):
     problem = Problem.random(seed)
     task = problem.task(clustering={"mdl_factor": 1}, soft=PAPER | {"functions": []})
-    (trees,) = soft.fit(task, [problem.evidence()])
+    (trees,) = soft.fit(task, [problem.stream_data()])
     found = predicted(trees, problem.contexts).take(problem.frame_contexts)
     expected = tied_hard_tree(problem.contexts.answers(HARD)[:, problem.frame_contexts], problem.frames)
     assert len(np.unique(expected[:, 0])) > 3
@@ -98,7 +98,7 @@ def sine_error(seed, is_soft):
     below = c < np.arange(1, 1 if is_soft else 20)[:, None] / 20
     fields = group_by_field([Question(str(i), (f"*/c:{i}_*",)) for i in range(len(below))], below)
     shapes = [Shape("gaussian", (0.25 * i - 0.125, 0.2)) for i in range(1, 5) if is_soft]
-    search = ExactSearch(candidates_of(fields, [c], shapes), np.arange(200), statistics, 200, Rules())
+    search = ExactSearch(candidates_of(fields, [c], shapes), np.arange(200), statistics, 200, SearchRules())
     assert all(search.step() for _ in range(5 if is_soft else 7))
     return np.mean((statistics.sums - search.basis.residual - clean[:, None]) ** 2)
 
@@ -112,7 +112,7 @@ def test_the_papers_sine_example():
 @pytest.mark.parametrize(("width", "parts"), [(3, 3), (20, 1)])
 def test_a_search_tracks_the_ridge_fit_and_its_held_out_error(search, width, parts):
     problem = Problem.random(1, width, parts)
-    search, answers = searching(problem, search, Rules(50.0, 2.0, resplit=True), fitted=80)
+    search, answers = searching(problem, search, SearchRules(50.0, 2.0, resplit=True), fitted=80)
     assert all(search.step() for _ in range(15))
     shares, columns = [np.ones(len(problem.frames))], [np.ones(len(problem.frames))]
     for split in search.splits:
@@ -128,7 +128,7 @@ def test_a_search_tracks_the_ridge_fit_and_its_held_out_error(search, width, par
 def test_the_quick_search_fits_nearly_as_well_as_the_exact_one():
     problem, errors = Problem.random(2, 3, 3, samples=400), []
     for kind in (ExactSearch, QuickSearch):
-        search, _ = searching(problem, kind, Rules(resplit=True))
+        search, _ = searching(problem, kind, SearchRules(resplit=True))
         start = search.basis.errors[0].copy()
         assert all(search.step() for _ in range(20))
         errors.append(np.log(search.basis.errors[0] / start).sum())
@@ -138,10 +138,10 @@ def test_the_quick_search_fits_nearly_as_well_as_the_exact_one():
 @pytest.mark.parametrize(("width", "parts"), [(3, 3), (4, 1)])
 def test_the_m_step_is_the_most_probable_fit(width, parts):
     problem = Problem.random(3, width, parts)
-    task, evidence = problem.task(NUMERIC, soft={"variance_mdl_factor": 1}), problem.evidence()
-    (model,) = soft.fit(task, [evidence])
+    task, stream_data = problem.task(NUMERIC, soft={"variance_mdl_factor": 1}), problem.stream_data()
+    (model,) = soft.fit(task, [stream_data])
     trees, contexts, rows = getattr(model, "values", model), problem.contexts, problem.frame_contexts
-    new = trees.refit(contexts, task.by_context(evidence), evidence.floors, task.workers)
+    new = trees.refit(contexts, task.by_context(stream_data), stream_data.floors, task.workers)
     old, found = (predicted(own, contexts).take(rows) for own in (trees, new))
     columns = dense(Answers(contexts, trees.hard, trees.soft).design(trees.splits[0]))[rows]
     assert trees.soft and len(np.unique(old.variance[:, 0])) > 1
@@ -163,11 +163,11 @@ def test_merged_splits_hold_every_column_of_every_search_once(seed):
     for _ in range(3):
         nodes = np.array([(random.integers(min(2 * k + 1, 5)), random.integers(3)) for k in range(12)], np.int32)
         searches.append(Splits(nodes, np.zeros(12), np.ones(12)))
-    whole = merged(searches, 100)
+    whole = merge_searches(searches, 100)
     assert len(np.unique(whole.nodes, axis=0)) == len(whole.nodes) < 36
     columns = [set(map(tuple, dense(answers.design(own)).T)) for own in (whole, *searches)]
     assert columns[0] == set.union(*columns[1:])
-    assert np.array_equal(merged(searches, 9).nodes, whole.nodes[:9])
+    assert np.array_equal(merge_searches(searches, 9).nodes, whole.nodes[:9])
 
 
 def test_cross_validation_grows_on_signal_and_not_on_noise():
@@ -176,13 +176,13 @@ def test_cross_validation_grows_on_signal_and_not_on_noise():
     for frames, factor in ((problem.frames, "auto"), (noise, "auto"), (noise, 1)):
         problem.frames = frames
         task = problem.task(NUMERIC, clustering={"mdl_factor": factor}, soft={"merged_searches": 1, "offsets": False})
-        sizes.append(len(soft.fit(task, [problem.evidence()])[0].splits[0]))
+        sizes.append(len(soft.fit(task, [problem.stream_data()])[0].splits[0]))
     assert 2 * sizes[1] < min(sizes[0], sizes[2])
 
 
 def test_a_number_past_the_training_range_is_clipped_and_an_undefined_one_answers_no():
     problem = Problem.random(5)
-    (trees,) = soft.fit(problem.task(NUMERIC), [problem.evidence()])
+    (trees,) = soft.fit(problem.task(NUMERIC), [problem.stream_data()])
     answers = Answers(Contexts(named([(n,) * 5 for n in (11, 500, "x")])), (), trees.soft)
     asked = np.array([(0, question) for question in range(len(trees.soft))], np.int32)
     last, past, undefined = dense(answers.design(Splits(asked, np.zeros(len(asked)), np.ones(len(asked)))))[:, 1:]

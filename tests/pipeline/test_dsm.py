@@ -8,9 +8,9 @@ import soundfile
 
 from ctxtts.analysis.mel_cepstrum import mel_cepstra
 from ctxtts.errors import FileError
-from ctxtts.streams import DECIBELS
 from ctxtts.formats.io.audio import read_audio
 from ctxtts.pipeline.demo import CORPUS
+from ctxtts.streams import DECIBELS
 from ctxtts.vocoders.dsm.files import read_blend, read_excitation
 from ctxtts.voice.model_file import read_model, write_model
 from tests.conftest import build_arguments, copy_demo, refusal, run, succeed

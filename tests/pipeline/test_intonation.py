@@ -9,10 +9,9 @@ import pytest
 import soundfile
 
 from ctxtts.errors import FileError
-from ctxtts.streams import CENTS
 from ctxtts.methods.fujisaki.editing.command_files import read_commands
 from ctxtts.pipeline.demo import CORPUS
-from ctxtts.streams import UNVOICED
+from ctxtts.streams import CENTS, UNVOICED
 from ctxtts.voice.model_file import read_model, write_model
 from tests.conftest import build_arguments, copy_demo, demo_texts, program, refusal, succeed
 from tests.formats.test_native_model import altered, array_change
@@ -129,7 +128,7 @@ def test_a_residual_brings_the_contours_nearer_to_the_recordings(twenty, models,
 
 
 def test_another_method_for_f0_removes_it_and_one_for_the_spectrum_does_not(twenty, models, tmp_path):
-    for stream, stays in (("lf0", False), ("mgc", True)):
+    for stream, duration_scores in (("lf0", False), ("mgc", True)):
         succeed(
             *clustering(twenty, tmp_path / stream),
             "--model",
@@ -139,7 +138,7 @@ def test_another_method_for_f0_removes_it_and_one_for_the_spectrum_does_not(twen
             "--mdl-factor",
             1,
         )
-        assert (read_model(tmp_path / stream).intonation is not None) == stays
+        assert (read_model(tmp_path / stream).intonation is not None) == duration_scores
     assert "lf0 alone" in refusal(*clustering(twenty, tmp_path / "m"), *FUJISAKI, "--streams", "mgc")
 
 

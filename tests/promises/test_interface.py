@@ -13,7 +13,7 @@ from ctxtts.cli.main import toolchain
 
 ROOT = Path(__file__).parents[2]
 PROMISED = dict(line.split(": ") for line in Path(__file__).with_name("interface.txt").read_text().splitlines())
-CONSTRUCTED = ("Config", "FileError", "Labeller", "Labels", "Sources", "Workers")
+CONSTRUCTED = ("Config", "FileError", "Labeller", "Labels", "Sources", "Synthesizer", "Workers")
 MEMBERS = {
     "Corpus": "ids speakers tally",
     "CtxttsError": "args",
@@ -23,6 +23,7 @@ MEMBERS = {
     "Model": "spec states phones summary",
     "ParameterFolder": "path spec ids read frame_count",
     "Scores": "metrics as_json as_table",
+    "Synthesizer": "sample_rate uses_gv durations parameters waveform audio",
     "Tally": "read used skipped",
 }
 

@@ -8,7 +8,7 @@ from ctxtts.corpus.corpus import load_corpus
 from ctxtts.corpus.feature_sources import open_features
 from ctxtts.formats.native.config import read_config
 from ctxtts.runtime.parallel import Workers
-from ctxtts.training.e_step import as_tied, embedded, run_pass
+from ctxtts.training.e_step import accumulate_statistics, embedded_e_step, tied_pooling
 from ctxtts.voice.loading import load_model
 
 CONFIG = read_config(Path(__file__).parents[2] / "configs" / "hts.toml")
@@ -37,12 +37,12 @@ def worst_differences(ours, theirs, contexts, measurable=None):
     mine = per_context(ours, contexts)
     for name, expected in per_context(theirs, contexts).items():
         found, variance = mine[name], 100 * theirs.variance_floors[name]
-        parts = (expected.presence > 0) & (measurable[name] if measurable else True)
-        seen = np.repeat(parts, found.mean.shape[1] // found.presence.shape[1], axis=1)
+        parts = (expected.msd_weight > 0) & (measurable[name] if measurable else True)
+        seen = np.repeat(parts, found.mean.shape[1] // found.msd_weight.shape[1], axis=1)
         differences = (
             seen * abs(found.mean - expected.mean) / np.sqrt(variance),
             seen * abs(found.variance - expected.variance) / variance,
-            abs(found.presence - expected.presence),
+            abs(found.msd_weight - expected.msd_weight),
         )
         worst = np.maximum(worst, [difference.max() for difference in differences])
     return worst
@@ -51,7 +51,7 @@ def worst_differences(ours, theirs, contexts, measurable=None):
 def measurable_parts(model, corpus, least=None):
     """Where HTS's float32 sums are not subnormal: elsewhere its own values are rounding noise."""
     tables = model.tables(corpus.contexts)
-    expect = embedded(model, tables, CONFIG.training)
-    found = run_pass(model, corpus, expect, as_tied(tables), CONFIG.training, Workers())
+    expect = embedded_e_step(model, tables, CONFIG.training)
+    found = accumulate_statistics(model, corpus, expect, tied_pooling(tables), CONFIG.training, Workers())
     tiny = least or np.finfo(np.float32).tiny
     return {name: found.statistics[name].present[table.rows.ravel()] > tiny for name, table in tables.items()}

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 import pytest
+from ctxtts.analysis.features import analyse, feature_spec
 
 from ctxtts.analysis.deltas import observations
-from ctxtts.analysis.features import analyse, feature_spec
 from ctxtts.context.contexts import Contexts
 from ctxtts.formats.htk.label_sources import LabelSource
 from ctxtts.formats.htk.labels import read_labels
@@ -18,7 +18,7 @@ from ctxtts.synthesis.generation import generate, read_all_labels
 from ctxtts.training.alignment import align
 from ctxtts.training.baum_welch import reestimate
 from ctxtts.training.clustering import cluster
-from ctxtts.training.e_step import as_tied, embedded, run_pass
+from ctxtts.training.e_step import accumulate_statistics, embedded_e_step, tied_pooling
 from ctxtts.training.monophones import initial_monophones
 from tests.reference.helpers import (
     CONFIG,
@@ -75,8 +75,8 @@ def test_one_pass_equals_herest(hts, before, after, labels, trees):
 def test_statistics_of_every_context_equal_hts_untied_pass(hts):
     corpus, mono, full = hts_corpus(hts), hts_model(hts, "mono1"), hts_model(hts, "full1")
     tables = full.tables(corpus.contexts)
-    expect = embedded(mono, mono.tables(corpus.contexts), CONFIG.training)
-    found = run_pass(mono, corpus, expect, as_tied(tables), CONFIG.training, Workers())
+    expect = embedded_e_step(mono, mono.tables(corpus.contexts), CONFIG.training)
+    found = accumulate_statistics(mono, corpus, expect, tied_pooling(tables), CONFIG.training, Workers())
     assert found.log_likelihood == pytest.approx(logged_likelihood(hts / "log" / "full1.log"), abs=1e-4)
     for name, table in tables.items():
         ours = estimate(found.statistics[name], Floors(np.zeros(1)), table.gaussians)

@@ -5,7 +5,7 @@ import pytest
 
 from ctxtts.streams import DELTA_WINDOWS
 from ctxtts.synthesis import durations
-from ctxtts.synthesis.global_variance import Ascent, Objective, with_global_variance
+from ctxtts.synthesis.global_variance import GvObjective, GvSchedule, with_global_variance
 from ctxtts.synthesis.mlpg import NormalEquations
 
 WIDE = ((1.0,), (-0.2, -0.1, 0.0, 0.1, 0.2), (1.0, -2.0, 1.0))
@@ -55,7 +55,7 @@ def test_no_present_frame_gives_an_empty_trajectory():
 def gv_objective():
     system, _ = equations(3, 40)
     counted = np.arange(40) >= 8
-    return Objective(system, 1 / 120, counted, 3 * system.solve()[counted].var(axis=0), np.array([30.0, 10.0]))
+    return GvObjective(system, 1 / 120, counted, 3 * system.solve()[counted].var(axis=0), np.array([30.0, 10.0]))
 
 
 def test_the_gv_gradient_equals_finite_differences():
@@ -69,7 +69,7 @@ def test_the_gv_gradient_equals_finite_differences():
 def test_gv_reaches_the_expected_variance_and_then_only_climbs():
     objective = gv_objective()
     flat = objective.equations.solve()
-    results = [with_global_variance(flat, objective, Ascent(iterations)) for iterations in (0, 3, 20)]
+    results = [with_global_variance(flat, objective, GvSchedule(iterations)) for iterations in (0, 3, 20)]
     assert np.allclose(results[0][8:].var(axis=0), objective.mean)
     assert np.array_equal(results[0][:8], flat[:8])
     assert (np.diff([objective.at(result)[0] for result in results], axis=0) > 0).all()

@@ -2,17 +2,17 @@
 
 import numpy as np
 import pytest
+from ctxtts.analysis.features import analyse, feature_spec
 from scipy.signal import lfilter, resample_poly, welch
 
 from ctxtts.analysis.closures import Closures
-from ctxtts.analysis.features import analyse, feature_spec
 from ctxtts.formats.io.audio import read_audio
 from ctxtts.pipeline.demo import CORPUS
 from ctxtts.settings import AnalysisSettings
 from ctxtts.vocoders.dsm.excitation import Blend, Excitation
-from ctxtts.vocoders.dsm.noise import coloured
+from ctxtts.vocoders.dsm.noise import colour_noise
 from ctxtts.vocoders.dsm.prototypes import PulseSums
-from ctxtts.vocoders.dsm.pulses import Pulses, _series, overlap_added
+from ctxtts.vocoders.dsm.pulses import Pulses, _series, overlap_add
 from ctxtts.vocoders.dsm.synthesis import dsm_excitation
 from ctxtts.vocoders.mlsa.filter import inverse_mlsa_filter, mlsa_filter
 from ctxtts.vocoders.mlsa.residual import Residual
@@ -72,13 +72,13 @@ def test_a_pulse_is_the_fourier_series_of_its_windowed_frame_and_comes_back():
     expected = np.fft.rfft(np.fft.ifftshift(frame))[:64]
     real, imaginary = _series(signal, centre, period, np.array([64]), 64).reshape(2, 64)
     np.testing.assert_allclose(real + 1j * imaginary, expected, atol=1e-4)
-    back = overlap_added(expected[None], centre, period, np.array([64]), 400)
+    back = overlap_add(expected[None], centre, period, np.array([64]), 400)
     np.testing.assert_allclose(back[136:264], np.fft.fftshift(np.fft.irfft(expected, 128)), atol=1e-9)
 
 
 def test_the_noise_filter_is_scipys():
     white, coefficients = np.random.default_rng(0).normal(size=500), np.array([0.7, -0.9, -0.4, 0.1])
-    np.testing.assert_allclose(coloured(white, coefficients), lfilter([0.7], np.r_[1, -coefficients[1:]], white))
+    np.testing.assert_allclose(colour_noise(white, coefficients), lfilter([0.7], np.r_[1, -coefficients[1:]], white))
 
 
 def test_components_about_prototypes_are_those_of_a_dense_computation():

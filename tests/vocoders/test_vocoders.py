@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-
 from ctxtts.analysis.features import analyse, feature_spec
+
 from ctxtts.analysis.libraries import pysptk
 from ctxtts.evaluation.metrics import frame_errors
 from ctxtts.formats.io.audio import read_audio

@@ -38,7 +38,7 @@ def command(
     Example:
       ctxtts compare hard soft hts.htsvoice --wav wav --labels labels --list test.ids --out report
     """
-    from ctxtts.evaluation.report.judging import Request, report
+    from ctxtts.evaluation.report.judging import ReportRequest, report
     from ctxtts.evaluation.systems import load_systems
     from ctxtts.voice.loading import load_model
 
@@ -46,6 +46,6 @@ def command(
         load_systems(voices, names, stage.config),
         (aligner, load_model(aligner, stage.config)) if aligner else None,
     )
-    request = Request(wav, labels, stage.ids, text, aligning, not no_audio, overwrite)
+    request = ReportRequest(wav, labels, stage.ids, text, aligning, not no_audio, overwrite)
     comparison, tally = report(systems, request, out, stage.config, stage.workers)
     click.echo(f"{comparison.as_table()}\n{tally}\nreport: {out / 'index.html'}")

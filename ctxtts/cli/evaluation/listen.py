@@ -40,9 +40,9 @@ def command(
       ctxtts listen --score answers --key test.key.json
     """
     if score and key and not (folders or out):
-        from ctxtts.evaluation.listening.scores import scored
+        from ctxtts.evaluation.listening.scores import score_answers
 
-        outcome = scored(score, key)
+        outcome = score_answers(score, key)
         click.echo(outcome.as_json() if as_json else outcome.as_table())
     elif folders and out and not (score or as_json):
         from ctxtts.evaluation.listening.design import Design, default_key, make_test

@@ -48,7 +48,7 @@ def command(
     from ctxtts.methods.validation import Curve
     from ctxtts.registry import METHODS
     from ctxtts.runtime.memory import check_memory
-    from ctxtts.training.clustering import cluster, load_questions, planned
+    from ctxtts.training.clustering import cluster, load_questions, make_plan
     from ctxtts.voice.loading import model_output
     from ctxtts.voice.model_file import write_model
 
@@ -57,7 +57,7 @@ def command(
     if curves:
         picture_kind(curves, overwrite)
     file, start = model_output(out, overwrite), model.load(stage.config, features)
-    plan = planned(start.streams, stage.config, method, " ".join(streams).replace(",", " ").split())
+    plan = make_plan(start.streams, stage.config, method, " ".join(streams).replace(",", " ").split())
     corpus = stage.corpus(features, labels, start)
     check_memory(len(corpus.samples[0]), (own for own in start.streams if own.name in plan), start.states)
     asked = load_questions(questions, corpus.contexts)

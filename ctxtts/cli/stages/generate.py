@@ -45,11 +45,11 @@ def command(
     if textgrid and not write_commands:
         raise click.UsageError("--textgrid needs --write-commands.")
     from ctxtts.synthesis.generation import generate, read_all_labels
-    from ctxtts.synthesis.vocoding import claimed_sounds, vocode
+    from ctxtts.synthesis.vocoding import claim_wav_files, vocode
 
     voice, wanted = model.load(stage.config), read_all_labels(labels, stage.ids)
     if wav:
-        claimed_sounds(wav, wanted, overwrite)
+        claim_wav_files(wav, wanted, overwrite)
     exchange = (
         resolve_name(COMMAND_EXCHANGE)(commands, write_commands, textgrid) if commands or write_commands else None
     )

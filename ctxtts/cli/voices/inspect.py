@@ -34,14 +34,16 @@ def command(
       ctxtts inspect --model voice --stream lf0 --label "$(sed -n 5p labels/a.lab)"
       ctxtts inspect --model voice --stream mgc --state 4 --draw tree.svg
     """
-    from ctxtts.evaluation.inspection import chosen_streams, context_of, outline_to_draw, overview, paths
+    from ctxtts.evaluation.inspection import chosen_streams, context_of, decision_paths, outline_to_draw, overview
     from ctxtts.formats.io.pictures import picture_kind
 
     if draw:
         picture_kind(draw, overwrite)
     voice = model.load(stage.config)
     streams = chosen_streams(voice, stream)
-    lines = list(overview(voice, streams, top) if label is None else paths(voice, streams, state, context_of(label)))
+    lines = list(
+        overview(voice, streams, top) if label is None else decision_paths(voice, streams, state, context_of(label))
+    )
     if draw:
         from ctxtts.evaluation.tree_plot import write_tree  # matplotlib is slow to import.
 

@@ -36,7 +36,7 @@ def command(
     from ctxtts.corpus.labelling import labeller_of
     from ctxtts.errors import CtxttsError
     from ctxtts.formats.io.files import read_stream
-    from ctxtts.formats.io.prose import decoded, read_prose
+    from ctxtts.formats.io.prose import decode_prose, read_prose
     from ctxtts.frontend.labeller import Labeller
     from ctxtts.synthesis.saying import MAX_CHARACTERS, say
 
@@ -54,6 +54,6 @@ def command(
         if text and text != Path("-"):
             content = read_prose([text], limit, reading)[0]
         else:
-            content = decoded({Path("standard input"): read_stream(sys.stdin.buffer, limit)}, reading)[0]
+            content = decode_prose({Path("standard input"): read_stream(sys.stdin.buffer, limit)}, reading)[0]
     count, seconds = say(voice, labeller, content, out, stage.config, stage.workers, overwrite)
     click.echo(f"{out}: {count} {'sentence' if count == 1 else 'sentences'}, {seconds:.1f} s")

@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from ctxtts.analysis.levels import active_level, is_silent
-from ctxtts.corpus.selection import for_each, paired
+from ctxtts.corpus.selection import for_each, pair_ids
 from ctxtts.errors import CtxttsError, FileError
 from ctxtts.evaluation.listening.files import Key, write_key
-from ctxtts.evaluation.pages import asset, check_page_folder, staged, write_page
+from ctxtts.evaluation.pages import asset, check_page_folder, staging_folder, write_page
 from ctxtts.formats.io.audio import FULL_SCALE, audio_files, inspect_audio, read_audio, write_wav
 from ctxtts.formats.io.files import check_writable
 
@@ -71,7 +71,7 @@ def make_test(
             "is of an earlier test, whose answers could then not be scored. Choose another name, or pass --overwrite.",
         )
     files = [audio_files(own) for own in folders]
-    ids, _ = paired(ids, list(zip(folders, files, strict=True)))
+    ids, _ = pair_ids(ids, list(zip(folders, files, strict=True)))
     for source, held in zip(folders, files, strict=True):
         if missing := [name for name in ids if name not in held]:
             raise FileError(
@@ -81,7 +81,7 @@ def make_test(
     key = Key(secrets.token_hex(8), design.kind, list(names), _drawn(ids, len(folders), design))
     rates = for_each({str(files[system][name]): None for name, *both in key.pairs for system in both}, _rate_of)
     takes = [[f"{secrets.token_hex(8)}.wav" for _ in range(2)] for _ in key.pairs]
-    with staged(out) as folder:
+    with staging_folder(out) as folder:
         for (name, *both), own in zip(key.pairs, takes, strict=True):
             for take, samples in zip(
                 own, _matched([files[system][name] for system in both], max(rates.values())), strict=True

@@ -56,7 +56,7 @@ class Outcome:
         return "\n".join(lines)
 
 
-def scored(folder: Path, key_file: Path) -> Outcome:
+def score_answers(folder: Path, key_file: Path) -> Outcome:
     key = read_key(key_file)
     everyone = _answers_in(folder, key, key_file)
     rows: dict[tuple[int, int], list[tuple[int, int, str]]] = {}

@@ -9,12 +9,12 @@ import numpy as np
 
 from ctxtts.context.questions import phone_of
 from ctxtts.corpus.corpus import Corpus
-from ctxtts.corpus.recordings import Survey, survey
+from ctxtts.corpus.recordings import RecordingSet, survey
 from ctxtts.corpus.selection import Tally, for_each
 from ctxtts.evaluation.comparison import Comparison
 from ctxtts.evaluation.intervals import estimate
 from ctxtts.evaluation.metrics import METRICS, Sums, duration_errors, frame_errors
-from ctxtts.evaluation.pages import check_page_folder, staged
+from ctxtts.evaluation.pages import check_page_folder, staging_folder
 from ctxtts.evaluation.report.page import SCRIPT, Sentence, media_file, write_report
 from ctxtts.evaluation.report.sentence_pictures import contours_svg, spectrogram_png
 from ctxtts.evaluation.scoring import Scores
@@ -22,18 +22,18 @@ from ctxtts.evaluation.systems import System, as_scored, common_spec
 from ctxtts.formats.corpus.transcripts import read_transcript
 from ctxtts.formats.io.audio import read_audio, write_wav
 from ctxtts.formats.io.files import write_bytes, write_text
-from ctxtts.intake.preparation import Draft, Sources
+from ctxtts.intake.preparation import PendingCorpus, Sources
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.synthesis.synthesizer import Synthesizer, without_idle_settings
 from ctxtts.synthesis.vocoding import within_full_scale
-from ctxtts.training.alignment import Aligned, aligned_paths
+from ctxtts.training.alignment import Aligned, viterbi_paths
 from ctxtts.vocoders.specs import analysis_of
 from ctxtts.voice.model import Model
 
 
 @dataclass(frozen=True)
-class Request:
+class ReportRequest:
     """`aligner` is a voice and its path; by default the first system aligns. `text` is only shown."""
 
     wav: Path
@@ -46,7 +46,7 @@ class Request:
 
 
 def report(
-    systems: Sequence[System], request: Request, out: Path, config: Config, workers: Workers
+    systems: Sequence[System], request: ReportRequest, out: Path, config: Config, workers: Workers
 ) -> tuple[Comparison, Tally]:
     """Write the folder `out`, whole or not at all."""
     models = [*filter(None, [request.aligner]), *((own.path, own.model) for own in systems)]
@@ -56,15 +56,15 @@ def report(
     settings = replace(config.model, states=aligner.states), replace(config.training, start="flat")
     config = replace(config, analysis=analysis_of(spec, config.analysis), model=settings[0], training=settings[1])
     texts = read_transcript(request.text, config.text) if request.text else {}
-    draft = Draft.read(Sources(request.wav, request.labels, ids=request.ids), config, workers)
-    recordings = survey(request.wav, list(draft.labels), config.analysis)
-    draft.check_lengths(recordings, config)
+    pending = PendingCorpus.read(Sources(request.wav, request.labels, ids=request.ids), config, workers)
+    recordings = survey(request.wav, list(pending.labels), config.analysis)
+    pending.check_lengths(recordings, config)
 
-    with staged(out) as folder, tempfile.TemporaryDirectory() as scratch:
-        features = draft.features(recordings, Path(scratch), config, workers)
-        corpus = Corpus(features, draft.labels, for_each(draft.labels, features.frame_count), draft.tally)
+    with staging_folder(out) as folder, tempfile.TemporaryDirectory() as scratch:
+        features = pending.features(recordings, Path(scratch), config, workers)
+        corpus = Corpus(features, pending.labels, for_each(pending.labels, features.frame_count), pending.tally)
         paths, judge = (
-            aligned_paths(aligner, corpus, config.training, workers),
+            viterbi_paths(aligner, corpus, config.training, workers),
             _Judge(systems, corpus, recordings, config),
         )
 
@@ -88,7 +88,7 @@ def report(
             models[0][0].resolve().name if request.aligner else systems[0].name,
             request.audio,
         )
-    return comparison, draft.tally
+    return comparison, pending.tally
 
 
 def _scores(sums: Mapping[str, Sums], config: Config) -> Scores:
@@ -98,7 +98,7 @@ def _scores(sums: Mapping[str, Sums], config: Config) -> Scores:
 class _Judge:
     """Scores are taken with no GV, which would raise them. What is heard and drawn has it, as when a voice speaks."""
 
-    def __init__(self, systems: Sequence[System], corpus: Corpus, recordings: Survey, config: Config) -> None:
+    def __init__(self, systems: Sequence[System], corpus: Corpus, recordings: RecordingSet, config: Config) -> None:
         self._corpus, self._recordings, self._config = corpus, recordings, config
         plain = replace(config, generation=replace(config.generation, gv=False))
         models = [own.model for own in systems]

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ctxtts.errors import FileError, excerpt
-from ctxtts.formats.io.files import composed, numbered_lines, read_text
+from ctxtts.formats.io.files import nfc, numbered_lines, read_text
 
 MAX_LIST_BYTES = 64 << 20
 _LONGEST_ID = 200
@@ -17,7 +17,7 @@ def is_id(name: str) -> bool:
 def read_ids(path: Path) -> list[str]:
     """The ids in order. Blank lines and lines that begin with # are passed over."""
     lines: dict[str, int] = {}
-    for number, line in numbered_lines(composed(read_text(path, MAX_LIST_BYTES))):
+    for number, line in numbered_lines(nfc(read_text(path, MAX_LIST_BYTES))):
         utterance = line[1:-1] if line[0] == '"' == line[-1] and len(line) > 2 else line
         if line.startswith("#"):
             continue

@@ -66,9 +66,10 @@ class SpeakerMask:
         return found
 
 
-def speaker_rule(given: str) -> SpeakerRule:
+def speaker_rule(given: str | Path) -> SpeakerRule:
     """What --speakers stands for."""
-    return SpeakerMask.parse(given) if "%" in given and not Path(given).exists() else read_speakers(Path(given))
+    is_mask = "%" in str(given) and not Path(given).exists()
+    return SpeakerMask.parse(str(given)) if is_mask else read_speakers(Path(given))
 
 
 def read_speakers(path: Path) -> SpeakerTable:

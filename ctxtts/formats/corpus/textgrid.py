@@ -46,7 +46,7 @@ def textgrid_text(tiers: Mapping[str, Sequence[Interval]], points: Mapping[str, 
     return "\n".join(lines) + "\n"
 
 
-def shortened(text: str) -> str:
+def shorten_label(text: str) -> str:
     """Praat's short form of our long one. praatio drops the sign of a negative time in the long form alone."""
     lines = text.splitlines()
     values = (line.partition(" = ")[2] or "<exists>" * line.startswith("tiers?") for line in lines[3:])

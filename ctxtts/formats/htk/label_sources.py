@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 from ctxtts.errors import FileError, excerpt
 from ctxtts.formats.corpus.speaker_folders import by_speaker
 from ctxtts.formats.htk.labels import Labels, Line, format_labels, parse_labels, read_labels
-from ctxtts.formats.io.files import composed, files_by_id, numbered_lines, read_text, write_text
+from ctxtts.formats.io.files import files_by_id, nfc, numbered_lines, read_text, write_text
 
 _SUFFIXES = frozenset({".lab", ".rec"})
 _MLF_HEADER = "#!MLF!#"
@@ -34,7 +34,7 @@ class LabelSource:
         elif (lines := numbered_lines(read_text(path))) and lines[0][1] == _MLF_HEADER:
             self._read_mlf(lines[1:])
         else:
-            self._entries[composed(path.stem)] = lines
+            self._entries[nfc(path.stem)] = lines
         if not self._entries and not self._wildcards:
             raise FileError(path, "holds no labels. Give a folder of ID.lab files, or a master label file.")
 
@@ -70,7 +70,7 @@ class LabelSource:
                 continue
             if len(line) > _LONGEST_ENTRY or not (entry := _ENTRY.fullmatch(line)):
                 raise FileError(self.path, f'expected a name such as "*/ID.lab", found {excerpt(line)}.', number)
-            stem = composed(PurePosixPath(entry[1].strip("\"'").replace("\\", "/")).stem)
+            stem = nfc(PurePosixPath(entry[1].strip("\"'").replace("\\", "/")).stem)
             pattern = stem.replace("[", "[[]")
             wild = "*" in stem or "?" in stem
             if (patterns := patterns + wild) > _MOST_PATTERNS:

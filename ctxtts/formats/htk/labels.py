@@ -35,6 +35,10 @@ class Labels:
     path: Path = Path()
     lines: Sequence[int] = ()
 
+    def __post_init__(self) -> None:
+        if isinstance(self.path, str):
+            object.__setattr__(self, "path", Path(self.path))
+
     def frames(self, frame_ticks: float) -> np.ndarray:
         """`times` on the frame grid. Each boundary is rounded by itself, so that no error adds up."""
         if self.times is None:

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from ctxtts.errors import FileError
-from ctxtts.formats.corpus.speaker_folders import Owned, by_speaker
-from ctxtts.formats.io.files import atomic_output, composed, files_by_id
+from ctxtts.formats.corpus.speaker_folders import SpeakerItems, by_speaker
+from ctxtts.formats.io.files import atomic_output, files_by_id, nfc
 from ctxtts.formats.io.ownership import SOUND
 
 FULL_SCALE = 32768.0
@@ -37,7 +37,7 @@ def audio_files(folder: Path) -> dict[str, Path]:
     return audio_by_speaker(folder).items
 
 
-def audio_by_speaker(folder: Path) -> Owned[Path]:
+def audio_by_speaker(folder: Path) -> SpeakerItems[Path]:
     found = by_speaker(folder, lambda own: files_by_id(own, AUDIO_SUFFIXES), ("wav", "wavs", "audio", "flac"))
     if not found.items:
         raise FileError(folder, "holds no audio. Give a folder of ID.wav files, or FLAC, Ogg, MP3, AIFF and so on.")
@@ -46,7 +46,7 @@ def audio_by_speaker(folder: Path) -> Owned[Path]:
 
 def recording_id(written: str) -> str:
     """An id from what people write for one: perhaps a path, with quotes and an extension."""
-    name = re.split(r"[/\\]", composed(written).strip().strip('"'))[-1]
+    name = re.split(r"[/\\]", nfc(written).strip().strip('"'))[-1]
     stem, dot, suffix = name.rpartition(".")
     return stem if f"{dot}{suffix}".lower() in AUDIO_SUFFIXES else name
 
@@ -85,10 +85,10 @@ def read_audio(path: Path, sample_rate: int, channel: int | None = None) -> np.n
     samples = np.concatenate(blocks)
     if not (np.abs(samples) < 1e12).all():
         raise FileError(path, "holds samples that are not numbers. Export it again.")
-    return resampled(samples, own_rate, sample_rate)
+    return resample(samples, own_rate, sample_rate)
 
 
-def resampled(samples: np.ndarray, own_rate: int, sample_rate: int) -> np.ndarray:
+def resample(samples: np.ndarray, own_rate: int, sample_rate: int) -> np.ndarray:
     if own_rate == sample_rate:
         return samples
     import soxr

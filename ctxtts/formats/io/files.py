@@ -140,7 +140,7 @@ def check_writable(path: Path, folder: bool) -> None:
         raise FileError(path, f"cannot be written: {nearest} is not a writable folder. Choose another place.")
 
 
-def composed(name: str) -> str:
+def nfc(name: str) -> str:
     """An id in one spelling: macOS stores an accent apart from its letter, and editors join the two."""
     return unicodedata.normalize("NFC", name)
 
@@ -151,7 +151,7 @@ def files_by_id(folder: Path, suffixes: frozenset[str]) -> dict[str, Path]:
         raise FileError(folder, "is not a folder." if folder.exists() else "no such folder. Check the path.")
     found: dict[str, Path] = {}
     for name in sorted(os.listdir(folder)):
-        stem, suffix = os.path.splitext(composed(name))
+        stem, suffix = os.path.splitext(nfc(name))
         if suffix.lower() in suffixes and not name.startswith("."):
             if any("\udc80" <= character <= "\udcff" for character in stem):
                 encoding = sys.getfilesystemencoding().upper()
@@ -160,4 +160,4 @@ def files_by_id(folder: Path, suffixes: frozenset[str]) -> dict[str, Path]:
             if stem in found:
                 raise FileError(folder, f"{found[stem].name} and {name} have the same id. Keep one of them.")
             found[stem] = folder / name
-    return dict(sorted(found.items(), key=lambda item: composed(item[1].name)))
+    return dict(sorted(found.items(), key=lambda item: nfc(item[1].name)))

@@ -12,7 +12,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def as_annotated(value: Any, annotation: Any) -> Any:
     """Return `value` as a Path, or a list of them, if the annotation asks for that. Anything else is unchanged."""
-    if value is None or Path not in (annotation, *get_args(annotation)):
+    if value is None or Path not in (annotation, *get_args(annotation)) or str in get_args(annotation):
         return value
     if get_origin(annotation) is Sequence:
         return [Path(path) for path in ([value] if isinstance(value, str | os.PathLike) else value)]

@@ -29,10 +29,10 @@ _SAMPLE_BYTES = 1 << 18
 
 
 def read_prose(paths: Sequence[Path], limit: int, settings: TextSettings) -> list[str]:
-    return decoded({path: read_bytes(path, limit) for path in paths}, settings)
+    return decode_prose({path: read_bytes(path, limit) for path in paths}, settings)
 
 
-def decoded(contents: Mapping[Path, bytes], settings: TextSettings) -> list[str]:
+def decode_prose(contents: Mapping[Path, bytes], settings: TextSettings) -> list[str]:
     """Those that are not Unicode are taken to share one encoding: the stated one, or a guess that is announced."""
     old = {path: data for path, data in contents.items() if _is_legacy(data)}
     encoding = settings.encoding

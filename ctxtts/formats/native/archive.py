@@ -27,7 +27,7 @@ _ARRAY_HEADER = re.compile(
 Result = TypeVar("Result")
 
 
-class Kind(NamedTuple):
+class ArchiveKind(NamedTuple):
     """`noun` and `advice` are for messages."""
 
     format: str
@@ -36,19 +36,19 @@ class Kind(NamedTuple):
     advice: str
 
 
-def write_archive(path: Path, kind: Kind, manifest: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
+def write_archive(path: Path, kind: ArchiveKind, manifest: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
     """The same contents always give the same bytes."""
     with atomic_output(path) as file:
         _pack(file, kind, manifest, arrays)
 
 
-def archive_bytes(kind: Kind, manifest: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> bytes:
+def archive_bytes(kind: ArchiveKind, manifest: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> bytes:
     """Return the bytes that `write_archive` would write."""
     _pack(buffer := io.BytesIO(), kind, manifest, arrays)
     return buffer.getvalue()
 
 
-def _pack(file: IO[bytes], kind: Kind, manifest: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
+def _pack(file: IO[bytes], kind: ArchiveKind, manifest: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
     with zipfile.ZipFile(file, "w") as archive:
         text = json.dumps({"format": kind.format, "version": kind.version, **manifest}, sort_keys=True)
         archive.writestr(zipfile.ZipInfo(_MANIFEST), text)
@@ -58,7 +58,9 @@ def _pack(file: IO[bytes], kind: Kind, manifest: Mapping[str, Any], arrays: Mapp
             archive.writestr(zipfile.ZipInfo(f"{name}.npy"), buffer.getvalue())
 
 
-def read_archive(path: Path, kind: Kind, assemble: Callable[[dict[str, Any], dict[str, np.ndarray]], Result]) -> Result:
+def read_archive(
+    path: Path, kind: ArchiveKind, assemble: Callable[[dict[str, Any], dict[str, np.ndarray]], Result]
+) -> Result:
     """`assemble(manifest, arrays)`, which raises ValueError, KeyError and the like if they make no sense."""
     data = read_bytes(path, MAX_ARCHIVE_BYTES)
     if not data.startswith(b"PK"):

@@ -101,7 +101,7 @@ class ParameterFolder:
             file = self.file(stream.name, utterance)
             data = read_bytes(file)
             values = np.frombuffer(data, "<f4", self._frames_in(file, len(data), stream) * stream.size)
-            parameters[stream.name] = checked(values.reshape(-1, stream.size), stream, file)
+            parameters[stream.name] = check_values(values.reshape(-1, stream.size), stream, file)
         self._common(utterance, {name: len(values) for name, values in parameters.items()})
         return parameters
 
@@ -132,7 +132,7 @@ class ParameterFolder:
         return next(iter(counts.values()))
 
 
-def checked(values: np.ndarray, stream: Stream, file: Path) -> np.ndarray:
+def check_values(values: np.ndarray, stream: Stream, file: Path) -> np.ndarray:
     """`values` [frames, columns], unless they hold what no analysis gives."""
     usable = np.abs(values) < _LARGEST_VALUE
     if stream.msd:

@@ -13,15 +13,15 @@ import numpy as np
 
 from ctxtts.errors import CtxttsError, FileError
 from ctxtts.formats.htk.mmf import ModelSet
-from ctxtts.formats.native.archive import Kind, read_archive, write_archive
+from ctxtts.formats.native.archive import ArchiveKind, read_archive, write_archive
 from ctxtts.hsmm.gaussians import Statistics
 
-_KIND = Kind("ctxtts-accumulators", 1, "an accumulator file of ours", "Make it with our HERest -p N.")
+_KIND = ArchiveKind("ctxtts-accumulators", 1, "an accumulator file of ours", "Make it with our HERest -p N.")
 _LARGEST_SUM = 1e30
 
 
 @dataclass(frozen=True)
-class Sums:
+class HerestAccumulators:
     """`statistics` are those of each stream's pool, then of the stays. `counts` and `occupancy` are by model."""
 
     statistics: Sequence[Statistics]
@@ -30,11 +30,13 @@ class Sums:
     log_likelihood: float
     frames: float
 
-    def __add__(self, other: "Sums") -> "Sums":
+    def __add__(self, other: "HerestAccumulators") -> "HerestAccumulators":
         pairs = zip(self.statistics, other.statistics, strict=True)
         statistics = [Statistics(ours.values + theirs.values) for ours, theirs in pairs]
         by_model = self.counts + other.counts, self.occupancy + other.occupancy
-        return Sums(statistics, *by_model, self.log_likelihood + other.log_likelihood, self.frames + other.frames)
+        return HerestAccumulators(
+            statistics, *by_model, self.log_likelihood + other.log_likelihood, self.frames + other.frames
+        )
 
 
 def _fingerprint(models: ModelSet) -> str:
@@ -42,13 +44,13 @@ def _fingerprint(models: ModelSet) -> str:
     return hashlib.sha256(b"".join(["\n".join(models.names).encode(), *map(np.ndarray.tobytes, arrays)])).hexdigest()
 
 
-def write_sums(path: Path, sums: Sums, models: ModelSet) -> None:
+def write_sums(path: Path, sums: HerestAccumulators, models: ModelSet) -> None:
     manifest = {"models": _fingerprint(models), "log_likelihood": sums.log_likelihood, "frames": sums.frames}
     arrays = {f"statistics{place}": own.values for place, own in enumerate(sums.statistics)}
     write_archive(path, _KIND, manifest, {"counts": sums.counts, "occupancy": sums.occupancy, **arrays})
 
 
-def _fits(sums: Sums, models: ModelSet, sets: Sequence[ModelSet]) -> bool:
+def _fits(sums: HerestAccumulators, models: ModelSet, sets: Sequence[ModelSet]) -> bool:
     """Stays are summed with the acoustic models only where there are no duration models."""
     count, states = len(models.names), sets[0].model_states.shape[1]
     tables = [pool.mean.shape for pool in models.pools] + [(len(models.transitions), states)] * (len(sets) == 1)
@@ -56,10 +58,10 @@ def _fits(sums: Sums, models: ModelSet, sets: Sequence[ModelSet]) -> bool:
     return [own.shape for own in (sums.counts, sums.occupancy, *(own.values for own in sums.statistics))] == expected
 
 
-def read_sums(paths: Sequence[Path], sets: Sequence[ModelSet]) -> list[Sums]:
+def read_sums(paths: Sequence[Path], sets: Sequence[ModelSet]) -> list[HerestAccumulators]:
     """The total for each of `sets`. Every file says which set it is of."""
 
-    def assembled(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> tuple[str, Sums]:
+    def assembled(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> tuple[str, HerestAccumulators]:
         values = [arrays[f"statistics{place}"].astype(np.float64) for place in range(len(arrays) - 2)]
         counts, occupancy = arrays["counts"].astype(np.int64, casting="safe"), arrays["occupancy"].astype(np.float64)
         totals = float(manifest["log_likelihood"]), float(manifest["frames"])
@@ -67,10 +69,10 @@ def read_sums(paths: Sequence[Path], sets: Sequence[ModelSet]) -> list[Sums]:
             raise ValueError("a sum is NaN or absurd")
         if totals[1] <= 0 or any((own < 0).any() for own in (counts, occupancy, *(own[..., :2] for own in values))):
             raise ValueError("a count is out of range")
-        return str(manifest["models"]), Sums(list(map(Statistics, values)), counts, occupancy, *totals)
+        return str(manifest["models"]), HerestAccumulators(list(map(Statistics, values)), counts, occupancy, *totals)
 
     fingerprints = list(map(_fingerprint, sets))
-    totals: dict[str, Sums] = {}
+    totals: dict[str, HerestAccumulators] = {}
     seen: set[Path] = set()
     for path in paths:
         fingerprint, sums = read_archive(path, _KIND, assembled)

@@ -11,8 +11,8 @@ import numpy as np
 from ctxtts.errors import CtxttsError
 from ctxtts.formats.htk.mmf import ModelSet, StreamPool
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, estimate
-from ctxtts.hsmm.network import Stays
-from ctxtts.hts.modelset.model_files import Loaded
+from ctxtts.hsmm.network import DurationScores
+from ctxtts.hts.modelset.model_files import LoadedModelSet
 from ctxtts.methods.base import Predictor
 from ctxtts.methods.lookup import Lookup
 from ctxtts.streams import DURATION, TICKS_PER_SECOND, FeatureSpec, Stream
@@ -43,14 +43,14 @@ def spec_of(models: ModelSet, period: int) -> FeatureSpec:
     return FeatureSpec("", TICKS_PER_SECOND, period, 0.0, tuple(streams))
 
 
-def lookup(loaded: Loaded, streams: Sequence[int]) -> Lookup:
+def lookup(loaded: LoadedModelSet, streams: Sequence[int]) -> Lookup:
     """These streams side by side, with a row for each state of the set."""
     numbers, models = loaded.numbers, loaded.models
     rows = models.model_states[list(numbers.values())]
     return Lookup(tuple(numbers), rows, gaussians_at(models, streams, models.state_rows[:, streams]))
 
 
-def engine_model(acoustic: Loaded, durations: Loaded | None, period: int) -> Model:
+def engine_model(acoustic: LoadedModelSet, durations: LoadedModelSet | None, period: int) -> Model:
     """Without `durations`, the rows of "dur" are the transition matrices, and hold the self-loops as means."""
     models, numbers = acoustic.models, acoustic.numbers
     names, own = tuple(numbers), list(numbers.values())
@@ -69,7 +69,7 @@ def engine_model(acoustic: Loaded, durations: Loaded | None, period: int) -> Mod
     return Model(spec_of(models, period), states, predictors, {}, weights, ())
 
 
-def duration_lookup(durations: Loaded, states: int) -> Lookup:
+def duration_lookup(durations: LoadedModelSet, states: int) -> Lookup:
     widths = durations.models.widths
     if sum(widths) != states or durations.models.model_states.shape[1] != 1 or any(durations.models.msd):
         raise CtxttsError(f"the duration models must have one state, with a value for each of the {states} states.")
@@ -85,8 +85,8 @@ def self_loops(models: ModelSet) -> np.ndarray:
     return np.diagonal(models.transitions, axis1=1, axis2=2)[:, 1:-1].astype(np.float64)
 
 
-def geometric_stays(models: ModelSet, rows: np.ndarray, weight: float = 1.0) -> Stays:
-    return Stays.geometric(self_loops(models), rows, weight)
+def geometric_durations(models: ModelSet, rows: np.ndarray, weight: float = 1.0) -> DurationScores:
+    return DurationScores.geometric(self_loops(models), rows, weight)
 
 
 def with_self_loops(models: ModelSet, loops: np.ndarray) -> ModelSet:
@@ -124,14 +124,16 @@ class Update:
                 StreamPool(
                     np.where(used[:, None] & ("m" in self.what), new.mean, pool.mean).astype(np.float32),
                     np.where(used[:, None] & ("v" in self.what), variance, pool.variance).astype(np.float32),
-                    np.where(used & ("w" in self.what), new.presence[:, 0], pool.weight).astype(np.float32),
+                    np.where(used & ("w" in self.what), new.msd_weight[:, 0], pool.weight).astype(np.float32),
                     pool.macros,
                 )
             )
         return replace(models, pools=pools)
 
-    def with_transitions(self, models: ModelSet, stays: Statistics, eligible: np.ndarray) -> ModelSet:
-        """`stays` has a row for each transition matrix. A state is left once a stay."""
-        used = np.isin(np.arange(len(stays.values)), models.model_transitions[eligible]) & (stays.occupancy > 0)
-        loops = np.maximum(1 - 1 / np.maximum(stays.moments()[0], 1), 0)
+    def with_transitions(self, models: ModelSet, duration_scores: Statistics, eligible: np.ndarray) -> ModelSet:
+        """`duration_scores` has a row for each transition matrix. A state is left once a stay."""
+        used = np.isin(np.arange(len(duration_scores.values)), models.model_transitions[eligible]) & (
+            duration_scores.occupancy > 0
+        )
+        loops = np.maximum(1 - 1 / np.maximum(duration_scores.moments()[0], 1), 0)
         return with_self_loops(models, np.where(used[:, None] & ("t" in self.what), loops, self_loops(models)))

@@ -13,7 +13,7 @@ from ctxtts.hts.options.call import Call
 
 
 @dataclass(frozen=True)
-class Loaded:
+class LoadedModelSet:
     """`aliases` maps every logical name to a stored model. `singles` are the files that hold one model each."""
 
     models: ModelSet
@@ -28,7 +28,7 @@ class Loaded:
         return {logical: stored[physical] for logical, physical in self.aliases.items()}
 
 
-def chosen(models: ModelSet, numbers: Sequence[int] | np.ndarray, names: Sequence[str] = ()) -> ModelSet:
+def choose_models(models: ModelSet, numbers: Sequence[int] | np.ndarray, names: Sequence[str] = ()) -> ModelSet:
     """These models, perhaps more than once, and under new `names` if any are given."""
     return replace(
         models,
@@ -38,7 +38,7 @@ def chosen(models: ModelSet, numbers: Sequence[int] | np.ndarray, names: Sequenc
     )
 
 
-def load_set(call: Call, model_list: Path, flags: str = "Hdx") -> Loaded:
+def load_set(call: Call, model_list: Path, flags: str = "Hdx") -> LoadedModelSet:
     """The listed models. `flags` are the letters for the MMFs, the folder of other models, and their extension."""
     mmfs, folder, extension = call.every(flags[0]), call.get(flags[1], Path()), call.get(flags[2])
     aliases = read_model_list(model_list)
@@ -56,10 +56,10 @@ def load_set(call: Call, model_list: Path, flags: str = "Hdx") -> Loaded:
     for name, file in singles.items():
         if name not in numbers:
             raise FileError(file, f"must define the model {name}. Correct its ~h line.")
-    return Loaded(chosen(models, [numbers[name] for name in wanted]), aliases, mmfs, singles)
+    return LoadedModelSet(choose_models(models, [numbers[name] for name in wanted]), aliases, mmfs, singles)
 
 
-def load_one(call: Call, file: Path) -> Loaded:
+def load_one(call: Call, file: Path) -> LoadedModelSet:
     """The one model in `file`, or of that name in an MMF, under the name that -o gives it."""
     mmfs = call.every("H")
     models = read_mmf([*mmfs, file] if file.exists() or not mmfs else mmfs)
@@ -69,10 +69,10 @@ def load_one(call: Call, file: Path) -> Loaded:
     if not own:
         raise FileError(file, "no model of this name is in this file or the -H files.")
     name = Path(call.get("o", file.name)).name
-    return Loaded(chosen(models, own[:1], [name]), {name: name}, mmfs, {name: file.with_name(name)})
+    return LoadedModelSet(choose_models(models, own[:1], [name]), {name: name}, mmfs, {name: file.with_name(name)})
 
 
-def save_set(call: Call, loaded: Loaded, folder: Path | None, extension: str | None = None) -> None:
+def save_set(call: Call, loaded: LoadedModelSet, folder: Path | None, extension: str | None = None) -> None:
     """Each file under its own name in `folder`, or else in its place."""
 
     def write(source: Path, models: ModelSet) -> None:
@@ -92,7 +92,7 @@ def save_set(call: Call, loaded: Loaded, folder: Path | None, extension: str | N
     for path, other in others.items():
         write(path, replace(other, variance_macros={name: variances.pop(name) for name in other.variance_macros}))
     if holder:
-        write(holder, replace(chosen(models, in_mmf), variance_macros=variances))
+        write(holder, replace(choose_models(models, in_mmf), variance_macros=variances))
     for number, name in enumerate(models.names):
         if name in loaded.singles:
-            write(loaded.singles[name], replace(chosen(models, [number]), variance_macros={}))
+            write(loaded.singles[name], replace(choose_models(models, [number]), variance_macros={}))

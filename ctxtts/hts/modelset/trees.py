@@ -22,7 +22,7 @@ from ctxtts.voice.htsvoice import LEAF_NUMBER, pdf_block
 
 
 @dataclass(frozen=True)
-class Rules:
+class ClusteringRules:
     """With an `mdl_factor`, the threshold of a TB command is not used."""
 
     mdl_factor: float | None
@@ -32,7 +32,7 @@ class Rules:
 
 
 @dataclass(frozen=True)
-class Request:
+class TreeRequest:
     """One TB command: the `streams` (from 0) of the state at `position` (from 0) of the models in `members`."""
 
     prefix: str
@@ -43,8 +43,8 @@ class Request:
     streams: list[int]
 
 
-def grown(
-    models: ModelSet, request: Request, occupancy: np.ndarray, fields: Fields, rules: Rules
+def grow_trees(
+    models: ModelSet, request: TreeRequest, occupancy: np.ndarray, fields: Fields, rules: ClusteringRules
 ) -> tuple[Growth, Gaussians]:
     """The tree and its leaves, from the statistics that the untied models and `occupancy` [models] imply."""
     streams, states = request.streams, models.model_states[:, request.position]
@@ -71,14 +71,16 @@ def grown(
     return growth, leaf_gaussians(statistics, growth, Floors(floor))
 
 
-def with_leaves(models: ModelSet, request: Request, growth: Growth, leaves: Gaussians) -> tuple[ModelSet, NamedTree]:
+def with_leaves(
+    models: ModelSet, request: TreeRequest, growth: Growth, leaves: Gaussians
+) -> tuple[ModelSet, NamedTree]:
     """The set with a macro for each leaf, which no model uses yet."""
     names = tuple(f"{request.prefix}{leaf + 1}" for leaf in range(len(leaves)))
     whole_state, rows = len(request.streams) == len(models.pools), []
     edges = np.cumsum([models.widths[stream] for stream in request.streams])[:-1]
     pieces = zip(request.streams, np.split(leaves.mean, edges, 1), np.split(leaves.variance, edges, 1), strict=True)
     for part, (stream, mean, variance) in enumerate(pieces):
-        piece = Gaussians(mean, variance, leaves.presence[:, [part * models.msd[stream]]])
+        piece = Gaussians(mean, variance, leaves.msd_weight[:, [part * models.msd[stream]]])
         macros = [] if whole_state else [tying.stream_macro(name, stream, request.streams) for name in names]
         models, first = tying.with_rows(models, stream, piece, macros)
         rows.append(first + np.arange(len(leaves)))
@@ -102,7 +104,7 @@ def check_tree(models: ModelSet, named: NamedTree) -> None:
         raise CtxttsError(f"the leaf {missing[0]} is not in the models. Load the trees that they were clustered by.")
 
 
-def answered(
+def assign_leaves(
     models: ModelSet, members: np.ndarray, contexts: Contexts, questions: Sequence[Question], trees: Sequence[NamedTree]
 ) -> ModelSet:
     """The set with the models in `members` tied as the trees say. `contexts` are the names of all models."""
@@ -121,7 +123,7 @@ def answered(
         else:
             states = {name: number for number, name in models.state_macros.items()}
             table = np.array([states[leaf] for _, leaf in leaves])
-            models = tying.pointed(models, served, state - FIRST_STATE, table[found])
+            models = tying.repoint_states(models, served, state - FIRST_STATE, table[found])
     return models
 
 

@@ -23,7 +23,7 @@ def _named(macros: dict[int, str], first: int, names: Sequence[str], letter: str
 def with_rows(models: ModelSet, stream: int, new: Gaussians, names: Sequence[str] = ()) -> tuple[ModelSet, int]:
     """The set with more distributions in one stream's pool, and the row of the first."""
     pools, pool = list(models.pools), models.pools[stream]
-    pairs = (pool.mean, new.mean), (pool.variance, new.variance), (pool.weight, new.presence[:, 0])
+    pairs = (pool.mean, new.mean), (pool.variance, new.variance), (pool.weight, new.msd_weight[:, 0])
     mean, variance, weight = (np.concatenate(pair, dtype=np.float32) for pair in pairs)
     pools[stream] = StreamPool(mean, variance, weight, _named(pool.macros, len(pool.mean), names, "p"))
     return replace(models, pools=pools), len(pool.mean)
@@ -43,7 +43,7 @@ def with_states(
     return grown, np.arange(first, first + len(rows))
 
 
-def pointed(models: ModelSet, members: np.ndarray, position: int, states: np.ndarray | int) -> ModelSet:
+def repoint_states(models: ModelSet, members: np.ndarray, position: int, states: np.ndarray | int) -> ModelSet:
     """The set with the state at `position` of each model in `members` replaced."""
     model_states = models.model_states.copy()
     model_states[members, position] = states
@@ -60,7 +60,7 @@ def with_stream_rows(
     state_rows = models.state_rows[old]
     state_rows[:, streams] = rows
     models, states = with_states(models, state_rows, models.state_weights[old])
-    return pointed(models, members, position, states)
+    return repoint_states(models, members, position, states)
 
 
 def _distributions(models: ModelSet, stream: int, rows: np.ndarray) -> Gaussians:
@@ -89,7 +89,7 @@ def tie_states(models: ModelSet, members: np.ndarray, positions: Sequence[int], 
     sources = _broadest(models, old.ravel(), range(len(models.pools))) if name else old.ravel()
     models, new = with_states(models, models.state_rows[sources], models.state_weights[sources], [name] if name else [])
     for place, position in enumerate(positions):
-        models = pointed(models, members, position, new[0] if name else new.reshape(old.shape)[:, place])
+        models = repoint_states(models, members, position, new[0] if name else new.reshape(old.shape)[:, place])
     return models
 
 

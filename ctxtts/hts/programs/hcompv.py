@@ -10,7 +10,7 @@ from ctxtts.errors import CtxttsError
 from ctxtts.formats.htk.mmf import write_mmf
 from ctxtts.hsmm.accumulator import stream_statistics
 from ctxtts.hts.data import parameter_files
-from ctxtts.hts.modelset.model_files import chosen, load_one, save_set
+from ctxtts.hts.modelset.model_files import choose_models, load_one, save_set
 from ctxtts.hts.options.call import Call, Flag, Program
 from ctxtts.hts.options.config import number
 from ctxtts.hts.programs.isolated import SEGMENT_FLAGS, on_path, segments_of
@@ -47,7 +47,7 @@ def run(call: Call) -> None:
     folder = call.get("M")
     save_set(call, replace(loaded, models=replace(models, pools=pools)), folder)
     if any(scales):
-        only_floors = replace(chosen(models, []), widths=(), msd=(), pools=[], variance_macros=floors)
+        only_floors = replace(choose_models(models, []), widths=(), msd=(), pools=[], variance_macros=floors)
         write_mmf((folder or Path()) / "vFloors", only_floors, binary=False)
 
 

@@ -10,18 +10,18 @@ import numpy as np
 from ctxtts.errors import CtxttsError
 from ctxtts.formats.htk.mmf import ModelSet
 from ctxtts.formats.htk.statistics import Occupancies, write_occupancies
-from ctxtts.hsmm.gaussians import Statistics, pooled
-from ctxtts.hsmm.network import Stays
+from ctxtts.hsmm.gaussians import Statistics, pool_rows
+from ctxtts.hsmm.network import DurationScores
 from ctxtts.hts.data import load_corpus
 from ctxtts.hts.modelset import bridge
-from ctxtts.hts.modelset.accumulators import Sums, read_sums, write_sums
-from ctxtts.hts.modelset.model_files import Loaded, load_set, save_set
+from ctxtts.hts.modelset.accumulators import HerestAccumulators, read_sums, write_sums
+from ctxtts.hts.modelset.model_files import LoadedModelSet, load_set, save_set
 from ctxtts.hts.options.call import DURATION_FILES, FLOORS, LABELS, MODEL_FILES, Call, Flag, Program, update_flags
 from ctxtts.hts.options.config import number, whole
 from ctxtts.settings import TrainingSettings
 from ctxtts.streams import DURATION
-from ctxtts.training.baum_welch import share_of_variance
-from ctxtts.training.e_step import as_tied, embedded, run_pass
+from ctxtts.training.baum_welch import variance_floor_from
+from ctxtts.training.e_step import accumulate_statistics, embedded_e_step, tied_pooling
 
 log = logging.getLogger(__name__)
 
@@ -39,17 +39,26 @@ def _settings(call: Call) -> TrainingSettings:
     )
 
 
-def _expected(call: Call, files: Sequence[Path], acoustic: Loaded, durations: Loaded | None) -> list[Sums]:
+def _expected(
+    call: Call, files: Sequence[Path], acoustic: LoadedModelSet, durations: LoadedModelSet | None
+) -> list[HerestAccumulators]:
     corpus, settings, temperature = load_corpus(call, files, acoustic, durations), _settings(call), call.get("k", 1.0)
     model = bridge.engine_model(acoustic, durations, corpus.features.spec.frame_shift)
     model = replace(model, weights={name: temperature * weight for name, weight in model.weights.items()})
     tables = model.tables(corpus.contexts)
     if durations:
         limits = settings.longest_stay_deviations, settings.longest_stay_at_least
-        stays = Stays.gaussian(tables[DURATION], *limits, temperature)
+        duration_scores = DurationScores.gaussian(tables[DURATION], *limits, temperature)
     else:
-        stays = bridge.geometric_stays(acoustic.models, tables[DURATION].rows[:, 0], temperature)
-    found = run_pass(model, corpus, embedded(model, tables, settings, stays), as_tied(tables), settings, call.workers)
+        duration_scores = bridge.geometric_durations(acoustic.models, tables[DURATION].rows[:, 0], temperature)
+    found = accumulate_statistics(
+        model,
+        corpus,
+        embedded_e_step(model, tables, settings, duration_scores),
+        tied_pooling(tables),
+        settings,
+        call.workers,
+    )
 
     used = [utterance for utterance in corpus.utterances if utterance.id not in corpus.tally.skipped]
     frames = float(sum(utterance.frame_count for utterance in used))
@@ -57,11 +66,13 @@ def _expected(call: Call, files: Sequence[Path], acoustic: Loaded, durations: Lo
         np.concatenate([utterance.contexts for utterance in used]), minlength=len(corpus.contexts)
     )
 
-    def sums(loaded: Loaded, statistics: list[Statistics]) -> Sums:
+    def sums(loaded: LoadedModelSet, statistics: list[Statistics]) -> HerestAccumulators:
         numbers = loaded.numbers
         owners = np.array([numbers[name] for name in corpus.contexts.names])
-        totals = pooled(np.column_stack([occurrences, found.occupancy]), owners, len(loaded.models.names))
-        return Sums(statistics, totals[:, 0].astype(np.int64), totals[:, 1:], found.log_likelihood * frames, frames)
+        totals = pool_rows(np.column_stack([occurrences, found.occupancy]), owners, len(loaded.models.names))
+        return HerestAccumulators(
+            statistics, totals[:, 0].astype(np.int64), totals[:, 1:], found.log_likelihood * frames, frames
+        )
 
     *streams, stay_sums = found.statistics.values()
     if durations:
@@ -69,26 +80,28 @@ def _expected(call: Call, files: Sequence[Path], acoustic: Loaded, durations: Lo
     return [sums(acoustic, [*streams, stay_sums])]
 
 
-def _by_stream(models: ModelSet, stays: Statistics) -> list[Statistics]:
+def _by_stream(models: ModelSet, duration_scores: Statistics) -> list[Statistics]:
     """From a row for each state of a duration set, to a row for each pool row of each of its streams."""
     result = []
-    for stream, columns in enumerate(np.split(np.arange(stays.width), np.cumsum(models.widths)[:-1])):
-        values = np.hstack([stays.values[:, :2], stays.sums[:, columns], stays.squares[:, columns]])
-        result.append(Statistics(pooled(values, models.state_rows[:, stream], len(models.pools[stream].mean))))
+    for stream, columns in enumerate(np.split(np.arange(duration_scores.width), np.cumsum(models.widths)[:-1])):
+        values = np.hstack(
+            [duration_scores.values[:, :2], duration_scores.sums[:, columns], duration_scores.squares[:, columns]]
+        )
+        result.append(Statistics(pool_rows(values, models.state_rows[:, stream], len(models.pools[stream].mean))))
     return result
 
 
-def _new_durations(call: Call, models: ModelSet, sums: Sums, what: str) -> ModelSet:
+def _new_durations(call: Call, models: ModelSet, sums: HerestAccumulators, what: str) -> ModelSet:
     percent = call.config.get("DURVARFLOORPERCENTILE", 0.0)
     if percent and "v" in what:
-        floors = (share_of_variance(own, percent / 100).astype(np.float32) for own in sums.statistics)
+        floors = (variance_floor_from(own, percent / 100).astype(np.float32) for own in sums.statistics)
         models = replace(models, variance_macros={f"varFloor{s}": floor for s, floor in enumerate(floors, 1)})
     floored = call.config.get("APPLYDURVARFLOOR", False)
     update = bridge.Update(what, call.config.get("DURMINVAR", 0.0), floored=floored)
     return update.applied(models, sums.statistics, _eligible(call, models, sums))
 
 
-def _eligible(call: Call, models: ModelSet, sums: Sums) -> np.ndarray:
+def _eligible(call: Call, models: ModelSet, sums: HerestAccumulators) -> np.ndarray:
     enough = sums.counts >= max(call.get("m", 3), 1)
     if not enough.all():
         first = models.names[int(enough.argmin())]

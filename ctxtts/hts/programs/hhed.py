@@ -23,7 +23,7 @@ from ctxtts.formats.io.files import write_bytes
 from ctxtts.hts.modelset import trees as set_trees
 from ctxtts.hts.modelset import tying
 from ctxtts.hts.modelset.bridge import Update
-from ctxtts.hts.modelset.model_files import Loaded, chosen, load_set, save_set
+from ctxtts.hts.modelset.model_files import LoadedModelSet, choose_models, load_set, save_set
 from ctxtts.hts.options.call import MODEL_FILES, Call, Flag, Program
 from ctxtts.hts.options.config import number, whole
 from ctxtts.hts.options.edit_script import Command, Items, read_edit_script
@@ -35,7 +35,7 @@ log = logging.getLogger(__name__)
 class Editor:
     """Files are written only once the whole script has run, so a failure leaves none behind."""
 
-    def __init__(self, call: Call, loaded: Loaded) -> None:
+    def __init__(self, call: Call, loaded: LoadedModelSet) -> None:
         self.call, self.models, self.aliases = call, loaded.models, loaded.aliases
         self.contexts = Contexts(self.models.names)
         self.questions: list[Question] = []
@@ -59,11 +59,11 @@ class Editor:
     def _relist(self, path: Path, source: Callable[[str], int]) -> None:
         aliases = read_model_list(path)
         names = list(dict.fromkeys(aliases.values()))
-        self.models, self.aliases = chosen(self.models, [source(name) for name in names], names), aliases
+        self.models, self.aliases = choose_models(self.models, [source(name) for name in names], names), aliases
         self.contexts = Contexts(names)
 
     def _numbers(self) -> dict[str, int]:
-        return Loaded(self.models, self.aliases, (), {}).numbers
+        return LoadedModelSet(self.models, self.aliases, (), {}).numbers
 
     def trace(self, level: int) -> None:
         logging.getLogger("ctxtts").setLevel(logging.INFO if level else logging.WARNING)
@@ -122,7 +122,7 @@ class Editor:
         self.tie(None, items)
         self.models = tying.without_unused_macros(self.models)
 
-    def request(self, threshold: float, prefix: str, items: Items) -> set_trees.Request:
+    def request(self, threshold: float, prefix: str, items: Items) -> set_trees.TreeRequest:
         call = self.call
         if not call.get("p", False, "USEPATTERN"):
             raise CtxttsError("trees by base phone are not supported. Pass -p, as the HTS demo does.")
@@ -135,12 +135,12 @@ class Editor:
         if not any(self.occupancy[name][position] for name in counted):
             raise CtxttsError("none of these models has an occupancy. Load their statistics first, with RO or LS.")
         streams = streams or list(range(len(self.models.pools)))
-        return set_trees.Request(prefix, threshold, items.patterns, members, position, streams)
+        return set_trees.TreeRequest(prefix, threshold, items.patterns, members, position, streams)
 
-    def build_trees(self, requests: Sequence[set_trees.Request]) -> None:
+    def build_trees(self, requests: Sequence[set_trees.TreeRequest]) -> None:
         """Trees of different states or streams are independent, so they grow side by side."""
         call, models = self.call, self.models
-        rules = set_trees.Rules(
+        rules = set_trees.ClusteringRules(
             call.get("a", 1.0, "MDLFACTOR") if call.get("m", False, "APPLYMDL") else None,
             max(call.config.get("MINLEAFOCC", 0.0), self.outlier_occupancy),
             Update("", call.get("v", 1e-6, "MINVAR"), floored=call.config.get("APPLYVFLOOR", True)),
@@ -152,11 +152,11 @@ class Editor:
         fields, nothing = group_by_field(self.questions, answers), np.zeros(models.model_states.shape[1])
         occupancy = np.array([self.occupancy.get(name, nothing) for name in models.names])
         results = call.workers.map(
-            lambda own: set_trees.grown(models, own, occupancy[:, own.position], fields, rules), requests
+            lambda own: set_trees.grow_trees(models, own, occupancy[:, own.position], fields, rules), requests
         )
         for request, (growth, leaves) in zip(requests, results, strict=True):
             self.models, named = set_trees.with_leaves(self.models, request, growth, leaves)
-            self.models = set_trees.answered(self.models, request.members, self.contexts, self.questions, [named])
+            self.models = set_trees.assign_leaves(self.models, request.members, self.contexts, self.questions, [named])
             self.trees.append(named)
             log.info("%s: %d models in %d leaves", request.prefix, len(request.members), len(leaves))
 
@@ -185,13 +185,13 @@ class Editor:
         self._relist(path, lambda name: numbers.get(name, by_phone.get(phone_of(name), 0)))
         unseen = np.flatnonzero([name not in numbers for name in self.models.names])
         self.contexts.learn(self.questions)
-        self.models = set_trees.answered(self.models, unseen, self.contexts, self.questions, trees)
+        self.models = set_trees.assign_leaves(self.models, unseen, self.contexts, self.questions, trees)
         log.info("added %d unseen models", len(unseen))
 
     def compact(self, path: Path) -> None:
         first, names = tying.equivalents(self.models), self.models.names
         self.aliases = {logical: names[first[number]] for logical, number in self._numbers().items()}
-        self.models = chosen(self.models, np.unique(first))
+        self.models = choose_models(self.models, np.unique(first))
         self.contexts = Contexts(self.models.names)
         self.outputs.append(partial(write_model_list, path, self.aliases))
 

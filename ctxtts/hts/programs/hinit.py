@@ -19,12 +19,14 @@ def run(call: Call) -> None:
     segments, states = isolated.load_segments(call, models, files), models.model_states.shape[1]
     if not call.has("n"):
         even = np.diff(-(-np.outer(segments.lengths, np.arange(states + 1)) // states))
-        statistics = isolated.accumulated(models, segments, isolated.on_path(models, segments.frames, even)).statistics
+        statistics = isolated.accumulate_segments(
+            models, segments, isolated.on_path(models, segments.frames, even)
+        ).statistics
         models = update.applied(models, statistics[:-1], isolated.ONLY_MODEL)
 
     def on_best_paths(models: ModelSet) -> Expectation:
         network = isolated.network_of(models)
-        return passes.expect_on_best_paths(segments.frames, segments.contexts, segments.spans, network)
+        return passes.viterbi_statistics(segments.frames, segments.contexts, segments.spans, network)
 
     models = isolated.converge(call, models, segments, update, on_best_paths)
     save_set(call, replace(loaded, models=models), call.get("M"))

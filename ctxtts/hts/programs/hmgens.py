@@ -16,14 +16,14 @@ from ctxtts.formats.io.files import write_bytes, write_text
 from ctxtts.hsmm.gaussians import Gaussians
 from ctxtts.hts.data import check_names, check_stems
 from ctxtts.hts.modelset.bridge import duration_lookup, lookup
-from ctxtts.hts.modelset.model_files import Loaded, load_set
+from ctxtts.hts.modelset.model_files import LoadedModelSet, load_set
 from ctxtts.hts.options.call import DURATION_FILES, MODEL_FILES, Call, Flag, Program
 from ctxtts.hts.options.config import number, whole
 from ctxtts.settings import GenerationSettings
 from ctxtts.streams import Stream, check_windows
 from ctxtts.synthesis.durations import state_durations
-from ctxtts.synthesis.generator import trajectory
-from ctxtts.synthesis.global_variance import Ascent
+from ctxtts.synthesis.generator import generate_trajectory
+from ctxtts.synthesis.global_variance import GvSchedule
 from ctxtts.voice.from_mmf import hts_streams
 
 log = logging.getLogger(__name__)
@@ -49,7 +49,7 @@ def _streams(call: Call, models: ModelSet) -> list[Stream]:
     return streams
 
 
-def _gv_models(call: Call, streams: list[Stream]) -> Loaded | None:
+def _gv_models(call: Call, streams: list[Stream]) -> LoadedModelSet | None:
     if not call.config.get("USEGV"):
         return None
     if not {"GVMODELMMF", "GVHMMLIST"} <= set(call.config):
@@ -60,9 +60,9 @@ def _gv_models(call: Call, streams: list[Stream]) -> Loaded | None:
     return loaded
 
 
-def _ascent(call: Call) -> Ascent:
+def _ascent(call: Call) -> GvSchedule:
     setting = call.config.get
-    return Ascent(
+    return GvSchedule(
         iterations=setting("MAXGVITER", 50),
         first_step=setting("STEPINIT", 1.0),
         faster=setting("STEPINC", 1.2),
@@ -101,7 +101,7 @@ def run(call: Call) -> None:
 
     contexts = Contexts(name for own in labels.values() for name in own.names)
     tables = [lookup(acoustic, own).table(contexts) for own in hts_streams(streams)]
-    laws = duration_lookup(durations, states).table(contexts) if durations else None
+    pdfs = duration_lookup(durations, states).table(contexts) if durations else None
     variances = [lookup(gv, [stream]).gaussians for stream in range(len(streams))] if gv else []
     gv_states = {name: gv.models.model_states[number, :1] for name, number in gv.numbers.items()} if gv else {}
     is_speech = ~np.isin(contexts.phones, call.config.get("GVOFFMODEL", []))
@@ -110,14 +110,14 @@ def run(call: Call) -> None:
     def work(file: str) -> None:
         own, stem = labels[file], Path(file).stem
         numbers, blank = contexts.numbers(own.names), np.ones((len(own.names), states))
-        law = laws.gaussians.take(laws.rows[numbers, 0]) if laws else Gaussians(blank, blank, blank[:, :1])
+        law = pdfs.gaussians.take(pdfs.rows[numbers, 0]) if pdfs else Gaussians(blank, blank, blank[:, :1])
         if by_states and own.frames(1.0).shape[1] != states:
             raise FileError(own.path, f"needs a line for each of the {states} states of a phone, for HMGenS -s.")
         timed = own if by_states or own.times is None else replace(own, times=own.times[:, -1:])
         stretch = (call.get("r", 1.0) - 1) * law.mean.sum() / max(law.variance.sum(), 1e-9)
         stretched = replace(law, mean=law.mean + stretch * law.variance * (not by_phones))
         frames = state_durations(timed, stretched, by_states or by_phones, call.get("f", 50_000.0), 1.0)
-        if laws:
+        if pdfs:
             write_text(folder / f"{stem}.dur", _duration_report(own, frames, law.mean))
 
         gv_name = own.names[0] if call.config.get("CDGV") else "gv"
@@ -125,10 +125,10 @@ def run(call: Call) -> None:
             raise FileError(own.path, f"its GV model is not in {call.config['GVHMMLIST']}. Add it with HHEd.")
         for place, (stream, table) in enumerate(zip(streams, tables, strict=True)):
             chain = table.gaussians.take(table.rows[numbers].ravel())
-            chain = replace(chain, presence=chain.presence.max(axis=1, keepdims=True))  # Any voiced part voices it.
+            chain = replace(chain, msd_weight=chain.msd_weight.max(axis=1, keepdims=True))  # Any voiced part voices it.
             variance = variances[place].take(gv_states[gv_name]) if gv else None
             speech = np.repeat(is_speech[numbers], states)
-            values = trajectory(stream, chain, frames.ravel(), settings, variance, speech, _ascent(call))
+            values = generate_trajectory(stream, chain, frames.ravel(), settings, variance, speech, _ascent(call))
             write_bytes(folder / f"{stem}.{stream.name}", _encoded(call, values))
         log.info("%s: %d frames", file, frames.sum())
 

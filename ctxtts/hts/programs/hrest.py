@@ -26,14 +26,14 @@ def run(call: Call) -> None:
 
     def on_all_paths(models: ModelSet) -> Expectation:
         network, beams = isolated.network_of(models), (np.inf, TrainingSettings.posterior_beam)
-        return passes.expect(segments.frames, segments.contexts, segments.spans, network, *beams)
+        return passes.forward_backward(segments.frames, segments.contexts, segments.spans, network, *beams)
 
     models = isolated.converge(call, loaded.models, segments, update, on_all_paths)
     save_set(call, replace(loaded, models=models), call.get("M"))
     if call.has("g"):
-        stays = isolated.accumulated(models, segments, on_all_paths(models)).statistics[-1].total()
-        laws = estimate(stays, Floors(np.full(stays.width, update.least_variance)))
-        member = Member(DURATION, Lookup.alike(tuple(models.names), 1, laws), stays.width)
+        duration_scores = isolated.accumulate_segments(models, segments, on_all_paths(models)).statistics[-1].total()
+        pdfs = estimate(duration_scores, Floors(np.full(duration_scores.width, update.least_variance)))
+        member = Member(DURATION, Lookup.alike(tuple(models.names), 1, pdfs), duration_scores.width)
         durations, _ = model_set([member], Contexts(models.names))
         write_mmf(call.get("g"), replace(durations, state_macros={}, transition_macros={}), binary=False)
 

@@ -15,7 +15,7 @@ from ctxtts.hsmm.gaussians import Table
 from ctxtts.hsmm.network import Network, part_edges
 from ctxtts.hsmm.passes import Expectation
 from ctxtts.hts.data import label_finder, parameter_files
-from ctxtts.hts.modelset.bridge import WEIGHT_UNIT, Update, geometric_stays, stream_weights, whole_pool
+from ctxtts.hts.modelset.bridge import WEIGHT_UNIT, Update, geometric_durations, stream_weights, whole_pool
 from ctxtts.hts.options.call import FLOORS, LABELS, Call, Flag, update_flags
 from ctxtts.hts.options.config import number, whole
 
@@ -86,20 +86,22 @@ def load_segments(call: Call, models: ModelSet, files: Sequence[Path]) -> Segmen
             "left out %d segments of %s, shorter than %d frames", len(found) - len(usable), call.get("l"), states
         )
     ends, places = np.cumsum([0, *map(len, usable)]), np.arange(len(usable))
-    return Segments(passes.padded(np.concatenate(usable)), np.column_stack([ends[:-1], ends[1:], places, places + 1]))
+    return Segments(
+        passes.pad_frames(np.concatenate(usable)), np.column_stack([ends[:-1], ends[1:], places, places + 1])
+    )
 
 
 def network_of(models: ModelSet) -> Network:
     rows = models.state_rows[models.model_states]
     tables = [Table(whole_pool(models, stream), rows[:, :, stream]) for stream in range(len(models.pools))]
-    return Network(tables, stream_weights(models).tolist(), geometric_stays(models, models.model_transitions))
+    return Network(tables, stream_weights(models).tolist(), geometric_durations(models, models.model_transitions))
 
 
 def on_path(models: ModelSet, frames: np.ndarray, durations: np.ndarray) -> Expectation:
-    return passes.expect_on_path(frames, durations, part_edges([(width, 1) for width in models.widths]))
+    return passes.path_statistics(frames, durations, part_edges([(width, 1) for width in models.widths]))
 
 
-def accumulated(models: ModelSet, segments: Segments, found: Expectation) -> Accumulator:
+def accumulate_segments(models: ModelSet, segments: Segments, found: Expectation) -> Accumulator:
     rows = [*np.moveaxis(models.state_rows[models.model_states], -1, 0), models.model_transitions[:, None]]
     sizes = [*(len(pool.mean) for pool in models.pools), len(models.transitions)]
     accumulator = Accumulator([(width, 1) for width in models.widths], rows, sizes)
@@ -120,10 +122,10 @@ def converge(
     previous = -np.inf
     for iteration in range(1, call.get("i", 20) + 1):
         found = expect(models)
-        *streams, stays = accumulated(models, segments, found).statistics
+        *streams, duration_scores = accumulate_segments(models, segments, found).statistics
         scores = found.scores[np.isfinite(found.scores)]
         log.info("iteration %d: mean log-likelihood %.5f over %d segments", iteration, scores.mean(), len(scores))
-        models = update.with_transitions(update.applied(models, streams, ONLY_MODEL), stays, ONLY_MODEL)
+        models = update.with_transitions(update.applied(models, streams, ONLY_MODEL), duration_scores, ONLY_MODEL)
         if abs(scores.mean() - previous) < call.get("e", 1e-4):
             break
         previous = scores.mean()

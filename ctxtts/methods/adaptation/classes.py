@@ -11,7 +11,7 @@ MOST_CLASSES = 200
 
 
 @dataclass(frozen=True)
-class Classes:
+class RegressionClasses:
     """Class 0 holds all states, and has the parent -1. Any other follows its parent.
 
     `of_gaussians` is the smallest class that each Gaussian is in.
@@ -24,7 +24,7 @@ class Classes:
         return len(self.parents)
 
 
-def cut(trees: HardTrees, occupancy: np.ndarray, least: float) -> Classes:
+def regression_classes(trees: HardTrees, occupancy: np.ndarray, least: float) -> RegressionClasses:
     """The fullest nodes with at least `least` of `occupancy` [Gaussians], if they also leave some of their parent's."""
     children, roots = _as_one_tree(trees)
     totals = np.r_[occupancy, np.zeros(len(children))]
@@ -42,7 +42,7 @@ def cut(trees: HardTrees, occupancy: np.ndarray, least: float) -> Classes:
         labels[node] = parent
         for child in children[node - len(occupancy)] if node >= len(occupancy) else ():
             heapq.heappush(waiting, (-totals[child], child, parent))
-    return Classes(parents, labels[: len(occupancy)])
+    return RegressionClasses(parents, labels[: len(occupancy)])
 
 
 def _as_one_tree(trees: HardTrees) -> tuple[list[list[int]], list[int]]:

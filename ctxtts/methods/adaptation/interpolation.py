@@ -18,7 +18,7 @@ def same_shape(one: HardTrees, other: HardTrees) -> bool:
     return shape(one) == shape(other)
 
 
-def interpolated(voices: Sequence[HardTrees], weights: np.ndarray, positive_means: bool = False) -> HardTrees:
+def interpolate_trees(voices: Sequence[HardTrees], weights: np.ndarray, positive_means: bool = False) -> HardTrees:
     """`weights` sum to 1. What must be positive is mixed by its logarithm, so that a weight may be negative."""
 
     def mixed(name: str, by_logarithm: bool) -> np.ndarray:
@@ -27,5 +27,5 @@ def interpolated(voices: Sequence[HardTrees], weights: np.ndarray, positive_mean
             return np.exp(np.tensordot(weights, np.log(np.maximum(values, 1e-30)), 1))
         return np.tensordot(weights, values, 1)
 
-    presence = np.clip(mixed("presence", False), 0, 1)
-    return replace(voices[0], gaussians=Gaussians(mixed("mean", positive_means), mixed("variance", True), presence))
+    msd_weight = np.clip(mixed("msd_weight", False), 0, 1)
+    return replace(voices[0], gaussians=Gaussians(mixed("mean", positive_means), mixed("variance", True), msd_weight))

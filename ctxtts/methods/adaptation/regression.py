@@ -17,7 +17,7 @@ _SWEEPS = 12
 
 
 @dataclass(frozen=True)
-class Sums:
+class RegressionStatistics:
     """With x the regressors and then a 1, y the targets and p their precisions, for each window and target:
 
     `gram` [..., windows, size, size + 1, size + 1] sums p x x', `pull` sums p y x, and `energy` sums p y y.
@@ -39,7 +39,7 @@ class Sums:
         constrained: bool,
         classes: np.ndarray | None = None,
         count: int = 1,
-    ) -> "Sums":
+    ) -> "RegressionStatistics":
         """[count, ...]. `rows` is each frame's Gaussian, and `classes` each frame's class."""
         shape, side = (count, len(stream.windows), stream.size), stream.size + 1
         sums = cls(np.zeros((*shape, side, side)), np.zeros((*shape, side)), np.zeros(shape), np.zeros(shape[:2]))
@@ -57,11 +57,11 @@ class Sums:
         )
         return sums
 
-    def __add__(self, other: "Sums") -> "Sums":
-        return Sums(*(own + vars(other)[name] for name, own in vars(self).items()))
+    def __add__(self, other: "RegressionStatistics") -> "RegressionStatistics":
+        return RegressionStatistics(*(own + vars(other)[name] for name, own in vars(self).items()))
 
-    def take(self, number: int) -> "Sums":
-        return Sums(*(own[number] for own in vars(self).values()))
+    def take(self, number: int) -> "RegressionStatistics":
+        return RegressionStatistics(*(own[number] for own in vars(self).values()))
 
     def errors(self, transform: np.ndarray) -> np.ndarray:
         """[windows, size]: the squared errors of the targets, times their precisions."""
@@ -133,14 +133,14 @@ class Prior:
     level: float
 
 
-def spread_of(sums: Sums) -> np.ndarray:
+def spread_of(sums: RegressionStatistics) -> np.ndarray:
     """[windows, size]: each regressor's variance, plus a Gaussian's, so that one Gaussian alone has some."""
     own, weights = np.arange(sums.energy.shape[1]), np.maximum(sums.gram[..., -1, -1], 1e-300)
     mean = sums.gram[:, own, own, -1] / weights
     return np.maximum(sums.gram[:, own, own, own] / weights - mean**2, 0) + sums.counts[:, None] / weights
 
 
-def most_probable(sums: Sums, prior: Prior, constrained: bool) -> np.ndarray:
+def map_transform(sums: RegressionStatistics, prior: Prior, constrained: bool) -> np.ndarray:
     """The transform. A window with no frames keeps the prior's."""
     result, size = prior.mean.copy(), sums.energy.shape[1]
     for window in np.flatnonzero(sums.counts).tolist():

@@ -49,7 +49,7 @@ class Commands:
         phrases = _impulses(places[~accent, 0], self.amplitudes[~accent] / step, length)
         edges = _impulses(places[accent].ravel() + 0.5, np.outer(self.amplitudes[accent], [1, -1]).ravel(), length)
         pairs = (phrases, self.alpha), (np.cumsum(edges), self.beta)
-        phrase, accents = (filtered(signal, pole(rate, step))[early:] for signal, rate in pairs)
+        phrase, accents = (second_order_response(signal, pole(rate, step))[early:] for signal, rate in pairs)
         return phrase, accents
 
     def contour(self, frames: int, step: float) -> np.ndarray:
@@ -70,7 +70,7 @@ def pole(rate: float, step: float) -> float:
 
 
 @kernel
-def filtered(signal: np.ndarray, keep: float) -> np.ndarray:
+def second_order_response(signal: np.ndarray, keep: float) -> np.ndarray:
     """A critically damped filter, as two of the first order with the pole `keep`."""
     result, first, second = np.empty(len(signal)), 0.0, 0.0
     for frame in range(len(signal)):

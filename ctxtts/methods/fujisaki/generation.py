@@ -10,7 +10,7 @@ from ctxtts.methods.fujisaki.commands import LOG_F0_LIMITS, Commands
 from ctxtts.methods.fujisaki.intonation import CommandPredictor, Intonation
 from ctxtts.settings import GenerationSettings
 from ctxtts.streams import PRESENT_ABOVE, Stream
-from ctxtts.synthesis.generator import trajectory
+from ctxtts.synthesis.generator import generate_trajectory
 from ctxtts.voice.model import Model
 
 
@@ -45,11 +45,11 @@ class ContourGenerator:
         """Return log F0 [frames, 1], voiced as `pdfs` say. It gets no GV, so that the commands explain it all."""
         commands, shape = self.commands(utterance, durations), (len(pdfs), stream.width)
         assert commands is not None
-        residual = Gaussians(np.zeros(shape), np.ones(shape), pdfs.presence)
+        residual = Gaussians(np.zeros(shape), np.ones(shape), pdfs.msd_weight)
         if self.residual:
             rows = self.residual.rows[utterance].ravel()
-            residual = replace(self.residual.gaussians.take(rows), presence=pdfs.presence)
-        frames = trajectory(stream, residual, durations.ravel(), self.settings)
+            residual = replace(self.residual.gaussians.take(rows), msd_weight=pdfs.msd_weight)
+        frames = generate_trajectory(stream, residual, durations.ravel(), self.settings)
         voiced = frames[:, 0] > PRESENT_ABOVE
         frames[voiced, 0] += np.clip(commands.contour(len(frames), self.frame_seconds)[voiced], *LOG_F0_LIMITS)
         return frames

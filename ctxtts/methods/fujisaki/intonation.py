@@ -11,7 +11,7 @@ import numpy as np
 
 from ctxtts.context.contexts import Contexts
 from ctxtts.context.questions import Question
-from ctxtts.methods.base import Predictor, Stored, nested, restored_questions, stored_questions
+from ctxtts.methods.base import Predictor, Stored, restored_questions, store_predictors, stored_questions
 from ctxtts.methods.fujisaki.amplitudes import AmplitudeTree
 from ctxtts.methods.fujisaki.commands import Commands
 from ctxtts.methods.fujisaki.timing import LONGEST_LEAD, Anchors, Rule, Scheme
@@ -99,8 +99,8 @@ class Intonation:
                 yield f"  {value:+6.2f}  {'not ' * (not side)}{self.questions[question].name}{place}"
 
     def tree_questions(self, contexts: Contexts) -> Sequence[Question]:
-        """Return the questions of the amplitude trees, and then those of the residual."""
-        return [*self.questions, *(self.residual.tree_questions(contexts) if self.residual else ())]
+        """Return the questions of the residual's trees."""
+        return self.residual.tree_questions(contexts) if self.residual else ()
 
     def generator(self, model: Model, contexts: Contexts, settings: GenerationSettings) -> TrajectoryGenerator:
         """Prepare to generate log F0 for a set of contexts."""
@@ -120,7 +120,7 @@ class Intonation:
         return np.array([tree.amplitudes(answers) for tree in self.trees])
 
     def stored(self) -> Stored:
-        values, arrays = nested({"residual": self.residual} if self.residual else {})
+        values, arrays = store_predictors({"residual": self.residual} if self.residual else {})
         for number, tree in enumerate(self.trees):
             arrays |= {f"splits{number}": tree.splits, f"values{number}": tree.values, f"priors{number}": tree.priors}
         for name in ("base", "rates", "noise", "leads"):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from ctxtts.context.contexts import Contexts
 from ctxtts.context.numeric import QuestionSet
-from ctxtts.methods.base import Evidence, Method, Predictor, Stored, Task, member
+from ctxtts.methods.base import Method, Predictor, Stored, StreamStatistics, Task, stored_member
 from ctxtts.methods.fujisaki.intonation import Intonation
 from ctxtts.methods.fujisaki.timing_rules import scheme_for
 from ctxtts.methods.predictors import predictor_kind
@@ -34,7 +34,7 @@ class FujisakiTrainer(TrajectoryTrainer):
         residual = None
         if "residual" in stored[0]:
             kind = predictor_kind(stored[0]["residual"]["kind"])
-            residual = kind.restored(member(stored, "residual"), model.spec.stream("lf0"), model.states)
+            residual = kind.restored(stored_member(stored, "residual"), model.spec.stream("lf0"), model.states)
         return Intonation.restored(stored, residual)
 
     def inputs(self, contexts: Contexts, config: Config) -> object:
@@ -42,7 +42,7 @@ class FujisakiTrainer(TrajectoryTrainer):
         return scheme_for(contexts, config.fujisaki.rules), config.fujisaki, config.soft, config.clustering
 
 
-def _fit_voicing_trees(task: Task, streams: Sequence[Evidence]) -> list[Predictor]:
+def _fit_voicing_trees(task: Task, streams: Sequence[StreamStatistics]) -> list[Predictor]:
     return METHODS.find("hard").fit(task, streams)
 
 

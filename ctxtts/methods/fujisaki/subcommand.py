@@ -41,7 +41,7 @@ def command(
     from ctxtts.formats.io.pictures import picture_kind
     from ctxtts.methods.fujisaki.editing.command_files import commands_text
     from ctxtts.methods.fujisaki.editing.exchange import fujisaki_intonation, refuse_to_replace
-    from ctxtts.methods.fujisaki.estimation.recording import analysed
+    from ctxtts.methods.fujisaki.estimation.recording import analyse_recording
 
     kind, intonation = (
         picture_kind(plot, overwrite) if plot else "",
@@ -49,17 +49,17 @@ def command(
     )
     if model and not intonation:
         raise FileError(model.path, "has no Fujisaki intonation to lend. Leave --model out.")
-    found = analysed(wav, read_labels(labels) if labels else None, intonation, stage.config)
+    found = analyse_recording(wav, read_labels(labels) if labels else None, intonation, stage.config)
     as_textgrid = out is not None and out.suffix.lower() == ".textgrid"
     text = commands_text(found.commands, found.step * len(found.contour), as_textgrid)
     if out:
         refuse_to_replace(out, text, overwrite)
         write_text(out, text)
     if plot:
-        from ctxtts.methods.fujisaki.editing.plot import drawn_commands
+        from ctxtts.methods.fujisaki.editing.plot import draw_commands
 
         write_bytes(
-            plot, drawn_commands(found.contour, found.fitted, found.step, found.commands, found.phones, wav.name, kind)
+            plot, draw_commands(found.contour, found.fitted, found.step, found.commands, found.phones, wav.name, kind)
         )
     summary = f"{len(found.commands)} commands fit the contour to {found.cents:.0f} cents"
     click.echo(f"{out}: {summary}" if out else f"{text}# {summary}")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctxtts.hsmm.gaussians import Floors, Statistics, estimate, pooled
+from ctxtts.hsmm.gaussians import Floors, Statistics, estimate, pool_rows
 from ctxtts.methods.hard.search import Growth
 from ctxtts.methods.validation import error_score, log_likelihood
 
@@ -41,7 +41,7 @@ def trial_of(growth: Growth, unit: float, statistics: Statistics, held_leaves: n
     children = np.where(tree.nodes[:, 1:] < 0, inner + ~tree.nodes[:, 1:], tree.nodes[:, 1:])
     seen = _by_node(children, statistics, growth.leaves)
     unseen = _by_node(children, statistics, held_leaves)
-    model = estimate(seen, Floors(floors.variance, max(floors.presence, _LEAST_CHANCE)))
+    model = estimate(seen, Floors(floors.variance, max(floors.msd_weight, _LEAST_CHANCE)))
 
     # A node is a leaf from the threshold at which it stops splitting, up to that at which its parent does.
     stops, parent_stops = np.r_[growth.gains, np.full(inner + 1, -np.inf)], np.full(2 * inner + 1, np.inf)
@@ -53,7 +53,7 @@ def trial_of(growth: Growth, unit: float, statistics: Statistics, held_leaves: n
     def sums(own: Statistics) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         errors = own.errors(model.mean)
         absent = np.maximum(own.occupancy[:, None] - own.present, 0)
-        voicing = (own.present * np.log(model.presence) + absent * np.log1p(-model.presence)).sum(axis=1)
+        voicing = (own.present * np.log(model.msd_weight) + absent * np.log1p(-model.msd_weight)).sum(axis=1)
         voicing *= absent[0].any()
         whole = log_likelihood(errors, own.counts, model.variance) + voicing
         return is_leaf @ whole, is_leaf @ voicing, is_leaf @ errors
@@ -65,7 +65,7 @@ def trial_of(growth: Growth, unit: float, statistics: Statistics, held_leaves: n
 def _by_node(children: np.ndarray, statistics: Statistics, leaves: np.ndarray) -> Statistics:
     """A row for each inner node, then for each leaf. Samples of leaf -1 are left out."""
     inner = len(children)
-    values = pooled(statistics.values, np.where(leaves < 0, -1, leaves + inner), 2 * inner + 2)[:-1]
+    values = pool_rows(statistics.values, np.where(leaves < 0, -1, leaves + inner), 2 * inner + 2)[:-1]
     for node, (no, yes) in reversed(list(enumerate(children.tolist()))):
         values[node] = values[no] + values[yes]
     return Statistics(values, statistics.parts)

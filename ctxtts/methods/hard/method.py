@@ -11,38 +11,38 @@ import numpy as np
 from ctxtts.context.fields import Fields, leaves_by_field
 from ctxtts.context.tree import Tree
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics
-from ctxtts.methods.base import Evidence, Method, Predictor, Task
+from ctxtts.methods.base import Method, Predictor, StreamStatistics, Task
 from ctxtts.methods.hard.cross_validation import FACTORS, Trial, trial_of
 from ctxtts.methods.hard.search import Growth, grow, mdl_threshold
 from ctxtts.methods.hard.trees import HardTrees, leaf_gaussians
 from ctxtts.methods.validation import FACTOR_MARGIN, Curve
-from ctxtts.methods.voicing import SeparateVoicing, value_evidence, voicing_evidence
+from ctxtts.methods.voicing import SeparateVoicing, value_statistics, voicing_statistics
 
 log = logging.getLogger(__name__)
 
 
-def fit(task: Task, streams: Sequence[Evidence]) -> list[Predictor]:
+def fit(task: Task, streams: Sequence[StreamStatistics]) -> list[Predictor]:
     apart = [own.has_voicing and task.config.clustering.voicing_tree for own in streams]
     pieces = [
         piece
         for own, is_apart in zip(streams, apart, strict=True)
-        for piece in ((value_evidence(own), voicing_evidence(own)) if is_apart else (own,))
+        for piece in ((value_statistics(own), voicing_statistics(own)) if is_apart else (own,))
     ]
     grown = iter(sized_trees(task, pieces))
     return [SeparateVoicing(next(grown), next(grown)) if is_apart else next(grown) for is_apart in apart]
 
 
-def sized_trees(task: Task, streams: Sequence[Evidence]) -> list[HardTrees]:
+def sized_trees(task: Task, streams: Sequence[StreamStatistics]) -> list[HardTrees]:
     """Trees at each stream's MDL factor: the one that is set, or else the best in cross-validation."""
-    return trees_at(task, streams, [chosen_factor(task, own) for own in streams])
+    return trees_at(task, streams, [choose_mdl_factor(task, own) for own in streams])
 
 
-def trees_at(task: Task, streams: Sequence[Evidence], factors: Sequence[float]) -> list[HardTrees]:
-    return [HardTrees.of(task.asked, trees, leaves) for trees, leaves in grown_trees(task, streams, factors)]
+def trees_at(task: Task, streams: Sequence[StreamStatistics], factors: Sequence[float]) -> list[HardTrees]:
+    return [HardTrees.of(task.asked, trees, leaves) for trees, leaves in grow_trees(task, streams, factors)]
 
 
-def grown_trees(
-    task: Task, streams: Sequence[Evidence], factors: Sequence[float]
+def grow_trees(
+    task: Task, streams: Sequence[StreamStatistics], factors: Sequence[float]
 ) -> list[tuple[Sequence[Tree], Gaussians]]:
     """Each stream's trees, over all the task's questions, and their leaves. Every tree is a job of its own."""
     jobs = [
@@ -67,7 +67,7 @@ class _Job:
     min_occupancy: float
 
     @classmethod
-    def of(cls, task: Task, own: Evidence, state: int) -> "_Job":
+    def of(cls, task: Task, own: StreamStatistics, state: int) -> "_Job":
         return cls(own.statistics.take(state), own.floors, own.has_voicing, own.speakers, task.min_occupancy(own))
 
     def grown(self, fields: Fields, factor: float, used: np.ndarray | None = None) -> tuple[Growth, float]:
@@ -93,22 +93,22 @@ def _tried(fields: Fields, item: tuple[_Job, np.ndarray]) -> Trial:
     return trial_of(growth, unit, job.statistics, held_leaves, job.floors)
 
 
-def chosen_factor(task: Task, evidence: Evidence) -> float:
-    factor = task.config.clustering.mdl_factor.get(evidence.stream.name)
+def choose_mdl_factor(task: Task, stream_data: StreamStatistics) -> float:
+    factor = task.config.clustering.mdl_factor.get(stream_data.stream.name)
     if not task.folds or (factor is not None and task.curves is None):
         return 1.0 if factor is None else factor
-    jobs = [(_Job.of(task, evidence, state), held) for state in evidence.states for held in task.folds]
+    jobs = [(_Job.of(task, stream_data, state), held) for state in stream_data.states for held in task.folds]
     tried = iter(list(task.workers.map(partial(_tried, task.fields), jobs, "cross-validating", remote=True)))
-    states = [reduce(add, (next(tried) for _ in task.folds)) for _ in evidence.states]
+    states = [reduce(add, (next(tried) for _ in task.folds)) for _ in stream_data.states]
     if factor is None:
         scores = np.sum([own.score for own in states], axis=0)
         factor = FACTOR_MARGIN * float(FACTORS[len(scores) - 1 - np.argmax(scores[::-1])])
-        log.info("%s: cross-validation chose an MDL factor of %.2f", evidence.name, factor)
+        log.info("%s: cross-validation chose an MDL factor of %.2f", stream_data.name, factor)
     if task.curves is not None:
         for state, own in enumerate(states):
             leaves, frames = own.leaves / len(task.folds), np.maximum(own.frames, 1)
             chosen = float(np.interp(factor, FACTORS, leaves))
-            title = f"{evidence.title(state)}: {'hard' if evidence.speakers is None else 'shared'}"
+            title = f"{stream_data.title(state)}: {'hard' if stream_data.speakers is None else 'shared'}"
             task.curves.append(Curve(title, leaves, own.training / frames[0], own.held_out / frames[1], chosen))
     return factor
 

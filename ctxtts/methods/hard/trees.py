@@ -10,7 +10,7 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.context.questions import Question, phone_of, phone_patterns
 from ctxtts.context.tree import Tree, bisecting_tree
 from ctxtts.errors import CtxttsError
-from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, Table, estimate, pooled
+from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, Table, estimate, pool_rows
 from ctxtts.methods.base import Predictor, Stored, restored_questions, stored_questions
 from ctxtts.methods.hard.search import Growth
 from ctxtts.methods.lookup import Lookup
@@ -81,7 +81,7 @@ class HardTrees:
 
     def stored(self) -> Stored:
         trees = {f"tree{state}": tree.nodes for state, tree in enumerate(self.trees)}
-        return {"questions": stored_questions(self.questions)}, {**trees, **vars(self.gaussians)}
+        return {"questions": stored_questions(self.questions)}, {**trees, **self.gaussians.stored()}
 
     @classmethod
     def restored(cls, stored: Stored, stream: Stream, states: int) -> Self:
@@ -101,5 +101,5 @@ def leaf_gaussians(statistics: Statistics, growth: Growth, floors: Floors) -> Ga
     """The Gaussians of a tree's leaves, from the statistics that it was grown on."""
     count = growth.tree.leaf_count
     # Contexts without data have leaf -1, and so land in one spare row.
-    values = pooled(statistics.values, growth.leaves, count + 1)[:count]
+    values = pool_rows(statistics.values, growth.leaves, count + 1)[:count]
     return estimate(Statistics(values, statistics.parts), floors)

@@ -29,7 +29,7 @@ def _scatter(design: Design, row: int, values: np.ndarray, out: np.ndarray) -> N
 
 
 @kernel
-def evaluated(
+def objective_and_gradient(
     first: Design,
     second: Design,
     parameters: np.ndarray,

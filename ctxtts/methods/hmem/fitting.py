@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Fitting:
+class SolverSettings:
     """`shrinkage` is the prior's weight in frames. `tolerance` is in nats a frame and dimension."""
 
     shrinkage: float
@@ -22,7 +22,7 @@ class Fitting:
     iterations: int = 100
 
     @classmethod
-    def restored(cls, stored: dict[str, Any]) -> "Fitting":
+    def restored(cls, stored: dict[str, Any]) -> "SolverSettings":
         own = cls(float(stored["shrinkage"]), float(stored["tolerance"]), int(stored["iterations"]))
         if not (0 <= own.shrinkage < 1e15 and 0 <= own.tolerance <= 1 and 0 <= own.iterations <= 10_000):
             raise ValueError("a setting of its solver is out of range")

@@ -11,7 +11,7 @@ from ctxtts.context.questions import Question
 from ctxtts.context.tree import Tree
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, Table
 from ctxtts.methods.base import Stored, per_context, restored_questions, state_title, stored_questions
-from ctxtts.methods.hmem.fitting import Fitting
+from ctxtts.methods.hmem.fitting import SolverSettings
 from ctxtts.methods.hmem.gaussian_solver import GaussianProblem
 from ctxtts.methods.selection.design import Answers, Design, Splits, indicators, numbers, times
 from ctxtts.methods.validation import log_likelihood
@@ -73,7 +73,7 @@ class MaxEntropy:
     stream: Stream
     questions: tuple[Question, ...]
     states: tuple[State, ...]
-    fitting: Fitting
+    fitting: SolverSettings
 
     @property
     def summary(self) -> str:
@@ -86,10 +86,10 @@ class MaxEntropy:
         return sum(0.5 * float((own.prior(self.fitting.shrinkage) * own.parameters**2).sum()) for own in self.states)
 
     def table(self, contexts: Contexts) -> Table:
-        answers, presence, states = Answers(contexts, self.questions), np.ones((len(contexts), self.stream.parts)), []
+        answers, msd_weight, states = Answers(contexts, self.questions), np.ones((len(contexts), self.stream.parts)), []
         for state in self.states:
             mean, variance = _moments(state.designs(answers), state.parameters, state.limits)
-            states.append(Gaussians(state.centre + state.scale * mean, state.scale**2 * variance, presence))
+            states.append(Gaussians(state.centre + state.scale * mean, state.scale**2 * variance, msd_weight))
         return per_context(states)
 
     def tree_questions(self, contexts: Contexts) -> Sequence[Question]:
@@ -149,7 +149,7 @@ class MaxEntropy:
         own = (
             _restored_state(arrays, n, bool(values["variance_trees"]), questions, stream.width) for n in range(states)
         )
-        return cls(stream, questions, tuple(own), Fitting.restored(values["fitting"]))
+        return cls(stream, questions, tuple(own), SolverSettings.restored(values["fitting"]))
 
 
 def _limits(problem: GaussianProblem, parameters: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from ctxtts.hsmm.gaussians import Statistics
-from ctxtts.methods.hmem.derivatives import curvature_times, curvatures, evaluated, stiffness
+from ctxtts.methods.hmem.derivatives import curvature_times, curvatures, objective_and_gradient, stiffness
 from ctxtts.methods.newton import Point
 from ctxtts.methods.selection.design import Design, cross_gram, gram, times, transposed_times
 
@@ -70,7 +70,7 @@ class GaussianProblem:
 
     def __call__(self, parameters: np.ndarray) -> Point:
         designs = self.first, self.second
-        value, gradient, mean, variance, spring = evaluated(
+        value, gradient, mean, variance, spring = objective_and_gradient(
             *designs, parameters, self.weights, self.sums, self.squares, self.cap
         )
         value -= 0.5 * (self.prior * parameters**2).sum(axis=0)

@@ -10,7 +10,7 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.context.questions import Question
 from ctxtts.hsmm.gaussians import NEGLIGIBLE_WEIGHT, Floors, Gaussians, Statistics, Table
 from ctxtts.methods.base import Stored, per_context, restored_questions, state_title, stored_questions
-from ctxtts.methods.hmem.fitting import Fitting
+from ctxtts.methods.hmem.fitting import SolverSettings
 from ctxtts.methods.newton import Point
 from ctxtts.methods.selection.design import Answers, Design, Splits, gram, numbers, times, transposed_times
 from ctxtts.runtime.parallel import Workers
@@ -61,7 +61,7 @@ class LogisticVoicing:
     regions: tuple[Splits, ...]
     odds: tuple[np.ndarray, ...]
     floor: float
-    fitting: Fitting
+    fitting: SolverSettings
 
     @property
     def summary(self) -> str:
@@ -85,7 +85,7 @@ class LogisticVoicing:
 
     def refit(self, contexts: Contexts, statistics: Statistics, floors: Floors, workers: Workers) -> Self:
         answers, by_state = Answers(contexts, self.questions), statistics.by_state(len(self.regions))
-        floor = max(floors.presence, 2 * NEGLIGIBLE_WEIGHT)
+        floor = max(floors.msd_weight, 2 * NEGLIGIBLE_WEIGHT)
 
         def refit_one(state: int) -> np.ndarray:
             own, old = by_state.take(state), self.odds[state]
@@ -111,4 +111,4 @@ class LogisticVoicing:
             raise ValueError("it has voicing in place of values, or a floor out of range")
         regions = tuple(Splits.restored(arrays, state, len(questions)) for state in range(states))
         odds = tuple(numbers(arrays, f"odds{state}", len(own), stream.parts) for state, own in enumerate(regions))
-        return cls(stream, questions, regions, odds, floor, Fitting.restored(values["fitting"]))
+        return cls(stream, questions, regions, odds, floor, SolverSettings.restored(values["fitting"]))

@@ -8,14 +8,14 @@ import numpy as np
 from ctxtts.context.tree import Tree
 from ctxtts.errors import CtxttsError
 from ctxtts.hsmm.gaussians import Statistics
-from ctxtts.methods.base import Evidence, Task
+from ctxtts.methods.base import StreamStatistics, Task
 from ctxtts.methods.hard import method as hard
 from ctxtts.methods.offsets import without_offsets
 from ctxtts.methods.selection.candidates import Candidates
 from ctxtts.methods.selection.design import Splits
-from ctxtts.methods.selection.growing import Size, grown, mean_occupancy
-from ctxtts.methods.selection.search import QuickSearch, Rules, Search, TreesInTurn
-from ctxtts.methods.voicing import value_evidence, voicing_evidence
+from ctxtts.methods.selection.growing import Size, grow_splits, mean_occupancy
+from ctxtts.methods.selection.search import QuickSearch, Search, SearchRules, TreesInTurn
+from ctxtts.methods.voicing import value_statistics, voicing_statistics
 
 MAX_LISTED = 500
 """The solver's time grows with the cube of a list."""
@@ -30,20 +30,20 @@ class Regions:
     voicing: Sequence[Splits]
 
 
-def shrinkage_of(task: Task, evidence: Evidence) -> float:
+def shrinkage_of(task: Task, stream_data: StreamStatistics) -> float:
     """The prior's weight, in frames."""
-    return task.config.hmem.shrinkage.get(evidence.stream.name, 1.5) * mean_occupancy(evidence.statistics)
+    return task.config.hmem.shrinkage.get(stream_data.stream.name, 1.5) * mean_occupancy(stream_data.statistics)
 
 
-def listed(task: Task, evidence: Evidence) -> Regions:
+def listed_regions(task: Task, stream_data: StreamStatistics) -> Regions:
     """Each question that tells the data apart gives a region; with the root, that gives its complement too."""
     answers = task.contexts.answers(task.asked)
     _, distinct = np.unique(np.packbits(answers ^ answers[:, :1], axis=1), axis=0, return_index=True)
-    occupancy = task.by_context(voicing_evidence(evidence)).by_state(len(evidence.states)).present[..., 0]
+    occupancy = task.by_context(voicing_statistics(stream_data)).by_state(len(stream_data.states)).present[..., 0]
     states = []
     for own in occupancy:
         yes = np.array([own[answers[question]].sum() for question in np.sort(distinct)])
-        useful = np.minimum(yes, own.sum() - yes) >= max(task.min_occupancy(evidence), 1e-8)
+        useful = np.minimum(yes, own.sum() - yes) >= max(task.min_occupancy(stream_data), 1e-8)
         asked = np.sort(distinct)[useful]
         if len(asked) > MAX_LISTED:
             cause = f"{len(asked)} questions would be regions, and the limit for a list is {MAX_LISTED}"
@@ -53,18 +53,18 @@ def listed(task: Task, evidence: Evidence) -> Regions:
     return Regions(states, None, states)
 
 
-def searched(task: Task, evidence: Evidence, candidates: Candidates) -> Regions:
+def search_regions(task: Task, stream_data: StreamStatistics, candidates: Candidates) -> Regions:
     """Sizes are set against the baseline: the hard tree, with a mean and a variance at each leaf."""
-    settings, values, name = task.config.hmem, value_evidence(evidence), evidence.stream.name
+    settings, values, name = task.config.hmem, value_statistics(stream_data), stream_data.stream.name
     factor = task.config.clustering.mdl_factor.get(name)
     factor, in_turn = 1.0 if factor is None else factor, settings.regions == "trees"
     size, variance_factor = settings.size.get(name), settings.variance_mdl_factor.get(name, 4.0)
-    baseline = hard.grown_trees(task, [evidence], [factor])[0][0] if in_turn or size is not None else []
-    second = baseline if in_turn else hard.grown_trees(task, [values], [variance_factor])[0][0]
+    baseline = hard.grow_trees(task, [stream_data], [factor])[0][0] if in_turn or size is not None else []
+    second = baseline if in_turn else hard.grow_trees(task, [values], [variance_factor])[0][0]
 
-    def splits(own: Evidence, regions: Sequence[float] | None, beginning: Sequence[Tree]) -> list[Splits]:
+    def splits(own: StreamStatistics, regions: Sequence[float] | None, beginning: Sequence[Tree]) -> list[Splits]:
         penalty = 0.0 if in_turn else shrinkage_of(task, own)
-        rules = Rules(penalty, task.min_occupancy(own), resplit=not in_turn, graded=not in_turn)
+        rules = SearchRules(penalty, task.min_occupancy(own), resplit=not in_turn, graded=not in_turn)
 
         def start(state: int, samples: np.ndarray, statistics: Statistics, fitted: int) -> Search:
             if in_turn:
@@ -73,7 +73,7 @@ def searched(task: Task, evidence: Evidence, candidates: Candidates) -> Regions:
             return QuickSearch(candidates, samples, statistics, fitted, rules, beginning[state] if beginning else None)
 
         counts = None if regions is None else [max(round(count) - 1, 0) for count in regions]
-        return grown(
+        return grow_splits(
             task,
             own,
             start,
@@ -85,13 +85,13 @@ def searched(task: Task, evidence: Evidence, candidates: Candidates) -> Regions:
     if size is not None:
         odds = [size * tree.leaf_count for tree in baseline]
         means = [2 * count - tree.leaf_count for count, tree in zip(odds, second, strict=True)]
-    voicing = splits(_as_values(voicing_evidence(evidence)), odds, ()) if evidence.stream.msd else []
+    voicing = splits(_as_values(voicing_statistics(stream_data)), odds, ()) if stream_data.stream.msd else []
     values = without_offsets(task, values) if settings.offsets else values
     return Regions(splits(values, means, second), second, voicing)
 
 
-def _as_values(voicing: Evidence) -> Evidence:
+def _as_values(voicing: StreamStatistics) -> StreamStatistics:
     """Voicing as values of 0 and 1, whose means the search can fit."""
     frames, voiced = voicing.statistics.occupancy[..., None], voicing.statistics.present
     statistics = Statistics(np.concatenate([frames, frames, voiced, voiced], axis=-1))
-    return Evidence(voicing.stream, statistics, voicing.floors)
+    return StreamStatistics(voicing.stream, statistics, voicing.floors)

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctxtts.hsmm.gaussians import Statistics
-from ctxtts.methods.base import Evidence, Task
+from ctxtts.methods.base import StreamStatistics, Task
 from ctxtts.methods.selection.design import Splits
-from ctxtts.methods.selection.merging import merged
+from ctxtts.methods.selection.merging import merge_searches
 from ctxtts.methods.selection.search import Search
 from ctxtts.methods.validation import SIZE_MARGIN, Curve, error_score, log_likelihood, random_thirds
 
@@ -43,11 +43,11 @@ def mean_occupancy(statistics: Statistics) -> float:
     return float(present.sum() / max(np.minimum(present, 1).sum(), 1e-300)) or 1.0
 
 
-def grown(task: Task, evidence: Evidence, start: Start, size: Size, method: str) -> list[Splits]:
+def grow_splits(task: Task, stream_data: StreamStatistics, start: Start, size: Size, method: str) -> list[Splits]:
     """The splits of each state."""
     counts, factor, searches = size.splits, size.mdl_factor, size.searches
     validates = bool(task.folds) and (task.curves is not None or (counts is None and factor is None))
-    paths = _paths(task, evidence, start, size.most) if validates else []
+    paths = _paths(task, stream_data, start, size.most) if validates else []
     scale = len(task.folds) / max(len(task.folds) - 1, 1)  # The whole has more data than a fold, and bears more.
     if paths and counts is None and factor is None:
         counts = [round(SIZE_MARGIN * scale * _best_size(own)) for own in paths]
@@ -59,7 +59,7 @@ def grown(task: Task, evidence: Evidence, start: Start, size: Size, method: str)
 
     def grow_one(job: tuple[int, np.ndarray]) -> Splits:
         state, left = job
-        search = _search(evidence, start, state, ~left, nothing)
+        search = _search(stream_data, start, state, ~left, nothing)
         frames = search.basis.counts[0]
         threshold = (factor or 0.0) * 0.5 * len(frames) * math.log(max(frames[0], 1.0))
         wanted = size.most if counts is None else min(counts[state], size.most)
@@ -67,18 +67,18 @@ def grown(task: Task, evidence: Evidence, start: Start, size: Size, method: str)
             pass
         return Splits.of(search.splits)
 
-    jobs = [(state, left) for state in evidence.states for left in left_out]
-    found = iter(list(task.workers.map(grow_one, jobs, f"growing {evidence.name}", remote=True)))
-    splits = [[next(found) for _ in left_out] for _ in evidence.states]
-    if full := [evidence.title(state) for state, own in enumerate(splits) if len(own[0]) > size.most]:
+    jobs = [(state, left) for state in stream_data.states for left in left_out]
+    found = iter(list(task.workers.map(grow_one, jobs, f"growing {stream_data.name}", remote=True)))
+    splits = [[next(found) for _ in left_out] for _ in stream_data.states]
+    if full := [stream_data.title(state) for state, own in enumerate(splits) if len(own[0]) > size.most]:
         log.warning(
             "%s: stopped at the limit of %d splits; %s.max_splits raises it", "; ".join(full), size.most, method
         )
     if task.curves is not None:
         for state, own in enumerate(paths):
             chosen = len(splits[state][0]) / scale
-            task.curves.append(_curve(f"{evidence.title(state)}: {method}", own, evidence, chosen))
-    return [merged(own, size.most) for own in splits]
+            task.curves.append(_curve(f"{stream_data.title(state)}: {method}", own, stream_data, chosen))
+    return [merge_searches(own, size.most) for own in splits]
 
 
 def _has_room(search: Search, most: float) -> bool:
@@ -86,8 +86,8 @@ def _has_room(search: Search, most: float) -> bool:
     return len(search.splits) < min(most, search.basis.fitted - 1)
 
 
-def _search(evidence: Evidence, start: Start, state: int, learnt: np.ndarray, held: np.ndarray) -> Search:
-    statistics = evidence.statistics.take(state)
+def _search(stream_data: StreamStatistics, start: Start, state: int, learnt: np.ndarray, held: np.ndarray) -> Search:
+    statistics = stream_data.statistics.take(state)
     used = statistics.present.max(axis=1) > _NO_DATA
     fitted = np.flatnonzero(used & learnt)
     samples = np.r_[fitted, np.flatnonzero(used & held)]
@@ -102,12 +102,12 @@ class _Path:
     counts: np.ndarray
 
 
-def _paths(task: Task, evidence: Evidence, start: Start, most: int) -> list[list[_Path]]:
+def _paths(task: Task, stream_data: StreamStatistics, start: Start, most: int) -> list[list[_Path]]:
     """[state][fold]. A fold grows until its held-out score has long stopped rising."""
 
     def follow(job: tuple[int, np.ndarray]) -> _Path:
         state, held = job
-        search = _search(evidence, start, state, ~held, held)
+        search = _search(stream_data, start, state, ~held, held)
         basis = search.basis
         errors = [basis.errors.copy()] * (len(search.splits) + 1)
         best, best_score = len(search.splits), error_score(basis.errors[1], basis.counts[1])
@@ -117,9 +117,9 @@ def _paths(task: Task, evidence: Evidence, start: Start, most: int) -> list[list
                 best, best_score = len(search.splits), score
         return _Path(np.array(errors), basis.counts)
 
-    jobs = [(state, held) for state in evidence.states for held in task.folds]
-    found = iter(list(task.workers.map(follow, jobs, f"cross-validating {evidence.name}", remote=True)))
-    return [[next(found) for _ in task.folds] for _ in evidence.states]
+    jobs = [(state, held) for state in stream_data.states for held in task.folds]
+    found = iter(list(task.workers.map(follow, jobs, f"cross-validating {stream_data.name}", remote=True)))
+    return [[next(found) for _ in task.folds] for _ in stream_data.states]
 
 
 def _padded(paths: Sequence[_Path]) -> tuple[np.ndarray, np.ndarray]:
@@ -134,11 +134,11 @@ def _best_size(paths: Sequence[_Path]) -> int:
     return int(np.argmax(error_score(errors[:, 1], counts[:, 1])))
 
 
-def _curve(title: str, paths: Sequence[_Path], evidence: Evidence, chosen: float) -> Curve:
+def _curve(title: str, paths: Sequence[_Path], stream_data: StreamStatistics, chosen: float) -> Curve:
     errors, counts = _padded(paths)
     variance = np.maximum(
         errors[:, :, :1] / np.maximum(counts[:, :, :1], 1e-300),
-        evidence.floors.variance.clip(1e-10) if evidence.stream.size else 1e-3,
+        stream_data.floors.variance.clip(1e-10) if stream_data.stream.size else 1e-3,
     )
     scores = log_likelihood(errors, counts, variance).sum(axis=0) / np.maximum(counts[..., 0].sum(axis=0), 1)
     return Curve(title, np.arange(1, len(scores) + 1), scores[:, 0], scores[:, 1], chosen)

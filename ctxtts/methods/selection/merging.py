@@ -12,7 +12,7 @@ import numpy as np
 from ctxtts.methods.selection.design import Splits
 
 
-def merged(searches: Sequence[Splits], most: int) -> Splits:
+def merge_searches(searches: Sequence[Splits], most: int) -> Splits:
     """Each distinct split once, up to `most` of them. One that few searches made gets a stronger prior."""
     if len(searches) == 1:
         return searches[0]

@@ -26,7 +26,7 @@ _REFERENCE_SPLIT = 100
 
 
 @dataclass(frozen=True)
-class Rules:
+class SearchRules:
     """`penalty` is the ridge on a split of strength 1, in units of occupancy. `resplit` keeps inner nodes open."""
 
     penalty: float = 0.0
@@ -68,7 +68,7 @@ class Search(ABC):
     """`statistics` has a row a sample, and `rows` is each one's row in `candidates`. See `Basis` for `fitted`."""
 
     def __init__(
-        self, candidates: Candidates, rows: np.ndarray, statistics: Statistics, fitted: int, rules: Rules
+        self, candidates: Candidates, rows: np.ndarray, statistics: Statistics, fitted: int, rules: SearchRules
     ) -> None:
         self.candidates, self.rows, self.rules = candidates, rows, rules
         self.basis = Basis(statistics, fitted)
@@ -158,7 +158,7 @@ class ExactSearch(Search):
     """
 
     def __init__(
-        self, candidates: Candidates, rows: np.ndarray, statistics: Statistics, fitted: int, rules: Rules
+        self, candidates: Candidates, rows: np.ndarray, statistics: Statistics, fitted: int, rules: SearchRules
     ) -> None:
         self._nodes: list[Node] = []
         self._blocks: list[np.ndarray] = []
@@ -221,7 +221,7 @@ class QuickSearch(_LocalSearch):
         rows: np.ndarray,
         statistics: Statistics,
         fitted: int,
-        rules: Rules,
+        rules: SearchRules,
         beginning: Tree | None = None,
     ) -> None:
         self._waiting: list[tuple[float, int, int, int, Node]] = []
@@ -269,7 +269,13 @@ class TreesInTurn(_LocalSearch):
     """Several trees under one root, each of which splits its best leaf in turn."""
 
     def __init__(
-        self, candidates: Candidates, rows: np.ndarray, statistics: Statistics, fitted: int, rules: Rules, trees: int
+        self,
+        candidates: Candidates,
+        rows: np.ndarray,
+        statistics: Statistics,
+        fitted: int,
+        rules: SearchRules,
+        trees: int,
     ) -> None:
         self._leaves: list[list[Node]] = [[] for _ in range(trees)]
         self._turn = -1

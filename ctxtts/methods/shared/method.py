@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ctxtts.context.contexts import Contexts
-from ctxtts.methods.base import Evidence, Method, Predictor, Samples, Task
+from ctxtts.methods.base import Method, Predictor, Samples, StreamStatistics, Task
 from ctxtts.methods.hard import method as hard
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.methods.voicing import SeparateVoicing
@@ -21,7 +21,7 @@ PAPER_FACTOR = 0.4
 _STUNTING_SHARE = 0.25
 
 
-def fit(task: Task, streams: Sequence[Evidence]) -> list[Predictor]:
+def fit(task: Task, streams: Sequence[StreamStatistics]) -> list[Predictor]:
     _warn_of_speakers(task)
     settings = task.config.clustering
     factors: dict[str, float | None] = {

@@ -11,16 +11,16 @@ from ctxtts.context.numeric import QuestionSet
 from ctxtts.context.shapes import Shape
 from ctxtts.errors import CtxttsError
 from ctxtts.hsmm.gaussians import Statistics
-from ctxtts.methods.base import Evidence, Method, Predictor, Task
+from ctxtts.methods.base import Method, Predictor, StreamStatistics, Task
 from ctxtts.methods.hard import method as hard
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.methods.offsets import without_offsets
 from ctxtts.methods.selection.candidates import Candidates, candidates_of
 from ctxtts.methods.selection.design import only_asked
-from ctxtts.methods.selection.growing import Size, grown, mean_occupancy
-from ctxtts.methods.selection.search import ExactSearch, QuickSearch, Rules, Search
+from ctxtts.methods.selection.growing import Size, grow_splits, mean_occupancy
+from ctxtts.methods.selection.search import ExactSearch, QuickSearch, Search, SearchRules
 from ctxtts.methods.soft.trees import SoftTrees
-from ctxtts.methods.voicing import SeparateVoicing, value_evidence, voicing_evidence
+from ctxtts.methods.voicing import SeparateVoicing, value_statistics, voicing_statistics
 from ctxtts.settings import Config
 
 
@@ -33,60 +33,65 @@ def check(questions: QuestionSet, contexts: Contexts, config: Config) -> None:
         )
 
 
-def fit(task: Task, streams: Sequence[Evidence]) -> list[Predictor]:
+def fit(task: Task, streams: Sequence[StreamStatistics]) -> list[Predictor]:
     shapes = [Shape.parse(text) for text in task.config.soft.functions]
     factors = factors_of(task.questions, task.contexts) if shapes else []
     scaled = [factor.scaled(task.contexts)[task.samples.contexts] for factor in factors]
     candidates = candidates_of(task.fields, scaled, shapes)
     soft = [SoftQuestion(factor, shape) for factor in factors for shape in shapes]
     predictors: list[Predictor] = []
-    for evidence in streams:
-        values = _soft_trees(task, value_evidence(evidence), candidates, soft)
-        if evidence.has_voicing:
-            predictors.append(SeparateVoicing(values, *hard.sized_trees(task, [voicing_evidence(evidence)])))
+    for stream_data in streams:
+        values = _soft_trees(task, value_statistics(stream_data), candidates, soft)
+        if stream_data.has_voicing:
+            predictors.append(SeparateVoicing(values, *hard.sized_trees(task, [voicing_statistics(stream_data)])))
         else:
             predictors.append(values)
     return predictors
 
 
-def _soft_trees(task: Task, evidence: Evidence, candidates: Candidates, soft: list[SoftQuestion]) -> SoftTrees:
+def _soft_trees(
+    task: Task, stream_data: StreamStatistics, candidates: Candidates, soft: list[SoftQuestion]
+) -> SoftTrees:
     settings = task.config.soft
-    (spread,) = hard.trees_at(task, [evidence], [settings.variance_mdl_factor])
-    weighted, typical = _weighted(task, without_offsets(task, evidence) if settings.offsets else evidence, spread)
-    penalty = settings.shrinkage * mean_occupancy(evidence.statistics)
-    rules = Rules(penalty, task.min_occupancy(evidence), settings.resplit)
+    (spread,) = hard.trees_at(task, [stream_data], [settings.variance_mdl_factor])
+    weighted, typical = _weighted(task, without_offsets(task, stream_data) if settings.offsets else stream_data, spread)
+    penalty = settings.shrinkage * mean_occupancy(stream_data.statistics)
+    rules = SearchRules(penalty, task.min_occupancy(stream_data), settings.resplit)
 
     def start(state: int, samples: np.ndarray, statistics: Statistics, fitted: int) -> Search:
         search = ExactSearch if settings.search == "exact" else QuickSearch
         return search(candidates, samples, statistics, fitted, rules)
 
     size = Size(
-        settings.max_splits, None, task.config.clustering.mdl_factor.get(evidence.stream.name), settings.merged_searches
+        settings.max_splits,
+        None,
+        task.config.clustering.mdl_factor.get(stream_data.stream.name),
+        settings.merged_searches,
     )
-    asked, splits = only_asked(grown(task, weighted, start, size, "soft"))
+    asked, splits = only_asked(grow_splits(task, weighted, start, size, "soft"))
     hard_count = len(task.asked)
     trees = SoftTrees(
         tuple(task.asked[number] for number in asked if number < hard_count),
         tuple(soft[number - hard_count] for number in asked if number >= hard_count),
         splits,
-        tuple(np.zeros((len(own), evidence.stream.width)) for own in splits),
+        tuple(np.zeros((len(own), stream_data.stream.width)) for own in splits),
         penalty / typical,
         spread,
     )
-    return trees.refit(task.contexts, task.by_context(evidence), evidence.floors, task.workers)
+    return trees.refit(task.contexts, task.by_context(stream_data), stream_data.floors, task.workers)
 
 
-def _weighted(task: Task, evidence: Evidence, spread: HardTrees) -> tuple[Evidence, np.ndarray]:
+def _weighted(task: Task, stream_data: StreamStatistics, spread: HardTrees) -> tuple[StreamStatistics, np.ndarray]:
     """The evidence with noisy contexts counting for less, and the typical variance [states, width]."""
-    table, statistics = spread.table(task.contexts), evidence.statistics
+    table, statistics = spread.table(task.contexts), stream_data.statistics
     variance = table.gaussians.variance[table.rows[task.samples.contexts].T]
     counts = statistics.counts + 1e-300
     typical = counts.sum(axis=1) / (counts / variance).sum(axis=1)
     relative = np.log(typical[:, None] / variance).reshape(*statistics.present.shape, -1)
     parts = np.exp(relative.mean(axis=-1))
-    each = np.repeat(parts, evidence.stream.width // statistics.parts, axis=-1)
+    each = np.repeat(parts, stream_data.stream.width // statistics.parts, axis=-1)
     values = statistics.values * np.concatenate([parts[..., :1], parts, each, each], axis=-1)
-    return replace(evidence, statistics=Statistics(values, statistics.parts)), typical
+    return replace(stream_data, statistics=Statistics(values, statistics.parts)), typical
 
 
 METHOD = Method(fit, ("lf0",), check)

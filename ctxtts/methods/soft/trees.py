@@ -14,8 +14,15 @@ from ctxtts.context.factors import Factor, SoftQuestion
 from ctxtts.context.numeric import CAPTURES, NumericQuestion, QuestionSet
 from ctxtts.context.questions import Question
 from ctxtts.context.shapes import Shape
-from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, Table, pooled
-from ctxtts.methods.base import Stored, member, nested, per_context, restored_questions, stored_questions
+from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, Table, pool_rows
+from ctxtts.methods.base import (
+    Stored,
+    per_context,
+    restored_questions,
+    store_predictors,
+    stored_member,
+    stored_questions,
+)
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.methods.newton import conjugate_gradients
 from ctxtts.methods.selection.design import Answers, Design, Splits, gram, numbers, times, transposed_times
@@ -63,7 +70,7 @@ class SoftTrees:
         for state, splits in enumerate(self.splits):
             leaves = spread.gaussians.take(spread.rows[:, state])
             mean = times(answers.design(splits), self.coefficients[state])
-            states.append(Gaussians(mean, leaves.variance, np.ones_like(leaves.presence)))
+            states.append(Gaussians(mean, leaves.variance, np.ones_like(leaves.msd_weight)))
         return per_context(states)
 
     def tree_questions(self, contexts: Contexts) -> Sequence[Question]:
@@ -82,7 +89,7 @@ class SoftTrees:
             prior = self.splits[state].prior * self.priors[state]
             coefficients = ridge_fit(design, own, leaves.variance[rows], prior, self.coefficients[state])
             sums = np.hstack([own.counts, own.errors(times(design, coefficients))])
-            return coefficients, pooled(sums, rows, len(leaves))
+            return coefficients, pool_rows(sums, rows, len(leaves))
 
         coefficients, sums = zip(*workers.map(refit_one, range(len(self.splits))), strict=True)
         counts, errors = np.split(np.sum(sums, axis=0), 2, axis=1)
@@ -91,7 +98,7 @@ class SoftTrees:
         return replace(self, coefficients=coefficients, spread=replace(self.spread, gaussians=leaves))
 
     def stored(self) -> Stored:
-        values, arrays = nested({"spread": self.spread})
+        values, arrays = store_predictors({"spread": self.spread})
         factors = list(dict.fromkeys(question.factor for question in self.soft))
         values["questions"] = stored_questions(self.hard)
         values["factors"] = [asdict(factor) for factor in factors]
@@ -109,7 +116,7 @@ class SoftTrees:
         coefficients = tuple(
             numbers(arrays, f"coefficients{state}", len(own), stream.width) for state, own in enumerate(splits)
         )
-        spread = HardTrees.restored(member(stored, "spread"), stream, states)
+        spread = HardTrees.restored(stored_member(stored, "spread"), stream, states)
         priors = numbers(arrays, "priors", states, stream.width)
         if (priors < 0).any() or (spread.gaussians.variance <= 0).any():
             raise ValueError("a prior or a variance is not positive")

@@ -10,7 +10,7 @@ from ctxtts.analysis.deltas import observations
 from ctxtts.context.contexts import Contexts
 from ctxtts.hsmm import passes
 from ctxtts.hsmm.gaussians import Table
-from ctxtts.hsmm.network import Network, Stays
+from ctxtts.hsmm.network import DurationScores, Network
 from ctxtts.settings import Config
 from ctxtts.streams import DURATION
 from ctxtts.training.e_step import network_of
@@ -32,8 +32,10 @@ class PrototypeSelector:
     def _network(self) -> Network:
         """The weights depend on the occupancies, so their stream is left out of forward-backward."""
         settings, model = self._config.training, replace(self._model, weights=self._model.weights | {WEIGHTS: 0.0})
-        stays = Stays.gaussian(self._tables[DURATION], settings.longest_stay_deviations, settings.longest_stay_at_least)
-        return network_of(model, self._tables, stays)
+        duration_scores = DurationScores.gaussian(
+            self._tables[DURATION], settings.longest_stay_deviations, settings.longest_stay_at_least
+        )
+        return network_of(model, self._tables, duration_scores)
 
     def state_occupancies(self, frames: np.ndarray, utterance: np.ndarray) -> Blend | None:
         """Return each frame's likeliest states, numbered along the utterance, or None if no path survives the beam."""

@@ -52,12 +52,14 @@ def excite(
     folder, states = linked_copy(source, corpus.ids, out, overwrite), occupancies(model, corpus, config, workers)
     task = Task(corpus.contexts, corpus.samples[0], questions, config, workers)
     with threadpool_limits(1):
-        asked, trees = prototypes.grown(task, _statistics(source, corpus, states, old, model.states, workers))
+        asked, trees = prototypes.grow_prototype_trees(
+            task, _statistics(source, corpus, states, old, model.states, workers)
+        )
         excitation = _with_prototypes(replace(old, questions=asked, trees=trees), source, corpus, states, workers)
     log.info("excitation: %s", excitation.summary)
 
     model = replace(model, excitation=excitation)
-    weigh(model, corpus, states, folder, config, workers)
+    write_context_weights(model, corpus, states, folder, config, workers)
     if not weight_count(model.spec):
         return model
     floors = model.variance_floors | {WEIGHTS: 0 * model.variance_floors[WEIGHTS]}
@@ -77,7 +79,7 @@ def occupancies(model: Model, corpus: Corpus, config: Config, workers: Workers) 
     return {name: own for name, own in found.items() if own}
 
 
-def weigh(
+def write_context_weights(
     model: Model, corpus: Corpus, states: Occupancies, folder: ParameterFolder, config: Config, workers: Workers
 ) -> None:
     assert isinstance(model.excitation, DsmExcitation)
@@ -111,7 +113,7 @@ def _statistics(
             return np.zeros((len(own.contexts), count, 2 + 2 * COMPONENTS))
         pulses, blend = _pulses(source, own, states, old)
         each = Statistics.of_samples(((pulses - old.prototypes[0]) @ old.components.T).astype(np.float64))
-        sums: np.ndarray = prototypes.share_matrix(blend, count * len(own.contexts)).T @ each.values
+        sums: np.ndarray = prototypes.blend_matrix(blend, count * len(own.contexts)).T @ each.values
         return sums.reshape(len(own.contexts), count, -1)
 
     (samples, of_phones), first = corpus.samples, 0

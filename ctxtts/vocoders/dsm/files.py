@@ -7,7 +7,7 @@ import numpy as np
 
 from ctxtts.errors import FileError
 from ctxtts.formats.io.files import read_bytes, write_bytes
-from ctxtts.formats.native.archive import Kind, archive_bytes, read_archive
+from ctxtts.formats.native.archive import ArchiveKind, archive_bytes, read_archive
 from ctxtts.vocoders.dsm.excitation import Blend, DsmExcitation
 from ctxtts.vocoders.dsm.noise import NoiseSums
 from ctxtts.vocoders.dsm.pulses import Pulses
@@ -16,7 +16,7 @@ from ctxtts.vocoders.excitation_file import read_excitation_file
 PULSES, PROTOTYPES = "pulses", "prototypes"
 
 _ADVICE = "Make the folder again."
-_PULSES = Kind("ctxtts-pulses", 1, "a file of pulses", _ADVICE)
+_PULSES = ArchiveKind("ctxtts-pulses", 1, "a file of pulses", _ADVICE)
 _FULL_SCALE = 32767
 
 

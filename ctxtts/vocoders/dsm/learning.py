@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 _LOW_PERCENTILE, _SAMPLE = 2, 100
 
 
-def give_excitation(
+def ensure_excitation(
     folder: ParameterFolder, ids: Sequence[str], max_voiced_hz: float, workers: Workers, anew: bool
 ) -> None:
     """Learn it from `ids`. One that was learnt from other utterances altogether is kept, as suits a test set."""
@@ -43,7 +43,7 @@ def give_excitation(
         log.info("excitation: kept, from %d recordings", len(before))
     else:
         folder.notes.pop("learnt_from", None)
-        excitation, before = learnt(folder, ids, max_voiced_hz, workers), sources
+        excitation, before = learn_excitation(folder, ids, max_voiced_hz, workers), sources
         log.info("excitation: learnt from %d recordings", len(ids))
     present = [own for own in folder.utterances if folder.file(PULSES, own).exists()]
     write_weights(folder, not_encoded_under(excitation, folder, present), excitation, workers)
@@ -51,7 +51,9 @@ def give_excitation(
     folder.save_manifest()
 
 
-def learnt(folder: ParameterFolder, ids: Sequence[str], max_voiced_hz: float, workers: Workers) -> DsmExcitation:
+def learn_excitation(
+    folder: ParameterFolder, ids: Sequence[str], max_voiced_hz: float, workers: Workers
+) -> DsmExcitation:
     """With no voiced frame to learn from, its pulses are plain ones."""
     sample = ids[:: len(ids) // _SAMPLE + 1]
     f0 = np.concatenate([hertz(folder.read(own)["lf0"]) for own in sample])

@@ -72,7 +72,7 @@ def _levelled(residual: Residual) -> np.ndarray:
 
 
 @kernel
-def coloured(white: np.ndarray, noise_filter: np.ndarray) -> np.ndarray:
+def colour_noise(white: np.ndarray, noise_filter: np.ndarray) -> np.ndarray:
     order = len(noise_filter) - 1
     output, backward = np.zeros(order + len(white)), np.empty(order)
     for lag in range(order):

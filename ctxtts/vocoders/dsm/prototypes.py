@@ -8,7 +8,7 @@ from scipy import sparse
 from ctxtts.context.questions import Question
 from ctxtts.context.tree import Tree
 from ctxtts.hsmm.gaussians import Floors, Statistics
-from ctxtts.methods.base import Evidence, Task
+from ctxtts.methods.base import StreamStatistics, Task
 from ctxtts.methods.hard import method as hard
 from ctxtts.streams import Stream
 from ctxtts.vocoders.dsm.excitation import COMPONENTS, Blend
@@ -19,7 +19,7 @@ _SWAMPING = 100.0
 _NAME = "prototypes"
 
 
-def share_matrix(blend: Blend, columns: int) -> sparse.csr_array:
+def blend_matrix(blend: Blend, columns: int) -> sparse.csr_array:
     starts = blend.numbers.shape[1] * np.arange(len(blend.numbers) + 1)
     return sparse.csr_array(
         (blend.shares.ravel().astype(np.float64), blend.numbers.ravel(), starts), (len(blend.numbers), columns)
@@ -40,7 +40,7 @@ class PulseSums:
         pulses, count = pulses.astype(np.float64), len(pulses)
         if blend is None:
             return cls(count, pulses.T @ pulses, pulses.sum(axis=0)[None], np.full((1, 1), float(count)))
-        shares = share_matrix(blend, prototypes)
+        shares = blend_matrix(blend, prototypes)
         return cls(count, pulses.T @ pulses, shares.T @ pulses, shares.T @ shares)
 
     def __add__(self, other: "PulseSums") -> "PulseSums":
@@ -59,7 +59,7 @@ class PulseSums:
         return prototypes.astype(np.float32), np.ascontiguousarray(components * signs[:, None], np.float32)
 
 
-def grown(task: Task, statistics: Statistics) -> tuple[tuple[Question, ...], tuple[Tree, ...]]:
+def grow_prototype_trees(task: Task, statistics: Statistics) -> tuple[tuple[Question, ...], tuple[Tree, ...]]:
     """Trees of least squared error, sized by held-out error. `statistics` is [states, samples, ...].
 
     The hard method grows them: under a variance that swamps the data's, its gain is the drop in squared error.
@@ -69,6 +69,6 @@ def grown(task: Task, statistics: Statistics) -> tuple[tuple[Question, ...], tup
     values[..., -statistics.width :] += _SWAMPING * typical * statistics.counts
     swamped = Statistics(_SWAMPING * values)
     sizes = replace(task.config.clustering, mdl_factor={}, min_occupancy={_NAME: _SWAMPING * _FEWEST_PULSES})
-    evidence = Evidence(Stream(_NAME, statistics.width), swamped, Floors(np.full(statistics.width, typical)))
-    (trees,) = hard.sized_trees(replace(task, config=replace(task.config, clustering=sizes)), [evidence])
+    stream_data = StreamStatistics(Stream(_NAME, statistics.width), swamped, Floors(np.full(statistics.width, typical)))
+    (trees,) = hard.sized_trees(replace(task, config=replace(task.config, clustering=sizes)), [stream_data])
     return trees.questions, trees.trees

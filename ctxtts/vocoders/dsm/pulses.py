@@ -125,7 +125,7 @@ def _series(signal: np.ndarray, centres: np.ndarray, periods: np.ndarray, used: 
 
 
 @kernel
-def overlap_added(
+def overlap_add(
     series: np.ndarray, centres: np.ndarray, periods: np.ndarray, used: np.ndarray, length: int
 ) -> np.ndarray:
     """The waveform of complex `series` [pulses, bins], each stretched to its period."""

@@ -5,8 +5,8 @@ import numpy as np
 from ctxtts.analysis.closures import local_periods, voiced_samples
 from ctxtts.streams import PRESENT_ABOVE, FeatureSpec
 from ctxtts.vocoders.dsm.excitation import Blend, DsmExcitation
-from ctxtts.vocoders.dsm.noise import coloured
-from ctxtts.vocoders.dsm.pulses import emphasis, overlap_added, used_bins
+from ctxtts.vocoders.dsm.noise import colour_noise
+from ctxtts.vocoders.dsm.pulses import emphasis, overlap_add, used_bins
 
 _BAND_HARMONICS = 3.0
 _HOLE = 0.4
@@ -30,7 +30,7 @@ def dsm_excitation(
     cycles = _cycles(places, periods)
     envelope = np.r_[excitation.envelope, excitation.envelope[0]]
     swell = np.interp(cycles % 1, np.linspace(0, 1, len(envelope)), envelope)
-    signal[places] = swell * coloured(signal[places], excitation.noise_filter.astype(np.float64))
+    signal[places] = swell * colour_noise(signal[places], excitation.noise_filter.astype(np.float64))
 
     marked = np.flatnonzero(np.diff(np.floor(cycles), prepend=-1))
     for start in range(0, len(marked), _PULSES_AT_ONCE):
@@ -38,7 +38,7 @@ def dsm_excitation(
         centres = places[own] - cycles[own] % 1 * periods[own]
         pulses = _pulses(centres / shift, f0 > 0, weights, blend, excitation, spec.frame_seconds)
         used = used_bins(periods[own], excitation.max_voiced_hz / spec.sample_rate, length + spec.sample_rate)
-        signal += overlap_added(
+        signal += overlap_add(
             _whitened(pulses, used) * np.sqrt(periods[own, None]), centres, periods[own], used, length
         )
     return signal

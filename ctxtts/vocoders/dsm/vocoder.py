@@ -55,9 +55,9 @@ class DsmLearner(ExcitationLearner):
         self, folder: ParameterFolder, ids: Sequence[str], settings: AnalysisSettings, workers: Workers, anew: bool
     ) -> None:
         """Run PCA over the folder's pulses, and write each utterance's weights."""
-        from ctxtts.vocoders.dsm.learning import give_excitation
+        from ctxtts.vocoders.dsm.learning import ensure_excitation
 
-        give_excitation(folder, ids, settings.max_voiced_hz, workers, anew)
+        ensure_excitation(folder, ids, settings.max_voiced_hz, workers, anew)
 
     def encode(self, folder: ParameterFolder, ids: Sequence[str], excitation: DsmExcitation, workers: Workers) -> None:
         """Project these utterances' pulses on the excitation's components."""
@@ -78,9 +78,9 @@ class DsmLearner(ExcitationLearner):
         self, model: Model, corpus: Corpus, folder: ParameterFolder, config: Config, workers: Workers
     ) -> None:
         """Project the pulses, less the prototypes of their states, on the model's components."""
-        from ctxtts.vocoders.dsm.context_dependent import occupancies, weigh
+        from ctxtts.vocoders.dsm.context_dependent import occupancies, write_context_weights
 
-        weigh(model, corpus, occupancies(model, corpus, config, workers), folder, config, workers)
+        write_context_weights(model, corpus, occupancies(model, corpus, config, workers), folder, config, workers)
 
     def restore(self, stored: Stored, spec: FeatureSpec, states: int | None = None) -> DsmExcitation:
         """Read an excitation, and check it against the streams and the number of states."""

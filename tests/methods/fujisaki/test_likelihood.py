@@ -9,9 +9,9 @@ from ctxtts.methods.fujisaki.amplitudes import AmplitudeTree
 from ctxtts.methods.fujisaki.commands import Commands
 from ctxtts.methods.fujisaki.intonation import Speaker
 from ctxtts.methods.fujisaki.timing import Anchors, Rule, Scheme
-from ctxtts.methods.fujisaki.training.fitting import Data, solved
+from ctxtts.methods.fujisaki.training.fitting import TrainingData, solve_amplitudes
 from ctxtts.methods.fujisaki.training.likelihood import Contours
-from ctxtts.methods.fujisaki.training.search import Growing, Search
+from ctxtts.methods.fujisaki.training.search import GrowthSettings, Search
 from ctxtts.streams import UNVOICED
 
 STEP = 0.02
@@ -54,7 +54,7 @@ def random_data(seed, utterances, frames=100, questions=6):
     numbers = table[:, :2].astype(int)
     anchors = Anchors(*numbers.T, np.arange(len(table)), numbers, table[:, 2:])
     answers = random.random((len(table), questions)) < 0.4
-    return Data(SCHEME, Contours.of(contours, STEP), anchors, np.zeros(utterances, int), answers)
+    return TrainingData(SCHEME, Contours.of(contours, STEP), anchors, np.zeros(utterances, int), answers)
 
 
 def inverse_filter(rate, size):
@@ -94,7 +94,7 @@ def test_the_equations_grow_in_proportion_to_an_utterance():
 def test_the_closed_form_is_the_fixed_point_of_the_papers_em():
     data = random_data(2, 3)
     found, tree = data.equations([SPEAKER]), AmplitudeTree(np.array([[0, 0, 1]]), np.zeros(2), np.zeros(2))
-    trees, _ = solved(data, found.gram, found.pull, [tree, tree], [SPEAKER], False)
+    trees, _ = solve_amplitudes(data, found.gram, found.pull, [tree, tree], [SPEAKER], False)
     leaves = np.eye(4)[2 * data.is_accent + data.answers[:, 0]]
 
     pieces = []
@@ -121,7 +121,12 @@ def test_each_gain_is_the_best_of_refitting_from_scratch(penalty, resplit):
     found, least = data.equations([SPEAKER]), 3
     gram, rows = found.gram.toarray(), np.arange(len(found.pull))
     search = Search(
-        found.gram, found.pull, data.roots, data.bases(1), data.answers, Growing(np.inf, [penalty] * 2, least, resplit)
+        found.gram,
+        found.pull,
+        data.roots,
+        data.bases(1),
+        data.answers,
+        GrowthSettings(np.inf, [penalty] * 2, least, resplit),
     )
 
     def log_likelihood(regions):

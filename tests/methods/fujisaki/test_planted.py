@@ -10,13 +10,13 @@ from ctxtts.formats.htk.questions import read_questions
 from ctxtts.formats.native.config import with_settings
 from ctxtts.methods.base import Samples, Task
 from ctxtts.methods.fujisaki.commands import Commands
-from ctxtts.methods.fujisaki.estimation.cleaning import cleaned
-from ctxtts.methods.fujisaki.estimation.deconvolution import estimated
-from ctxtts.methods.fujisaki.estimation.polishing import Target, from_timing
+from ctxtts.methods.fujisaki.estimation.cleaning import clean_contour
+from ctxtts.methods.fujisaki.estimation.deconvolution import estimate_commands
+from ctxtts.methods.fujisaki.estimation.polishing import ContourFit, from_timing
 from ctxtts.methods.fujisaki.timing import Anchors
 from ctxtts.methods.fujisaki.timing_rules import scheme_for
 from ctxtts.methods.fujisaki.training import trainers as method
-from ctxtts.methods.fujisaki.training.fitting import Data
+from ctxtts.methods.fujisaki.training.fitting import TrainingData
 from ctxtts.methods.fujisaki.training.likelihood import Contours
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config, FujisakiSettings
@@ -59,7 +59,7 @@ class Planted:
         config = with_settings(Config(), {"fujisaki": {"trainer": trainer, "noise": "auto"}})
         task = Task(self.contexts, Samples(np.zeros(0, int), np.zeros(0, int)), self.questions, config, Workers())
         answers = self.contexts.answers(task.asked)[:, self.anchors.contexts].T
-        data = Data(self.scheme, Contours.of(contours, STEP), self.anchors, speakers, answers)
+        data = TrainingData(self.scheme, Contours.of(contours, STEP), self.anchors, speakers, answers)
         found = method.fit(task, data, [str(own) for own in np.unique(speakers)])
         return found, found.amplitudes(self.contexts)[self.anchors.rules, self.anchors.contexts]
 
@@ -104,7 +104,7 @@ def test_with_no_labels_nine_in_ten_clear_commands_are_found(planted):
     for number in range(14):
         true = planted.commands(number, 4.6, 3.0, 20.0)
         contour = planted.contour(number, true, 0.01)
-        found = estimated(contour, STEP, 3.0, 20.0, FujisakiSettings().command_cost)
+        found = estimate_commands(contour, STEP, 3.0, 20.0, FujisakiSettings().command_cost)
         spare, total = spare + len(found) - len(true), total + len(true)
         for accent, times in zip(true.is_accent.tolist(), true.times, strict=True):
             others = true.times[(true.is_accent == accent) & (true.times[:, 0] != times[0])]
@@ -117,7 +117,7 @@ def test_with_no_labels_nine_in_ten_clear_commands_are_found(planted):
 
 def test_commands_that_start_from_the_labels_move_to_the_contour_and_never_overlap(planted):
     true, random = planted.commands(5), np.random.default_rng(0)
-    target = Target(planted.contour(5, true, 0.0), STEP, true.alpha, true.beta)
+    target = ContourFit(planted.contour(5, true, 0.0), STEP, true.alpha, true.beta)
     start = Commands(
         *list(vars(true).values())[:4], true.times + 0.04, true.amplitudes * random.uniform(0.5, 1.5, len(true))
     )
@@ -129,5 +129,5 @@ def test_commands_that_start_from_the_labels_move_to_the_contour_and_never_overl
 def test_halved_and_wild_frames_are_taken_out_and_no_others():
     contour = 5.3 + 0.1 * np.sin(np.arange(600) / 30)
     damaged = contour - np.log(2) * np.isin(np.arange(600), range(200, 240)) + 0.3 * np.isin(np.arange(600), [400, 401])
-    kept = cleaned(damaged, STEP) > 0
+    kept = clean_contour(damaged, STEP) > 0
     assert not kept[damaged != contour].any() and kept.sum() > 540

@@ -10,7 +10,7 @@ from ctxtts.methods.fujisaki.commands import Commands
 from ctxtts.streams import PRESENT_ABOVE
 
 
-def drawn_commands(
+def draw_commands(
     contour: np.ndarray,
     fitted: np.ndarray,
     step: float,

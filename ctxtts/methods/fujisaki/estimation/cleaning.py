@@ -10,7 +10,7 @@ _TESTS = ((1.0, 0.55), (0.04, 0.1))
 _SAMPLES = 8
 
 
-def cleaned(contour: np.ndarray, step: float) -> np.ndarray:
+def clean_contour(contour: np.ndarray, step: float) -> np.ndarray:
     """float64 [frames], unvoiced where the pitch was halved, doubled or wild."""
     result = contour.astype(np.float64).ravel()
     for seconds, limit in _TESTS:

@@ -9,7 +9,7 @@ from scipy.linalg import solve_triangular
 from scipy.optimize import nnls
 
 from ctxtts.methods.fujisaki.commands import Commands
-from ctxtts.methods.fujisaki.estimation.polishing import USUAL_DOUBT, Target
+from ctxtts.methods.fujisaki.estimation.polishing import USUAL_DOUBT, ContourFit
 
 _PHRASE_GRID, _ACCENT_GRID, _BEFORE_VOICE = 0.1, 0.04, 0.6
 # A phrase command's response has the area of its amplitude. It costs less than that area of accent commands, which
@@ -21,9 +21,9 @@ _DOUBT = 0.1 * USUAL_DOUBT  # No label says where a command should stay.
 _REACH, _SWEEPS, _SLIGHT = 1.0, 6, 0.02
 
 
-def estimated(contour: np.ndarray, step: float, alpha: float, beta: float, cost: float) -> Commands:
+def estimate_commands(contour: np.ndarray, step: float, alpha: float, beta: float, cost: float) -> Commands:
     """Each command must remove as much error as `cost` seconds of the contour are left with."""
-    target = Target(contour, step, alpha, beta, _DOUBT)
+    target = ContourFit(contour, step, alpha, beta, _DOUBT)
     seconds = step * len(target.frames)
 
     def score(own: Commands) -> float:
@@ -35,7 +35,7 @@ def estimated(contour: np.ndarray, step: float, alpha: float, beta: float, cost:
     return min((_improved(target, own, score) for own in starts), key=score).in_order()
 
 
-def _improved(target: Target, commands: Commands, score: Callable[[Commands], float]) -> Commands:
+def _improved(target: ContourFit, commands: Commands, score: Callable[[Commands], float]) -> Commands:
     commands = _polished(target, commands, np.arange(len(commands)))
     first, last = target.frames[[0, -1]] * target.step
     for _ in range(_SWEEPS):
@@ -52,7 +52,7 @@ def _improved(target: Target, commands: Commands, score: Callable[[Commands], fl
     return commands
 
 
-def _polished(target: Target, commands: Commands, free: np.ndarray) -> Commands:
+def _polished(target: ContourFit, commands: Commands, free: np.ndarray) -> Commands:
     return target.polished(commands, np.zeros(len(commands), np.int64), free, True, np.zeros(len(commands)))
 
 
@@ -60,7 +60,7 @@ def _near(commands: Commands, now: float) -> np.ndarray:
     return np.flatnonzero((commands.times[:, 1] > now - _REACH) & (commands.times[:, 0] < now + 1.5 * _REACH))
 
 
-def _deconvolved(target: Target, alpha: float, beta: float, phrase_share: float) -> Commands:
+def _deconvolved(target: ContourFit, alpha: float, beta: float, phrase_share: float) -> Commands:
     first, last = target.frames[[0, -1]] * target.step
     impulses, edges = np.arange(first - _BEFORE_VOICE, last, _PHRASE_GRID), np.arange(first - 0.2, last, _ACCENT_GRID)
     phrases = target.responses(np.zeros(len(impulses), np.bool_), impulses, target.frames)[0]
@@ -89,7 +89,7 @@ def _runs(marked: np.ndarray) -> list[list[int]]:
     return runs
 
 
-def _changes(target: Target, commands: Commands, now: float) -> Iterator[Commands]:
+def _changes(target: ContourFit, commands: Commands, now: float) -> Iterator[Commands]:
     """Soon after `now`: one command less, two made one, one made two, one of the other kind, or one more."""
     starts, ends = commands.times.T
     for number in np.flatnonzero((starts >= now) & (starts < now + _REACH / 2)).tolist():
@@ -127,7 +127,7 @@ def _changes(target: Target, commands: Commands, now: float) -> Iterator[Command
         yield _edited(commands, [], gap)
 
 
-def _best_accent(target: Target, commands: Commands, now: float) -> tuple[bool, float, float, float] | None:
+def _best_accent(target: ContourFit, commands: Commands, now: float) -> tuple[bool, float, float, float] | None:
     """The one that explains most of what is left, starting soon after `now` and overlapping no other."""
     edges, others = now + np.arange(0, 1.5 * _REACH, _ACCENT_GRID / 2), commands.times[commands.is_accent]
     steps = target.responses(np.ones(len(edges), np.bool_), edges, target.frames)[0]

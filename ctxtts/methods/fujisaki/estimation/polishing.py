@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ctxtts.methods.fujisaki.commands import SHORTEST_ACCENT, Commands, filtered, pole
+from ctxtts.methods.fujisaki.commands import SHORTEST_ACCENT, Commands, pole, second_order_response
 from ctxtts.methods.fujisaki.timing import LONGEST_LEAD
 from ctxtts.methods.fujisaki.training.likelihood import MEMORY
 from ctxtts.streams import PRESENT_ABOVE
@@ -17,7 +17,7 @@ _AMPLITUDE, _PHRASE_TIME, _ACCENT_TIME, _BASE = 0.25, 0.15, 0.07, 0.15
 _ITERATIONS, _ENOUGH = 12, 2e-3
 
 
-class Target:
+class ContourFit:
     """A contour to fit with filters of given rates. Errors are squared log F0 times seconds."""
 
     def __init__(self, contour: np.ndarray, step: float, alpha: float, beta: float, doubt: float = USUAL_DOUBT) -> None:
@@ -26,7 +26,10 @@ class Target:
         self.values = contour[self.frames].astype(np.float64)
         self._memory = int(MEMORY / (step * min(alpha, beta)))
         impulse = np.r_[0, 0, 1.0, np.zeros(self._memory)]
-        phrase, accent = filtered(impulse / step, pole(alpha, step)), filtered(np.cumsum(impulse), pole(beta, step))
+        phrase, accent = (
+            second_order_response(impulse / step, pole(alpha, step)),
+            second_order_response(np.cumsum(impulse), pole(beta, step)),
+        )
         self._table = np.r_[phrase, accent]
         self._slopes = np.r_[np.diff(phrase), 0, np.diff(accent), 0]
 
@@ -130,7 +133,7 @@ def _in_line(times: np.ndarray, low: float, high: float) -> np.ndarray:
 
 
 def from_timing(
-    target: Target, start: Commands, tracks: np.ndarray, lowest: np.ndarray | None = None, block: int = 32
+    target: ContourFit, start: Commands, tracks: np.ndarray, lowest: np.ndarray | None = None, block: int = 32
 ) -> Commands:
     """All the commands polished over a fixed base. That is done a `block` at a time, and so in linear time."""
     order, commands = np.argsort(start.times[:, 0], kind="stable"), start

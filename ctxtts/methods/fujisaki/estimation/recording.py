@@ -15,9 +15,9 @@ from ctxtts.formats.htk.labels import Labels
 from ctxtts.formats.io.audio import read_audio
 from ctxtts.methods.fujisaki.amplitudes import AmplitudeTree
 from ctxtts.methods.fujisaki.commands import USUAL_ALPHA, USUAL_BETA, Commands
-from ctxtts.methods.fujisaki.estimation.cleaning import cleaned
-from ctxtts.methods.fujisaki.estimation.deconvolution import estimated
-from ctxtts.methods.fujisaki.estimation.polishing import Target, from_timing
+from ctxtts.methods.fujisaki.estimation.cleaning import clean_contour
+from ctxtts.methods.fujisaki.estimation.deconvolution import estimate_commands
+from ctxtts.methods.fujisaki.estimation.polishing import ContourFit, from_timing
 from ctxtts.methods.fujisaki.intonation import CommandPredictor, Intonation, Speaker
 from ctxtts.methods.fujisaki.timing_rules import scheme_for
 from ctxtts.settings import Config
@@ -46,16 +46,18 @@ class Analysis:
         return CENTS * float(np.sqrt(np.mean(errors**2)))
 
 
-def analysed(wav: Path, labels: Labels | None, intonation: Intonation | None, config: Config) -> Analysis:
+def analyse_recording(wav: Path, labels: Labels | None, intonation: Intonation | None, config: Config) -> Analysis:
     """With timed `labels`, the commands are those of their rules. A voice's `intonation` lends its constants."""
     contour = _tracked(wav, config)
-    clean = cleaned(contour, _STEP)
+    clean = clean_contour(contour, _STEP)
     if (fitted := clean > PRESENT_ABOVE).sum() < _FEWEST_VOICED:
         raise FileError(wav, "has hardly a voiced frame, so it has no intonation. If it is speech, set --f0-range.")
     usual = intonation.usual.rates.tolist() if intonation else (USUAL_ALPHA, USUAL_BETA)
     alpha, beta = config.fujisaki.alpha or usual[0], config.fujisaki.beta or usual[1]
     if labels is None:
-        return Analysis(contour, fitted, _STEP, estimated(clean, _STEP, alpha, beta, config.fujisaki.command_cost), [])
+        return Analysis(
+            contour, fitted, _STEP, estimate_commands(clean, _STEP, alpha, beta, config.fujisaki.command_cost), []
+        )
 
     spans = labels.frames(1.0)[:, [0, -1], [0, 1]] / TICKS_PER_SECOND
     if spans[-1, 1] > (seconds := len(contour) * _STEP) + OVERRUN_SECONDS:
@@ -71,7 +73,7 @@ def analysed(wav: Path, labels: Labels | None, intonation: Intonation | None, co
     commander = CommandPredictor(untrained, contexts, phone_patterns(config.model.pauses))
     start = commander.commands(contexts.numbers(labels.names), seconds_each)
     tracks = np.unique([note.partition(":")[0] for note in start.notes], return_inverse=True)[1]
-    found = from_timing(Target(clean, _STEP, alpha, beta), start, tracks, np.where(start.amplitudes, 0, -np.inf))
+    found = from_timing(ContourFit(clean, _STEP, alpha, beta), start, tracks, np.where(start.amplitudes, 0, -np.inf))
     phones = [(first, end, phone_of(name)) for (first, end), name in zip(spans.tolist(), labels.names, strict=True)]
     return Analysis(contour, fitted, _STEP, found.in_order(), phones)
 

@@ -11,20 +11,20 @@ from ctxtts.context.questions import Question
 from ctxtts.corpus.corpus import Corpus
 from ctxtts.errors import CtxttsError
 from ctxtts.hsmm.gaussians import Floors, Statistics
-from ctxtts.methods.base import Evidence, Task
-from ctxtts.methods.fujisaki.estimation.cleaning import cleaned
+from ctxtts.methods.base import StreamStatistics, Task
+from ctxtts.methods.fujisaki.estimation.cleaning import clean_contour
 from ctxtts.methods.fujisaki.intonation import CommandPredictor, Intonation
 from ctxtts.methods.fujisaki.timing import Anchors, Scheme
 from ctxtts.methods.fujisaki.timing_rules import scheme_for
 from ctxtts.methods.fujisaki.training import trainers
-from ctxtts.methods.fujisaki.training.fitting import Data
+from ctxtts.methods.fujisaki.training.fitting import TrainingData
 from ctxtts.methods.fujisaki.training.likelihood import Contours
-from ctxtts.methods.voicing import value_evidence
+from ctxtts.methods.voicing import value_statistics
 from ctxtts.registry import METHODS
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import TrainingSettings
 from ctxtts.streams import PRESENT_ABOVE, UNVOICED
-from ctxtts.training.alignment import Aligned, aligned_paths
+from ctxtts.training.alignment import Aligned, viterbi_paths
 from ctxtts.voice.model import Model
 
 log = logging.getLogger(__name__)
@@ -36,7 +36,7 @@ def fit_intonation(model: Model, corpus: Corpus, task: Task) -> Intonation:
     """Align the corpus with the model, and train the commands and any residual on that alignment."""
     config = task.config
     scheme = scheme_for(corpus.contexts, config.fujisaki.rules)
-    paths = aligned_paths(model, corpus, config.training, task.workers)
+    paths = viterbi_paths(model, corpus, config.training, task.workers)
     data, names = training_data(model, corpus, paths, scheme, task.asked)
     counts = [(len(rows), rule.name) for rows, rule in zip(data.roots, scheme.rules, strict=True)]
     log.info("fujisaki: the rules %s give %s commands", scheme.name, ", ".join(f"{n} {name}" for n, name in counts))
@@ -57,14 +57,14 @@ def refit_intonation(
 ) -> Intonation:
     """Fit an intonation's amplitudes and its residual to the model's present alignment."""
     old.scheme.refuse_strangers(corpus.contexts)
-    paths = aligned_paths(model, corpus, settings, workers)
+    paths = viterbi_paths(model, corpus, settings, workers)
     intonation = trainers.refit(old, *training_data(model, corpus, paths, old.scheme, old.questions))
     if old.residual:
-        evidence, table = _residuals(model, intonation, corpus, paths), old.residual.table(corpus.contexts)
+        stream_data, table = _residuals(model, intonation, corpus, paths), old.residual.table(corpus.contexts)
         rows = table.rows[corpus.samples[0].contexts].T.ravel()
-        flat = Statistics(evidence.statistics.values.reshape(len(rows), -1), evidence.statistics.parts)
+        flat = Statistics(stream_data.statistics.values.reshape(len(rows), -1), stream_data.statistics.parts)
         residual = old.residual.refit(
-            corpus.contexts, flat.pooled(rows, len(table.gaussians)), evidence.floors, workers
+            corpus.contexts, flat.pooled(rows, len(table.gaussians)), stream_data.floors, workers
         )
         intonation = replace(intonation, residual=residual)
     return intonation
@@ -72,10 +72,10 @@ def refit_intonation(
 
 def training_data(
     model: Model, corpus: Corpus, paths: Sequence[Aligned], scheme: Scheme, questions: Sequence[Question]
-) -> tuple[Data, list[str]]:
+) -> tuple[TrainingData, list[str]]:
     """Of the utterances that are voiced, with the names of their speakers."""
     step = model.spec.frame_seconds
-    every = ((own, path, cleaned(corpus.features.read(own.id)["lf0"], step)) for own, path in paths)
+    every = ((own, path, clean_contour(corpus.features.read(own.id)["lf0"], step)) for own, path in paths)
     kept = [own for own in every if (own[2] > PRESENT_ABOVE).sum() >= _FEWEST_VOICED]
     if not kept:
         raise CtxttsError("no utterance is voiced, so there is no intonation to learn. Check the F0 range of extract.")
@@ -85,10 +85,10 @@ def training_data(
     timed = [(own.contexts, step * path.sum(axis=1)) for own, path, _ in kept]
     anchors = Anchors.of(scheme.marks(corpus.contexts, model.pauses), timed)
     answers = np.ascontiguousarray(corpus.contexts.answers(questions)[:, anchors.contexts].T)
-    return Data(scheme, Contours.of([own[2] for own in kept], step), anchors, speakers, answers), names.tolist()
+    return TrainingData(scheme, Contours.of([own[2] for own in kept], step), anchors, speakers, answers), names.tolist()
 
 
-def _residuals(model: Model, intonation: Intonation, corpus: Corpus, paths: Sequence[Aligned]) -> Evidence:
+def _residuals(model: Model, intonation: Intonation, corpus: Corpus, paths: Sequence[Aligned]) -> StreamStatistics:
     """Log F0 less each speaker's own contour, with its deltas, by state and sample."""
     stream, step, (samples, of_phones) = model.spec.stream("lf0"), model.spec.frame_seconds, corpus.samples
     firsts = dict(
@@ -103,4 +103,4 @@ def _residuals(model: Model, intonation: Intonation, corpus: Corpus, paths: Sequ
         rows.append(np.repeat(places.ravel(), path.ravel()))
     each = Statistics.of_frames(observations(left, [stream]), stream.parts)
     statistics = each.pooled(np.concatenate(rows), model.states * len(samples)).by_state(model.states)
-    return value_evidence(Evidence(stream, statistics, Floors(0.01 * each.total().moments()[1][0] + 1e-10)))
+    return value_statistics(StreamStatistics(stream, statistics, Floors(0.01 * each.total().moments()[1][0] + 1e-10)))

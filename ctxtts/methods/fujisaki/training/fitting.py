@@ -16,7 +16,7 @@ from ctxtts.streams import PRESENT_ABOVE
 
 
 @dataclass(frozen=True)
-class Data:
+class TrainingData:
     """`speakers` numbers that of each utterance, and `answers` is bool [commands, questions]."""
 
     scheme: Scheme
@@ -43,14 +43,14 @@ class Data:
         """The rows of `Equations` that are the base of each speaker."""
         return [len(self.anchors) + np.flatnonzero(self.speakers == speaker) for speaker in range(count)]
 
-    def part(self, utterances: np.ndarray) -> "Data":
+    def part(self, utterances: np.ndarray) -> "TrainingData":
         """These utterances, which are in order, as those of one speaker."""
         rows = np.flatnonzero(np.isin(self.anchors.utterances, utterances))
         anchors = replace(
             self.anchors.take(rows), utterances=np.searchsorted(utterances, self.anchors.utterances[rows])
         )
         contours = Contours.of([self.contours[own] for own in utterances.tolist()], self.contours.step)
-        return Data(self.scheme, contours, anchors, np.zeros(len(utterances), np.int64), self.answers[rows])
+        return TrainingData(self.scheme, contours, anchors, np.zeros(len(utterances), np.int64), self.answers[rows])
 
     def times(self, speakers: Sequence[Speaker]) -> np.ndarray:
         leads = np.array([own.leads for own in speakers])[self.speakers[self.anchors.utterances], self.anchors.rules]
@@ -73,8 +73,8 @@ class Data:
         return np.r_[self.amplitudes(trees), np.array([own.base for own in speakers])[self.speakers]]
 
 
-def solved(
-    data: Data,
+def solve_amplitudes(
+    data: TrainingData,
     gram: sparse.csr_array,
     pull: np.ndarray,
     trees: Sequence[AmplitudeTree],

@@ -17,7 +17,7 @@ _INDEPENDENT = 1e-6
 
 
 @dataclass(frozen=True)
-class Growing:
+class GrowthSettings:
     """Splits are fitted freely while they gain `sure`. From then on, the squared value of a tree's k-th costs k of
     its `penalties`. `least` is the fewest commands on a side.
     """
@@ -60,7 +60,7 @@ class Search:
         roots: list[np.ndarray],
         others: list[np.ndarray],
         answers: np.ndarray,
-        growing: Growing,
+        growing: GrowthSettings,
     ) -> None:
         self._gram, self._left, self._answers, self._growing = gram, pull.copy(), np.ascontiguousarray(answers), growing
         self._basis, self._size = np.zeros((len(pull), 64)), 0

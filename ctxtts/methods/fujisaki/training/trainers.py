@@ -11,23 +11,25 @@ from ctxtts.methods.base import Task
 from ctxtts.methods.fujisaki.amplitudes import AmplitudeTree
 from ctxtts.methods.fujisaki.intonation import Intonation, Speaker
 from ctxtts.methods.fujisaki.training import two_stage
-from ctxtts.methods.fujisaki.training.fitting import Data, solved
-from ctxtts.methods.fujisaki.training.tuning import first_guess, sample_of, tuned
-from ctxtts.methods.fujisaki.training.unified import Problem, chosen_factor
+from ctxtts.methods.fujisaki.training.fitting import TrainingData, solve_amplitudes
+from ctxtts.methods.fujisaki.training.tuning import first_guess, sample_of, tune_speaker
+from ctxtts.methods.fujisaki.training.unified import Problem, choose_mdl_factor
 
 log = logging.getLogger(__name__)
 
 _FIRST_FACTOR = 0.5
 
 
-def fit(task: Task, data: Data, names: Sequence[str]) -> Intonation:
+def fit(task: Task, data: TrainingData, names: Sequence[str]) -> Intonation:
     """`data` has the answers to `task.asked`, and voiced frames of each speaker in `names`."""
     settings = task.config.fujisaki
     samples = [sample_of(data, number) for number in range(len(names))]
 
     def retuned(trees: Sequence[AmplitudeTree], speakers: Sequence[Speaker]) -> Problem:
         jobs = list(zip(samples, speakers, strict=True))
-        found = task.workers.map(lambda job: tuned(job[0], job[0].amplitudes(trees), job[1], settings), jobs, "tuning")
+        found = task.workers.map(
+            lambda job: tune_speaker(job[0], job[0].amplitudes(trees), job[1], settings), jobs, "tuning"
+        )
         return Problem(data, list(found), settings)
 
     trees = [AmplitudeTree.root(0.2) for _ in data.roots]
@@ -36,10 +38,10 @@ def fit(task: Task, data: Data, names: Sequence[str]) -> Intonation:
     problem = retuned(trees, guesses)
     if settings.trainer == "unified":
         problem = retuned(*problem.grown(_FIRST_FACTOR))
-        trees, speakers = problem.grown(chosen_factor(task, problem))
+        trees, speakers = problem.grown(choose_mdl_factor(task, problem))
     else:
-        trees, speakers = two_stage.trained(task, problem, trees)
-        trees, speakers = two_stage.trained(task, retuned(trees, speakers), trees)
+        trees, speakers = two_stage.train_two_stage(task, problem, trees)
+        trees, speakers = two_stage.train_two_stage(task, retuned(trees, speakers), trees)
 
     asked = np.unique(np.concatenate([tree.splits[:, 1] for tree in trees]))
     for name, own in zip(names, speakers, strict=True):
@@ -55,12 +57,12 @@ def fit(task: Task, data: Data, names: Sequence[str]) -> Intonation:
     )
 
 
-def refit(intonation: Intonation, data: Data, names: Sequence[str]) -> Intonation:
+def refit(intonation: Intonation, data: TrainingData, names: Sequence[str]) -> Intonation:
     """New amplitudes in the same trees, and from the unified trainer new bases. Other constants stay."""
     speakers, trees = [intonation.speakers.get(name, intonation.usual) for name in names], intonation.trees
     if intonation.trainer == "unified":
         found = data.equations(speakers)
-        fitted, speakers = solved(data, found.gram, found.pull, trees, speakers, intonation.learns_base)
+        fitted, speakers = solve_amplitudes(data, found.gram, found.pull, trees, speakers, intonation.learns_base)
     else:
-        fitted = two_stage.averaged(data, two_stage.estimates(data, trees, speakers)[0], trees, speakers)
+        fitted = two_stage.average_amplitudes(data, two_stage.estimates(data, trees, speakers)[0], trees, speakers)
     return replace(intonation, trees=tuple(fitted), speakers=dict(zip(names, speakers, strict=True)))

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from ctxtts.methods.fujisaki.commands import USUAL_ALPHA, USUAL_BETA
 from ctxtts.methods.fujisaki.intonation import Speaker
 from ctxtts.methods.fujisaki.timing import LONGEST_LEAD
-from ctxtts.methods.fujisaki.training.fitting import Data
+from ctxtts.methods.fujisaki.training.fitting import TrainingData
 from ctxtts.settings import FujisakiSettings
 from ctxtts.streams import PRESENT_ABOVE
 
@@ -19,7 +19,7 @@ _NOISE_LIMITS = np.log([[1e-4, 30.0], [1e-4, 30.0], [1e-3, 1.0]])
 _LEAD_UNIT, _LEAD_REACH = 0.1, {True: 0.2, False: 0.5}
 
 
-def first_guess(data: Data, settings: FujisakiSettings) -> Speaker:
+def first_guess(data: TrainingData, settings: FujisakiSettings) -> Speaker:
     voiced = data.contours.values[data.contours.values > PRESENT_ABOVE]
     rates = np.array([settings.alpha or USUAL_ALPHA, settings.beta or USUAL_BETA])
     base = voiced.min() if settings.base == "lowest" else np.percentile(voiced, 5)
@@ -27,13 +27,13 @@ def first_guess(data: Data, settings: FujisakiSettings) -> Speaker:
     return Speaker(float(base), rates, np.array([0.5, 0.2, settings.noise or 0.02]), leads)
 
 
-def sample_of(data: Data, speaker: int) -> Data:
+def sample_of(data: TrainingData, speaker: int) -> TrainingData:
     """Utterances spread evenly over the speaker's."""
     own = np.flatnonzero((data.speakers == speaker) & (data.frames > 0))
     return data.part(own[:: int(data.frames[own].sum()) // _MOST_FRAMES + 1])
 
 
-def tuned(data: Data, amplitudes: np.ndarray, speaker: Speaker, settings: FujisakiSettings) -> Speaker:
+def tune_speaker(data: TrainingData, amplitudes: np.ndarray, speaker: Speaker, settings: FujisakiSettings) -> Speaker:
     """By maximum likelihood, for one speaker's data. Each rule's amplitudes are rescaled to suit every trial."""
     rules, is_accent = len(data.roots), data.scheme.is_accent
     design = np.zeros((len(amplitudes) + len(data.contours), rules + 1))

@@ -9,9 +9,9 @@ import numpy as np
 from ctxtts.methods.base import Task
 from ctxtts.methods.fujisaki.amplitudes import AmplitudeTree
 from ctxtts.methods.fujisaki.intonation import Speaker
-from ctxtts.methods.fujisaki.training.fitting import Data, solved
+from ctxtts.methods.fujisaki.training.fitting import TrainingData, solve_amplitudes
 from ctxtts.methods.fujisaki.training.likelihood import Equations
-from ctxtts.methods.fujisaki.training.search import Growing, Search
+from ctxtts.methods.fujisaki.training.search import GrowthSettings, Search
 from ctxtts.methods.validation import Curve, held_out_masks
 from ctxtts.settings import FujisakiSettings
 
@@ -25,7 +25,7 @@ _SURE_FACTOR = 4.0
 class Problem:
     """The likelihood of some utterances under their speakers' present constants."""
 
-    def __init__(self, data: Data, speakers: Sequence[Speaker], settings: FujisakiSettings) -> None:
+    def __init__(self, data: TrainingData, speakers: Sequence[Speaker], settings: FujisakiSettings) -> None:
         self.data, self.speakers, self.settings = data, speakers, settings
         self.equations: Equations = data.equations(speakers)
         self.price = math.log(max(data.frames.sum(), 2))  # Of a leaf, at an MDL factor of 1.
@@ -41,7 +41,7 @@ class Problem:
         bases = np.r_[np.zeros(len(data.anchors)), np.array([own.base for own in self.speakers])[data.speakers]]
         others = data.bases(len(self.speakers)) if settings.base == "learnt" else []
         roots, others = ([rows[usable[rows]] for rows in own] for own in (data.roots, others))
-        growing = Growing(_SURE_FACTOR * self.price, self.penalties, settings.min_commands, settings.resplit)
+        growing = GrowthSettings(_SURE_FACTOR * self.price, self.penalties, settings.min_commands, settings.resplit)
         return Search(found.gram, found.pull - found.gram @ bases, roots, others, data.answers, growing)
 
     def grow(self, search: Search, factor: float) -> None:
@@ -51,7 +51,7 @@ class Problem:
         found = self.equations
         weights = kept[found.utterances].astype(np.float64)
         gram, pull = (found.gram * weights).tocsr(), found.pull * weights
-        return solved(self.data, gram, pull, trees, self.speakers, self.settings.base == "learnt")
+        return solve_amplitudes(self.data, gram, pull, trees, self.speakers, self.settings.base == "learnt")
 
     def grown(self, factor: float) -> tuple[list[AmplitudeTree], list[Speaker]]:
         search = self.search(everything := np.ones(len(self.data.contours), np.bool_))
@@ -59,7 +59,7 @@ class Problem:
         return self.solved(search.trees, everything)
 
 
-def chosen_factor(task: Task, problem: Problem) -> float:
+def choose_mdl_factor(task: Task, problem: Problem) -> float:
     """The MDL factor that is set, or else the best in cross-validation. All folds grow until they stop gaining."""
     data, factor = problem.data, task.config.clustering.mdl_factor.get("lf0")
     folds = held_out_masks(np.arange(len(data.contours)), task.config.clustering.folds)
