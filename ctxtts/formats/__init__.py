@@ -1,1 +1,1 @@
-"""Bytes to objects and back, one format a module."""
+"""Readers and writers of file formats, with one format in each module."""

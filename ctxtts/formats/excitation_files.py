@@ -1,4 +1,4 @@
-"""The place from which the first release offered the readers of a learnt excitation's files."""
+"""Re-exports the readers of a learnt excitation's files at the import path of the first release."""
 
 from pkgutil import resolve_name
 

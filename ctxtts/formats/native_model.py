@@ -1,4 +1,4 @@
-"""The place from which earlier releases offered the model file, which is now `ctxtts.voice.model_file`."""
+"""Re-exports `ctxtts.voice.model_file` at the import path of earlier releases."""
 
 from ctxtts.voice.model_file import VERSION, read_model, write_model
 

@@ -1,1 +1,1 @@
-"""The files that describe a corpus: transcripts, lexicons, id lists, speakers and TextGrids."""
+"""Formats of the files that describe a corpus: transcripts, lexicons, id lists, speakers and TextGrids."""

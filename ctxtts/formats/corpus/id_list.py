@@ -1,4 +1,4 @@
-"""Lists of utterance ids, one a line."""
+"""Reading of utterance lists, which have one id on each line."""
 
 from pathlib import Path
 
@@ -10,12 +10,15 @@ _LONGEST_ID = 200
 
 
 def is_id(name: str) -> bool:
-    """Whether it can name a file of a folder."""
+    """Return whether a name can be an utterance id: a file name that is not hidden, too long or a path."""
     return 0 < len(name.encode()) <= _LONGEST_ID and name[0] != "." and "/" not in name and "\\" not in name
 
 
 def read_ids(path: Path) -> list[str]:
-    """The ids in order. Blank lines and lines that begin with # are passed over."""
+    """Return the ids in the order of the file, skipping blank lines and those that begin with #.
+
+    Raises FileError if an id is invalid or repeated, or if there are none.
+    """
     lines: dict[str, int] = {}
     for number, line in numbered_lines(nfc(read_text(path, MAX_LIST_BYTES))):
         utterance = line[1:-1] if line[0] == '"' == line[-1] and len(line) > 2 else line

@@ -1,4 +1,4 @@
-"""A pronunciation lexicon: a word and its phones on each line, as in CMUdict, Kaldi, WikiPron and MFA."""
+"""Reading of pronunciation lexicons, with a word and its phones on each line: CMUdict, Kaldi, WikiPron and MFA."""
 
 import re
 import unicodedata
@@ -16,14 +16,17 @@ _PROBABILITIES = re.compile(r"(?:[0-9]+\.[0-9]+\s+)*")
 
 
 def read_lexicon(path: Path, settings: TextSettings) -> dict[str, str]:
-    """Each lower-case word's first pronunciation, with single spaces between its phones."""
+    """Return the first pronunciation of each word, as lower-case word -> phones separated by single spaces.
+
+    Pronunciation probabilities are dropped. Raises FileError for a malformed line or an empty lexicon.
+    """
     entries: dict[str, str] = {}
     for number, line in numbered_lines(read_prose([path], MAX_LEXICON_BYTES, settings)[0]):
         if (line := " ".join(line.split())).startswith((";;;", "# ")):
             continue
         word, *rest = line.partition(" #")[0].split(maxsplit=1)
-        skipped = _PROBABILITIES.match(written := "".join(rest))
-        phones = written[skipped.end() if skipped else 0 :].split()
+        probabilities = _PROBABILITIES.match(written := "".join(rest))
+        phones = written[probabilities.end() if probabilities else 0 :].split()
         if not set(phones) - set(".ˈˌ'") or len(line) > _LONGEST_LINE or max(map(len, phones)) > _LONGEST_PHONE:
             cause = f"expected a word and then its phones, with spaces between them, but found {excerpt(line)}."
             raise FileError(path, cause, number)

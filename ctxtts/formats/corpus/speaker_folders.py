@@ -1,4 +1,4 @@
-"""Corpora with one folder a speaker."""
+"""Reading of corpora that have one folder for each speaker."""
 
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -12,29 +12,30 @@ Item = TypeVar("Item")
 
 
 class SpeakerItems(NamedTuple, Generic[Item]):
-    """By utterance id. `speakers` is empty for a plain folder."""
+    """The item and the speaker of each utterance, by id. `speakers` is empty for a plain folder."""
 
     items: dict[str, Item]
     speakers: dict[str, str]
 
 
 def by_speaker(folder: Path, read: Callable[[Path], Mapping[str, Item]], inner: Sequence[str]) -> SpeakerItems[Item]:
-    """What `read` finds in `folder`, or else in each of its folders or the first of their `inner` ones to have any.
+    """Return the items that `read` finds in `folder` or, if there are none, in its speakers' folders.
 
+    A speaker's items come from the first place that has any: the speaker's folder, then its `inner` subfolders.
     If two speakers use one id, as when all read the same prompts, every id becomes SPEAKER_ID.
     """
     if plain := read(folder):
         return SpeakerItems(dict(plain), {})
     found = {}
-    for speaker in sorted(own for own in os.listdir(folder) if not own.startswith((".", "__"))):
+    for speaker in sorted(entry for entry in os.listdir(folder) if not entry.startswith((".", "__"))):
         places = (place for name in ("", *inner) if (place := folder / speaker / name).is_dir())
         if items := next(filter(None, map(read, places)), None):
             found[nfc(speaker)] = items
     clash = sum(map(len, found.values())) > len(set().union(*found.values()))
-    owned = SpeakerItems[Item]({}, {})
+    merged = SpeakerItems[Item]({}, {})
     for speaker, items in found.items():
         for stem, item in items.items():
-            if (name := f"{speaker}_{stem}" if clash else stem) in owned.items:
-                raise FileError(folder, f"{speaker} and {owned.speakers[name]} both give the id {name}. Rename one.")
-            owned.items[name], owned.speakers[name] = item, speaker
-    return owned
+            if (name := f"{speaker}_{stem}" if clash else stem) in merged.items:
+                raise FileError(folder, f"{speaker} and {merged.speakers[name]} both give the id {name}. Rename one.")
+            merged.items[name], merged.speakers[name] = item, speaker
+    return merged

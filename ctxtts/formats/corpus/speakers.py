@@ -1,4 +1,4 @@
-"""Who speaks each utterance: a table, or a mask over the ids as in HTS."""
+"""Assignment of utterances to speakers, by a table or by an HTS speaker mask over the ids."""
 
 import re
 from collections.abc import Iterable
@@ -13,21 +13,26 @@ from ctxtts.formats.io.files import numbered_lines, read_text
 
 _ADVICE = "Write an utterance id and then its speaker on each line."
 _ROW = re.compile(r'("[^"]*"|[^\t,;|]+?)\s*[\t,;|]\s*("[^"]*"|[^\t,;|]+?)\s*(?:[\t,;|].*)?|(\S+)\s+([^,;|]+)')
-_SPEAKER_HEADS = ("speaker", "speaker_id", "speaker_name", "spk", "spk_id", "spkr", "client_id", "talker")
-_LONGEST_LINE, _MOST_STARS = 1000, 3
+_SPEAKER_HEADINGS = ("speaker", "speaker_id", "speaker_name", "spk", "spk_id", "spkr", "client_id", "talker")
+_LONGEST_LINE, _MAX_STARS = 1000, 3
 
 
 class SpeakerRule(Protocol):
+    """A way of finding an utterance's speaker from its id."""
+
     def of(self, ids: Iterable[str]) -> dict[str, str]:
-        """The speaker of each. One that has none is an error."""
+        """Return the speaker of each id. Raises CtxttsError if an id has none."""
 
 
 @dataclass(frozen=True)
 class SpeakerTable:
+    """The speaker of each utterance id as the file `path` lists them, like Kaldi's utt2spk."""
+
     path: Path
     speakers: dict[str, str]
 
     def of(self, ids: Iterable[str]) -> dict[str, str]:
+        """Return the speaker of each id. Raises FileError if an id is not in the table."""
         found = {name: self.speakers.get(name, "") for name in ids}
         if missing := [name for name, speaker in found.items() if not speaker]:
             others = f" or {len(missing) - 1} others" if len(missing) > 1 else ""
@@ -37,26 +42,30 @@ class SpeakerTable:
 
 @dataclass(frozen=True)
 class SpeakerMask:
-    """`%` is a character of the speaker's name, `?` any character, and `*` any run of them."""
+    """An HTS speaker mask: `%` is a character of the speaker's name, `?` any character, and `*` any run."""
 
     mask: str
     pattern: re.Pattern[str]
 
     @classmethod
     def parse(cls, mask: str) -> "SpeakerMask":
-        """HTS's masks are over whole paths, so a folder and an extension are passed over."""
+        """Compile a mask to match ids, dropping any folder and extension, since HTS's masks match whole paths.
+
+        Raises CtxttsError if the mask has no `%`, has one in a folder's name, or has too many stars.
+        """
         folders, _, name = mask.rpartition("/")
         name = re.sub(r"\*+", "*", re.sub(r"\.(?:\*|[A-Za-z]\w*)$", "", name))
         if "%" in folders:
             raise CtxttsError(
                 f"the mask {excerpt(mask)} reads a folder's name. Give the folder of those folders alone."
             )
-        if "%" not in name or name.count("*") > _MOST_STARS:
-            raise CtxttsError(f"the mask {excerpt(mask)} needs a % and at most {_MOST_STARS} stars, as in '%%%_*'.")
+        if "%" not in name or name.count("*") > _MAX_STARS:
+            raise CtxttsError(f"the mask {excerpt(mask)} needs a % and at most {_MAX_STARS} stars, as in '%%%_*'.")
         wildcards = {"%": "(.)", "?": ".", "*": ".*?"}
-        return cls(mask, re.compile("".join(wildcards.get(own) or re.escape(own) for own in name)))
+        return cls(mask, re.compile("".join(wildcards.get(character) or re.escape(character) for character in name)))
 
     def of(self, ids: Iterable[str]) -> dict[str, str]:
+        """Return the speaker of each id. Raises CtxttsError if the mask does not match an id."""
         found = {}
         for name in ids:
             if not (match := self.pattern.fullmatch(name)):
@@ -67,23 +76,27 @@ class SpeakerMask:
 
 
 def speaker_rule(given: str | Path) -> SpeakerRule:
-    """What --speakers stands for."""
+    """Return the rule for a value of --speakers: a mask if it has a % and names no file, or else a table."""
     is_mask = "%" in str(given) and not Path(given).exists()
     return SpeakerMask.parse(str(given)) if is_mask else read_speakers(Path(given))
 
 
 def read_speakers(path: Path) -> SpeakerTable:
-    """Columns are set apart by tabs, commas, semicolons or bars, or else by spaces. A header may swap the two."""
+    """Read a table of utterance ids and speakers. A header may put the speaker's column first.
+
+    Columns are separated by tabs, commas, semicolons or bars, or else by spaces.
+    Raises FileError for a malformed row, an id with two speakers, or an empty table.
+    """
     speakers, lines, swapped = dict[str, str](), dict[str, int](), False
     for number, line in numbered_lines(read_text(path, MAX_LIST_BYTES)):
         if line.startswith(("#", "sep=")) or not line.strip(",;|\t "):
             continue
         if len(line) > _LONGEST_LINE or not (row := _ROW.fullmatch(line)):
             raise FileError(path, f"expected two columns, but found {excerpt(line)}. {_ADVICE}", number)
-        cells = [" ".join(own.strip('"').split()) for own in row.groups() if own is not None]
-        heads = [own.lower().replace(" ", "_") in _SPEAKER_HEADS for own in cells]
-        if not speakers and any(heads):
-            swapped = heads[0]
+        cells = [" ".join(cell.strip('"').split()) for cell in row.groups() if cell is not None]
+        is_speaker_heading = [cell.lower().replace(" ", "_") in _SPEAKER_HEADINGS for cell in cells]
+        if not speakers and any(is_speaker_heading):
+            swapped = is_speaker_heading[0]
             continue
         written, speaker = reversed(cells) if swapped else cells
         if not is_id(name := recording_id(written)) or not speaker:

@@ -1,4 +1,4 @@
-"""Praat TextGrids."""
+"""Reading and writing of Praat TextGrids."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,35 +11,39 @@ from ctxtts.streams import TICKS_PER_SECOND
 
 Interval = tuple[float, float, str]
 Item = tuple[int, list[float], str]
-"""Its line, the time of a point or both of an interval, and its text."""
+"""A tier's entry: its line number, its times in seconds (one for a point, two for an interval) and its text."""
 
 _TOKEN = re.compile(
     r'"(?P<text>(?:[^"]++|"")*+)"|!.*|(?P<number>-?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?)(?!\S)|[^\s"=]++'
 )
 
 
-def _quoted(text: str) -> str:
+def _quote(text: str) -> str:
     return '"' + text.replace('"', '""') + '"'
 
 
 def textgrid_text(tiers: Mapping[str, Sequence[Interval]], points: Mapping[str, Sequence[tuple[float, str]]]) -> str:
-    """Intervals are (start, end, text) in seconds and in order, and gaps get blank ones. Point tiers come first."""
+    """Return a TextGrid in Praat's long text form, with the point tiers before the interval tiers.
+
+    Intervals are (start, end, text) and points are (time, text), in seconds and in order. Gaps get blank intervals.
+    """
     first = min(0, *(tier[0][0] for tier in tiers.values() if tier))
     last = max(tier[-1][1] for tier in tiers.values() if tier)
     span = [f"xmin = {first!r}", f"xmax = {last!r}"]
     items = {
-        name: [[f"number = {time!r}", f"mark = {_quoted(text)}"] for time, text in own] for name, own in points.items()
+        name: [[f"number = {time!r}", f"mark = {_quote(text)}"] for time, text in tier_points]
+        for name, tier_points in points.items()
     }
-    for name, own in tiers.items():
-        filled = _filled(own, first, last)
+    for name, intervals in tiers.items():
+        filled = _fill_gaps(intervals, first, last)
         items[name] = [
-            [f"xmin = {start!r}", f"xmax = {end!r}", f"text = {_quoted(text)}"] for start, end, text in filled
+            [f"xmin = {start!r}", f"xmax = {end!r}", f"text = {_quote(text)}"] for start, end, text in filled
         ]
     lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', "", *span]
     lines += ["tiers? <exists>", f"size = {len(items)}", "item []:"]
     for number, (name, entries) in enumerate(items.items(), 1):
         kind, plural = ("TextTier", "points") if name in points else ("IntervalTier", "intervals")
-        head = f'class = "{kind}"', f"name = {_quoted(name)}", *span, f"{plural}: size = {len(entries)}"
+        head = f'class = "{kind}"', f"name = {_quote(name)}", *span, f"{plural}: size = {len(entries)}"
         lines += [f"    item [{number}]:", *(f"        {line}" for line in head)]
         for place, entry in enumerate(entries, 1):
             lines += [f"        {plural} [{place}]:", *(f"            {line}" for line in entry)]
@@ -47,13 +51,17 @@ def textgrid_text(tiers: Mapping[str, Sequence[Interval]], points: Mapping[str, 
 
 
 def shorten_label(text: str) -> str:
-    """Praat's short form of our long one. praatio drops the sign of a negative time in the long form alone."""
+    """Convert a TextGrid from `textgrid_text` to Praat's short text form.
+
+    praatio drops the sign of a negative time in the long form, but not in the short one.
+    """
     lines = text.splitlines()
     values = (line.partition(" = ")[2] or "<exists>" * line.startswith("tiers?") for line in lines[3:])
     return "\n".join([*lines[:3], *filter(None, values)]) + "\n"
 
 
-def _filled(intervals: Sequence[Interval], now: float, last: float) -> Iterator[Interval]:
+def _fill_gaps(intervals: Sequence[Interval], now: float, last: float) -> Iterator[Interval]:
+    """Yield the intervals, with a blank one in each gap between the times `now` and `last`."""
     for start, end, text in intervals:
         if start > now:
             yield now, start, ""
@@ -63,18 +71,23 @@ def _filled(intervals: Sequence[Interval], now: float, last: float) -> Iterator[
 
 
 def is_textgrid(text: str) -> bool:
+    """Return whether the text begins with the header of a Praat text file."""
     return "ooTextFile" in text[:200]
 
 
 def parse_textgrid(text: str, path: Path) -> list[tuple[str, list[Item]]]:
-    """Each tier's name and items, from Praat's long or short text form. Both are the same numbers and texts."""
-    tokens, line, read = _TOKEN.finditer(text), 1, 0
+    """Return each tier's name and items, from Praat's long or short text form.
+
+    Both forms hold the same sequence of numbers and quoted texts, and only those are read.
+    Raises FileError if that sequence does not match the sizes that it states.
+    """
+    tokens, line, offset = _TOKEN.finditer(text), 1, 0
 
     def take(group: str) -> str:
-        nonlocal line, read
-        found = next((own for own in tokens if own.lastgroup), None)
+        nonlocal line, offset
+        found = next((token for token in tokens if token.lastgroup), None)
         if found:
-            line, read = line + text.count("\n", read, found.start()), found.start()
+            line, offset = line + text.count("\n", offset, found.start()), found.start()
         if not found or found.lastgroup != group:
             cause = f"expected a {group}, but found {excerpt(found[0])}" if found else "ends too soon"
             raise FileError(path, f"{cause}. Save it again from Praat, as a text file.", line)
@@ -93,7 +106,7 @@ def parse_textgrid(text: str, path: Path) -> list[tuple[str, list[Item]]]:
             times, label = [float(take("number")) for _ in range(width)], take("text")
             items.append((line, times, label))
         tiers.append((name, items))
-    if any(own.lastgroup for own in tokens):
+    if any(token.lastgroup for token in tokens):
         raise FileError(
             path, "goes on after its last tier, so a size is too small. Mend it, or edit the file in Praat.", line
         )
@@ -101,7 +114,7 @@ def parse_textgrid(text: str, path: Path) -> list[tuple[str, list[Item]]]:
 
 
 def alignment_tiers(labels: Labels) -> dict[str, list[Interval]]:
-    """A tier of phones, and one of states if the labels have them."""
+    """Return timed labels as a tier of phones and, if they are state-level, a tier of states, in seconds."""
     times = (labels.frames(1.0) / TICKS_PER_SECOND).tolist()
     phones = [phone_of(name) for name in labels.names]
     tiers = {"phones": [(units[0][0], units[-1][1], phone) for phone, units in zip(phones, times, strict=True)]}

@@ -1,1 +1,1 @@
-"""Plain files: text as people save it, audio, pictures, and writing that is whole or not at all."""
+"""General file handling: text decoding, audio, pictures, atomic writes and protection of the user's files."""

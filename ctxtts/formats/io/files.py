@@ -1,4 +1,4 @@
-"""Reading files as people save them, and writing files whole or not at all."""
+"""Size-limited reading, decoding of text as editors save it, and atomic writing of files."""
 
 import codecs
 import errno
@@ -15,7 +15,7 @@ from ctxtts.errors import FileError
 MAX_TEXT_BYTES = 1 << 30
 _PARTIAL = ".ctxtts-*.partial"
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -24,7 +24,7 @@ _MARKS = (
 
 
 def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:
-    """The whole file, refused before reading if it is larger than `limit` bytes."""
+    """Return a file's bytes. Raises FileError if it is unreadable or, before reading, if it is over `limit` bytes."""
     try:
         with open(path, "rb") as file:
             size = os.fstat(file.fileno()).st_size
@@ -41,7 +41,10 @@ def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:
 
 
 def read_stream(file: BinaryIO, limit: int) -> bytes:
-    """To the end, or just past the limit. A pipe claims no size, and one `read(limit)` would reserve all of that."""
+    """Read a stream to its end, or until just over `limit` bytes have been read.
+
+    It reads in blocks because a pipe reports no size, and one `read(limit)` would allocate the whole limit.
+    """
     data = bytearray()
     while len(data) <= limit and (piece := file.read(1 << 20)):
         data += piece
@@ -49,7 +52,8 @@ def read_stream(file: BinaryIO, limit: int) -> bytes:
 
 
 def unicode_encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+    """Return the Unicode encoding that a byte-order mark or the zero bytes indicate, or else "utf-8"."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     head = data[:200]
@@ -61,7 +65,10 @@ def unicode_encoding(data: bytes) -> str:
 
 
 def decode_text(data: bytes, path: Path) -> str:
-    """Text from UTF-8, UTF-16 or UTF-32 bytes, with no byte-order mark and with plain newlines."""
+    """Decode UTF-8, UTF-16 or UTF-32, dropping byte-order marks and turning every line ending into a newline.
+
+    Raises FileError, which names `path`, if the bytes are not such text.
+    """
     encoding = unicode_encoding(data)
     try:
         text = data.decode(encoding)
@@ -77,17 +84,18 @@ def decode_text(data: bytes, path: Path) -> str:
 
 
 def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
+    """Return the text of a Unicode file of at most `limit` bytes, decoded by `decode_text`."""
     return decode_text(read_bytes(path, limit), path)
 
 
 def numbered_lines(text: str) -> list[tuple[int, str]]:
-    """The stripped lines that are not blank, each with its number from 1."""
+    """Return (line number from 1, stripped line) for each line that is not blank."""
     return [(number, line) for number, raw in enumerate(text.split("\n"), 1) if (line := raw.strip())]
 
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
-    """Make the folder of `path`, and explain whatever keeps it from being written."""
+    """Create the folder of `path`, and turn any OSError in the block into a FileError with advice."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield
@@ -99,7 +107,7 @@ def writing(path: Path) -> Iterator[None]:
 
 @contextmanager
 def atomic_output(path: Path) -> Iterator[BinaryIO]:
-    """A file to write, which takes the name `path` only once it is complete."""
+    """Yield a temporary binary file that is renamed to `path` if the block succeeds, and removed otherwise."""
     partial = path.with_name(_PARTIAL.replace("*", os.urandom(8).hex()))
     with writing(path):
         try:
@@ -112,23 +120,28 @@ def atomic_output(path: Path) -> Iterator[BinaryIO]:
 
 
 def remove_partial_files(folder: Path) -> None:
-    """Those that a killed process left here, or up to two folders down. No other process may be writing there."""
+    """Remove the temporary files that a killed process left in `folder`, or up to two levels below it.
+
+    No other process may be writing there.
+    """
     for depth in range(3):
         for file in folder.glob("*/" * depth + _PARTIAL):
             file.unlink(missing_ok=True)
 
 
 def write_bytes(path: Path, data: bytes) -> None:
+    """Write bytes to a file atomically, creating its folder if needed."""
     with atomic_output(path) as file:
         file.write(data)
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write text to a file atomically as UTF-8, creating its folder if needed."""
     write_bytes(path, text.encode())
 
 
 def check_writable(path: Path, folder: bool) -> None:
-    """Fail now, rather than after the long work, if the output `path` cannot be made."""
+    """Raise FileError before the long work if `path` cannot be written as a file, or with `folder` as a folder."""
     if path.exists() and path.is_dir() != folder:
         found, needed = ("file", "folder") if folder else ("folder", "file")
         raise FileError(path, f"is a {found}, but the output is a {needed}. Choose another name.")
@@ -141,12 +154,15 @@ def check_writable(path: Path, folder: bool) -> None:
 
 
 def nfc(name: str) -> str:
-    """An id in one spelling: macOS stores an accent apart from its letter, and editors join the two."""
+    """Return a name in Unicode form NFC, since macOS stores an accent apart from its letter and editors join them."""
     return unicodedata.normalize("NFC", name)
 
 
 def files_by_id(folder: Path, suffixes: frozenset[str]) -> dict[str, Path]:
-    """The files of a folder with one of these lower-case suffixes, by name without the suffix, sorted."""
+    """Return a folder's files that have one of these lower-case suffixes, sorted and keyed by their stems.
+
+    Hidden files are skipped. Raises FileError if two files have the same stem, or a name cannot be decoded.
+    """
     if not folder.is_dir():
         raise FileError(folder, "is not a folder." if folder.exists() else "no such folder. Check the path.")
     found: dict[str, Path] = {}

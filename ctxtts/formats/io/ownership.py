@@ -1,7 +1,7 @@
-"""Telling the files that we made from the user's, which are never replaced unasked.
+"""Tells the files that ctxtts wrote from the user's, which are replaced only with --overwrite.
 
-A model, a voice, a sound or a picture says inside who made it. Labels cannot, and people correct them by hand, so
-their folder keeps a hidden list of checksums.
+A model, a voice, a sound or a picture holds a signature. Labels cannot, and people correct them by hand, so
+their folder keeps a hidden ledger of checksums.
 """
 
 import hashlib
@@ -21,45 +21,56 @@ SOUND = b"ISFT\x08\0\0\0ctxtts\0\0"  # The entry for software in a WAV file's li
 
 
 def claim(files: Iterable[Path], mark: bytes, overwrite: bool) -> None:
-    """Refuse, before the work, to replace files that lack the `mark` of their kind."""
+    """Raise FileError before the work if an output would replace a file that lacks `mark`, its kind's signature.
+
+    Empty files may always be replaced, and with `overwrite` so may any file.
+    """
 
     def is_marked(file: Path) -> bool:
         with open(file, "rb") as opened, mmap.mmap(opened.fileno(), 0, access=mmap.ACCESS_READ) as data:
             return data.rfind(mark) >= 0
 
-    _refuse_others(files, is_marked, overwrite, "is not an earlier output of this kind")
+    _refuse_foreign_files(files, is_marked, overwrite, "is not an earlier output of this kind")
 
 
 def claim_listed(folder: Path, names: Iterable[str], overwrite: bool) -> None:
-    """The same for files that `write_listed` is to write."""
+    """Raise FileError before the work if `write_listed` would replace a file that is not in the folder's ledger.
+
+    Empty files may always be replaced, and with `overwrite` so may any file.
+    """
     check_writable(folder, folder=True)
     known = set((folder / LEDGER).read_bytes().split()) if (folder / LEDGER).is_file() else set()
 
     def is_listed(file: Path) -> bool:
         with open(file, "rb") as opened:
-            return _entry(hashlib.file_digest(opened, "sha256").hexdigest()) in known
+            return _ledger_entry(hashlib.file_digest(opened, "sha256").hexdigest()) in known
 
-    _refuse_others((folder / name for name in names), is_listed, overwrite, "was not made by ctxtts, or was edited")
+    _refuse_foreign_files(
+        (folder / name for name in names), is_listed, overwrite, "was not made by ctxtts, or was edited"
+    )
 
 
 def write_listed(file: Path, text: str) -> None:
-    """Listed first, so that a run that is killed leaves no file that the next would refuse."""
+    """Write a text file, and record its checksum in its folder's ledger.
+
+    The checksum is recorded first, so that a killed run leaves no file that the next run would refuse to replace.
+    """
     data = text.encode()
     with writing(file), open(file.with_name(LEDGER), "ab") as ledger:
-        ledger.write(b"\n" + _entry(hashlib.sha256(data).hexdigest()))
+        ledger.write(b"\n" + _ledger_entry(hashlib.sha256(data).hexdigest()))
     write_bytes(file, data)
 
 
-def _entry(digest: str) -> bytes:
+def _ledger_entry(digest: str) -> bytes:
     return digest[:16].encode()
 
 
-def _refuse_others(files: Iterable[Path], is_ours: Callable[[Path], bool], overwrite: bool, cause: str) -> None:
-    others = []
+def _refuse_foreign_files(files: Iterable[Path], is_ours: Callable[[Path], bool], overwrite: bool, cause: str) -> None:
+    foreign = []
     for file in filter(Path.exists, files):
         check_writable(file, folder=False)
         if not overwrite and file.stat().st_size and not is_ours(file):
-            others.append(file)
-    if others:
-        more = f" (as are {len(others) - 1} more)" * (len(others) > 1)
-        raise FileError(others[0], f"{cause}, and is kept{more}. Write elsewhere, or pass --overwrite to replace it.")
+            foreign.append(file)
+    if foreign:
+        more = f" (as are {len(foreign) - 1} more)" * (len(foreign) > 1)
+        raise FileError(foreign[0], f"{cause}, and is kept{more}. Write elsewhere, or pass --overwrite to replace it.")

@@ -1,4 +1,4 @@
-"""Letting the public functions take a path as a string, or as any other path-like object."""
+"""Lets the public functions take a path as a string, or as any other path-like object."""
 
 import functools
 import inspect

@@ -1,4 +1,4 @@
-"""Picture files: the format that a name asks for, and a figure's bytes."""
+"""Choice of a picture's format from its file name, and rendering of a figure to bytes."""
 
 import io
 import warnings
@@ -14,7 +14,10 @@ if TYPE_CHECKING:
 
 
 def picture_kind(path: Path, overwrite: bool = True) -> str:
-    """The format that a picture's name asks for. Refuses a place that cannot take it."""
+    """Return "png", "svg" or "pdf" from a picture's suffix.
+
+    Raises FileError for any other suffix, or if the file cannot be written or may not be replaced.
+    """
     if (kind := path.suffix.lower().removeprefix(".")) not in ("png", "svg", "pdf"):
         raise FileError(path, "is not the name of a picture. End it in .png, .svg or .pdf.")
     check_writable(path, folder=False)
@@ -23,7 +26,7 @@ def picture_kind(path: Path, overwrite: bool = True) -> str:
 
 
 def as_bytes(figure: "Figure", kind: str) -> bytes:
-    """`kind` is "png", "svg" or "pdf"."""
+    """Render a figure as `kind` ("png", "svg" or "pdf"), with the signature of ctxtts in its metadata."""
     from matplotlib import rc_context  # It is slow to import.
 
     buffer = io.BytesIO()
