@@ -1,1 +1,1 @@
-"""The formats of ctxtts itself: archives, parameter folders and settings."""
+"""The native formats of ctxtts: archives, parameter folders and settings files."""

@@ -1,4 +1,4 @@
-"""Settings from TOML files and from flags, checked against their types and ranges."""
+"""Reading of settings from TOML files and from flags, with checks of their types and ranges."""
 
 import re
 import tomllib
@@ -17,13 +17,13 @@ from ctxtts.streams import check_windows
 # tomllib takes quadratic time over a dotted key, and Python refuses to convert a number of thousands of digits.
 MAX_CONFIG_BYTES = 1 << 17
 _LONGEST_LINE = 2000
-_MOST_FUNCTIONS = 200
+_MAX_FUNCTIONS = 200
 _SECTIONS = [field.name for field in fields(Config) if field.name != "stated"]
 _KIND_NAMES = {int: "a whole number", float: "a number", str: "text in quotes", bool: "true or false"}
 
 
 class SettingError(CtxttsError):
-    """A setting that does not exist or cannot take its value. `key` is its last name."""
+    """A setting does not exist or cannot take its value. `key` is the last part of its dotted name."""
 
     def __init__(self, key: str, message: str) -> None:
         super().__init__(message)
@@ -31,7 +31,7 @@ class SettingError(CtxttsError):
 
 
 def read_toml(path: Path, example: str) -> tuple[dict[str, Any], str]:
-    """Its tables, and its text."""
+    """Return a TOML file's tables and its text. A syntax error raises FileError, which points to `example`."""
     text = read_text(path, MAX_CONFIG_BYTES)
     for number, line in numbered_lines(text):
         if len(line) > _LONGEST_LINE:
@@ -43,7 +43,7 @@ def read_toml(path: Path, example: str) -> tuple[dict[str, Any], str]:
 
 
 def read_config(path: Path) -> Config:
-    """The defaults, changed by the settings in a TOML file."""
+    """Return the default settings, overridden by a TOML file. A bad setting raises FileError with its line."""
     (tables, text), config, section = read_toml(path, "configs/default.toml"), Config(), ""
     try:
         for section, values in tables.items():
@@ -54,14 +54,20 @@ def read_config(path: Path) -> Config:
 
 
 def line_of(key: str, text: str, first: int = 1) -> int | None:
-    """The first line from `first` on that names `key`: sections may have keys of the same name."""
+    """Return the number of the first line from `first` on that names `key`, or None.
+
+    `first` is needed because different sections may have keys of the same name.
+    """
     named = re.compile(rf"(?<![\w-]){re.escape(key)}[\"']?[ \t]*+[=\].]")
     lines = numbered_lines(text)
     return next((number for number, line in lines if number >= first and named.search(line.partition("#")[0])), None)
 
 
 def with_settings(config: Config, sections: Mapping[str, Any]) -> Config:
-    """`config` with the values of {section: {key: value}}. A value of None changes nothing."""
+    """Return `config` overridden by {section: {key: value}}. A value of None changes nothing.
+
+    Raises SettingError for an unknown section or key, or a value of the wrong type or range.
+    """
     for name, values in sections.items():
         if name not in _SECTIONS or not isinstance(values, Mapping):
             raise SettingError(name, f"unknown section '{name}'. {_advice(config, name, _SECTIONS)}")
@@ -72,7 +78,7 @@ def with_settings(config: Config, sections: Mapping[str, Any]) -> Config:
             if key not in known:
                 raise SettingError(key, f"unknown key '{key}' in [{name}]. {_advice(config, key, list(known))}")
             if value is not None:
-                changes[key] = _checked(known[key], value, getattr(section, key), f"{name}.{key}")
+                changes[key] = _check_setting(known[key], value, getattr(section, key), f"{name}.{key}")
         stated = config.stated | {f"{name}.{key}" for key in changes}
         config = replace(config, stated=stated, **{name: replace(section, **changes)})
     return config
@@ -83,20 +89,21 @@ def _advice(config: Config, key: str, known: list[str]) -> str:
     return f"As a key, it belongs under {' or '.join(homes)}." if homes else suggestion(key, known)
 
 
-def _checked(field: Field[Any], value: Any, current: Any, name: str) -> Any:
+def _check_setting(field: Field[Any], value: Any, current: Any, name: str) -> Any:
+    """Return a value converted to its field's type. Raises SettingError if the field cannot take it."""
     try:
         if field.name == "speaker_f0_ranges":
             if not isinstance(value, Mapping):
                 raise ValueError("it must be a table, as in { ann = [110, 320] }")
             kind = get_args(field.type)[1]
-            return {speaker: _f0_range(_converted(own, kind, field.metadata)) for speaker, own in value.items()}
+            return {speaker: _f0_range(_convert(limits, kind, field.metadata)) for speaker, limits in value.items()}
         if isinstance(current, dict):
             return _per_stream(field, value, current, name)
-        result = _converted(value, field.type, field.metadata)
+        result = _convert(value, field.type, field.metadata)
         if field.name == "delta_windows":
             check_windows(result)
-        if field.name == "functions" and len(list(map(Shape.parse, result))) > _MOST_FUNCTIONS:
-            raise ValueError(f"the limit is {_MOST_FUNCTIONS} functions")
+        if field.name == "functions" and len(list(map(Shape.parse, result))) > _MAX_FUNCTIONS:
+            raise ValueError(f"the limit is {_MAX_FUNCTIONS} functions")
         return _f0_range(result) if field.name == "f0_range" and result else result
     except ValueError as error:
         raise SettingError(field.name, f"{name} cannot be {value!r}: {error}.") from None
@@ -104,28 +111,29 @@ def _checked(field: Field[Any], value: Any, current: Any, name: str) -> Any:
 
 def _f0_range(limits: tuple[float, float]) -> tuple[float, float]:
     if limits[1] < 1.2 * limits[0]:
-        raise ValueError("give the lowest F0 and then a highest one at least a fifth above it")
+        raise ValueError("give the lowest F0 and then a highest one at least 20% above it")
     return limits
 
 
 def _per_stream(field: Field[Any], value: Any, current: dict[str, Any], name: str) -> dict[str, Any]:
-    """A table changes the streams that it names, and a lone value all of them."""
+    """Return a per-stream setting with new values: a table sets the streams that it names, and one value sets all."""
     given = value if isinstance(value, Mapping) else dict.fromkeys(current, value)
     for stream in given:
         if stream not in current:
             raise SettingError(stream, f"unknown stream '{stream}' in {name}. {suggestion(stream, current)}")
     kind = get_args(field.type)[1]
-    return current | {stream: _converted(own, kind, field.metadata) for stream, own in given.items()}
+    return current | {stream: _convert(entry, kind, field.metadata) for stream, entry in given.items()}
 
 
-def _converted(value: Any, kind: Any, limits: Mapping[str, Any]) -> Any:
+def _convert(value: Any, kind: Any, limits: Mapping[str, Any]) -> Any:
+    """Return a value as type `kind`, with "auto" as None if it is optional. Raises ValueError outside `limits`."""
     if isinstance(kind, UnionType):
-        return None if value == "auto" else _converted(value, get_args(kind)[0], limits)
+        return None if value == "auto" else _convert(value, get_args(kind)[0], limits)
     if get_origin(kind) is tuple:
         item, rest = get_args(kind)
         if not isinstance(value, list | tuple) or (rest is not ... and len(value) != 2):
             raise ValueError("it must be a list in square brackets" + ("" if rest is ... else ", of two numbers"))
-        return tuple(_converted(entry, item, limits) for entry in value)
+        return tuple(_convert(entry, item, limits) for entry in value)
     if type(value) is not kind and not (kind is float and type(value) is int and abs(value) < 1e300):
         raise ValueError(f"it must be {_KIND_NAMES[kind]}")
     if "range" in limits and not limits["range"][0] <= value <= limits["range"][1]:

@@ -1,4 +1,4 @@
-"""Folders of parameters: STREAM/ID.STREAM as headerless float32, and a manifest of their settings."""
+"""Folders of acoustic parameters: STREAM/ID.STREAM as headerless float32, and a manifest of the analysis."""
 
 import json
 import unicodedata
@@ -24,7 +24,10 @@ Parameters = dict[str, np.ndarray]
 
 @dataclass
 class ParameterFolder:
-    """`notes` holds facts about the whole folder, and `utterances` how each one was made."""
+    """A folder of static parameters, with one little-endian float32 file for each stream and utterance.
+
+    `notes` holds facts about the whole folder, and `utterances` records how each one was made.
+    """
 
     path: Path
     spec: FeatureSpec
@@ -36,7 +39,7 @@ class ParameterFolder:
 
     @classmethod
     def open(cls, path: Path | str) -> "ParameterFolder | None":
-        """The folder as its manifest describes it; None if it has none."""
+        """Return the folder that the manifest describes, or None without one. A bad one raises FileError."""
         file = (path := Path(path)) / MANIFEST
         if not file.exists():
             return None
@@ -52,20 +55,24 @@ class ParameterFolder:
             raise FileError(file, f"is damaged ({str(error)[:200]}). Make the folder again.") from None
 
     def save_manifest(self) -> None:
+        """Write the spec, the notes and the utterances' records to the manifest, atomically."""
         head = {"format": FORMAT, "version": VERSION, "features": self.spec.to_json(), "notes": self.notes}
         utterances = dict(sorted(self.utterances.items()))
         write_text(self.path / MANIFEST, json.dumps(head | {"utterances": utterances}, indent=1) + "\n")
 
     @property
     def speakers(self) -> dict[str, str]:
-        return {name: str(own["speaker"]) for name, own in self.utterances.items() if "speaker" in own}
+        """The speaker of each utterance that has one, by id."""
+        return {name: str(record["speaker"]) for name, record in self.utterances.items() if "speaker" in record}
 
     def set_speaker(self, utterance: str, speaker: str | None) -> None:
+        """Set an utterance's speaker, or remove it with None. `save_manifest` stores the change."""
         self.utterances[utterance].pop("speaker", None)
         if speaker is not None:
             self.utterances[utterance]["speaker"] = speaker
 
     def file(self, stream: str, utterance: str) -> Path:
+        """Return the path of an utterance's file for one stream, whether or not it exists."""
         file = self.path.joinpath(stream, f"{utterance}.{stream}")
         if utterance.isascii() or file.exists():
             return file
@@ -79,11 +86,12 @@ class ParameterFolder:
 
     @property
     def ids(self) -> list[str]:
+        """The ids of the utterances that have a file for the first stream, sorted by file name."""
         first = self.spec.streams[0].name
         return list(files_by_id(self.path / first, frozenset({f".{first}"})))
 
     def frame_count(self, utterance: str) -> int:
-        """From the sizes of the files alone."""
+        """Return an utterance's frame count from its files' sizes. Raises FileError if they disagree."""
         counts = {}
         for stream in self.spec.streams:
             file = self.file(stream.name, utterance)
@@ -93,16 +101,20 @@ class ParameterFolder:
                 raise FileError(file, "no such file. Make it, or take the utterance off the list.") from None
             except OSError as error:
                 raise FileError(file, f"cannot be read: {error.strerror}.") from None
-        return self._common(utterance, counts)
+        return self._common_frame_count(utterance, counts)
 
     def read(self, utterance: str) -> Parameters:
+        """Return an utterance's static parameters, as float32 [frames, size] by stream name.
+
+        Raises FileError if a file is missing or damaged, or the streams differ in length.
+        """
         parameters = {}
         for stream in self.spec.streams:
             file = self.file(stream.name, utterance)
             data = read_bytes(file)
             values = np.frombuffer(data, "<f4", self._frames_in(file, len(data), stream) * stream.size)
             parameters[stream.name] = check_values(values.reshape(-1, stream.size), stream, file)
-        self._common(utterance, {name: len(values) for name, values in parameters.items()})
+        self._common_frame_count(utterance, {name: len(values) for name, values in parameters.items()})
         return parameters
 
     def write(self, utterance: str, parameters: Mapping[str, np.ndarray]) -> None:
@@ -124,7 +136,7 @@ class ParameterFolder:
             raise FileError(file, f"has {frames} frames, over the limit of {MAX_FRAMES}. Split the utterance.")
         return frames
 
-    def _common(self, utterance: str, counts: dict[str, int]) -> int:
+    def _common_frame_count(self, utterance: str, counts: dict[str, int]) -> int:
         if len(set(counts.values())) > 1:
             found = ", ".join(f"{count} of {name}" for name, count in counts.items())
             cause = f"the streams differ in frames ({found}). Make the utterance again, with one set of settings."
@@ -133,7 +145,7 @@ class ParameterFolder:
 
 
 def check_values(values: np.ndarray, stream: Stream, file: Path) -> np.ndarray:
-    """`values` [frames, columns], unless they hold what no analysis gives."""
+    """Return `values` [frames, columns] unchanged. Raises FileError for NaN or a value that no analysis gives."""
     usable = np.abs(values) < _LARGEST_VALUE
     if stream.msd:
         usable |= (values >= 1.001 * UNVOICED) & (values < PRESENT_ABOVE)
