@@ -16,18 +16,23 @@ _MLF_HEADER = "#!MLF!#"
 _ENTRY = re.compile(r"""("[^"]*"|'[^']*'|\S+)(?:\s*([-=]>)\s*("[^"]*"|'[^']*'|\S+))?""")
 _ENTRY_AMONG_LABELS = re.compile(r"""#!MLF!#|["'].*\.(?:lab|rec)["']""", re.IGNORECASE)
 _LONGEST_ENTRY = 2048
-_MOST_PATTERNS = 1000  # Each is tried on every utterance.
+_MAX_PATTERNS = 1000  # Each is tried on every utterance.
 
 
 class LabelSource:
-    """Finds labels by utterance id, and parses them on request."""
+    """An index of labels by utterance id, which parses each utterance's labels on request.
+
+    `speakers` gives each id's speaker if `path` has a folder for each speaker, and is otherwise empty.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path, self.speakers = path, dict[str, str]()
         self._entries: dict[str, Path | list[Line]] = {}
         self._wildcards: list[tuple[str, list[Line]]] = []
         if path.is_dir():
-            files, self.speakers = by_speaker(path, lambda own: files_by_id(own, _SUFFIXES), ("labels", "full", "lab"))
+            files, self.speakers = by_speaker(
+                path, lambda place: files_by_id(place, _SUFFIXES), ("labels", "full", "lab")
+            )
             self._entries.update(files)
         elif not path.exists():
             raise FileError(path, "no such folder or file. Check the path of the labels.")
@@ -40,12 +45,14 @@ class LabelSource:
 
     @property
     def ids(self) -> list[str]:
+        """The sorted ids of the utterances, leaving out those that only an MLF's wildcard entries would match."""
         return sorted(self._entries)
 
     def __contains__(self, utterance: str) -> bool:
         return self._find(utterance) is not None
 
     def read(self, utterance: str) -> Labels:
+        """Parse and return an utterance's labels. Raises FileError if they are missing or malformed."""
         entry = self._find(utterance)
         if entry is None:
             place = self.path / f"{utterance}.lab" if self.path.is_dir() else self.path
@@ -60,7 +67,7 @@ class LabelSource:
         return next((body for pattern, body in self._wildcards if fnmatchcase(utterance, pattern)), None)
 
     def _read_mlf(self, lines: list[Line]) -> None:
-        """As in HTK, the first entry that fits an utterance is the one that counts."""
+        """Index the entries of an MLF. As in HTK, the first entry that matches an utterance is used."""
         remaining = iter(lines)
         defined: dict[str, int] = {}
         folders: dict[tuple[str, bool], dict[str, Path]] = {}
@@ -73,25 +80,25 @@ class LabelSource:
             stem = nfc(PurePosixPath(entry[1].strip("\"'").replace("\\", "/")).stem)
             pattern = stem.replace("[", "[[]")
             wild = "*" in stem or "?" in stem
-            if (patterns := patterns + wild) > _MOST_PATTERNS:
-                cause = f"has over {_MOST_PATTERNS} names with wildcards. Name each utterance in full."
+            if (patterns := patterns + wild) > _MAX_PATTERNS:
+                cause = f"has over {_MAX_PATTERNS} names with wildcards. Name each utterance in full."
                 raise FileError(self.path, cause, number)
             if entry[2]:
                 place = entry[3].strip("\"'"), entry[2] == "=>"
                 if place not in folders:
-                    folders[place] = self._redirected(*place, number)
+                    folders[place] = self._redirected_files(*place, number)
                 for utterance in folders[place] if wild else folders[place].keys() & {stem}:
                     if fnmatchcase(utterance, pattern) and utterance not in self:
                         self._entries[utterance] = folders[place][utterance]
                 continue
             body = []
-            for labelled in remaining:
-                if labelled[1] == ".":
+            for label_line in remaining:
+                if label_line[1] == ".":
                     break
-                if _ENTRY_AMONG_LABELS.fullmatch(labelled[1]):
+                if _ENTRY_AMONG_LABELS.fullmatch(label_line[1]):
                     cause = f"the labels of {stem} must end with a line of one full stop before this line."
-                    raise FileError(self.path, cause, labelled[0])
-                body.append(labelled)
+                    raise FileError(self.path, cause, label_line[0])
+                body.append(label_line)
             else:
                 raise FileError(self.path, f"the labels of {stem} do not end with a line of one full stop.", number)
             if defined.setdefault(stem, number) != number:
@@ -101,7 +108,8 @@ class LabelSource:
             elif stem not in self:
                 self._entries[stem] = body
 
-    def _redirected(self, name: str, with_subfolders: bool, line: int) -> dict[str, Path]:
+    def _redirected_files(self, name: str, with_subfolders: bool, line: int) -> dict[str, Path]:
+        """Return, by id, the label files in the folder that an MLF's `->` or `=>` entry points to."""
         # HTK resolves the folder from where it runs; a corpus that was moved has it beside the MLF.
         folder = next((place for place in (Path(name), self.path.parent / name) if os.path.isdir(place)), None)
         if folder is None:
@@ -113,5 +121,6 @@ class LabelSource:
 
 
 def write_mlf(path: Path, labels: Mapping[str, Labels]) -> None:
-    entries = (f'"*/{utterance}.lab"\n{format_labels(own)}.\n' for utterance, own in labels.items())
+    """Write the labels of each utterance id as one master label file, with entries named "*/ID.lab"."""
+    entries = (f'"*/{utterance}.lab"\n{format_labels(body)}.\n' for utterance, body in labels.items())
     write_text(path, f"{_MLF_HEADER}\n{''.join(entries)}")

@@ -24,7 +24,7 @@ Line = tuple[int, str]
 
 @dataclass(frozen=True)
 class Labels:
-    """The context of each phone, and the line of `path` on which it stands.
+    """One utterance's labels: the context of each phone, its times, and the line of `path` on which it stands.
 
     `times` is int64 [phones, units, 2], the start and end in ticks of 100 ns of each phone (one unit)
     or of each of its states. It is None for untimed labels.
@@ -40,25 +40,32 @@ class Labels:
             object.__setattr__(self, "path", Path(self.path))
 
     def frames(self, frame_ticks: float) -> np.ndarray:
-        """`times` on the frame grid. Each boundary is rounded by itself, so that no error adds up."""
+        """Return `times` in frames of `frame_ticks` ticks, as int64 [phones, units, 2].
+
+        Each boundary is rounded separately, so that errors do not accumulate. Raises FileError for untimed labels.
+        """
         if self.times is None:
             raise FileError(self.path, "has no times, which are needed here. Make timed labels with `ctxtts align`.")
         return np.floor(self.times / frame_ticks + 0.5).astype(np.int64)
 
     @classmethod
     def aligned(cls, names: list[str], durations: np.ndarray, frame_ticks: float) -> "Labels":
-        """Labels that follow one another from time 0, for `durations` [phones, units] in frames."""
+        """Return labels that follow one another from time 0, with `durations` [phones, units] in frames."""
         ends = np.cumsum(durations).reshape(durations.shape)
         return cls(names, np.rint(np.stack([ends - durations, ends], axis=-1) * frame_ticks).astype(np.int64))
 
 
 def read_labels(path: Path) -> Labels:
+    """Read a label file: untimed, phone-level, state-level or xlabel. Raises FileError if it is malformed."""
     return parse_labels(numbered_lines(read_text(path, MAX_LABEL_BYTES)), path)
 
 
 def parse_labels(lines: list[Line], path: Path) -> Labels:
-    """Lines of `name` or `start end name`. Whatever follows the name (a score, a word) is not ours."""
-    if header := _xlabel_header(lines):
+    """Parse numbered lines of `name` or `start end name`, or those of an xlabel file.
+
+    Whatever follows the name, such as a score or a word, is ignored. Raises FileError for a malformed line.
+    """
+    if header := _xlabel_header_length(lines):
         lines = _from_xlabel(lines[header:])
     if not lines:
         raise FileError(path, "holds no labels. Write one phone a line, or leave the utterance out.")
@@ -68,34 +75,37 @@ def parse_labels(lines: list[Line], path: Path) -> Labels:
         if len(row) < 3 if timed else len(row) > 1:
             form = "`start end name` on every line, or a name alone on every line"
             raise FileError(path, f"expected {form}, but found {excerpt(' '.join(row))}.", number)
-    names = [_unquoted(row[2 * timed]) for row in rows]
+    names = [_unquote(row[2 * timed]) for row in rows]
     if len(longest := max(names, key=len)) > MAX_CONTEXT_LENGTH:
         raise FileError(path, f"a label is over {MAX_CONTEXT_LENGTH} characters long.", numbers[names.index(longest)])
-    times = _ticks(rows, numbers, path) if timed else None
+    times = _parse_times(rows, numbers, path) if timed else None
 
-    units = _states_a_phone(names, numbers, path)
+    units = _states_per_phone(names, numbers, path)
     if units:
         names, numbers = [name[: name.rindex("[")] for name in names[::units]], numbers[::units]
     return Labels(names, None if times is None else times.reshape(len(names), -1, 2), path, numbers)
 
 
-def _unquoted(name: str) -> str:
+def _unquote(name: str) -> str:
     return name[1:-1] if name[0] == '"' == name[-1] and len(name) > 2 else name
 
 
-def _xlabel_header(lines: list[Line]) -> int:
-    """How many lines, up to one of `#`, are an xlabel header. `#` is also a phone, and labels are no header."""
+def _xlabel_header_length(lines: list[Line]) -> int:
+    """Return the number of lines in an xlabel header, which ends with a line of `#`, or 0 if there is none.
+
+    `#` is also a phone, so the lines around it must not look like HTS labels.
+    """
     for count, (_, line) in enumerate(lines[:20], 1):
         if line[0].isdigit():
             break
         if line == "#":
             body = lines[count:]
-            return count if (body or count == 1) and all(len(own.split()) > 2 for _, own in body) else 0
+            return count if (body or count == 1) and all(len(label.split()) > 2 for _, label in body) else 0
     return 0
 
 
 def _from_xlabel(lines: list[Line]) -> list[Line]:
-    """An xlabel line is `end colour name`, in seconds."""
+    """Convert xlabel lines of `end colour name` to lines of `start end name`, in seconds."""
     converted, start = [], "0.0"
     for number, line in lines:
         end, _, name = line.split()[:3]
@@ -104,8 +114,11 @@ def _from_xlabel(lines: list[Line]) -> list[Line]:
     return converted
 
 
-def _ticks(rows: list[list[str]], numbers: list[int], path: Path) -> np.ndarray | None:
-    """[lines, 2], or None if all are zero. Times with a decimal mark are seconds unless they are too large."""
+def _parse_times(rows: list[list[str]], numbers: list[int], path: Path) -> np.ndarray | None:
+    """Return the start and end times as int64 [lines, 2] in ticks of 100 ns, or None if all are zero.
+
+    Times with a decimal mark are taken as seconds, unless they are too large for that.
+    """
     texts = [text for row in rows for text in row[:2]]
     values = []
     for text in texts:
@@ -130,8 +143,8 @@ def _ticks(rows: list[list[str]], numbers: list[int], path: Path) -> np.ndarray 
     return np.rint(times).astype(np.int64)
 
 
-def _states_a_phone(names: list[str], numbers: list[int], path: Path) -> int:
-    """How many lines `name[2]`, `name[3]`... make a phone; 0 if these are phone labels."""
+def _states_per_phone(names: list[str], numbers: list[int], path: Path) -> int:
+    """Return how many lines `name[2]`, `name[3]`, ... make one phone, or 0 for phone-level labels."""
     if not _STATE_SUFFIX.search(names[0]):
         return 0
     units = next((place for place in range(1, len(names)) if names[place].endswith(f"[{FIRST_STATE}]")), len(names))
@@ -144,7 +157,10 @@ def _states_a_phone(names: list[str], numbers: list[int], path: Path) -> int:
 
 
 def format_labels(labels: Labels, name_again: bool = False) -> str:
-    """With `name_again`, a phone's first state line repeats its name, as HSMMAlign writes it."""
+    """Return the text of an HTS label file, with any times in ticks of 100 ns.
+
+    With `name_again`, a phone's first state line repeats its name, as HSMMAlign writes it.
+    """
     if labels.times is None:
         return "".join(f"{name}\n" for name in labels.names)
     lines = []
@@ -156,4 +172,5 @@ def format_labels(labels: Labels, name_again: bool = False) -> str:
 
 
 def write_labels(path: Path, labels: Labels) -> None:
+    """Write an HTS label file atomically, with any times in ticks of 100 ns."""
     write_text(path, format_labels(labels))

@@ -30,7 +30,10 @@ def _escape(match: re.Match[bytes]) -> bytes:
 
 
 def unquote_name(spelling: str) -> str:
-    """The name that HTK reads from `spelling`. A ValueError ends the sentence "the name ..."."""
+    """Return the name that HTK reads from `spelling`, without its quotes and escapes.
+
+    Raises ValueError with a message that completes the sentence "the name ...".
+    """
     name = spelling[1:-1] if spelling[0] in "\"'" else spelling
     if "\\" in name:
         try:
@@ -43,7 +46,7 @@ def unquote_name(spelling: str) -> str:
 
 
 def read_name(spelling: str, path: Path, line: int) -> str:
-    """`unquote_name` for a name on a line of a text file."""
+    """Return the unquoted name from a line of a text file. A bad one raises FileError with that line."""
     try:
         return unquote_name(spelling)
     except ValueError as error:
@@ -51,7 +54,7 @@ def read_name(spelling: str, path: Path, line: int) -> str:
 
 
 def quote_name(name: str) -> str:
-    """A name as HTK writes it: in double quotes, with bytes outside printable ASCII in octal."""
+    """Return a name as HTK writes it: in double quotes, with bytes outside printable ASCII in octal."""
     if name.isascii() and name.isprintable() and '"' not in name and "\\" not in name:
         return f'"{name}"'
     return f'"{_NEEDS_ESCAPE.sub(_escape, name.encode()).decode()}"'
@@ -65,7 +68,7 @@ def _lines(path: Path, content: str) -> list[tuple[int, str]]:
 
 
 def read_script(path: Path) -> list[Path]:
-    """The file names of a script, as written. Blanks separate them; there are quotes but no escapes."""
+    """Return the file names in a script (.scp). Blanks separate them, and there are quotes but no escapes."""
     paths = []
     for number, line in _lines(path, "file names"):
         for double, single, bare in _SCRIPT_WORD.findall(line):
@@ -78,6 +81,7 @@ def read_script(path: Path) -> list[Path]:
 
 
 def write_script(path: Path, paths: Iterable[Path]) -> None:
+    """Write a script (.scp) of one file name a line. Raises FileError for a name that quotes cannot protect."""
     lines = []
     for word in map(str, paths):
         quote = "" if word.split() == [word] and word[0] not in "\"'" else "'" if '"' in word else '"'
@@ -88,7 +92,7 @@ def write_script(path: Path, paths: Iterable[Path]) -> None:
 
 
 def read_model_list(path: Path) -> dict[str, str]:
-    """Logical name -> physical name, in the order of the file. A name alone on its line is both."""
+    """Return a model list as logical name -> physical name, in order. A name alone on its line is both."""
     models: dict[str, str] = {}
     for number, line in _lines(path, "model names"):
         match = _LIST_LINE.fullmatch(line)

@@ -29,6 +29,8 @@ _ORDER_NAMES = {"<": "little-endian", ">": "big-endian"}
 
 @dataclass
 class Parameters:
+    """The frames of an HTK parameter file, with the frame period and parameter kind from its header."""
+
     frames: np.ndarray  # float32 [frames, width], in native byte order
     period: int  # between frames, in units of 100 ns
     kind: int = USER  # HTK's parameter kind, with its qualifier bits
@@ -51,12 +53,13 @@ class _Header(NamedTuple):
         return counts and self.kind & _BASE_KIND <= _LAST_BASE_KIND
 
 
-def _unsupported(kind: int) -> str | None:
+def _unsupported_content(kind: int) -> str | None:
+    """Return a description of what a parameter kind holds if it is not plain floats, or else None."""
     return "compressed frames (_C)" if kind & _COMPRESSED else _INTEGER_KINDS.get(kind & _BASE_KIND)
 
 
 def _parse_header(head: bytes, size: int, path: Path, byte_order: str | None) -> _Header:
-    """The checked header, from the first bytes of a file of `size` bytes."""
+    """Return the checked header from the first bytes of a file of `size` bytes, detecting its byte order."""
     if len(head) < _HEADER_BYTES:
         raise FileError(path, "ends inside the 12-byte header of an HTK parameter file. Make it again.", offset=size)
     both = [_Header._make((*struct.unpack_from(order + _HEADER, head), order)) for order in "<>"]
@@ -66,7 +69,7 @@ def _parse_header(head: bytes, size: int, path: Path, byte_order: str | None) ->
         key=lambda h: (
             h.file_bytes != size,
             byte_order not in (None, h.byte_order),
-            _unsupported(h.kind) is not None,
+            _unsupported_content(h.kind) is not None,
             abs(h.file_bytes - size),
         ),
         default=None,
@@ -82,7 +85,7 @@ def _parse_header(head: bytes, size: int, path: Path, byte_order: str | None) ->
             f"bytes in all, but the file has {size}. It is damaged or has no HTK header: make it again."
         )
         raise FileError(path, cause, offset=min(size, header.file_bytes))
-    if content := _unsupported(header.kind):
+    if content := _unsupported_content(header.kind):
         raise FileError(path, f"holds {content}. Save it as plain float frames, of kind USER.", offset=10)
     if header.frame_bytes % 4:
         cause = f"a frame of {header.frame_bytes} bytes is not a whole number of floats. Make the file again."
@@ -91,7 +94,7 @@ def _parse_header(head: bytes, size: int, path: Path, byte_order: str | None) ->
 
 
 def read_header(path: Path, byte_order: str | None = None) -> tuple[int, int, int]:
-    """The frame count, the width and the period (100 ns), checked against the size of the file."""
+    """Return the frame count, the values in a frame and the period (100 ns), checked against the file's size."""
     head, size = b"", 0
     try:
         status = os.stat(path)
@@ -108,7 +111,11 @@ def read_header(path: Path, byte_order: str | None = None) -> tuple[int, int, in
 
 
 def read_parameters(path: Path, byte_order: str | None = None) -> Parameters:
-    """Read a file of byte order "<" or ">"; None detects it. A checksum (_K) is dropped unchecked."""
+    """Read an HTK parameter file of byte order "<" or ">", or None to detect it.
+
+    A checksum (_K) is dropped unchecked. Raises FileError if the file is damaged, is not plain floats, or holds a
+    value that is not finite.
+    """
     data = read_bytes(path)
     header = _parse_header(data, len(data), path, byte_order)
     width = header.frame_bytes // 4
@@ -124,10 +131,14 @@ def read_parameters(path: Path, byte_order: str | None = None) -> Parameters:
 
 
 def write_parameters(path: Path, parameters: Parameters, byte_order: str = "<") -> None:
+    """Write an HTK parameter file atomically, with no checksum.
+
+    Raises FileError if the kind, width or period does not fit the format, or a value is not finite.
+    """
     count, width = parameters.frames.shape
     with np.errstate(over="ignore"):
         frames = np.ascontiguousarray(parameters.frames, f"{byte_order}f4")
-    if content := _unsupported(parameters.kind):
+    if content := _unsupported_content(parameters.kind):
         raise FileError(path, f"not written, as its kind stands for {content}. Use kind USER ({USER}).")
     if not 1 <= width <= _MAX_WIDTH:
         raise FileError(path, f"not written: a frame has {width} values. Use 1 to {_MAX_WIDTH}, as HTK needs.")

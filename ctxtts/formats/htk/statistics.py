@@ -16,12 +16,14 @@ _LINE = re.compile(rf"[0-9]+[ \t]+({NAME})[ \t]+([0-9]{{1,18}})[ \t]+(.+)")
 
 @dataclass
 class Occupancies:
+    """Each model's number of occurrences in training, and the occupancy of its states in frames."""
+
     names: list[str]
     counts: np.ndarray  # int64 [models]: occurrences in the training labels
     occupancy: np.ndarray  # float64 [models, emitting states]: expected frames
 
 
-def _occupancy(fields: str, path: Path, number: int) -> list[float]:
+def _parse_occupancy(fields: str, path: Path, number: int) -> list[float]:
     try:
         values = list(map(float, fields.split()))
         if math.isfinite(sum(values)) and min(values) >= 0 and "_" not in fields:
@@ -33,7 +35,7 @@ def _occupancy(fields: str, path: Path, number: int) -> list[float]:
 
 
 def read_occupancies(path: Path) -> Occupancies:
-    """The models in the order of the file, which for HERest is that of a hash table."""
+    """Read a statistics file, keeping the order of its models, which for HERest is that of a hash table."""
     counts: dict[str, int] = {}
     rows: list[list[float]] = []
     for number, line in numbered_lines(read_text(path)):
@@ -45,7 +47,7 @@ def read_occupancies(path: Path) -> Occupancies:
         if name in counts:
             raise FileError(path, f"the model {excerpt(name)} is listed twice. Remove one line.", number)
         counts[name] = int(match[2])
-        rows.append(_occupancy(match[3], path, number))
+        rows.append(_parse_occupancy(match[3], path, number))
         if len(rows[-1]) != len(rows[0]):
             cause = f"has {len(rows[-1])} occupancies, but the first line has {len(rows[0])}."
             raise FileError(path, f"{cause} Every model needs the same number of states.", number)
@@ -55,7 +57,7 @@ def read_occupancies(path: Path) -> Occupancies:
 
 
 def write_occupancies(path: Path, statistics: Occupancies) -> None:
-    """Write HERest's layout, which keeps six decimals."""
+    """Write a statistics file in HERest's layout, which keeps six decimals."""
     if not (np.isfinite(statistics.occupancy) & (statistics.occupancy >= 0)).all():
         raise FileError(path, "not written, as an occupancy is negative or not finite. Check the features.")
     layout = "%4d %14s %4d " + " %10f" * statistics.occupancy.shape[1] + "\n"

@@ -1,4 +1,4 @@
-"""HTS tree files (.inf), which `.htsvoice` files hold too: the questions used, then the trees."""
+"""HTS decision tree files (.inf), also found inside an `.htsvoice`: the questions used, then the trees."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -24,9 +24,9 @@ _PLAIN_NAME = re.compile(r"""[^\s"'{}][^\s{}]*""")
 
 @dataclass(frozen=True)
 class NamedTree:
-    """The tree of one state (numbered from 2) for some HTS streams (from 1; none means the whole state).
+    """The decision tree of one state (numbered from 2), with the names of its leaves.
 
-    It serves the contexts that match one of `patterns`.
+    It covers the HTS `streams` (numbered from 1; none means the whole state) of contexts that match one of `patterns`.
     """
 
     state: int
@@ -38,15 +38,19 @@ class NamedTree:
 
 @dataclass(frozen=True)
 class TreeFile:
+    """The questions and the trees of a tree file. The trees' nodes refer to `questions` by index."""
+
     questions: tuple[Question, ...]
     trees: tuple[NamedTree, ...]
 
 
 def read_trees(path: Path) -> TreeFile:
+    """Read a tree file as HHEd's ST command writes it. Raises FileError if it is malformed."""
     return parse_trees(read_text(path, MAX_TREE_BYTES), path)
 
 
 def parse_trees(text: str, path: Path) -> TreeFile:
+    """Parse the text of a tree file. Malformed text raises FileError, which names `path`."""
     questions: dict[str, Question] = {}
     numbers: dict[str, int] = {}
     trees = []
@@ -64,7 +68,7 @@ def parse_trees(text: str, path: Path) -> TreeFile:
             if not all(patterns):
                 raise FileError(path, "this tree has an empty pattern. Write {*} for all contexts.", number)
             streams = tuple(map(int, header[3].split(","))) if header[3] else ()
-            trees.append(NamedTree(int(header[2]), streams, *_body(lines, numbers, path, number), patterns))
+            trees.append(NamedTree(int(header[2]), streams, *_parse_tree_body(lines, numbers, path, number), patterns))
         else:
             raise FileError(path, f"expected a QS line or a tree such as {{*}}[2], found {excerpt(line)}.", number)
     if not trees:
@@ -72,45 +76,49 @@ def parse_trees(text: str, path: Path) -> TreeFile:
     return TreeFile(tuple(questions.values()), tuple(trees))
 
 
-def _unquoted(name: str) -> str:
+def _unquote(name: str) -> str:
     return name[1:-1] if name[0] in "\"'" else name
 
 
-def _body(
+def _parse_tree_body(
     lines: Iterator[tuple[int, str]], questions: dict[str, int], path: Path, start: int
 ) -> tuple[Tree, tuple[str, ...]]:
+    """Parse the lines after a tree's header, and return the tree and the names of its leaves."""
     number, line = next(lines, (start, ""))
     if line != "{":
         if not re.fullmatch(_NAME, line) or line[0] in "{}":
             raise FileError(path, f"expected {{ or the name of a tree's one leaf, found {excerpt(line)}.", number)
-        return Tree.single_leaf(), (_unquoted(line),)
+        return Tree.single_leaf(), (_unquote(line),)
 
     rows: dict[int, tuple[int, int, str, str]] = {}
     for number, line in lines:
         if line == "}":
-            return _linked(rows, path, start)
+            return _link_nodes(rows, path, start)
         if not (node := _NODE.fullmatch(line)) or int(node[1]) in rows:
             raise FileError(path, f"expected a new node: number, question, no, yes. Found {excerpt(line)}.", number)
-        if (name := _unquoted(node[2])) not in questions:
+        if (name := _unquote(node[2])) not in questions:
             raise FileError(path, f"the question {excerpt(name)} has no QS line above.", number)
         rows[int(node[1])] = number, questions[name], node[3], node[4]
     raise FileError(path, "this tree has no closing brace. Is the file cut short?", start)
 
 
-def _linked(rows: dict[int, tuple[int, int, str, str]], path: Path, start: int) -> tuple[Tree, tuple[str, ...]]:
-    """Nodes keep their numbers if those run down from parent to child, as HTS's do."""
-    order, reached = [0], {0: 1}
+def _link_nodes(rows: dict[int, tuple[int, int, str, str]], path: Path, start: int) -> tuple[Tree, tuple[str, ...]]:
+    """Link `rows` (node -> line, question, no, yes) into a tree, and return it and the names of its leaves.
+
+    Nodes keep their order if their numbers fall from parent to child, as HTS's do.
+    """
+    order, depths = [0], {0: 1}
     if 0 not in rows:
         raise FileError(path, "this tree has no node 0.", start)
     for node in order:
         for child in (int(name) for name in rows[node][2:] if _NODE_NUMBER.fullmatch(name)):
-            if child not in rows or child in reached:
+            if child not in rows or child in depths:
                 raise FileError(path, f"node {child} is missing, or is reached twice.", rows[node][0])
-            reached[child] = reached[node] + 1
-            if reached[child] > MAX_DEPTH:
+            depths[child] = depths[node] + 1
+            if depths[child] > MAX_DEPTH:
                 raise FileError(path, f"this tree is over the limit of {MAX_DEPTH} questions deep. Prune it.", start)
             order.append(child)
-    if stray := next((node for node in rows if node not in reached), None):
+    if stray := next((node for node in rows if node not in depths), None):
         raise FileError(path, f"no node leads to node {stray}. Link it, or remove it.", rows[stray][0])
     if all(int(name) < node for node in order for name in rows[node][2:] if _NODE_NUMBER.fullmatch(name)):
         order.sort(reverse=True)
@@ -118,16 +126,21 @@ def _linked(rows: dict[int, tuple[int, int, str, str]], path: Path, start: int) 
     leaves: dict[str, int] = {}
 
     def link(name: str) -> int:
-        return places[int(name)] if _NODE_NUMBER.fullmatch(name) else ~leaves.setdefault(_unquoted(name), len(leaves))
+        return places[int(name)] if _NODE_NUMBER.fullmatch(name) else ~leaves.setdefault(_unquote(name), len(leaves))
 
     nodes = [(rows[node][1], link(rows[node][2]), link(rows[node][3])) for node in order]
     return Tree(np.array(nodes, np.int32)), tuple(leaves)
 
 
 def format_trees(questions: Sequence[Question], trees: Sequence[NamedTree]) -> str:
-    """Only the questions that the trees ask are written. Names lose their blanks, which hts_engine cannot read."""
+    """Return the text of a tree file, with only the questions that the trees ask.
+
+    Blanks, quotes and braces in the questions' names become underscores, since hts_engine cannot read them.
+    """
     asked = sorted({int(number) for named in trees for number in named.tree.nodes[:, 0]})
-    plain = with_unique_names(Question(_plain(questions[number].name), questions[number].patterns) for number in asked)
+    plain = with_unique_names(
+        Question(_plain_name(questions[number].name), questions[number].patterns) for number in asked
+    )
     names = {number: question.name for number, question in zip(asked, plain, strict=True)}
     lines = [f"""QS {question.name} {{ "{'","'.join(question.patterns)}" }}""" for question in dict.fromkeys(plain)]
     for named in trees:
@@ -145,18 +158,20 @@ def format_trees(questions: Sequence[Question], trees: Sequence[NamedTree]) -> s
     return "\n".join(lines) + "\n"
 
 
-def _plain(name: str) -> str:
+def _plain_name(name: str) -> str:
     return name if _PLAIN_NAME.fullmatch(name) and "\\" not in name else re.sub(r"""[\s"'{}\\]""", "_", name)
 
 
 def write_trees(path: Path, questions: Sequence[Question], trees: Sequence[NamedTree]) -> None:
+    """Write a tree file atomically, with only the questions that the trees ask."""
     write_text(path, format_trees(questions, trees))
 
 
 def state_tree(questions: list[Question], trees: Sequence[NamedTree]) -> tuple[Tree, list[tuple[NamedTree, str]]]:
-    """One tree for a state that has several, each for its own contexts: the first that matches serves.
+    """Merge a state's trees into one that sends each context to the first tree whose patterns it matches.
 
-    Questions for the trees' patterns are added to `questions`. Also returns each leaf's tree and name.
+    Returns the merged tree, and the source tree and name of each leaf. The last tree takes any context that is left.
+    Questions for the trees' patterns are appended to `questions`.
     """
     trees = trees[: next((place + 1 for place, named in enumerate(trees) if "*" in named.patterns), len(trees))]
     gates = len(trees) - 1
@@ -177,7 +192,7 @@ def state_tree(questions: list[Question], trees: Sequence[NamedTree]) -> tuple[T
 
 
 def named_trees(trees: Sequence[Tree], prefix: str, streams: tuple[int, ...] = ()) -> list[NamedTree]:
-    """One tree a state, with leaves named as the HTS demo names them: mgc_s2_1 and so on."""
+    """Return each state's tree with its leaves named as in the HTS demo: mgc_s2_1 and so on."""
     return [
         NamedTree(state, streams, tree, tuple(f"{prefix}_s{state}_{leaf + 1}" for leaf in range(tree.leaf_count)))
         for state, tree in enumerate(trees, FIRST_STATE)

@@ -14,7 +14,7 @@ _EXAMPLE = "A window reads like '3 -0.5 0.0 0.5'."
 
 
 def parse_window(text: str, path: Path) -> tuple[float, ...]:
-    """The coefficients, earliest frame first. `path` is only for messages."""
+    """Return a window's coefficients, earliest frame first. Bad text raises FileError, which names `path`."""
     words = [(number, word) for number, line in numbered_lines(text) for word in line.split()]
     if not words:
         raise FileError(path, f"the window is empty. {_EXAMPLE}")
@@ -29,13 +29,15 @@ def parse_window(text: str, path: Path) -> tuple[float, ...]:
 
 
 def read_window(path: Path) -> tuple[float, ...]:
+    """Return the coefficients in a window file such as mgc.win2, earliest frame first."""
     return parse_window(read_text(path, _MAX_BYTES), path)
 
 
 def format_window(coefficients: Sequence[float]) -> str:
-    """One line that reads back exactly."""
+    """Return a window as one line of text that reads back exactly."""
     return " ".join([str(len(coefficients)), *(repr(float(value)) for value in coefficients)]) + "\n"
 
 
 def write_window(path: Path, coefficients: Sequence[float]) -> None:
+    """Write a window's coefficients, earliest frame first, as an HTS window file."""
     write_text(path, format_window(coefficients))

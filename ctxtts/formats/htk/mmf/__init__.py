@@ -1,4 +1,4 @@
-"""HTS master macro files (MMF), text and binary, as arrays."""
+"""Reading and writing of HTS master macro files (MMF), text and binary, as arrays."""
 
 from ctxtts.formats.htk.mmf.model_set import ModelSet, StreamPool
 from ctxtts.formats.htk.mmf.reader import read_mmf

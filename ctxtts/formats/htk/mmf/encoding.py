@@ -1,4 +1,4 @@
-"""Spells the keywords and numbers of an MMF, in text or in binary, for many records at once."""
+"""Encodes the keywords and numbers of an MMF, in text or in binary, for many records at once."""
 
 import struct
 from collections.abc import Sequence
@@ -18,12 +18,12 @@ _TRIPLES = np.array([b"%03d" % number for number in range(1000)], "S4")
 _EXPONENTS = np.array([b"e%+03d" % power for power in range(-_MAX_POWER, _MAX_POWER)], "S4")
 
 
-def _scientific(values: np.ndarray) -> np.ndarray:
-    """uint8 [rows, 16 * count]: C's " %e" of finite float32 [rows, count], padded with zero bytes."""
-    size = np.abs(values, dtype=np.float64)
-    power = np.floor(np.log10(np.where(size > 0, size, 1))).astype(np.int32)
+def _format_scientific(values: np.ndarray) -> np.ndarray:
+    """Format finite float32 [rows, count] as C's " %e" does, into uint8 [rows, 16 * count] padded with zeros."""
+    magnitude = np.abs(values, dtype=np.float64)
+    power = np.floor(np.log10(np.where(magnitude > 0, magnitude, 1))).astype(np.int32)
     # Dividing by an exact power, rather than multiplying by its inverse, keeps ties exact.
-    scaled = size * _POWERS[np.maximum(6 - power, 0)] / _POWERS[np.maximum(power - 6, 0)]
+    scaled = magnitude * _POWERS[np.maximum(6 - power, 0)] / _POWERS[np.maximum(power - 6, 0)]
     digits = np.rint(scaled).astype(np.int32)
     carried = digits == 10**7
     digits[carried] = 10**6
@@ -38,29 +38,33 @@ def _scientific(values: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Encoding:
+    """The form of an MMF's bytes: text, or binary in the byte order "<" or ">"."""
+
     binary: bool
     byte_order: str
 
     @property
     def newline(self) -> bytes:
+        """The end of a line, which is empty in a binary file."""
         return b"" if self.binary else b"\n"
 
     def keyword(self, symbol: Symbol, *integers: int) -> bytes:
-        """A keyword and its integers, without the end of the line."""
+        """Return the bytes of a keyword and its integers, without the end of the line."""
         if not self.binary:
             return " ".join([f"<{symbol.name}>", *map(str, integers)]).encode()
         code = "i" if symbol == Symbol.NUMMIXES else "h"
         return b":" + struct.pack(f"{self.byte_order}B{len(integers)}{code}", symbol, *integers)
 
     def line(self, symbol: Symbol, *integers: int) -> bytes:
+        """Return the bytes of a keyword and its integers, with the end of the line."""
         return self.keyword(symbol, *integers) + self.newline
 
     def vector(self, symbol: Symbol, values: np.ndarray) -> list[bytes | np.ndarray]:
-        """The fields of a keyword with a size and that many numbers, for `values` [rows, size]."""
+        """Return the fields, for `records`, of a keyword followed by a size and `values` [rows, size]."""
         return [self.line(symbol, values.shape[1]), values, self.newline]
 
     def records(self, fields: Sequence[bytes | np.ndarray]) -> list[bytes]:
-        """One record a row: its fields in order, each constant bytes or numbers [rows, count]."""
+        """Return each row's bytes, joining the fields in order. A field is constant bytes or [rows, count]."""
         arrays = [field for field in fields if isinstance(field, np.ndarray)]
         rows = len(arrays[0])
         step = 1 + _BLOCK_VALUES // max(1, *(array.shape[1] for array in arrays))
@@ -76,4 +80,4 @@ class Encoding:
             return np.broadcast_to(np.frombuffer(field, np.uint8), (stop - start, len(field)))
         if self.binary:
             return np.ascontiguousarray(field[start:stop], f"{self.byte_order}f4").view(np.uint8)
-        return _scientific(np.ascontiguousarray(field[start:stop], np.float32))
+        return _format_scientific(np.ascontiguousarray(field[start:stop], np.float32))

@@ -51,8 +51,12 @@ _DEFINITIONS: dict[S, tuple[set[S], list[tuple[set[S], set[S]]], set[S]]] = {
 _START, _BEGINHMM, _MODEL_MACRO = int(S.START), int(S.BEGINHMM), int(S.MODEL_MACRO)
 
 
-def _tables() -> tuple[np.ndarray, np.ndarray]:
-    """Whether [macro, previous, next] may follow each other, and whether [macro, previous] is an end."""
+def _grammar_tables() -> tuple[np.ndarray, np.ndarray]:
+    """Return the grammar as two bool tables.
+
+    `follows[macro, previous, next]` says whether `next` may follow `previous` in a definition of that macro type, and
+    `ends[macro, previous]` whether the definition may end there.
+    """
     follows, ends = np.zeros((SYMBOL_COUNT,) * 3, bool), np.zeros((SYMBOL_COUNT,) * 2, bool)
     for macro, (first, rules, last) in _DEFINITIONS.items():
         for before, after in [({S.START}, first), *rules]:
@@ -61,12 +65,12 @@ def _tables() -> tuple[np.ndarray, np.ndarray]:
     return follows, ends
 
 
-_FOLLOWS, _ENDS = _tables()
+_FOLLOWS, _ENDS = _grammar_tables()
 
 
 @kernel
 def _walk(symbols: np.ndarray, follows: np.ndarray, ends: np.ndarray, contexts: np.ndarray) -> tuple[int, int, int]:
-    """Fill `contexts`; return how many tokens are in order, and the macro and symbol reached."""
+    """Run the automaton to fill `contexts`. Return the count of valid tokens, and the last macro and symbol."""
     macro = previous = _START
     for index in range(len(symbols)):
         symbol = symbols[index]
@@ -82,7 +86,10 @@ def _walk(symbols: np.ndarray, follows: np.ndarray, ends: np.ndarray, contexts: 
 
 
 def find_contexts(scan: Scan) -> np.ndarray:
-    """uint8 [tokens]: the macro type of the definition around each token, or START where one opens."""
+    """Return uint8 [tokens]: the macro type of the definition around each token, or START where one opens.
+
+    Raises FileError at the first token that breaks the grammar, or if the file ends inside a definition.
+    """
     contexts = np.empty_like(scan.symbols)
     reached, macro, previous = _walk(scan.symbols, _FOLLOWS, _ENDS, contexts)
     if reached == len(contexts) and _ENDS[macro, previous]:

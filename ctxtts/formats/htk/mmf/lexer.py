@@ -1,6 +1,6 @@
-"""The compiled loop that cuts an MMF's bytes into keywords, numbers and names.
+"""The compiled lexer that splits an MMF's bytes into keywords, numbers and names.
 
-Text and binary may alternate, since each keyword shows the form of its own numbers: `<MEAN>` is followed by
+Text and binary may alternate, since each keyword shows the form of the numbers after it: `<MEAN>` is followed by
 text, and a colon with a code byte by binary.
 """
 
@@ -41,7 +41,7 @@ _KEYWORDS = np.array(
 
 
 def has_integer(symbol: int) -> bool:
-    """Whether a size or an index follows it."""
+    """Return whether a size or an index follows this symbol."""
     return bool(_LAYOUTS[symbol] >= _SHORT)
 
 
@@ -67,7 +67,7 @@ def _binary_integer(data: np.ndarray, at: int, size: int, big_endian: bool) -> i
 
 @kernel
 def _binary_floats(data: np.ndarray, at: int, count: int, big: bool, bits: np.ndarray, used: int) -> int:
-    """Copy floats to `bits[used:]`, stopping at one that is not finite. Returns how many were copied."""
+    """Copy `count` floats to `bits[used:]`, stopping at one that is not finite. Return how many were copied."""
     at, used = max(at, 0), max(used, 0)  # lets the compiler drop its handling of negative indices
     for index in range(count):
         place = at + 4 * index
@@ -81,7 +81,7 @@ def _binary_floats(data: np.ndarray, at: int, count: int, big: bool, bits: np.nd
 
 @kernel
 def _text_number(data: np.ndarray, at: int) -> tuple[float, int]:
-    """The decimal number at `at` and its end, which is -1 if there is none."""
+    """Return the decimal number at offset `at` and the offset of its end, which is -1 if there is no number."""
     end = len(data)
     negative = at < end and data[at] == _MINUS
     if negative or (at < end and data[at] == _PLUS):
@@ -121,7 +121,7 @@ def _text_number(data: np.ndarray, at: int) -> tuple[float, int]:
 
 @borrowing
 def _symbol(data: np.ndarray, at: int) -> tuple[int, int]:
-    """The keyword or macro type at `at`, which is -1 if there is none, and its end."""
+    """Return the keyword or macro type at offset `at`, or -1 if there is none, and the offset of its end."""
     symbol, end = -1, at + 2
     if end > len(data):
         pass
@@ -147,7 +147,7 @@ def _symbol(data: np.ndarray, at: int) -> tuple[int, int]:
 
 @kernel
 def _name_end(data: np.ndarray, at: int) -> tuple[int, int]:
-    """The end of the quoted or bare name at `at`, which is -1 if it has none, and a hash of the name."""
+    """Return the end of the quoted or bare name at offset `at`, or -1 if it does not end, and a hash of the name."""
     if at >= len(data):
         return -1, 0
     quote = data[at]
@@ -164,9 +164,10 @@ def _name_end(data: np.ndarray, at: int) -> tuple[int, int]:
 
 @kernel
 def _earlier_name(data: np.ndarray, spans: np.ndarray, table: np.ndarray, name: int, digest: int) -> int:
-    """The first of `spans` [names, 2] spelt like `name`, from a hash table of span numbers plus one.
+    """Return the first of `spans` [names, 2] that is spelt like span `name`, and enter a new one in `table`.
 
-    A clustered file uses each name hundreds of times, and Python should decode it only once.
+    `table` is a hash table of span numbers plus one. A clustered file uses each name hundreds of times, and Python
+    should decode it only once.
     """
     start, length = spans[name, 0], spans[name, 1] - spans[name, 0]
     for probe in range(_MAX_PROBES):
@@ -186,7 +187,7 @@ def _earlier_name(data: np.ndarray, spans: np.ndarray, table: np.ndarray, name: 
 
 @kernel
 def count_marks(data: np.ndarray) -> tuple[int, int]:
-    """Upper bounds on the numbers of tokens and of macro names."""
+    """Return upper bounds on the numbers of tokens and of macro names in an MMF's bytes."""
     keywords = macros = 0
     for index in range(len(data)):
         keywords += (data[index] == _COLON) | (data[index] == _OPEN)
@@ -195,7 +196,7 @@ def count_marks(data: np.ndarray) -> tuple[int, int]:
 
 
 @kernel
-def cut(
+def tokenise(
     data: np.ndarray,
     big_endian: bool,
     symbols: np.ndarray,
@@ -205,9 +206,11 @@ def cut(
     spans: np.ndarray,
     table: np.ndarray,
 ) -> tuple[int, int, int, int, int]:
-    """Fill `symbols`, `fields` (offsets, arguments, starts), `values` (alias `bits`) and the names' `spans`.
+    """Tokenise an MMF's bytes into `symbols`, `fields`, `values` and `spans`.
 
-    Returns the outcome, the offset reached, and the numbers of whole tokens, values and names.
+    `fields` [3, tokens] gets each token's offset, argument and start in `values`, and `spans` [names, 2] each name's
+    byte range. `bits` is `values` viewed as uint32, and `table` is a zeroed hash table for the names.
+    Returns the outcome (DONE or an error code), the offset reached, and the numbers of whole tokens, values and names.
     """
     at = tokens = used = names = 0
     while True:

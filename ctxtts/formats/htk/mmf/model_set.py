@@ -7,7 +7,7 @@ import numpy as np
 
 @dataclass
 class StreamPool:
-    """All the distributions of one HTS stream, one a row. Variances may be zero or negative, as in HTS."""
+    """The output pdfs of one HTS stream, one in each row. Variances may be zero or negative, as in HTS."""
 
     mean: np.ndarray  # float32 [rows, width]
     variance: np.ndarray  # float32 [rows, width]
@@ -17,7 +17,7 @@ class StreamPool:
 
 @dataclass
 class ModelSet:
-    """Models point to states and transition matrices; states point to rows of the stream pools.
+    """A set of HMMs, in which models index states and transition matrices, and states index the stream pools.
 
     Every model has the same number n of emitting states. Files with nothing but ~v macros give no streams.
     """

@@ -30,15 +30,16 @@ class _Options(NamedTuple):
 
 
 def read_mmf(paths: Sequence[Path], byte_order: str | None = None) -> ModelSet:
-    """Read files as one set, like repeated -H. `byte_order` is "<", ">", or None to detect it in each file.
+    """Read MMFs as one model set, like repeated -H. `byte_order` is "<", ">", or None to detect it in each file.
 
-    Rows, states, matrices and models keep the order of the files. Vectors shared through ~u, ~v and ~m are
+    Rows, states, matrices and models keep the order of the files. Vectors tied through ~u, ~v and ~m are
     copied to each user. An MSD stream that leaves out its voiced component gets mean 0 and variance 1.
+    Raises FileError for a malformed file, or an unsupported feature such as a mixture of several Gaussians.
     """
     if not paths:
         raise CtxttsError("No model file was given. Name at least one.")
     tokens = Tokens(paths, byte_order)
-    options = _options(tokens)
+    options = _read_options(tokens)
     streams = len(options.widths)
 
     # Everything is known by its first token, and belongs to the last state or model that starts before it.
@@ -46,13 +47,13 @@ def read_mmf(paths: Sequence[Path], byte_order: str | None = None) -> ModelSet:
     inline = slots[~tokens.among(slots + 1, S.STATE_MACRO)]
     named_states = tokens.openings(S.STATE_MACRO)
     states = np.sort(np.concatenate([named_states, inline])) + 1
-    pools, state_rows = _streams(tokens, options, states)
+    pools, state_rows = _read_streams(tokens, options, states)
 
     models = tokens.openings(S.MODEL_MACRO, S.BEGINHMM)
     matrices = tokens.find(S.TRANSP)
     size = _state_count(tokens)
     slot_states = np.searchsorted(states, tokens.follow(slots + 1, S.STATE_MACRO))
-    slot_table = _table(tokens, models, slots, tokens.arguments[slots], range(2, size), S.STATE)
+    slot_table = _part_table(tokens, models, slots, tokens.arguments[slots], range(2, size), S.STATE)
     model_matrices = tokens.follow(tokens.find(S.ENDHMM) - 1, S.TRANSITION_MACRO)
     return ModelSet(
         *options,
@@ -61,7 +62,7 @@ def read_mmf(paths: Sequence[Path], byte_order: str | None = None) -> ModelSet:
         state_weights=_state_weights(tokens, states, streams),
         state_macros=_macro_names(tokens, named_states, states),
         weight_macros=_vector_macros(tokens, S.WEIGHT_MACRO, S.SWEIGHTS),
-        transitions=_transitions(tokens, matrices, size),
+        transitions=_read_transitions(tokens, matrices, size),
         transition_macros=_macro_names(tokens, tokens.openings(S.TRANSITION_MACRO), matrices),
         names=tokens.names(models),
         model_states=slot_states[slot_table].astype(np.int32),
@@ -70,8 +71,11 @@ def read_mmf(paths: Sequence[Path], byte_order: str | None = None) -> ModelSet:
     )
 
 
-def _option(tokens: Tokens, symbol: S) -> tuple[int, str]:
-    """The first token that sets an option, and its value as text; (-1, "") if none does."""
+def _read_option(tokens: Tokens, symbol: S) -> tuple[int, str]:
+    """Return the first token that sets a global option and its value as text, or (-1, "") if none does.
+
+    Raises FileError if the value is invalid, or two tokens disagree.
+    """
     first, agreed = -1, ""
     for token in tokens.find(symbol).tolist():
         if symbol == S.PARAMETER_KIND:
@@ -95,10 +99,10 @@ def _option(tokens: Tokens, symbol: S) -> tuple[int, str]:
     return first, agreed
 
 
-def _options(tokens: Tokens) -> _Options:
-    size_token, size = _option(tokens, S.VECSIZE)
-    widths_token, widths_text = _option(tokens, S.STREAMINFO)
-    msd_token, flags = _option(tokens, S.MSDINFO)
+def _read_options(tokens: Tokens) -> _Options:
+    size_token, size = _read_option(tokens, S.VECSIZE)
+    widths_token, widths_text = _read_option(tokens, S.STREAMINFO)
+    msd_token, flags = _read_option(tokens, S.MSDINFO)
     widths = tuple(map(int, (widths_text or size).split()))
     msd = tuple(flag == "1" for flag in flags.split()) or (False,) * len(widths)
     if len(widths) > _MAX_STREAMS:
@@ -111,13 +115,16 @@ def _options(tokens: Tokens) -> _Options:
     if len(msd) != len(widths):
         cause = f"<MSDINFO> has {len(msd)} flags for {len(widths)} streams. Give one for each stream."
         raise tokens.error(msd_token, cause)
-    return _Options(widths, msd, _option(tokens, S.PARAMETER_KIND)[1] or "USER")
+    return _Options(widths, msd, _read_option(tokens, S.PARAMETER_KIND)[1] or "USER")
 
 
-def _table(
+def _part_table(
     tokens: Tokens, owners: np.ndarray, parts: np.ndarray, numbers: np.ndarray, needed: range, symbol: S
 ) -> np.ndarray:
-    """[owners, len(needed)] indices into `parts`, of which each owner must have every number once."""
+    """Return [owners, len(needed)] indices into `parts`: each model's states, or each state's streams, by number.
+
+    Raises FileError unless each owner has every `needed` number once.
+    """
     advice = f"each {spelling(symbol)} from {needed.start} to {needed.stop - 1} must be here once. {DAMAGED}"
     tokens.refuse(parts, (numbers < needed.start) | (numbers >= needed.stop), f"number out of range: {advice}")
     counts = np.diff(np.searchsorted(parts, owners), append=len(parts))
@@ -128,8 +135,8 @@ def _table(
     return table
 
 
-def _streams(tokens: Tokens, options: _Options, states: np.ndarray) -> tuple[list[StreamPool], np.ndarray]:
-    """The pools, and int32 [states, streams] rows in them."""
+def _read_streams(tokens: Tokens, options: _Options, states: np.ndarray) -> tuple[list[StreamPool], np.ndarray]:
+    """Return each stream's pool of pdfs, and each state's rows in the pools as int32 [states, streams]."""
     # <STREAM> may be left out for the first stream of a state or of a ~p macro.
     macros = tokens.openings(S.STREAM_MACRO)
     firsts = np.concatenate([macros + 1, states + tokens.among(states, S.SWEIGHTS, S.WEIGHT_MACRO)])
@@ -143,35 +150,35 @@ def _streams(tokens: Tokens, options: _Options, states: np.ndarray) -> tuple[lis
         raise tokens.error(int(heads[0]), cause)
     tokens.refuse(heads, (numbers < 1) | (numbers > streams), f"<STREAM> must be 1 to {streams}. {DAMAGED}")
 
-    shared = np.flatnonzero(tokens.among(bodies, S.STREAM_MACRO))
+    tied = np.flatnonzero(tokens.among(bodies, S.STREAM_MACRO))
     holders = np.arange(len(heads))
-    holders[shared] = np.searchsorted(heads, tokens.follow(bodies[shared], S.STREAM_MACRO))
+    holders[tied] = np.searchsorted(heads, tokens.follow(bodies[tied], S.STREAM_MACRO))
     tokens.refuse(bodies, numbers[holders] != numbers, f"this ~p macro belongs to another stream. {DAMAGED}")
     stored = np.flatnonzero(holders == np.arange(len(heads)))
     values = int(np.array((0, *options.widths))[numbers[stored]].sum())
     if values > max(_MAX_EXPANDED_VALUES, len(tokens.values)):
         raise tokens.error(int(heads[0]), f"the sizes here ask for {values} means, far too many. {DAMAGED}")
 
-    gaussians, weights = _components(tokens, options, bodies[stored], numbers[stored])
+    gaussians, weights = _voiced_components(tokens, options, bodies[stored], numbers[stored])
     rows = np.zeros(len(heads), np.int32)
     macro_streams = numbers[np.searchsorted(heads, macros)]
     pools = []
     for number, width in enumerate(options.widths, 1):
         chosen = np.flatnonzero(numbers[stored] == number)
         rows[stored[chosen]] = np.arange(len(chosen))
-        mean, variance = _gaussians(tokens, gaussians[chosen], width)
+        mean, variance = _read_gaussians(tokens, gaussians[chosen], width)
         names = _macro_names(tokens, macros[macro_streams == number], heads[stored[chosen]])
         pools.append(StreamPool(mean, variance, weights[chosen], names))
 
     in_state = np.flatnonzero(tokens.contexts[heads] != S.STREAM_MACRO.value)
-    table = _table(tokens, states, heads[in_state], numbers[in_state], range(1, streams + 1), S.STREAM)
+    table = _part_table(tokens, states, heads[in_state], numbers[in_state], range(1, streams + 1), S.STREAM)
     return pools, rows[holders[in_state][table]]
 
 
-def _components(
+def _voiced_components(
     tokens: Tokens, options: _Options, bodies: np.ndarray, numbers: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For the streams that start at `bodies`: the voiced Gaussian's first token (or -1), and its weight."""
+    """Return the first token (or -1) and the MSD weight of the voiced Gaussian in the stream at each of `bodies`."""
     msd = np.array((False, *options.msd))[numbers]
     declared = np.where(tokens.among(bodies, S.NUMMIXES), tokens.arguments[bodies], 1)
     tokens.refuse(bodies, declared > 1 + msd, _MIXTURES)
@@ -211,8 +218,8 @@ def _components(
     return voiced_gaussians, voiced_weights
 
 
-def _gaussians(tokens: Tokens, gaussians: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """float32 [len(gaussians), width] means and variances; a standard normal where the token is -1."""
+def _read_gaussians(tokens: Tokens, gaussians: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return float32 [len(gaussians), width] means and variances, with a standard normal where the token is -1."""
     present = gaussians >= 0
     mean = tokens.numbers(tokens.follow(gaussians[present], S.MEAN_MACRO), width)
     variance = tokens.numbers(tokens.follow(gaussians[present] + 1, S.VARIANCE_MACRO), width)
@@ -235,7 +242,7 @@ def _state_weights(tokens: Tokens, states: np.ndarray, streams: int) -> np.ndarr
 
 
 def _state_count(tokens: Tokens) -> int:
-    """The number of states that all models and matrices share, with the two that do not emit."""
+    """Return the number of states, which all models and matrices must agree on, counting the two non-emitting."""
     sized = tokens.find(S.NUMSTATES, S.TRANSP)
     if len(sized) == 0:
         return 2
@@ -252,7 +259,7 @@ def _state_count(tokens: Tokens) -> int:
     return int(sizes[0])
 
 
-def _transitions(tokens: Tokens, matrices: np.ndarray, size: int) -> np.ndarray:
+def _read_transitions(tokens: Tokens, matrices: np.ndarray, size: int) -> np.ndarray:
     transitions = tokens.numbers(matrices, size * size).reshape(-1, size, size)
     sums = transitions[:, :-1].sum(axis=2, dtype=np.float64)
     wrong = (transitions < 0).any(axis=(1, 2)) | (np.abs(sums - 1) > _SUM_TOLERANCE).any(axis=1)
@@ -262,7 +269,7 @@ def _transitions(tokens: Tokens, matrices: np.ndarray, size: int) -> np.ndarray:
 
 
 def _macro_names(tokens: Tokens, macros: np.ndarray, items: np.ndarray) -> dict[int, str]:
-    """Index into `items` -> name, for the macros whose content starts at one of them."""
+    """Return index into `items` -> macro name, for macros whose content starts at one of those tokens."""
     return dict(zip(np.searchsorted(items, macros).tolist(), tokens.names(macros), strict=True))
 
 

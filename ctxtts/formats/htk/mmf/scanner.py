@@ -1,4 +1,4 @@
-"""The tokens of one MMF, in whichever encoding and byte order, or the reason why it has none."""
+"""Tokenises one MMF in any encoding and byte order, and words the lexer's errors."""
 
 import codecs
 import re
@@ -22,13 +22,14 @@ _PLAIN_HTK_OPTIONS = re.compile(rb":\x06..:\x07<[A-Z]", re.DOTALL)
 
 @dataclass
 class Source:
-    """A file's bytes, kept to place an error."""
+    """An MMF's bytes, kept so that an error can point to a line or a byte offset."""
 
     path: Path
     data: bytes
     binary: bool
 
     def error(self, offset: int, cause: str) -> FileError:
+        """Return a FileError at byte `offset` of a binary file, or at the line that holds it in a text file."""
         if self.binary:
             return FileError(self.path, cause, offset=offset)
         return FileError(self.path, cause, self.data.count(b"\n", 0, min(offset, len(self.data) - 1)) + 1)
@@ -36,6 +37,8 @@ class Source:
 
 @dataclass
 class Scan:
+    """The tokens of one MMF as parallel arrays, with the numbers and the macro names that they refer to."""
+
     source: Source
     symbols: np.ndarray  # uint8 [tokens]
     offsets: np.ndarray  # int32 [tokens]: place in the file
@@ -46,7 +49,7 @@ class Scan:
 
 
 def _load(path: Path, byte_order: str | None) -> tuple[Source, bool]:
-    """The file, with text made plain UTF-8, and whether its binary numbers are big-endian."""
+    """Return the file, with any text converted to plain UTF-8, and whether its binary numbers are big-endian."""
     data = read_bytes(path)
     wide = data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) or (0 in data[:2] and data[:1] != b":")
     keyword = None if wide else _BINARY_KEYWORD.search(data)
@@ -64,8 +67,8 @@ def _load(path: Path, byte_order: str | None) -> tuple[Source, bool]:
     return Source(path, data, binary=True), (byte_order or detected) == ">"
 
 
-def _cause(outcome: int, source: Source, at: int, symbol: int, argument: int) -> str:
-    """Why scanning stopped at offset `at`, in or before a token with this symbol and argument."""
+def _error_message(outcome: int, source: Source, at: int, symbol: int, argument: int) -> str:
+    """Return the message for a lexer that stopped at offset `at`, in or before a token of this symbol and argument."""
     found = excerpt(b"".join(source.data[at : at + 40].split()[:1]).decode(errors="replace"), 20)
     if outcome == lexer.NO_KEYWORD:
         return (
@@ -89,7 +92,7 @@ def _cause(outcome: int, source: Source, at: int, symbol: int, argument: int) ->
     return f"expected a number for {word}{size}, found {found}. Correct the number or the size."
 
 
-def _names(source: Source, spans: np.ndarray) -> list[str]:
+def _decode_names(source: Source, spans: np.ndarray) -> list[str]:
     names = []
     for start, end in spans.tolist():
         written = source.data[start:end]
@@ -103,7 +106,10 @@ def _names(source: Source, spans: np.ndarray) -> list[str]:
 
 
 def scan(path: Path, byte_order: str | None) -> Scan:
-    """The tokens of a file. Memory is in proportion to the file's length, whatever sizes it claims."""
+    """Read and tokenise one MMF. Raises FileError if it is empty, malformed or uses an unsupported feature.
+
+    Memory is in proportion to the file's length, whatever sizes it claims.
+    """
     source, big_endian = _load(path, byte_order)
     if source.binary and _PLAIN_HTK_OPTIONS.search(source.data, 0, 400):
         raise FileError(path, "has the binary form of plain HTK, not of HTS. Save it as text with HHEd.")
@@ -112,12 +118,14 @@ def scan(path: Path, byte_order: str | None) -> Scan:
     symbols, fields = np.zeros(most_tokens + 1, np.uint8), np.zeros((3, most_tokens + 1), np.int32)
     values = np.empty(len(data) // 2 + 1, np.float32)  # no number is shorter than two bytes
     spans, table = np.empty((most_names, 2), np.int32), np.zeros(2 * most_names + 1, np.int32)
-    outcome, at, tokens, used, names = lexer.cut(
+    outcome, at, tokens, used, names = lexer.tokenise(
         data, big_endian, symbols, fields, values, values.view(np.uint32), spans, table
     )
     if outcome != lexer.DONE:
-        raise source.error(at, _cause(outcome, source, at, int(symbols[tokens]), int(fields[1, tokens])))
+        raise source.error(at, _error_message(outcome, source, at, int(symbols[tokens]), int(fields[1, tokens])))
     if tokens == 0:
         raise FileError(path, "is empty, but model definitions are needed here. Is it the right file?")
     offsets, arguments, starts = fields[:, :tokens]
-    return Scan(source, symbols[:tokens], offsets, arguments, starts, values[:used], _names(source, spans[:names]))
+    return Scan(
+        source, symbols[:tokens], offsets, arguments, starts, values[:used], _decode_names(source, spans[:names])
+    )

@@ -1,4 +1,4 @@
-"""The words of an MMF. A keyword's number is its code in the binary files of HTS."""
+"""The keywords and macro types of an MMF. A keyword's number is its code in the binary files of HTS."""
 
 from enum import IntEnum
 
@@ -12,6 +12,8 @@ def _macro(letter: str) -> int:
 
 
 class Symbol(IntEnum):
+    """A keyword or a macro type of an MMF. Macro types are numbered from `FIRST_MACRO` by their letter."""
+
     BEGINHMM = 0
     USE = 1
     ENDHMM = 2
@@ -77,7 +79,7 @@ UNSUPPORTED = {word: feature for feature, words in _FEATURES.items() for word in
 
 
 def spelling(symbol: int) -> str:
-    """A symbol as in a text file: `<MEAN>` or `~h`."""
+    """Return a symbol as it is written in a text MMF, such as `<MEAN>` or `~h`."""
     if symbol >= FIRST_MACRO:
         return "~" + chr(symbol - FIRST_MACRO + ord("a"))
     return f"<{Symbol(symbol).name}>"

@@ -17,7 +17,7 @@ def _join(arrays: list[np.ndarray]) -> np.ndarray:
 
 
 class Tokens:
-    """Parallel arrays [tokens], as in `Scan`. Methods take and return arrays of token numbers.
+    """The tokens of MMFs as parallel arrays [tokens], as in `Scan`. Methods take and return token numbers.
 
     The grammar has been checked, so a token's neighbours are known: a variance follows each mean, and so on.
     """
@@ -48,15 +48,18 @@ class Tokens:
         self.values = _join([part.values for part in scans])
         self.contexts = _join(contexts)
         self._openings = np.flatnonzero(self.contexts == Symbol.START.value)
-        self._definitions = self._resolve()
+        self._definitions = self._resolve_references()
 
-    def _resolve(self) -> np.ndarray:
-        """int32 [tokens]: for a reference, the token that opens its definition."""
+    def _resolve_references(self) -> np.ndarray:
+        """Return int32 [tokens], which holds for each macro reference the token that opens its definition.
+
+        Raises FileError if a macro is defined twice, or used before it is defined.
+        """
         defined = self._openings[~self.among(self._openings, Symbol.OPTIONS_MACRO)]
         keys, first = np.unique(self._keys(defined), return_index=True)
         repeated = np.ones(len(defined), bool)
         repeated[first] = False
-        self.refuse(defined, repeated, lambda at: f"{self._title(at)} is defined twice. Remove one of them.")
+        self.refuse(defined, repeated, lambda at: f"{self._macro_title(at)} is defined twice. Remove one of them.")
 
         used = np.flatnonzero((self.symbols >= FIRST_MACRO) & (self.contexts != Symbol.START.value))
         wanted = self._keys(used)
@@ -65,7 +68,7 @@ class Tokens:
         self.refuse(
             used,
             (np.append(keys, -1)[places] != wanted) | (targets > used),
-            lambda at: f"{self._title(at)} is used before any definition. Give the file that defines it first.",
+            lambda at: f"{self._macro_title(at)} is used before any definition. Give the file that defines it first.",
         )
         definitions = np.zeros(len(self.symbols), np.int32)
         definitions[used] = targets
@@ -77,59 +80,61 @@ class Tokens:
     def _keys(self, tokens: np.ndarray) -> np.ndarray:
         return self.arguments[tokens].astype(np.int64) * SYMBOL_COUNT + self._macro_types(tokens)
 
-    def _title(self, token: int) -> str:
+    def _macro_title(self, token: int) -> str:
         tokens = np.array([token])
         return f"{spelling(int(self._macro_types(tokens)[0]))} {excerpt(self.names(tokens)[0], 200)}"
 
     def find(self, *symbols: Symbol) -> np.ndarray:
-        """The tokens with one of these symbols, apart from those that open a definition."""
+        """Return the tokens that have one of these symbols, apart from those that open a definition."""
         found = np.zeros(len(self.symbols), bool)
         for symbol in symbols:
             found |= self.symbols == symbol.value
         return np.flatnonzero(found & (self.contexts != Symbol.START.value))
 
     def openings(self, *symbols: Symbol) -> np.ndarray:
-        """The tokens with one of these symbols that open a definition."""
+        """Return the tokens that have one of these symbols and open a definition."""
         return self._openings[self.among(self._openings, *symbols)]
 
     def among(self, tokens: np.ndarray, *symbols: Symbol) -> np.ndarray:
-        """Whether each token has one of these symbols."""
+        """Return whether each token has one of these symbols, as bool [len(tokens)]."""
         wanted = np.zeros(SYMBOL_COUNT, bool)
         wanted[list(symbols)] = True
         return wanted.take(self.symbols[tokens])
 
     def follow(self, tokens: np.ndarray, macro: Symbol) -> np.ndarray:
-        """The same tokens, with each reference of this type replaced by the first token of its content."""
+        """Return the tokens, with each reference to a macro of this type replaced by its content's first token."""
         references = np.flatnonzero(self.symbols[tokens] == macro.value)
         followed = tokens.copy()
         followed[references] = self._definitions[tokens[references]] + 1
         return followed
 
     def names(self, tokens: np.ndarray) -> list[str]:
+        """Return the macro name at each of these tokens."""
         return [self._names[number] for number in self.arguments[tokens].tolist()]
 
     def numbers(self, tokens: np.ndarray, count: int) -> np.ndarray:
-        """float32 [len(tokens), count]: the numbers after tokens that are known to have that many."""
+        """Return float32 [len(tokens), count], the numbers after tokens that are known to have that many."""
         if len(tokens) == 0:
             return np.zeros((0, count), np.float32)
         return sliding_window_view(self.values, count)[self._starts[tokens]]
 
     def vector(self, token: int) -> np.ndarray:
-        """The numbers after one token whose argument is their count."""
+        """Return a float32 copy of the numbers after one token whose argument is their count."""
         return self.values[self._starts[token] :][: self.arguments[token]].copy()
 
     def word(self, token: int) -> str:
-        """The word in angle brackets at a token, in upper case."""
+        """Return the word in angle brackets at a token, in upper case."""
         data = self._sources[int(np.searchsorted(self._file_ends, token, "right"))].data
         start = int(self._offsets[token])
         return data[start + 1 : data.index(b">", start)].upper().decode(errors="replace")
 
     def error(self, token: int, cause: str) -> FileError:
+        """Return a FileError that points to a token's file, and to its line or byte offset."""
         source = self._sources[int(np.searchsorted(self._file_ends, token, "right"))]
         return source.error(int(self._offsets[token]), cause)
 
     def refuse(self, tokens: np.ndarray, wrong: np.ndarray, cause: str | Callable[[int], str]) -> None:
-        """Raise an error at the first of `tokens` that is `wrong`. A callable `cause` gets that token."""
+        """Raise FileError at the first of `tokens` that is `wrong`. A callable `cause` is given that token."""
         if wrong.any():
             token = int(tokens[wrong.argmax()])
             raise self.error(token, cause if isinstance(cause, str) else cause(token))

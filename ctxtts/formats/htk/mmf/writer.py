@@ -1,6 +1,6 @@
 """Writes a model set as an MMF, laid out as HTS does.
 
-Each distribution, state and matrix is spelt once. A model is then a row of pieces, picked by array indexing.
+Each pdf, state and matrix is encoded once. A model is then a row of byte strings, picked by array indexing.
 """
 
 from collections import Counter
@@ -22,27 +22,28 @@ _MODELS_PER_WRITE = 256
 
 
 def write_mmf(path: Path, models: ModelSet, binary: bool, byte_order: str = "<") -> None:
-    """Write atomically. Text keeps seven significant digits, as in HTS; binary is exact.
+    """Write a model set atomically as an MMF. Text keeps seven significant digits, as in HTS; binary is exact.
 
     Whatever has no macro name is written out wherever it is used. Unused macros are dropped, except ~v.
+    Raises FileError if the set could not be read back.
     """
-    _check(path, models)
+    _check_model_set(path, models)
     encoding = Encoding(binary, byte_order)
-    macros = [_options(encoding, models)]
+    macros = [_encode_options(encoding, models)]
     for name, variance in models.variance_macros.items():
         macros += [
-            _header(encoding, "v", name),
+            _macro_header(encoding, "v", name),
             *encoding.records(encoding.vector(S.VARIANCE, variance[None])),
         ]
-    pieces = _models(encoding, models, macros) if models.names else np.empty((0, 0), object)
+    pieces = _encode_models(encoding, models, macros) if models.names else np.empty((0, 0), object)
     with atomic_output(path) as file:
         file.write(b"".join(macros))
         for start in range(0, len(pieces), _MODELS_PER_WRITE):
             file.write(b"".join(pieces[start : start + _MODELS_PER_WRITE].ravel().tolist()))
 
 
-def _check(path: Path, models: ModelSet) -> None:
-    """Refuse a set that could not be read back."""
+def _check_model_set(path: Path, models: ModelSet) -> None:
+    """Raise FileError if the set could not be read back: a value is not finite, a frame too wide or a name repeated."""
     arrays = {
         "a mean": [pool.mean for pool in models.pools],
         "a variance": [*(pool.variance for pool in models.pools), *models.variance_macros.values()],
@@ -68,11 +69,11 @@ def _check(path: Path, models: ModelSet) -> None:
                 raise FileError(path, f"{cause} Give each macro a name of its own.")
 
 
-def _header(encoding: Encoding, letter: str, name: str) -> bytes:
+def _macro_header(encoding: Encoding, letter: str, name: str) -> bytes:
     return f"~{letter} {quote_name(name)}".encode() + encoding.newline
 
 
-def _options(encoding: Encoding, models: ModelSet) -> bytes:
+def _encode_options(encoding: Encoding, models: ModelSet) -> bytes:
     if not models.widths:
         return b""
     streams = len(models.widths)
@@ -87,17 +88,17 @@ def _options(encoding: Encoding, models: ModelSet) -> bytes:
     return b"".join(pieces)
 
 
-def _objects(pieces: list[bytes]) -> np.ndarray:
+def _object_array(pieces: list[bytes]) -> np.ndarray:
     return np.array(pieces, object)
 
 
-def _used(indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct indices in order, and where each of `indices` is among them."""
+def _distinct_indices(indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distinct indices in order, and the position of each of `indices` among them."""
     present = np.bincount(indices.ravel()) > 0
     return np.flatnonzero(present), (np.cumsum(present) - 1)[indices]
 
 
-def _share(
+def _tie_as_macros(
     encoding: Encoding,
     letter: str,
     names: dict[int, str],
@@ -106,28 +107,28 @@ def _share(
     macros: list[bytes],
     lead: bytes = b"",
 ) -> None:
-    """Move the named rows of `pieces` [len(used), count] to `macros`, and leave references in their place."""
+    """Tie the named rows of `pieces` [len(used), count]: define them in `macros`, and leave references in place."""
     for row in np.flatnonzero(np.isin(used, list(names))).tolist():
-        header = _header(encoding, letter, names[int(used[row])])
+        header = _macro_header(encoding, letter, names[int(used[row])])
         macros += [header, lead, *pieces[row]]
         pieces[row] = b""
         pieces[row, 0] = header
 
 
-def _models(encoding: Encoding, models: ModelSet, macros: list[bytes]) -> np.ndarray:
-    """bytes [models, pieces]. The definitions that they refer to are added to `macros`."""
+def _encode_models(encoding: Encoding, models: ModelSet, macros: list[bytes]) -> np.ndarray:
+    """Return the ~h definitions as bytes [models, pieces], and add the macros that they refer to to `macros`."""
     count, emitting = models.model_states.shape
-    used, places = _used(models.model_transitions)
+    used, places = _distinct_indices(models.model_transitions)
     fields: list[bytes | np.ndarray] = [encoding.line(S.TRANSP, emitting + 2)]
     for row in models.transitions[used].swapaxes(0, 1):
         fields += [row, encoding.newline]
-    matrices = _objects(encoding.records(fields))[:, None]
-    _share(encoding, "t", models.transition_macros, used, matrices, macros)
+    matrices = _object_array(encoding.records(fields))[:, None]
+    _tie_as_macros(encoding, "t", models.transition_macros, used, matrices, macros)
 
-    used_states, state_places = _used(models.model_states)
-    states = _states(encoding, models, used_states, macros)
+    used_states, state_places = _distinct_indices(models.model_states)
+    states = _encode_states(encoding, models, used_states, macros)
     columns: list[bytes | np.ndarray] = [
-        _objects([_header(encoding, "h", name) for name in models.names])[:, None],
+        _object_array([_macro_header(encoding, "h", name) for name in models.names])[:, None],
         encoding.line(S.BEGINHMM) + encoding.line(S.NUMSTATES, emitting + 2),
     ]
     for position in range(emitting):
@@ -136,28 +137,28 @@ def _models(encoding: Encoding, models: ModelSet, macros: list[bytes]) -> np.nda
 
 
 def _side_by_side(columns: list[bytes | np.ndarray], rows: int) -> np.ndarray:
-    """bytes [rows, pieces], from arrays [rows, some] and pieces that every row has."""
+    """Stack arrays [rows, some] and bytes that are the same in every row into bytes [rows, pieces]."""
     return np.hstack(
-        [np.tile(_objects([column]), (rows, 1)) if isinstance(column, bytes) else column for column in columns]
+        [np.tile(_object_array([column]), (rows, 1)) if isinstance(column, bytes) else column for column in columns]
     )
 
 
-def _states(encoding: Encoding, models: ModelSet, used: np.ndarray, macros: list[bytes]) -> np.ndarray:
-    """bytes [len(used), pieces]."""
-    columns: list[bytes | np.ndarray] = [_weights(encoding, models, used, macros)[:, None]]
+def _encode_states(encoding: Encoding, models: ModelSet, used: np.ndarray, macros: list[bytes]) -> np.ndarray:
+    """Return the `used` states as bytes [len(used), pieces], and add their ~w, ~p and ~s macros to `macros`."""
+    columns: list[bytes | np.ndarray] = [_encode_stream_weights(encoding, models, used, macros)[:, None]]
     for stream, pool in enumerate(models.pools):
-        rows, places = _used(models.state_rows[used, stream])
-        pieces = _distributions(encoding, pool, rows, models.msd[stream])
+        rows, places = _distinct_indices(models.state_rows[used, stream])
+        pieces = _encode_pdfs(encoding, pool, rows, models.msd[stream])
         keyword = encoding.line(S.STREAM, stream + 1)
-        _share(encoding, "p", pool.macros, rows, pieces, macros, keyword)
+        _tie_as_macros(encoding, "p", pool.macros, rows, pieces, macros, keyword)
         columns += [keyword if len(models.pools) > 1 else b"", pieces[places]]
     states = _side_by_side(columns, len(used))
-    _share(encoding, "s", models.state_macros, used, states, macros)
+    _tie_as_macros(encoding, "s", models.state_macros, used, states, macros)
     return states
 
 
-def _weights(encoding: Encoding, models: ModelSet, used: np.ndarray, macros: list[bytes]) -> np.ndarray:
-    """bytes [len(used)]: a ~w reference, the weights themselves, or nothing if they are all 1."""
+def _encode_stream_weights(encoding: Encoding, models: ModelSet, used: np.ndarray, macros: list[bytes]) -> np.ndarray:
+    """Return each state's stream weights as bytes [len(used)]: a ~w reference, the values, or nothing if all are 1."""
     weights = models.state_weights[used].astype(np.float32)
     pieces = np.full(len(used), b"", object)
     # Weights that are all 1 get no ~w: HTS would save that macro empty, and then fail to load its own file.
@@ -165,16 +166,16 @@ def _weights(encoding: Encoding, models: ModelSet, used: np.ndarray, macros: lis
     for name, values in models.weight_macros.items():
         users = unnamed & (weights == np.asarray(values, np.float32)).all(axis=1)
         if users.any():
-            header = _header(encoding, "w", name)
+            header = _macro_header(encoding, "w", name)
             macros += [header, *encoding.records(encoding.vector(S.SWEIGHTS, weights[users][:1]))]
-            pieces[users] = _objects([header])
+            pieces[users] = _object_array([header])
             unnamed &= ~users
-    pieces[unnamed] = _objects(encoding.records(encoding.vector(S.SWEIGHTS, weights[unnamed])))
+    pieces[unnamed] = _object_array(encoding.records(encoding.vector(S.SWEIGHTS, weights[unnamed])))
     return pieces
 
 
 def _gconst(variance: np.ndarray) -> np.ndarray:
-    """float32 [rows]: width * log(2 pi) + the sum of log variances, rounded at each step as in HTS."""
+    """Return the GCONSTs, float32 [rows]: width * log(2 pi) + sum of log variances, rounded at each step as in HTS."""
     total = np.full(len(variance), variance.shape[1] * np.log(2 * np.pi), np.float32)
     for start in range(0, len(variance), 1024):
         block = variance[start : start + 1024].T
@@ -185,13 +186,16 @@ def _gconst(variance: np.ndarray) -> np.ndarray:
     return total
 
 
-def _distributions(encoding: Encoding, pool: StreamPool, rows: np.ndarray, msd: bool) -> np.ndarray:
-    """bytes [len(rows), 1]. Like HTS, this keeps both components of an MSD stream even at weight 0."""
+def _encode_pdfs(encoding: Encoding, pool: StreamPool, rows: np.ndarray, msd: bool) -> np.ndarray:
+    """Return the pdfs in these rows of a pool as bytes [len(rows), 1].
+
+    Like HTS, this keeps both components of an MSD stream even at weight 0.
+    """
     everything = len(rows) == len(pool.mean)
     mean, variance = (pool.mean, pool.variance) if everything else (pool.mean[rows], pool.variance[rows])
     gconst = _gconst(variance)
 
-    def spell(chosen: slice | np.ndarray, with_gconst: bool) -> np.ndarray:
+    def encode(chosen: slice | np.ndarray, with_gconst: bool) -> np.ndarray:
         fields = [*encoding.vector(S.MEAN, mean[chosen]), *encoding.vector(S.VARIANCE, variance[chosen])]
         if with_gconst:
             fields += [encoding.keyword(S.GCONST), gconst[chosen, None], encoding.newline]
@@ -204,10 +208,10 @@ def _distributions(encoding: Encoding, pool: StreamPool, rows: np.ndarray, msd: 
                 *(encoding.line(S.MEAN, 0), encoding.line(S.VARIANCE, 0)),
                 *(encoding.keyword(S.GCONST), np.zeros_like(weight), encoding.newline),
             ]
-        return _objects(encoding.records(fields))
+        return _object_array(encoding.records(fields))
 
-    pieces = spell(slice(None), with_gconst=True)
+    pieces = encode(slice(None), with_gconst=True)
     # HTS takes a GCONST of exactly log zero, the result of one variance at or below 0, to be unset.
     unset = np.flatnonzero(gconst == _LOG_ZERO)
-    pieces[unset] = spell(unset, with_gconst=False)
+    pieces[unset] = encode(unset, with_gconst=False)
     return pieces[:, None]
