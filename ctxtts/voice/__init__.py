@@ -1,1 +1,1 @@
-"""A voice as one object, and the files that hold one: native, .htsvoice and MMF."""
+"""The model of a voice, and the files that hold one: native, .htsvoice and MMF."""

@@ -26,29 +26,31 @@ _DESCRIPTION = {"FULLCONTEXT_FORMAT": "HTS_TTS_ENG", "FULLCONTEXT_VERSION": "1.0
 _DATA_LINE = re.compile(rb"^\[DATA\]\r?\n", re.MULTILINE)
 _RANGE = re.compile(r"([0-9]{1,12})-([0-9]{1,12})")
 LEAF_NUMBER = re.compile(r"(?<![0-9])[0-9]{1,9}$")
-_REPLACE = "Get the voice again, or export it again."
+_ADVICE = "Get the voice again, or export it again."
 
 
 class _Container:
-    """The header's values and the blocks that they point to."""
+    """An .htsvoice being read: the values in its header, and the data blocks that they point to."""
 
     def __init__(self, path: Path) -> None:
         self.path, self.data = path, read_bytes(path, MAX_VOICE_BYTES)
         marker = _DATA_LINE.search(self.data, 0, _MAX_HEADER_BYTES)
         if not marker:
-            raise FileError(path, f"has no [DATA] line, so it is cut short or not an .htsvoice. {_REPLACE}")
+            raise FileError(path, f"has no [DATA] line, so it is cut short or not an .htsvoice. {_ADVICE}")
         self.start = marker.end()
         self.values: dict[str, tuple[str, int]] = {}
         for number, line in enumerate(self.data[: marker.start()].decode("utf-8-sig", "replace").split("\n"), 1):
             key, colon, value = line.partition(":")
             key, value = key.strip(), value.strip()
             if colon and self.values.setdefault(key, (value, number))[0] != value and key not in _DESCRIPTION:
-                raise FileError(path, f"{excerpt(key)} has two different values. {_REPLACE}", number)
+                raise FileError(path, f"{excerpt(key)} has two different values. {_ADVICE}", number)
 
     def fault(self, key: str, cause: str) -> FileError:
-        return FileError(self.path, f"{key} {cause}. {_REPLACE}", self.values[key][1] if key in self.values else None)
+        """Return a FileError about a header key, at its line if it has one."""
+        return FileError(self.path, f"{key} {cause}. {_ADVICE}", self.values[key][1] if key in self.values else None)
 
     def text(self, key: str, default: str | None = None) -> str:
+        """Return a header value, or `default`. Raises FileError if there is neither."""
         if key in self.values:
             return self.values[key][0]
         if default is None:
@@ -56,12 +58,14 @@ class _Container:
         return default
 
     def number(self, key: str, low: int, high: int, default: str | None = None) -> int:
+        """Return a header value as a whole number. Raises FileError unless it is from `low` to `high`."""
         text = self.text(key, default)
         if not re.fullmatch(r"[0-9]{1,9}(\.0*)?", text) or not low <= float(text) <= high:
             raise self.fault(key, f"is {excerpt(text)}, not a whole number from {low} to {high}")
         return int(float(text))
 
     def blocks(self, key: str, count: int = 1) -> list[bytes]:
+        """Return the `count` data blocks whose byte ranges a header value gives."""
         ranges = [_RANGE.fullmatch(text.strip()) for text in self.text(key).split(",")]
         spans = [(self.start + int(found[1]), self.start + int(found[2]) + 1) for found in ranges if found]
         if len(spans) != count or len(ranges) != count:
@@ -71,7 +75,7 @@ class _Container:
         return [self.data[start:stop] for start, stop in spans]
 
     def predictor(self, kind: str, suffix: str, stream: Stream, states: int) -> HardTrees:
-        """The blocks KIND_TREE and KIND_PDF."""
+        """Return a stream's trees and leaf pdfs, from the blocks KIND_TREE and KIND_PDF."""
         tree_key, pdf_key = f"{kind}_TREE{suffix}", f"{kind}_PDF{suffix}"
         place = Path(f"{self.path}, block {tree_key}")
         file = parse_trees(decode_text(self.blocks(tree_key)[0].rstrip(b"\0"), place), place)
@@ -97,9 +101,9 @@ class _Container:
 
         questions, trees, rows = list(file.questions), [], []
         for state in range(FIRST_STATE, FIRST_STATE + states):
-            if not (own := [named for named in file.trees if named.state == state]):
+            if not (state_trees := [named for named in file.trees if named.state == state]):
                 raise self.fault(tree_key, f"has no tree for state {state}")
-            tree, leaves = state_tree(questions, own)
+            tree, leaves = state_tree(questions, state_trees)
             trees.append(tree)
             rows += [row(*leaf) for leaf in leaves]
         mean, variance, weight = np.split(records[rows], [stream.width, 2 * stream.width], axis=1)
@@ -113,7 +117,10 @@ class _Container:
 
 
 def _read_spec(voice: _Container, types: list[str]) -> FeatureSpec:
-    """hts_engine knows streams by their place, whatever their names: spectrum, log F0, low-pass filter."""
+    """Return the analysis settings that the header states.
+
+    As in hts_engine, streams are identified by position, whatever their names: spectrum, log F0, low-pass filter.
+    """
     streams = []
     for name, kind in zip(_TYPES, types, strict=False):
         blocks = voice.blocks(f"STREAM_WIN[{kind}]", voice.number(f"NUM_WINDOWS[{kind}]", 1, MAX_WINDOWS))
@@ -132,11 +139,15 @@ def _read_spec(voice: _Container, types: list[str]) -> FeatureSpec:
         spec = FeatureSpec("mlsa", rate, shift, float(options.get("ALPHA", 0)), tuple(streams))
         spec.check()
     except ValueError as error:
-        raise FileError(voice.path, f"its header cannot be used: {error}. {_REPLACE}") from None
+        raise FileError(voice.path, f"its header cannot be used: {error}. {_ADVICE}") from None
     return spec
 
 
 def read_htsvoice(path: Path) -> Model:
+    """Read an .htsvoice of version 1.0 as a model of hard trees, with stream weights 1 and variance floors 0.
+
+    Raises FileError if the file is damaged, or is a line spectral pair voice.
+    """
     voice = _Container(path)
     if voice.text("HTS_VOICE_VERSION") != "1.0":
         raise voice.fault("HTS_VOICE_VERSION", f"is {excerpt(voice.text('HTS_VOICE_VERSION'))}, not 1.0")
@@ -159,30 +170,37 @@ def read_htsvoice(path: Path) -> Model:
 
 
 def pdf_block(leaves: Gaussians, counts: np.ndarray, msd: bool) -> bytes:
-    """The leaves of trees with these leaf `counts`. A record keeps the voiced weight of the static part alone."""
+    """Return an hts_engine PDF block: each tree's leaf count as int32, then a float32 record for each leaf.
+
+    A record holds the means, the variances and, with `msd`, the MSD weight of the static part alone.
+    """
     records = np.hstack([leaves.mean, leaves.variance, leaves.msd_weight[:, : int(msd)]])
     return counts.astype("<i4").tobytes() + records.astype("<f4").tobytes()
 
 
-def _blocks_of(trees: HardTrees, prefix: str, msd: bool = False) -> tuple[bytes, bytes]:
+def _pdf_and_tree_blocks(trees: HardTrees, prefix: str, msd: bool = False) -> tuple[bytes, bytes]:
     pdf = pdf_block(trees.gaussians, np.diff(trees.first_rows), msd)
     return pdf, format_trees(trees.questions, named_trees(trees.trees, prefix)).encode()
 
 
 def write_htsvoice(path: Path, model: Model) -> None:
-    """The streams must be mgc, lf0 and perhaps lpf."""
+    """Write a model of hard trees atomically as an .htsvoice. Its streams must be mgc, lf0 and optionally lpf."""
     streams = {_TYPES[stream.name]: stream for stream in model.spec.streams}
     blocks: dict[str, list[bytes]] = {}
 
     def add(kind: str, suffix: str, pdf: bytes, trees: bytes) -> None:
         blocks[f"{kind}_PDF{suffix}"], blocks[f"{kind}_TREE{suffix}"] = [pdf], [trees]
 
-    add("DURATION", "", *_blocks_of(HardTrees.like(model.predictors[DURATION]), DURATION))
+    add("DURATION", "", *_pdf_and_tree_blocks(HardTrees.like(model.predictors[DURATION]), DURATION))
     for kind, stream in streams.items():
         blocks[f"STREAM_WIN[{kind}]"] = [format_window(window).encode() for window in stream.windows]
-        add("STREAM", f"[{kind}]", *_blocks_of(HardTrees.like(model.predictors[stream.name]), stream.name, stream.msd))
+        add(
+            "STREAM",
+            f"[{kind}]",
+            *_pdf_and_tree_blocks(HardTrees.like(model.predictors[stream.name]), stream.name, stream.msd),
+        )
         if stream.name in model.gv:
-            add("GV", f"[{kind}]", *_blocks_of(model.gv[stream.name], f"gv_{stream.name}"))
+            add("GV", f"[{kind}]", *_pdf_and_tree_blocks(model.gv[stream.name], f"gv_{stream.name}"))
 
     notes = {key: " ".join(model.notes.get(key, default).split()) for key, default in _DESCRIPTION.items()}
     notes["COMMENT"] = f"{notes['COMMENT']} ({SIGNATURE})".lstrip()

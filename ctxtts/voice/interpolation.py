@@ -1,4 +1,4 @@
-"""A voice between others that share their trees."""
+"""Speaker interpolation between voices that have the same decision trees."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,32 +15,37 @@ from ctxtts.vocoders.specs import excitation_streams
 from ctxtts.voice.model import Model
 
 _ADVICE = "Mix voices that were adapted from one voice, or that voice itself."
-_MOST_WEIGHT = 5.0
+_MAX_WEIGHT = 5.0
 
 
 def interpolate(voices: Sequence[tuple[Path, Model]], weights: Sequence[float]) -> Model:
-    """Weights are scaled to sum to 1. A negative one moves away from its voice."""
-    if not 0 < sum(weights) < np.inf or max(map(abs, weights)) > _MOST_WEIGHT * sum(weights):
-        raise CtxttsError(f"the weights need a positive sum, with none over {_MOST_WEIGHT:g} times it. Try 0.5 each.")
-    shares, (first_path, first) = np.array(weights) / sum(weights), voices[0]
-    for path, own in voices:
-        if differences := list(own.spec.differences(first.spec)):
+    """Return the voice whose pdfs and GV are interpolated, leaf by leaf, between those of `voices`.
+
+    The weights are normalised to sum to 1, and a negative one extrapolates away from its voice. A learnt excitation
+    is taken from the voice of greatest weight. Raises FileError if the voices differ in analysis or in their trees.
+    """
+    if not 0 < sum(weights) < np.inf or max(map(abs, weights)) > _MAX_WEIGHT * sum(weights):
+        raise CtxttsError(f"the weights need a positive sum, with none over {_MAX_WEIGHT:g} times it. Try 0.5 each.")
+    fractions = np.array(weights) / sum(weights)
+    first_path, first = voices[0]
+    for path, voice in voices:
+        if differences := list(voice.spec.differences(first.spec)):
             raise FileError(path, f"was analysed otherwise than {first_path}: {'; '.join(differences)}. {_ADVICE}")
-        if own.trajectory_models or not all(map(HardTrees.can_hold, own.predictors.values())):
+        if voice.trajectory_models or not all(map(HardTrees.can_hold, voice.predictors.values())):
             raise FileError(path, f"is not made of hard trees. {_ADVICE}")
 
-    def mixed(name: str, group: str) -> HardTrees:
-        found = [getattr(own, group).get(name) for _, own in voices]
-        trees = [HardTrees.like(own) for own in found if own]
-        for (path, _), own in zip(voices, found, strict=True):
-            if not own or not same_shape(HardTrees.like(own), trees[0]):
+    def interpolate_stream(name: str, group: str) -> HardTrees:
+        found = [getattr(voice, group).get(name) for _, voice in voices]
+        trees = [HardTrees.like(predictor) for predictor in found if predictor]
+        for (path, _), predictor in zip(voices, found, strict=True):
+            if not predictor or not same_shape(HardTrees.like(predictor), trees[0]):
                 raise FileError(path, f"has other trees for {name} than {first_path}. {_ADVICE}")
-        return interpolate_trees(trees, shares, positive_means=group == "gv" or name == DURATION)
+        return interpolate_trees(trees, fractions, positive_means=group == "gv" or name == DURATION)
 
-    predictors: dict[str, Predictor] = {name: mixed(name, "predictors") for name in first.predictors}
-    gv = {name: mixed(name, "gv") for name in first.gv}
-    leader = voices[int(shares.argmax())][1]
-    if len({own.excitation and own.excitation.fingerprint for _, own in voices}) > 1:
+    predictors: dict[str, Predictor] = {name: interpolate_stream(name, "predictors") for name in first.predictors}
+    gv = {name: interpolate_stream(name, "gv") for name in first.gv}
+    dominant = voices[int(fractions.argmax())][1]
+    if len({voice.excitation and voice.excitation.fingerprint for _, voice in voices}) > 1:
         # Coordinates under different excitations do not mix.
-        predictors |= {name: leader.predictors[name] for name in excitation_streams(leader.spec)}
-    return replace(first, predictors=predictors, gv=gv, speakers={}, leaf_speakers={}, excitation=leader.excitation)
+        predictors |= {name: dominant.predictors[name] for name in excitation_streams(dominant.spec)}
+    return replace(first, predictors=predictors, gv=gv, speakers={}, leaf_speakers={}, excitation=dominant.excitation)

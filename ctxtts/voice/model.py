@@ -1,4 +1,4 @@
-"""A voice: one predictor for each stream and for durations, and all that is needed to use them."""
+"""The model of a voice: a predictor of pdfs for each stream and for durations, and all that is needed to use them."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
@@ -18,10 +18,12 @@ from ctxtts.vocoders.base import Excitation
 
 @dataclass(frozen=True)
 class Model:
-    """The dictionaries are keyed by stream name; `predictors` and `variance_floors` hold "dur" too.
+    """A voice: context-dependent HSMMs with `states` emitting states for each phone.
 
-    `weights` are the streams' exponents in alignment. `pauses` are patterns for contexts that are not speech.
-    `speakers` has, for each one of an average voice, the transforms that take their streams to the model's.
+    The dictionaries are keyed by stream name; `predictors` and `variance_floors` hold "dur" too.
+    `weights` are the stream weights, the exponents of the streams' likelihoods in alignment.
+    `pauses` are patterns for the contexts that are not speech.
+    `speakers` has, for each speaker of an average voice, the transforms from that speaker's features to the model's.
     """
 
     spec: FeatureSpec
@@ -31,43 +33,45 @@ class Model:
     weights: dict[str, float]
     pauses: tuple[str, ...]
     gv: dict[str, HardTrees] = field(default_factory=dict)
-    phones: tuple[str, ...] = ()  # Those that it was trained on, where that is known.
+    phones: tuple[str, ...] = ()  # The phones of the training data, where they are known.
     notes: dict[str, str] = field(default_factory=dict)  # Such as the comment of an imported voice.
     examples: tuple[str, ...] = ()  # Contexts from training, kept where export will have to distil.
     speakers: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
-    leaf_speakers: dict[str, np.ndarray] = field(default_factory=dict)  # How many had data in each hard leaf.
-    example_lengths: tuple[int, ...] = ()  # Of the utterances that `examples` are.
+    leaf_speakers: dict[str, np.ndarray] = field(default_factory=dict)  # Speakers with data in each hard leaf.
+    example_lengths: tuple[int, ...] = ()  # The number of contexts in each utterance of `examples`.
     trajectory_models: dict[str, TrajectoryModel] = field(default_factory=dict)  # By the name of their method.
     excitation: Excitation | None = None  # What the vocoder has learnt, if it learns.
 
     @property
     def intonation(self) -> TrajectoryModel | None:
-        """The trajectory model that gives log F0, if there is one. The predictor of lf0 still aligns and voices."""
-        return next((found for found in self.trajectory_models.values() if "lf0" in found.streams), None)
+        """The trajectory model that generates log F0, if any. The lf0 predictor still aligns and decides voicing."""
+        return next((model for model in self.trajectory_models.values() if "lf0" in model.streams), None)
 
     def without_trajectories(self, streams: Collection[str] | None = None) -> "Model":
         """Return the model without the trajectory models that give any of these streams, or without them all."""
         models = self.trajectory_models.items()
-        kept = {name: found for name, found in models if streams is not None and set(found.streams).isdisjoint(streams)}
+        kept = {name: model for name, model in models if streams is not None and set(model.streams).isdisjoint(streams)}
         return replace(self, trajectory_models=kept)
 
     @property
     def streams(self) -> tuple[Stream, ...]:
-        """The streams of a frame, then the durations: one "state" whose values are the states' lengths."""
+        """The streams of a frame, then the duration stream: one "state" with a dimension for each state duration."""
         return (*self.spec.streams, Stream(DURATION, self.states))
 
     def states_of(self, stream: Stream) -> int:
+        """Return the number of states that have a pdf for this stream, which is 1 for the duration stream."""
         return 1 if stream.name == DURATION else self.states
 
     def tables(self, contexts: Contexts) -> dict[str, Table]:
-        """Each stream's distributions for these contexts, in the order of `streams`."""
+        """Return each stream's pdfs for these contexts, in the order of `streams`."""
         asked = [question for predictor in self.predictors.values() for question in predictor.questions]
         contexts.learn([*asked, Question("pause", self.pauses)])
         return {stream.name: self.predictors[stream.name].table(contexts) for stream in self.streams}
 
     @property
     def summary(self) -> str:
+        """A one-line description of each stream's predictor, any trajectory models and any learnt excitation."""
         streams = ", ".join(f"{stream.name}: {self.predictors[stream.name].summary}" for stream in self.streams)
         models = self.trajectory_models.items()
-        extras = [f"{VERSION_1_KEYS.get(name, name)}: {found.summary}" for name, found in models]
+        extras = [f"{VERSION_1_KEYS.get(name, name)}: {model.summary}" for name, model in models]
         return ", ".join([streams, *extras, *([f"excitation: {self.excitation.summary}"] if self.excitation else [])])

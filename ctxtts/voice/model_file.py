@@ -21,24 +21,24 @@ from ctxtts.voice.model import Model
 
 VERSION = 1
 _TRAJECTORY = "trajectory:"  # With a method's name, the key of its trajectory model.
-_MOST_EXAMPLE_BYTES = 1 << 29
+_MAX_EXAMPLE_BYTES = 1 << 29
 _KIND = ArchiveKind(
     "ctxtts-model", VERSION, "a model", "Give the output of train, cluster or build, an .htsvoice or an MMF."
 )
 
 
 def write_model(path: Path, model: Model) -> None:
-    """The same model always gives the same bytes."""
+    """Write a model atomically as a native model file. The same model always gives the same bytes."""
     arrays = {f"floors/{name}": floor for name, floor in model.variance_floors.items()}
     arrays |= {f"leaf_speakers/{name}": counts for name, counts in model.leaf_speakers.items()}
     for number, transforms in enumerate(model.speakers.values()):
-        arrays |= {f"speakers/{number}/{name}": own for name, own in transforms.items()}
+        arrays |= {f"speakers/{number}/{name}": transform for name, transform in transforms.items()}
     if model.examples:
         arrays["examples"] = np.frombuffer(zlib.compress("\n".join(model.examples).encode(), 1), np.uint8)
 
-    def entries(group: str, predictors: Mapping[str, Predictor]) -> dict[str, Any]:
-        values, own = store_predictors(predictors)
-        arrays.update({f"{group}/{key}": array for key, array in own.items()})
+    def store_group(group: str, predictors: Mapping[str, Predictor]) -> dict[str, Any]:
+        values, group_arrays = store_predictors(predictors)
+        arrays.update({f"{group}/{key}": array for key, array in group_arrays.items()})
         return values
 
     manifest: dict[str, Any] = {
@@ -49,24 +49,27 @@ def write_model(path: Path, model: Model) -> None:
         "phones": model.phones,
         "notes": model.notes,
         "speakers": list(model.speakers),
-        "predictors": entries("predictors", model.predictors),
-        "gv": entries("gv", model.gv),
+        "predictors": store_group("predictors", model.predictors),
+        "gv": store_group("gv", model.gv),
     }
     if model.example_lengths:
         arrays["example_lengths"] = np.array(model.example_lengths)
     parts = {VERSION_1_KEYS.get(name, _TRAJECTORY + name): found for name, found in model.trajectory_models.items()}
     for name, part in (parts | {"excitation": model.excitation}).items():
         if part:
-            manifest[name], own = part.stored()
-            arrays |= {f"{name}/{key}": array for key, array in own.items()}
+            manifest[name], part_arrays = part.stored()
+            arrays |= {f"{name}/{key}": array for key, array in part_arrays.items()}
     write_archive(path, _KIND, manifest, arrays)
 
 
 def read_model(path: Path) -> Model:
-    return read_archive(path, _KIND, _assembled)
+    """Read a native model file. Raises FileError if it is not one, is too new or is damaged."""
+    return read_archive(path, _KIND, _assemble_model)
 
 
-def _assembled(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> Model:
+def _assemble_model(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> Model:
+    """Build a model from an archive's contents. Raises ValueError, KeyError or the like if they are inconsistent."""
+
     def stored(group: str, name: str) -> Stored:
         return stored_member(stored_member((manifest, arrays), group), name)
 
@@ -77,7 +80,9 @@ def _assembled(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> Model
     predictors: dict[str, Predictor] = {}
     pauses, phones = (tuple(map(str, manifest[key])) for key in ("pauses", "phones"))
     notes = {key: str(value) for key, value in manifest["notes"].items()}
-    model = Model(spec, states, predictors, {}, weights, pauses, phones=phones, notes=notes, examples=_examples(arrays))
+    model = Model(
+        spec, states, predictors, {}, weights, pauses, phones=phones, notes=notes, examples=_restore_examples(arrays)
+    )
     for stream in model.streams:
         name = stream.name
         try:
@@ -94,18 +99,22 @@ def _assembled(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> Model
             raise ValueError(f"stream {name}: {error}") from None
     for number, speaker in enumerate(manifest.get("speakers", ())):
         found = ((stream, arrays.get(f"speakers/{number}/{stream.name}")) for stream in spec.observed)
-        model.speakers[str(speaker)] = {own.name: _transform(array, own) for own, array in found if array is not None}
+        model.speakers[str(speaker)] = {
+            stream.name: _restore_transform(array, stream) for stream, array in found if array is not None
+        }
     lengths = tuple(arrays.get("example_lengths", np.zeros(0)).astype(np.int64).ravel().tolist())
     if lengths and (min(lengths) < 1 or sum(lengths) != len(model.examples)):
         raise ValueError("its example contexts do not add up to their utterances")
-    trajectory_models = dict(_trajectory_models((manifest, arrays), model))
+    trajectory_models = dict(_restore_trajectory_models((manifest, arrays), model))
     excitation = (
-        _excitation(stored_member((manifest, arrays), "excitation"), model) if "excitation" in manifest else None
+        _restore_excitation(stored_member((manifest, arrays), "excitation"), model)
+        if "excitation" in manifest
+        else None
     )
     return replace(model, example_lengths=lengths, trajectory_models=trajectory_models, excitation=excitation)
 
 
-def _trajectory_models(stored: Stored, model: Model) -> Iterator[tuple[str, TrajectoryModel]]:
+def _restore_trajectory_models(stored: Stored, model: Model) -> Iterator[tuple[str, TrajectoryModel]]:
     keys = {key: name for name, key in VERSION_1_KEYS.items() if key in stored[0]}
     keys |= {key: key.removeprefix(_TRAJECTORY) for key in stored[0] if key.startswith(_TRAJECTORY)}
     for key, name in keys.items():
@@ -117,24 +126,25 @@ def _trajectory_models(stored: Stored, model: Model) -> Iterator[tuple[str, Traj
             raise ValueError(f"{key}: {error}") from None
 
 
-def _excitation(stored: Stored, model: Model) -> Excitation:
+def _restore_excitation(stored: Stored, model: Model) -> Excitation:
     if not (learner := learner_of(model.spec)):
         raise ValueError(f"it holds an excitation, but its vocoder {model.spec.vocoder} learns none")
     return learner.restore(stored, model.spec, model.states)
 
 
-def _transform(array: np.ndarray, stream: Stream) -> np.ndarray:
+def _restore_transform(array: np.ndarray, stream: Stream) -> np.ndarray:
+    """Return a speaker's affine transform [windows, size, size + 1] as float64, after checking its shape and rank."""
     fits = array.shape == (len(stream.windows), stream.size, stream.size + 1) and (np.abs(array) < 1e6).all()
     if not fits or not np.linalg.slogdet(array[..., :-1].astype(np.float64))[0].all():
         raise ValueError(f"a speaker's transform of {stream.name} has the wrong shape, or no inverse")
     return array.astype(np.float64)
 
 
-def _examples(arrays: dict[str, np.ndarray]) -> tuple[str, ...]:
+def _restore_examples(arrays: dict[str, np.ndarray]) -> tuple[str, ...]:
     if "examples" not in arrays:
         return ()
     unpacker = zlib.decompressobj()
-    text = unpacker.decompress(arrays["examples"].tobytes(), _MOST_EXAMPLE_BYTES)
+    text = unpacker.decompress(arrays["examples"].tobytes(), _MAX_EXAMPLE_BYTES)
     if not unpacker.eof:
         raise ValueError("its example contexts are cut short, or too long")
     return tuple(text.decode().split("\n"))

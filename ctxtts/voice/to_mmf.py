@@ -1,4 +1,4 @@
-"""A model of ours as HTS model sets and tree files, laid out as HHEd's clustering leaves them."""
+"""Conversion of a ctxtts model to HTS model sets and tree files, laid out as HHEd's clustering leaves them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -15,7 +15,10 @@ from ctxtts.methods.hard.trees import HardTrees
 
 @dataclass(frozen=True)
 class Member:
-    """One of our streams in a model set, where it becomes `pieces` HTS streams of equal width."""
+    """One ctxtts stream in an HTS model set, where it becomes `pieces` HTS streams of equal width.
+
+    `prefix` begins the names of its macros, `weight` is its stream weight, and `floor` [width] its variance floor.
+    """
 
     prefix: str
     predictor: Predictor
@@ -26,26 +29,31 @@ class Member:
 
 
 def left_to_right(states: int) -> np.ndarray:
-    """[1, states + 2, states + 2] with no self-loops, which explicit durations replace."""
+    """Return the transition matrix [1, states + 2, states + 2] of a left-to-right HSMM: no skips or self-loops."""
     return np.eye(states + 2, k=1, dtype=np.float32)[None]
 
 
 def unreached_leaves(predictor: Predictor, contexts: Contexts) -> np.ndarray:
-    """[n, states]: table rows among which is every leaf that none of the contexts reaches."""
+    """Return [n, states] table rows that include every leaf that none of the contexts reaches.
+
+    A state with fewer than n such leaves is padded with other leaves. n is 0 unless the predictor is hard trees.
+    """
     rows = predictor.table(contexts).rows
     if not isinstance(predictor, HardTrees):
         return rows[:0]
     missed = [np.setdiff1d(np.arange(start, stop), rows) for start, stop in pairwise(predictor.first_rows)]
     count = max(map(len, missed))
-    return np.column_stack([np.resize(np.r_[own, first], count) for own, first in zip(missed, rows[0], strict=True)])
+    padded = [np.resize(np.r_[leaves, first], count) for leaves, first in zip(missed, rows[0], strict=True)]
+    return np.column_stack(padded)
 
 
 def model_set(
     members: Sequence[Member], contexts: Contexts, spares: int = 0
 ) -> tuple[ModelSet, Mapping[str, TreeFile]]:
-    """A model for each context, exact for any method, and the tree file of each member that has hard trees.
+    """Return a model set with a model for each context, and the tree file of each member that has hard trees.
 
-    `spares` more models use the leaves that no context reaches: HHEd takes an unused macro for an untied one.
+    The models are exact for any method. `spares` more models use the leaves that no context reaches, because HHEd
+    takes an unused macro for an untied one.
     """
     model_names = [*contexts.names, *(f"spare{number + 1}" for number in range(spares))]
     pools: list[StreamPool] = []
