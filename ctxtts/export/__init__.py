@@ -1,1 +1,1 @@
-"""Voices and features in the forms that HTS, hts_engine and Festival read."""
+"""Export of voices and features to the formats that HTS, hts_engine and Festival read."""

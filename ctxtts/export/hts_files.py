@@ -1,4 +1,4 @@
-"""Writing voices and features in the forms that HTS tools read."""
+"""Export of voices as an .htsvoice or as MMFs, and of features as HTK .cmp files."""
 
 import logging
 from collections.abc import Sequence
@@ -40,7 +40,10 @@ _SETTINGS, _WORKERS = ExportSettings(), Workers()
 
 
 def with_low_pass(model: Model, cutoff: float) -> Model:
-    """The model with a fixed filter stream, above whose `cutoff` in Hz voiced frames get noise for pulses."""
+    """Return the model with a fixed low-pass filter stream (LPF) for mixed excitation.
+
+    Above `cutoff` Hz, voiced frames are excited by noise in place of pulses. The filter is a Hamming-windowed sinc.
+    """
     if not 0 < cutoff < model.spec.sample_rate / 2:
         raise CtxttsError(f"the low-pass cutoff must be between 0 and {model.spec.sample_rate // 2} Hz.")
     taps = np.sinc(2 * cutoff / model.spec.sample_rate * (np.arange(_LOW_PASS_TAPS) - _LOW_PASS_TAPS // 2))
@@ -64,12 +67,17 @@ def export_htsvoice(
     names: Sequence[str] = (),
     overwrite: bool = False,
 ) -> None:
-    """Whatever is not a hard tree is distilled, over `names` too. The file is read back once written."""
+    """Write the model as an .htsvoice for hts_engine, and read it back as a check.
+
+    Predictors that are not hard trees are distilled over the model's example contexts and those in `names`.
+    Streams that hts_engine cannot play are dropped with a warning; a vocoder that it cannot play raises CtxttsError.
+    """
     check_writable(out, folder=False)
     ownership.claim([out], ownership.VOICE, overwrite)
     if not (playable := vocoder_of(model.spec).htsvoice_streams):
         raise CtxttsError(f"hts_engine cannot play the vocoder {model.spec.vocoder}. Export with --format mmf instead.")
-    kept, learnt = tuple(own for own in model.spec.streams if own.name in playable), excitation_streams(model.spec)
+    kept = tuple(stream for stream in model.spec.streams if stream.name in playable)
+    learnt = excitation_streams(model.spec)
     dropped = [stream.name for stream in model.spec.streams if stream not in kept and stream.name not in learnt]
     if dropped := dropped + [f"the {model.spec.vocoder.upper()} excitation"] * bool(learner_of(model.spec)):
         message = "an .htsvoice cannot hold %s, so hts_engine will use its own excitation and MLSA filter"
@@ -79,8 +87,11 @@ def export_htsvoice(
     read_htsvoice(out)
 
 
-def _claim(out: Path, spec: FeatureSpec, kind: str, overwrite: bool) -> None:
-    """Record the analysis, which HTS's files do not state. Refuse a folder that holds other files."""
+def _claim_folder(out: Path, spec: FeatureSpec, kind: str, overwrite: bool) -> None:
+    """Write a manifest of the analysis to `out`, since HTS's files do not state it.
+
+    Raises FileError if the folder holds another kind of output or, without `overwrite`, unrelated files.
+    """
     check_writable(out, folder=True)
     old = ParameterFolder.open(out)
     if old and old.notes.get("kind") != kind:
@@ -91,7 +102,10 @@ def _claim(out: Path, spec: FeatureSpec, kind: str, overwrite: bool) -> None:
 
 
 def _stand_in_contexts(model: Model) -> list[str]:
-    """With no labels: the names that the model knows, or a bare context a phone for HHEd's AU to start from."""
+    """Return the contexts to write models for when no labels are given.
+
+    They are the names that the model knows, or else one bare context for each phone, for HHEd's AU to start from.
+    """
     for predictor in model.predictors.values():
         if isinstance(predictor, Lookup):
             return list(predictor.names)
@@ -107,9 +121,10 @@ def export_mmf(
     settings: ExportSettings = _SETTINGS,
     workers: Workers = _WORKERS,
 ) -> None:
-    """Write cmp.mmf, dur.mmf and gv.mmf with a model for each context in `names`, trees, windows and the list.
+    """Write cmp.mmf, dur.mmf and gv.mmf, with their trees, windows and model list, to the folder `out`.
 
-    Those models are exact, trajectory models aside. With no `names`, the model is distilled into trees.
+    Each context in `names` gets a model, which is exact except that trajectory models are distilled.
+    With no `names`, the whole model is distilled into hard trees.
     """
     model = with_distilled_trajectories(model, settings, workers)
     if not names:
@@ -131,10 +146,10 @@ def export_mmf(
         sets["gv"] = [Member(f"gv_{stream.name}", model.gv[stream.name]) for stream in spec.streams]
     elif model.gv:
         log.warning("HMGenS needs a GV for every stream or for none, so the GV is left out")
-    spares = max(len(unreached_leaves(own.predictor, contexts)) for members in sets.values() for own in members)
+    spares = max(len(unreached_leaves(member.predictor, contexts)) for members in sets.values() for member in members)
     converted = {name: model_set(members, contexts, spares) for name, members in sets.items()}
 
-    _claim(out, spec, "mmf", overwrite)
+    _claim_folder(out, spec, "mmf", overwrite)
     for stale in ["gv.mmf", *(f"{gv}{stream.name}.inf" for stream in model.streams for gv in ("", "gv_"))]:
         (out / stale).unlink(missing_ok=True)
     for name, (models, tree_files) in converted.items():
@@ -162,11 +177,11 @@ def export_cmp(
     ids = list(for_each(features.ids if ids is None else ids, features.frame_count))
     spec = replace(features.spec, streams=features.spec.observed)
     width = sum(stream.width for stream in spec.streams)
-    _claim(out, spec, "cmp", overwrite)
+    _claim_folder(out, spec, "cmp", overwrite)
 
-    def work(utterance: str) -> Path:
+    def write_utterance(utterance: str) -> Path:
         frames = observations_of(features, [utterance])[:, :width]
         write_parameters(out / f"{utterance}.cmp", Parameters(frames, round(spec.frame_ticks)), byte_order)
         return out / f"{utterance}.cmp"
 
-    write_script(out / "files.scp", list(workers.map(work, ids, "writing")))
+    write_script(out / "files.scp", list(workers.map(write_utterance, ids, "writing")))

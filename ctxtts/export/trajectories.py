@@ -1,4 +1,4 @@
-"""A trajectory model of log F0 as hard trees, for the formats that hold nothing else."""
+"""Distillation of a trajectory model of log F0 into hard trees, for the formats that hold nothing else."""
 
 import logging
 from collections.abc import Sequence
@@ -25,11 +25,11 @@ from ctxtts.voice.model import Model
 log = logging.getLogger(__name__)
 
 _HELD_OUT_EVERY = 20
-_LEAST_GAIN = 0.5
-_PLAIN = GenerationSettings(gv=False)
+_MIN_GAIN = 0.5
+_WITHOUT_GV = GenerationSettings(gv=False)
 
-Spoken = tuple[np.ndarray, np.ndarray, np.ndarray]
-"""An utterance's contexts, the frames of its states, and its log F0."""
+Contour = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""An utterance's context numbers [phones], its state durations in frames [phones, states] and log F0 [frames, 1]."""
 
 
 def with_distilled_trajectories(model: Model, settings: ExportSettings, workers: Workers) -> Model:
@@ -37,8 +37,8 @@ def with_distilled_trajectories(model: Model, settings: ExportSettings, workers:
 
     Other streams fall back on their predictors.
     """
-    for method, found in model.trajectory_models.items():
-        if others := [name for name in found.streams if name != "lf0"]:
+    for method, trajectory_model in model.trajectory_models.items():
+        if others := [name for name in trajectory_model.streams if name != "lf0"]:
             log.warning(
                 "HTS's formats cannot hold the %s model, so its trees stand in for %s", method, ", ".join(others)
             )
@@ -51,50 +51,55 @@ def with_distilled_trajectories(model: Model, settings: ExportSettings, workers:
         "and has no commands to edit or scale. --no-intonation writes the voice's plain F0 model instead."
     )
     sentences = [model.examples[start:end] for start, end in pairwise(np.cumsum([0, *model.example_lengths]).tolist())]
-    held = sentences[::_HELD_OUT_EVERY]
-    kept = [own for place, own in enumerate(sentences) if place % _HELD_OUT_EVERY] or held
-    contexts, stream = Contexts(name for own in kept for name in own), model.spec.stream("lf0")
+    held_out = sentences[::_HELD_OUT_EVERY]
+    training = [sentence for place, sentence in enumerate(sentences) if place % _HELD_OUT_EVERY] or held_out
+    contexts = Contexts(name for sentence in training for name in sentence)
+    stream = model.spec.stream("lf0")
 
     # With every frame voiced, so that each state has a target whatever the new trees say of its voicing.
-    spoken = _spoken(model, contexts, kept, replace(_PLAIN, voicing_threshold=-1.0))
+    contours = _generate_contours(model, contexts, training, replace(_WITHOUT_GV, voicing_threshold=-1.0))
     rows = [
-        np.repeat((own[:, None] + len(contexts) * np.arange(model.states)).ravel(), frames.ravel())
-        for own, frames, _ in spoken
+        np.repeat((numbers[:, None] + len(contexts) * np.arange(model.states)).ravel(), frames.ravel())
+        for numbers, frames, _ in contours
     ]
-    each = Statistics.of_frames(observations([{"lf0": own[2]} for own in spoken], [stream]), stream.parts)
-    statistics = each.pooled(np.concatenate(rows), model.states * len(contexts)).by_state(model.states)
-    # One variance for all: the leaves then go to the means, and generation weighs deltas by their errors.
-    means, plain = statistics.moments()[0], predictions(model.predictors["lf0"], contexts)
-    spread = np.broadcast_to(0.25 * each.total().moments()[1][0] + 1e-10, means[0].shape)
-    targets = [Gaussians(mean, spread, own.msd_weight) for mean, own in zip(means, plain, strict=True)]
+    per_frame = Statistics.of_frames(observations([{"lf0": lf0} for _, _, lf0 in contours], [stream]), stream.parts)
+    statistics = per_frame.pooled(np.concatenate(rows), model.states * len(contexts)).by_state(model.states)
+    # With one variance for all targets, the splits go to fitting the means, and MLPG weights deltas by their errors.
+    means, original_pdfs = statistics.moments()[0], predictions(model.predictors["lf0"], contexts)
+    tied_variance = np.broadcast_to(0.25 * per_frame.total().moments()[1][0] + 1e-10, means[0].shape)
+    targets = [Gaussians(mean, tied_variance, pdfs.msd_weight) for mean, pdfs in zip(means, original_pdfs, strict=True)]
 
     sources: list[Predictor | TrajectoryModel] = [*model.predictors.values(), model.intonation]
-    questions = [*model.intonation.questions, *(own for source in sources for own in source.tree_questions(contexts))]
-    trees = nearest_trees(questions, contexts, targets, statistics.occupancy.T, settings.leaves, workers, _LEAST_GAIN)
+    questions = [
+        *model.intonation.questions,
+        *(question for source in sources for question in source.tree_questions(contexts)),
+    ]
+    trees = nearest_trees(questions, contexts, targets, statistics.occupancy.T, settings.leaves, workers, _MIN_GAIN)
     result = replace(model.without_trajectories(), predictors=model.predictors | {"lf0": trees})
 
-    unseen = Contexts(name for own in held for name in own)
-    before, after = (_spoken(own, unseen, held, _PLAIN) for own in (model, result))
+    unseen = Contexts(name for sentence in held_out for name in sentence)
+    before, after = (_generate_contours(voice, unseen, held_out, _WITHOUT_GV) for voice in (model, result))
     pairs = np.concatenate([np.hstack([one[2], other[2]]) for one, other in zip(before, after, strict=True)])
     errors = np.diff(pairs[(pairs > PRESENT_ABOVE).all(axis=1)])
     distance = CENTS * np.sqrt(np.square(errors).sum() / max(len(errors), 1))
     message = "intonation: distilled into %s over %d sentences; on %d others it differs by %.1f cents"
-    log.info(message, trees.summary, len(kept), len(held), distance)
+    log.info(message, trees.summary, len(training), len(held_out), distance)
     if "lf0" not in model.gv:
         return result
-    # Players apply the GV, so it must ask for the variance of these contours, and not that of the recordings.
-    heard = Statistics(np.vstack([Statistics.of_frames(own[2], 1).total().values for own in before]))
-    return replace(
-        result, gv=model.gv | {"lf0": global_variance.adapt_gv(model.gv["lf0"], heard, [own[0] for own in held], 0.0)}
-    )
+    # Synthesis engines apply the GV, so it must ask for the variance of these contours, and not that of the recordings.
+    contour_statistics = Statistics(np.vstack([Statistics.of_frames(lf0, 1).total().values for _, _, lf0 in before]))
+    first_contexts = [sentence[0] for sentence in held_out]
+    lf0_gv = global_variance.adapt_gv(model.gv["lf0"], contour_statistics, first_contexts, 0.0)
+    return replace(result, gv=model.gv | {"lf0": lf0_gv})
 
 
-def _spoken(
+def _generate_contours(
     model: Model, contexts: Contexts, sentences: Sequence[Sequence[str]], settings: GenerationSettings
-) -> list[Spoken]:
+) -> list[Contour]:
+    """Generate each sentence's log F0, with the state durations that the model predicts."""
     only_f0 = replace(model, spec=replace(model.spec, streams=(model.spec.stream("lf0"),)))
-    generator, spoken = ParameterGenerator(only_f0, contexts, settings), []
+    generator, contours = ParameterGenerator(only_f0, contexts, settings), []
     for numbers in map(contexts.numbers, sentences):
         frames = most_likely(generator.duration_pdfs(numbers).mean)
-        spoken.append((numbers, frames, generator.parameters(numbers, frames)["lf0"]))
-    return spoken
+        contours.append((numbers, frames, generator.parameters(numbers, frames)["lf0"]))
+    return contours
