@@ -1,4 +1,4 @@
-"""Adding the expectations of utterances into statistics."""
+"""Accumulation of the sufficient statistics of utterances into tied states."""
 
 from collections.abc import Sequence
 
@@ -10,10 +10,10 @@ from ctxtts.runtime.jit import kernel
 
 
 class Accumulator:
-    """Statistics for each stream and for durations, pooled as the caller asks.
+    """The sufficient statistics of each stream and of the state durations, tied as the caller asks.
 
-    `shapes` are the streams' (width, parts). `rows` holds, for each stream [contexts, states] and then
-    for durations [contexts, 1], the row that a context's state adds to; `sizes` holds the row counts.
+    `shapes` are the streams' (width, parts). `rows` holds, for each stream [contexts, states] and then for durations
+    [contexts, 1], the row that a context's state adds to; `sizes` holds the row counts.
     """
 
     def __init__(self, shapes: Sequence[tuple[int, int]], rows: Sequence[np.ndarray], sizes: Sequence[int]) -> None:
@@ -24,6 +24,7 @@ class Accumulator:
         self.frames = 0.0
 
     def add(self, contexts: np.ndarray, expectation: Expectation) -> None:
+        """Add the `expectation` of an utterance whose phones have the context numbers `contexts`."""
         sums = expectation.sums
         part_count = sum(statistics.parts for statistics in self.statistics[:-1])
         part, column, width = 1, 1 + part_count, (sums.shape[1] - 1 - part_count) // 2
@@ -31,7 +32,7 @@ class Accumulator:
             _add_stream(statistics.values, rows, contexts, sums, statistics.parts, part, column, column + width)
             part, column = part + statistics.parts, column + statistics.width
         durations = self.statistics[-1].values
-        self.frames += _add_stays(durations, self._rows[-1], contexts, sums, expectation.squared_durations)
+        self.frames += _add_durations(durations, self._rows[-1], contexts, sums, expectation.squared_durations)
         self.log_likelihood += expectation.scores[np.isfinite(expectation.scores)].sum()
 
 
@@ -46,6 +47,10 @@ def _add_stream(
     first: int,
     second: int,
 ) -> None:
+    """Add one stream's columns of `sums` to the rows of `values` that its states are tied to.
+
+    `part`, `first` and `second` are the columns at which its MSD occupancies, sums and sums of squares begin.
+    """
     width = (values.shape[1] - 1 - parts) // 2
     state = 0
     for context in contexts:
@@ -63,9 +68,10 @@ def _add_stream(
 
 
 @kernel
-def _add_stays(
+def _add_durations(
     values: np.ndarray, rows: np.ndarray, contexts: np.ndarray, sums: np.ndarray, squared_durations: np.ndarray
 ) -> float:
+    """Add the expected state durations of each aligned phone to its row of `values`, and return the frames in all."""
     states, frames = len(sums) // len(contexts), 0.0
     for phone, context in enumerate(contexts):
         row, first = rows[context, 0], phone * states
@@ -80,7 +86,7 @@ def _add_stays(
 
 
 def stream_statistics(sums: np.ndarray, shapes: Sequence[tuple[int, int]]) -> list[Statistics]:
-    """Rows of sums over all streams, as an `Expectation` has them, taken apart by stream."""
+    """Split `sums`, laid out over all streams as in `Expectation`, into one `Statistics` for each stream."""
     count = len(sums)
     rows = np.arange(count)[:, None]
     accumulator = Accumulator(shapes, [rows] * (len(shapes) + 1), [count] * (len(shapes) + 1))

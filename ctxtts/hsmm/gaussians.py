@@ -1,4 +1,4 @@
-"""Diagonal Gaussians, their sufficient statistics, and the estimate of the one from the other."""
+"""Diagonal Gaussians, their sufficient statistics, and their maximum-likelihood estimation."""
 
 from dataclasses import dataclass
 
@@ -16,9 +16,11 @@ _ABSURD = 1e12
 
 @dataclass(frozen=True)
 class Gaussians:
-    """`mean` and `variance` are [rows, width]; `presence` is [rows, parts].
+    """Diagonal Gaussians: `mean` and `variance` are [rows, width], and `msd_weight` is [rows, parts].
 
-    Presence is the probability that a part of an MSD stream has a value (the voiced weight), else 1.
+    A multi-space (MSD) stream has one part for each window, which is present or absent as a whole; any other stream is
+    one part. The MSD weight is the probability that a part is present (the voiced weight), and is 1 outside MSD
+    streams.
     """
 
     mean: np.ndarray
@@ -29,10 +31,12 @@ class Gaussians:
         return len(self.mean)
 
     def take(self, rows: np.ndarray | slice) -> "Gaussians":
+        """Return the Gaussians in `rows`."""
         return Gaussians(self.mean[rows], self.variance[rows], self.msd_weight[rows])
 
     @classmethod
     def joined(cls, pieces: "list[Gaussians]") -> "Gaussians":
+        """Return the rows of all `pieces`, concatenated in order."""
         return cls(*(np.concatenate([vars(piece)[name] for piece in pieces]) for name in vars(pieces[0])))
 
     def stored(self) -> dict[str, np.ndarray]:
@@ -40,7 +44,10 @@ class Gaussians:
         return {"mean": self.mean, "variance": self.variance, "presence": self.msd_weight}
 
     def check(self, width: int, parts: int, states: np.ndarray) -> None:
-        """Raise ValueError unless these are finite Gaussians of this shape. `states` is that of each, from 0."""
+        """Raise ValueError unless these are finite Gaussians of this width and number of parts.
+
+        `states` [rows] gives the state of each Gaussian, counted from 0, for the message.
+        """
         shapes = (self.mean.shape, self.variance.shape, self.msd_weight.shape)
         if shapes != ((len(self), width), (len(self), width), (len(self), parts)):
             raise ValueError(f"the distributions have shapes {shapes}, not width {width} in {parts} parts")
@@ -53,7 +60,7 @@ class Gaussians:
 
 @dataclass(frozen=True)
 class Table:
-    """What every method tells the HSMM: `rows` [contexts, states] picks each state's Gaussian."""
+    """The pdfs that every method gives the HSMM: `rows` [contexts, states] picks each state's Gaussian."""
 
     gaussians: Gaussians
     rows: np.ndarray
@@ -61,10 +68,10 @@ class Table:
 
 @dataclass(frozen=True)
 class Statistics:
-    """Sums that add up. `values` is float64 [..., 1 + parts + 2 * width].
+    """The sufficient statistics of diagonal Gaussians. `values` is float64 [..., 1 + parts + 2 * width].
 
-    Along the last axis: the occupancy, the occupancy in which each part is present, the sum of the
-    present values and the sum of their squares.
+    Along the last axis lie the occupancy, the occupancy in which each part is present, the sum of the present values
+    and the sum of their squares. Statistics are pooled by adding their values.
     """
 
     values: np.ndarray
@@ -72,16 +79,17 @@ class Statistics:
 
     @classmethod
     def zeros(cls, shape: tuple[int, ...], width: int, parts: int = 1) -> "Statistics":
+        """Return empty statistics whose leading axes are `shape`."""
         return cls(np.zeros((*shape, 1 + parts + 2 * width)), parts)
 
     @classmethod
     def of_samples(cls, samples: np.ndarray) -> "Statistics":
-        """One row for each row of `samples` [rows, width]."""
+        """Return a row of statistics, with occupancy 1, for each row of `samples` [rows, width]."""
         return cls(np.hstack([np.ones((len(samples), 2)), samples, np.square(samples)]))
 
     @classmethod
     def of_frames(cls, frames: np.ndarray, parts: int) -> "Statistics":
-        """The same, where values may be absent."""
+        """Return a row of statistics, with occupancy 1, for each of `frames` [T, width], whose parts may be absent."""
         present = frames > PRESENT_ABOVE
         values = np.where(present, frames, 0).astype(np.float64)
         return cls(
@@ -90,7 +98,7 @@ class Statistics:
 
     @classmethod
     def of_gaussians(cls, gaussians: Gaussians, occupancy: np.ndarray) -> "Statistics":
-        """The statistics from which `gaussians` would be estimated, given `occupancy` [rows]."""
+        """Return the statistics from which `gaussians` would be estimated, given their `occupancy` [rows]."""
         present = occupancy[:, None] * gaussians.msd_weight
         parts = present.shape[1]
         count = np.repeat(present, gaussians.mean.shape[1] // parts, axis=1)
@@ -100,55 +108,61 @@ class Statistics:
 
     @property
     def width(self) -> int:
+        """Return the number of feature dimensions."""
         return (self.values.shape[-1] - 1 - self.parts) // 2
 
     @property
     def occupancy(self) -> np.ndarray:
+        """Return the zeroth-order statistics [...]: the occupancy in frames, or for durations in phones."""
         return self.values[..., 0]
 
     @property
     def present(self) -> np.ndarray:
+        """Return the occupancy in which each part is present (voiced): [..., parts]."""
         return self.values[..., 1 : 1 + self.parts]
 
     @property
     def counts(self) -> np.ndarray:
-        """The occupancy behind each dimension: [..., width]."""
+        """Return the occupancy in which each dimension is present: [..., width]."""
         return np.repeat(self.present, self.width // self.parts, axis=-1)
 
     @property
     def sums(self) -> np.ndarray:
+        """Return the first-order statistics [..., width]: the occupancy-weighted sums of the present values."""
         return self.values[..., 1 + self.parts : 1 + self.parts + self.width]
 
     @property
     def squares(self) -> np.ndarray:
+        """Return the second-order statistics [..., width]: the occupancy-weighted sums of the squared values."""
         return self.values[..., 1 + self.parts + self.width :]
 
     def take(self, rows: np.ndarray | slice | int) -> "Statistics":
+        """Return the statistics in `rows` of the first axis."""
         return Statistics(self.values[rows], self.parts)
 
     def columns(self, columns: np.ndarray) -> "Statistics":
-        """Some dimensions of one part, as if no frame lacked them."""
+        """Return the statistics of some dimensions of one part, over only the frames in which it is present."""
         present = self.present[..., columns[:1] * self.parts // self.width]
         return Statistics(np.concatenate([present, present, self.sums[..., columns], self.squares[..., columns]], -1))
 
     def pooled(self, rows: np.ndarray, size: int) -> "Statistics":
-        """`size` rows: each of these added to the one that `rows` names."""
+        """Return `size` rows of tied statistics, where row i of these is added to row `rows[i]`."""
         return Statistics(pool_rows(np.ascontiguousarray(self.values), np.asarray(rows, np.int64), size), self.parts)
 
     def by_state(self, states: int) -> "Statistics":
-        """[states, contexts, ...], from the rows of a table that has a Gaussian for each state and context."""
+        """Return these statistics as [states, contexts, ...], from an untied table's row for each state and context."""
         return Statistics(self.values.reshape(states, -1, self.values.shape[-1]), self.parts)
 
     def errors(self, mean: np.ndarray) -> np.ndarray:
-        """The squared distances of the values from `mean`, summed: [..., width]."""
+        """Return the occupancy-weighted sums of squared deviations from `mean`: [..., width]."""
         return np.maximum(self.squares - mean * (2 * self.sums - self.counts * mean), 0.0)
 
     def total(self) -> "Statistics":
-        """Everything pooled into one row."""
+        """Return all rows pooled into one."""
         return Statistics(self.values.reshape(-1, self.values.shape[-1]).sum(axis=0)[None], self.parts)
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
-        """The plain means and variances; zero where there is no data."""
+        """Return the sample means and variances [..., width], with no floor, and zero where there is no data."""
         counts = np.maximum(self.counts, _NO_DATA)
         mean = self.sums / counts
         return mean, np.maximum(self.squares / counts - mean * mean, 0.0)
@@ -163,7 +177,7 @@ def add_rows(total: np.ndarray, rows: np.ndarray, values: np.ndarray) -> None:
 
 
 def pool_rows(values: np.ndarray, rows: np.ndarray, size: int) -> np.ndarray:
-    """[size, width]: each row of `values` added to the row that `rows` names."""
+    """Return [size, width] sums, where row i of `values` is added to row `rows[i]`."""
     total = np.zeros((size, values.shape[1]))
     add_rows(total, rows, values)
     return total
@@ -171,16 +185,16 @@ def pool_rows(values: np.ndarray, rows: np.ndarray, size: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Floors:
-    """The least variance of each dimension [width], and the least voiced or unvoiced weight."""
+    """The variance floor of each dimension [width], and the floor on the voiced and unvoiced MSD weights."""
 
     variance: np.ndarray
     msd_weight: float = 0.0
 
 
 def estimate(statistics: Statistics, floors: Floors, fallback: Gaussians | None = None) -> Gaussians:
-    """The most likely Gaussians within the floors, one for each row of `statistics`.
+    """Return the maximum-likelihood Gaussians within `floors`, one for each row of `statistics` (the M-step).
 
-    Whatever saw no data is taken from `fallback` (as many rows, or one), or else from all rows pooled.
+    A parameter that saw no data is taken from `fallback` (as many rows, or one), or else from all rows pooled.
     """
     if fallback is None:
         total = statistics.total()

@@ -1,4 +1,4 @@
-"""All that the search needs to know of a model, whatever method made it."""
+"""The output and duration pdfs of a model in the form that the search needs, whatever method made them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,14 +12,15 @@ from ctxtts.runtime.jit import kernel
 from ctxtts.streams import MAX_FRAMES
 
 _SMALLEST_VARIANCE = 1e-12
-_LONGEST_GEOMETRIC_STAY = 10_000
+_LONGEST_GEOMETRIC_DURATION = 10_000
 
 
 @dataclass(frozen=True)
 class DurationScores:
-    """Duration laws: `rows` [contexts] picks `coefficients` [rows, states, 3] and `longest` [rows, states].
+    """State duration pdfs: `rows` [contexts] picks `coefficients` [rows, states, 3] and `longest` [rows, states].
 
-    A stay of d frames has the log score a + b d + c d d, which covers Gaussian and geometric stays.
+    A duration of d frames, up to `longest`, has the log score a + b d + c d d, which covers Gaussian and geometric
+    pdfs.
     """
 
     coefficients: np.ndarray
@@ -30,7 +31,10 @@ class DurationScores:
     def gaussian(
         cls, table: Table, deviations: float = np.inf, at_least: int = 1, weight: float = 1.0
     ) -> "DurationScores":
-        """Gaussian densities, cut `deviations` above the mean but not below `at_least` frames."""
+        """Return the scores of Gaussian duration pdfs, raised to the power `weight`.
+
+        Each is cut off `deviations` standard deviations above its mean, but not below `at_least` frames.
+        """
         mean = table.gaussians.mean.astype(np.float64)
         variance = np.maximum(table.gaussians.variance.astype(np.float64), 1e-6)
         constant = -0.5 * (np.log(2 * np.pi * variance) + mean * mean / variance)
@@ -40,17 +44,17 @@ class DurationScores:
 
     @classmethod
     def geometric(cls, loops: np.ndarray, rows: np.ndarray, weight: float = 1.0) -> "DurationScores":
-        """The stays of a plain HMM, from its self-loop probabilities [rows, states]."""
+        """Return the geometric duration scores of a plain HMM, from its self-loop probabilities [rows, states]."""
         staying, leaving = np.log(np.where(loops > 0, loops, 1)), np.log(np.maximum(1 - loops, 1e-300))
         coefficients = weight * np.stack([leaving - staying, staying, np.zeros_like(loops)], axis=-1)
-        return cls(coefficients, np.where(loops > 0, _LONGEST_GEOMETRIC_STAY, 1).astype(np.int64), rows)
+        return cls(coefficients, np.where(loops > 0, _LONGEST_GEOMETRIC_DURATION, 1).astype(np.int64), rows)
 
 
 class Network:
-    """Output distributions and stays for a set of contexts, ready to be chained into utterances."""
+    """The output and duration pdfs of a set of contexts, ready to be chained into sentence HSMMs."""
 
     def __init__(self, tables: Sequence[Table], weights: Sequence[float], duration_scores: DurationScores) -> None:
-        """`tables` are the streams in the order of a frame's columns, and `weights` their exponents."""
+        """Take a table for each stream, in the order of a frame's columns, and the stream `weights` (exponents)."""
         self.duration_scores = duration_scores
         self.states = duration_scores.longest.shape[1]
         self.shapes = [(table.gaussians.mean.shape[1], table.gaussians.msd_weight.shape[1]) for table in tables]
@@ -61,7 +65,7 @@ class Network:
         ]
 
     def chain(self, contexts: np.ndarray) -> Chain:
-        """The states of an utterance that is made of these contexts."""
+        """Return the sentence HSMM of an utterance whose phones have the context numbers `contexts`."""
         count, width = len(contexts) * self.states, padded_width(self.part_edges[-1])
         mean, precision = np.zeros((2, count, width), np.float32)
         offsets = np.empty((count, len(self.part_edges) - 1, 2))
@@ -70,28 +74,27 @@ class Network:
             _gather(contexts, *stream, self.part_edges[part], part, mean, precision, offsets)
             part += parts
         rows = self.duration_scores.rows[contexts]
-        stay, longest = (
-            self.duration_scores.coefficients[rows].reshape(count, 3),
-            self.duration_scores.longest[rows].ravel(),
-        )
-        return Chain(mean, precision, offsets, self.part_edges, stay, longest)
+        coefficients = self.duration_scores.coefficients[rows].reshape(count, 3)
+        longest = self.duration_scores.longest[rows].ravel()
+        return Chain(mean, precision, offsets, self.part_edges, coefficients, longest)
 
 
 def part_edges(shapes: Sequence[tuple[int, int]]) -> np.ndarray:
-    """The columns at which the parts begin and end, for streams of these (width, parts)."""
+    """Return the columns [P + 1] at which the P parts of a frame begin and end, for streams of these (width, parts)."""
     return np.cumsum([0, *(width // parts for width, parts in shapes for _ in range(parts))])
 
 
 def padded_width(width: int) -> int:
-    """Frames are padded with zeros to whole vector registers."""
+    """Return `width` rounded up to whole vector registers, to which frames are padded with zeros."""
     return -(-int(width) // LANES) * LANES
 
 
 def _scoring_terms(gaussians: Gaussians, weight: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return a stream's means, precisions and offsets, scaled by the stream `weight` and laid out as in `Chain`."""
     variance = np.maximum(gaussians.variance.astype(np.float64), _SMALLEST_VARIANCE)
     msd_weight = gaussians.msd_weight.astype(np.float64)
-    chances = np.stack([1 - msd_weight, msd_weight], axis=-1)
-    offsets = np.where(chances < NEGLIGIBLE_WEIGHT, -np.inf, np.log(np.maximum(chances, NEGLIGIBLE_WEIGHT)))
+    space_weights = np.stack([1 - msd_weight, msd_weight], axis=-1)
+    offsets = np.where(space_weights < NEGLIGIBLE_WEIGHT, -np.inf, np.log(np.maximum(space_weights, NEGLIGIBLE_WEIGHT)))
     offsets[:, :, 1] -= 0.5 * np.log(2 * np.pi * variance).reshape(*msd_weight.shape, -1).sum(axis=2)
     return (
         np.ascontiguousarray(gaussians.mean, np.float32),
@@ -113,12 +116,13 @@ def _gather(
     precision: np.ndarray,
     offsets: np.ndarray,
 ) -> None:
+    """Copy one stream's scoring terms into a chain's `mean`, `precision` and `offsets`, from `column` and `part` on."""
     state = 0
     for context in contexts:
         for row in rows[context]:
-            mean_place, precision_place = mean[state, column:], precision[state, column:]
+            mean_row, precision_row = mean[state, column:], precision[state, column:]
             for k in range(means.shape[1]):
-                mean_place[k], precision_place[k] = means[row, k], precisions[row, k]
+                mean_row[k], precision_row[k] = means[row, k], precisions[row, k]
             for k in range(constants.shape[1]):
                 offsets[state, part + k, 0] = constants[row, k, 0]
                 offsets[state, part + k, 1] = constants[row, k, 1]

@@ -1,4 +1,4 @@
-"""Frames through the lattice: their expected statistics, or their best alignment."""
+"""Forward-backward and Viterbi alignment of frames against a network of HSMMs."""
 
 from dataclasses import dataclass, replace
 
@@ -7,15 +7,19 @@ import numpy as np
 from ctxtts.hsmm import backward, lattice
 from ctxtts.hsmm.network import Network, padded_width
 
-_LONG_STAY = 2000
-_LEADERS = 3
+_LONG_DURATION = 2000
+_TOP_STATES = 3
 _UNPRUNED_CELLS, _UNSEEN_WIDENING = 4_000_000, 8
 _FLOAT32_RANGE = 104.0
 
 
 @dataclass(frozen=True)
 class Expectation:
-    """`scores` are the spans' log-likelihoods. `sums` has a row a state, laid out as `Statistics` over all streams."""
+    """The result of an E-step over some spans of frames, which have N states in all.
+
+    `scores` are the spans' log-likelihoods. `sums` has a row for each state, laid out as `Statistics` over all streams.
+    `squared_durations` [N] are the expected squares of the state durations in frames.
+    """
 
     scores: np.ndarray
     sums: np.ndarray
@@ -23,55 +27,69 @@ class Expectation:
 
 
 def pad_frames(frames: np.ndarray) -> np.ndarray:
-    """`frames` [T, width] as the kernels take them."""
+    """Return `frames` [T, width] as the kernels take them: contiguous float32, padded with zeros to `padded_width`."""
     if frames.shape[1] == padded_width(frames.shape[1]):
         return np.ascontiguousarray(frames, np.float32)
-    wide = np.zeros((len(frames), padded_width(frames.shape[1])), np.float32)
-    wide[:, : frames.shape[1]] = frames
-    return wide
+    padded = np.zeros((len(frames), padded_width(frames.shape[1])), np.float32)
+    padded[:, : frames.shape[1]] = frames
+    return padded
 
 
-def _in_states(spans: np.ndarray, network: Network) -> np.ndarray:
+def _state_spans(spans: np.ndarray, network: Network) -> np.ndarray:
+    """Return `spans` [n, 4] with the last two columns counted in states rather than phones."""
     return np.ascontiguousarray(spans * [1, 1, network.states, network.states], np.int64)
 
 
 def forward_backward(
     frames: np.ndarray, contexts: np.ndarray, spans: np.ndarray, network: Network, beam: float, posterior_beam: float
 ) -> Expectation:
-    """Forward-backward over `spans` [n, 4]: a first and an end frame, and a first and an end place in `contexts`.
+    """Run forward-backward on `spans` [n, 4]: a first and an end frame, and a first and an end index into `contexts`.
 
-    A span is an utterance, or a phone held to its label times. Many go in one call, which frees the GIL for
-    long. One with no path scores -inf and adds nothing. Posteriors too small for float32 never count, as in HTS.
+    A span is an utterance, or a phone held to its label times. Many go in one call, which frees the GIL for long. A
+    span with no path scores -inf and adds nothing. The beams are in nats. Posteriors too small for float32 never count,
+    as in HTS.
     """
     beams = backward.Beams(float(beam), float(min(posterior_beam, _FLOAT32_RANGE)))
-    chain, in_states = network.chain(contexts), _in_states(spans, network)
+    chain, state_spans = network.chain(contexts), _state_spans(spans, network)
     return Expectation(
-        *backward.forward_backward_sums(pad_frames(frames), chain, in_states, beams, np.zeros((0, _LEADERS, 2)))
+        *backward.forward_backward_sums(pad_frames(frames), chain, state_spans, beams, np.zeros((0, _TOP_STATES, 2)))
     )
 
 
 def occupancies(
     frames: np.ndarray, contexts: np.ndarray, network: Network, beam: float
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """The likeliest few states of each frame of an utterance, and their shares of it; None if there is no path."""
-    chain, leaders = network.chain(contexts), np.zeros((len(frames), _LEADERS, 2))
+    """Return the three likeliest states [T, 3] of each frame of an utterance, and their occupancies [T, 3].
+
+    The occupancies of a frame are normalised to sum to 1. Returns None if there is no path.
+    """
+    chain, top_states = network.chain(contexts), np.zeros((len(frames), _TOP_STATES, 2))
     whole = np.array([[0, len(frames), 0, len(chain.mean)]])
-    backward.forward_backward_sums(pad_frames(frames), chain, whole, backward.Beams(float(beam), 20.0), leaders)
-    totals = leaders[:, :, 1].sum(axis=1, keepdims=True)
-    return (leaders[:, :, 0].astype(np.int32), (leaders[:, :, 1] / totals).astype(np.float32)) if totals.all() else None
+    backward.forward_backward_sums(pad_frames(frames), chain, whole, backward.Beams(float(beam), 20.0), top_states)
+    totals = top_states[:, :, 1].sum(axis=1, keepdims=True)
+    return (
+        (top_states[:, :, 0].astype(np.int32), (top_states[:, :, 1] / totals).astype(np.float32))
+        if totals.all()
+        else None
+    )
 
 
 def path_statistics(frames: np.ndarray, durations: np.ndarray, part_edges: np.ndarray) -> Expectation:
-    """The statistics of a given alignment: the frames of each state, in order."""
+    """Return the statistics of a given alignment, in which the states last `durations` frames, in order."""
     durations = np.ascontiguousarray(durations, np.int64).ravel()
     sums = backward.path_sums(pad_frames(frames), durations, part_edges)
     return Expectation(np.zeros(0), sums, np.square(durations, dtype=np.float64))
 
 
 def viterbi_statistics(frames: np.ndarray, contexts: np.ndarray, spans: np.ndarray, network: Network) -> Expectation:
-    """As `forward_backward`, but each span counts along its best path alone. The spans follow one another from frame 0."""
+    """Return the statistics of the Viterbi alignment of each of `spans`, with no pruning.
+
+    `spans` is as in `forward_backward`, but the spans must follow one another from frame 0.
+    """
     frames = pad_frames(frames)
-    scores, durations = backward.viterbi_durations(frames, network.chain(contexts), _in_states(spans, network), np.inf)
+    scores, durations = backward.viterbi_durations(
+        frames, network.chain(contexts), _state_spans(spans, network), np.inf
+    )
     on_a_path = np.repeat(scores > -np.inf, spans[:, 1] - spans[:, 0])
     return replace(path_statistics(frames[on_a_path], durations, network.part_edges), scores=scores)
 
@@ -79,18 +97,18 @@ def viterbi_statistics(frames: np.ndarray, contexts: np.ndarray, spans: np.ndarr
 def viterbi_align(
     frames: np.ndarray, contexts: np.ndarray, network: Network, beam: float, score_last_duration: bool = False
 ) -> tuple[np.ndarray, float] | None:
-    """The frames of each state [phones, states] on the best path, and its score; None if there is no path.
+    """Return the Viterbi state durations [phones, states] in frames and their log score, or None if there is no path.
 
-    As in HSMMAlign the last stay goes unscored, since where a recording is cut says nothing of speech.
-    Speech that the model has not seen strays far from it, so a sentence is searched whole, and
+    As in HSMMAlign, the last state's duration is not scored by default, since where a recording is cut says nothing of
+    speech. Speech that the model has not seen strays far from it, so a sentence is searched with no pruning, and
     anything longer with several times the `beam` of training.
     """
     frames, chain = pad_frames(frames), network.chain(contexts)
-    # A cap that no real stay meets keeps memory linear in the length of the utterance.
-    cap = min(max(_LONG_STAY, 20 * len(frames) // len(chain.mean)), lattice.MAX_CELLS // (2 * len(chain.mean)))
+    # A cap that no real state duration meets keeps memory linear in the length of the utterance.
+    cap = min(max(_LONG_DURATION, 20 * len(frames) // len(chain.mean)), lattice.MAX_CELLS // (2 * len(chain.mean)))
     np.minimum(chain.longest, cap, out=chain.longest)
     if not score_last_duration:
-        chain.stay[-1], chain.longest[-1] = 0.0, len(frames)
+        chain.duration_coefficients[-1], chain.longest[-1] = 0.0, len(frames)
     whole = np.array([[0, len(frames), 0, len(chain.mean)]])
     beam = np.inf if len(frames) * len(chain.mean) <= _UNPRUNED_CELLS else _UNSEEN_WIDENING * beam
     (score,), durations = backward.viterbi_durations(frames, chain, whole, float(beam))

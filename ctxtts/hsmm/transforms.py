@@ -12,36 +12,39 @@ from ctxtts.streams import PRESENT_ABOVE, Stream
 
 
 def identity(stream: Stream) -> np.ndarray:
+    """Return the transform that leaves `stream` unchanged."""
     return np.tile(np.eye(stream.size, stream.size + 1), (len(stream.windows), 1, 1))
 
 
 def shift(stream: Stream, by: np.ndarray | float) -> np.ndarray:
-    """Moves the static values."""
+    """Return the transform that adds `by` to the static features and leaves the deltas unchanged."""
     transform = identity(stream)
     transform[0, :, -1] = by
     return transform
 
 
 def inverse(transform: np.ndarray) -> np.ndarray:
+    """Return the transform that undoes `transform`."""
     matrices = np.linalg.inv(transform[..., :-1])
     return np.concatenate([matrices, -matrices @ transform[..., -1:]], axis=-1)
 
 
 def compose(second: np.ndarray, first: np.ndarray) -> np.ndarray:
+    """Return the transform that applies `first` and then `second`."""
     result: np.ndarray = second[..., :-1] @ first
     result[..., -1] += second[..., -1]
     return result
 
 
 def apply_to_means(transform: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """To each row of `values` [rows, width]."""
+    """Return A x + b for each row x of `values` [rows, width]."""
     blocks = values.reshape(len(values), *transform.shape[:2]).swapaxes(0, 1)
-    moved = blocks @ transform[..., :-1].swapaxes(1, 2) + transform[:, None, :, -1]
-    return moved.swapaxes(0, 1).reshape(values.shape)
+    transformed = blocks @ transform[..., :-1].swapaxes(1, 2) + transform[:, None, :, -1]
+    return transformed.swapaxes(0, 1).reshape(values.shape)
 
 
 def transform_gaussians(transform: np.ndarray, gaussians: Gaussians) -> Gaussians:
-    """The Gaussians of transformed values. Of each covariance, only the diagonal is kept."""
+    """Return the Gaussians of the transformed features, keeping only the diagonal of each covariance."""
     squared = np.square(transform)
     squared[..., -1] = 0
     return Gaussians(
@@ -50,13 +53,16 @@ def transform_gaussians(transform: np.ndarray, gaussians: Gaussians) -> Gaussian
 
 
 def columns_of(frames: np.ndarray, streams: Sequence[Stream]) -> dict[str, np.ndarray]:
-    """Each stream's part of `frames`, as a view."""
+    """Return a view of each stream's columns of `frames` [T, width], by stream name."""
     edges = np.cumsum([0, *(stream.width for stream in streams)])
     return {stream.name: frames[:, edges[place] : edges[place + 1]] for place, stream in enumerate(streams)}
 
 
 def transform_frames(frames: np.ndarray, streams: Sequence[Stream], transforms: Mapping[str, np.ndarray]) -> float:
-    """In place, leaving absent values absent. Returns what the change of scale adds to the log-likelihood."""
+    """Transform `frames` [T, width] in place, leaving absent (unvoiced) values absent.
+
+    Returns the log Jacobian determinant summed over the frames, which is to be added to their log-likelihood.
+    """
     columns, jacobian = columns_of(frames, streams), 0.0
     for name, transform in transforms.items():
         values, size = columns[name], transform.shape[1]

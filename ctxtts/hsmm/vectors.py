@@ -23,7 +23,10 @@ _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 @borrowing
 def exponentiate(values: np.ndarray, count: int, least: float) -> None:
-    """In place, for values up to 0, to 13 digits. Those at or below `least`, which is over -700, give 0."""
+    """Replace `count` values, each at most 0, by their exponentials, to 13 digits.
+
+    Values at or below `least`, which must be above -700, give 0.
+    """
     for place in range(np.uint64((count + BLOCK - 1) // BLOCK * BLOCK)):
         value = min(max(values[place], least), 0.0)
         twos = np.floor(value * (1 / _LN2) + 0.5)
@@ -36,7 +39,7 @@ def exponentiate(values: np.ndarray, count: int, least: float) -> None:
 
 @borrowing
 def take_logarithms(values: np.ndarray, count: int) -> None:
-    """In place, for positive normal numbers, to 13 digits."""
+    """Replace `count` values, each a positive normal float, by their natural logarithms, to 13 digits."""
     for place in range(np.uint64((count + BLOCK - 1) // BLOCK * BLOCK)):
         bits = np.float64(values[place]).view(np.int64)
         twos = (bits - _ROOT_HALF_BITS) >> 52
@@ -48,12 +51,12 @@ def take_logarithms(values: np.ndarray, count: int) -> None:
 
 
 def _distance(typing: Any, frames: Any, t: Any, mask: Any, means: Any, precisions: Any, state: Any) -> Any:
-    """The sum of `((frames[t] - means[state]) * mask) ** 2 * precisions[state]`, for kernels alone.
+    """Generate the code for the sum of `((frames[t] - means[state]) * mask) ** 2 * precisions[state]`.
 
-    The arrays are contiguous float32, and their rows a multiple of `LANES` long. Left to itself, LLVM would unroll
-    this loop past its usual length, and finish it slowly.
+    Only kernels can call this Mahalanobis distance. The arrays are contiguous float32, and their rows a multiple of
+    `LANES` long. Left to itself, LLVM would unroll this loop past its usual length, and finish it slowly.
     """
-    if any(own.layout != "C" or own.dtype != types.float32 for own in (frames, mask, means, precisions)):
+    if any(array.layout != "C" or array.dtype != types.float32 for array in (frames, mask, means, precisions)):
         return None
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
