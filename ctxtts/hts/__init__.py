@@ -1,1 +1,1 @@
-"""HTS's programs, by their own flags and files, as thin translations onto the engine."""
+"""Stand-ins for HTS's programs: they take HTS's flags and files, and call the ctxtts engine."""

@@ -17,7 +17,10 @@ from ctxtts.hts.options.call import Call
 
 
 def label_finder(call: Call) -> Callable[[Path], Labels]:
-    """For a file: its entry in a master label file, or else its label file in the -L folder or beside it."""
+    """Return a function that reads the labels of a parameter file.
+
+    It looks in the master label files (-I), and then for a label file in the -L folder or beside the parameter file.
+    """
     sources = [LabelSource(path) for path in call.every("I")]
 
     def find(file: Path) -> Labels:
@@ -33,7 +36,7 @@ def label_finder(call: Call) -> Callable[[Path], Labels]:
 
 
 def parameter_files(models: ModelSet, files: Sequence[Path]) -> CmpFolder:
-    """An utterance's id is its path. A file that is listed twice counts twice, as in HTK."""
+    """Return `files` as a source of features, with paths for ids. A file listed twice counts twice, as in HTK."""
     named: dict[str, Path] = {}
     for file in files:
         named[f"{file} ({len(named) + 1})" if str(file) in named else str(file)] = file
@@ -41,7 +44,7 @@ def parameter_files(models: ModelSet, files: Sequence[Path]) -> CmpFolder:
 
 
 def check_stems(files: Sequence[Path]) -> None:
-    """Outputs are named by their input's stem, so one would silently replace another."""
+    """Raise FileError if two files have one stem: outputs are named by it, so one would silently replace another."""
     first: dict[str, Path] = {}
     for file in files:
         other = first.setdefault(file.stem, file)
@@ -50,6 +53,7 @@ def check_stems(files: Sequence[Path]) -> None:
 
 
 def check_names(labels: Labels, *sets: LoadedModelSet | None) -> Labels:
+    """Return `labels` unchanged, or raise FileError at the first name that is missing from one of the model `sets`."""
     for loaded in filter(None, sets):
         for name, line in zip(labels.names, labels.lines, strict=True):
             if name not in loaded.aliases:
@@ -60,7 +64,8 @@ def check_names(labels: Labels, *sets: LoadedModelSet | None) -> Labels:
 def load_corpus(
     call: Call, files: Sequence[Path], acoustic: LoadedModelSet, durations: LoadedModelSet | None
 ) -> Corpus:
+    """Return the corpus of these parameter `files` and their labels, whose names must all have models."""
     features, find = parameter_files(acoustic.models, files), label_finder(call)
     frame_counts = for_each(features.ids, features.frame_count)
-    labels = for_each(features.ids, lambda own: check_names(find(features.files[own]), acoustic, durations))
+    labels = for_each(features.ids, lambda utterance: check_names(find(features.files[utterance]), acoustic, durations))
     return Corpus(features, labels, frame_counts, Tally(len(labels)))

@@ -1,4 +1,4 @@
-"""The programs by name, and executables that stand in for them."""
+"""Running the HTS programs by name, and writing executables that stand in for them."""
 
 import importlib
 import logging
@@ -19,7 +19,7 @@ _SIGNATURE = "# Made by `ctxtts hts link`."
 
 
 def run_program(name: str, words: Sequence[str], jobs: int = 0, show: Callable[[str], None] = print) -> None:
-    """Run one HTS command line, without the program's name."""
+    """Run the HTS program `name` with the command-line arguments `words`, or show its help if there are none."""
     from ctxtts.runtime.parallel import Workers
 
     program: Program = importlib.import_module(f"ctxtts.hts.programs.{name.lower()}").PROGRAM
@@ -46,7 +46,10 @@ def run_program(name: str, words: Sequence[str], jobs: int = 0, show: Callable[[
 
 
 def link(folder: Path, overwrite: bool = False) -> None:
-    """Write a shell script for each program, which calls this Python."""
+    """Write into `folder` a shell script for each program, which calls this Python.
+
+    Raises FileError rather than replace a file that it did not write, unless `overwrite` is set.
+    """
     for path in (folder / name for name in NAMES):
         if path.exists() and not overwrite and _SIGNATURE.encode() not in path.read_bytes()[:100]:
             raise FileError(path, "exists, and may be the real program. Choose another folder, or pass --overwrite.")

@@ -1,6 +1,6 @@
-"""The sums of one HERest pass over one model set, which `-p N` saves and `-p 0` adds up.
+"""The accumulators of one HERest pass over one model set, which `-p N` saves and `-p 0` adds up.
 
-The files are archives of ours, not HTS's own: the layout of those follows its hash tables.
+The files are ctxtts archives, not HTS's format, whose layout follows its hash tables.
 """
 
 import hashlib
@@ -22,7 +22,11 @@ _LARGEST_SUM = 1e30
 
 @dataclass(frozen=True)
 class HerestAccumulators:
-    """`statistics` are those of each stream's pool, then of the stays. `counts` and `occupancy` are by model."""
+    """The sufficient statistics of one HERest pass, with its total log-likelihood and frames.
+
+    `statistics` are those of each stream's pool, and for plain HMMs then those of the state durations. `counts`
+    [models] are numbers of examples, and `occupancy` [models, states] is in frames.
+    """
 
     statistics: Sequence[Statistics]
     counts: np.ndarray
@@ -40,34 +44,46 @@ class HerestAccumulators:
 
 
 def _fingerprint(models: ModelSet) -> str:
+    """Return a hash of the set's names, tying and means, by which a file says which set it belongs to."""
     arrays = [models.model_states, models.state_rows, *(pool.mean for pool in models.pools)]
     return hashlib.sha256(b"".join(["\n".join(models.names).encode(), *map(np.ndarray.tobytes, arrays)])).hexdigest()
 
 
 def write_sums(path: Path, sums: HerestAccumulators, models: ModelSet) -> None:
+    """Write the accumulators of `models` to an archive at `path`."""
     manifest = {"models": _fingerprint(models), "log_likelihood": sums.log_likelihood, "frames": sums.frames}
-    arrays = {f"statistics{place}": own.values for place, own in enumerate(sums.statistics)}
+    arrays = {f"statistics{place}": statistics.values for place, statistics in enumerate(sums.statistics)}
     write_archive(path, _KIND, manifest, {"counts": sums.counts, "occupancy": sums.occupancy, **arrays})
 
 
 def _fits(sums: HerestAccumulators, models: ModelSet, sets: Sequence[ModelSet]) -> bool:
-    """Stays are summed with the acoustic models only where there are no duration models."""
+    """Return whether `sums` has the shapes that `models` needs.
+
+    Duration statistics go with the acoustic models only where `sets` has no duration models.
+    """
     count, states = len(models.names), sets[0].model_states.shape[1]
     tables = [pool.mean.shape for pool in models.pools] + [(len(models.transitions), states)] * (len(sets) == 1)
     expected = [(count,), (count, states), *((rows, 2 + 2 * width) for rows, width in tables)]
-    return [own.shape for own in (sums.counts, sums.occupancy, *(own.values for own in sums.statistics))] == expected
+    arrays = (sums.counts, sums.occupancy, *(statistics.values for statistics in sums.statistics))
+    return [array.shape for array in arrays] == expected
 
 
 def read_sums(paths: Sequence[Path], sets: Sequence[ModelSet]) -> list[HerestAccumulators]:
-    """The total for each of `sets`. Every file says which set it is of."""
+    """Read accumulator files, and return their total for each of `sets`. Every file says which set it belongs to.
 
-    def assembled(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> tuple[str, HerestAccumulators]:
+    Raises CtxttsError if a file is damaged, is for other models, is given twice, or lacks its .hmm.acc or .dur.acc
+    partner.
+    """
+
+    def decode(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> tuple[str, HerestAccumulators]:
         values = [arrays[f"statistics{place}"].astype(np.float64) for place in range(len(arrays) - 2)]
         counts, occupancy = arrays["counts"].astype(np.int64, casting="safe"), arrays["occupancy"].astype(np.float64)
         totals = float(manifest["log_likelihood"]), float(manifest["frames"])
-        if not all((np.abs(own) < _LARGEST_SUM).all() for own in (*values, occupancy, np.array(totals))):
+        if not all((np.abs(array) < _LARGEST_SUM).all() for array in (*values, occupancy, np.array(totals))):
             raise ValueError("a sum is NaN or absurd")
-        if totals[1] <= 0 or any((own < 0).any() for own in (counts, occupancy, *(own[..., :2] for own in values))):
+        if totals[1] <= 0 or any(
+            (array < 0).any() for array in (counts, occupancy, *(rows[..., :2] for rows in values))
+        ):
             raise ValueError("a count is out of range")
         return str(manifest["models"]), HerestAccumulators(list(map(Statistics, values)), counts, occupancy, *totals)
 
@@ -75,7 +91,7 @@ def read_sums(paths: Sequence[Path], sets: Sequence[ModelSet]) -> list[HerestAcc
     totals: dict[str, HerestAccumulators] = {}
     seen: set[Path] = set()
     for path in paths:
-        fingerprint, sums = read_archive(path, _KIND, assembled)
+        fingerprint, sums = read_archive(path, _KIND, decode)
         if fingerprint not in fingerprints:
             raise FileError(path, "was made with other models or lists than these. Run its HERest -p N again.")
         if not _fits(sums, sets[fingerprints.index(fingerprint)], sets):

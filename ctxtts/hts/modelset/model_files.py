@@ -14,7 +14,10 @@ from ctxtts.hts.options.call import Call
 
 @dataclass(frozen=True)
 class LoadedModelSet:
-    """`aliases` maps every logical name to a stored model. `singles` are the files that hold one model each."""
+    """A model set and the files that it came from.
+
+    `aliases` maps every logical name to a physical model. `singles` are the files that hold one model each, by name.
+    """
 
     models: ModelSet
     aliases: dict[str, str]
@@ -23,13 +26,13 @@ class LoadedModelSet:
 
     @property
     def numbers(self) -> dict[str, int]:
-        """The place in `models` of each logical name."""
+        """Return the index in `models` of each logical name."""
         stored = {name: number for number, name in enumerate(self.models.names)}
         return {logical: stored[physical] for logical, physical in self.aliases.items()}
 
 
 def choose_models(models: ModelSet, numbers: Sequence[int] | np.ndarray, names: Sequence[str] = ()) -> ModelSet:
-    """These models, perhaps more than once, and under new `names` if any are given."""
+    """Return the set of the models in `numbers`, which may repeat, under new `names` if any are given."""
     return replace(
         models,
         names=list(names) or [models.names[number] for number in numbers],
@@ -39,7 +42,10 @@ def choose_models(models: ModelSet, numbers: Sequence[int] | np.ndarray, names: 
 
 
 def load_set(call: Call, model_list: Path, flags: str = "Hdx") -> LoadedModelSet:
-    """The listed models. `flags` are the letters for the MMFs, the folder of other models, and their extension."""
+    """Load the models that `model_list` names. Raises FileError if one is not found.
+
+    `flags` are the letters of the three flags that give the MMFs, the folder of one-model files, and their extension.
+    """
     mmfs, folder, extension = call.every(flags[0]), call.get(flags[1], Path()), call.get(flags[2])
     aliases = read_model_list(model_list)
     wanted = dict.fromkeys(aliases.values())
@@ -60,20 +66,20 @@ def load_set(call: Call, model_list: Path, flags: str = "Hdx") -> LoadedModelSet
 
 
 def load_one(call: Call, file: Path) -> LoadedModelSet:
-    """The one model in `file`, or of that name in an MMF, under the name that -o gives it."""
+    """Load the one model in `file`, or the model of that name in an MMF, under the name that -o gives it."""
     mmfs = call.every("H")
     models = read_mmf([*mmfs, file] if file.exists() or not mmfs else mmfs)
-    own = [
+    matches = [
         number for number, name in enumerate(models.names) if name in (file.name, file.stem) or len(models.names) == 1
     ]
-    if not own:
+    if not matches:
         raise FileError(file, "no model of this name is in this file or the -H files.")
     name = Path(call.get("o", file.name)).name
-    return LoadedModelSet(choose_models(models, own[:1], [name]), {name: name}, mmfs, {name: file.with_name(name)})
+    return LoadedModelSet(choose_models(models, matches[:1], [name]), {name: name}, mmfs, {name: file.with_name(name)})
 
 
 def save_set(call: Call, loaded: LoadedModelSet, folder: Path | None, extension: str | None = None) -> None:
-    """Each file under its own name in `folder`, or else in its place."""
+    """Write the models back under the names of the files that they came from, in `folder` or else in place."""
 
     def write(source: Path, models: ModelSet) -> None:
         target = source if folder is None else folder / source.name

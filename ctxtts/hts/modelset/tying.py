@@ -1,7 +1,7 @@
 """Tying and untying the parts of a model set.
 
-A part with no macro name is written out wherever it is used. So models may share one in memory as if each
-had a copy, and no function here changes a row in place: it adds rows, and points to them.
+A part with no macro name is written out wherever it is used. So several models may point to one in memory as if
+each had a copy, and no function here changes a row in place: it adds rows, and points to them.
 """
 
 from collections.abc import Sequence
@@ -14,80 +14,85 @@ from ctxtts.formats.htk.mmf import ModelSet, StreamPool
 from ctxtts.hsmm.gaussians import Gaussians
 
 
-def _named(macros: dict[int, str], first: int, names: Sequence[str], letter: str) -> dict[int, str]:
+def _add_macros(macros: dict[int, str], first: int, names: Sequence[str], letter: str) -> dict[int, str]:
+    """Return `macros` with `names` given to the rows from `first` on. Raises CtxttsError if a name is taken."""
     if taken := sorted(set(names).intersection(macros.values())):
         raise CtxttsError(f'the macro ~{letter} "{taken[0]}" exists already. Choose another name.')
     return macros | dict(enumerate(names, first))
 
 
-def with_rows(models: ModelSet, stream: int, new: Gaussians, names: Sequence[str] = ()) -> tuple[ModelSet, int]:
-    """The set with more distributions in one stream's pool, and the row of the first."""
+def add_pdfs(models: ModelSet, stream: int, new: Gaussians, names: Sequence[str] = ()) -> tuple[ModelSet, int]:
+    """Return the set with `new` pdfs added to one stream's pool, as ~p macros `names`, and the row of the first."""
     pools, pool = list(models.pools), models.pools[stream]
     pairs = (pool.mean, new.mean), (pool.variance, new.variance), (pool.weight, new.msd_weight[:, 0])
     mean, variance, weight = (np.concatenate(pair, dtype=np.float32) for pair in pairs)
-    pools[stream] = StreamPool(mean, variance, weight, _named(pool.macros, len(pool.mean), names, "p"))
+    pools[stream] = StreamPool(mean, variance, weight, _add_macros(pool.macros, len(pool.mean), names, "p"))
     return replace(models, pools=pools), len(pool.mean)
 
 
-def with_states(
+def add_states(
     models: ModelSet, rows: np.ndarray, weights: np.ndarray, names: Sequence[str] = ()
 ) -> tuple[ModelSet, np.ndarray]:
-    """The set with more states, and their numbers."""
+    """Return the set with states added, and their numbers.
+
+    `rows` [states, streams] are their pdfs, `weights` their stream weights, and `names`, if any, their ~s macros.
+    """
     first = len(models.state_rows)
     grown = replace(
         models,
         state_rows=np.concatenate([models.state_rows, rows], dtype=np.int32),
         state_weights=np.concatenate([models.state_weights, weights], dtype=np.float32),
-        state_macros=_named(models.state_macros, first, names, "s"),
+        state_macros=_add_macros(models.state_macros, first, names, "s"),
     )
     return grown, np.arange(first, first + len(rows))
 
 
 def repoint_states(models: ModelSet, members: np.ndarray, position: int, states: np.ndarray | int) -> ModelSet:
-    """The set with the state at `position` of each model in `members` replaced."""
+    """Return the set with the state at `position` of each model in `members` replaced by `states`."""
     model_states = models.model_states.copy()
     model_states[members, position] = states
     return replace(models, model_states=model_states)
 
 
-def with_stream_rows(
+def repoint_streams(
     models: ModelSet, members: np.ndarray, position: int, streams: Sequence[int], rows: np.ndarray
 ) -> ModelSet:
-    """The set with these streams of the members' state pointed at `rows` [members, streams]."""
+    """Return the set with `streams` of the members' state at `position` pointed at pdf `rows` [members, streams]."""
     old = models.model_states[members, position]
     if np.isin(old, list(models.state_macros)).any():
         raise CtxttsError("changing one stream of a tied state is not supported. Untie the states first, with UT.")
     state_rows = models.state_rows[old]
     state_rows[:, streams] = rows
-    models, states = with_states(models, state_rows, models.state_weights[old])
+    models, states = add_states(models, state_rows, models.state_weights[old])
     return repoint_states(models, members, position, states)
 
 
-def _distributions(models: ModelSet, stream: int, rows: np.ndarray) -> Gaussians:
+def _pdfs(models: ModelSet, stream: int, rows: np.ndarray) -> Gaussians:
     pool = models.pools[stream]
     return Gaussians(pool.mean[rows], pool.variance[rows], pool.weight[rows, None])
 
 
-def _broadest(models: ModelSet, states: np.ndarray, streams: Sequence[int]) -> np.ndarray:
-    """As in HTK, what is tied takes the values of the member with the largest variances."""
+def _broadest_state(models: ModelSet, states: np.ndarray, streams: Sequence[int]) -> np.ndarray:
+    """Return the one of `states` with the largest variances, as an array. As in HTK, a tied state takes its values."""
     variances = np.hstack([models.pools[s].variance[models.state_rows[states, s]] for s in streams])
     return states[[np.log(np.maximum(variances, 1e-30)).sum(axis=1).argmax()]]
 
 
 def tie_transitions(models: ModelSet, members: np.ndarray, name: str | None) -> ModelSet:
-    """With no `name`, untie them."""
+    """Return the set with the transition matrices of `members` tied as the macro `name`, or untied if it is None."""
     old = models.model_transitions[members[:1] if name else members]
     numbers = models.model_transitions.copy()
     numbers[members] = len(models.transitions) + np.arange(len(old))
-    macros = _named(models.transition_macros, len(models.transitions), [name] if name else [], "t")
+    macros = _add_macros(models.transition_macros, len(models.transitions), [name] if name else [], "t")
     transitions = np.concatenate([models.transitions, models.transitions[old]])
     return replace(models, transitions=transitions, transition_macros=macros, model_transitions=numbers)
 
 
 def tie_states(models: ModelSet, members: np.ndarray, positions: Sequence[int], name: str | None) -> ModelSet:
+    """Return the set with the members' states at `positions` tied as the macro `name`, or untied if it is None."""
     old = models.model_states[members][:, positions]
-    sources = _broadest(models, old.ravel(), range(len(models.pools))) if name else old.ravel()
-    models, new = with_states(models, models.state_rows[sources], models.state_weights[sources], [name] if name else [])
+    sources = _broadest_state(models, old.ravel(), range(len(models.pools))) if name else old.ravel()
+    models, new = add_states(models, models.state_rows[sources], models.state_weights[sources], [name] if name else [])
     for place, position in enumerate(positions):
         models = repoint_states(models, members, position, new[0] if name else new.reshape(old.shape)[:, place])
     return models
@@ -96,43 +101,47 @@ def tie_states(models: ModelSet, members: np.ndarray, positions: Sequence[int], 
 def tie_streams(
     models: ModelSet, members: np.ndarray, positions: Sequence[int], streams: Sequence[int], name: str | None
 ) -> ModelSet:
+    """Return the set with `streams` of the members' states tied as the macro `name`, or untied if it is None."""
     old = models.model_states[members][:, positions]
-    sources = _broadest(models, old.ravel(), streams) if name else old.ravel()
+    sources = _broadest_state(models, old.ravel(), streams) if name else old.ravel()
     rows = np.empty((*old.shape, len(streams)), np.int32)
     for place, stream in enumerate(streams):
-        distinct, own = np.unique(models.state_rows[sources, stream], return_inverse=True)
+        distinct, inverse = np.unique(models.state_rows[sources, stream], return_inverse=True)
         names = [stream_macro(name, stream, streams)] if name else []
-        models, first = with_rows(models, stream, _distributions(models, stream, distinct), names)
-        rows[:, :, place] = first + (0 if name else own.reshape(old.shape))
+        models, first = add_pdfs(models, stream, _pdfs(models, stream, distinct), names)
+        rows[:, :, place] = first + (0 if name else inverse.reshape(old.shape))
     for place, position in enumerate(positions):
-        models = with_stream_rows(models, members, position, streams, rows[:, place])
+        models = repoint_streams(models, members, position, streams, rows[:, place])
     return models
 
 
 def stream_macro(name: str, stream: int, streams: Sequence[int]) -> str:
+    """Return the ~p macro name of one of the tied `streams`: `name`, with the stream's number if there are several."""
     return f"{name}-{stream + 1}" if len(streams) > 1 else name
 
 
 def without_unused_macros(models: ModelSet) -> ModelSet:
-    """Untying frees the names, so that clustering may use them again."""
+    """Return the set without the macros that no model uses, so that clustering may use their names again."""
 
-    def kept(macros: dict[int, str], used: np.ndarray) -> dict[int, str]:
+    def used_macros(macros: dict[int, str], used: np.ndarray) -> dict[int, str]:
         wanted = set(np.unique(used).tolist())
         return {row: name for row, name in macros.items() if row in wanted}
 
     rows = models.state_rows[np.unique(models.model_states)]
     return replace(
         models,
-        pools=[replace(pool, macros=kept(pool.macros, rows[:, stream])) for stream, pool in enumerate(models.pools)],
-        state_macros=kept(models.state_macros, models.model_states),
-        transition_macros=kept(models.transition_macros, models.model_transitions),
+        pools=[
+            replace(pool, macros=used_macros(pool.macros, rows[:, stream])) for stream, pool in enumerate(models.pools)
+        ],
+        state_macros=used_macros(models.state_macros, models.model_states),
+        transition_macros=used_macros(models.transition_macros, models.model_transitions),
     )
 
 
 def equivalents(models: ModelSet) -> np.ndarray:
-    """For each model, the first one that is made of the very same parts.
+    """Return for each model [models] the number of the first one that has the very same pdfs and transitions.
 
-    As in HTS, only tied transitions are the same. GV models rely on that: HMGenS finds them by stored name.
+    As in HTS, only tied transitions are the same. GV models rely on that: HMGenS finds them by physical name.
     """
     named = np.isin(models.model_transitions, list(models.transition_macros))
     matrices = np.where(named, models.model_transitions, ~np.arange(len(named)))

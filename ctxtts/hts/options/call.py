@@ -16,7 +16,10 @@ _NUMBER = re.compile(r"[0-9.]+([eE][-+]?[0-9]+)?")
 
 
 class Flag(NamedTuple):
-    """`convert` reads its one value, if it has one. Up to `extra_numbers` more may follow, and are not used."""
+    """One flag of a program, with its `meaning` for the help.
+
+    `convert` reads its value, if it takes one. Up to `extra_numbers` more numbers may follow, and are ignored.
+    """
 
     meaning: str
     convert: Callable[[str], Any] | None = None
@@ -39,20 +42,22 @@ LABELS = {
     "L": Flag("folder of label files", Path),
     "X": Flag("extension of label files", str),
 }
-MODEL_FILES = {"d": Flag("folder of one-model files", Path), "x": Flag("their extension", str)}
+MODEL_FILES = {"d": Flag("folder of one-model files", Path), "x": Flag("extension of one-model files", str)}
 DURATION_FILES = {
     "N": Flag("duration model file", Path),
     "n": Flag("folder of one-model duration files", Path),
-    "y": Flag("their extension", str),
+    "y": Flag("extension of one-model duration files", str),
 }
 FLOORS = {
-    "v": Flag("least variance, where there is no varFloor macro", number()),
-    "w": Flag("least voiced weight, in units of 1e-5", number(0, 49_999)),
+    "v": Flag("variance floor, where there is no varFloor macro", number()),
+    "w": Flag("MSD weight floor, in units of 1e-5", number(0, 49_999)),
 }
 
 
 @dataclass(frozen=True)
 class Call:
+    """The parsed command line and configuration of one run. `flags` holds every value of each flag, in order."""
+
     program: str
     flags: dict[str, list[Any]]
     config: dict[str, Any]
@@ -60,17 +65,22 @@ class Call:
     workers: Workers
 
     def has(self, flag: str) -> bool:
+        """Return whether the flag with this letter was given."""
         return flag in self.flags
 
     def get(self, flag: str, default: Any = None, key: str = "") -> Any:
-        """The flag's last value; else that of the configuration `key`; else `default`."""
+        """Return the flag's last value, or else the value of the configuration `key`, or else `default`."""
         return self.flags[flag][-1] if flag in self.flags else self.config.get(key, default)
 
     def every(self, flag: str) -> list[Any]:
+        """Return all the values of a flag that may be repeated, in order."""
         return self.flags.get(flag, [])
 
     def files(self, *names: str, more: str = "") -> list[Path]:
-        """The file arguments: one for each of `names`, and then at least one of `more`, if that is given."""
+        """Return the file arguments: one for each of `names`, and then at least one of `more`, if that is given.
+
+        Raises CtxttsError, which lists `names` and `more`, if there are too few or too many.
+        """
         if len(self.arguments) < len(names) + bool(more) or (not more and len(self.arguments) > len(names)):
             wanted = ", ".join([*names, *([f"then {more}"] if more else [])])
             raise CtxttsError(f"{self.program} takes: {wanted}. It was given {len(self.arguments)} file names.")
@@ -78,17 +88,21 @@ class Call:
 
     @property
     def binary(self) -> bool:
+        """Return whether output is binary, by -B or SAVEBINARY."""
         return bool(self.get("B", False, "SAVEBINARY"))
 
     @property
     def byte_order(self) -> str:
-        """Of what is written. What is read shows its own."""
+        """Return the byte order of output: "<" with NATURALWRITEORDER, else ">". That of input is detected."""
         return "<" if self.config.get("NATURALWRITEORDER") else ">"
 
 
 @dataclass(frozen=True)
 class Program:
-    """`modules` are the prefixes, besides its name, of the configuration lines that are meant for it."""
+    """An HTS program: its usage, its flags and the function that runs it.
+
+    `modules` are the prefixes, besides its name, of the configuration lines that are meant for it.
+    """
 
     name: str
     usage: str
@@ -97,11 +111,16 @@ class Program:
     modules: tuple[str, ...] = ()
 
     def help(self) -> str:
+        """Return the usage line, and a line for each flag."""
         flags = sorted({**COMMON, **self.flags}.items())
         lines = [f"  -{letter}{' X' if flag.convert else '  '}  {flag.meaning}" for letter, flag in flags]
         return "\n".join([f"Usage: {self.name} [flags] {self.usage}", "", *lines])
 
     def parse(self, words: Sequence[str], workers: Workers) -> Call:
+        """Parse the arguments `words`, and read the script files (-S) and configuration files (HCONFIG, -C).
+
+        Raises CtxttsError for an unsupported flag or a bad value.
+        """
         known, waiting = {**COMMON, **self.flags}, list(reversed(words))
         flags: dict[str, list[Any]] = {}
         arguments = []
@@ -120,6 +139,7 @@ class Program:
         return Call(self.name, flags, read_configs(configs, modules), arguments, workers)
 
     def _value(self, word: str, flag: Flag, waiting: list[str]) -> Any:
+        """Pop the value of a flag from the end of `waiting` and convert it, or return True if it takes none."""
         if flag.convert is None:
             return True
         if not waiting:
@@ -136,7 +156,7 @@ class Program:
 
 
 def update_flags(text: str) -> tuple[str, str]:
-    """The letters of -u for the acoustic models, and those after "d" for the duration models."""
+    """Return the letters of -u for the acoustic models, and those after "d" for the duration models."""
     acoustic, _, durations = text.partition("d")
     if other := sorted(set(acoustic + durations) - set("tmvw")):
         raise ValueError(f"made of t, m, v, w and d: {', '.join(other)} (transforms, priors) is not supported")

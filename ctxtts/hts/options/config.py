@@ -15,6 +15,8 @@ _INCLUDE = re.compile(r'#\s*include\s+"([^"]+)"\s*(?:#.*)?')
 
 
 def number(low: float = 0, high: float = 1e30) -> Callable[[str], float]:
+    """Return a parser of a number from `low` to `high`. Its ValueError says what was expected."""
+
     def convert(text: str) -> float:
         try:
             value = float(text)
@@ -28,6 +30,8 @@ def number(low: float = 0, high: float = 1e30) -> Callable[[str], float]:
 
 
 def whole(low: int = 0, high: int = 10**9) -> Callable[[str], int]:
+    """Return a parser of an integer from `low` to `high`. Its ValueError says what was expected."""
+
     def convert(text: str) -> int:
         if not re.fullmatch(r"[-+]?[0-9]{1,10}", text) or not low <= int(text) <= high:
             raise ValueError(f"a whole number from {low}" + (f" to {high}" if high < 10**9 else " up"))
@@ -36,13 +40,15 @@ def whole(low: int = 0, high: int = 10**9) -> Callable[[str], int]:
     return convert
 
 
-def _truth(text: str) -> bool:
+def _boolean(text: str) -> bool:
     if text.upper() not in ("T", "TRUE", "F", "FALSE"):
         raise ValueError("T or F")
     return text.upper().startswith("T")
 
 
 def _only(*choices: str) -> Callable[[str], str]:
+    """Return a parser that accepts only `choices`, in upper or lower case."""
+
     def convert(text: str) -> str:
         if text.upper() not in choices:
             raise ValueError(f"{' or '.join(choices)}, as nothing else is supported")
@@ -52,7 +58,7 @@ def _only(*choices: str) -> Callable[[str], str]:
 
 
 def _vectors(keyword: str, item: Callable[[str], Any]) -> Callable[[str], list[list[Any]]]:
-    """Such as "StrVec 2 a b StrVec 1 c"."""
+    """Return a parser of a series of HTS vectors, such as "StrVec 2 a b StrVec 1 c"."""
 
     def convert(text: str) -> list[list[Any]]:
         words, at = text.split(), 0
@@ -69,6 +75,7 @@ def _vectors(keyword: str, item: Callable[[str], Any]) -> Callable[[str], list[l
 
 
 def _vector(keyword: str, item: Callable[[str], Any]) -> Callable[[str], list[Any]]:
+    """Return a parser that joins a series of HTS vectors into one list."""
     return lambda text: [value for vector in _vectors(keyword, item)(text) for value in vector]
 
 
@@ -78,8 +85,8 @@ def _keys(names: str, convert: Callable[[str], Any]) -> dict[str, Callable[[str]
 
 # One file serves many programs, so each accepts the others' keys. Any key that is not here is refused.
 KEYS = {
-    **_keys("NATURALREADORDER NATURALWRITEORDER SAVEBINARY APPLYVFLOOR APPLYDURVARFLOOR UPDATEMEANS", _truth),
-    **_keys("TREEMERGE USEPATTERN APPLYMDL IGNORESTRW USEALIGN MODELALIGN STATEALIGN USEGV CDGV", _truth),
+    **_keys("NATURALREADORDER NATURALWRITEORDER SAVEBINARY APPLYVFLOOR APPLYDURVARFLOOR UPDATEMEANS", _boolean),
+    **_keys("TREEMERGE USEPATTERN APPLYMDL IGNORESTRW USEALIGN MODELALIGN STATEALIGN USEGV CDGV", _boolean),
     **_keys("VFLOORSCALE MINVARFLOOR DURVARFLOORPERCENTILE DURMINVAR MAXSTDDEVCOEF", number()),
     **_keys("MINVAR MDLFACTOR MINLEAFOCC EMEPSILON GVEPSILON MINEUCNORM", number()),
     **_keys("STEPINIT STEPINC STEPDEC HMMWEIGHT GVWEIGHT", number(1e-9, 1e9)),
@@ -98,7 +105,10 @@ KEYS = {
 
 
 def read_configs(paths: list[Path], modules: Collection[str]) -> dict[str, Any]:
-    """Later files override earlier ones, and a setting for one of `modules` overrides a general one."""
+    """Return the settings in these files by key. Raises FileError for an unsupported key or a bad value.
+
+    Later files override earlier ones, and a setting for one of `modules` overrides a general one.
+    """
     general: dict[str, Any] = {}
     specific: dict[str, Any] = {}
     opened: list[Path] = []

@@ -21,7 +21,7 @@ _MISSING_COMMA = re.compile(r"""[\w*?"]\s++[\w*?"]""")
 
 @dataclass(frozen=True)
 class Items:
-    """A part of the models that match `patterns`: "transP", "state", "stream" or "weights".
+    """An item list: the "transP", "state", "stream" or "weights" `part` of the models that match `patterns`.
 
     `states` count from 2 and `streams` from 1, as they are written.
     """
@@ -34,12 +34,15 @@ class Items:
 
 @dataclass(frozen=True)
 class Command:
+    """One command of an edit script: its two-letter name, its line number and its parsed arguments."""
+
     name: str
     line: int
     arguments: tuple[Any, ...]
 
 
 def _indices(text: str | None) -> tuple[int, ...]:
+    """Return the sorted indices that a text such as "2-4,6" lists."""
     spans = [span.split("-") for span in text.split(",")] if text else []
     if any(int(span[0]) > int(span[-1]) for span in spans):
         raise ValueError("ranges that run upwards, such as [2-6]")
@@ -47,6 +50,7 @@ def _indices(text: str | None) -> tuple[int, ...]:
 
 
 def _items(text: str) -> Items:
+    """Parse an item list, such as {*.state[2].stream[1-4]}. A ValueError says what was expected."""
     if _MISSING_COMMA.search(text):
         raise ValueError("commas between its names and numbers")
     body, found, at = "".join(text[1:-1].split()), [], 0
@@ -57,10 +61,10 @@ def _items(text: str) -> Items:
         kind = "transP" if part[1] else "stream" if part[3] else "weights" if part[4] else "state"
         found.append(Items(patterns, kind, _indices(part[2]), _indices(part[3])))
         at = part.end()
-    if at < len(body) or len({(own.part, own.states, own.streams) for own in found}) != 1:
+    if at < len(body) or len({(items.part, items.states, items.streams) for items in found}) != 1:
         raise ValueError("a list of one of {NAMES.transP}, {NAMES.state[2-6]}, .state[2].stream[1-4] or .weights")
     return Items(
-        tuple(name for own in found for name in own.patterns), found[0].part, found[0].states, found[0].streams
+        tuple(name for items in found for name in items.patterns), found[0].part, found[0].states, found[0].streams
     )
 
 
@@ -76,6 +80,7 @@ SUPPORTED = sorted([*_SIGNATURES, "QS"])
 
 
 def read_edit_script(path: Path) -> list[Command]:
+    """Return the commands of an edit script. Raises FileError at the first that is malformed or unsupported."""
     text, commands, at, line = read_text(path, MAX_QUESTION_BYTES), [], 0, 1
     while (gap := _NOTHING.match(text, at)) and gap.end() < len(text):
         start = gap.end()
@@ -91,6 +96,7 @@ def read_edit_script(path: Path) -> list[Command]:
 
 
 def _command(text: str, at: int, path: Path, line: int) -> tuple[Command, int]:
+    """Parse the command, other than QS, that begins at offset `at`, and return it and the offset after it."""
     name = text[at : at + 40].split()[0]
     if name == "QS":
         raise FileError(path, 'expected QS "name" {pattern,pattern}.', line)

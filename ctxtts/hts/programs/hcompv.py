@@ -1,4 +1,4 @@
-"""HCompV: the mean and variance of all the data in every state, and variance floors."""
+"""HCompV: a flat start from the global mean and variance, and variance floors."""
 
 import logging
 from dataclasses import replace
@@ -13,21 +13,22 @@ from ctxtts.hts.data import parameter_files
 from ctxtts.hts.modelset.model_files import choose_models, load_one, save_set
 from ctxtts.hts.options.call import Call, Flag, Program
 from ctxtts.hts.options.config import number
-from ctxtts.hts.programs.isolated import SEGMENT_FLAGS, on_path, segments_of
+from ctxtts.hts.programs.isolated import SEGMENT_FLAGS, alignment_statistics, segment_reader
 
 log = logging.getLogger(__name__)
 
 
 def run(call: Call) -> None:
+    """Run HCompV: give every state of a prototype the global variance, and if asked the mean, and write vFloors."""
     prototype, *files = call.files("a prototype", more="parameter files")
     loaded = load_one(call, prototype)
-    models, read = loaded.models, segments_of(call, loaded.models, files)
+    models, read = loaded.models, segment_reader(call, loaded.models, files)
     scales = call.config.get("VFLOORSCALESTR") or [call.get("f", 0.0, "VFLOORSCALE")] * len(models.widths)
     if len(scales) < len(models.widths):
         raise CtxttsError(f"VFLOORSCALESTR has {len(scales)} values, but the model has {len(models.widths)} streams.")
 
     def sums_of(utterance: str) -> list[np.ndarray]:
-        return [on_path(models, frames, np.array([len(frames)])).sums for frames in read(utterance)]
+        return [alignment_statistics(models, frames, np.array([len(frames)])).sums for frames in read(utterance)]
 
     sums = [row for rows in call.workers.map(sums_of, parameter_files(models, files).ids) for row in rows]
     if not sums:
@@ -53,8 +54,8 @@ def run(call: Call) -> None:
 
 FLAGS = {
     **SEGMENT_FLAGS,
-    "f": Flag("write vFloors, as this share of the variance", number()),
+    "f": Flag("write vFloors, as this fraction of the variance", number()),
     "m": Flag("set the means too"),
-    "v": Flag("least variance", number()),
+    "v": Flag("variance floor", number()),
 }
 PROGRAM = Program("HCompV", "prototype files...", FLAGS, run)

@@ -27,21 +27,25 @@ log = logging.getLogger(__name__)
 
 
 def _settings(call: Call) -> TrainingSettings:
-    """HTS prunes whole phones, backward; the same width on our states, forward, would prune more."""
-    usual = TrainingSettings()
+    """Return the training settings for HERest's flags, with beams no narrower than the defaults.
+
+    HTS prunes whole phones in the backward pass. The same beam on states in the forward pass would prune more.
+    """
+    defaults = TrainingSettings()
     return replace(
-        usual,
-        beam=max(call.get("t") or np.inf, usual.beam),
-        posterior_beam=max(call.get("c", 0.0), usual.posterior_beam),
+        defaults,
+        beam=max(call.get("t") or np.inf, defaults.beam),
+        posterior_beam=max(call.get("c", 0.0), defaults.posterior_beam),
         longest_stay_deviations=call.config.get("MAXSTDDEVCOEF", 10.0),
         longest_stay_at_least=max(call.config.get("MINDUR", 5), 1),
         max_skipped_fraction=1.0,
     )
 
 
-def _expected(
+def _e_step(
     call: Call, files: Sequence[Path], acoustic: LoadedModelSet, durations: LoadedModelSet | None
 ) -> list[HerestAccumulators]:
+    """Run forward-backward on `files`, and return the accumulators of the acoustic set and of any duration set."""
     corpus, settings, temperature = load_corpus(call, files, acoustic, durations), _settings(call), call.get("k", 1.0)
     model = bridge.engine_model(acoustic, durations, corpus.features.spec.frame_shift)
     model = replace(model, weights={name: temperature * weight for name, weight in model.weights.items()})
@@ -66,7 +70,7 @@ def _expected(
         np.concatenate([utterance.contexts for utterance in used]), minlength=len(corpus.contexts)
     )
 
-    def sums(loaded: LoadedModelSet, statistics: list[Statistics]) -> HerestAccumulators:
+    def accumulators_for(loaded: LoadedModelSet, statistics: list[Statistics]) -> HerestAccumulators:
         numbers = loaded.numbers
         owners = np.array([numbers[name] for name in corpus.contexts.names])
         totals = pool_rows(np.column_stack([occurrences, found.occupancy]), owners, len(loaded.models.names))
@@ -74,34 +78,37 @@ def _expected(
             statistics, totals[:, 0].astype(np.int64), totals[:, 1:], found.log_likelihood * frames, frames
         )
 
-    *streams, stay_sums = found.statistics.values()
+    *streams, duration_statistics = found.statistics.values()
     if durations:
-        return [sums(acoustic, streams), sums(durations, _by_stream(durations.models, stay_sums))]
-    return [sums(acoustic, [*streams, stay_sums])]
+        return [
+            accumulators_for(acoustic, streams),
+            accumulators_for(durations, _pool_by_stream(durations.models, duration_statistics)),
+        ]
+    return [accumulators_for(acoustic, [*streams, duration_statistics])]
 
 
-def _by_stream(models: ModelSet, duration_scores: Statistics) -> list[Statistics]:
-    """From a row for each state of a duration set, to a row for each pool row of each of its streams."""
+def _pool_by_stream(models: ModelSet, statistics: Statistics) -> list[Statistics]:
+    """Return duration `statistics`, which have a row for each state of the set, pooled by the pdfs of each stream."""
     result = []
-    for stream, columns in enumerate(np.split(np.arange(duration_scores.width), np.cumsum(models.widths)[:-1])):
-        values = np.hstack(
-            [duration_scores.values[:, :2], duration_scores.sums[:, columns], duration_scores.squares[:, columns]]
-        )
+    for stream, columns in enumerate(np.split(np.arange(statistics.width), np.cumsum(models.widths)[:-1])):
+        values = np.hstack([statistics.values[:, :2], statistics.sums[:, columns], statistics.squares[:, columns]])
         result.append(Statistics(pool_rows(values, models.state_rows[:, stream], len(models.pools[stream].mean))))
     return result
 
 
-def _new_durations(call: Call, models: ModelSet, sums: HerestAccumulators, what: str) -> ModelSet:
+def _reestimate_durations(call: Call, models: ModelSet, sums: HerestAccumulators, what: str) -> ModelSet:
+    """Return the duration models with the parameters in `what` re-estimated, under the configured variance floors."""
     percent = call.config.get("DURVARFLOORPERCENTILE", 0.0)
     if percent and "v" in what:
-        floors = (variance_floor_from(own, percent / 100).astype(np.float32) for own in sums.statistics)
+        floors = (variance_floor_from(statistics, percent / 100).astype(np.float32) for statistics in sums.statistics)
         models = replace(models, variance_macros={f"varFloor{s}": floor for s, floor in enumerate(floors, 1)})
     floored = call.config.get("APPLYDURVARFLOOR", False)
     update = bridge.Update(what, call.config.get("DURMINVAR", 0.0), floored=floored)
-    return update.applied(models, sums.statistics, _eligible(call, models, sums))
+    return update.reestimate_pdfs(models, sums.statistics, _eligible_models(call, models, sums))
 
 
-def _eligible(call: Call, models: ModelSet, sums: HerestAccumulators) -> np.ndarray:
+def _eligible_models(call: Call, models: ModelSet, sums: HerestAccumulators) -> np.ndarray:
+    """Return bool [models]: which models have enough examples (-m) to be updated. Warns of the others."""
     enough = sums.counts >= max(call.get("m", 3), 1)
     if not enough.all():
         first = models.names[int(enough.argmin())]
@@ -110,42 +117,47 @@ def _eligible(call: Call, models: ModelSet, sums: HerestAccumulators) -> np.ndar
 
 
 def run(call: Call) -> None:
-    explicit = call.has("N") or call.has("n")
-    lists = ("a model list", "a duration model list")[: 1 + explicit]
+    """Run HERest: one iteration of embedded Baum-Welch, or with -p only its E-step (N) or its M-step (0)."""
+    has_durations = call.has("N") or call.has("n")
+    lists = ("a model list", "a duration model list")[: 1 + has_durations]
     files = call.files(*lists, more="parameter files, or for -p 0 accumulator files")[len(lists) :]
     acoustic = load_set(call, call.arguments[0])
-    durations = load_set(call, call.arguments[1], "Nny") if explicit else None
+    durations = load_set(call, call.arguments[1], "Nny") if has_durations else None
     what, what_of_durations = call.get("u", ("tmvw", ""))
     if what_of_durations and not durations:
         raise CtxttsError("HERest -u asks to update durations, but no duration models are given with -N.")
     sets = [loaded.models for loaded in (acoustic, durations) if loaded]
 
-    sums = read_sums(files, sets) if call.get("p") == 0 else _expected(call, files, acoustic, durations)
-    if part := call.get("p"):
-        for kind, own, models in zip(("hmm", "dur"), sums, sets, strict=False):
-            write_sums(call.get("M", Path()) / f"HER{part}.{kind}.acc", own, models)
+    sums = read_sums(files, sets) if call.get("p") == 0 else _e_step(call, files, acoustic, durations)
+    if shard := call.get("p"):
+        for kind, set_sums, models in zip(("hmm", "dur"), sums, sets, strict=False):
+            write_sums(call.get("M", Path()) / f"HER{shard}.{kind}.acc", set_sums, models)
         return
 
-    models, own = acoustic.models, sums[0]
+    models, acoustic_sums = acoustic.models, sums[0]
     if call.has("s"):
-        by_state = np.bincount(models.model_states.ravel(), own.occupancy.ravel())  # A tied state pools its users.
-        write_occupancies(call.get("s"), Occupancies(models.names, own.counts, by_state[models.model_states]))
-    least_weight, eligible = bridge.WEIGHT_UNIT * call.get("w", 0.0), _eligible(call, models, own)
+        by_state = np.bincount(
+            models.model_states.ravel(), acoustic_sums.occupancy.ravel()
+        )  # A tied state pools its users.
+        write_occupancies(call.get("s"), Occupancies(models.names, acoustic_sums.counts, by_state[models.model_states]))
+    least_weight, eligible = bridge.WEIGHT_UNIT * call.get("w", 0.0), _eligible_models(call, models, acoustic_sums)
     update = bridge.Update(
         what, call.get("v", 0.0), least_weight, call.has("v") or call.config.get("APPLYVFLOOR", False)
     )
-    models = update.applied(models, own.statistics[: len(models.pools)], eligible)
+    models = update.reestimate_pdfs(models, acoustic_sums.statistics[: len(models.pools)], eligible)
     if durations:
         models = bridge.with_self_loops(models, 0 * bridge.self_loops(models))
     else:
-        models = update.with_transitions(models, own.statistics[-1], eligible)
+        models = update.reestimate_transitions(models, acoustic_sums.statistics[-1], eligible)
     save_set(call, replace(acoustic, models=models), call.get("M"), call.get("o"))
     if durations and what_of_durations:
-        new = _new_durations(call, durations.models, sums[1], what_of_durations)
+        new = _reestimate_durations(call, durations.models, sums[1], what_of_durations)
         save_set(call, replace(durations, models=new), call.get("R"), call.get("o"))
     # Recipes search their logs for this line.
-    log.info("Reestimation complete - average log prob per frame = %e", own.log_likelihood / own.frames)
-    log.info("     - total frames seen          = %e", own.frames)
+    log.info(
+        "Reestimation complete - average log prob per frame = %e", acoustic_sums.log_likelihood / acoustic_sums.frames
+    )
+    log.info("     - total frames seen          = %e", acoustic_sums.frames)
 
 
 FLAGS = {
@@ -160,7 +172,7 @@ FLAGS = {
     "o": Flag("extension of the new files", str),
     "p": Flag("save part X as accumulators; 0 adds the parts up and updates", whole()),
     "s": Flag("write state occupancies to this file", Path),
-    "t": Flag("beam, perhaps with a step and a limit; ours widens by itself", number(), 2),
+    "t": Flag("beam, widened until a path survives; a step and a limit may follow, and are ignored", number(), 2),
     "u": Flag("what to update: t, m, v, w, then after d the same for durations", update_flags),
 }
 PROGRAM = Program("HERest", "models.list [durations.list] files...", FLAGS, run, ("HFB", "HTRAIN"))

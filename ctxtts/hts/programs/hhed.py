@@ -33,7 +33,10 @@ log = logging.getLogger(__name__)
 
 
 class Editor:
-    """Files are written only once the whole script has run, so a failure leaves none behind."""
+    """A model set under edit, with the questions, trees and occupancies that the script has loaded.
+
+    Files are written only once the whole script has run, so a failure leaves none behind.
+    """
 
     def __init__(self, call: Call, loaded: LoadedModelSet) -> None:
         self.call, self.models, self.aliases = call, loaded.models, loaded.aliases
@@ -46,7 +49,7 @@ class Editor:
         self.converted = False
 
     def _select(self, items: Items) -> tuple[np.ndarray, list[int], list[int]]:
-        """The models, and the states and streams counted from 0."""
+        """Return the models, states and streams of an item list, all counted from 0."""
         positions, streams = [state - FIRST_STATE for state in items.states], [s - 1 for s in items.streams]
         limits = (positions, self.models.model_states.shape[1]), (streams, len(self.models.pools))
         if not all(0 <= index < limit for indices, limit in limits for index in indices):
@@ -57,6 +60,7 @@ class Editor:
         return members, positions, streams
 
     def _relist(self, path: Path, source: Callable[[str], int]) -> None:
+        """Replace the set by the models listed in `path`, each a copy of model number `source(name)`."""
         aliases = read_model_list(path)
         names = list(dict.fromkeys(aliases.values()))
         self.models, self.aliases = choose_models(self.models, [source(name) for name in names], names), aliases
@@ -66,23 +70,28 @@ class Editor:
         return LoadedModelSet(self.models, self.aliases, (), {}).numbers
 
     def trace(self, level: int) -> None:
+        """Turn progress messages on, or off for level 0 (TR)."""
         logging.getLogger("ctxtts").setLevel(logging.INFO if level else logging.WARNING)
 
-    def outliers(self, occupancy: float, statistics: Path | None = None) -> None:
+    def set_outlier_threshold(self, occupancy: float, statistics: Path | None = None) -> None:
+        """Set the outlier threshold, the least occupancy of a leaf, and load `statistics` if given (RO)."""
         self.outlier_occupancy = occupancy
         if statistics:
             self.load_statistics(statistics)
 
     def load_statistics(self, path: Path) -> None:
+        """Load the state occupancies that HERest -s wrote (LS)."""
         found = read_occupancies(path)
         if found.occupancy.shape[1] != self.models.model_states.shape[1]:
-            raise FileError(path, f"has {found.occupancy.shape[1]} states a model, which these models have not.")
+            raise FileError(path, f"is for models of {found.occupancy.shape[1]} states, which these models are not.")
         self.occupancy = dict(zip(found.names, found.occupancy, strict=True))
 
-    def question(self, question: Question) -> None:
+    def add_question(self, question: Question) -> None:
+        """Add a question for the trees to ask (QS)."""
         self.questions.append(question)
 
     def floor_variances(self, path: Path) -> None:
+        """Load the varFloor macros in `path`, and floor every variance by them (FV)."""
         models = replace(self.models, variance_macros=self.models.variance_macros | read_mmf([path]).variance_macros)
         floors = [variance_floor(models, [stream]).astype(np.float32) for stream in range(len(models.pools))]
         pairs = zip(models.pools, floors, strict=True)
@@ -91,6 +100,7 @@ class Editor:
         )
 
     def clone(self, path: Path) -> None:
+        """Replace the set by the models listed in `path`, each copied from its namesake or else its monophone (CL)."""
         numbers = self._numbers()
 
         def source(name: str) -> int:
@@ -101,7 +111,7 @@ class Editor:
         self._relist(path, source)
 
     def tie(self, name: str | None, items: Items) -> None:
-        """With no `name`, untie."""
+        """Tie `items` as the macro `name` (TI), or untie them if it is None."""
         members, positions, streams = self._select(items)
         if not len(members):
             return
@@ -119,10 +129,12 @@ class Editor:
             self.models = replace(models, weight_macros=models.weight_macros | {name: weights[0]} if name else {})
 
     def untie(self, items: Items) -> None:
+        """Untie `items`, and drop the macros that are left unused (UT)."""
         self.tie(None, items)
         self.models = tying.without_unused_macros(self.models)
 
-    def request(self, threshold: float, prefix: str, items: Items) -> set_trees.TreeRequest:
+    def tree_request(self, threshold: float, prefix: str, items: Items) -> set_trees.TreeRequest:
+        """Check one TB command, and return it as a request for `build_trees`."""
         call = self.call
         if not call.get("p", False, "USEPATTERN"):
             raise CtxttsError("trees by base phone are not supported. Pass -p, as the HTS demo does.")
@@ -138,7 +150,10 @@ class Editor:
         return set_trees.TreeRequest(prefix, threshold, items.patterns, members, position, streams)
 
     def build_trees(self, requests: Sequence[set_trees.TreeRequest]) -> None:
-        """Trees of different states or streams are independent, so they grow side by side."""
+        """Grow the trees of consecutive TB commands, and tie the models to their leaves.
+
+        Trees of different states or streams are independent, so they grow in parallel.
+        """
         call, models = self.call, self.models
         rules = set_trees.ClusteringRules(
             call.get("a", 1.0, "MDLFACTOR") if call.get("m", False, "APPLYMDL") else None,
@@ -147,20 +162,22 @@ class Editor:
             not call.get("i", False, "IGNORESTRW"),
         )
         answers = self.contexts.answers(self.questions)
-        if idle := [own.name for own, found in zip(self.questions, answers, strict=True) if not found.any()]:
+        if idle := [question.name for question, found in zip(self.questions, answers, strict=True) if not found.any()]:
             log.info("%d questions match no model: %s", len(idle), ", ".join(idle))
         fields, nothing = group_by_field(self.questions, answers), np.zeros(models.model_states.shape[1])
         occupancy = np.array([self.occupancy.get(name, nothing) for name in models.names])
         results = call.workers.map(
-            lambda own: set_trees.grow_trees(models, own, occupancy[:, own.position], fields, rules), requests
+            lambda request: set_trees.grow_tree(models, request, occupancy[:, request.position], fields, rules),
+            requests,
         )
         for request, (growth, leaves) in zip(requests, results, strict=True):
-            self.models, named = set_trees.with_leaves(self.models, request, growth, leaves)
+            self.models, named = set_trees.add_leaf_macros(self.models, request, growth, leaves)
             self.models = set_trees.assign_leaves(self.models, request.members, self.contexts, self.questions, [named])
             self.trees.append(named)
             log.info("%s: %d models in %d leaves", request.prefix, len(request.members), len(leaves))
 
     def load_trees(self, path: Path) -> None:
+        """Load questions and trees whose leaves are macros of the set (LT)."""
         file = read_trees(path)
         numbers = len(self.questions) + np.arange(len(file.questions))
         self.questions += file.questions
@@ -169,6 +186,7 @@ class Editor:
             self.trees.append(replace(named, tree=named.tree.renumbered(numbers)))
 
     def _checked_trees(self) -> list[NamedTree]:
+        """Return the trees. Raises CtxttsError if there are none, or if a leaf is not a macro of the set."""
         if not self.trees:
             raise CtxttsError("there are no trees. Grow them with TB, or load them with LT.")
         for named in self.trees:
@@ -176,10 +194,14 @@ class Editor:
         return list(self.trees)
 
     def save_trees(self, path: Path) -> None:
+        """Queue the questions and trees, as they are now, to be written to `path` (ST)."""
         self.outputs.append(partial(write_trees, path, list(self.questions), self._checked_trees()))
 
     def add_unseen(self, path: Path) -> None:
-        """What no tree decides is taken from a model of the same phone, or else from any model."""
+        """Replace the set by the models listed in `path`, making the unseen ones from the trees (AU).
+
+        What no tree decides is taken from a model of the same phone, or else from any model.
+        """
         trees, numbers = self._checked_trees(), self._numbers()
         by_phone = {phone_of(name): number for name, number in numbers.items()}
         self._relist(path, lambda name: numbers.get(name, by_phone.get(phone_of(name), 0)))
@@ -189,6 +211,7 @@ class Editor:
         log.info("added %d unseen models", len(unseen))
 
     def compact(self, path: Path) -> None:
+        """Merge identical models into one physical model, and queue the tied list to be written to `path` (CO)."""
         first, names = tying.equivalents(self.models), self.models.names
         self.aliases = {logical: names[first[number]] for logical, number in self._numbers().items()}
         self.models = choose_models(self.models, np.unique(first))
@@ -196,9 +219,11 @@ class Editor:
         self.outputs.append(partial(write_model_list, path, self.aliases))
 
     def convert_trees(self, folder: Path) -> None:
+        """Queue the trees to be written to `folder` in hts_engine's format (CT)."""
         self._convert(folder, set_trees.engine_trees(self.models, self.questions, self._checked_trees()))
 
     def convert_models(self, folder: Path) -> None:
+        """Queue the pdfs of the leaves to be written to `folder` in hts_engine's format (CM)."""
         self._convert(folder, set_trees.engine_pdfs(self.models, self._checked_trees()))
 
     def _convert(self, folder: Path, files: dict[str, bytes]) -> None:
@@ -215,8 +240,8 @@ _METHODS: dict[str, Callable[..., None]] = {
     "FV": Editor.floor_variances,
     "LS": Editor.load_statistics,
     "LT": Editor.load_trees,
-    "QS": Editor.question,
-    "RO": Editor.outliers,
+    "QS": Editor.add_question,
+    "RO": Editor.set_outlier_threshold,
     "ST": Editor.save_trees,
     "TI": Editor.tie,
     "TR": Editor.trace,
@@ -225,7 +250,8 @@ _METHODS: dict[str, Callable[..., None]] = {
 
 
 @contextmanager
-def _at(script: Path, command: Command) -> Iterator[None]:
+def _locate_errors(script: Path, command: Command) -> Iterator[None]:
+    """Add the script's name, the line and the command to any CtxttsError that is raised inside."""
     try:
         yield
     except CtxttsError as error:
@@ -233,19 +259,20 @@ def _at(script: Path, command: Command) -> Iterator[None]:
 
 
 def run(call: Call) -> None:
+    """Run HHEd: apply an edit script to the listed models, and save them and the script's outputs."""
     script, model_list = call.files("an edit script", "a model list")
     commands, loaded = read_edit_script(script), load_set(call, model_list)
     editor = Editor(call, loaded)
     for growing, group in groupby(commands, lambda command: command.name == "TB"):
         requests, in_group = [], list(group)
         for command in in_group:
-            with _at(script, command):
+            with _locate_errors(script, command):
                 if growing:
-                    requests.append(editor.request(*command.arguments))
+                    requests.append(editor.tree_request(*command.arguments))
                 else:
                     _METHODS[command.name](editor, *command.arguments)
         if requests:
-            with _at(script, in_group[0]):
+            with _locate_errors(script, in_group[0]):
                 editor.build_trees(requests)
 
     if not editor.converted:  # As in HTS, CT and CM leave the models unsaved.
@@ -266,7 +293,7 @@ FLAGS = {
     "o": Flag("extension of the new files", str),
     "p": Flag("choose a tree's models by pattern; TB needs it"),
     "r": Flag("how much to save memory, which changes no result", whole(0, 2)),
-    "v": Flag("least variance, where there is no varFloor macro", number()),
+    "v": Flag("variance floor, where there is no varFloor macro", number()),
     "w": Flag("save all models in this MMF", Path),
 }
 PROGRAM = Program("HHEd", "script models.list", FLAGS, run)

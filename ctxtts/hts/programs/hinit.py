@@ -1,4 +1,4 @@
-"""HInit: one model from an even split of its segments, and then from their best paths."""
+"""HInit: initialisation of one model by uniform segmentation, and then by Viterbi training."""
 
 from dataclasses import replace
 
@@ -13,24 +13,25 @@ from ctxtts.hts.programs import isolated
 
 
 def run(call: Call) -> None:
+    """Run HInit: initialise a prototype from its segments, and save it."""
     prototype, *files = call.files("a prototype", more="parameter files")
     loaded = load_one(call, prototype)
     models, update = loaded.models, isolated.update_of(call, least_variance=0.01)
     segments, states = isolated.load_segments(call, models, files), models.model_states.shape[1]
     if not call.has("n"):
-        even = np.diff(-(-np.outer(segments.lengths, np.arange(states + 1)) // states))
+        uniform_durations = np.diff(-(-np.outer(segments.lengths, np.arange(states + 1)) // states))
         statistics = isolated.accumulate_segments(
-            models, segments, isolated.on_path(models, segments.frames, even)
+            models, segments, isolated.alignment_statistics(models, segments.frames, uniform_durations)
         ).statistics
-        models = update.applied(models, statistics[:-1], isolated.ONLY_MODEL)
+        models = update.reestimate_pdfs(models, statistics[:-1], isolated.ONLY_MODEL)
 
-    def on_best_paths(models: ModelSet) -> Expectation:
+    def viterbi_e_step(models: ModelSet) -> Expectation:
         network = isolated.network_of(models)
         return passes.viterbi_statistics(segments.frames, segments.contexts, segments.spans, network)
 
-    models = isolated.converge(call, models, segments, update, on_best_paths)
+    models = isolated.train_to_convergence(call, models, segments, update, viterbi_e_step)
     save_set(call, replace(loaded, models=models), call.get("M"))
 
 
-FLAGS = {**isolated.TRAINING_FLAGS, "n": Flag("start from the model as it is, not from an even split")}
+FLAGS = {**isolated.TRAINING_FLAGS, "n": Flag("start from the model as it is, not from a uniform segmentation")}
 PROGRAM = Program("HInit", "prototype files...", FLAGS, run)

@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 
 
 def _streams(call: Call, models: ModelSet) -> list[Stream]:
-    """The output streams that the configuration describes, each named by its files' extension."""
+    """Return the output streams that the configuration describes, each named by its files' extension."""
     keys = "PDFSTREXT", "PDFSTRSIZE", "PDFSTRORDER", "WINFN"
     if len({len(call.config.get(key, ())) for key in keys}) > 1 or keys[0] not in call.config:
         raise CtxttsError(f"HMGenS needs the settings {', '.join(keys)}, each with a value for every output stream.")
@@ -50,6 +50,7 @@ def _streams(call: Call, models: ModelSet) -> list[Stream]:
 
 
 def _gv_models(call: Call, streams: list[Stream]) -> LoadedModelSet | None:
+    """Load the global variance (GV) models, or return None unless USEGV is set."""
     if not call.config.get("USEGV"):
         return None
     if not {"GVMODELMMF", "GVHMMLIST"} <= set(call.config):
@@ -60,7 +61,8 @@ def _gv_models(call: Call, streams: list[Stream]) -> LoadedModelSet | None:
     return loaded
 
 
-def _ascent(call: Call) -> GvSchedule:
+def _gv_schedule(call: Call) -> GvSchedule:
+    """Return the step sizes, weights and stopping rules of GV optimisation, from the configuration."""
     setting = call.config.get
     return GvSchedule(
         iterations=setting("MAXGVITER", 50),
@@ -74,21 +76,24 @@ def _ascent(call: Call) -> GvSchedule:
 
 
 def _duration_report(labels: Labels, durations: np.ndarray, means: np.ndarray) -> str:
+    """Return the text of a .dur file, from the state `durations` and their `means` [phones, states], in frames."""
     lines = []
     for name, frames, mean in zip(labels.names, durations.tolist(), means.tolist(), strict=True):
-        for state, (own, own_mean) in enumerate(zip(frames, mean, strict=True), FIRST_STATE):
-            lines.append(f"{name}.state[{state}]: duration={own} (frame), mean={own_mean:e}\n")
+        for state, (duration, state_mean) in enumerate(zip(frames, mean, strict=True), FIRST_STATE):
+            lines.append(f"{name}.state[{state}]: duration={duration} (frame), mean={state_mean:e}\n")
         lines.append(f"{name}: duration={sum(frames)} (frame), mean={sum(mean):e}\n")
     return "".join(lines)
 
 
-def _encoded(call: Call, values: np.ndarray) -> bytes:
+def _encode(call: Call, values: np.ndarray) -> bytes:
+    """Return a trajectory [frames, order] as headerless float32 if output is binary, or else as text."""
     if call.binary:
         return values.astype(f"{call.byte_order}f4").tobytes()
     return "".join("".join(f" {value:e}" for value in row) + "\n" for row in values.tolist()).encode()
 
 
 def run(call: Call) -> None:
+    """Run HMGenS: write the state durations, and each stream's trajectory by MLPG, for every label file."""
     by_states, by_phones = call.get("s", False, "STATEALIGN"), call.get("m", False, "MODELALIGN")
     lists = ("a model list", "a duration model list")[: 2 - by_states]
     files = call.files(*lists, more="label files")[len(lists) :]
@@ -99,43 +104,52 @@ def run(call: Call) -> None:
     gv = _gv_models(call, streams)
     labels = for_each(map(str, files), lambda file: check_names(read_labels(Path(file)), acoustic, durations))
 
-    contexts = Contexts(name for own in labels.values() for name in own.names)
-    tables = [lookup(acoustic, own).table(contexts) for own in hts_streams(streams)]
-    pdfs = duration_lookup(durations, states).table(contexts) if durations else None
-    variances = [lookup(gv, [stream]).gaussians for stream in range(len(streams))] if gv else []
+    contexts = Contexts(name for utterance in labels.values() for name in utterance.names)
+    tables = [lookup(acoustic, group).table(contexts) for group in hts_streams(streams)]
+    duration_table = duration_lookup(durations, states).table(contexts) if durations else None
+    gv_pdfs = [lookup(gv, [stream]).gaussians for stream in range(len(streams))] if gv else []
     gv_states = {name: gv.models.model_states[number, :1] for name, number in gv.numbers.items()} if gv else {}
     is_speech = ~np.isin(contexts.phones, call.config.get("GVOFFMODEL", []))
     settings, folder = GenerationSettings(voicing_threshold=call.get("v", 0.5)), call.get("M", Path())
 
-    def work(file: str) -> None:
-        own, stem = labels[file], Path(file).stem
-        numbers, blank = contexts.numbers(own.names), np.ones((len(own.names), states))
-        law = pdfs.gaussians.take(pdfs.rows[numbers, 0]) if pdfs else Gaussians(blank, blank, blank[:, :1])
-        if by_states and own.frames(1.0).shape[1] != states:
-            raise FileError(own.path, f"needs a line for each of the {states} states of a phone, for HMGenS -s.")
-        timed = own if by_states or own.times is None else replace(own, times=own.times[:, -1:])
-        stretch = (call.get("r", 1.0) - 1) * law.mean.sum() / max(law.variance.sum(), 1e-9)
-        stretched = replace(law, mean=law.mean + stretch * law.variance * (not by_phones))
+    def generate(file: str) -> None:
+        utterance, stem = labels[file], Path(file).stem
+        numbers, blank = contexts.numbers(utterance.names), np.ones((len(utterance.names), states))
+        duration_pdfs = (
+            duration_table.gaussians.take(duration_table.rows[numbers, 0])
+            if duration_table
+            else Gaussians(blank, blank, blank[:, :1])
+        )
+        if by_states and utterance.frames(1.0).shape[1] != states:
+            raise FileError(utterance.path, f"needs a line for each of the {states} states of a phone, for HMGenS -s.")
+        timed = utterance if by_states or utterance.times is None else replace(utterance, times=utterance.times[:, -1:])
+        rho = (call.get("r", 1.0) - 1) * duration_pdfs.mean.sum() / max(duration_pdfs.variance.sum(), 1e-9)
+        stretched = replace(duration_pdfs, mean=duration_pdfs.mean + rho * duration_pdfs.variance * (not by_phones))
         frames = state_durations(timed, stretched, by_states or by_phones, call.get("f", 50_000.0), 1.0)
-        if pdfs:
-            write_text(folder / f"{stem}.dur", _duration_report(own, frames, law.mean))
+        if duration_table:
+            write_text(folder / f"{stem}.dur", _duration_report(utterance, frames, duration_pdfs.mean))
 
-        gv_name = own.names[0] if call.config.get("CDGV") else "gv"
+        gv_name = utterance.names[0] if call.config.get("CDGV") else "gv"
         if gv and gv_name not in gv_states:
-            raise FileError(own.path, f"its GV model is not in {call.config['GVHMMLIST']}. Add it with HHEd.")
+            raise FileError(utterance.path, f"its GV model is not in {call.config['GVHMMLIST']}. Add it with HHEd.")
         for place, (stream, table) in enumerate(zip(streams, tables, strict=True)):
-            chain = table.gaussians.take(table.rows[numbers].ravel())
-            chain = replace(chain, msd_weight=chain.msd_weight.max(axis=1, keepdims=True))  # Any voiced part voices it.
-            variance = variances[place].take(gv_states[gv_name]) if gv else None
+            state_pdfs = table.gaussians.take(table.rows[numbers].ravel())
+            state_pdfs = replace(
+                state_pdfs, msd_weight=state_pdfs.msd_weight.max(axis=1, keepdims=True)
+            )  # Any voiced part voices it.
+            gv_pdf = gv_pdfs[place].take(gv_states[gv_name]) if gv else None
             speech = np.repeat(is_speech[numbers], states)
-            values = generate_trajectory(stream, chain, frames.ravel(), settings, variance, speech, _ascent(call))
-            write_bytes(folder / f"{stem}.{stream.name}", _encoded(call, values))
+            values = generate_trajectory(
+                stream, state_pdfs, frames.ravel(), settings, gv_pdf, speech, _gv_schedule(call)
+            )
+            write_bytes(folder / f"{stem}.{stream.name}", _encode(call, values))
         log.info("%s: %d frames", file, frames.sum())
 
-    list(call.workers.map(work, list(labels)))
+    list(call.workers.map(generate, list(labels)))
 
 
 def _cholesky_only(text: str) -> int:
+    """Parse the value of -c, of which only 0 (Cholesky decomposition) is supported."""
     if whole()(text):
         raise ValueError("0: generation with hidden mixtures or states is not supported")
     return 0
@@ -144,7 +158,7 @@ def _cholesky_only(text: str) -> int:
 FLAGS = {
     **MODEL_FILES,
     **DURATION_FILES,
-    "c": Flag("the algorithm: 0 alone", _cholesky_only),
+    "c": Flag("generation algorithm; only 0 (Cholesky) is supported", _cholesky_only),
     "f": Flag("frame shift in units of 100 ns", number(1, 1e7)),
     "m": Flag("keep the labels' phone times"),
     "r": Flag("length factor: above 1 is slower", number(0, 100)),

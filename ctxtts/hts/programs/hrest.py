@@ -20,20 +20,21 @@ from ctxtts.voice.to_mmf import Member, model_set
 
 
 def run(call: Call) -> None:
+    """Run HRest: re-estimate one model by Baum-Welch and save it, and with -g write its state duration model."""
     start, *files = call.files("a model", more="parameter files")
     loaded, update = load_one(call, start), isolated.update_of(call, least_variance=0.0)
     segments = isolated.load_segments(call, loaded.models, files)
 
-    def on_all_paths(models: ModelSet) -> Expectation:
+    def e_step(models: ModelSet) -> Expectation:
         network, beams = isolated.network_of(models), (np.inf, TrainingSettings.posterior_beam)
         return passes.forward_backward(segments.frames, segments.contexts, segments.spans, network, *beams)
 
-    models = isolated.converge(call, loaded.models, segments, update, on_all_paths)
+    models = isolated.train_to_convergence(call, loaded.models, segments, update, e_step)
     save_set(call, replace(loaded, models=models), call.get("M"))
     if call.has("g"):
-        duration_scores = isolated.accumulate_segments(models, segments, on_all_paths(models)).statistics[-1].total()
-        pdfs = estimate(duration_scores, Floors(np.full(duration_scores.width, update.least_variance)))
-        member = Member(DURATION, Lookup.alike(tuple(models.names), 1, pdfs), duration_scores.width)
+        statistics = isolated.accumulate_segments(models, segments, e_step(models)).statistics[-1].total()
+        pdfs = estimate(statistics, Floors(np.full(statistics.width, update.least_variance)))
+        member = Member(DURATION, Lookup.alike(tuple(models.names), 1, pdfs), statistics.width)
         durations, _ = model_set([member], Contexts(models.names))
         write_mmf(call.get("g"), replace(durations, state_macros={}, transition_macros={}), binary=False)
 

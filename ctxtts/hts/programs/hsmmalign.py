@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 
 
 def run(call: Call) -> None:
+    """Run HSMMAlign: write the Viterbi alignment of each parameter file as labels of phones, or with -f of states."""
     model_list, duration_list, *files = call.files("a model list", "a duration model list", more="parameter files")
     check_stems(files)
     acoustic, durations = load_set(call, model_list), load_set(call, duration_list, "Nny")
@@ -43,8 +44,8 @@ FLAGS = {
     **DURATION_FILES,
     "f": Flag("align states, not phones"),
     "m": Flag("folder for the alignments", Path),
-    "r": Flag("their extension", str),
-    "t": Flag("hypotheses to keep; ours keeps them all for a sentence", whole(), 2),
+    "r": Flag("extension of the alignments", str),
+    "t": Flag("hypotheses to keep; ignored, as a sentence is searched without pruning", whole(), 2),
     "w": Flag("weight of the durations", number()),
 }
 PROGRAM = Program("HSMMAlign", "models.list durations.list files...", FLAGS, run)
