@@ -18,37 +18,40 @@ _LONGEST_NAME = 200
 
 @dataclass(frozen=True)
 class Factor:
-    """A number in the labels, with its range in training."""
+    """A numeric contextual factor of the labels, with its range in the training data."""
 
     source: NumericQuestion
     low: float
     high: float
 
     def scaled(self, contexts: Contexts) -> np.ndarray:
-        """[contexts] from 0 to 1, clipped; NaN where the factor is undefined."""
+        """Return the factor's values [contexts], scaled and clipped to [0, 1], and NaN where it is undefined."""
         return np.clip((contexts.values(self.source) - self.low) / (self.high - self.low), 0, 1)
 
 
 @dataclass(frozen=True)
 class SoftQuestion:
+    """A soft function of one factor, which gives each context a degree of "yes" from 0 to 1."""
+
     factor: Factor
     shape: Shape
 
     @property
     def name(self) -> str:
+        """Return the factor's name and the soft function, as "NAME: power 2.0"."""
         return f"{self.factor.source.name}: {self.shape}"
 
 
 def numeric_questions(questions: QuestionSet) -> list[NumericQuestion]:
-    """The declared ones, then those that families of yes-or-no questions imply."""
+    """Return the distinct numeric questions: those declared by `CQS`, then those that `QS` families imply."""
     found: dict[tuple[str, str, bool, bool], NumericQuestion] = {}
-    for own in (*questions.numeric, *_implied(questions.binary)):
-        found.setdefault((own.before, own.after, own.at_start, own.at_end), own)
+    for question in (*questions.numeric, *_implied_questions(questions.binary)):
+        found.setdefault((question.before, question.after, question.at_start, question.at_end), question)
     return list(found.values())
 
 
 def factors_of(questions: QuestionSet, contexts: Contexts) -> list[Factor]:
-    """The numeric questions that take enough values in these contexts to be asked softly."""
+    """Return a factor for each numeric question that takes enough values in `contexts` to be asked softly."""
     factors = []
     for source in numeric_questions(questions):
         values = contexts.values(source)
@@ -57,8 +60,11 @@ def factors_of(questions: QuestionSet, contexts: Contexts) -> list[Factor]:
     return factors
 
 
-def _implied(questions: Sequence[Question]) -> list[NumericQuestion]:
-    """A family differs only in a number, which stands in the name as well: codes for categories do not."""
+def _implied_questions(questions: Sequence[Question]) -> list[NumericQuestion]:
+    """Return a numeric question for each family of binary questions that differ only in a number.
+
+    The number must stand in the question's name as well, which rules out codes for categories.
+    """
     families: dict[tuple[str, str, str], set[int]] = {}
     for question in questions:
         name = question.name[-_LONGEST_NAME:]
@@ -83,7 +89,10 @@ def _implied(questions: Sequence[Question]) -> list[NumericQuestion]:
 
 
 def _places_of(number: str, pattern: str) -> list[tuple[str, str]]:
-    """What stands before and after the whole number, where that is literal text with a separator beside it."""
+    """Return the text before and after each occurrence of `number` in `pattern`.
+
+    An occurrence counts only if that text is literal, and no digit or star touches the number.
+    """
     places, at = [], pattern.find(number)
     while at >= 0:
         before, after = pattern[:at], pattern[at + len(number) :]

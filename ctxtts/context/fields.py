@@ -1,4 +1,4 @@
-"""Questions regrouped by the label field that they ask about, so that they can share histograms."""
+"""Questions grouped by the label field that they ask about, so that one histogram serves each group."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,9 +13,9 @@ _MOST_BINS = 256
 
 
 class Fields(NamedTuple):
-    """Each field sorts the contexts into bins, within which all its questions agree.
+    """The answers to questions, stored by field: a field sorts the contexts into bins on which its questions agree.
 
-    Field 0 has one bin, which holds everything. A question is a set of bins of one field.
+    Field 0 has one bin, which holds every context. A question is a set of bins of one field.
     """
 
     bins: np.ndarray  # uint8 [fields, contexts]: the bin within the field
@@ -26,14 +26,15 @@ class Fields(NamedTuple):
     side_is_yes: np.ndarray  # bool [questions]
 
     def take(self, contexts: np.ndarray) -> "Fields":
+        """Return the same fields for only the contexts numbered in `contexts`."""
         return self._replace(bins=np.take(self.bins, contexts, axis=1))
 
 
 def leaves_by_field(tree: Tree, fields: Fields) -> np.ndarray:
-    """The leaf of each context, without the table of all answers."""
+    """Return the leaf of each context [contexts], without building the table of all answers."""
     says_yes = np.repeat(~fields.side_is_yes[:, None], _MOST_BINS, axis=1)
-    askers = np.repeat(np.arange(len(fields.field)), np.diff(fields.side_starts))
-    says_yes[askers, fields.side_bins - fields.first_bin[fields.field[askers]]] ^= True
+    bin_questions = np.repeat(np.arange(len(fields.field)), np.diff(fields.side_starts))
+    says_yes[bin_questions, fields.side_bins - fields.first_bin[fields.field[bin_questions]]] ^= True
 
     def answer(questions: np.ndarray, contexts: np.ndarray) -> np.ndarray:
         return says_yes[questions, fields.bins[fields.field[questions], contexts]]
@@ -42,19 +43,19 @@ def leaves_by_field(tree: Tree, fields: Fields) -> np.ndarray:
 
 
 def group_by_field(questions: Sequence[Question], answers: np.ndarray) -> Fields:
-    """Find the fields of bool `answers` [questions, contexts].
+    """Return the `Fields` that encode bool `answers` [questions, contexts].
 
-    The patterns only suggest which questions belong together. The bins come from the answers, so a
-    poor suggestion costs time and never changes a result.
+    The patterns only suggest which questions belong together. The bins come from the answers, so a poor suggestion
+    costs time and never changes a result.
     """
-    together: dict[frozenset[str], list[int]] = {}
+    groups: dict[frozenset[str], list[int]] = {}
     for number, question in enumerate(questions):
-        together.setdefault(field_of(question), []).append(number)
+        groups.setdefault(field_of(question), []).append(number)
 
     bins, first_bin = [np.zeros(answers.shape[1], np.uint8)], [0, 1]
     field, side_is_yes = np.zeros(len(questions), np.int64), np.zeros(len(questions), np.bool_)
     sides = [np.zeros(0, np.int64)] * len(questions)
-    for waiting in map(np.array, together.values()):
+    for waiting in map(np.array, groups.values()):
         while len(waiting):
             column, taken = _refine(answers, waiting)
             _, examples = np.unique(column, return_index=True)
@@ -71,19 +72,22 @@ def group_by_field(questions: Sequence[Question], answers: np.ndarray) -> Fields
 
 @kernel
 def _refine(answers: np.ndarray, questions: np.ndarray) -> tuple[np.ndarray, int]:
-    """The bins that the first few of `questions` make together, and how many questions fitted."""
+    """Split the contexts into bins by each of `questions` in turn, while the bins fit in a byte.
+
+    Returns the bin of each context, and how many questions were used.
+    """
     bins = np.zeros(answers.shape[1], np.uint8)
     for taken, question in enumerate(questions):
-        renamed = np.full(2 * _MOST_BINS, -1)
+        new_bins = np.full(2 * _MOST_BINS, -1)
         for context in range(len(bins)):
-            renamed[np.uint64(2 * bins[context] + answers[question, context])] = 0
+            new_bins[np.uint64(2 * bins[context] + answers[question, context])] = 0
         count = 0
-        for pair in range(len(renamed)):
-            if renamed[pair] == 0:
-                renamed[pair] = count
+        for pair in range(len(new_bins)):
+            if new_bins[pair] == 0:
+                new_bins[pair] = count
                 count += 1
         if count > _MOST_BINS:
             return bins, taken
         for context in range(len(bins)):
-            bins[context] = renamed[np.uint64(2 * bins[context] + answers[question, context])]
+            bins[context] = new_bins[np.uint64(2 * bins[context] + answers[question, context])]
     return bins, len(questions)

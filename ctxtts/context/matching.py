@@ -19,50 +19,51 @@ _MOST_TRIE_CELLS = 1 << 25
 
 
 def answer_matrix(labels: Sequence[str], questions: Sequence[Question]) -> np.ndarray:
-    """bool [questions, labels]: whether any pattern of the question matches the whole label."""
-    askers: dict[str, list[int]] = {}
+    """Return bool [questions, labels]: whether any pattern of the question matches the whole label."""
+    pattern_questions: dict[str, list[int]] = {}
     for number, question in enumerate(questions):
         for pattern in question.patterns:
-            askers.setdefault(_EDGE_CHARACTER + pattern + _EDGE_CHARACTER, []).append(number)
+            pattern_questions.setdefault(_EDGE_CHARACTER + pattern + _EDGE_CHARACTER, []).append(number)
     answers = np.zeros((len(questions), len(labels)), np.bool_)
-    if askers and labels:
-        _answer(labels, askers, answers)
+    if pattern_questions and labels:
+        _mark_answers(labels, pattern_questions, answers)
     return answers
 
 
-def _answer(labels: Sequence[str], askers: dict[str, list[int]], answers: np.ndarray) -> None:
-    """Marks in `answers` the questions that ask each pattern, for the labels that it matches."""
-    patterns = [_without_idle_stars(pattern) for pattern in askers]
+def _mark_answers(labels: Sequence[str], pattern_questions: dict[str, list[int]], answers: np.ndarray) -> None:
+    """Set `answers` [questions, labels] to True wherever a label matches a pattern that the question holds."""
+    patterns = [_without_idle_stars(pattern) for pattern in pattern_questions]
     literals = sorted(set("".join(patterns)) - set(_SPECIAL))
     # The trie is a dense table of nodes by characters, so very many patterns take several passes.
-    if len(askers) > 1 and sum(map(len, patterns)) * len(literals) > _MOST_TRIE_CELLS:
-        pairs = list(askers.items())
+    if len(pattern_questions) > 1 and sum(map(len, patterns)) * len(literals) > _MOST_TRIE_CELLS:
+        pairs = list(pattern_questions.items())
         for half in (pairs[: len(pairs) // 2], pairs[len(pairs) // 2 :]):
-            _answer(labels, dict(half), answers)
+            _mark_answers(labels, dict(half), answers)
         return
     codes = _SPECIAL | {character: code for code, character in enumerate(literals, _STAR + 1)}
-    pattern_text, pattern_starts = _encoded(patterns, codes)
+    pattern_text, pattern_starts = _encode(patterns, codes)
     label_codes = {character: code for character, code in codes.items() if code not in (_ANY, _STAR)}
-    text, starts = _encoded([f"{_EDGE_CHARACTER}{label}{_EDGE_CHARACTER}" for label in labels], label_codes)
+    text, starts = _encode([f"{_EDGE_CHARACTER}{label}{_EDGE_CHARACTER}" for label in labels], label_codes)
     _match(
         text,
         starts,
         *_trie(patterns, codes),
         pattern_text,
         pattern_starts,
-        np.array([number for numbers in askers.values() for number in numbers], np.int32),
-        np.cumsum([0, *map(len, askers.values())]),
+        np.array([number for numbers in pattern_questions.values() for number in numbers], np.int32),
+        np.cumsum([0, *map(len, pattern_questions.values())]),
         answers,
     )
 
 
 def _without_idle_stars(pattern: str) -> str:
-    """The pattern to search for anywhere in a wrapped label: an edge beside a star constrains nothing."""
+    """Return the pattern to search for anywhere in a wrapped label: an edge beside a star constrains nothing."""
     runs = [run for run in pattern.split("*") if run not in ("", _EDGE_CHARACTER)]
     return "*".join(runs) or _EDGE_CHARACTER
 
 
-def _encoded(texts: Sequence[str], codes: dict[str, int]) -> tuple[np.ndarray, np.ndarray]:
+def _encode(texts: Sequence[str], codes: dict[str, int]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the character codes of `texts` end to end, and the offsets [texts + 1] that divide them."""
     points = np.frombuffer("".join(texts).encode("utf-32-le", "surrogatepass"), "<u4")
     table = np.full(max(int(points.max()), *map(ord, codes)) + 1, _OTHER, np.int32)
     table[[ord(character) for character in codes]] = list(codes.values())
@@ -70,7 +71,11 @@ def _encoded(texts: Sequence[str], codes: dict[str, int]) -> tuple[np.ndarray, n
 
 
 def _trie(patterns: list[str], codes: dict[str, int]) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Children [nodes, codes], each node's first pattern, each pattern's next one, and which need checking."""
+    """Build the trie of each pattern's longest run without a star.
+
+    Returns the children [nodes, codes], each node's first pattern, each pattern's next one at the same node, and which
+    patterns have several runs and so need `_occurs`.
+    """
     edges: dict[tuple[int, int], int] = {}
     ends = []
     for pattern in patterns:
@@ -89,7 +94,10 @@ def _trie(patterns: list[str], codes: dict[str, int]) -> tuple[np.ndarray, np.nd
 
 @borrowing
 def _occurs(text: np.ndarray, at: int, end: int, pattern: np.ndarray, start: int, stop: int) -> bool:
-    """Finds each run as early as possible and never goes back, so no pattern takes exponential time."""
+    """Return whether `pattern[start:stop]` occurs in `text[at:end]`.
+
+    Each run is found as early as possible, with no backtracking, so no pattern takes exponential time.
+    """
     run = place = start
     while place < stop:
         if pattern[place] == _STAR:
@@ -117,10 +125,11 @@ def _match(
     needs_check: np.ndarray,
     patterns: np.ndarray,
     pattern_starts: np.ndarray,
-    askers: np.ndarray,
-    asker_starts: np.ndarray,
+    questions: np.ndarray,
+    question_starts: np.ndarray,
     answers: np.ndarray,
 ) -> None:
+    """Walk the trie from every position of every label, and mark in `answers` the questions of each matched pattern."""
     last_tried = np.full(len(following), -1)
     branches = np.empty((len(children) + 1, 2), np.int64)
     for label in range(len(starts) - 1):
@@ -147,6 +156,6 @@ def _match(
                         last_tried[hit] = label
                         start, stop = pattern_starts[hit], pattern_starts[hit + 1]
                         if not needs_check[hit] or _occurs(text, begin, end, patterns, start, stop):
-                            for asker in range(asker_starts[hit], asker_starts[hit + 1]):
-                                answers[askers[asker], label] = True
+                            for index in range(question_starts[hit], question_starts[hit + 1]):
+                                answers[questions[index], label] = True
                     hit = following[hit]

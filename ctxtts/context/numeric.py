@@ -9,7 +9,7 @@ import numpy as np
 
 from ctxtts.context.questions import Question
 
-# What may stand in a pattern's parentheses. No expression of the user's own is ever compiled.
+# What may stand in a pattern's parentheses. No regular expression that a user wrote is ever compiled.
 CAPTURES = {
     r"\d+": r"[0-9]{1,12}",
     r"[\d\.]+": r"[0-9]{1,12}(?:\.[0-9]{1,12})?",
@@ -23,14 +23,18 @@ _LARGEST_LISTED = 300
 
 
 def _number(text: str) -> float:
-    if text[0] in _SEMITONES:  # A note's MIDI number.
+    """Return the value of a captured number, with "p" and "m" as signs, or the MIDI number of a note."""
+    if text[0] in _SEMITONES:
         return 12 * (int(text[-1]) + 1) + _SEMITONES[text[0]] + ("#" in text) - ("b" in text)
     return float(text.replace("p", "").replace("m", "-"))
 
 
 @dataclass(frozen=True)
 class NumericQuestion:
-    """The first number between the literal texts `before` and `after`, optionally at an end of the label."""
+    """A `CQS` question: it reads the first number between the literal texts `before` and `after`.
+
+    `capture` is a key of `CAPTURES`. `at_start` and `at_end` anchor the texts to the ends of the label.
+    """
 
     name: str
     before: str
@@ -46,16 +50,16 @@ class NumericQuestion:
         return re.compile(start + body, re.MULTILINE)
 
     def values(self, labels: Sequence[str]) -> np.ndarray:
-        """The number in each label, or NaN where it has none."""
+        """Return the number in each label [labels], or NaN where it has none."""
         matches = map(self._expression.search, labels)
         return np.array([_number(match[1]) if match else np.nan for match in matches], np.float64)
 
     def is_ambiguous(self, labels: Sequence[str]) -> bool:
-        """Whether some label holds different numbers in several places that fit."""
+        """Return whether some label holds different numbers in several places that match."""
         return any(len(set(self._expression.findall(label))) > 1 for label in labels)
 
     def as_questions(self, labels: Sequence[str]) -> list[Question]:
-        """Yes-or-no questions, "==" and "<=", at the values in `labels`, in patterns that HTS can read."""
+        """Return binary questions, "==" and "<=", at the values in `labels`, with patterns that HTS can read."""
         seen = sorted(set(self._expression.findall("\n".join(labels))), key=lambda text: (_number(text), text))
         listed = set(seen)
         if self.capture == r"\d+" and seen:  # Numbers that training never saw must fall on the right side too.
@@ -74,13 +78,13 @@ class NumericQuestion:
 
 @dataclass(frozen=True)
 class QuestionSet:
-    """The contents of a question file."""
+    """The binary (`QS`) and numeric (`CQS`) questions of a question file."""
 
     binary: tuple[Question, ...]
     numeric: tuple[NumericQuestion, ...] = ()
 
     def for_trees(self, labels: Sequence[str]) -> list[Question]:
-        """The yes-or-no questions, followed by those that the numeric ones give on these labels."""
+        """Return the binary questions, followed by those derived from the numeric ones on `labels`."""
         taken = {question.name for question in self.binary}
         derived = (question for numeric in self.numeric for question in numeric.as_questions(labels))
         return [*self.binary, *(question for question in derived if question.name not in taken)]

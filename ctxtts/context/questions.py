@@ -6,21 +6,21 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Question:
-    """True of a label when any pattern matches all of it. `*` and `?` are the only wildcards."""
+    """A binary question, true of a label when any pattern matches all of it. `*` and `?` are the only wildcards."""
 
     name: str
     patterns: tuple[str, ...]
 
 
 def phone_of(context: str) -> str:
-    """The current phone: what stands between the first "-" and the next "+", as in HTK."""
+    """Return the current phone of a label: what stands between the first "-" and the next "+", as in HTK."""
     start = context.find("-") + 1
     end = context.find("+", start)
     return context[start:end] if end >= 0 else context[start:]
 
 
 def phone_patterns(phones: tuple[str, ...]) -> tuple[str, ...]:
-    """Patterns for the contexts of these phones, as full-context labels and as bare names."""
+    """Return patterns that match these phones, both in full-context labels and as monophones."""
     return (*(f"*-{phone}+*" for phone in phones), *phones)
 
 
@@ -28,5 +28,5 @@ _VALUE = re.compile(r"(?<!/)[\w?]+(?!:)")
 
 
 def field_of(question: Question) -> frozenset[str]:
-    """The separators around the values that a question asks for, which tell the label fields apart."""
+    """Return the separators around the values that `question` asks for, which tell the label fields apart."""
     return frozenset(_VALUE.sub("", pattern) for pattern in question.patterns)

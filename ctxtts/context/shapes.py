@@ -11,14 +11,17 @@ _NEGLIGIBLE = 1e-4
 
 @dataclass(frozen=True)
 class Shape:
-    """`power n` is c^n and `root n` its mirror 1 - (1 - c)^n. The others have a centre and a width."""
+    """A soft function of a factor c that is scaled to [0, 1].
+
+    `power n` is c^n and `root n` its mirror 1 - (1 - c)^n. `gaussian` and `sigmoid` have a centre and a width.
+    """
 
     family: str
     arguments: tuple[float, ...]
 
     @classmethod
     def parse(cls, text: str) -> "Shape":
-        """Raises ValueError. A number may be a fraction, such as 1/3."""
+        """Return the shape that a text such as "gaussian 1/3 0.2" names. Raises ValueError if it names none."""
         family, *words = text.split() or [""]
         try:
             numbers = [float(top) / float(bottom or 1) for top, _, bottom in (word.partition("/") for word in words)]
@@ -32,7 +35,10 @@ class Shape:
         return " ".join([self.family, *map(repr, self.arguments)])
 
     def __call__(self, scaled: np.ndarray) -> np.ndarray:
-        """NaN, an undefined factor, answers 0. Tails are cut, so that a node holds only contexts that matter."""
+        """Return the degree of "yes" for each `scaled` factor value, and 0 for NaN (an undefined factor).
+
+        The tails are rounded to 0 and 1, so that a node holds only the contexts that matter to it.
+        """
         if self.family == "power":
             values = scaled ** self.arguments[0]
         elif self.family == "root":

@@ -13,35 +13,37 @@ MAX_DEPTH = 10_000
 
 @dataclass(frozen=True)
 class Tree:
-    """`nodes` is int32 [inner nodes, 3]: a question's number, the "no" child and the "yes" child.
+    """A decision tree. `nodes` is int32 [inner nodes, 3]: a question's number, the "no" child and the "yes" child.
 
-    A child of 0 or more is a later node; a negative one is leaf `~child`. With no nodes, all is leaf 0.
+    A child of 0 or more is a later node; a negative one is leaf `~child`. With no nodes, every context is in leaf 0.
     """
 
     nodes: np.ndarray
 
     @classmethod
     def single_leaf(cls) -> "Tree":
+        """Return the tree that asks nothing and ties all contexts."""
         return cls(np.zeros((0, 3), np.int32))
 
     @property
     def leaf_count(self) -> int:
+        """Return the number of leaves, which are numbered from 0."""
         return int(~self.nodes[:, 1:].min()) + 1 if len(self.nodes) else 1
 
     @property
     def parents(self) -> np.ndarray:
-        """Where each inner node hangs: 2k + 1 on the "no" side of inner node k, 2k + 2 on its "yes" side, or 0."""
+        """Return the branch above each inner node: 2k + 1 for "no" at node k, 2k + 2 for "yes", and 0 for the root."""
         children, parents = self.nodes[:, 1:].ravel(), np.zeros(len(self.nodes), np.int64)
         parents[children[children >= 0]] = np.flatnonzero(children >= 0) + 1
         return parents
 
     def leaves(self, answers: np.ndarray, contexts: np.ndarray | None = None) -> np.ndarray:
-        """The leaf of each context, or of those numbered in `contexts`, from bool [questions, contexts]."""
+        """Return the leaf of each context, or of those in `contexts`, from bool `answers` [questions, contexts]."""
         contexts = np.arange(answers.shape[1]) if contexts is None else contexts
-        return self.walk(lambda questions, own: answers[questions, own], contexts)
+        return self.walk(lambda questions, numbers: answers[questions, numbers], contexts)
 
     def walk(self, answer: Callable[[np.ndarray, np.ndarray], np.ndarray], contexts: np.ndarray) -> np.ndarray:
-        """The same, where `answer(questions, contexts)` answers each pair."""
+        """Return the leaf of each of `contexts`, where `answer(questions, contexts)` answers arrays pair by pair."""
         place = np.full(len(contexts), 0 if len(self.nodes) else ~0, np.int32)
         moving = np.flatnonzero(place >= 0)
         while len(moving):
@@ -51,13 +53,13 @@ class Tree:
         return ~place
 
     def renumbered(self, question_numbers: np.ndarray) -> "Tree":
-        """The same tree, asking question `question_numbers[q]` where it asked `q`."""
+        """Return a copy of the tree that asks question `question_numbers[q]` where this one asks `q`."""
         nodes = self.nodes.copy()
         nodes[:, 0] = question_numbers[nodes[:, 0]]
         return Tree(nodes)
 
     def pruned(self, leaves: int) -> "Tree":
-        """The tree of the first few inner nodes, with at most so many leaves."""
+        """Return the tree cut back to its first `leaves - 1` inner nodes, with its leaves numbered anew."""
         nodes = self.nodes[: leaves - 1].copy()
         children = nodes[:, 1:]
         is_leaf = (children < 0) | (children >= len(nodes))
@@ -65,7 +67,7 @@ class Tree:
         return Tree(nodes)
 
     def check(self, question_count: int) -> None:
-        """Raise ValueError unless every walk ends at a leaf, and soon."""
+        """Raise ValueError unless every question exists and every walk ends at a leaf within `MAX_DEPTH` questions."""
         if self.nodes.ndim != 2 or self.nodes.shape[1] != 3 or self.nodes.dtype.kind != "i":
             raise ValueError("a tree's table of nodes has the wrong shape")
         questions, children = self.nodes[:, 0], self.nodes[:, 1:]
@@ -81,13 +83,13 @@ class Tree:
 
 
 def bisecting_tree(patterns: Sequence[tuple[str, ...]]) -> tuple[tuple[Question, ...], Tree]:
-    """A balanced tree that sends the contexts which match `patterns[i]` to leaf i, and all others to leaf 0."""
+    """Return questions and a balanced tree that send matches of `patterns[i]` to leaf i, and all others to leaf 0."""
     spans = [(0, len(patterns))] if len(patterns) > 1 else []
     questions = []
     nodes: list[list[int]] = []
     for start, stop in spans:
         middle = (start + stop) // 2
-        asked = tuple(pattern for own in patterns[middle:stop] for pattern in own)
+        asked = tuple(pattern for leaf_patterns in patterns[middle:stop] for pattern in leaf_patterns)
         questions.append(Question(f"models-{middle + 1}-to-{stop}", asked))
         nodes.append([len(nodes)])
         for low, high in ((start, middle), (middle, stop)):
