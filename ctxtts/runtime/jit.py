@@ -1,4 +1,4 @@
-"""The one way in which hot loops are compiled."""
+"""The decorators that compile inner loops with numba."""
 
 import zlib
 from collections.abc import Callable
@@ -18,13 +18,13 @@ _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 
 
 class _QuickCache(FunctionCache):
-    """Loads machine code without first importing numba's compiler, which would double the start-up time."""
+    """A cache that loads machine code without importing numba's compiler, which would double the start-up time."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
             rtsys.initialize(context)
             return self._load_overload(signature, context)
-        except Exception:  # These are numba's internals: if they change, take its own slow way.
+        except Exception:  # These are numba's internals: if they change, use its slow loader.
             return super().load_overload(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -32,18 +32,18 @@ class _QuickCache(FunctionCache):
             super().save_overload(signature, compiled)
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
-        """numba watches only the kernel's own file, but the kernels that it imports are compiled into it."""
+        """Add checksums of the imported kernels' files: they are compiled in, but numba watches only the caller's."""
         modules, files = [self._py_func.__globals__], set()
         for names in modules:
-            for own in (value.py_func for value in names.values() if isinstance(value, Dispatcher)):
-                if own.__code__.co_filename not in files:
-                    files.add(own.__code__.co_filename)
-                    modules.append(own.__globals__)
+            for function in (value.py_func for value in names.values() if isinstance(value, Dispatcher)):
+                if function.__code__.co_filename not in files:
+                    files.add(function.__code__.co_filename)
+                    modules.append(function.__globals__)
         return super()._index_key(signature, codegen), *(zlib.crc32(Path(file).read_bytes()) for file in sorted(files))
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, cache on disk, and run without the GIL.
+    """Return `function` as a numba kernel: compiled on first use, cached on disk, and run without the GIL.
 
     A kernel uses no array method such as `sum`: loading one imports SciPy, and costs every command 0.15 s.
     """
@@ -55,6 +55,9 @@ def kernel(function: Function) -> Function:
 
 
 def borrowing(function: Function) -> Function:
-    """A piece of a kernel. It can make no array, and so counts no references, which in a loop can halve the speed."""
+    """Return `function` as an inlined helper of kernels, which borrows their arrays and can allocate none.
+
+    It therefore does no reference counting, which in a loop can halve the speed.
+    """
     options: Any = {"_nrt": False, "forceinline": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
     return cast(Function, numba.njit(**options)(function))

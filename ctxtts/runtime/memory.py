@@ -1,4 +1,4 @@
-"""What clustering will take of memory, known before the work: a machine that runs out may freeze and say nothing."""
+"""An estimate of the memory for clustering, made first because a machine that runs out may freeze silently."""
 
 import logging
 import os
@@ -20,27 +20,34 @@ _OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 def check_memory(phones: int, streams: Iterable[Stream], states: int) -> None:
-    """Refuse if the statistics of so many phones alone cannot fit, and warn if the rest may not."""
-    values = sum((1 + own.parts + 2 * own.width) * (1 if own.name == DURATION else states) for own in streams)
-    least, limit = 8 * values * phones, min(_limits(), default=float("inf"))
-    likely = _BASE_BYTES + _PEAK_FACTOR * least
-    need = f"clustering {phones:,} phones will take {likely / 1e9:.1f} GB of memory or more"
-    if least > limit:
+    """Check that there is enough memory to cluster `phones` phones.
+
+    Raises CtxttsError if their untied statistics alone cannot fit, and warns if the estimated peak may not.
+    """
+    values = sum(
+        (1 + stream.parts + 2 * stream.width) * (1 if stream.name == DURATION else states) for stream in streams
+    )
+    statistics_bytes, limit = 8 * values * phones, min(_limits(), default=float("inf"))
+    peak_bytes = _BASE_BYTES + _PEAK_FACTOR * statistics_bytes
+    need = f"clustering {phones:,} phones will take {peak_bytes / 1e9:.1f} GB of memory or more"
+    if statistics_bytes > limit:
         raise CtxttsError(f"{need}, but there is {limit / 1e9:.1f} GB. {_ADVICE}")
-    if likely > limit:
+    if peak_bytes > limit:
         log.warning("%s, and there is only %.1f GB. %s", need, limit / 1e9, _ADVICE)
-    elif likely > _WORTH_SAYING:
+    elif peak_bytes > _WORTH_SAYING:
         log.info(need)
 
 
 def _limits() -> Iterator[float]:
-    """In bytes: the machine's, this process's, and those of a container or a batch job."""
+    """Yield the memory limits in bytes: the machine's, this process's, and those of a container or a batch job."""
     if sys.platform == "win32":
         return
     import resource
 
     yield os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    yield from (own for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA) if (own := resource.getrlimit(kind)[0]) > 0)
+    yield from (
+        limit for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA) if (limit := resource.getrlimit(kind)[0]) > 0
+    )
     for line in _OWN_GROUPS.read_text().splitlines() if _OWN_GROUPS.exists() else ():
         _, controller, path = line.split(":", 2)
         group, name = Path(path.lstrip("/")), "memory.limit_in_bytes" if controller else "memory.max"

@@ -19,26 +19,30 @@ _QUEUED_PER_JOB = 8
 
 
 def available_cores() -> int:
+    """Return the number of cores that this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Machines(Protocol):
-    """Other computers, which see the same files."""
+    """Other computers that can run jobs, and that see the same files."""
 
     def map(self, work: Callable[[Item], Result], items: Sequence[Item], alone: bool) -> Iterator[Result]:
-        """In order. With `alone`, a process does one item at a time."""
+        """Yield `work(item)` in the order of `items`. With `alone`, a process does one item at a time."""
 
 
 @dataclass(frozen=True)
 class Workers:
-    """How many jobs to run here at once (0 for one a core), whether to draw progress bars, and who else can work."""
+    """A parallel map over local cores, and perhaps over other `machines`.
+
+    `jobs` is how many run here at once, or 0 for one on each core. `progress` turns on progress bars.
+    """
 
     jobs: int = 0
     progress: bool = False
     machines: Machines | None = None
 
     def __reduce__(self) -> tuple[type, tuple[int]]:
-        return Workers, (1,)  # Sent along with a job, they are that job's one core.
+        return Workers, (1,)  # Inside a job that was sent elsewhere, work runs serially.
 
     def map(
         self,
@@ -59,7 +63,7 @@ class Workers:
         elif jobs <= 1:
             results = map(work, items)
         else:
-            results = _in_order(_process_pool(jobs) if processes else ThreadPoolExecutor(jobs), work, items, jobs)
+            results = _map_in_order(_process_pool(jobs) if processes else ThreadPoolExecutor(jobs), work, items, jobs)
         if self.progress and title:
             from tqdm import tqdm
 
@@ -69,16 +73,17 @@ class Workers:
 
 
 def _prepare_process() -> None:
+    """Set up a worker process: it leaves Ctrl-C to its parent, ends with it, and runs BLAS on one thread."""
     from threadpoolctl import threadpool_limits
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to report.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     threadpool_limits(1)
 
 
 def _end_with_parent() -> None:
-    """Were the parent killed, its workers would go on writing files, and then wait for ever."""
+    """Exit when the parent does. Otherwise its workers would go on writing files, and then wait for ever."""
     import multiprocessing
 
     if parent := multiprocessing.parent_process():
@@ -95,7 +100,8 @@ def _process_pool(jobs: int) -> Executor:
     return ProcessPoolExecutor(jobs, context, _prepare_process)
 
 
-def _in_order(pool: Executor, work: Callable[[Item], Result], items: Sequence[Item], jobs: int) -> Iterator[Result]:
+def _map_in_order(pool: Executor, work: Callable[[Item], Result], items: Sequence[Item], jobs: int) -> Iterator[Result]:
+    """Yield `work(item)` from `pool` in the order of `items`, with a bounded queue, and then shut the pool down."""
     pending: deque[Future[Result]] = deque()
     try:
         for item in items:

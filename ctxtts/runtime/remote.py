@@ -32,7 +32,7 @@ _INSTALL = "Install the same ctxtts, with its extra `dask`, for the scheduler an
 
 
 class _Parcel(NamedTuple):
-    """A function as it travels. `folders` are those that a worker must see."""
+    """A pickled function on its way to the workers, with the ctxtts release and the `folders` that they need."""
 
     name: str
     release: str
@@ -42,7 +42,11 @@ class _Parcel(NamedTuple):
 
 @contextmanager
 def connected(address: str) -> Iterator["Cluster"]:
-    """The cluster of the scheduler at `address`, or of the file that `dask scheduler --scheduler-file` wrote."""
+    """Connect to a dask scheduler, and yield its cluster.
+
+    `address` is the scheduler's, or the file that `dask scheduler --scheduler-file` wrote. Raises CtxttsError if dask
+    is not installed or no scheduler answers.
+    """
     try:
         import dask
         from distributed import Client
@@ -52,26 +56,32 @@ def connected(address: str) -> Iterator["Cluster"]:
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
         try:
-            stated = json.loads(Path(address).read_bytes())["address"] if Path(address).is_file() else address
-            client = Client(str(stated) or "none://", timeout=CONNECT_SECONDS, set_as_default=False)
+            scheduler_address = (
+                json.loads(Path(address).read_bytes())["address"] if Path(address).is_file() else address
+            )
+            client = Client(str(scheduler_address) or "none://", timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, KeyError, TypeError):
             advice = "Start `dask scheduler`, and give the tcp://HOST:PORT that it prints, or its --scheduler-file."
             raise CtxttsError(f"no scheduler answers at {address}. {advice}") from None
         with client:
-            yield Cluster(client, stated)
+            yield Cluster(client, scheduler_address)
 
 
 class Cluster:
-    """The scheduler keeps every task's input, and so has a dead worker's tasks done again by another."""
+    """The workers of a dask scheduler, which keeps every task's input and so can rerun a dead worker's tasks."""
 
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
 
     def map(self, work: Callable[[Item], Result], items: Sequence[Item], alone: bool) -> Iterator[Result]:
+        """Yield `work(item)` in the order of `items`. With `alone`, a worker process does one item at a time.
+
+        Raises CtxttsError if a job kills its workers, the scheduler is lost, or the cluster cannot import ctxtts.
+        """
         from distributed import KilledWorker
 
         try:
-            yield from self._in_order(work, items, alone)
+            yield from self._map_in_order(work, items, alone)
         except KilledWorker:
             raise CtxttsError("one job killed several workers, perhaps for lack of memory. Give them more.") from None
         except (CancelledError, Exception) as error:
@@ -83,27 +93,31 @@ class Cluster:
                 raise CtxttsError(f"the cluster cannot run our jobs. {_INSTALL}") from None
             raise
 
-    def _in_order(self, work: Callable[[Item], Result], items: Sequence[Item], alone: bool) -> Iterator[Result]:
+    def _map_in_order(self, work: Callable[[Item], Result], items: Sequence[Item], alone: bool) -> Iterator[Result]:
+        """Send `work` once and `items` in batches, keep a few batches queued for each thread, and yield the results."""
         if not items:
             return
-        packed, paths = _packed(work)
+        packed, paths = _pack(work)
         parcel = _Parcel(uuid4().hex, version("ctxtts"), [path for path in paths if path.is_dir()], packed)
-        shared = self._client.submit(_held, pickle.dumps(parcel), pure=False)
+        parcel_future = self._client.submit(_load_parcel, pickle.dumps(parcel), pure=False)
         pending: deque[Any] = deque()
         start, recount = 0, -math.inf
         while start < len(items):
             if time.monotonic() > recount:  # Workers come and go.
                 threads, recount = max(sum(self._client.nthreads().values()), 1), time.monotonic() + _RECOUNT_SECONDS
             size = min(max(len(items) // (_TASKS_A_THREAD * threads), 1), _MOST_ITEMS_A_TASK)
-            some, start = _packed(items[start : start + size])[0], start + size
+            batch, start = _pack(items[start : start + size])[0], start + size
             # As one group, they go to whichever worker is free, rather than to the one that has the parcel.
-            pending.append(self._client.submit(_run, shared, some, alone, key=(f"ctxtts-{parcel.name}", start)))
+            pending.append(
+                self._client.submit(_run_batch, parcel_future, batch, alone, key=(f"ctxtts-{parcel.name}", start))
+            )
             while len(pending) >= _QUEUED_PER_THREAD * threads:
                 yield from self._result(pending.popleft())
         while pending:
             yield from self._result(pending.popleft())
 
     def _result(self, future: Any) -> list[Any]:
+        """Wait for the results of one batch, and warn once if the cluster has no workers."""
         warned = False
         while True:
             try:
@@ -115,21 +129,24 @@ class Cluster:
                     log.warning("waiting for workers. Start some with: dask worker %s", self._address)
 
 
-def _packed(value: object) -> tuple[bytes, set[Path]]:
-    """With closures whole, paths absolute, and kernels by name, lest each worker compile them at each job."""
+def _pack(value: object) -> tuple[bytes, set[Path]]:
+    """Return `value` pickled, and the paths that it holds.
+
+    Closures go whole and paths are made absolute. Kernels go by name, so that workers do not compile them for each job.
+    """
     import cloudpickle
     from numba.core.dispatcher import Dispatcher
 
     paths: set[Path] = set()
 
     class Packer(cloudpickle.Pickler):
-        def reducer_override(self, own: Any) -> Any:
-            if isinstance(own, Path):
-                paths.add(own.absolute())
-                return Path, (str(own.absolute()),)
-            if isinstance(own, Dispatcher):
-                return _named, (own.py_func.__module__, own.py_func.__qualname__)
-            return super().reducer_override(own)
+        def reducer_override(self, obj: Any) -> Any:
+            if isinstance(obj, Path):
+                paths.add(obj.absolute())
+                return Path, (str(obj.absolute()),)
+            if isinstance(obj, Dispatcher):
+                return _import_by_name, (obj.py_func.__module__, obj.py_func.__qualname__)
+            return super().reducer_override(obj)
 
     buffer = io.BytesIO()
     Packer(buffer, pickle.HIGHEST_PROTOCOL).dump(value)
@@ -142,11 +159,13 @@ _unpacking, _alone = threading.Lock(), threading.Lock()
 _latest: dict[str, Callable[[Any], Any]] = {}
 
 
-def _named(module: str, name: str) -> Any:
+def _import_by_name(module: str, name: str) -> Any:
+    """Return the object of this qualified `name` in `module`."""
     return reduce(getattr, name.split("."), import_module(module))
 
 
-def _held(parcel: bytes) -> _Parcel:
+def _load_parcel(parcel: bytes) -> _Parcel:
+    """Unpickle a parcel, as a task whose result stays on the cluster for the batches to use."""
     return pickle.loads(parcel)
 
 
@@ -155,7 +174,8 @@ def _release() -> str:
     return version("ctxtts")
 
 
-def _run(parcel: _Parcel, items: bytes, alone: bool) -> list[Any]:
+def _run_batch(parcel: _Parcel, items: bytes, alone: bool) -> list[Any]:
+    """Run a parcel's function on a pickled batch of `items`, checking the release and the folders on first use."""
     from threadpoolctl import threadpool_limits
 
     with _unpacking:
