@@ -1,3 +1,5 @@
+"""The `hts` subcommand, which stands in for HTS's programs."""
+
 from pathlib import Path
 
 import click
@@ -10,7 +12,7 @@ from ctxtts.hts import dispatch
 def command() -> None:
     """Stand in for HTS's programs, with their own flags and files.
 
-    A program with no arguments lists the flags that it supports.
+    Run a program with no arguments to list the flags that it supports.
 
     \b
     Examples:
@@ -21,9 +23,9 @@ def command() -> None:
 
 @command.command("link")
 @click.argument("folder", type=options.PATH)
-@click.option("--overwrite", is_flag=True, help="Replace other programs of these names.")
+@click.option("--overwrite", is_flag=True, help="Replace existing programs of the same names in FOLDER.")
 def link(folder: Path, overwrite: bool) -> None:
-    """Make executables named HERest and so on in FOLDER.
+    """Make executables in FOLDER that run ctxtts under HTS's names, such as HERest.
 
     \b
     Example:
@@ -34,9 +36,10 @@ def link(folder: Path, overwrite: bool) -> None:
 
 
 def _add_program(name: str) -> None:
-    settings = {"ignore_unknown_options": True, "help_option_names": []}
+    """Register `ctxtts hts NAME`, which hands its arguments, all but --jobs, to the program of that name."""
+    context_settings = {"ignore_unknown_options": True, "help_option_names": []}
 
-    @command.command(name, context_settings=settings, short_help=f"As HTS's {name}.")
+    @command.command(name, context_settings=context_settings, short_help=f"Stand in for HTS's {name}.")
     @click.option("--jobs", type=click.IntRange(1, 1024), envvar="CTXTTS_JOBS")
     @click.argument("words", nargs=-1, type=click.UNPROCESSED)
     def program(jobs: int | None, words: tuple[str, ...]) -> None:

@@ -10,7 +10,7 @@ import click
 from ctxtts.cli import hts
 from ctxtts.cli.evaluation import compare, evaluate, listen
 from ctxtts.cli.recordings import check
-from ctxtts.cli.reporting import reported
+from ctxtts.cli.reporting import report_to_console
 from ctxtts.cli.stages import align, cluster, extract, generate, label, train, vocode
 from ctxtts.cli.voices import adapt, build, demo, export, inspect, interpolate, say
 from ctxtts.registry import SUBCOMMANDS
@@ -18,11 +18,13 @@ from ctxtts.runtime.allocator import keep_freed_memory
 
 
 class _Toolchain(click.Group):
+    """A command group that lists its commands in the order given, and reports errors without a traceback."""
+
     def list_commands(self, context: click.Context) -> list[str]:
         return list(self.commands)
 
     def invoke(self, context: click.Context) -> Any:
-        with reported():
+        with report_to_console():
             return super().invoke(context)
 
 
@@ -59,11 +61,12 @@ class _Toolchain(click.Group):
 def toolchain() -> None:
     """Train and run HTS-style speech synthesis voices.
 
-    Start with `ctxtts demo`. `build` runs all the training stages; each also runs alone.
+    Start with `ctxtts demo`. `build` runs all the training stages; each is also a command of its own.
     """
 
 
 def main() -> None:
+    """Tune the process for numeric work, and run the command line."""
     keep_freed_memory()
     # Our own jobs fill the cores; BLAS threads would only fight them. This must precede NumPy's import.
     os.environ.update(dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"))

@@ -1,4 +1,4 @@
-"""The options that subcommands share, and their meaning."""
+"""The options that several subcommands have in common, and the objects that they are parsed into."""
 
 from __future__ import annotations
 
@@ -24,22 +24,23 @@ PATH = click.Path(path_type=Path, readable=False)
 
 
 class ModelFiles(NamedTuple):
-    """--model, with the options that complete an MMF."""
+    """The paths given as --model, and as the --trees and --duration-model that complete an MMF."""
 
     path: Path
     trees: tuple[Path, ...]
     duration_model: Path | None
 
     def load(self, config: Config, features: Path | None = None) -> Model:
+        """Load the model. An MMF takes its analysis settings from the folder `features`, if that states them."""
         from ctxtts.formats.native.parameter_folder import ParameterFolder
         from ctxtts.voice.loading import load_model
 
-        stated = ParameterFolder.open(features) if features else None
-        return load_model(self.path, config, self.trees, self.duration_model, stated.spec if stated else None)
+        folder = ParameterFolder.open(features) if features else None
+        return load_model(self.path, config, self.trees, self.duration_model, folder.spec if folder else None)
 
 
 class Stage(NamedTuple):
-    """What every stage is given: the settings, the listed utterances (None for all) and the workers."""
+    """What every stage is given: the settings, the utterance ids (None for all), the workers and any speaker rule."""
 
     config: Config
     ids: list[str] | None
@@ -47,6 +48,7 @@ class Stage(NamedTuple):
     speakers: SpeakerRule | None = None
 
     def corpus(self, features: Path, labels: Path, model: Model | None) -> Corpus:
+        """Load the listed utterances, with the analysis and number of states of `model`, or else of the config."""
         from ctxtts.corpus.corpus import load_corpus
         from ctxtts.corpus.feature_sources import open_features
 
@@ -55,26 +57,36 @@ class Stage(NamedTuple):
         return load_corpus(source, labels, self.ids, states, self.config, self.speakers)
 
 
-def together(*decorators: Decorator) -> Decorator:
+def combine(*decorators: Decorator) -> Decorator:
+    """Return one decorator that applies all of `decorators`, as if they were written one above the other."""
     return lambda command: functools.reduce(lambda inner, outer: outer(inner), reversed(decorators), command)
 
 
 def path(name: str, metavar: str, text: str, required: bool = True) -> Decorator:
+    """Return an option that takes a path, with `text` as its help."""
     return click.option(name, type=PATH, metavar=metavar, required=required, help=text)
 
 
 def setting(flag: str, key: str, **details: Any) -> Decorator:
-    """A flag that overrides the config's "section.key"."""
+    """Return an option that overrides the config's `key`, which is written as "section.key"."""
     return click.option(flag, key.replace(".", "__"), default=None, **details)
 
 
 def stage(command: Callable[..., None]) -> Callable[..., None]:
     """Add the options of every stage. The command gets them, and its `setting` flags, as one `Stage`."""
 
-    @path("--config", "FILE", "Settings in TOML; see configs/default.toml.", required=False)
-    @click.option("--list", "id_list", type=PATH, metavar="IDS", help="Utterance ids, one a line. [default: all]")
-    @click.option("--jobs", type=click.IntRange(1, 1024), metavar="N", help="Jobs at once. [default: all cores]")
-    @click.option("--verbose", is_flag=True, help="List everything that a message would shorten.")
+    @path("--config", "FILE", "A TOML file of settings; see configs/default.toml.", required=False)
+    @click.option(
+        "--list",
+        "id_list",
+        type=PATH,
+        metavar="IDS",
+        help="A file of the utterance ids to use, one per line. [default: all]",
+    )
+    @click.option(
+        "--jobs", type=click.IntRange(1, 1024), metavar="N", help="Number of parallel jobs. [default: all cores]"
+    )
+    @click.option("--verbose", is_flag=True, help="Print in full the lists that messages would shorten.")
     @functools.wraps(command)
     def run(config: Path | None, id_list: Path | None, jobs: int | None, verbose: bool, **arguments: Any) -> None:
         from ctxtts.formats.corpus.id_list import read_ids
@@ -93,14 +105,16 @@ def stage(command: Callable[..., None]) -> Callable[..., None]:
             from ctxtts.formats.corpus.speakers import speaker_rule
 
             rule = speaker_rule(given)
-        ids, address = read_ids(id_list) if id_list else None, arguments.pop("scheduler", None)
-        with _machines(address) as machines:
+        ids = read_ids(id_list) if id_list else None
+        address = arguments.pop("scheduler", None)
+        with _connect_to_cluster(address) as machines:
             command(Stage(settings, ids, Workers(jobs or 0, sys.stderr.isatty(), machines), rule), **arguments)
 
     return run
 
 
-def _machines(address: str | None) -> AbstractContextManager[Machines | None]:
+def _connect_to_cluster(address: str | None) -> AbstractContextManager[Machines | None]:
+    """Return a context that connects to the dask scheduler at `address`, or yields None if there is no address."""
     if address is None:
         return nullcontext()
     from ctxtts.runtime.remote import connected
@@ -109,14 +123,28 @@ def _machines(address: str | None) -> AbstractContextManager[Machines | None]:
 
 
 def model(required: bool = True) -> Decorator:
-    """The command gets these options as one `ModelFiles`, or None."""
+    """Return the options --model, --trees and --duration-model, which a command gets as one `ModelFiles` or None."""
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @path(
-            "--model", "MODEL", "From train, cluster or build; an .htsvoice; or HTS's cmp.mmf or its folder.", required
+            "--model",
+            "MODEL",
+            "The model: the output of train, cluster or build; an .htsvoice; or HTS's cmp.mmf or its folder.",
+            required,
         )
-        @click.option("--trees", type=PATH, multiple=True, metavar="PATH", help="An MMF's .inf files, or their folder.")
-        @path("--duration-model", "MMF", "An MMF's durations. [default: dur.mmf beside it]", required=False)
+        @click.option(
+            "--trees",
+            type=PATH,
+            multiple=True,
+            metavar="PATH",
+            help="If --model is an MMF: a decision tree file (.inf), or a folder of them. May be repeated.",
+        )
+        @path(
+            "--duration-model",
+            "MMF",
+            "If --model is an MMF: the MMF of its state durations. [default: dur.mmf beside it]",
+            required=False,
+        )
         @functools.wraps(command)
         def run(model: Path | None, trees: tuple[Path, ...], duration_model: Path | None, **arguments: Any) -> None:
             if model is None and (trees or duration_model):
@@ -129,38 +157,69 @@ def model(required: bool = True) -> Decorator:
 
 
 def transcript(required: bool) -> Decorator:
-    return path("--text", "PATH", "txt.done.data, metadata.csv, a TSV or CSV file, or a folder of ID.txt.", required)
+    """Return the option --text, which names the transcript of a corpus."""
+    return path(
+        "--text",
+        "PATH",
+        "The transcript: txt.done.data, metadata.csv, a TSV or CSV file, or a folder of ID.txt.",
+        required,
+    )
 
 
-wav = path("--wav", "DIR", "Recordings, named ID.wav, ID.flac and so on; or a folder of them a speaker.")
+wav = path("--wav", "DIR", "The folder of recordings (ID.wav, ID.flac and so on), or of one subfolder per speaker.")
 speakers = click.option(
-    "--speakers", metavar="FILE|MASK", help="An id and its speaker on each line, or a mask such as '%%%_*'."
+    "--speakers",
+    metavar="FILE|MASK",
+    help="Who speaks each utterance: a file with an id and its speaker on each line, "
+    "or a mask over ids such as '%%%_*', where each % is a character of the speaker's name.",
 )
-scheduler = click.option("--scheduler", metavar="ADDRESS", help="Work on this dask cluster; see docs/scale.md.")
+scheduler = click.option(
+    "--scheduler", metavar="ADDRESS", help="Run the jobs on the dask cluster with this scheduler; see docs/scale.md."
+)
 labels = path("--labels", "PATH", "HTS labels: a folder of ID.lab, one file, or a master label file.")
-names = click.option("--name", "names", multiple=True, help="For each system in turn. [default: that of its path]")
-overwrite = click.option("--overwrite", is_flag=True, help="Replace files that other tools or settings made.")
+system_names = click.option(
+    "--name",
+    "names",
+    multiple=True,
+    help="A system's name. Give it once per system, in order. [default: from its path]",
+)
+overwrite = click.option(
+    "--overwrite", is_flag=True, help="Replace output files that were made by other tools or with other settings."
+)
 ignore_times = setting(
     "--ignore-times",
     "training.start",
     flag_value="flat",
-    help="Neither use nor check label times: a flat start.",
+    help="Neither use nor check the times in the labels; monophones then get a flat start.",
 )
-corpus = together(
-    path("--features", "DIR", "The output of extract, or a folder of HTS cmp files."), labels, speakers, ignore_times
+corpus = combine(
+    path("--features", "DIR", "Acoustic features: the output of extract, or a folder of HTS cmp files."),
+    labels,
+    speakers,
+    ignore_times,
 )
-front_end = together(
-    setting("--language", "text.language", metavar="CODE", help="Such as en, ja or ru; see `espeak-ng --voices`."),
+front_end = combine(
+    setting(
+        "--language",
+        "text.language",
+        metavar="CODE",
+        help="The language of the text, such as en, ja or ru; see `espeak-ng --voices`.",
+    ),
     setting(
         "--front-end",
         "text.front_end",
         metavar="NAME",
-        help="festival, openjtalk, espeak or letters. [default: by language]",
+        help="The text analyser: festival, openjtalk, espeak or letters. [default: by language]",
     ),
-    path("--lexicon", "FILE", "Your own pronunciations: a word and its phones on each line.", required=False),
-    setting("--encoding", "text.encoding", metavar="NAME", help="Of text that is not Unicode. [default: a guess]"),
+    path("--lexicon", "FILE", "A pronunciation lexicon, with a word and its phones on each line.", required=False),
+    setting(
+        "--encoding",
+        "text.encoding",
+        metavar="NAME",
+        help="The encoding of text files that are not Unicode. [default: guessed]",
+    ),
 )
-text_or_labels = together(
+text_or_labels = combine(
     transcript(required=False),
     front_end,
     path("--labels", "PATH", "HTS labels, in place of --text: a folder or a master label file.", required=False),

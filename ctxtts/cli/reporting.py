@@ -13,20 +13,22 @@ import click
 from ctxtts.errors import CtxttsError
 
 
-class _Console(logging.Handler):
+class _ConsoleHandler(logging.Handler):
+    """A log handler that prints warnings to standard error, and other records to standard output."""
+
     def emit(self, record: logging.LogRecord) -> None:
         warning = record.levelno >= logging.WARNING
         click.echo(f"warning: {record.getMessage()}" if warning else record.getMessage(), err=warning)
 
 
 @contextmanager
-def reported() -> Iterator[None]:
-    """Show the library's log, and turn what a user can mend into one message and an exit status."""
-    logger, console = logging.getLogger("ctxtts"), _Console()
+def report_to_console() -> Iterator[None]:
+    """Print the library's log, and turn an error that a user can fix into one message and an exit status."""
+    logger, console = logging.getLogger("ctxtts"), _ConsoleHandler()
     logger.setLevel(logging.INFO)
     logger.addHandler(console)
     try:
-        with _stoppable():
+        with _handle_interrupts():
             yield
     except CtxttsError as error:
         _fail(str(error))
@@ -43,23 +45,29 @@ def reported() -> Iterator[None]:
 
 
 @contextmanager
-def _stoppable() -> Iterator[None]:
-    """Ctrl-C, or a batch system's SIGTERM, unwinds the work. Compiled code may turn that into any other error."""
+def _handle_interrupts() -> Iterator[None]:
+    """Unwind the work on Ctrl-C or a batch system's SIGTERM, and exit with 128 plus the signal's number.
+
+    Compiled code may turn the interrupt into another exception, so any that follows a signal counts as an interrupt.
+    """
     received: list[int] = []
 
     def stop(number: int, _: object) -> None:
         received.append(number)
         raise KeyboardInterrupt
 
-    def quietly(lost: "sys.UnraisableHookArgs") -> None:
+    def on_unraisable(unraisable: "sys.UnraisableHookArgs") -> None:
         if not received:
-            usual_hook(lost)
-        elif isinstance(lost.exc_value, KeyboardInterrupt):  # It struck a finaliser or a callback: strike again.
+            previous_hook(unraisable)
+        elif isinstance(unraisable.exc_value, KeyboardInterrupt):
+            # A finaliser or a callback swallowed the interrupt, so send the signal again.
             threading.Timer(0.02, os.kill, (os.getpid(), received[0])).start()
 
     numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    usual = {own: signal.signal(own, stop) for own in numbers if signal.getsignal(own) != signal.SIG_IGN}
-    usual_hook, sys.unraisablehook = sys.unraisablehook, quietly
+    previous_handlers = {
+        number: signal.signal(number, stop) for number in numbers if signal.getsignal(number) != signal.SIG_IGN
+    }
+    previous_hook, sys.unraisablehook = sys.unraisablehook, on_unraisable
     try:
         yield
     except BaseException as error:
@@ -68,8 +76,8 @@ def _stoppable() -> Iterator[None]:
         status = 128 + (received[0] if received else signal.SIGINT)
         _fail("interrupted. Finished files are whole, and `build` and `extract` resume.", status)
     finally:
-        sys.unraisablehook = usual_hook
-        for number, handler in usual.items():
+        sys.unraisablehook = previous_hook
+        for number, handler in previous_handlers.items():
             signal.signal(number, handler)
 
 

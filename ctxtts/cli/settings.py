@@ -2,51 +2,83 @@
 
 import click
 
-from ctxtts.cli.options import path, setting, together
+from ctxtts.cli.options import combine, path, setting
 from ctxtts.registry import METHODS, VOCODERS
 
-iterations = setting("--iterations", "training.iterations", type=int, metavar="N", help="EM passes. [default: 5]")
-normalising = together(
-    setting("--normalise-f0/--no-normalise-f0", "training.normalise_f0", help="Give all speakers one mean pitch."),
-    setting("--sat/--no-sat", "training.speaker_adaptive", help="Speaker-adaptive training, for an average voice."),
+iterations = setting(
+    "--iterations",
+    "training.iterations",
+    type=int,
+    metavar="N",
+    help="Baum-Welch iterations per training stage. [default: 5]",
+)
+speaker_normalisation = combine(
+    setting(
+        "--normalise-f0/--no-normalise-f0",
+        "training.normalise_f0",
+        help="Shift each speaker's mean log F0 to that of all speakers.",
+    ),
+    setting("--sat/--no-sat", "training.speaker_adaptive", help="Use speaker-adaptive training, for an average voice."),
 )
 f0_range = setting(
-    "--f0-range", "analysis.f0_range", type=float, nargs=2, metavar="LOW HIGH", help="In Hz. [default: automatic]"
+    "--f0-range",
+    "analysis.f0_range",
+    type=float,
+    nargs=2,
+    metavar="LOW HIGH",
+    help="The pitch tracker's search range in Hz. [default: estimated from the recordings]",
 )
-channel = setting("--channel", "analysis.channel", type=int, metavar="N", help="The channel to use, counted from 1.")
-analysis = together(
+channel = setting(
+    "--channel", "analysis.channel", type=int, metavar="N", help="The audio channel to use, counted from 1."
+)
+analysis = combine(
     setting(
         "--vocoder",
         "analysis.vocoder",
         metavar="|".join(VOCODERS.built_in),
-        help="What to analyse for. [default: mlsa]",
+        help="The vocoder to extract features for. [default: mlsa]",
     ),
-    setting("--dsm-weights", "analysis.dsm_weights", type=int, metavar="0..32", help="A frame. [default: 16]"),
+    setting(
+        "--dsm-weights",
+        "analysis.dsm_weights",
+        type=int,
+        metavar="0..32",
+        help="Number of DSM excitation weights per frame. [default: 16]",
+    ),
     f0_range,
-    setting("--sample-rate", "analysis.sample_rate", type=int, metavar="HZ", help="Resample to 16000 to 48000 Hz."),
+    setting(
+        "--sample-rate",
+        "analysis.sample_rate",
+        type=int,
+        metavar="HZ",
+        help="Resample the recordings to this rate, from 16000 to 48000 Hz.",
+    ),
     channel,
 )
 timing_rules = setting(
-    "--timing-rules", "fujisaki.rules", metavar="FILE", help="Where labels put Fujisaki commands. [default: detected]"
+    "--timing-rules",
+    "fujisaki.rules",
+    metavar="FILE",
+    help="Rules that place Fujisaki commands from the labels: english, japanese or a file. [default: detected]",
 )
-clustering = together(
+clustering = combine(
     click.option(
         "--method",
         metavar="|".join(METHODS.built_in),
-        help="How to cluster. [default: the config's for each stream: hard]",
+        help="The context clustering method. [default: the config's for each stream, or else hard]",
     ),
     setting(
         "--mdl-factor",
         "clustering.mdl_factor",
         type=float,
         metavar="X",
-        help="For all streams; more means fewer leaves. [default: by cross-validation]",
+        help="The MDL penalty factor of all streams; a larger one gives fewer leaves. [default: by cross-validation]",
     ),
     timing_rules,
     path(
         "--gv-questions",
         "FILE",
-        "Questions about whole utterances, for a context-dependent GV.",
+        "A file of questions about whole utterances, for a context-dependent global variance (GV).",
         required=False,
     ),
 )
@@ -55,33 +87,56 @@ postfilter = setting(
     "vocoder.postfilter",
     type=float,
     metavar="0..1",
-    help="Formant sharpening. [default: 0.4 after --no-gv, else 0]",
+    help="Strength of the postfilter, which sharpens formants. [default: 0.4 if generated with --no-gv, else 0]",
 )
-delivery = together(
-    setting("--gv/--no-gv", "generation.gv", help="Restore natural variance. [default: gv]"),
-    setting("--blend/--no-blend", "generation.blend_prototypes", help="Blend cd-dsm's prototypes by occupancy."),
+generation = combine(
+    setting("--gv/--no-gv", "generation.gv", help="Use global variance (GV) against over-smoothing. [default: gv]"),
+    setting(
+        "--blend/--no-blend",
+        "generation.blend_prototypes",
+        help="For the cd-dsm vocoder: mix the states' excitation prototypes by state occupancy.",
+    ),
     setting("--rate", "generation.rate", type=float, metavar="0.1..10", help="Speaking rate; 2 is twice as fast."),
-    setting("--pitch-shift", "generation.pitch_shift", type=float, metavar="-36..36", help="In semitones."),
+    setting(
+        "--pitch-shift",
+        "generation.pitch_shift",
+        type=float,
+        metavar="-36..36",
+        help="Shift F0 by this many semitones.",
+    ),
     setting(
         "--phrase-strength",
         "generation.phrase_strength",
         type=float,
         metavar="0..5",
-        help="Scales Fujisaki's phrase commands.",
+        help="For a Fujisaki voice: scale the phrase commands by this factor.",
     ),
     setting(
         "--accent-strength",
         "generation.accent_strength",
         type=float,
         metavar="0..5",
-        help="Scales its accent commands.",
+        help="For a Fujisaki voice: scale the accent commands by this factor.",
     ),
 )
 used_weights = setting(
-    "--used-weights", "vocoder.used_weights", type=int, metavar="N", help="Use only the first N of the DSM weights."
+    "--used-weights",
+    "vocoder.used_weights",
+    type=int,
+    metavar="N",
+    help="Use only the first N DSM excitation weights of each frame.",
 )
-command_exchange = together(
-    path("--write-commands", "DIR", "Write each utterance's Fujisaki commands, as ID.txt.", required=False),
-    click.option("--textgrid", is_flag=True, help="Write those as ID.TextGrid instead."),
-    path("--commands", "PATH", "Take F0 from edited commands: such a folder, or one file.", required=False),
+command_exchange = combine(
+    path(
+        "--write-commands", "DIR", "Write each utterance's Fujisaki commands to this folder, as ID.txt.", required=False
+    ),
+    click.option(
+        "--textgrid", is_flag=True, help="With --write-commands: write Praat's ID.TextGrid instead of ID.txt."
+    ),
+    path(
+        "--commands",
+        "PATH",
+        "Generate F0 from these Fujisaki commands: a folder from --write-commands, or one file of it.",
+        required=False,
+    ),
 )

@@ -1,3 +1,5 @@
+"""The `compare` subcommand, which scores several voices and writes a report."""
+
 from pathlib import Path
 
 import click
@@ -11,9 +13,14 @@ from ctxtts.cli import options, settings
 @options.labels
 @options.path("--text", "PATH", "A transcript, to show beside each sentence.", required=False)
 @options.path("--out", "DIR", "The report's folder. Open its index.html.")
-@options.names
-@options.path("--aligner", "MODEL", "The voice whose alignment all are scored on. [default: the first]", required=False)
-@click.option("--no-audio", is_flag=True, help="The figures alone, which is quicker.")
+@options.system_names
+@options.path(
+    "--aligner",
+    "MODEL",
+    "The voice whose alignment is used to score all the voices. [default: the first voice]",
+    required=False,
+)
+@click.option("--no-audio", is_flag=True, help="Report the scores without audio or pictures, which is quicker.")
 @settings.f0_range
 @settings.channel
 @options.overwrite
@@ -32,20 +39,18 @@ def command(
 ) -> None:
     """Score voices on the same recordings, and write a page to see and hear them.
 
-    Each is set against the first. Give recordings that none was trained on.
+    Each of VOICES is compared with the first. Give recordings that no voice was trained on.
 
     \b
     Example:
       ctxtts compare hard soft hts.htsvoice --wav wav --labels labels --list test.ids --out report
     """
-    from ctxtts.evaluation.report.judging import ReportRequest, report
+    from ctxtts.evaluation.report.judging import ReportRequest, make_report
     from ctxtts.evaluation.systems import load_systems
     from ctxtts.voice.loading import load_model
 
-    systems, aligning = (
-        load_systems(voices, names, stage.config),
-        (aligner, load_model(aligner, stage.config)) if aligner else None,
-    )
-    request = ReportRequest(wav, labels, stage.ids, text, aligning, not no_audio, overwrite)
-    comparison, tally = report(systems, request, out, stage.config, stage.workers)
+    systems = load_systems(voices, names, stage.config)
+    aligner_voice = (aligner, load_model(aligner, stage.config)) if aligner else None
+    request = ReportRequest(wav, labels, stage.ids, text, aligner_voice, not no_audio, overwrite)
+    comparison, tally = make_report(systems, request, out, stage.config, stage.workers)
     click.echo(f"{comparison.as_table()}\n{tally}\nreport: {out / 'index.html'}")

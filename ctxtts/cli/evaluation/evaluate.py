@@ -1,3 +1,5 @@
+"""The `evaluate` subcommand, which scores generated parameters against natural ones."""
+
 from pathlib import Path
 
 import click
@@ -6,7 +8,7 @@ from ctxtts.cli import options
 
 
 @click.command("evaluate")
-@options.path("--reference", "DIR", "The features of the recordings.")
+@options.path("--reference", "DIR", "The features of the natural recordings, from extract.")
 @click.option(
     "--generated",
     type=options.PATH,
@@ -15,7 +17,7 @@ from ctxtts.cli import options
     multiple=True,
     help="The output of `generate --durations labels --no-gv`. Repeat it to compare systems with the first.",
 )
-@options.path("--labels", "PATH", "The alignment that it was generated from.")
+@options.path("--labels", "PATH", "The alignment (from align) that the parameters were generated from.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 @options.stage
 def command(stage: options.Stage, reference: Path, generated: tuple[Path, ...], labels: Path, as_json: bool) -> None:

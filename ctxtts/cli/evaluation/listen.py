@@ -1,3 +1,5 @@
+"""The `listen` subcommand, which makes or scores a blind listening test."""
+
 from pathlib import Path
 
 import click
@@ -8,14 +10,33 @@ from ctxtts.cli import options
 @click.command("listen")
 @click.argument("folders", nargs=-1, type=options.PATH)
 @options.path("--out", "DIR", "The test's folder, to hand to listeners.", required=False)
-@click.option("--kind", type=click.Choice(["preference", "cmos"]), default="preference", show_default=True)
-@click.option("--pairs", type=click.IntRange(1), default=30, show_default=True, help="How many each listener hears.")
-@click.option("--question", default="Which sounds better?", show_default=True, help="What they are asked.")
-@click.option("--seed", type=int, default=0, show_default=True, help="Of the choice of sentences.")
-@options.names
-@options.path("--key", "FILE", "Which system is which. Keep it to yourself. [default: OUT.key.json]", required=False)
-@options.path("--score", "DIR", "Score the listeners' files in this folder, by --key.", required=False)
-@click.option("--json", "as_json", is_flag=True, help="Print those scores as JSON.")
+@click.option(
+    "--kind",
+    type=click.Choice(["preference", "cmos"]),
+    default="preference",
+    show_default=True,
+    help="The type of test: an A/B preference, or a comparison mean opinion score from -3 to 3.",
+)
+@click.option(
+    "--pairs",
+    type=click.IntRange(1),
+    default=30,
+    show_default=True,
+    help="How many pairs of samples each listener hears.",
+)
+@click.option(
+    "--question", default="Which sounds better?", show_default=True, help="The question that listeners are asked."
+)
+@click.option("--seed", type=int, default=0, show_default=True, help="The random seed for choosing the sentences.")
+@options.system_names
+@options.path(
+    "--key",
+    "FILE",
+    "The test's key, which says which system is which. Keep it from the listeners. [default: OUT.key.json]",
+    required=False,
+)
+@options.path("--score", "DIR", "Score the listeners' answer files in this folder. Needs --key.", required=False)
+@click.option("--json", "as_json", is_flag=True, help="With --score: print the scores as JSON.")
 @options.overwrite
 @options.stage
 def command(
@@ -34,6 +55,8 @@ def command(
 ) -> None:
     """Make a blind listening test from folders of audio, or score its answers.
 
+    Each of FOLDERS holds one system's audio, under the same utterance ids.
+
     \b
     Examples:
       ctxtts listen hard-wav soft-wav --kind cmos --out test
@@ -49,9 +72,9 @@ def command(
         from ctxtts.evaluation.systems import distinct_names
 
         key, design = key or default_key(out), Design(kind, pairs, question, seed)
-        made = make_test(folders, distinct_names(folders, names), stage.ids, design, out, key, overwrite)
+        test = make_test(folders, distinct_names(folders, names), stage.ids, design, out, key, overwrite)
         click.echo(
-            f"a test of {len(made.pairs)} pairs: {out / 'index.html'}\nits key, which is not for listeners: {key}"
+            f"a test of {len(test.pairs)} pairs: {out / 'index.html'}\nits key, which is not for listeners: {key}"
         )
     else:
         raise click.UsageError("Give folders of audio with --out, or else --score with --key.")

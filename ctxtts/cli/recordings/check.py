@@ -1,3 +1,5 @@
+"""The `check` subcommand, which looks for faults in a corpus."""
+
 import tempfile
 from pathlib import Path
 
@@ -10,9 +12,19 @@ from ctxtts.cli import options, settings
 @options.wav
 @options.speakers
 @options.text_or_labels
-@options.path("--questions", "FILE", "Also report which of these never split.", required=False)
-@options.path("--out", "DIR", "Keep the features here, for `build` to go on from.", required=False)
-@click.option("--top", type=click.IntRange(0), default=12, show_default=True, help="How many suspects to list.")
+@options.path(
+    "--questions", "FILE", "A question file: also report its questions that never split the labels.", required=False
+)
+@options.path(
+    "--out", "DIR", "Keep the features in this folder, so that `build` with the same --out reuses them.", required=False
+)
+@click.option(
+    "--top",
+    type=click.IntRange(0),
+    default=12,
+    show_default=True,
+    help="How many of the most suspect utterances to list.",
+)
 @settings.analysis
 @options.ignore_times
 @options.overwrite

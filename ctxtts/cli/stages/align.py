@@ -1,3 +1,5 @@
+"""The `align` subcommand, which runs forced alignment."""
+
 from pathlib import Path
 
 import click
@@ -9,14 +11,20 @@ from ctxtts.cli import options
 @options.model()
 @options.corpus
 @options.path("--out", "DIR", "Where to write ID.lab, or ID.TextGrid.")
-@click.option("--level", type=click.Choice(["state", "phone"]), default="state", show_default=True)
+@click.option(
+    "--level",
+    type=click.Choice(["state", "phone"]),
+    default="state",
+    show_default=True,
+    help="Write the times of each state, or of each phone.",
+)
 @click.option(
     "--format",
     "formats",
     type=click.Choice(["lab", "textgrid"], case_sensitive=False),
     multiple=True,
     default=["lab"],
-    help="HTS labels or Praat TextGrids; give it twice for both. [default: lab]",
+    help="Write HTS labels or Praat TextGrids; give it twice for both. [default: lab]",
 )
 @options.overwrite
 @options.scheduler
@@ -31,7 +39,7 @@ def command(
     formats: tuple[str, ...],
     overwrite: bool,
 ) -> None:
-    """Find when each state or phone is spoken.
+    """Find the times of states or phones by Viterbi alignment.
 
     \b
     Example:

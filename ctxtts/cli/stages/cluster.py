@@ -1,3 +1,5 @@
+"""The `cluster` subcommand, which clusters contexts by any of the methods."""
+
 from pathlib import Path
 
 import click
@@ -14,9 +16,14 @@ from ctxtts.cli import options, settings
     "--streams",
     multiple=True,
     metavar="NAMES",
-    help="Those to replace, as in lf0,dur. [default: lf0 for methods of F0, else all]",
+    help="The streams to cluster, as in lf0,dur; the others are kept. [default: lf0 for an F0 method, else all]",
 )
-@options.path("--curves", "FILE", "Plot the learning curves, as .png, .svg or .pdf.", required=False)
+@options.path(
+    "--curves",
+    "FILE",
+    "Plot training and held-out log-likelihood against model size, as .png, .svg or .pdf.",
+    required=False,
+)
 @options.path("--out", "MODEL", "Where to write the model.")
 @options.overwrite
 @options.scheduler
@@ -34,7 +41,7 @@ def command(
     out: Path,
     overwrite: bool,
 ) -> None:
-    """Tie contexts together, so that the model can answer unseen ones.
+    """Cluster contexts, so that the model covers unseen ones too.
 
     \b
     Examples:
@@ -56,18 +63,27 @@ def command(
         METHODS.find(method)
     if curves:
         picture_kind(curves, overwrite)
-    file, start = model_output(out, overwrite), model.load(stage.config, features)
-    plan = make_plan(start.streams, stage.config, method, " ".join(streams).replace(",", " ").split())
-    corpus = stage.corpus(features, labels, start)
-    check_memory(len(corpus.samples[0]), (own for own in start.streams if own.name in plan), start.states)
-    asked = load_questions(questions, corpus.contexts)
-    asked_of_gv = read_questions(gv_questions) if gv_questions else None
-    drawn: list[Curve] = []
-    write_model(
-        file, cluster(start, corpus, asked, stage.config, stage.workers, plan, asked_of_gv, drawn if curves else None)
+    file = model_output(out, overwrite)
+    initial = model.load(stage.config, features)
+    plan = make_plan(initial.streams, stage.config, method, " ".join(streams).replace(",", " ").split())
+    corpus = stage.corpus(features, labels, initial)
+    check_memory(len(corpus.samples[0]), (stream for stream in initial.streams if stream.name in plan), initial.states)
+    question_set = load_questions(questions, corpus.contexts)
+    gv_question_set = read_questions(gv_questions) if gv_questions else None
+    learning_curves: list[Curve] = []
+    clustered = cluster(
+        initial,
+        corpus,
+        question_set,
+        stage.config,
+        stage.workers,
+        plan,
+        gv_question_set,
+        learning_curves if curves else None,
     )
+    write_model(file, clustered)
     if curves:
         from ctxtts.evaluation.curve_plot import write_curves  # matplotlib is slow to import.
 
-        write_curves(curves, drawn)
+        write_curves(curves, learning_curves)
     click.echo(corpus.tally)

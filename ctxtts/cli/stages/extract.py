@@ -1,3 +1,5 @@
+"""The `extract` subcommand, which analyses recordings into features."""
+
 from pathlib import Path
 
 import click
@@ -10,7 +12,7 @@ from ctxtts.cli import options, settings
 @options.speakers
 @options.path("--out", "DIR", "Where to write mgc/ID.mgc, lf0/ID.lf0 and their settings.")
 @settings.analysis
-@click.option("--gci", is_flag=True, help="Also write the glottal closures, as gci/ID.gci.")
+@click.option("--gci", is_flag=True, help="Also write the glottal closure instants, as gci/ID.gci.")
 @options.model(required=False)
 @options.path(
     "--labels", "PATH", "The recordings' labels, if the model's excitation depends on context.", required=False
@@ -29,7 +31,7 @@ def command(
 ) -> None:
     """Analyse recordings into mel-cepstra and log F0.
 
-    With --model, they are analysed as its recordings were, and under the excitation that it has learnt.
+    With --model, the analysis uses that model's settings, and the excitation that it has learnt.
 
     \b
     Examples:
@@ -47,9 +49,9 @@ def command(
         voice = model.load(stage.config)
         extract_for(voice, wav, labels, stage.ids, out, stage.config, stage.workers, stage.speakers, overwrite, gci)
     elif labels or learns_in_context(analysis):
-        needy = "--labels needs --model" if labels else f"--vocoder {analysis.vocoder} needs --model and --labels"
+        cause = "--labels needs --model" if labels else f"--vocoder {analysis.vocoder} needs --model and --labels"
         raise click.UsageError(
-            f"{needy}. To train a context-dependent excitation, use `build`, or see `excite --help`."
+            f"{cause}. To train a context-dependent excitation, use `build`, or see `excite --help`."
         )
     else:
         extract(survey(wav, stage.ids, analysis, stage.speakers), out, analysis, stage.workers, overwrite, gci)

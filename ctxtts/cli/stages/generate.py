@@ -1,3 +1,5 @@
+"""The `generate` subcommand, which generates speech parameters for labels."""
+
 from pathlib import Path
 from pkgutil import resolve_name
 
@@ -10,17 +12,17 @@ from ctxtts.registry import COMMAND_EXCHANGE
 @click.command("generate")
 @options.model()
 @options.labels
-@options.path("--out", "DIR", "Where to write mgc/ID.mgc, lf0/ID.lf0 and the times used.")
+@options.path("--out", "DIR", "Where to write mgc/ID.mgc, lf0/ID.lf0 and the durations used.")
 @click.option(
     "--durations",
     type=click.Choice(["model", "labels"]),
     default="model",
     show_default=True,
-    help="Predict them, or keep the labels' phone or state times.",
+    help="Predict durations with the model, or keep the phone or state times in the labels.",
 )
-@settings.delivery
+@settings.generation
 @settings.command_exchange
-@options.path("--wav", "DIR", "Also vocode, into this folder.", required=False)
+@options.path("--wav", "DIR", "Also synthesise audio, and write it to this folder.", required=False)
 @settings.postfilter
 @options.overwrite
 @options.stage
@@ -47,14 +49,17 @@ def command(
     from ctxtts.synthesis.generation import generate, read_all_labels
     from ctxtts.synthesis.vocoding import claim_wav_files, vocode
 
-    voice, wanted = model.load(stage.config), read_all_labels(labels, stage.ids)
+    voice = model.load(stage.config)
+    utterances = read_all_labels(labels, stage.ids)
     if wav:
-        claim_wav_files(wav, wanted, overwrite)
+        claim_wav_files(wav, utterances, overwrite)
     exchange = (
         resolve_name(COMMAND_EXCHANGE)(commands, write_commands, textgrid) if commands or write_commands else None
     )
     config, workers = stage.config, stage.workers
-    folder = generate(voice, wanted, out, config.generation, workers, durations, overwrite, exchange, config.training)
+    folder = generate(
+        voice, utterances, out, config.generation, workers, durations, overwrite, exchange, config.training
+    )
     if wav:
-        vocode(folder, list(wanted), wav, stage.config.vocoder, stage.workers, overwrite)
-    click.echo(f"generated {len(wanted)} utterances in {wav or out}")
+        vocode(folder, list(utterances), wav, stage.config.vocoder, stage.workers, overwrite)
+    click.echo(f"generated {len(utterances)} utterances in {wav or out}")

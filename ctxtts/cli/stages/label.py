@@ -1,3 +1,5 @@
+"""The `label` subcommand, which turns text into full-context labels."""
+
 from pathlib import Path
 
 import click
@@ -8,14 +10,19 @@ from ctxtts.cli import options
 @click.command("label")
 @options.transcript(required=True)
 @options.front_end
-@options.path("--features", "DIR", "Those of the recordings: find the times and the pauses too.", required=False)
+@options.path(
+    "--features",
+    "DIR",
+    "The recordings' features, from extract. With them, phone times and pauses are found too.",
+    required=False,
+)
 @options.path("--out", "DIR", "Where to write ID.lab and questions.hed.")
 @options.overwrite
 @options.stage
 def command(
     stage: options.Stage, text: Path, lexicon: Path | None, features: Path | None, out: Path, overwrite: bool
 ) -> None:
-    """Turn text into full-context labels, with their questions.
+    """Turn text into full-context labels, with a question file.
 
     \b
     Example:

@@ -1,3 +1,5 @@
+"""The `train` subcommand, which trains monophones or re-estimates a model."""
+
 from pathlib import Path
 
 import click
@@ -10,7 +12,7 @@ from ctxtts.cli import options, settings
 @options.model(required=False)
 @options.path("--out", "MODEL", "Where to write the model.")
 @settings.iterations
-@settings.normalising
+@settings.speaker_normalisation
 @options.overwrite
 @options.scheduler
 @options.stage
@@ -30,8 +32,8 @@ def command(
     from ctxtts.voice.model_file import write_model
 
     file = model_output(out, overwrite)
-    start = model.load(stage.config, features) if model else None
-    corpus = stage.corpus(features, labels, start)
-    start = start or initial_monophones(corpus, stage.config, stage.workers)
-    write_model(file, train(start, corpus, stage.config.training, stage.workers))
+    initial = model.load(stage.config, features) if model else None
+    corpus = stage.corpus(features, labels, initial)
+    initial = initial or initial_monophones(corpus, stage.config, stage.workers)
+    write_model(file, train(initial, corpus, stage.config.training, stage.workers))
     click.echo(corpus.tally)

@@ -1,3 +1,5 @@
+"""The `vocode` subcommand, which turns speech parameters into audio."""
+
 from pathlib import Path
 
 import click
@@ -6,7 +8,7 @@ from ctxtts.cli import options, settings
 
 
 @click.command("vocode")
-@options.path("--params", "DIR", "The output of generate, or of extract for copy synthesis.")
+@options.path("--params", "DIR", "Speech parameters: the output of generate, or of extract for copy synthesis.")
 @options.path("--out", "DIR", "Where to write ID.wav.")
 @settings.postfilter
 @settings.used_weights

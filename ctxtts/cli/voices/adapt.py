@@ -1,3 +1,5 @@
+"""The `adapt` subcommand, which adapts a voice to a new speaker."""
+
 from pathlib import Path
 
 import click
@@ -11,7 +13,12 @@ from ctxtts.cli import options, settings
 @options.text_or_labels
 @options.path("--features", "DIR", "In place of --wav: the output of extract, or HTS cmp files.", required=False)
 @options.path("--out", "MODEL", "Where to write the new voice.")
-@options.setting("--transform", "adaptation.transform", metavar="mllr|cmllr", help="Which to fit. [default: cmllr]")
+@options.setting(
+    "--transform",
+    "adaptation.transform",
+    metavar="mllr|cmllr",
+    help="The kind of linear transform to estimate. [default: cmllr]",
+)
 @settings.f0_range
 @settings.channel
 @options.ignore_times
@@ -28,7 +35,7 @@ def command(
     out: Path,
     overwrite: bool,
 ) -> None:
-    """Make a voice sound like another speaker, from a few of their sentences.
+    """Adapt a voice to a new speaker, from a few of their sentences.
 
     \b
     Examples:

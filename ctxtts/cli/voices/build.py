@@ -1,3 +1,5 @@
+"""The `build` subcommand, which runs every training stage."""
+
 from pathlib import Path
 
 import click
@@ -15,7 +17,7 @@ from ctxtts.cli import options, settings
 @settings.analysis
 @options.ignore_times
 @settings.iterations
-@settings.normalising
+@settings.speaker_normalisation
 @options.overwrite
 @options.scheduler
 @options.stage

@@ -1,3 +1,5 @@
+"""The `demo` subcommand, which trains a voice on the bundled corpus."""
+
 from pathlib import Path
 
 import click
@@ -6,7 +8,14 @@ from ctxtts.cli import options
 
 
 @click.command("demo")
-@click.option("--out", type=options.PATH, metavar="DIR", default="ctxtts-demo", show_default=True)
+@click.option(
+    "--out",
+    type=options.PATH,
+    metavar="DIR",
+    default="ctxtts-demo",
+    show_default=True,
+    help="Where to write the voice and its audio.",
+)
 @options.overwrite
 @options.stage
 def command(stage: options.Stage, out: Path, overwrite: bool) -> None:

@@ -1,3 +1,5 @@
+"""The `export` subcommand, which writes a voice or features in HTS's formats."""
+
 from pathlib import Path
 
 import click
@@ -18,17 +20,36 @@ _APPLIES_TO = {
 
 @click.command("export")
 @options.model(required=False)
-@options.path("--features", "DIR", "For cmp: the output of extract.", required=False)
-@click.option("--format", "kind", type=click.Choice(["htsvoice", "mmf", "cmp"]), required=True)
-@options.path("--out", "PATH", "A file for htsvoice; a folder for mmf and cmp.")
-@options.path(
-    "--labels", "PATH", "For mmf: the contexts to write models for. For htsvoice: more to distil over.", required=False
+@options.path("--features", "DIR", "For cmp: the features to export, from extract.", required=False)
+@click.option(
+    "--format",
+    "kind",
+    type=click.Choice(["htsvoice", "mmf", "cmp"]),
+    required=True,
+    help="What to write: an hts_engine voice, HTS model files, or HTS feature files.",
 )
-@click.option("--text", is_flag=True, help="For mmf: text instead of little-endian binary.")
-@click.option("--big-endian", is_flag=True, help="For cmp: HTK's default byte order instead of little-endian.")
-@click.option("--low-pass", type=float, metavar="HZ", help="For htsvoice: add a filter stream; noise lies above it.")
-@click.option("--no-gv", is_flag=True, help="Leave the global variance out.")
-@click.option("--no-intonation", is_flag=True, help="Leave a frame-level F0 model out, rather than distil it.")
+@options.path("--out", "PATH", "Where to write: a file for htsvoice; a folder for mmf and cmp.")
+@options.path(
+    "--labels",
+    "PATH",
+    "For mmf: the contexts to write models for. "
+    "For htsvoice: extra contexts to use when the model is distilled into hard trees.",
+    required=False,
+)
+@click.option("--text", is_flag=True, help="For mmf: write text instead of little-endian binary.")
+@click.option(
+    "--big-endian", is_flag=True, help="For cmp: write big-endian, as HTK does by default, instead of little-endian."
+)
+@click.option(
+    "--low-pass",
+    type=float,
+    metavar="HZ",
+    help="For htsvoice: add a low-pass filter stream, so that voiced frames are excited by noise above this cutoff.",
+)
+@click.option("--no-gv", is_flag=True, help="Leave out the global variance (GV) model.")
+@click.option(
+    "--no-intonation", is_flag=True, help="Leave out a frame-level F0 model, rather than distil it into hard trees."
+)
 @options.overwrite
 @options.stage
 def command(
@@ -69,12 +90,13 @@ def command(
         voice = model.load(stage.config)
         voice = replace(voice, gv={}) if no_gv else voice
         voice = voice.without_trajectories() if no_intonation else voice
-        names = [name for own in read_all_labels(labels, stage.ids).values() for name in own.names] if labels else []
+        utterances = read_all_labels(labels, stage.ids) if labels else {}
+        contexts = [context for utterance in utterances.values() for context in utterance.names]
         if kind == "htsvoice":
             voice = voice if low_pass is None else hts_files.with_low_pass(voice, low_pass)
-            hts_files.export_htsvoice(voice, out, stage.config.export, stage.workers, names, overwrite)
+            hts_files.export_htsvoice(voice, out, stage.config.export, stage.workers, contexts, overwrite)
         else:
-            hts_files.export_mmf(voice, out, names, not text, overwrite, stage.config.export, stage.workers)
+            hts_files.export_mmf(voice, out, contexts, not text, overwrite, stage.config.export, stage.workers)
     else:
         raise click.UsageError(f"--format {kind} needs {'--features' if kind == 'cmp' else '--model'}.")
     click.echo(f"wrote {out}")

@@ -1,3 +1,5 @@
+"""The `interpolate` subcommand, which mixes voices by weight."""
+
 from pathlib import Path
 
 import click
@@ -13,13 +15,13 @@ from ctxtts.cli import options
     multiple=True,
     required=True,
     metavar="MODEL WEIGHT",
-    help="Once for each voice. The weights are scaled to sum to 1.",
+    help="A voice and its weight; give it once per voice. The weights are scaled to sum to 1.",
 )
 @options.path("--out", "MODEL", "Where to write the model.")
 @options.overwrite
 @options.stage
 def command(stage: options.Stage, voices: tuple[tuple[Path, float], ...], out: Path, overwrite: bool) -> None:
-    """Mix voices that share their trees, such as those adapted from one voice.
+    """Mix voices that have the same trees, such as those adapted from one voice.
 
     \b
     Example:
@@ -31,6 +33,7 @@ def command(stage: options.Stage, voices: tuple[tuple[Path, float], ...], out: P
 
     if len(voices) < 2:
         raise click.UsageError("Give --voice at least twice.")
-    file, loaded = model_output(out, overwrite), [(path, load_model(path, stage.config)) for path, _ in voices]
-    write_model(file, interpolate(loaded, [weight for _, weight in voices]))
+    file = model_output(out, overwrite)
+    models = [(path, load_model(path, stage.config)) for path, _ in voices]
+    write_model(file, interpolate(models, [weight for _, weight in voices]))
     click.echo(f"voice: {out}")

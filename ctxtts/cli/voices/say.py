@@ -1,3 +1,5 @@
+"""The `say` subcommand, which turns text into an audio file."""
+
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +15,7 @@ from ctxtts.cli import options, settings
 @options.model()
 @options.path("--text", "FILE", "Read the text from a file. [default: TEXT, or else standard input]", required=False)
 @options.path("--out", "WAV", "The audio file to write.")
-@settings.delivery
+@settings.generation
 @settings.postfilter
 @options.front_end
 @options.overwrite
@@ -50,10 +52,11 @@ def command(
     if words and words != ("-",):
         content = " ".join(words)
     else:
-        reading, limit = replace(stage.config.text, language=labeller.language), 4 * MAX_CHARACTERS + 4
+        text_settings = replace(stage.config.text, language=labeller.language)
+        max_bytes = 4 * MAX_CHARACTERS + 4
         if text and text != Path("-"):
-            content = read_prose([text], limit, reading)[0]
+            content = read_prose([text], max_bytes, text_settings)[0]
         else:
-            content = decode_prose({Path("standard input"): read_stream(sys.stdin.buffer, limit)}, reading)[0]
+            content = decode_prose({Path("standard input"): read_stream(sys.stdin.buffer, max_bytes)}, text_settings)[0]
     count, seconds = say(voice, labeller, content, out, stage.config, stage.workers, overwrite)
     click.echo(f"{out}: {count} {'sentence' if count == 1 else 'sentences'}, {seconds:.1f} s")
