@@ -1,1 +1,1 @@
-"""From text to full-context labels, and the questions that go with them."""
+"""The text front ends, which turn text into full-context labels and make the questions about them."""

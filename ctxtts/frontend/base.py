@@ -1,4 +1,7 @@
-"""What a front end makes of text. Labels are written from this, so they can follow whatever pauses are found."""
+"""The interface of a front end, and the words, syllables and phones that it makes of text.
+
+Labels are written from this structure, so they can be rewritten around the pauses that alignment finds.
+"""
 
 import subprocess
 from collections.abc import Callable, Sequence
@@ -17,7 +20,10 @@ NO_VOWEL = "novowel"
 
 @dataclass(frozen=True)
 class Syllable:
-    """Or a mora. `accent` is a pitch accent, or the number of a lexical tone. `detail` is for its scheme alone."""
+    """A syllable, or in Japanese a mora.
+
+    `accent` marks a pitch accent, or is the number of a lexical tone. Only the label scheme interprets `detail`.
+    """
 
     phones: tuple[str, ...]
     vowel: str = NO_VOWEL
@@ -28,7 +34,10 @@ class Syllable:
 
 @dataclass(frozen=True)
 class Word:
-    """Or an accent phrase: a pause may follow it, but not fall inside it. A clitic may have no syllables."""
+    """A word, or in Japanese an accent phrase: a pause may follow it, but cannot fall inside it.
+
+    A clitic may have no syllables.
+    """
 
     syllables: tuple[Syllable, ...]
     kind: str = CONTENT
@@ -37,56 +46,71 @@ class Word:
 
     @property
     def phones(self) -> list[str]:
+        """The word's phones, in order."""
         return [phone for syllable in self.syllables for phone in syllable.phones]
 
 
 @dataclass(frozen=True)
 class Reading:
-    """A sentence. `notes` tell the user what was guessed or left out."""
+    """A front end's analysis of one sentence. `notes` tell the user what was guessed or left out."""
 
     words: tuple[Word, ...]
     notes: tuple[str, ...] = ()
 
     @property
     def phones(self) -> list[str]:
+        """The sentence's phones in order, without pauses."""
         return [phone for word in self.words for phone in word.phones]
 
     @property
     def phrases(self) -> list[list[Word]]:
+        """The words, grouped into the phrases between pauses."""
         phrases: list[list[Word]] = [[]]
         for word in self.words:
-            if word.syllables and any(own.syllables for own in phrases[-1]) and phrases[-1][-1].pause:
+            if word.syllables and any(earlier.syllables for earlier in phrases[-1]) and phrases[-1][-1].pause:
                 phrases.append([])
             phrases[-1].append(word)
         return phrases
 
     def with_phones(self, change: Callable[[str], str]) -> "Reading":
-        def changed(own: Syllable) -> Syllable:
-            vowel = change(own.vowel) if own.vowel in own.phones else own.vowel
-            return replace(own, phones=tuple(map(change, own.phones)), vowel=vowel)
+        """Return a copy in which `change` has been applied to every phone."""
 
-        words = (replace(word, syllables=tuple(map(changed, word.syllables))) for word in self.words)
+        def change_syllable(syllable: Syllable) -> Syllable:
+            vowel = change(syllable.vowel) if syllable.vowel in syllable.phones else syllable.vowel
+            return replace(syllable, phones=tuple(map(change, syllable.phones)), vowel=vowel)
+
+        words = (replace(word, syllables=tuple(map(change_syllable, word.syllables))) for word in self.words)
         return replace(self, words=tuple(words))
 
 
 class FrontEnd(Protocol):
+    """A text analyser, which turns text into words, syllables and phones."""
+
     @property
     def inventory(self) -> Sequence[str]:
-        """Every phone that it can give, or none if that is not known."""
+        """Every phone that the front end can produce; empty if these are not known in advance."""
 
-    def ipa(self, phone: str) -> str: ...
+    def ipa(self, phone: str) -> str:
+        """Return the IPA symbols of one of the front end's phones."""
 
     def read(self, texts: Sequence[str], workers: Workers) -> list[Reading]:
-        """All at once, so that a program starts only once. The texts have been through `text.cleaned`."""
+        """Return a reading of each text, which has been through `text.clean_text`.
+
+        The texts come all at once, so that an external program starts only once.
+        """
 
 
 def output_of(command: Sequence[str], text: str, install: str) -> str:
-    """What a program prints for this input. No shell is involved, and text is never an argument."""
+    """Run a program with `text` on its standard input, and return its standard output.
+
+    No shell is involved, and the text is never an argument. Raises CtxttsError, which quotes the command `install`, if
+    the program is missing or fails.
+    """
     try:
-        done = subprocess.run(command, input=text.encode(), capture_output=True)
+        process = subprocess.run(command, input=text.encode(), capture_output=True)
     except FileNotFoundError:
         raise CtxttsError(f"the program {command[0]} is not installed. On Debian: {install}") from None
-    if done.returncode:
-        cause = " ".join(done.stderr.decode(errors="replace").split())[-300:] or f"exit status {done.returncode}"
+    if process.returncode:
+        cause = " ".join(process.stderr.decode(errors="replace").split())[-300:] or f"exit status {process.returncode}"
         raise CtxttsError(f"{command[0]} failed ({cause}). Check its install; on Debian: {install}")
-    return done.stdout.decode(errors="replace")
+    return process.stdout.decode(errors="replace")

@@ -1,4 +1,4 @@
-"""Festival, for American English with the phones of the HTS demo."""
+"""The Festival front end, for American English with the phone set of the HTS demo."""
 
 import re
 import unicodedata
@@ -50,13 +50,17 @@ _PROGRAM = r"""
 
 @dataclass(frozen=True)
 class Festival:
+    """A front end that runs Festival's text analysis, with the voice cmu_us_slt_arctic_hts."""
+
     inventory: tuple[str, ...] = tuple(ARPABET)
 
     def ipa(self, phone: str) -> str:
+        """Return the IPA symbols of an ARPAbet phone, or "" for any other name."""
         return ARPABET.get(phone, "")
 
     def read(self, texts: Sequence[str], workers: Workers) -> list[Reading]:
-        folded = list(map(_ascii, texts))
+        """Return a reading of each cleaned text, from one run of Festival. Raises CtxttsError if that fails."""
+        folded = list(map(_fold_letters, texts))
         # No quote, backslash or bracket is left, so the text cannot be anything but a string to Scheme.
         calls = "".join(f'(print_sentence (Utterance Text "{_UNSAFE.sub(" ", text)}"))\n' for text in folded)
         try:
@@ -66,16 +70,18 @@ class Festival:
         blocks = printed.partition("READY\n")[2].split("END\n")[:-1]
         if len(blocks) != len(texts):
             raise CtxttsError(f"festival read {len(blocks)} of {len(texts)} sentences. On Debian: {_INSTALL}")
-        return [_reading(block, text) for block, text in zip(blocks, folded, strict=True)]
+        return [_parse_reading(block, text) for block, text in zip(blocks, folded, strict=True)]
 
 
-def _ascii(text: str) -> str:
-    letters = (own for own in unicodedata.normalize("NFKD", text) if not unicodedata.combining(own))
-    return "".join(_SPELLINGS.get(own.lower(), own) for own in letters)
+def _fold_letters(text: str) -> str:
+    """Return the text without diacritics, and with such characters as ß spelt out in ASCII."""
+    letters = (letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
+    return "".join(_SPELLINGS.get(letter.lower(), letter) for letter in letters)
 
 
-def _reading(block: str, text: str) -> Reading:
-    notes = [f"Festival cannot read {excerpt(own)}; it is left out" for own in _UNSAFE.findall(text)]
+def _parse_reading(block: str, text: str) -> Reading:
+    """Return the reading in the block of WORD and SYLLABLE lines that Festival printed for `text`."""
+    notes = [f"Festival cannot read {excerpt(unreadable)}; it is left out" for unreadable in _UNSAFE.findall(text)]
     if "FAILED" in block.splitlines():
         return Reading((), (f"Festival cannot read {excerpt(text)}",))
     words: list[Word] = []

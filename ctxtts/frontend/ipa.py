@@ -73,11 +73,11 @@ _MAJOR = {"Vowel", "Consonant", "Sonorant", "Nasal", "Voiced", "Closure"}
 
 
 def table_of(pairs: str) -> dict[str, str]:
-    """From "key:value key:value"."""
+    """Parse a string of the form "key:value key:value" into a dictionary."""
     return dict(pair.split(":") for pair in pairs.split())
 
 
-# Names are stored in voices, so this table must never change. A capital opens each code: names can be read back.
+# Names are stored in voices, so this table must never change. Each code begins with a capital, so names decode.
 _CODES = table_of(
     "ɑ:Aa æ:Ae ʌ:Ah ɔ:Ao ɒ:Ap ɐ:Au ə:Ax ɛ:Eh ɚ:Er ɜ:Ex ɪ:Ih ɨ:Ix ᵻ:Iz ø:Oe œ:Oh ɵ:Ox ʊ:Uh ɯ:Um ʉ:Ux ʏ:Uy β:Bh "
     "ç:Cj ð:Dh ɖ:Dr ɾ:Dx ɸ:Fh ɣ:Gh ɦ:Hv ɟ:Jd x:Kh ɫ:Lg ʎ:Lj ɭ:Lr ŋ:Ng ɲ:Nj ɳ:Nr ʔ:Qq ɹ:Ra ʁ:Rh ʃ:Sh ɕ:Sj ʂ:Sr "
@@ -89,23 +89,26 @@ _RESERVED = ("pau", "sil", "sp", "brth", "novowel")
 
 
 def normalise_ipa(ipa: str) -> str:
-    """One spelling for a sound: marks apart from their letters, plain g, and no ligatures or tie bars."""
+    """Return the canonical spelling of IPA: diacritics decomposed, plain g, and no ligatures or tie bars."""
     return unicodedata.normalize("NFD", ipa).translate(_RESPELT).replace("c\u0327", "ç")
 
 
 @cache
 def name_of(symbols: str) -> str:
-    """Letters and digits, beginning with a letter, and never x or a pause's name. Different symbols differ in name."""
-    codes = [_CODES.get(own) or (own if "a" <= own <= "z" else _escaped(own)) for own in symbols]
-    return "".join([_escaped(symbols[0]), *codes[1:]] if symbols in _RESERVED else codes)
+    """Encode symbols as a phone name that is safe in HTS's files. Different symbols get different names.
+
+    The name has only letters and digits, begins with a letter, and is never x or the name of a pause.
+    """
+    codes = [_CODES.get(symbol) or (symbol if "a" <= symbol <= "z" else _escape(symbol)) for symbol in symbols]
+    return "".join([_escape(symbols[0]), *codes[1:]] if symbols in _RESERVED else codes)
 
 
-def _escaped(symbol: str) -> str:
+def _escape(symbol: str) -> str:
     return f"X{ord(symbol):04x}" if ord(symbol) < 0x10000 else f"Y{ord(symbol):06x}"
 
 
 def symbols_of(name: str) -> str:
-    """The inverse of `name_of`."""
+    """Decode a phone name into its symbols. This is the inverse of `name_of`."""
 
     def symbol(match: re.Match[str]) -> str:
         return _SYMBOLS.get(match[0], match[0]) if len(match[0]) == 2 else chr(int(match[0][1:], 16))
@@ -113,37 +116,41 @@ def symbols_of(name: str) -> str:
     return re.sub("X[0-9a-f]{4}|Y(?:0[0-9a-f]|10)[0-9a-f]{4}|[A-WZ][a-z]", symbol, name)
 
 
-def _named(table: dict[str, str], symbols: Iterable[str]) -> set[str]:
+def _classes_in(table: dict[str, str], symbols: Iterable[str]) -> set[str]:
+    """Return the names of the classes in `table` that hold any of the symbols."""
     return {name for symbol in symbols for name, members in table.items() if symbol in members}
 
 
 @cache
 def classes_of(ipa: str) -> frozenset[str]:
-    """Of one phone, which may be an affricate or a diphthong. Symbols that are not IPA give none."""
+    """Return the phonetic classes of one phone, which may be an affricate or a diphthong; none if it is not IPA."""
     ipa = normalise_ipa(ipa)
-    letters = [own for own in ipa if own in _ALL_VOWELS or own in _ALL_CONSONANTS]
-    found, vowels = _named(_MARKS, ipa), [own for own in letters if own in _ALL_VOWELS]
+    letters = [symbol for symbol in ipa if symbol in _ALL_VOWELS or symbol in _ALL_CONSONANTS]
+    classes, vowels = _classes_in(_MARKS, ipa), [symbol for symbol in letters if symbol in _ALL_VOWELS]
     if vowels and "\u032f" not in ipa[:2]:
-        found |= {"Vowel", f"Like_{name_of(vowels[0])}", *_named(_VOWELS, vowels[0])}
-        found |= {f"Ends_{name}" for name in _named(_VOWELS, vowels[-1])}
-        found |= {"Diphthong"} if len(set(vowels)) > 1 else set()
-        found |= _named(_CONSONANTS, letters) & {"Rhotic", "Lateral", "Glide"}
+        classes |= {"Vowel", f"Like_{name_of(vowels[0])}", *_classes_in(_VOWELS, vowels[0])}
+        classes |= {f"Ends_{name}" for name in _classes_in(_VOWELS, vowels[-1])}
+        classes |= {"Diphthong"} if len(set(vowels)) > 1 else set()
+        classes |= _classes_in(_CONSONANTS, letters) & {"Rhotic", "Lateral", "Glide"}
     elif letters:
-        first, last = _named(_CONSONANTS, letters[0]), _named(_CONSONANTS, letters[-1])
-        found |= {"Consonant", f"Like_{name_of(''.join(letters))}"}
+        first, last = _classes_in(_CONSONANTS, letters[0]), _classes_in(_CONSONANTS, letters[-1])
+        classes |= {"Consonant", f"Like_{name_of(''.join(letters))}"}
         affricate = "Stop" in first and "Fricative" in last
-        found |= {"Affricate", *last - {"Fricative"}} if affricate else first or {"Approximant", "Glide"}
+        classes |= {"Affricate", *last - {"Fricative"}} if affricate else first or {"Approximant", "Glide"}
     else:
         return frozenset()
-    found.add("Voiceless" if found & {"Voiceless", "Devoiced"} else "Voiced")
+    classes.add("Voiceless" if classes & {"Voiceless", "Devoiced"} else "Voiced")
     for group, members in _GROUPS.items():
-        found |= {group} if found.intersection(members.split()) else set()
-    qualities, manners = (found.intersection(names.split()) for names in _CROSSED)
-    return frozenset(found | {f"{quality}_{manner}" for quality in qualities for manner in manners})
+        classes |= {group} if classes.intersection(members.split()) else set()
+    qualities, manners = (classes.intersection(names.split()) for names in _CROSSED)
+    return frozenset(classes | {f"{quality}_{manner}" for quality in qualities for manner in manners})
 
 
 def nearest(ipa: str, candidates: dict[str, str]) -> str:
-    """The name of the candidate (name: IPA) that differs from `ipa` in the fewest classes."""
+    """Return the name of the candidate that differs from `ipa` in the fewest phonetic classes.
+
+    `candidates` maps names to IPA. A major class, such as Vowel or Voiced, counts three times.
+    """
 
     def distance(name: str) -> tuple[int, bool, str]:
         different = classes_of(ipa) ^ classes_of(candidates[name])

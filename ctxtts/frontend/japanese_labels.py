@@ -25,7 +25,7 @@ _FEW, _SOME, _MANY, _MOST = 19, 49, 99, 199  # Open JTalk counts no higher.
 
 
 def words_of(contexts: Sequence[str]) -> list[Word]:
-    """The accent phrases in Open JTalk's labels of a sentence."""
+    """Parse Open JTalk's full-context labels of a sentence into its accent phrases."""
     words: list[Word] = []
     phrase = None
     for row in map(JAPANESE.parse, contexts):
@@ -41,72 +41,86 @@ def words_of(contexts: Sequence[str]) -> list[Word]:
             mora = Syllable(
                 (), accent=int(row["Moras_From_Accent"] == "0"), detail=tuple(map(row.__getitem__, _GRAMMAR))
             )
-        ends = row["C"].lower() in "aiueo" or row["C"] in ("N", "cl")
-        mora = replace(mora, phones=(*mora.phones, row["C"]), vowel=row["C"] if ends else mora.vowel)
+        ends_mora = row["C"].lower() in "aiueo" or row["C"] in ("N", "cl")
+        mora = replace(mora, phones=(*mora.phones, row["C"]), vowel=row["C"] if ends_mora else mora.vowel)
         words[-1] = replace(words[-1], syllables=(*moras, mora))
     return words
 
 
-def _moras(words: Sequence[Word]) -> int:
+def _mora_count(words: Sequence[Word]) -> int:
     return sum(len(word.syllables) for word in words)
 
 
-def _accent(word: Word) -> int:
-    return next((place for place, own in enumerate(word.syllables, 1) if own.accent), len(word.syllables))
+def _accent_position(word: Word) -> int:
+    """Return the position of the accent nucleus, counted from 1; with no nucleus, that of the last mora."""
+    return next((place for place, mora in enumerate(word.syllables, 1) if mora.accent), len(word.syllables))
 
 
-def _phrase(side: str, words: Sequence[Word]) -> Row:
-    """Of the one accent phrase in `words`, if there is one."""
+def _phrase_fields(side: str, words: Sequence[Word]) -> Row:
+    """Return the fields of the one accent phrase in `words`, or no fields if `words` is empty."""
     row: dict[str, object] = {}
     for word in words:
-        row |= {f"{side}-Moras": min(len(word.syllables), _SOME), f"{side}-Accent": min(_accent(word), _SOME)}
+        row |= {f"{side}-Moras": min(len(word.syllables), _SOME), f"{side}-Accent": min(_accent_position(word), _SOME)}
         row[f"{side}-Question"] = int(word.tone == QUESTION)
     return row
 
 
-def _group(side: str, words: Sequence[Word]) -> Row:
-    sizes = {f"{side}-Group_Phrases": min(len(words), _SOME), f"{side}-Group_Moras": min(_moras(words), _MANY)}
+def _group_fields(side: str, words: Sequence[Word]) -> Row:
+    """Return the size fields of a breath group, or no fields if it is empty."""
+    sizes = {f"{side}-Group_Phrases": min(len(words), _SOME), f"{side}-Group_Moras": min(_mora_count(words), _MANY)}
     return sizes if words else {}
 
 
-def _place(name: str, before: int, total: int, most: int) -> Row:
-    return {f"{name}_Fw": min(before + 1, most), f"{name}_Bw": min(total - before, most)}
+def _position_fields(name: str, before: int, total: int, limit: int) -> Row:
+    """Return the forward and backward position of the item that follows `before` others, capped at `limit`."""
+    return {f"{name}_Fw": min(before + 1, limit), f"{name}_Bw": min(total - before, limit)}
 
 
 def _rows(reading: Reading) -> Iterator[Row]:
-    groups, words, at = [[], *reading.phrases, []], reading.words, 0
-    count = len(groups) - 2
-    whole = {
-        "Utt_Groups": min(count, _FEW),
+    """Yield the label fields of each phone, with silence at both ends and a pause between breath groups."""
+    groups, words, phrases_before = [[], *reading.phrases, []], reading.words, 0
+    group_count = len(groups) - 2
+    utterance_fields = {
+        "Utt_Groups": min(group_count, _FEW),
         "Utt_Phrases": min(len(words), _SOME),
-        "Utt_Moras": min(_moras(words), _MOST),
+        "Utt_Moras": min(_mora_count(words), _MOST),
     }
     for number in range(1, len(groups)):
         before, group = groups[number - 1 : number + 1]
-        row = {"C": PAUSE if before and group else _EDGE, **whole, **_group("L", before), **_group("R", group)}
-        row |= {**_phrase("L", before[-1:]), **_phrase("R", group[:1])}
+        row = {
+            "C": PAUSE if before and group else _EDGE,
+            **utterance_fields,
+            **_group_fields("L", before),
+            **_group_fields("R", group),
+        }
+        row |= {**_phrase_fields("L", before[-1:]), **_phrase_fields("R", group[:1])}
         if before:
             row |= zip(_GRAMMAR[:3], before[-1].syllables[-1].detail[3:6], strict=True)
         if group:
             row |= zip(_GRAMMAR[6:], group[0].syllables[0].detail[3:6], strict=True)
         yield row
         for place, word in enumerate(group):
-            row = {**whole, **_group("L", before), **_group("C", group), **_group("R", groups[number + 1])}
-            row |= _place("Group_In_Utt", number - 1, count, _FEW)
-            row |= _place("Phrases_In_Utt", at, len(words), _SOME)
-            row |= _place("Moras_In_Utt", _moras(words[:at]), _moras(words), _MOST)
-            row |= _place("Phrase_In_Group", place, len(group), _SOME)
-            row |= _place("Moras_In_Group", _moras(group[:place]), _moras(group), _MANY)
-            previous, following = words[: at + place][-1:], words[at + place + 1 :][:1]
-            row |= {**_phrase("L", previous), **_phrase("C", [word]), **_phrase("R", following)}
+            row = {
+                **utterance_fields,
+                **_group_fields("L", before),
+                **_group_fields("C", group),
+                **_group_fields("R", groups[number + 1]),
+            }
+            row |= _position_fields("Group_In_Utt", number - 1, group_count, _FEW)
+            row |= _position_fields("Phrases_In_Utt", phrases_before, len(words), _SOME)
+            row |= _position_fields("Moras_In_Utt", _mora_count(words[:phrases_before]), _mora_count(words), _MOST)
+            row |= _position_fields("Phrase_In_Group", place, len(group), _SOME)
+            row |= _position_fields("Moras_In_Group", _mora_count(group[:place]), _mora_count(group), _MANY)
+            previous, following = words[: phrases_before + place][-1:], words[phrases_before + place + 1 :][:1]
+            row |= {**_phrase_fields("L", previous), **_phrase_fields("C", [word]), **_phrase_fields("R", following)}
             row |= {"L-Joined": int(place > 0)} if previous else {}
             row |= {"R-Joined": int(place + 1 < len(group))} if following else {}
             for index, mora in enumerate(word.syllables):
-                row |= _place("Mora_In_Phrase", index, len(word.syllables), _SOME)
-                row["Moras_From_Accent"] = max(min(index + 1 - _accent(word), _SOME), -_SOME)
+                row |= _position_fields("Mora_In_Phrase", index, len(word.syllables), _SOME)
+                row["Moras_From_Accent"] = max(min(index + 1 - _accent_position(word), _SOME), -_SOME)
                 row |= zip(_GRAMMAR, mora.detail, strict=True)
                 yield from ({**row, "C": phone} for phone in mora.phones)
-        at += len(group)
+        phrases_before += len(group)
 
 
 JAPANESE = Scheme(_TEMPLATE, "xx", _EDGE, _rows, _GRAMMAR)

@@ -1,4 +1,4 @@
-"""A front end with its label scheme: which one to use, and how a voice remembers it."""
+"""The choice of a front end and its label scheme, and how a voice stores that choice."""
 
 import json
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -25,17 +25,17 @@ _NOTE = "front_end"
 _SPECIALISTS = {"en": "festival", "en-us": "festival", "ja": "openjtalk"}
 
 FRONT_ENDS: dict[str, tuple[Callable[["Labeller"], FrontEnd], Scheme]] = {
-    "festival": (lambda own: Festival(), ENGLISH),
-    "openjtalk": (lambda own: OpenJtalk(), JAPANESE),
-    "espeak": (lambda own: Espeak(own.language), ENGLISH),
-    "lexicon": (lambda own: Spelling(own.lexicon), ENGLISH),
-    "letters": (lambda own: Spelling(), ENGLISH),
+    "festival": (lambda labeller: Festival(), ENGLISH),
+    "openjtalk": (lambda labeller: OpenJtalk(), JAPANESE),
+    "espeak": (lambda labeller: Espeak(labeller.language), ENGLISH),
+    "lexicon": (lambda labeller: Spelling(labeller.lexicon), ENGLISH),
+    "letters": (lambda labeller: Spelling(), ENGLISH),
 }
 
 
 @dataclass(frozen=True)
 class Labeller:
-    """`name` is one of `FRONT_ENDS`."""
+    """A front end together with its label scheme. `name` is a key of `FRONT_ENDS`."""
 
     name: str
     language: str = ""
@@ -43,7 +43,10 @@ class Labeller:
 
     @classmethod
     def chosen(cls, settings: TextSettings, lexicon: Mapping[str, str] | None = None) -> "Labeller | None":
-        """The front end that is named, or else the best for the language. None if nothing was said."""
+        """Return the labeller that the settings name, or else the best one for the lexicon or the language.
+
+        Returns None if none of these is given, and raises CtxttsError if they do not fit together.
+        """
         language = (settings.language or "").lower().replace("_", "-")
         name = settings.front_end or ("lexicon" if lexicon else _best_front_end(language))
         if not name:
@@ -58,62 +61,73 @@ class Labeller:
 
     @classmethod
     def of_voice(cls, model: Model) -> "Labeller | None":
+        """Return the labeller that a voice was built with, or None if the voice does not record one.
+
+        Raises CtxttsError if the record is damaged or names an unknown front end.
+        """
         if _NOTE not in model.notes:
             return None
         try:
             stored = json.loads(model.notes[_NOTE])
-            own = cls(
-                stored["name"], str(stored["language"]), {key: str(own) for key, own in stored["lexicon"].items()}
-            )
-            if own.name in FRONT_ENDS:
-                return own
+            lexicon = {word: str(phones) for word, phones in stored["lexicon"].items()}
+            labeller = cls(stored["name"], str(stored["language"]), lexicon)
+            if labeller.name in FRONT_ENDS:
+                return labeller
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
             pass
         raise CtxttsError("the voice names a front end that is not known here. Upgrade ctxtts, or pass --language.")
 
     def remembered_by(self, model: Model) -> Model:
+        """Return a copy of the model whose notes record this labeller, for `of_voice` to read."""
         notes = {_NOTE: json.dumps(asdict(self), ensure_ascii=False)}
         notes |= {"FULLCONTEXT_FORMAT": FORMAT_NAME} if self.scheme is JAPANESE else {}
         return replace(model, notes=model.notes | notes)
 
     @cached_property
     def front_end(self) -> FrontEnd:
+        """The text analyser, which is made on first use."""
         return FRONT_ENDS[self.name][0](self)
 
     @property
     def scheme(self) -> Scheme:
+        """The layout of the labels that go with this front end."""
         return FRONT_ENDS[self.name][1]
 
     def read(self, texts: Sequence[str], workers: Workers) -> list[Reading]:
-        """Of any text. A reading may have no phones."""
-        plain = list(map(clean_text, texts))
-        readings = self.front_end.read([text for text, _ in plain], workers)
+        """Clean any texts, and return a reading of each. A reading may have no phones."""
+        cleaned = list(map(clean_text, texts))
+        readings = self.front_end.read([text for text, _ in cleaned], workers)
         return [
-            replace(own, notes=(*map(skipped_note, skipped), *own.notes))
-            for own, (_, skipped) in zip(readings, plain, strict=True)
+            replace(reading, notes=(*map(skipped_note, skipped), *reading.notes))
+            for reading, (_, skipped) in zip(readings, cleaned, strict=True)
         ]
 
     def questions(self, contexts: Iterable[str]) -> QuestionSet:
+        """Return the question set for clustering these full-context labels."""
         return QuestionSet(tuple(self.scheme.questions(contexts, self.front_end.ipa)), ())
 
     def shown(self, phone: str) -> str:
-        """For a message: a name such as Sh with what it stands for."""
+        """Return a phone's name for a message, with the symbols that it encodes if they differ, as in "Sh [ʃ]"."""
         symbols = symbols_of(phone) if self.name not in _SPECIALISTS.values() else phone
         return phone if symbols == phone else f"{phone} [{symbols}]"
 
     def stand_ins(self, phones: Collection[str], known: Collection[str]) -> dict[str, str]:
-        """For each of `phones` that is not `known`, the nearest one that is."""
+        """Map each of `phones` that is not `known` to the phonetically nearest phone that is."""
         ipa = self.front_end.ipa
         candidates = {phone: ipa(phone) for phone in known if phone not in (PAUSE, self.scheme.edge)}
         return {phone: nearest(ipa(phone), candidates) for phone in sorted(phones) if candidates and phone not in known}
 
 
 def _best_front_end(language: str) -> str:
-    """Festival's lexicon is American, so other kinds of English go to eSpeak NG. Japanese has one kind."""
+    """Return the name of the default front end for a language code, or "" for no language.
+
+    Festival's lexicon is American, so other varieties of English go to eSpeak NG. All Japanese goes to Open JTalk.
+    """
     if language.partition("-")[0] == "ja":
         return _SPECIALISTS["ja"]
     return _SPECIALISTS.get(language, language and "espeak")
 
 
 def skipped_note(character: str) -> str:
+    """Return the warning for a character that cleaning left out of the text."""
     return f"the symbol {excerpt(character)} is not spoken"

@@ -1,4 +1,4 @@
-"""Open JTalk, for Japanese: the package pyopenjtalk if it is there, or else the program."""
+"""The Open JTalk front end, for Japanese. It uses the package pyopenjtalk if installed, or else the program."""
 
 import importlib.util
 import os
@@ -38,26 +38,31 @@ _PUNCTUATION = {". ": "。", "! ": "。", "? ": "？", ", ": "、", "; ": "、",
 
 @dataclass(frozen=True)
 class OpenJtalk:
+    """A front end that parses Open JTalk's full-context labels into accent phrases and moras."""
+
     inventory: tuple[str, ...] = tuple(_IPA)
 
     def ipa(self, phone: str) -> str:
+        """Return the IPA symbols of one of Open JTalk's phones, or "" for any other name."""
         return _IPA.get(phone) or _RARE_IPA.get(phone, "")
 
     def read(self, texts: Sequence[str], workers: Workers) -> list[Reading]:
-        cut = [textwrap.wrap(_with_japanese_marks(text), _LONGEST_LINE) for text in texts]
-        labels = iter(self._labels([line for lines in cut for line in lines], workers))
+        """Return a reading of each cleaned text. Raises CtxttsError if Open JTalk or its dictionary is missing."""
+        text_lines = [textwrap.wrap(_with_japanese_marks(text), _LONGEST_LINE) for text in texts]
+        labels = iter(self._labels([line for lines in text_lines for line in lines], workers))
         readings = []
-        for text, lines in zip(texts, cut, strict=True):
+        for text, lines in zip(texts, text_lines, strict=True):
             words = tuple(word for _ in lines for word in words_of(next(labels)))
             unread = _FOREIGN.findall(text) if words or not text else [text]
-            notes = (f"Open JTalk cannot read {excerpt(own)}; it is left out" for own in unread)
+            notes = (f"Open JTalk cannot read {excerpt(piece)}; it is left out" for piece in unread)
             readings.append(Reading(words, tuple(notes)))
         return readings
 
     def _labels(self, lines: Sequence[str], workers: Workers) -> list[list[str]]:
+        """Return Open JTalk's full-context labels for each line of text."""
         dictionary = os.environ.get("OPEN_JTALK_DICT_DIR", _DEBIAN_DICTIONARY)
         if importlib.util.find_spec("pyopenjtalk"):
-            return _from_package(lines, dictionary)
+            return _labels_from_package(lines, dictionary)
         if not Path(dictionary, "sys.dic").is_file():
             raise CtxttsError(
                 f"Open JTalk's dictionary is not in {dictionary}. On Debian: {_INSTALL}. "
@@ -65,7 +70,7 @@ class OpenJtalk:
             )
         with tempfile.TemporaryDirectory() as folder:
             write_htsvoice(voice := Path(folder, "mute.htsvoice"), _mute_voice())
-            return list(workers.map(partial(_from_program, dictionary, voice), lines, "labelling"))
+            return list(workers.map(partial(_labels_from_program, dictionary, voice), lines, "labelling"))
 
 
 def _with_japanese_marks(text: str) -> str:
@@ -75,7 +80,7 @@ def _with_japanese_marks(text: str) -> str:
     return text.strip()
 
 
-def _from_package(lines: Sequence[str], dictionary: str) -> list[list[str]]:
+def _labels_from_package(lines: Sequence[str], dictionary: str) -> list[list[str]]:
     if Path(dictionary, "sys.dic").is_file():  # Or else it fetches a dictionary of its own.
         os.environ["OPEN_JTALK_DICT_DIR"] = dictionary
     import pyopenjtalk
@@ -83,8 +88,11 @@ def _from_package(lines: Sequence[str], dictionary: str) -> list[list[str]]:
     return [pyopenjtalk.extract_fullcontext(line) for line in lines]
 
 
-def _from_program(dictionary: str, voice: Path, line: str) -> list[str]:
-    """The program reads one line a run, and shows its labels only in the trace of a synthesis."""
+def _labels_from_program(dictionary: str, voice: Path, line: str) -> list[str]:
+    """Run the program open_jtalk on one line, and return its labels.
+
+    The program reads one line per run, and shows its labels only in the trace of a synthesis.
+    """
     command = ["open_jtalk", "-x", dictionary, "-m", str(voice), "-ot", "/dev/stdout"]
     try:
         trace = output_of(command, line + "\n", _INSTALL)
@@ -92,15 +100,16 @@ def _from_program(dictionary: str, voice: Path, line: str) -> list[str]:
         if "waveform cannot be synthesized" in str(error):  # There is nothing to say.
             return []
         raise
-    return [own.split()[2] for own in trace.partition("[Output label]\n")[2].partition("\n\n")[0].splitlines()]
+    return [row.split()[2] for row in trace.partition("[Output label]\n")[2].partition("\n\n")[0].splitlines()]
 
 
 def _mute_voice() -> Model:
-    """The least that the program accepts: one frame a phone."""
+    """Return the smallest voice that open_jtalk accepts, which has one frame per phone."""
     spec = FeatureSpec("mlsa", 16_000, 16, 0.0, (Stream("mgc", 3), Stream("lf0", 1, msd=True)))
     model = Model(spec, 1, {}, {}, {}, (), notes={"FULLCONTEXT_FORMAT": FORMAT_NAME})
     leaves = {
-        own.name: Gaussians(np.ones((1, own.width)), np.ones((1, own.width)), np.zeros((1, 1))) for own in model.streams
+        stream.name: Gaussians(np.ones((1, stream.width)), np.ones((1, stream.width)), np.zeros((1, 1)))
+        for stream in model.streams
     }
     root = Tree.single_leaf()
-    return replace(model, predictors={name: HardTrees.of([], [root], own) for name, own in leaves.items()})
+    return replace(model, predictors={name: HardTrees.of([], [root], pdf) for name, pdf in leaves.items()})

@@ -19,9 +19,11 @@ Row = Mapping[str, object]
 
 @dataclass(frozen=True)
 class Scheme:
-    """`rows` gives each phone's fields, pauses included: `C`, and any others. The rest are `absent`.
+    """A layout of full-context labels, which can write them, parse them and make questions about them.
 
-    `edge` is the silence at both ends. `categories` are fields whose numbers have no order.
+    `rows` gives the fields of each phone, pauses included: `C`, and any others. Fields that it leaves out are written
+    as `absent`. `edge` is the silence at both ends of an utterance. `categories` are the fields whose numbers have no
+    order, and `vowel_field` is the one that holds the syllable's vowel.
     """
 
     template: str
@@ -33,15 +35,17 @@ class Scheme:
 
     @cached_property
     def _parts(self) -> tuple[list[str], list[str]]:
+        """The template's separators and its field names. There is one more separator than there are fields."""
         parts = re.split(r"\{(.+?)\}", self.template)
         return parts[::2], parts[1::2]
 
     @cached_property
-    def _label(self) -> re.Pattern[str]:
+    def _label_regex(self) -> re.Pattern[str]:
         # Tones such as L-L% and negative numbers are the only values with a separator in them.
         return re.compile(r"([LH]-[LH]%|!?[LH]-(?=/)|-?\w+)".join(map(re.escape, self._parts[0])))
 
     def contexts(self, reading: Reading) -> list[str]:
+        """Return the full-context label of each phone of a reading, pauses included."""
         rows, blank = list(self.rows(reading)), dict.fromkeys(self._parts[1], self.absent)
         phones = [self.absent] * 2 + [row["C"] for row in rows] + [self.absent] * 2
         return [
@@ -52,33 +56,38 @@ class Scheme:
         ]
 
     def parse(self, context: str) -> dict[str, str]:
-        """Raises ValueError."""
-        if not (match := self._label.fullmatch(context)):
+        """Return a label's values by field name. Raises ValueError if the label has another layout."""
+        if not (match := self._label_regex.fullmatch(context)):
             raise ValueError(f"not a label of this layout: {context}")
         return dict(zip(self._parts[1], match.groups(), strict=True))
 
     def pattern(self, field: str, value: str) -> str:
-        """Finds a value by the separators on both sides of its field."""
+        """Return the HTS wildcard pattern that matches `value` between the separators on both sides of `field`."""
         separators, fields = self._parts
         before, after = separators[fields.index(field) :][:2]
         return (f"*{before}" if before else "") + value + (f"{after}*" if after else "")
 
     def questions(self, contexts: Iterable[str], ipa: Callable[[str], str]) -> list[Question]:
-        """Those that tell these contexts apart, each once."""
+        """Return the questions that split these contexts, leaving out those that repeat a split of the same field."""
         columns = zip(*(self.parse(context).values() for context in contexts), strict=True)
         questions = []
         for field, column in zip(self._parts[1], columns, strict=True):
             seen = set(column)
-            divisions = {frozenset(), frozenset(seen)}
+            splits = {frozenset(), frozenset(seen)}
             for name, values in self._candidates(field, sorted(seen), ipa):
-                if (division := frozenset(seen.intersection(values))) not in divisions:
-                    divisions.add(division)
-                    questions.append(Question(field + name, tuple(self.pattern(field, own) for own in values)))
+                if (split := frozenset(seen.intersection(values))) not in splits:
+                    splits.add(split)
+                    questions.append(Question(field + name, tuple(self.pattern(field, value) for value in values)))
         return questions
 
     def _candidates(
         self, field: str, seen: list[str], ipa: Callable[[str], str]
     ) -> Iterator[tuple[str, Sequence[str]]]:
+        """Yield the name's suffix and the accepted values of each possible question about a field.
+
+        A numeric field is asked == and <=. Any other is asked for each value, and a phone also for its phonetic
+        classes.
+        """
         numbers = sorted(int(value) for value in seen if value.lstrip("-").isdigit())
         if numbers and field not in self.categories and len(numbers) + (self.absent in seen) == len(seen):
             yield from ((f"=={number}", [str(number)]) for number in numbers if abs(number) <= _MOST_EXACT)
@@ -96,7 +105,8 @@ class Scheme:
                 yield f"=={name}", [phone for phone in seen if name in classes[phone]]
 
     def _classes(self, phone: str, ipa: Callable[[str], str]) -> frozenset[str]:
+        """Return the phonetic classes of a phone or a pause."""
         if phone in (PAUSE, self.edge):
             return frozenset({"Pause", "Voiceless_Or_Pause"})
-        found = frozenset() if phone in (self.absent, NO_VOWEL) else classes_of(ipa(phone))
-        return found | {"Voiceless_Or_Pause"} if "Voiceless" in found else found
+        classes = frozenset() if phone in (self.absent, NO_VOWEL) else classes_of(ipa(phone))
+        return classes | {"Voiceless_Or_Pause"} if "Voiceless" in classes else classes

@@ -1,4 +1,4 @@
-"""For a language that has nothing: the user's own lexicon, or each letter as a phone."""
+"""The front end for a language that no other covers: it uses the user's lexicon, or each letter as a phone."""
 
 import re
 import unicodedata
@@ -20,7 +20,10 @@ _DIGRAPHS = {"sh": "ʃ", "zh": "ʒ", "ch": "tʃ", "ts": "ts", "th": "θ", "ph": 
 
 
 def letter_ipa(letter: str) -> str:
-    """A guess at a letter's sound from its Unicode name. It only groups letters for the trees, so it may be wrong."""
+    """Guess a letter's IPA from its Unicode name, or return "" if there is no guess.
+
+    The guess only groups letters for the decision trees, so it may be wrong.
+    """
     base = unicodedata.normalize("NFD", letter)[:1]
     if letter == "й":
         return "j"
@@ -37,8 +40,11 @@ def letter_ipa(letter: str) -> str:
     return _DIGRAPHS.get(sound[:2], sound[0])
 
 
-def _letters(word: str) -> Iterator[Sound]:
-    """Accents stay with their letter. Other marks, such as Indic vowel signs, and Hangul's jamo are letters."""
+def _letter_sounds(word: str) -> Iterator[Sound]:
+    """Yield one sound for each letter of a word.
+
+    Accents stay with their letter. Other marks, such as Indic vowel signs, and Hangul's jamo count as letters.
+    """
     for letter in re.findall("[^\u0300-\u036f][\u0300-\u036f]*", unicodedata.normalize("NFD", word)):
         marked = letter[0] in CYRILLIC_VOWELS and STRESS_MARK in letter
         letter = unicodedata.normalize("NFC", letter.replace(STRESS_MARK, "") if marked else letter)
@@ -48,29 +54,35 @@ def _letters(word: str) -> Iterator[Sound]:
 
 @dataclass(frozen=True)
 class Spelling:
-    """`lexicon` gives each lower-case word its phones, as they were written. With none, every word is spelt."""
+    """A front end that looks words up in a lexicon, and reads any other word letter by letter.
+
+    `lexicon` maps each lower-case word to its phones, as the user wrote them. It may be empty.
+    """
 
     lexicon: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def _symbols(self) -> set[str]:
+        """The distinct phones of the lexicon as they were written, without stress marks or digits."""
         written = set(" ".join(self.lexicon.values()).split()) - {"."}
-        return {_parts(own)[1] for own in written} - {""}
+        return {_split_phone(phone)[1] for phone in written} - {""}
 
     @cached_property
     def _is_arpabet(self) -> bool:
-        """Lower-case ARPAbet could be anything, unless it has its two-letter vowels."""
-        names = {own.lower() for own in self._symbols}
+        """Whether the lexicon is in ARPAbet. Only its two-letter vowels tell it from other lower-case phone sets."""
+        names = {symbols.lower() for symbols in self._symbols}
         return names <= ARPABET.keys() and bool(names & {"aa", "ah", "ih", "iy", "eh", "ow"})
 
     @property
     def inventory(self) -> list[str]:
-        return sorted({self._name(own) for own in self._symbols})
+        """The sorted names of the lexicon's phones; empty if there is no lexicon."""
+        return sorted({self._phone_name(symbols) for symbols in self._symbols})
 
-    def _name(self, symbols: str) -> str:
+    def _phone_name(self, symbols: str) -> str:
         return symbols.lower() if self._is_arpabet else name_of(normalise_ipa(symbols))
 
     def ipa(self, phone: str) -> str:
+        """Return a phone's IPA symbols, which are guessed from its letters unless it is IPA or ARPAbet."""
         symbols = symbols_of(phone)
         if not self.lexicon:
             return letter_ipa(symbols)
@@ -79,61 +91,71 @@ class Spelling:
         return symbols if classes_of(symbols) else letter_ipa(symbols.lower())
 
     def read(self, texts: Sequence[str], workers: Workers) -> list[Reading]:
+        """Return a reading of each cleaned text, with notes on what was guessed or left out."""
         readings = []
         for text in texts:
             words: list[Word] = []
             notes: list[str] = []
             for clause, tone in clauses(text):
-                pieces = (piece for token in clause.lower().split() for piece in self._pieces(token))
-                words += as_clause([word for piece in pieces if (word := self._word(piece, notes))], tone)
+                pieces = (piece for token in clause.lower().split() for piece in self._split_token(token))
+                words += as_clause([word for piece in pieces if (word := self._pronounce(piece, notes))], tone)
             readings.append(Reading(tuple(words), tuple(notes)))
         return readings
 
-    def _pieces(self, token: str) -> list[str]:
+    def _split_token(self, token: str) -> list[str]:
+        """Split a token into words at its punctuation, unless the lexicon has it whole."""
         if token in self.lexicon:
             return [token]
         pieces = [piece for piece in re.split("[-.,;:!?/]", token) if piece.strip("'")]
         return [piece if piece in self.lexicon else piece.strip("'") for piece in pieces]
 
-    def _word(self, word: str, notes: list[str]) -> Word | None:
+    def _pronounce(self, word: str, notes: list[str]) -> Word | None:
+        """Return a word's pronunciation, or None if it has no letters. Warnings are appended to `notes`."""
         if entry := self.lexicon.get(word) or self.lexicon.get(word.replace(STRESS_MARK, "")):
-            groups = [sounds for group in f" {entry} ".split(" . ") if (sounds := self._sounds(group))]
+            groups = [sounds for group in f" {entry} ".split(" . ") if (sounds := self._parse_phones(group))]
             return word_of(groups if len(groups) > 1 else syllabify(groups[0]))
-        sounds = list(_letters(word))
-        if unread := "".join(own for own in word if unicodedata.category(own)[0] in "NSP" and own != "'"):
+        sounds = list(_letter_sounds(word))
+        if unread := "".join(
+            character for character in word if unicodedata.category(character)[0] in "NSP" and character != "'"
+        ):
             notes.append(f"{excerpt(unread)} cannot be read, and is left out. Write it in words")
         if self.lexicon and sounds:
             names = [
-                nearest(own.ipa or symbols_of(own.name), self._candidates) for own in sounds if own.name != name_of("'")
+                nearest(sound.ipa or symbols_of(sound.name), self._inventory_ipa)
+                for sound in sounds
+                if sound.name != name_of("'")
             ]
             sounds = [Sound(name, self.ipa(name)) for name in names]
             notes.append(f"{excerpt(word)} is not in the lexicon, and is read from its letters as: {' '.join(names)}")
         return word_of(syllabify(sounds)) if sounds else None
 
     @cached_property
-    def _candidates(self) -> dict[str, str]:
+    def _inventory_ipa(self) -> dict[str, str]:
         return {name: self.ipa(name) for name in self.inventory}
 
-    def _sounds(self, written: str) -> list[Sound]:
-        """A stress mark waits for the next vowel. A digit is stress in ARPAbet, and otherwise a tone."""
-        sounds, waiting = [], 0
-        for mark, symbols, digits in map(_parts, written.split()):
-            waiting = _STRESS.get(mark, waiting)
+    def _parse_phones(self, written: str) -> list[Sound]:
+        """Return the sounds of a lexicon entry's phones.
+
+        A stress mark applies to the next vowel. A digit is stress in ARPAbet, and otherwise a tone.
+        """
+        sounds, pending_stress = [], 0
+        for mark, symbols, digits in map(_split_phone, written.split()):
+            pending_stress = _STRESS.get(mark, pending_stress)
             if not symbols:
                 continue
-            sound = Sound(name := self._name(symbols), self.ipa(name))
+            sound = Sound(name := self._phone_name(symbols), self.ipa(name))
             if self._is_arpabet:
                 sound = sound._replace(stress={"1": PRIMARY, "2": SECONDARY}.get(digits, 0))
             elif digits:
                 sound = sound._replace(tone=int(digits))
-            if waiting and sound.is_nucleus:
-                sound, waiting = sound._replace(stress=waiting), 0
+            if pending_stress and sound.is_nucleus:
+                sound, pending_stress = sound._replace(stress=pending_stress), 0
             sounds.append(sound)
         return sounds
 
 
-def _parts(written: str) -> tuple[str, str, str]:
-    """A stress mark, the phone and its digits. A phone may itself be a digit, as in SAMPA."""
+def _split_phone(written: str) -> tuple[str, str, str]:
+    """Split a written phone into its stress mark, symbols and digits. A phone may itself be a digit, as in SAMPA."""
     match = _ENTRY_PHONE.fullmatch(written)
     assert match
     return (match[1], match[2], match[3]) if match[2] else (match[1], match[3], "")

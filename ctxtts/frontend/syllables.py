@@ -1,4 +1,4 @@
-"""Words from bare strings of phones, for the front ends that give no syllables."""
+"""Syllabification, for the front ends that give only a string of phones for each word."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,7 +13,7 @@ _SONORITY = ("Closure", "Fricative", "Nasal", "Liquid", "Glide")
 
 
 class Sound(NamedTuple):
-    """A phone with its IPA. Only a syllable's nucleus has `stress`."""
+    """A phone with its IPA symbols, stress and lexical tone. Only a syllable's nucleus has `stress`."""
 
     name: str
     ipa: str
@@ -22,15 +22,20 @@ class Sound(NamedTuple):
 
     @property
     def is_nucleus(self) -> bool:
+        """Whether the sound is a syllable's nucleus: a vowel, a syllabic consonant or any stressed sound."""
         return bool(self.stress or classes_of(self.ipa) & {"Vowel", "Syllabic"})
 
     @property
     def sonority(self) -> int:
+        """The sound's rank on the sonority scale, from 0 for stops to 4 for glides; 3 if it is in no such class."""
         return next((rank for rank, name in enumerate(_SONORITY) if name in classes_of(self.ipa)), 3)
 
 
 def syllabify(sounds: Sequence[Sound]) -> list[Sequence[Sound]]:
-    """A syllable for each nucleus. It takes the consonants before it as long as they rise steeply in sonority."""
+    """Split a word's sounds into one syllable per nucleus, by sonority sequencing.
+
+    An onset takes the consonant before the nucleus, and earlier ones while sonority rises by at least two ranks.
+    """
     nuclei, edges = [place for place, sound in enumerate(sounds) if sound.is_nucleus], [0]
     for previous, nucleus in pairwise(nuclei):
         start = max(nucleus - 1, previous + 1)
@@ -41,16 +46,22 @@ def syllabify(sounds: Sequence[Sound]) -> list[Sequence[Sound]]:
 
 
 def word_of(syllables: Sequence[Sequence[Sound]]) -> Word:
-    """The main stress is also an accent, unless the syllable has a tone. A word without one is a function word."""
-    made = []
+    """Return the word that consists of these syllables.
+
+    Primary stress also counts as an accent, unless the syllable has a tone. A word with no primary stress is a function
+    word.
+    """
+    word_syllables = []
     for sounds in syllables:
         stress, tone = max(sound.stress for sound in sounds), max(sound.tone for sound in sounds)
         vowel = next((sound.name for sound in sounds if sound.is_nucleus), NO_VOWEL)
-        made.append(Syllable(tuple(own.name for own in sounds), vowel, min(stress, 1), tone or int(stress == PRIMARY)))
+        word_syllables.append(
+            Syllable(tuple(sound.name for sound in sounds), vowel, min(stress, 1), tone or int(stress == PRIMARY))
+        )
     stressed = any(sound.stress == PRIMARY for sounds in syllables for sound in sounds)
-    return Word(tuple(made), CONTENT if stressed else FUNCTION)
+    return Word(tuple(word_syllables), CONTENT if stressed else FUNCTION)
 
 
 def as_clause(words: Sequence[Word], tone: str) -> list[Word]:
-    """The words, with this tone and a pause after the last."""
+    """Return the words as a clause, whose last word has the boundary tone `tone` and is followed by a pause."""
     return [*words[:-1], *(replace(word, tone=tone, pause=True) for word in words[-1:])]

@@ -1,4 +1,4 @@
-"""Text as people write it, made safe for any front end, and cut into sentences and clauses."""
+"""Text normalisation for every front end, and the splitting of text into sentences and clauses."""
 
 import re
 import textwrap
@@ -9,7 +9,7 @@ from itertools import pairwise
 from ctxtts.frontend.base import FALL, QUESTION, RISE
 
 STRESS_MARK = "\u0301"
-"""After a Cyrillic vowel. Transcripts also write it as a + before the vowel."""
+"""The acute accent that follows a stressed Cyrillic vowel. Transcripts also write it as a + before the vowel."""
 
 CYRILLIC_VOWELS = "аеёиоуыэюяєії"
 _LONGEST_SENTENCE = 300
@@ -26,18 +26,23 @@ _ABBREVIATION = re.compile(r"(?:.*\.)?[^\W\d_]|[B-DF-HJ-NP-TV-XZ][b-df-hj-np-tv-
 
 
 def clean_text(text: str) -> tuple[str, list[str]]:
-    """One line of letters, digits, a few spoken symbols and plain punctuation; and the characters left out."""
+    """Return the text as one normalised line, and the characters that were left out of it.
+
+    The line holds only letters, digits, a few spoken symbols and plain punctuation.
+    """
     text = unicodedata.normalize("NFKC", re.sub("[！？，；：]", r"\g<0> ", text))
     text = re.sub(f"\\+([{CYRILLIC_VOWELS}])", f"\\1{STRESS_MARK}", text, flags=re.IGNORECASE)
-    plain = {character: _plain(character) for character in dict.fromkeys(text)}
+    plain = {character: _replacement(character) for character in dict.fromkeys(text)}
     text = "".join(" " if plain[character] is None else str(plain[character]) for character in text)
     text = re.sub(r"(?<!\S)-+(?![^\s,])|--+", ", ", " ".join(text.split()))
     text = re.sub(r"(?<![\w\u0300-\u036f])'+(?!\w)|(?<=[.,;:!?])'+", " ", text)
-    text = re.sub(r" ?[.,;:!?][ .,;:!?]*", _one_mark, " ".join(text.split()))
-    return text.lstrip(" ,;:!?").removeprefix(". ").strip(), [own for own, kept in plain.items() if kept is None]
+    text = re.sub(r" ?[.,;:!?][ .,;:!?]*", _strongest_mark, " ".join(text.split()))
+    skipped = [character for character, replacement in plain.items() if replacement is None]
+    return text.lstrip(" ,;:!?").removeprefix(". ").strip(), skipped
 
 
-def _plain(character: str) -> str | None:
+def _replacement(character: str) -> str | None:
+    """Return what a character becomes in cleaned text, or None for a symbol that cannot be spoken."""
     category, name = unicodedata.category(character), unicodedata.name(character, "")
     if character in _STOPS:
         return _STOPS[character]
@@ -52,48 +57,53 @@ def _plain(character: str) -> str | None:
     return None if category[0] != "P" or character in "\\*" else " "
 
 
-def _one_mark(match: re.Match[str]) -> str:
-    """The strongest of a run. One with no space, as in 3.5 or 10:30, is inside a word."""
+def _strongest_mark(match: re.Match[str]) -> str:
+    """Return the strongest of a run of punctuation marks.
+
+    A single mark with no space, as in 3.5 or 10:30, is inside a word and stays as it is.
+    """
     if len(match[0]) == 1 or match[0] == " .":
         return match[0]
     return next(mark for mark in "?!.;:," if mark in match[0]) + " "
 
 
-def _breaks(text: str) -> Iterator[tuple[int, int, str]]:
-    """Where each mark that ends a clause starts and ends, and the mark. An abbreviation's is empty."""
+def _clause_breaks(text: str) -> Iterator[tuple[int, int, str]]:
+    """Yield the start, the end and the character of each mark that ends a clause; "" for an abbreviation's dot."""
     for token in re.finditer(r"\S+", text):
         word, mark = token[0][:-1], token[0][-1]
         if mark in ".,;:!?":
             following = text[token.end() + 1 : token.end() + 2]
-            short = following and mark == "." and len(word) < 9 and word != "I" and _ABBREVIATION.fullmatch(word)
-            yield token.end() - 1, token.end(), "" if short else mark
+            is_abbreviation = (
+                following and mark == "." and len(word) < 9 and word != "I" and _ABBREVIATION.fullmatch(word)
+            )
+            yield token.end() - 1, token.end(), "" if is_abbreviation else mark
 
 
 def clauses(text: str) -> list[tuple[str, str]]:
-    """The pieces of cleaned text between its punctuation, each with the tone that ends it."""
-    found, start, words = [], 0, ""
-    for first, end, mark in _breaks(text):
+    """Split cleaned text at its punctuation, and return each clause with the ToBI tone that ends it."""
+    pieces, start, words = [], 0, ""
+    for first, end, mark in _clause_breaks(text):
         words, start = words + text[start:first], end
         if mark:
-            found.append((words.strip(), QUESTION if mark == "?" else FALL if mark in ".!" else RISE))
+            pieces.append((words.strip(), QUESTION if mark == "?" else FALL if mark in ".!" else RISE))
             words = ""
-    found.append(((words + text[start:]).strip(), FALL))
-    return [(words, tone) for words, tone in found if words]
+    pieces.append(((words + text[start:]).strip(), FALL))
+    return [(words, tone) for words, tone in pieces if words]
 
 
 def sentences(text: str) -> list[str]:
-    """Cleaned text, in pieces short enough to speak at once."""
-    edges = [0, *(end for _, end, mark in _breaks(text) if mark and mark in ".!?"), len(text)]
-    found = []
+    """Split cleaned text into sentences, and those further where they are too long to speak at once."""
+    edges = [0, *(end for _, end, mark in _clause_breaks(text) if mark and mark in ".!?"), len(text)]
+    pieces = []
     for start, end in pairwise(edges):
-        rest = text[start:end].strip()
-        if len(rest) <= _LONGEST_SENTENCE:
-            found.append(rest)
+        span = text[start:end].strip()
+        if len(span) <= _LONGEST_SENTENCE:
+            pieces.append(span)
             continue
-        found.append("")
-        for clause in re.split(r"(?<=[,;:]) ", rest):
+        pieces.append("")
+        for clause in re.split(r"(?<=[,;:]) ", span):
             for piece in textwrap.wrap(clause, _LONGEST_SENTENCE):
-                if len(found[-1]) + len(piece) >= _LONGEST_SENTENCE:
-                    found.append("")
-                found[-1] = f"{found[-1]} {piece}".strip()
-    return [sentence for sentence in found if sentence]
+                if len(pieces[-1]) + len(piece) >= _LONGEST_SENTENCE:
+                    pieces.append("")
+                pieces[-1] = f"{pieces[-1]} {piece}".strip()
+    return [sentence for sentence in pieces if sentence]
