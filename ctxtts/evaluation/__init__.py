@@ -1,1 +1,1 @@
-"""Objective measures and their confidence intervals."""
+"""The evaluation of voices: objective measures with confidence intervals, reports, plots and listening tests."""

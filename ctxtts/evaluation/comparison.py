@@ -1,4 +1,4 @@
-"""The scores of several systems on one alignment, each set against the first."""
+"""The scores of several systems on one alignment, each compared with the first."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -14,35 +14,41 @@ from ctxtts.settings import Config, EvaluationSettings
 
 @dataclass(frozen=True)
 class Comparison:
-    """By system. `differences` has each metric's change from the first system, for all the others."""
+    """The scores of several systems, by name.
+
+    `differences` holds each metric's paired difference from the first system, for all the other systems.
+    """
 
     scores: dict[str, Scores]
     differences: dict[str, dict[str, Difference | None]]
 
     @classmethod
     def of(cls, scores: Mapping[str, Scores], settings: EvaluationSettings) -> "Comparison":
+        """Compare each system with the first, by paired bootstrap. All must have been scored on the same utterances."""
         (_, baseline), *others = scores.items()
         differences = {}
-        for name, own in others:
-            pairs = [(own.utterances[utterance], sums) for utterance, sums in baseline.utterances.items()]
+        for name, system in others:
+            pairs = [(system.utterances[utterance], sums) for utterance, sums in baseline.utterances.items()]
             differences[name] = {metric.key: paired_difference(metric, pairs, settings) for metric in METRICS}
         return cls(dict(scores), differences)
 
     def as_json(self) -> str:
-        systems = {name: json.loads(own.as_json()) for name, own in self.scores.items()}
-        for name, own in self.differences.items():
-            systems[name]["difference"] = {key: found and asdict(found) for key, found in own.items()}
+        """Return each system's scores, and its differences from the first system, as JSON text."""
+        systems = {name: json.loads(system.as_json()) for name, system in self.scores.items()}
+        for name, changes in self.differences.items():
+            systems[name]["difference"] = {key: change and asdict(change) for key, change in changes.items()}
         return json.dumps(systems, indent=2)
 
     def as_table(self) -> str:
+        """Return a text table with each system's scores, and its differences from the first with 95% intervals."""
         first, width = next(iter(self.scores)), max(map(len, self.scores))
         count = len(self.scores[first].utterances)
         lines = [f"{count} utterances; changes from {first}, with paired 95% intervals by bootstrap over them"]
         for metric in METRICS:
             lines.append(f"{metric.title} ({metric.unit})")
-            for name, own in self.scores.items():
-                found, change = own.metrics[metric.key], self.differences.get(name, {}).get(metric.key)
-                line = f"  {name:{width}} " + (f"{found.value:8.3f}" if found else "    none")
+            for name, system in self.scores.items():
+                score, change = system.metrics[metric.key], self.differences.get(name, {}).get(metric.key)
+                line = f"  {name:{width}} " + (f"{score.value:8.3f}" if score else "    none")
                 if change:
                     line += f" {change.value:+8.3f} [{change.low:+.3f}, {change.high:+.3f}]"
                     line += "" if change.percent is None else f" {change.percent:+6.1f}%"
@@ -53,15 +59,18 @@ class Comparison:
 def compare(
     reference: Path, generated: Sequence[Path], labels: Path, ids: Sequence[str] | None, config: Config
 ) -> Comparison:
-    """Systems are named by their folders. All must hold the same utterances."""
+    """Score each folder of generated parameters, and compare it with the first.
+
+    Systems are named by their folders. Raises FileError unless all hold the same utterances.
+    """
     if len(set(generated)) < len(generated):
         raise CtxttsError("--generated names one folder twice. Give each system once.")
-    short = len({path.name for path in generated}) == len(generated)
+    names_differ = len({path.name for path in generated}) == len(generated)
     scores: dict[str, Scores] = {}
     for path in generated:
-        own = evaluate(*open_pair(reference, path, config), labels, ids, config)
-        if odd := sorted(own.utterances.keys() ^ next(iter(scores.values()), own).utterances.keys()):
-            cause = f"and {generated[0]} differ in {len(odd)} utterances, such as {odd[0]}"
+        system = evaluate(*open_pair(reference, path, config), labels, ids, config)
+        if unmatched := sorted(system.utterances.keys() ^ next(iter(scores.values()), system).utterances.keys()):
+            cause = f"and {generated[0]} differ in {len(unmatched)} utterances, such as {unmatched[0]}"
             raise FileError(path, f"{cause}. Generate the same ones, or pick them with --list.")
-        scores[path.name if short else str(path)] = own
+        scores[path.name if names_differ else str(path)] = system
     return Comparison.of(scores, config.evaluation)

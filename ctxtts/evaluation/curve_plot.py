@@ -1,4 +1,4 @@
-"""Learning curves as a picture."""
+"""Plots of the learning curves from cross-validation."""
 
 import math
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ _COLUMNS = 5
 
 
 def draw_curves(curves: Sequence[Curve], kind: str) -> bytes:
-    """A panel a curve, as the bytes of a "png", "svg" or "pdf" file."""
+    """Plot each curve in a panel, and return the bytes of a file of the `kind` "png", "svg" or "pdf"."""
     columns, rows = min(_COLUMNS, len(curves)), math.ceil(len(curves) / _COLUMNS)
     figure = Figure(figsize=(3.4 * columns + 0.6, 2.8 * rows + 0.7), layout="constrained")
     for place, curve in enumerate(curves, 1):
@@ -26,8 +26,8 @@ def draw_curves(curves: Sequence[Curve], kind: str) -> bytes:
         axes.set_xscale("log")
         axes.set_title(curve.title, fontsize=10, parse_math=False)
     figure.axes[0].legend()
-    figure.supxlabel("leaves or regions, in a fold")
-    figure.supylabel("log-likelihood a frame")
+    figure.supxlabel("number of leaves or regions in each fold's model")
+    figure.supylabel("log-likelihood per frame")
     return as_bytes(figure, kind)
 
 

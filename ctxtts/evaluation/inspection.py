@@ -1,4 +1,4 @@
-"""What a model holds, in words."""
+"""Descriptions of a model in text, for `inspect`."""
 
 import re
 from collections import Counter
@@ -21,13 +21,15 @@ from ctxtts.voice.model import Model
 _MOST_STEPS = 12
 
 
-def chosen_streams(model: Model, name: str | None) -> Sequence[Stream]:
+def select_streams(model: Model, name: str | None) -> Sequence[Stream]:
+    """Return the stream called `name`, or all streams for None. Raises CtxttsError if there is no such stream."""
     if name is not None and name not in model.predictors:
         raise CtxttsError(f"the model has no stream {excerpt(name)}. {suggestion(name, model.predictors)}")
     return [stream for stream in model.streams if name in (None, stream.name)]
 
 
-def _states(model: Model, stream: Stream, state: int | None) -> Sequence[int]:
+def _select_states(model: Model, stream: Stream, state: int | None) -> Sequence[int]:
+    """Return the index from 0 of HTS's state number `state`, or all indices for None or for the duration stream."""
     if state is None or stream.name == DURATION:
         return range(model.states_of(stream))
     if not 0 <= state - FIRST_STATE < model.states:
@@ -36,36 +38,38 @@ def _states(model: Model, stream: Stream, state: int | None) -> Sequence[int]:
 
 
 def overview(model: Model, streams: Sequence[Stream], top: int) -> Iterator[str]:
-    """Lines: the analysis, and each stream's method, size, most used questions and share of speakers."""
+    """Yield lines on the analysis, and on each stream's method, size, speakers per leaf and `top` questions."""
     spec = model.spec
     analysis = f"{spec.vocoder} at {spec.sample_rate} Hz, every {1000 * spec.frame_seconds:g} ms"
-    yield f"{analysis}; {model.states} states a phone"
+    yield f"{analysis}; {model.states} states per phone"
     if model.excitation:
         yield model.excitation.describe()
     if labeller := Labeller.of_voice(model):
         yield f"front end: {labeller.name} {labeller.language}".rstrip()
     if model.speakers:
-        moved = ", ".join(dict.fromkeys(name for own in model.speakers.values() for name in own))
-        yield f"speakers: {', '.join(model.speakers)}" + (f" (each with a transform of {moved})" if moved else "")
+        transformed = ", ".join(dict.fromkeys(name for transforms in model.speakers.values() for name in transforms))
+        yield f"speakers: {', '.join(model.speakers)}" + (
+            f" (each with a transform of {transformed})" if transformed else ""
+        )
     for stream in streams:
         predictor = model.predictors[stream.name]
         method = getattr(predictor, "values", predictor).kind
         yield f"{stream.name}: {method}, {predictor.summary}" + (", with GV" if stream.name in model.gv else "")
         if len(states := outlines(predictor)) > 1:
-            yield f"  by state: {' '.join(str(len(own.parents) + 1) for own in states)}"
+            yield f"  leaves or regions by state: {' '.join(str(len(outline.parents) + 1) for outline in states)}"
         if len(counts := model.leaf_speakers.get(stream.name, np.zeros(0))):
-            lacking, lone = int((counts < len(model.speakers)).sum()), int((counts == 1).sum())
-            shares = (f"{own} ({100 * own / len(counts):.1f}%)" for own in (lacking, lone))
-            yield "  leaves that lack a speaker: {}; that have only one: {}".format(*shares)
-        for name, count in Counter(name for own in states for name in own.names).most_common(top):
+            lacking, single_speaker = int((counts < len(model.speakers)).sum()), int((counts == 1).sum())
+            figures = (f"{leaves} ({100 * leaves / len(counts):.1f}%)" for leaves in (lacking, single_speaker))
+            yield "  leaves that lack a speaker: {}; that have only one: {}".format(*figures)
+        for name, count in Counter(name for outline in states for name in outline.names).most_common(top):
             yield f"  {count:6}  {name}"
-        for found in model.trajectory_models.values():
-            if found.streams[0] == stream.name:
-                yield from found.describe(top)
+        for trajectory_model in model.trajectory_models.values():
+            if trajectory_model.streams[0] == stream.name:
+                yield from trajectory_model.describe(top)
 
 
 def context_of(line: str) -> str:
-    """From a line of a label file, with or without its times."""
+    """Return the full-context label in a line of a label file, without its times or state number."""
     words = line.split()
     words = words[2:3] if len(words) > 2 and words[0][0].isdigit() else words
     if len(words) != 1:
@@ -74,34 +78,35 @@ def context_of(line: str) -> str:
 
 
 def decision_paths(model: Model, streams: Sequence[Stream], state: int | None, context: str) -> Iterator[str]:
-    """Lines: for each state, what the context is asked, and what it then gets."""
+    """Yield lines that give each state's pdf for `context`, and the questions and answers that lead to it."""
     tables = model.tables(Contexts([context]))
     for stream in streams:
         predictor, table = model.predictors[stream.name], tables[stream.name]
-        for number in _states(model, stream, state):
+        for number in _select_states(model, stream, state):
             gaussian = table.gaussians.take(table.rows[:, number])
-            yield f"{state_title(stream, number)}: {_described(model, stream, gaussian)}"
-            steps = [step for own in outlines(predictor)[number : number + 1] for step in own.path(context)]
-            most = len(steps) if isinstance(getattr(predictor, "values", predictor), HardTrees) else _MOST_STEPS
-            for name, answer in islice(steps, most):
+            yield f"{state_title(stream, number)}: {_describe_pdf(model, stream, gaussian)}"
+            steps = [step for outline in outlines(predictor)[number : number + 1] for step in outline.path(context)]
+            limit = len(steps) if isinstance(getattr(predictor, "values", predictor), HardTrees) else _MOST_STEPS
+            for name, answer in islice(steps, limit):
                 word = "yes" if answer == 1 else "no" if answer == 0 else f"{answer:.2f}"
                 yield f"  {word:4}  {name}"
-            if len(steps) > most:
-                yield f"  and {len(steps) - most} later splits"
+            if len(steps) > limit:
+                yield f"  and {len(steps) - limit} later splits"
 
 
-def _described(model: Model, stream: Stream, own: Gaussians) -> str:
+def _describe_pdf(model: Model, stream: Stream, pdf: Gaussians) -> str:
+    """Return a pdf's mean as text: state durations in ms, F0 in Hz with its voiced weight, or the first values."""
     if stream.name == DURATION:
-        return " + ".join(f"{1000 * model.spec.frame_seconds * frames:.0f}" for frames in own.mean[0]) + " ms"
+        return " + ".join(f"{1000 * model.spec.frame_seconds * frames:.0f}" for frames in pdf.mean[0]) + " ms"
     if stream.name == "lf0":
-        return f"{np.exp(min(own.mean[0, 0], 20)):.0f} Hz, voiced weight {own.msd_weight[0, 0]:.2f}"
-    return " ".join(f"{value:.3f}" for value in own.mean[0, : min(stream.size, 4)]) + " ..." * (stream.size > 4)
+        return f"{np.exp(min(pdf.mean[0, 0], 20)):.0f} Hz, voiced weight {pdf.msd_weight[0, 0]:.2f}"
+    return " ".join(f"{value:.3f}" for value in pdf.mean[0, : min(stream.size, 4)]) + " ..." * (stream.size > 4)
 
 
 def outline_to_draw(model: Model, name: str | None, state: int | None) -> tuple[Outline, str]:
-    """With its title. By default, that of log F0 in the middle state."""
-    (stream,) = chosen_streams(model, name or ("lf0" if "lf0" in model.predictors else DURATION))
-    if not (found := outlines(model.predictors[stream.name])):
+    """Return the splits of one state's tree and their title; by default, those of log F0 in the middle state."""
+    (stream,) = select_streams(model, name or ("lf0" if "lf0" in model.predictors else DURATION))
+    if not (state_outlines := outlines(model.predictors[stream.name])):
         raise CtxttsError(f"{stream.name} has no trees to draw. Give a clustered model.")
-    numbers = _states(model, stream, state)
-    return found[numbers[len(numbers) // 2]], state_title(stream, numbers[len(numbers) // 2])
+    numbers = _select_states(model, stream, state)
+    return state_outlines[numbers[len(numbers) // 2]], state_title(stream, numbers[len(numbers) // 2])

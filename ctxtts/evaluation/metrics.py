@@ -1,4 +1,4 @@
-"""Objective errors of generated parameters, as sums an utterance, so that utterances can be resampled."""
+"""Objective errors of generated parameters, kept as sums per utterance so that utterances can be resampled."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from ctxtts.streams import CENTS, DECIBELS, PRESENT_ABOVE
 
 @dataclass(frozen=True)
 class Metric:
-    """A mean over the whole set of utterances, or the root of one."""
+    """An objective measure: a mean over the frames or phones of all utterances, or with `root` its square root."""
 
     key: str
     title: str
@@ -18,6 +18,7 @@ class Metric:
     root: bool = False
 
     def value(self, total: np.ndarray, count: np.ndarray) -> np.ndarray:
+        """Return the metric in its unit, element by element, from summed errors and their counts."""
         return np.sqrt(total / count) if self.root else total / count
 
 
@@ -33,17 +34,22 @@ Sums = dict[str, tuple[float, int]]
 
 
 def frame_errors(natural: Mapping[str, np.ndarray], generated: Mapping[str, np.ndarray], is_speech: np.ndarray) -> Sums:
-    """Distortion over c1 upward where `is_speech`; F0 where both are voiced; voicing everywhere."""
+    """Return one utterance's sums for mel-cepstral distortion (dB), F0 RMSE (cents) and V/UV error (%).
+
+    `natural` and `generated` map "mgc" and "lf0" to [frames, dimensions]. Distortion leaves out c0, and is taken where
+    `is_speech` [frames] is true. F0 error is taken where both are voiced, and V/UV error in every frame.
+    """
     difference = natural["mgc"][is_speech, 1:].astype(np.float64) - generated["mgc"][is_speech, 1:]
-    ours, theirs = (side["lf0"][:, 0].astype(np.float64) for side in (generated, natural))
-    both = (ours > PRESENT_ABOVE) & (theirs > PRESENT_ABOVE)
+    generated_lf0, natural_lf0 = (side["lf0"][:, 0].astype(np.float64) for side in (generated, natural))
+    generated_voiced, natural_voiced = generated_lf0 > PRESENT_ABOVE, natural_lf0 > PRESENT_ABOVE
+    both_voiced = generated_voiced & natural_voiced
     return {
         "mcd_db": (DECIBELS * np.linalg.norm(difference, axis=1).sum(), len(difference)),
-        "f0_rmse_cents": (np.square(CENTS * (ours - theirs)[both]).sum(), int(both.sum())),
-        "vuv_error_percent": (100.0 * ((ours > PRESENT_ABOVE) != (theirs > PRESENT_ABOVE)).sum(), len(ours)),
+        "f0_rmse_cents": (np.square(CENTS * (generated_lf0 - natural_lf0)[both_voiced]).sum(), int(both_voiced.sum())),
+        "vuv_error_percent": (100.0 * (generated_voiced != natural_voiced).sum(), len(generated_lf0)),
     }
 
 
 def duration_errors(natural: np.ndarray, predicted: np.ndarray, frame_seconds: float) -> Sums:
-    """From the lengths in frames of the phones that are not pauses."""
+    """Return one utterance's sums for duration RMSE (ms), from the durations [phones] in frames of its non-pauses."""
     return {"duration_rmse_ms": (np.square(1000 * frame_seconds * (predicted - natural)).sum(), len(natural))}

@@ -1,4 +1,4 @@
-"""Static pages that open from disk: their frame, their tables as CSV, and the folders that hold them."""
+"""Static HTML pages that open from disk, their tables as CSV, and the folders that hold them."""
 
 import csv
 import io
@@ -22,11 +22,15 @@ _FORMULA_STARTS = tuple("=+-@\t\r\n＝＋－＠")
 
 
 def asset(name: str) -> str:
+    """Return the text of a bundled template, script or style sheet in data/pages."""
     return (_ASSETS / name).read_text("utf-8")
 
 
 def write_page(folder: Path, title: str, body: str, script: str, data: object = None) -> None:
-    """`body` is HTML, and `script` is the name of an asset, which finds `data` in the element of that id."""
+    """Write index.html to `folder`, with its style sheet and its script.
+
+    `body` is HTML. `script` is the name of an asset, which finds `data` as JSON in the element with the id "data".
+    """
     payload = json.dumps(data).replace("<", "\\u003c")
     head = (
         '<meta charset="utf-8">\n<meta name="viewport" content="width=device-width, initial-scale=1">\n'
@@ -42,7 +46,10 @@ def write_page(folder: Path, title: str, body: str, script: str, data: object = 
 
 
 def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
-    """Text that a spreadsheet would take for a formula gets an apostrophe. A byte-order mark tells it the encoding."""
+    """Write rows as CSV for a spreadsheet, with floats rounded to four decimals.
+
+    Text that would be taken for a formula gets a leading apostrophe. A byte-order mark declares the encoding, UTF-8.
+    """
 
     def cell(value: object) -> object:
         if isinstance(value, str):
@@ -50,17 +57,17 @@ def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
         return round(value, 4) if isinstance(value, float) else value
 
     text = io.StringIO()
-    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows([cell(own) for own in row] for row in rows)
+    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows([cell(value) for value in row] for row in rows)
     write_bytes(path, text.getvalue().encode("utf-8-sig", errors="replace"))
 
 
 def check_page_folder(out: Path, script: str, overwrite: bool) -> None:
-    """It must be new, empty, or hold the page that `script` is of."""
+    """Raise FileError unless `out` is writable and is new, is empty, already holds `script` or may be overwritten."""
     check_writable(out, folder=True)
     if (
         not overwrite
         and out.exists()
-        and any(not own.name.startswith(".") for own in out.iterdir())
+        and any(not entry.name.startswith(".") for entry in out.iterdir())
         and not (out / script).exists()
     ):
         raise FileError(out, "already holds other files. Choose an empty folder, or pass --overwrite.")
@@ -68,7 +75,7 @@ def check_page_folder(out: Path, script: str, overwrite: bool) -> None:
 
 @contextmanager
 def staging_folder(out: Path) -> Iterator[Path]:
-    """A folder to fill. Only then do its entries take the place of those of the same names in `out`."""
+    """Yield a temporary folder to fill. On success, its entries replace those of the same names in `out`."""
     existed = out.exists()
     out.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=out) as scratch:

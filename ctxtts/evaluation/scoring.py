@@ -29,33 +29,41 @@ _END_TOLERANCE = 3  # Frames: tools count the last ones differently.
 
 @dataclass(frozen=True)
 class Scores:
-    """`metrics` holds None for one that had nothing to measure."""
+    """One system's objective scores, and the sums of each utterance behind them.
+
+    `metrics` holds None for a metric that had nothing to measure.
+    """
 
     metrics: dict[str, Estimate | None]
     utterances: dict[str, Sums]
 
     def as_json(self) -> str:
-        metrics = {key: found and asdict(found) for key, found in self.metrics.items()}
+        """Return the number of utterances and each metric's value, interval and count as JSON text."""
+        metrics = {key: score and asdict(score) for key, score in self.metrics.items()}
         return json.dumps({"utterances": len(self.utterances), **metrics}, indent=2)
 
     def as_table(self) -> str:
+        """Return a text table with each metric's value, unit and 95% confidence interval."""
         lines = [f"{len(self.utterances)} utterances; 95% intervals by bootstrap over them"]
         for metric in METRICS:
-            found = self.metrics[metric.key]
-            figure = f"{found.value:8.3f} {metric.unit:5} [{found.low:.3f}, {found.high:.3f}]" if found else "    none"
+            score = self.metrics[metric.key]
+            figure = f"{score.value:8.3f} {metric.unit:5} [{score.low:.3f}, {score.high:.3f}]" if score else "    none"
             lines.append(f"{metric.title:24}{figure}")
         return "\n".join(lines)
 
 
 def open_pair(reference: Path, generated: Path, config: Config) -> tuple[FeatureSource, FeatureSource]:
-    """Two folders of one analysis. One that does not state its settings takes the other's."""
+    """Open the natural and the generated features. A folder that does not state its analysis takes the other's.
+
+    Raises FileError if the two analyses differ.
+    """
     stated = ParameterFolder.open(reference) or ParameterFolder.open(generated)
     natural = open_features(reference, config, stated.spec if stated else None)
-    ours = ParameterFolder.open(generated) or open_features(generated, config, natural.spec)
-    if differences := list(ours.spec.differences(natural.spec, windows=False)):
+    synthetic = ParameterFolder.open(generated) or open_features(generated, config, natural.spec)
+    if differences := list(synthetic.spec.differences(natural.spec, windows=False)):
         cause = f"cannot be compared with {reference}: {'; '.join(differences)}"
         raise FileError(generated, f"{cause}. Extract the reference with the model's settings.")
-    return natural, ours
+    return natural, synthetic
 
 
 def evaluate(
@@ -65,18 +73,27 @@ def evaluate(
     ids: Sequence[str] | None,
     config: Config,
 ) -> Scores:
-    """Compare frame by frame. `labels` is the alignment whose durations the generation kept."""
+    """Score generated parameters against natural ones frame by frame, with 95% bootstrap intervals.
+
+    `labels` is the alignment whose durations the generation kept. If `ids` is None, every utterance that is both
+    generated and labelled is scored. Raises FileError if an utterance's lengths do not agree.
+    """
     source = LabelSource(labels)
     if ids is None:  # The reference may well hold the whole corpus.
         ids, _ = pair_ids(None, [(generated.path, generated.ids), (labels, source.ids)])
-    made = generated.utterances if isinstance(generated, ParameterFolder) else {}
-    if any(made.get(utterance, {}).get("gv") for utterance in ids):
+    records = generated.utterances if isinstance(generated, ParameterFolder) else {}
+    if any(records.get(utterance, {}).get("gv") for utterance in ids):
         log.warning("%s was generated with GV, which raises these errors. Generate with --no-gv.", generated.path)
-    sums = for_each(ids, lambda own: _errors(own, reference, generated, source.read(own), config))
+    sums = for_each(
+        ids, lambda utterance: _utterance_errors(utterance, reference, generated, source.read(utterance), config)
+    )
     return Scores({metric.key: estimate(metric, list(sums.values()), config.evaluation) for metric in METRICS}, sums)
 
 
-def _errors(utterance: str, reference: FeatureSource, generated: FeatureSource, labels: Labels, config: Config) -> Sums:
+def _utterance_errors(
+    utterance: str, reference: FeatureSource, generated: FeatureSource, labels: Labels, config: Config
+) -> Sums:
+    """Return one utterance's error sums, with that of duration if `generate` wrote its predicted durations."""
     edges = labels.frames(reference.spec.frame_ticks)
     starts, ends = edges[:, 0, 0], edges[:, -1, 1]
     natural_count, count = reference.frame_count(utterance), generated.frame_count(utterance)
@@ -88,10 +105,10 @@ def _errors(utterance: str, reference: FeatureSource, generated: FeatureSource, 
     is_speech = np.zeros(count, np.bool_)
     for start, end in zip(starts[speech_phones], ends[speech_phones], strict=True):
         is_speech[start:end] = True
-    natural, ours = (
+    natural, synthetic = (
         {name: values[:count] for name, values in side.read(utterance).items()} for side in (reference, generated)
     )
-    sums = frame_errors(natural, ours, is_speech)
+    sums = frame_errors(natural, synthetic, is_speech)
 
     file = generated.path / DURATION / f"{utterance}.{DURATION}"
     if file.exists():

@@ -1,4 +1,4 @@
-"""The voices of a comparison: their names, their costs, and whether they can be compared at all."""
+"""The voices of a comparison: their names, sizes and training times, and whether they can be compared."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ MOST_SYSTEMS = 8
 
 @dataclass(frozen=True)
 class System:
-    """`seconds` is how long it took to train, where that was noted."""
+    """A voice to compare. `bytes` is its size on disk, and `seconds` its training time if that was recorded."""
 
     name: str
     path: Path
@@ -27,29 +27,34 @@ class System:
 
 
 def distinct_names(paths: Sequence[Path], given: Sequence[str] = ()) -> list[str]:
-    """Those that are given, or else the paths' last parts, or where two of those are alike the whole paths."""
+    """Return a name for each system: the given names, or else the paths' last parts, or else the whole paths.
+
+    Whole paths are used if two last parts are alike. Raises CtxttsError if a name is missing or repeated.
+    """
     if given and len(given) != len(paths):
         raise CtxttsError(f"there are {len(paths)} systems, but {len(given)} of --name. Name each, in order, or none.")
-    short = [(own.parent if own.name == VOICE_FILE else own).resolve().name for own in paths]
+    short = [(path.parent if path.name == VOICE_FILE else path).resolve().name for path in paths]
     names = list(given) or (short if len(set(short)) == len(short) else list(map(str, paths)))
-    if twice := next((own for place, own in enumerate(names) if own in names[:place]), None):
-        raise CtxttsError(f"{excerpt(twice)} stands for two systems. Give each once, under its own --name.")
-    return [own.encode(errors="replace").decode() for own in names]
+    if repeated := next((name for place, name in enumerate(names) if name in names[:place]), None):
+        raise CtxttsError(f"{excerpt(repeated)} stands for two systems. Give each once, under its own --name.")
+    return [name.encode(errors="replace").decode() for name in names]
 
 
 def load_systems(paths: Sequence[Path], names: Sequence[str], config: Config) -> list[System]:
+    """Load each voice, with its name, size and training time. Raises CtxttsError for over `MOST_SYSTEMS`."""
     if len(paths) > MOST_SYSTEMS:
         raise CtxttsError(f"the limit is {MOST_SYSTEMS} systems. Make several reports, with the same first one.")
     systems = []
     for path, name in zip(paths, distinct_names(paths, names), strict=True):
         model, file = load_model(path, config), path / VOICE_FILE if (path / VOICE_FILE).exists() else path
-        parts = [own for pattern in ("*.mmf", "*.inf") for own in path.glob(pattern)] if file.is_dir() else [file]
-        seconds = _seconds(file.with_name(SECONDS_FILE)) if file.name == VOICE_FILE else None
-        systems.append(System(name, path, model, sum(own.stat().st_size for own in parts), seconds))
+        parts = [part for pattern in ("*.mmf", "*.inf") for part in path.glob(pattern)] if file.is_dir() else [file]
+        seconds = _read_training_seconds(file.with_name(SECONDS_FILE)) if file.name == VOICE_FILE else None
+        systems.append(System(name, path, model, sum(part.stat().st_size for part in parts), seconds))
     return systems
 
 
-def _seconds(file: Path) -> float | None:
+def _read_training_seconds(file: Path) -> float | None:
+    """Read a training time in seconds, or return None if the file does not exist."""
     if not file.exists():
         return None
     try:
@@ -67,10 +72,13 @@ def as_scored(model: Model) -> Model:
 
 
 def common_spec(models: Sequence[tuple[Path, Model]]) -> FeatureSpec:
-    """The first one's analysis, with what it does not state taken from the others. Any that differs is refused."""
+    """Return the first model's analysis settings, with those that it does not state taken from the others.
+
+    Raises FileError if a model lacks mgc or lf0, or differs from another in its analysis or number of states.
+    """
     specs = [as_scored(model).spec for _, model in models]
     for place, (path, model) in enumerate(models):
-        if not {"mgc", "lf0"} <= {own.name for own in model.spec.streams}:
+        if not {"mgc", "lf0"} <= {stream.name for stream in model.spec.streams}:
             raise FileError(path, "has no streams mgc and lf0, and so cannot be scored. Leave it out.")
         for (other, earlier), spec in zip(models[:place], specs, strict=False):
             differences = list(specs[place].differences(spec, windows=False))
@@ -80,5 +88,5 @@ def common_spec(models: Sequence[tuple[Path, Model]]) -> FeatureSpec:
                     path,
                     f"cannot be compared with {other}: {'; '.join(differences)}. Build them with the same settings.",
                 )
-    length, window = max(own.frame_length for own in specs), max(own.window for own in specs)
+    length, window = max(spec.frame_length for spec in specs), max(spec.window for spec in specs)
     return replace(specs[0], frame_length=length, window=window, streams=specs[0].observed)

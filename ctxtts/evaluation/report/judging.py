@@ -1,4 +1,4 @@
-"""`compare`: several voices on one alignment of the same recordings, as figures, audio and pictures."""
+"""The work of `compare`: scoring several voices on one alignment, and making their audio and pictures."""
 
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -34,7 +34,11 @@ from ctxtts.voice.model import Model
 
 @dataclass(frozen=True)
 class ReportRequest:
-    """`aligner` is a voice and its path; by default the first system aligns. `text` is only shown."""
+    """The recordings and labels that a report is made from, and its options.
+
+    `aligner` is the path and the model of the voice that aligns; by default the first system does. The transcript
+    `text` is only displayed.
+    """
 
     wav: Path
     labels: Path
@@ -45,16 +49,20 @@ class ReportRequest:
     overwrite: bool = False
 
 
-def report(
+def make_report(
     systems: Sequence[System], request: ReportRequest, out: Path, config: Config, workers: Workers
 ) -> tuple[Comparison, Tally]:
-    """Write the folder `out`, whole or not at all."""
-    models = [*filter(None, [request.aligner]), *((own.path, own.model) for own in systems)]
+    """Score the systems on one Viterbi alignment, and write the report's folder `out` whole or not at all.
+
+    Returns the scores with their paired differences, and the tally of utterances used.
+    """
+    models = [*filter(None, [request.aligner]), *((system.path, system.model) for system in systems)]
     spec, aligner = common_spec(models), as_scored(models[0][1])
     check_page_folder(out, SCRIPT, request.overwrite)
+    model_settings = replace(config.model, states=aligner.states)
     # Label times play no part, so they need not fit.
-    settings = replace(config.model, states=aligner.states), replace(config.training, start="flat")
-    config = replace(config, analysis=analysis_of(spec, config.analysis), model=settings[0], training=settings[1])
+    training = replace(config.training, start="flat")
+    config = replace(config, analysis=analysis_of(spec, config.analysis), model=model_settings, training=training)
     texts = read_transcript(request.text, config.text) if request.text else {}
     pending = PendingCorpus.read(Sources(request.wav, request.labels, ids=request.ids), config, workers)
     recordings = survey(request.wav, list(pending.labels), config.analysis)
@@ -63,21 +71,19 @@ def report(
     with staging_folder(out) as folder, tempfile.TemporaryDirectory() as scratch:
         features = pending.features(recordings, Path(scratch), config, workers)
         corpus = Corpus(features, pending.labels, for_each(pending.labels, features.frame_count), pending.tally)
-        paths, judge = (
-            viterbi_paths(aligner, corpus, config.training, workers),
-            _Judge(systems, corpus, recordings, config),
-        )
+        alignments = viterbi_paths(aligner, corpus, config.training, workers)
+        evaluator = _SentenceEvaluator(systems, corpus, recordings, config)
 
-        def work(job: tuple[int, Aligned]) -> Sentence:
+        def evaluate_sentence(job: tuple[int, Aligned]) -> Sentence:
             utterance = job[1][0]
             if request.audio:
-                judge.render(folder, *job)
-            return Sentence(utterance.id, texts.get(utterance.id, ""), judge.errors(job[1]))
+                evaluator.render(folder, *job)
+            return Sentence(utterance.id, texts.get(utterance.id, ""), evaluator.errors(job[1]))
 
-        sentences = list(workers.map(work, list(enumerate(paths, 1)), "comparing"))
+        sentences = list(workers.map(evaluate_sentence, list(enumerate(alignments, 1)), "comparing"))
         scores = {
-            own.name: _scores({one.id: one.errors[place] for one in sentences}, config)
-            for place, own in enumerate(systems)
+            system.name: _scores({sentence.id: sentence.errors[place] for sentence in sentences}, config)
+            for place, system in enumerate(systems)
         }
         comparison = Comparison.of(scores, config.evaluation)
         write_report(
@@ -92,50 +98,61 @@ def report(
 
 
 def _scores(sums: Mapping[str, Sums], config: Config) -> Scores:
-    return Scores({own.key: estimate(own, list(sums.values()), config.evaluation) for own in METRICS}, dict(sums))
+    """Return every metric with its confidence interval, from one system's sums by utterance id."""
+    return Scores(
+        {metric.key: estimate(metric, list(sums.values()), config.evaluation) for metric in METRICS}, dict(sums)
+    )
 
 
-class _Judge:
-    """Scores are taken with no GV, which would raise them. What is heard and drawn has it, as when a voice speaks."""
+class _SentenceEvaluator:
+    """Scores and renders aligned utterances with every system.
+
+    Scores are taken without GV, which would raise the errors. Audio and pictures use it, as ordinary synthesis does.
+    """
 
     def __init__(self, systems: Sequence[System], corpus: Corpus, recordings: RecordingSet, config: Config) -> None:
         self._corpus, self._recordings, self._config = corpus, recordings, config
-        plain = replace(config, generation=replace(config.generation, gv=False))
-        models = [own.model for own in systems]
-        self._scored = [
-            Synthesizer(as_scored(own), without_idle_settings(own, plain), corpus.contexts) for own in models
+        without_gv = replace(config, generation=replace(config.generation, gv=False))
+        models = [system.model for system in systems]
+        self._for_scoring = [
+            Synthesizer(as_scored(model), without_idle_settings(model, without_gv), corpus.contexts) for model in models
         ]
-        self._heard = [Synthesizer(own, without_idle_settings(own, config), corpus.contexts) for own in models]
+        self._for_listening = [
+            Synthesizer(model, without_idle_settings(model, config), corpus.contexts) for model in models
+        ]
 
     def errors(self, aligned: Aligned) -> list[Sums]:
-        (utterance, frames), step = aligned, self._recordings.spec.frame_seconds
+        """Return each system's error sums for one aligned utterance."""
+        utterance, state_durations = aligned
+        frame_seconds = self._recordings.spec.frame_seconds
         is_speech = np.array([phone_of(name) not in self._config.model.pauses for name in utterance.labels.names])
-        natural, lengths, found = self._corpus.features.read(utterance.id), frames.sum(axis=1), []
-        for synthesizer in self._scored:
-            sums = frame_errors(
-                natural, synthesizer.parameters(utterance.labels, frames), np.repeat(is_speech, lengths)
-            )
-            own = synthesizer.mean_durations(utterance.labels).sum(axis=1)
-            found.append(sums | duration_errors(lengths[is_speech], own[is_speech], step))
-        return found
+        natural = self._corpus.features.read(utterance.id)
+        phone_durations = state_durations.sum(axis=1)
+        errors = []
+        for synthesizer in self._for_scoring:
+            generated = synthesizer.parameters(utterance.labels, state_durations)
+            sums = frame_errors(natural, generated, np.repeat(is_speech, phone_durations))
+            predicted = synthesizer.mean_durations(utterance.labels).sum(axis=1)
+            errors.append(sums | duration_errors(phone_durations[is_speech], predicted[is_speech], frame_seconds))
+        return errors
 
     def render(self, folder: Path, number: int, aligned: Aligned) -> None:
-        (utterance, frames), rate = aligned, self._recordings.spec.sample_rate
+        """Write the audio, spectrograms and F0 plot of sentence `number`, for the recording and each system."""
+        utterance, state_durations = aligned
+        rate = self._recordings.spec.sample_rate
         file = self._recordings.recordings[utterance.id].path
         takes, contours = [read_audio(file, rate, self._config.analysis.channel)], []
-        for synthesizer in self._heard:
-            parameters = synthesizer.parameters(utterance.labels, frames)
+        for synthesizer in self._for_listening:
+            parameters = synthesizer.parameters(utterance.labels, state_durations)
             takes.append(synthesizer.waveform(parameters, oversmoothed=not synthesizer.uses_gv))
             contours.append(parameters["lf0"][:, 0])
         for place, samples in enumerate(takes):
             samples = within_full_scale(samples, file, f"system {place}")[0]
             write_wav(folder / media_file(number, place, "wav"), samples, rate)
             write_bytes(folder / media_file(number, place, "png"), spectrogram_png(samples, rate))
-        natural, phones = (
-            self._corpus.features.read(utterance.id)["lf0"][:, 0],
-            list(map(phone_of, utterance.labels.names)),
-        )
+        natural = self._corpus.features.read(utterance.id)["lf0"][:, 0]
+        phones = list(map(phone_of, utterance.labels.names))
         write_text(
             folder / media_file(number, 0, "svg"),
-            contours_svg(natural, contours, phones, np.cumsum(frames.sum(axis=1))),
+            contours_svg(natural, contours, phones, np.cumsum(state_durations.sum(axis=1))),
         )

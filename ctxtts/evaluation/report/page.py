@@ -1,4 +1,4 @@
-"""A comparison as a page, and the same figures as JSON and CSV."""
+"""The files of a comparison report: its HTML page, and the same scores as JSON and CSV."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -22,19 +22,23 @@ _DECIMALS = {"dB": 2, "cents": 1, "%": 2, "ms": 1}
 
 @dataclass(frozen=True)
 class Sentence:
-    """`errors` has those of each system."""
+    """One test sentence. `errors` holds each system's error sums, in the systems' order."""
 
     id: str
     text: str
     errors: list[Sums]
 
     def value(self, system: int, metric: Metric) -> float | None:
+        """Return a metric of the system with index `system`, or None if there was nothing to measure."""
         total, count = self.errors[system][metric.key]
         return float(metric.value(np.array(total), np.array(count))) if count else None
 
 
 def media_file(sentence: int, take: int, suffix: str) -> str:
-    """By numbers, whatever the ids hold. Take 0 is the recording, and the systems follow."""
+    """Return the relative path of a sentence's audio or picture. Take 0 is the recording, and the systems follow.
+
+    Files are named by number, because an utterance id may hold any character.
+    """
     return f"media/{take}/{sentence:04d}.{suffix}"
 
 
@@ -46,42 +50,56 @@ def write_report(
     aligner: str,
     audio: bool,
 ) -> None:
-    figures = json.loads(comparison.as_json())
-    for own in systems:
-        figures[own.name] |= {"model": own.model.summary, "bytes": own.bytes, "training_seconds": own.seconds}
-    each = [
+    """Write index.html, report.json, systems.csv and sentences.csv to `folder`.
+
+    `aligner` is the name of the voice that aligned, and `audio` says whether there are media files to show.
+    """
+    system_scores = json.loads(comparison.as_json())
+    for system in systems:
+        system_scores[system.name] |= {
+            "model": system.model.summary,
+            "bytes": system.bytes,
+            "training_seconds": system.seconds,
+        }
+    sentence_scores = [
         {
-            "id": own.id,
-            "text": own.text,
+            "id": sentence.id,
+            "text": sentence.text,
             "systems": {
-                system.name: {metric.key: own.value(place, metric) for metric in METRICS}
+                system.name: {metric.key: sentence.value(place, metric) for metric in METRICS}
                 for place, system in enumerate(systems)
             },
         }
-        for own in sentences
+        for sentence in sentences
     ]
-    whole = {"format": FORMAT, "version": VERSION, "aligner": aligner, "systems": figures, "sentences": each}
-    write_text(folder / "report.json", json.dumps(whole, indent=1) + "\n")
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "aligner": aligner,
+        "systems": system_scores,
+        "sentences": sentence_scores,
+    }
+    write_text(folder / "report.json", json.dumps(document, indent=1) + "\n")
     write_csv(folder / "systems.csv", _system_rows(systems, comparison))
     rows = (
-        [own.id, own.text, system.name, *(own.value(place, metric) for metric in METRICS)]
-        for own in sentences
+        [sentence.id, sentence.text, system.name, *(sentence.value(place, metric) for metric in METRICS)]
+        for sentence in sentences
         for place, system in enumerate(systems)
     )
-    write_csv(folder / "sentences.csv", [["id", "text", "system", *(own.key for own in METRICS)], *rows])
+    write_csv(folder / "sentences.csv", [["id", "text", "system", *(metric.key for metric in METRICS)], *rows])
 
     (folder / "media").mkdir(exist_ok=True)  # Even empty, so that it replaces an earlier report's.
     entries = [
         {
             "number": number,
-            "id": own.id,
-            "text": own.text,
-            "values": [[own.value(place, metric) for metric in METRICS] for place in range(len(systems))],
+            "id": sentence.id,
+            "text": sentence.text,
+            "values": [[sentence.value(place, metric) for metric in METRICS] for place in range(len(systems))],
         }
-        for number, own in enumerate(sentences, 1)
+        for number, sentence in enumerate(sentences, 1)
     ]
-    metrics = [{"title": own.title, "unit": own.unit, "decimals": _DECIMALS[own.unit]} for own in METRICS]
-    data = {"systems": [own.name for own in systems], "metrics": metrics, "sentences": entries, "audio": audio}
+    metrics = [{"title": metric.title, "unit": metric.unit, "decimals": _DECIMALS[metric.unit]} for metric in METRICS]
+    data = {"systems": [system.name for system in systems], "metrics": metrics, "sentences": entries, "audio": audio}
     write_page(
         folder,
         "Comparison of voices",
@@ -92,43 +110,54 @@ def write_report(
 
 
 def _system_rows(systems: Sequence[System], comparison: Comparison) -> Iterator[list[object]]:
+    """Yield the header of systems.csv, and then a row for each system and metric."""
     changes = "difference", "difference_low", "difference_high"
     yield ["system", "metric", "value", "low", "high", *changes, "model", "bytes", "training_seconds"]
-    for own in systems:
+    for system in systems:
         for metric in METRICS:
             pair = (
-                comparison.scores[own.name].metrics[metric.key],
-                comparison.differences.get(own.name, {}).get(metric.key),
+                comparison.scores[system.name].metrics[metric.key],
+                comparison.differences.get(system.name, {}).get(metric.key),
             )
             numbers = (getattr(part, name, None) for part in pair for name in ("value", "low", "high"))
-            yield [own.name, metric.key, *numbers, own.model.summary, own.bytes, own.seconds]
+            yield [system.name, metric.key, *numbers, system.model.summary, system.bytes, system.seconds]
 
 
 def _body(systems: Sequence[System], comparison: Comparison, count: int, aligner: str, audio: bool) -> str:
-    def row(place: int, own: System) -> str:
-        time = "not noted" if own.seconds is None else f"{own.seconds:.0f} s"
-        cells = *(_figure(comparison, own.name, metric) for metric in METRICS), f"{own.bytes / 1e6:.1f} MB", time
-        head = f'<th scope="row" class="key system{place}">{escape(own.name)}</th>'
+    """Return the HTML body of the report on `count` sentences."""
+
+    def row(place: int, system: System) -> str:
+        time = "not recorded" if system.seconds is None else f"{system.seconds:.0f} s"
+        cells = (
+            *(_score_cell(comparison, system.name, metric) for metric in METRICS),
+            f"{system.bytes / 1e6:.1f} MB",
+            time,
+        )
+        head = f'<th scope="row" class="key system{place}">{escape(system.name)}</th>'
         return f"<tr>{head}{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>"
 
     return asset("report.html").format(
         count=count,
         aligner=escape(aligner),
         first=escape(systems[0].name),
-        heads="".join(f'<th scope="col">{own.title} ({own.unit})</th>' for own in METRICS),
-        rows="\n".join(row(place, own) for place, own in enumerate(systems)),
-        models="\n".join(f"<dt>{escape(own.name)}</dt><dd>{escape(own.model.summary)}</dd>" for own in systems),
+        heads="".join(f'<th scope="col">{metric.title} ({metric.unit})</th>' for metric in METRICS),
+        rows="\n".join(row(place, system) for place, system in enumerate(systems)),
+        models="\n".join(
+            f"<dt>{escape(system.name)}</dt><dd>{escape(system.model.summary)}</dd>" for system in systems
+        ),
         hidden="" if audio else " hidden",
     )
 
 
-def _figure(comparison: Comparison, name: str, metric: Metric) -> str:
-    def shown(own: Estimate | Difference, sign: str) -> str:
-        form = f"{sign}.{_DECIMALS[metric.unit]}f"
-        return f"{own.value:{form}} <small>[{own.low:{form}}, {own.high:{form}}]</small>"
+def _score_cell(comparison: Comparison, name: str, metric: Metric) -> str:
+    """Return the HTML of one table cell: a system's score, and under it the difference from the first system."""
 
-    found, change = comparison.scores[name].metrics[metric.key], comparison.differences.get(name, {}).get(metric.key)
-    if not found or not change:
-        return shown(found, "") if found else "none"
+    def with_interval(score: Estimate | Difference, sign: str) -> str:
+        form = f"{sign}.{_DECIMALS[metric.unit]}f"
+        return f"{score.value:{form}} <small>[{score.low:{form}}, {score.high:{form}}]</small>"
+
+    estimate, change = comparison.scores[name].metrics[metric.key], comparison.differences.get(name, {}).get(metric.key)
+    if not estimate or not change:
+        return with_interval(estimate, "") if estimate else "none"
     verdict = "better" if change.high < 0 else "worse" if change.low > 0 else "unsure"
-    return f'{shown(found, "")}<br><span class="{verdict}">{shown(change, "+")}</span>'
+    return f'{with_interval(estimate, "")}<br><span class="{verdict}">{with_interval(change, "+")}</span>'

@@ -13,7 +13,7 @@ from PIL import Image
 from ctxtts.streams import PRESENT_ABOVE
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b3294", "#8c510a")
-"""Of the systems in turn, as in page.css. They stay apart for the colour-blind."""
+"""The systems' colours in order, as in page.css. Colour-blind readers can tell them apart."""
 
 HIGHEST_HZ = 8000
 _WINDOW_SECONDS, _ROWS, _MOST_COLUMNS, _LEVELS, _RANGE_DB = 0.025, 128, 1200, 32, 75.0
@@ -26,14 +26,12 @@ def _palette() -> bytes:
 
 
 def spectrogram_png(samples: np.ndarray, sample_rate: int) -> bytes:
-    """Up to `HIGHEST_HZ`, with its own peak at the top of the scale."""
-    size = round(sample_rate * _ROWS * 2 / HIGHEST_HZ)
-    window, hop = (
-        np.hanning(round(_WINDOW_SECONDS * sample_rate)).astype(np.float32),
-        max(sample_rate // 200, len(samples) // _MOST_COLUMNS),
-    )
+    """Return a PNG spectrogram of `samples` up to `HIGHEST_HZ`, with its peak at the top of the colour scale."""
+    fft_size = round(sample_rate * _ROWS * 2 / HIGHEST_HZ)
+    window = np.hanning(round(_WINDOW_SECONDS * sample_rate)).astype(np.float32)
+    hop = max(sample_rate // 200, len(samples) // _MOST_COLUMNS)
     frames = sliding_window_view(np.pad(samples.astype(np.float32), len(window) // 2 + 1), len(window))[::hop]
-    powers = np.square(np.abs(np.fft.rfft(frames * window, size)[:, : 2 * _ROWS]))
+    powers = np.square(np.abs(np.fft.rfft(frames * window, fft_size)[:, : 2 * _ROWS]))
     decibels = 10 * np.log10(powers[:, ::2] + powers[:, 1::2] + 1e-3)
     levels = np.clip(((decibels - max(decibels.max(), 50)) / _RANGE_DB + 1) * _LEVELS, 0, _LEVELS - 1).astype(np.uint8)
     image, buffer = Image.fromarray(np.ascontiguousarray(levels.T[::-1])), io.BytesIO()
@@ -43,32 +41,38 @@ def spectrogram_png(samples: np.ndarray, sample_rate: int) -> bytes:
 
 
 def contours_svg(natural: np.ndarray, systems: Sequence[np.ndarray], phones: Sequence[str], ends: np.ndarray) -> str:
-    """Log F0 [frames] of the recording in grey and of each system in its colour. `ends` are the phones' last frames."""
-    voiced = np.concatenate([own[own > PRESENT_ABOVE] for own in (natural, *systems)] + [np.zeros(0)])
-    low, high = np.percentile(voiced, [0.2, 99.8]) + np.array([-0.05, 0.05]) if len(voiced) else np.log([100, 200])
-    across = _WIDTH / max(len(natural), 1)
+    """Return an SVG plot of log F0 [frames], with the recording in grey and each system in its colour.
 
-    def up(values: np.ndarray) -> np.ndarray:
+    `ends` [phones] holds the frame at which each phone ends.
+    """
+    voiced = np.concatenate([lf0[lf0 > PRESENT_ABOVE] for lf0 in (natural, *systems)] + [np.zeros(0)])
+    low, high = np.percentile(voiced, [0.2, 99.8]) + np.array([-0.05, 0.05]) if len(voiced) else np.log([100, 200])
+    frame_width = _WIDTH / max(len(natural), 1)
+
+    def y_of(values: np.ndarray) -> np.ndarray:
         return (_HEIGHT - _FOOT) * np.clip((high - values) / (high - low), 0, 1)
 
     def line(contour: np.ndarray, colour: str, width: float) -> str:
         frames = np.flatnonzero(contour > PRESENT_ABOVE)
         points = zip(
-            np.diff(frames, prepend=-2).tolist(), (across * frames).tolist(), up(contour[frames]).tolist(), strict=True
+            np.diff(frames, prepend=-2).tolist(),
+            (frame_width * frames).tolist(),
+            y_of(contour[frames]).tolist(),
+            strict=True,
         )
         path = "".join(f"{'M' if gap > 1 else 'L'}{x:.1f} {y:.1f}" for gap, x, y in points)
         return f'<path d="{path}" fill="none" stroke="{colour}" stroke-width="{width}" stroke-linecap="round"/>'
 
-    parts, edges = [f'<rect width="{_WIDTH}" height="{_HEIGHT}" fill="white"/>'], across * np.r_[0, ends]
+    parts, edges = [f'<rect width="{_WIDTH}" height="{_HEIGHT}" fill="white"/>'], frame_width * np.r_[0, ends]
     for phone, start, end in zip(phones, edges.tolist(), edges[1:].tolist(), strict=False):
-        name = escape("".join(own for own in phone[:12] if own.isprintable()))
+        name = escape("".join(character for character in phone[:12] if character.isprintable()))
         parts.append(f'<path d="M{end:.1f} 0V{_HEIGHT}" stroke="#ddd"/>')
         parts.append(f'<text x="{(start + end) / 2:.1f}" y="{_HEIGHT - 7}" text-anchor="middle">{name}</text>')
-    step = next((own for own in (10, 20, 50, 100) if np.exp(high) - np.exp(low) < 7 * own), 250)
+    step = next((spacing for spacing in (10, 20, 50, 100) if np.exp(high) - np.exp(low) < 7 * spacing), 250)
     for hertz in range(step * int(np.exp(low) // step + 1), int(min(np.exp(high), 5000)), step):
-        y = float(up(np.log(hertz)))
+        y = float(y_of(np.log(hertz)))
         parts.append(f'<path d="M0 {y:.1f}H{_WIDTH}" stroke="#eee"/><text x="3" y="{y + 4:.1f}">{hertz} Hz</text>')
-    parts += [line(natural, "#aaa", 4), *(line(own, COLOURS[n % len(COLOURS)], 1.6) for n, own in enumerate(systems))]
+    parts += [line(natural, "#aaa", 4), *(line(lf0, COLOURS[n % len(COLOURS)], 1.6) for n, lf0 in enumerate(systems))]
     head = (
         f'xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_WIDTH} {_HEIGHT}" font-family="sans-serif" font-size="12"'
     )
