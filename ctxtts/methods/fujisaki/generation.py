@@ -1,4 +1,4 @@
-"""Log F0 from Fujisaki commands: a voice's, or those that a user edited."""
+"""Generation of log F0 from Fujisaki commands, which are a voice's or a user's edited ones."""
 
 from dataclasses import dataclass, replace
 
@@ -16,7 +16,10 @@ from ctxtts.voice.model import Model
 
 @dataclass(frozen=True)
 class ContourGenerator:
-    """Adds the commands' contour to the residual's trajectory. With `edited` commands, `predictor` is not asked."""
+    """Generates log F0 as the commands' contour plus the residual's trajectory.
+
+    With `edited` commands, `predictor` is not used.
+    """
 
     predictor: CommandPredictor | None
     residual: Table | None
@@ -28,18 +31,18 @@ class ContourGenerator:
     def of(
         cls, intonation: Intonation | None, model: Model, contexts: Contexts, settings: GenerationSettings
     ) -> "ContourGenerator":
-        """Prepare for a set of contexts. A voice with no `intonation` can still speak edited commands."""
+        """Return a generator for a set of contexts. A voice with no `intonation` can still speak edited commands."""
         predictor = CommandPredictor(intonation, contexts, model.pauses) if intonation else None
         residual = intonation.residual.table(contexts) if intonation and intonation.residual else None
         return cls(predictor, residual, model.spec.frame_seconds, settings)
 
     def commands(self, utterance: np.ndarray, durations: np.ndarray) -> Commands | None:
-        """Return the utterance's commands at the settings' strengths, or None if nothing gives any."""
+        """Return the utterance's commands at the settings' strengths, or None if there is no predictor and no edit."""
         commands = self.edited
         if commands is None and self.predictor:
             commands = self.predictor.commands(utterance, self.frame_seconds * durations.sum(axis=1))
         strengths = self.settings.phrase_strength, self.settings.accent_strength
-        return None if commands is None else commands.scaled(*strengths)
+        return None if commands is None else commands.scale_amplitudes(*strengths)
 
     def __call__(self, stream: Stream, pdfs: Gaussians, utterance: np.ndarray, durations: np.ndarray) -> np.ndarray:
         """Return log F0 [frames, 1], voiced as `pdfs` say. It gets no GV, so that the commands explain it all."""

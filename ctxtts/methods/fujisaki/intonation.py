@@ -1,4 +1,4 @@
-"""The part of a voice that gives commands for labels."""
+"""The Fujisaki model of a voice, which predicts phrase and accent commands from labels."""
 
 from __future__ import annotations
 
@@ -28,7 +28,12 @@ _PHONES_IN_NOTE = 6
 
 @dataclass(frozen=True)
 class Speaker:
-    """`rates` are alpha and beta. `noise` is as for `likelihood.equations`, and `leads` is [rules, 2] in seconds."""
+    """One speaker's constants in the Fujisaki model.
+
+    `base` is a log F0, and `rates` are alpha and beta in rad/s. `noise` is the standard deviations of the noise in the
+    phrase commands, the accent commands and the contour. `leads` [rules, 2] are the seconds by which a command's onset
+    and offset come before those of its phones.
+    """
 
     base: float
     rates: np.ndarray
@@ -36,12 +41,13 @@ class Speaker:
     leads: np.ndarray
 
     @classmethod
-    def between(cls, speakers: Sequence[Speaker]) -> Speaker:
-        base, *rest = (np.mean([vars(own)[name] for own in speakers], axis=0) for name in vars(speakers[0]))
+    def mean(cls, speakers: Sequence[Speaker]) -> Speaker:
+        """Return a speaker whose every constant is the mean of these speakers'."""
+        base, *rest = (np.mean([vars(speaker)[name] for speaker in speakers], axis=0) for name in vars(speakers[0]))
         return cls(float(base), *rest)
 
     def check(self, rules: int) -> None:
-        """Raise ValueError unless it can be used."""
+        """Raise ValueError if a constant is out of range, or has the wrong shape for this number of rules."""
         shapes = self.rates.shape, self.noise.shape, self.leads.shape
         if shapes != ((2,), (3,), (rules, 2)) or not (
             abs(self.base) < 100
@@ -55,9 +61,10 @@ class Speaker:
 
 @dataclass(frozen=True)
 class Intonation:
-    """A tree for each rule. The voice speaks between its `speakers`. `residual` predicts log F0 less the contour.
+    """A trained Fujisaki model: an amplitude tree for each timing rule, and each speaker's constants.
 
-    `trainer` and `learns_base` are how it was fitted, and so how it is fitted again.
+    The voice speaks with the mean of its `speakers`. `residual` predicts log F0 minus the commands' contour. `trainer`
+    and `learns_base` record how it was fitted, so that `refit` does the same.
     """
 
     scheme: Scheme
@@ -69,11 +76,13 @@ class Intonation:
     residual: Predictor | None = None
 
     @property
-    def usual(self) -> Speaker:
-        return Speaker.between(list(self.speakers.values()))
+    def mean_speaker(self) -> Speaker:
+        """The mean of the speakers' constants, which synthesis uses."""
+        return Speaker.mean(list(self.speakers.values()))
 
     @property
     def summary(self) -> str:
+        """The sizes of the trees and of any residual, in a few words."""
         trees = " and ".join(
             f"{len(tree)} {rule.name}" for rule, tree in zip(self.scheme.rules, self.trees, strict=True)
         )
@@ -81,19 +90,19 @@ class Intonation:
 
     @property
     def streams(self) -> tuple[str, ...]:
-        """It gives log F0 alone."""
+        """The streams that it generates, which are log F0 alone."""
         return ("lf0",)
 
     def describe(self, top: int) -> Iterator[str]:
         """Yield lines with each speaker's constants, and each rule's leads and first `top` splits."""
         yield f"intonation: fujisaki, {self.trainer}, rules {self.scheme.name}, {self.summary}"
         for name, speaker in self.speakers.items():
-            whose = f"{name}: " * (len(self.speakers) > 1)
-            yield "  {}base {:.0f} Hz, alpha {:.2f}, beta {:.1f}".format(whose, np.exp(speaker.base), *speaker.rates)
-        for rule, tree, leads in zip(self.scheme.rules, self.trees, self.usual.leads, strict=True):
-            early = " and ".join(f"{1000 * lead:.0f}" for lead in leads[: 1 + (rule.kind == "accent")])
+            prefix = f"{name}: " * (len(self.speakers) > 1)
+            yield "  {}base {:.0f} Hz, alpha {:.2f}, beta {:.1f}".format(prefix, np.exp(speaker.base), *speaker.rates)
+        for rule, tree, leads in zip(self.scheme.rules, self.trees, self.mean_speaker.leads, strict=True):
+            lead_ms = " and ".join(f"{1000 * lead:.0f}" for lead in leads[: 1 + (rule.kind == "accent")])
             amplitudes = f"amplitude {tree.values[0]:.2f}, then {len(tree) - 1} splits"
-            yield f"  {rule.name} commands lead by {early} ms; {amplitudes}"
+            yield f"  {rule.name} commands lead by {lead_ms} ms; {amplitudes}"
             for (node, question, side), value in islice(zip(tree.splits.tolist(), tree.values[1:], strict=True), top):
                 place = f", under split {(node + 1) // 2}" * (node > 0)
                 yield f"  {value:+6.2f}  {'not ' * (not side)}{self.questions[question].name}{place}"
@@ -103,7 +112,7 @@ class Intonation:
         return self.residual.tree_questions(contexts) if self.residual else ()
 
     def generator(self, model: Model, contexts: Contexts, settings: GenerationSettings) -> TrajectoryGenerator:
-        """Prepare to generate log F0 for a set of contexts."""
+        """Return the generator of log F0 for a set of contexts."""
         from ctxtts.methods.fujisaki.generation import ContourGenerator
 
         return ContourGenerator.of(self, model, contexts, settings)
@@ -115,23 +124,24 @@ class Intonation:
         return refit_intonation(self, model, corpus, settings, workers)
 
     def amplitudes(self, contexts: Contexts) -> np.ndarray:
-        """[rules, contexts]."""
+        """Return the amplitude of each rule's command in each context, as [rules, contexts]."""
         answers = contexts.answers(self.questions)
         return np.array([tree.amplitudes(answers) for tree in self.trees])
 
     def stored(self) -> Stored:
+        """Return the model as JSON values and named arrays."""
         values, arrays = store_predictors({"residual": self.residual} if self.residual else {})
         for number, tree in enumerate(self.trees):
             arrays |= {f"splits{number}": tree.splits, f"values{number}": tree.values, f"priors{number}": tree.priors}
         for name in ("base", "rates", "noise", "leads"):
-            arrays[name] = np.array([getattr(own, name) for own in self.speakers.values()])
+            arrays[name] = np.array([getattr(speaker, name) for speaker in self.speakers.values()])
         values |= {"scheme": asdict(self.scheme), "questions": stored_questions(self.questions)}
         values |= {"trainer": self.trainer, "learns_base": self.learns_base}
         return values | {"speakers": list(self.speakers)}, arrays
 
     @classmethod
     def restored(cls, stored: Stored, residual: Predictor | None) -> Intonation:
-        """Raises ValueError, TypeError or KeyError if the data is damaged."""
+        """Rebuild the model from what `stored` gave. Raises ValueError, TypeError or KeyError if that is damaged."""
         values, arrays = stored
         scheme, questions = _scheme(values["scheme"]), restored_questions(values["questions"])
         trees = tuple(
@@ -150,10 +160,16 @@ class Intonation:
 
 
 def _scheme(values: dict[str, Any]) -> Scheme:
-    def rule(own: dict[str, Any]) -> Rule:
-        phones, unless, unit = (tuple(map(str, own[key])) for key in ("phones", "unless", "unit"))
+    def rule(fields: dict[str, Any]) -> Rule:
+        phones, unless, unit = (tuple(map(str, fields[key])) for key in ("phones", "unless", "unit"))
         return Rule(
-            str(own["name"]), own["kind"], phones, unless, unit, tuple(map(float, own["lead"])), bool(own["falls"])
+            str(fields["name"]),
+            fields["kind"],
+            phones,
+            unless,
+            unit,
+            tuple(map(float, fields["lead"])),
+            bool(fields["falls"]),
         )
 
     return Scheme(str(values["name"]), tuple(map(str, values["labels"])), tuple(map(rule, values["rules"])))
@@ -163,15 +179,25 @@ class CommandPredictor:
     """Places an intonation's phrase and accent commands in utterances, for a set of contexts."""
 
     def __init__(self, intonation: Intonation, contexts: Contexts, pauses: tuple[str, ...]) -> None:
-        intonation.scheme.refuse_strangers(contexts)
+        intonation.scheme.check_contexts(contexts)
         self._scheme, self._phones = intonation.scheme, contexts.phones
-        self._speakers, self._usual = intonation.speakers, intonation.usual
+        self._speakers, self._mean_speaker = intonation.speakers, intonation.mean_speaker
         self._marks, self._amplitudes = intonation.scheme.marks(contexts, pauses), intonation.amplitudes(contexts)
 
-    def commands(self, utterance: np.ndarray, seconds: np.ndarray, whose: str = "") -> Commands:
-        """For the numbers of an utterance's contexts, which last so many `seconds`."""
-        anchors, speaker = Anchors.of(self._marks, [(utterance, seconds)]), self._speakers.get(whose, self._usual)
-        is_accent, phones = self._scheme.is_accent[anchors.rules], [self._phones[own] for own in utterance.tolist()]
+    def commands(self, utterance: np.ndarray, seconds: np.ndarray, speaker_name: str = "") -> Commands:
+        """Return an utterance's commands, sorted by onset.
+
+        `utterance` [phones] holds context numbers, and `seconds` [phones] their durations. An unknown speaker gets the
+        mean speaker's constants.
+        """
+        anchors, speaker = (
+            Anchors.of(self._marks, [(utterance, seconds)]),
+            self._speakers.get(speaker_name, self._mean_speaker),
+        )
+        is_accent, phones = (
+            self._scheme.is_accent[anchors.rules],
+            [self._phones[context] for context in utterance.tolist()],
+        )
         notes = tuple(
             f"{self._scheme.rules[rule].name}: {' '.join(phones[first : min(end, first + _PHONES_IN_NOTE)])}"
             + " ..." * (end - first > _PHONES_IN_NOTE)

@@ -1,4 +1,4 @@
-"""`cluster --method fujisaki`, as the registry offers it."""
+"""The registry's entry for `cluster --method fujisaki`."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 class FujisakiTrainer(TrajectoryTrainer):
-    """Makes and reads an `Intonation`."""
+    """Trains an `Intonation`, and reads a stored one."""
 
     def fit(self, model: Model, corpus: Corpus, task: Task, streams: Sequence[str]) -> Intonation:
         """Train the commands' amplitudes and each speaker's constants on the model's alignment."""

@@ -1,3 +1,5 @@
+"""The `ctxtts intonation` command."""
+
 from pathlib import Path
 
 import click
@@ -43,15 +45,13 @@ def command(
     from ctxtts.methods.fujisaki.editing.exchange import fujisaki_intonation, refuse_to_replace
     from ctxtts.methods.fujisaki.estimation.recording import analyse_recording
 
-    kind, intonation = (
-        picture_kind(plot, overwrite) if plot else "",
-        fujisaki_intonation(model.load(stage.config)) if model else None,
-    )
+    kind = picture_kind(plot, overwrite) if plot else ""
+    intonation = fujisaki_intonation(model.load(stage.config)) if model else None
     if model and not intonation:
         raise FileError(model.path, "has no Fujisaki intonation to lend. Leave --model out.")
-    found = analyse_recording(wav, read_labels(labels) if labels else None, intonation, stage.config)
+    analysis = analyse_recording(wav, read_labels(labels) if labels else None, intonation, stage.config)
     as_textgrid = out is not None and out.suffix.lower() == ".textgrid"
-    text = commands_text(found.commands, found.step * len(found.contour), as_textgrid)
+    text = commands_text(analysis.commands, analysis.step * len(analysis.contour), as_textgrid)
     if out:
         refuse_to_replace(out, text, overwrite)
         write_text(out, text)
@@ -59,7 +59,10 @@ def command(
         from ctxtts.methods.fujisaki.editing.plot import draw_commands
 
         write_bytes(
-            plot, draw_commands(found.contour, found.fitted, found.step, found.commands, found.phones, wav.name, kind)
+            plot,
+            draw_commands(
+                analysis.contour, analysis.fitted, analysis.step, analysis.commands, analysis.phones, wav.name, kind
+            ),
         )
-    summary = f"{len(found.commands)} commands fit the contour to {found.cents:.0f} cents"
+    summary = f"{len(analysis.commands)} commands fit the contour to {analysis.cents:.0f} cents"
     click.echo(f"{out}: {summary}" if out else f"{text}# {summary}")

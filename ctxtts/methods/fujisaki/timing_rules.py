@@ -1,4 +1,4 @@
-"""TOML files that say where a scheme of labels puts Fujisaki commands. Those that come with ctxtts are in schemes/."""
+"""TOML files of timing rules, which place Fujisaki commands in a label format. The built-in ones are in schemes/."""
 
 import re
 from pathlib import Path
@@ -10,22 +10,26 @@ from ctxtts.formats.native.config import line_of, read_toml
 from ctxtts.methods.fujisaki.timing import Rule, Scheme
 
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("schemes").glob("*.toml"))}
-MOST_RULES = 8
+MAX_RULES = 8
 _KEYS = ("kind", "phones", "unless", "unit", "lead", "falls")
 _ADVICE = f"Copy {BUILT_IN['english']}, edit its patterns as docs/fujisaki.md says, and pass it as --timing-rules."
 
 
 def scheme_for(contexts: Contexts, given: str | None) -> Scheme:
-    """The rules that are named, or in the file that is named, or else those of ours that the labels fit."""
+    """Return the timing rules that `given` names, built in or in a file, or else the built-in ones that fit the labels.
+
+    Raises CtxttsError if the rules do not match every context.
+    """
     if given:
         scheme = read_scheme(BUILT_IN.get(given, Path(given)))
-        if stranger := scheme.stranger(contexts):
+        if unmatched := scheme.unmatched_context(contexts):
             raise FileError(
-                given, f"no pattern of its `labels` matches {excerpt(stranger, 200)}. Mend one or the other."
+                given,
+                f"no pattern of its `labels` matches {excerpt(unmatched, 200)}. Correct the patterns or the labels.",
             )
         return scheme
     for scheme in map(read_scheme, BUILT_IN.values()):
-        if not scheme.stranger(contexts):
+        if not scheme.unmatched_context(contexts):
             return scheme
     raise CtxttsError(
         f"no rule says where phrases and accents lie in labels such as {excerpt(contexts.names[len(contexts) // 2])}: "
@@ -34,6 +38,7 @@ def scheme_for(contexts: Contexts, given: str | None) -> Scheme:
 
 
 def read_scheme(path: Path) -> Scheme:
+    """Read a TOML file of timing rules. Raises FileError if a rule is invalid, or if there are none or too many."""
     tables, text = read_toml(path, str(BUILT_IN["english"]))
     rules, name, labels = [], "labels", tables.pop("labels", "*")
     try:
@@ -42,8 +47,8 @@ def read_scheme(path: Path) -> Scheme:
             rules.append(_rule(name, table))
     except ValueError as error:
         raise FileError(path, f"{name}: {error}", line_of(name, text)) from None
-    if not 1 <= len(rules) <= MOST_RULES:
-        raise FileError(path, f"has {len(rules)} rules, but needs from 1 to {MOST_RULES}. {_ADVICE}")
+    if not 1 <= len(rules) <= MAX_RULES:
+        raise FileError(path, f"has {len(rules)} rules, but needs from 1 to {MAX_RULES}. {_ADVICE}")
     return Scheme(path.stem, patterns, tuple(rules))
 
 
@@ -55,7 +60,7 @@ def _rule(name: str, table: Any) -> Rule:
             raise ValueError(f"unknown key {excerpt(key)}. {suggestion(key, _KEYS)}")
     lead = table.get("lead", 0)
     leads = lead if isinstance(lead, list) else [lead]
-    if not all(type(own) in (int, float) and abs(own) < 1e9 for own in leads):
+    if not all(type(seconds) in (int, float) and abs(seconds) < 1e9 for seconds in leads):
         raise ValueError("lead must be in seconds, as in 0.2 or [0.05, 0.03].")
     phones, unless, unit = (_texts(table.get(key, "*" if key == "phones" else []), key) for key in _KEYS[1:4])
     if not isinstance(falls := table.get("falls", False), bool):
@@ -66,6 +71,6 @@ def _rule(name: str, table: Any) -> Rule:
 
 def _texts(value: Any, key: str) -> tuple[str, ...]:
     values = value if isinstance(value, list) else [value]
-    if not all(isinstance(own, str) and own for own in values) or (not values and key in ("labels", "phones")):
+    if not all(isinstance(text, str) and text for text in values) or (not values and key in ("labels", "phones")):
         raise ValueError(f'{key} must be a list of texts in quotes, as in ["*/B:1-*"].')
     return tuple(values)

@@ -10,7 +10,7 @@ import numpy as np
 from ctxtts.errors import FileError, excerpt, suggestion
 from ctxtts.formats.corpus.textgrid import Interval, is_textgrid, parse_textgrid, shorten_label, textgrid_text
 from ctxtts.formats.io.files import numbered_lines, read_text
-from ctxtts.methods.fujisaki.commands import F0_LIMITS, USUAL_ALPHA, USUAL_BETA, Commands
+from ctxtts.methods.fujisaki.commands import DEFAULT_ALPHA, DEFAULT_BETA, F0_LIMITS, Commands
 
 MAX_COMMAND_BYTES = 8 << 20
 SUFFIXES = frozenset({".txt", ".tsv", ".csv", ".textgrid"})
@@ -30,41 +30,40 @@ Row = tuple[int, str, list[str]]
 
 
 def commands_text(commands: Commands, seconds: float, as_textgrid: bool) -> str:
-    """For an utterance of so many `seconds`."""
+    """Return the commands as a table or a TextGrid, for an utterance that lasts `seconds`."""
     constants = f"base\t{math.exp(commands.base):.2f}", f"alpha\t{commands.alpha:.4f}", f"beta\t{commands.beta:.3f}"
-    notes = [f"# {own}" for own in commands.notes] or [""] * len(commands)
+    notes = [f"# {note}" for note in commands.notes] or [""] * len(commands)
     rows = zip(
         commands.is_accent.tolist(), commands.times.round(4).tolist(), commands.amplitudes.tolist(), notes, strict=True
     )
     if not as_textgrid:
         lines = [*constants, "# command\tstart (s)\tend (s)\tamplitude"]
-        for accent, (start, end), size, note in rows:
+        for accent, (start, end), amplitude, note in rows:
             cells = ("accent", f"{start:.4f}", f"{end:.4f}") if accent else ("phrase", f"{start:.4f}", "")
-            lines.append("\t".join([*cells, f"{size:.4f}", note]).rstrip())
+            lines.append("\t".join([*cells, f"{amplitude:.4f}", note]).rstrip())
         return "\n".join(lines) + "\n"
 
-    first, last = (
-        min(math.floor(10 * commands.times.min(initial=0)) / 10, 0),
-        max(seconds, commands.times.max(initial=0).round(4)),
-    )
+    first = min(math.floor(10 * commands.times.min(initial=0)) / 10, 0)
+    last = max(seconds, commands.times.max(initial=0).round(4))
     points, layers = [], list[list[Interval]]([[]])
-    for accent, (start, end), size, note in sorted(rows, key=lambda row: row[1]):
+    for accent, (start, end), amplitude, note in sorted(rows, key=lambda row: row[1]):
         if not accent:
-            points.append((start, f"{size:.4f} {note}".rstrip()))
+            points.append((start, f"{amplitude:.4f} {note}".rstrip()))
         elif start < end:  # Those that overlap go to further tiers.
-            layers += [] if any(not own or own[-1][1] <= start for own in layers) else [[]]
-            next(own for own in layers if not own or own[-1][1] <= start).append(
-                (start, end, f"{size:.4f} {note}".rstrip())
+            layers += [] if any(not layer or layer[-1][1] <= start for layer in layers) else [[]]
+            next(layer for layer in layers if not layer or layer[-1][1] <= start).append(
+                (start, end, f"{amplitude:.4f} {note}".rstrip())
             )
-    tiers = {"accent" + f" {number}" * (number > 1): own for number, own in enumerate(layers, 1)}
+    tiers = {"accent" + f" {number}" * (number > 1): layer for number, layer in enumerate(layers, 1)}
     tiers["constants"] = [(first, float(last), " ".join(constants).replace("\t", " "))]
     return shorten_label(textgrid_text(tiers, {"phrase": points}))
 
 
 def read_commands(path: Path) -> Commands:
+    """Read commands from a table or a TextGrid. Raises FileError if a line is invalid or the base is missing."""
     text = read_text(path, MAX_COMMAND_BYTES)
     constants, table = dict[str, float](), []
-    for number, word, cells in _of_textgrid(text, path) if is_textgrid(text) else _of_table(text):
+    for number, word, cells in _textgrid_rows(text, path) if is_textgrid(text) else _table_rows(text):
         values = _values(word, cells, path, number)
         if word in constants:
             raise FileError(path, f"{word} is given twice. Keep one.", number)
@@ -78,11 +77,9 @@ def read_commands(path: Path) -> Commands:
             table.append((word == "accent", values[0], values[-2], values[-1]))
     if "base" not in constants:
         raise FileError(path, "has no base. Add it in Hz, as in `base 120`.")
-    found, rates = (
-        np.array(table, np.float64).reshape(-1, 4),
-        (constants.get("alpha", USUAL_ALPHA), constants.get("beta", USUAL_BETA)),
-    )
-    return Commands(math.log(constants["base"]), *rates, found[:, 0] > 0, found[:, 1:3], found[:, 3])
+    array = np.array(table, np.float64).reshape(-1, 4)
+    rates = (constants.get("alpha", DEFAULT_ALPHA), constants.get("beta", DEFAULT_BETA))
+    return Commands(math.log(constants["base"]), *rates, array[:, 0] > 0, array[:, 1:3], array[:, 3])
 
 
 def _values(word: str, cells: list[str], path: Path, line: int) -> list[float]:
@@ -104,8 +101,11 @@ def _values(word: str, cells: list[str], path: Path, line: int) -> list[float]:
     return values
 
 
-def _of_table(text: str) -> Iterator[Row]:
-    """A comma divides cells only if one follows the first word; elsewhere it is a decimal comma."""
+def _table_rows(text: str) -> Iterator[Row]:
+    """Yield the rows of a table.
+
+    A comma divides cells only if one follows the first word; elsewhere it is a decimal comma.
+    """
     for number, line in numbered_lines(text):
         content = line.partition("#")[0].lower()
         dividers = "\"';|," if re.match(r"""["']?\w*["']?\s*,""", content) else "\"';|"
@@ -114,8 +114,8 @@ def _of_table(text: str) -> Iterator[Row]:
             yield number, cells[0], cells[1:]
 
 
-def _of_textgrid(text: str, path: Path) -> Iterator[Row]:
-    """Tiers of other names, such as one of words, are not ours."""
+def _textgrid_rows(text: str, path: Path) -> Iterator[Row]:
+    """Yield the rows of a TextGrid's phrase, accent and constants tiers. Other tiers, such as words, are ignored."""
     for name, items in parse_textgrid(text, path):
         word = "".join(name.lower().split()[:1]).removesuffix("s")
         for line, times, label in items:

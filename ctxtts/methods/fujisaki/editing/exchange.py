@@ -1,4 +1,4 @@
-"""Fujisaki commands out of `generate`, and edited ones back in."""
+"""Export of Fujisaki commands from `generate`, and import of edited ones."""
 
 import logging
 from collections.abc import Mapping
@@ -27,7 +27,7 @@ _ADVICE = "Give it some with `cluster --method fujisaki`."
 
 @dataclass(frozen=True)
 class CommandExchange(TrajectoryExchange):
-    """Commands are read from `source`, a folder of ID.txt or ID.TextGrid or one such file, and written to `out`."""
+    """Reads commands from `source`, a folder of ID.txt or ID.TextGrid or one such file, and writes them to `out`."""
 
     source: Path | None = None
     out: Path | None = None
@@ -53,18 +53,18 @@ class CommandExchange(TrajectoryExchange):
             files = {next(iter(frames)) if len(frames) == 1 else self.source.stem: self.source}
         else:
             files = files_by_id(self.source, SUFFIXES)
-        if not (wanted := [own for own in files if own in frames]):
+        if not (wanted := [utterance for utterance in files if utterance in frames]):
             raise FileError(
                 self.source, f"has commands for none of these labels. Name a file as in {next(iter(frames))}.txt."
             )
-        if strays := [files[own].name for own in files if own not in frames]:
+        if unused := [files[utterance].name for utterance in files if utterance not in frames]:
             log.warning(
                 "%s: these are for none of the labels, and are not used: %s",
                 self.source,
-                ", ".join(strays[:8]) + ", ..." * (len(strays) > 8),
+                ", ".join(unused[:8]) + ", ..." * (len(unused) > 8),
             )
         log.info("%d of %d utterances take their commands from %s", len(wanted), len(frames), self.source)
-        return for_each(wanted, lambda own: _fitting(files[own], frames[own], step))
+        return for_each(wanted, lambda utterance: _read_checked_commands(files[utterance], frames[utterance], step))
 
     def write(
         self,
@@ -93,6 +93,7 @@ class CommandExchange(TrajectoryExchange):
 
 
 def refuse_to_replace(file: Path, text: str, overwrite: bool) -> None:
+    """Raise FileError if `file` exists and holds anything but `text`, unless `overwrite` is set."""
     if (
         not overwrite
         and file.is_file()
@@ -101,7 +102,11 @@ def refuse_to_replace(file: Path, text: str, overwrite: bool) -> None:
         raise FileError(file, "holds other commands, perhaps edited ones. Write elsewhere, or pass --overwrite.")
 
 
-def _fitting(file: Path, frames: int, step: float) -> Commands:
+def _read_checked_commands(file: Path, frames: int, step: float) -> Commands:
+    """Read an utterance's commands, and warn of any that start after its end.
+
+    Raises FileError if they take F0 out of range.
+    """
     commands = read_commands(file)
     if late := int((commands.times[:, 0] > frames * step).sum()):
         log.warning(
@@ -111,8 +116,8 @@ def _fitting(file: Path, frames: int, step: float) -> Commands:
             frames * step,
         )
     contour = commands.contour(frames, step)
-    if len(wild := np.flatnonzero(contour != np.clip(contour, *LOG_F0_LIMITS))):
-        cause = "takes F0 out of {:g} to {:g} Hz at {:.2f} s".format(*F0_LIMITS, wild[0] * step)
+    if len(out_of_range := np.flatnonzero(contour != np.clip(contour, *LOG_F0_LIMITS))):
+        cause = "takes F0 out of {:g} to {:g} Hz at {:.2f} s".format(*F0_LIMITS, out_of_range[0] * step)
         raise FileError(file, f"{cause}. Amplitudes are in log F0, and seldom over 1.")
     return commands
 

@@ -1,4 +1,4 @@
-"""A contour, its Fujisaki components and their commands, as a picture."""
+"""Plots of a contour, its Fujisaki components and their commands."""
 
 from collections.abc import Sequence
 
@@ -19,7 +19,10 @@ def draw_commands(
     title: str,
     kind: str,
 ) -> bytes:
-    """`contour` is the recording's log F0, of which the frames that `fitted` marks were used."""
+    """Plot a contour over its phrase and accent commands, and return the picture's bytes in the format `kind`.
+
+    `contour` is the recording's log F0 every `step` seconds, and `fitted` marks the frames that the fit used.
+    """
     times, (phrase, accent) = step * np.arange(len(contour)), commands.components(len(contour), step)
     figure = Figure(figsize=(min(max(3 * times[-1], 10), 40), 6.5), layout="constrained")
     top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[3, 1, 1])
@@ -39,7 +42,7 @@ def draw_commands(
         place = top.get_xaxis_transform()
         top.text((start + end) / 2, 0.01, phone, transform=place, ha="center", va="bottom", size=7, parse_math=False)
 
-    impulses, pulses = (commands.take(np.flatnonzero(commands.is_accent == own)) for own in (False, True))
+    impulses, pulses = (commands.take(np.flatnonzero(commands.is_accent == is_accent)) for is_accent in (False, True))
     middle.vlines(impulses.times[:, 0], 0, impulses.amplitudes, color="tab:blue", linewidth=2)
     middle.plot(impulses.times[:, 0], impulses.amplitudes, "o", color="tab:blue")
     bottom.bar(

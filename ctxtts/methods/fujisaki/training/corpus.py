@@ -1,4 +1,4 @@
-"""Giving a voice Fujisaki intonation, from its own alignment of a corpus."""
+"""Training of a voice's Fujisaki intonation on the voice's Viterbi alignment of a corpus."""
 
 import logging
 from collections.abc import Sequence
@@ -29,7 +29,7 @@ from ctxtts.voice.model import Model
 
 log = logging.getLogger(__name__)
 
-_FEWEST_VOICED = 20
+_MIN_VOICED_FRAMES = 20
 
 
 def fit_intonation(model: Model, corpus: Corpus, task: Task) -> Intonation:
@@ -40,13 +40,15 @@ def fit_intonation(model: Model, corpus: Corpus, task: Task) -> Intonation:
     data, names = training_data(model, corpus, paths, scheme, task.asked)
     counts = [(len(rows), rule.name) for rows, rule in zip(data.roots, scheme.rules, strict=True)]
     log.info("fujisaki: the rules %s give %s commands", scheme.name, ", ".join(f"{n} {name}" for n, name in counts))
-    if idle := [name for count, name in counts if not count]:
-        log.warning("no label has a command of these rules, which will do nothing: %s", ", ".join(idle))
+    if unused := [name for count, name in counts if not count]:
+        log.warning("no label has a command of these rules, which will do nothing: %s", ", ".join(unused))
     intonation = trainers.fit(task, data, names)
     if config.fujisaki.residual != "none":
         # An MDL factor that suits the commands would be far too low for trees of frames.
-        sized = replace(task, config=replace(config, clustering=replace(config.clustering, mdl_factor={})))
-        (residual,) = METHODS.find(config.fujisaki.residual).fit(sized, [_residuals(model, intonation, corpus, paths)])
+        residual_task = replace(task, config=replace(config, clustering=replace(config.clustering, mdl_factor={})))
+        (residual,) = METHODS.find(config.fujisaki.residual).fit(
+            residual_task, [_residual_statistics(model, intonation, corpus, paths)]
+        )
         intonation = replace(intonation, residual=residual)
     log.info("intonation: %s", intonation.summary)
     return intonation
@@ -56,11 +58,11 @@ def refit_intonation(
     old: Intonation, model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers
 ) -> Intonation:
     """Fit an intonation's amplitudes and its residual to the model's present alignment."""
-    old.scheme.refuse_strangers(corpus.contexts)
+    old.scheme.check_contexts(corpus.contexts)
     paths = viterbi_paths(model, corpus, settings, workers)
     intonation = trainers.refit(old, *training_data(model, corpus, paths, old.scheme, old.questions))
     if old.residual:
-        stream_data, table = _residuals(model, intonation, corpus, paths), old.residual.table(corpus.contexts)
+        stream_data, table = _residual_statistics(model, intonation, corpus, paths), old.residual.table(corpus.contexts)
         rows = table.rows[corpus.samples[0].contexts].T.ravel()
         flat = Statistics(stream_data.statistics.values.reshape(len(rows), -1), stream_data.statistics.parts)
         residual = old.residual.refit(
@@ -73,34 +75,51 @@ def refit_intonation(
 def training_data(
     model: Model, corpus: Corpus, paths: Sequence[Aligned], scheme: Scheme, questions: Sequence[Question]
 ) -> tuple[TrainingData, list[str]]:
-    """Of the utterances that are voiced, with the names of their speakers."""
+    """Return the training data of the aligned utterances that are voiced, and the names of their speakers.
+
+    Raises CtxttsError if no utterance is voiced.
+    """
     step = model.spec.frame_seconds
-    every = ((own, path, clean_contour(corpus.features.read(own.id)["lf0"], step)) for own, path in paths)
-    kept = [own for own in every if (own[2] > PRESENT_ABOVE).sum() >= _FEWEST_VOICED]
+    every = (
+        (utterance, path, clean_contour(corpus.features.read(utterance.id)["lf0"], step)) for utterance, path in paths
+    )
+    kept = [item for item in every if (item[2] > PRESENT_ABOVE).sum() >= _MIN_VOICED_FRAMES]
     if not kept:
         raise CtxttsError("no utterance is voiced, so there is no intonation to learn. Check the F0 range of extract.")
     if len(kept) < len(paths):
         log.info("fujisaki: %d utterances with hardly a voiced frame teach it nothing", len(paths) - len(kept))
-    names, speakers = np.unique([own.speaker for own, _, _ in kept], return_inverse=True)
-    timed = [(own.contexts, step * path.sum(axis=1)) for own, path, _ in kept]
+    names, speakers = np.unique([utterance.speaker for utterance, _, _ in kept], return_inverse=True)
+    timed = [(utterance.contexts, step * path.sum(axis=1)) for utterance, path, _ in kept]
     anchors = Anchors.of(scheme.marks(corpus.contexts, model.pauses), timed)
     answers = np.ascontiguousarray(corpus.contexts.answers(questions)[:, anchors.contexts].T)
-    return TrainingData(scheme, Contours.of([own[2] for own in kept], step), anchors, speakers, answers), names.tolist()
+    return TrainingData(
+        scheme, Contours.of([item[2] for item in kept], step), anchors, speakers, answers
+    ), names.tolist()
 
 
-def _residuals(model: Model, intonation: Intonation, corpus: Corpus, paths: Sequence[Aligned]) -> StreamStatistics:
-    """Log F0 less each speaker's own contour, with its deltas, by state and sample."""
+def _residual_statistics(
+    model: Model, intonation: Intonation, corpus: Corpus, paths: Sequence[Aligned]
+) -> StreamStatistics:
+    """Return the statistics, by state and sample, of log F0 minus its speaker's Fujisaki contour, with its deltas."""
     stream, step, (samples, of_phones) = model.spec.stream("lf0"), model.spec.frame_seconds, corpus.samples
     firsts = dict(
-        zip(corpus.ids, np.cumsum([0, *(len(own.contexts) for own in corpus.utterances)]).tolist(), strict=False)
+        zip(
+            corpus.ids,
+            np.cumsum([0, *(len(utterance.contexts) for utterance in corpus.utterances)]).tolist(),
+            strict=False,
+        )
     )
-    predictor, left, rows = CommandPredictor(intonation, corpus.contexts, model.pauses), [], []
-    for own, path in paths:
-        natural = corpus.features.read(own.id)["lf0"]
-        contour = predictor.commands(own.contexts, step * path.sum(axis=1), own.speaker).contour(len(natural), step)
-        left.append({"lf0": np.where(natural > PRESENT_ABOVE, natural - contour[:, None], UNVOICED)})
-        places = of_phones[firsts[own.id] :][: len(path), None] + len(samples) * np.arange(model.states)
-        rows.append(np.repeat(places.ravel(), path.ravel()))
-    each = Statistics.of_frames(observations(left, [stream]), stream.parts)
-    statistics = each.pooled(np.concatenate(rows), model.states * len(samples)).by_state(model.states)
-    return value_statistics(StreamStatistics(stream, statistics, Floors(0.01 * each.total().moments()[1][0] + 1e-10)))
+    predictor, residuals, rows = CommandPredictor(intonation, corpus.contexts, model.pauses), [], []
+    for utterance, path in paths:
+        natural = corpus.features.read(utterance.id)["lf0"]
+        contour = predictor.commands(utterance.contexts, step * path.sum(axis=1), utterance.speaker).contour(
+            len(natural), step
+        )
+        residuals.append({"lf0": np.where(natural > PRESENT_ABOVE, natural - contour[:, None], UNVOICED)})
+        state_rows = of_phones[firsts[utterance.id] :][: len(path), None] + len(samples) * np.arange(model.states)
+        rows.append(np.repeat(state_rows.ravel(), path.ravel()))
+    frame_statistics = Statistics.of_frames(observations(residuals, [stream]), stream.parts)
+    statistics = frame_statistics.pooled(np.concatenate(rows), model.states * len(samples)).by_state(model.states)
+    return value_statistics(
+        StreamStatistics(stream, statistics, Floors(0.01 * frame_statistics.total().moments()[1][0] + 1e-10))
+    )

@@ -1,4 +1,4 @@
-"""What both trainers work on, and the most likely amplitudes and bases for given trees."""
+"""The training data of both trainers, and the estimation of amplitudes and bases for given trees."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,13 +11,16 @@ from ctxtts.methods.fujisaki.amplitudes import AmplitudeTree
 from ctxtts.methods.fujisaki.intonation import Speaker
 from ctxtts.methods.fujisaki.timing import Anchors, Scheme
 from ctxtts.methods.fujisaki.training.likelihood import Contours, Equations, equations
-from ctxtts.methods.fujisaki.training.search import REGULAR
+from ctxtts.methods.fujisaki.training.search import RIDGE
 from ctxtts.streams import PRESENT_ABOVE
 
 
 @dataclass(frozen=True)
 class TrainingData:
-    """`speakers` numbers that of each utterance, and `answers` is bool [commands, questions]."""
+    """The contours of a corpus, with the commands that the timing rules place in them.
+
+    `speakers` [utterances] holds speaker numbers, and `answers` is bool [commands, questions].
+    """
 
     scheme: Scheme
     contours: Contours
@@ -27,50 +30,56 @@ class TrainingData:
 
     @cached_property
     def roots(self) -> list[np.ndarray]:
-        """The commands of each rule."""
+        """The indices of each rule's commands, which make the root of its tree."""
         return [np.flatnonzero(self.anchors.rules == rule) for rule in range(len(self.scheme.rules))]
 
     @cached_property
     def frames(self) -> np.ndarray:
-        """The voiced ones of each utterance."""
+        """The number of voiced frames in each utterance."""
         return np.add.reduceat(self.contours.values > PRESENT_ABOVE, self.contours.edges[:-1], dtype=np.int64)
 
     @property
     def is_accent(self) -> np.ndarray:
+        """Whether each command is an accent command, as bool [commands]."""
         return self.scheme.is_accent[self.anchors.rules]
 
     def bases(self, count: int) -> list[np.ndarray]:
-        """The rows of `Equations` that are the base of each speaker."""
+        """Return the rows of `Equations` that hold the base, for each of `count` speakers."""
         return [len(self.anchors) + np.flatnonzero(self.speakers == speaker) for speaker in range(count)]
 
-    def part(self, utterances: np.ndarray) -> "TrainingData":
-        """These utterances, which are in order, as those of one speaker."""
+    def subset(self, utterances: np.ndarray) -> "TrainingData":
+        """Return the data of these utterances, whose numbers are sorted, as if all were of one speaker."""
         rows = np.flatnonzero(np.isin(self.anchors.utterances, utterances))
         anchors = replace(
             self.anchors.take(rows), utterances=np.searchsorted(utterances, self.anchors.utterances[rows])
         )
-        contours = Contours.of([self.contours[own] for own in utterances.tolist()], self.contours.step)
+        contours = Contours.of([self.contours[number] for number in utterances.tolist()], self.contours.step)
         return TrainingData(self.scheme, contours, anchors, np.zeros(len(utterances), np.int64), self.answers[rows])
 
     def times(self, speakers: Sequence[Speaker]) -> np.ndarray:
-        leads = np.array([own.leads for own in speakers])[self.speakers[self.anchors.utterances], self.anchors.rules]
+        """Return the commands' onsets and offsets [commands, 2] in seconds, under these speakers' leads."""
+        leads = np.array([speaker.leads for speaker in speakers])[
+            self.speakers[self.anchors.utterances], self.anchors.rules
+        ]
         return self.anchors.command_times(self.is_accent, leads)
 
     def equations(self, speakers: Sequence[Speaker]) -> Equations:
+        """Return the normal equations under these speakers' rates, leads and noise."""
         rates, noise = (
-            np.array([getattr(own, name) for own in speakers])[self.speakers] for name in ("rates", "noise")
+            np.array([getattr(speaker, name) for speaker in speakers])[self.speakers] for name in ("rates", "noise")
         )
         return equations(self.contours, self.anchors.utterances, self.is_accent, self.times(speakers), rates, noise)
 
     def amplitudes(self, trees: Sequence[AmplitudeTree]) -> np.ndarray:
+        """Return the amplitudes [commands] that the trees give."""
         result = np.zeros(len(self.anchors))
         for rows, tree in zip(self.roots, trees, strict=True):
             result[rows] = tree.amplitudes(self.answers[rows].T)
         return result
 
     def values(self, trees: Sequence[AmplitudeTree], speakers: Sequence[Speaker]) -> np.ndarray:
-        """As `Equations` takes them."""
-        return np.r_[self.amplitudes(trees), np.array([own.base for own in speakers])[self.speakers]]
+        """Return the commands' amplitudes and then the utterances' bases, as `Equations` takes them."""
+        return np.r_[self.amplitudes(trees), np.array([speaker.base for speaker in speakers])[self.speakers]]
 
 
 def solve_amplitudes(
@@ -81,9 +90,14 @@ def solve_amplitudes(
     speakers: Sequence[Speaker],
     learns_base: bool,
 ) -> tuple[list[AmplitudeTree], list[Speaker]]:
-    """By generalised least squares. What has no data stays as it is."""
+    """Fit the trees' values by generalised least squares under their ridge priors, and return the trees and speakers.
+
+    The speakers' bases are fitted too if `learns_base` is set. A value that has no data is left as it is.
+    """
     regions = [
-        rows[own] for rows, tree in zip(data.roots, trees, strict=True) for own in tree.regions(data.answers[rows].T)
+        rows[region]
+        for rows, tree in zip(data.roots, trees, strict=True)
+        for region in tree.regions(data.answers[rows].T)
     ]
     regions += data.bases(len(speakers)) if learns_base else []
     starts = np.cumsum([0, *map(len, regions)])
@@ -94,11 +108,13 @@ def solve_amplitudes(
     priors[: edges[-1]] = np.concatenate([tree.priors for tree in trees])
 
     normal = (design @ gram @ design.T).toarray()
-    left = design @ (pull - gram @ data.values(trees, speakers)) - priors * before
+    residual_correlation = design @ (pull - gram @ data.values(trees, speakers)) - priors * before
     change = np.linalg.solve(
-        normal + np.diag(priors + REGULAR * (normal.diagonal() + normal.diagonal().mean()) + 1e-300), left
+        normal + np.diag(priors + RIDGE * (normal.diagonal() + normal.diagonal().mean()) + 1e-300), residual_correlation
     )
     *values, bases = np.split(before + change, edges[1:])
     if learns_base:
-        speakers = [replace(own, base=own.base + float(move)) for own, move in zip(speakers, bases, strict=True)]
-    return [replace(tree, values=own) for tree, own in zip(trees, values, strict=True)], list(speakers)
+        speakers = [
+            replace(speaker, base=speaker.base + float(move)) for speaker, move in zip(speakers, bases, strict=True)
+        ]
+    return [replace(tree, values=tree_values) for tree, tree_values in zip(trees, values, strict=True)], list(speakers)

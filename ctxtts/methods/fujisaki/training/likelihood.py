@@ -1,6 +1,7 @@
-"""The likelihood of contours, as a quadratic in their commands' amplitudes, in time linear in their length.
+"""The likelihood of contours as a quadratic in their commands' amplitudes, computed in time linear in their length.
 
-Noise enters both filters and the contour itself. A Kalman filter over the filters' four states whitens it.
+This is equation 10 of Kadowaki et al. (2014). Noise enters both filters and the contour itself, and a Kalman filter
+over the filters' four states whitens it.
 """
 
 import math
@@ -14,13 +15,17 @@ from ctxtts.methods.fujisaki.timing import LONGEST_LEAD
 from ctxtts.runtime.jit import kernel
 from ctxtts.streams import PRESENT_ABOVE
 
-MEMORY = 14.0
-"""In time constants of the slower filter. A response is then 0.003% of its peak, and is dropped."""
+RESPONSE_TIME_CONSTANTS = 14.0
+"""The length of a response, in time constants of the slower filter. It is then 0.003% of its peak, and is cut off."""
 
 
 @dataclass(frozen=True)
 class Contours:
-    """Log F0 of utterances end to end, between `edges`. Each follows `early` unvoiced frames, for early commands."""
+    """The log F0 of several utterances end to end, with a frame every `step` seconds.
+
+    `edges` are the utterances' boundaries in `values`. Each utterance begins with `early` added unvoiced frames, for
+    commands that come before its first frame.
+    """
 
     values: np.ndarray
     edges: np.ndarray
@@ -29,8 +34,9 @@ class Contours:
 
     @classmethod
     def of(cls, contours: Sequence[np.ndarray], step: float) -> "Contours":
+        """Pad and join log F0 contours, each [frames]."""
         early = math.ceil(LONGEST_LEAD / step) + 1
-        padded = [np.r_[np.full(early, 2 * PRESENT_ABOVE), own] for own in contours]
+        padded = [np.r_[np.full(early, 2 * PRESENT_ABOVE), contour] for contour in contours]
         return cls(np.concatenate(padded), np.cumsum([0, *map(len, padded)]), step, early)
 
     def __len__(self) -> int:
@@ -42,9 +48,11 @@ class Contours:
 
 @dataclass(frozen=True)
 class Equations:
-    """With x the commands' amplitudes and then the utterances' bases, the whitened squared error is
+    """The normal equations of the commands' amplitudes and the utterances' bases.
 
-    x' gram x - 2 pull' x + sum(energies). `utterances` is that of each row; `frames` counts each one's voiced frames.
+    With x the amplitudes and then the bases, the whitened squared error is x' gram x - 2 pull' x + sum(energies).
+    `utterances` is the utterance of each row, and `frames` counts each utterance's voiced frames. `log_determinant` is
+    that of the contours' covariance.
     """
 
     gram: sparse.csr_array
@@ -55,11 +63,12 @@ class Equations:
     log_determinant: float
 
     def errors(self, values: np.ndarray) -> np.ndarray:
-        """Of each utterance."""
+        """Return the whitened squared error of each utterance, at the amplitudes and bases in `values`."""
         rows = values * (self.gram @ values - 2 * self.pull)
         return np.maximum(self.energies + np.bincount(self.utterances, rows, len(self.energies)), 0)
 
     def log_likelihood(self, values: np.ndarray) -> float:
+        """Return the log likelihood of all the contours, at the amplitudes and bases in `values`."""
         return -0.5 * float(
             self.errors(values).sum() + self.log_determinant + self.frames.sum() * math.log(2 * math.pi)
         )
@@ -73,29 +82,34 @@ def equations(
     rates: np.ndarray,
     noise: np.ndarray,
 ) -> Equations:
-    """The first three arrays describe the commands. The rest have a row an utterance: alpha and beta, and the
-    standard deviations of the noise in the phrase commands, the accent commands and the contour.
+    """Whiten the contours and the commands' responses, and return the normal equations.
+
+    `utterances`, `is_accent` and `times` (seconds) have a row for each command. `rates` [utterances, 2] are alpha and
+    beta. `noise` [utterances, 3] is the standard deviations of the noise in the phrase commands, the accent commands
+    and the contour.
     """
     count, edges, step = len(utterances), contours.edges, contours.step
     poles, voiced = 1 / (1 + rates * step), contours.values > PRESENT_ABOVE
-    gains, log_determinant = _gains(voiced, edges, poles, noise**2)
+    gains, log_determinant = _kalman_gains(voiced, edges, poles, noise**2)
     white = _innovations(contours.values, edges, poles, gains)
 
     places = np.maximum(times / step + contours.early, 0) + edges[utterances, None]
-    ends = np.minimum(places[:, 1] + MEMORY / (step * rates.min(axis=1))[utterances], edges[utterances + 1])
+    ends = np.minimum(
+        places[:, 1] + RESPONSE_TIME_CONSTANTS / (step * rates.min(axis=1))[utterances], edges[utterances + 1]
+    )
     spans = np.stack([np.minimum(places[:, 0], ends), ends], axis=1).astype(np.int64)
     order = np.argsort(spans[:, 0], kind="stable")
     partners = np.maximum(np.searchsorted(spans[order, 0], spans[order, 1]) - np.arange(count), 1)
     starts = np.r_[0, np.cumsum(partners)]
     heights = np.where(is_accent, 0.0, 1 / step)[order]
-    products, with_white = _products(
+    products, with_white = _response_products(
         places[order], spans[order], heights, poles[utterances[order]], gains, white, starts
     )
 
     left = np.repeat(np.arange(count), partners)
-    own, bases = np.arange(len(left)) - starts[left], count + np.arange(len(contours))
+    offsets, bases = np.arange(len(left)) - starts[left], count + np.arange(len(contours))
     rows = np.r_[order[left], order, bases]
-    columns = np.r_[order[left + own], count + utterances[order], bases]
+    columns = np.r_[order[left + offsets], count + utterances[order], bases]
     sums = np.add.reduceat(np.stack([white[0] ** 2, white[0] * white[1], white[1] ** 2, voiced]), edges[:-1], axis=1)
     values = np.r_[products, with_white[:, 1], sums[2]] * np.where(rows == columns, 0.5, 1.0)
     size = count + len(contours)
@@ -105,10 +119,14 @@ def equations(
 
 
 @kernel
-def _gains(voiced: np.ndarray, edges: np.ndarray, poles: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, float]:
-    """[frames, 5]: the gain of each state, and one over the innovation's deviation. All are 0 where unvoiced.
+def _kalman_gains(
+    voiced: np.ndarray, edges: np.ndarray, poles: np.ndarray, noise: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Run the Kalman covariance recursion, and return the gains [frames, 5] and the covariance's log determinant.
 
-    The covariance is held in three blocks: p of the phrase states, a of the accent states, and x between them.
+    A row is the gain of each of the four states and then one over the innovation's standard deviation, or all 0 where
+    unvoiced. The state covariance is held in three blocks: p of the phrase states, a of the accent states, and x
+    between them.
     """
     gains, log_determinant = np.zeros((len(voiced), 5)), 0.0
     for utterance in range(len(edges) - 1):
@@ -138,7 +156,7 @@ def _gains(voiced: np.ndarray, edges: np.ndarray, poles: np.ndarray, noise: np.n
 
 @kernel
 def _innovations(values: np.ndarray, edges: np.ndarray, poles: np.ndarray, gains: np.ndarray) -> np.ndarray:
-    """[2, frames]: the contours whitened, and a constant 1 whitened."""
+    """Return the normalised innovations [2, frames] of the contours, and of a constant 1."""
     white = np.empty((2, len(values)))
     for utterance in range(len(edges) - 1):
         r, s = poles[utterance, 0], poles[utterance, 1]
@@ -146,15 +164,15 @@ def _innovations(values: np.ndarray, edges: np.ndarray, poles: np.ndarray, gains
             p0 = p1 = a0 = a1 = 0.0
             for frame in range(edges[utterance], edges[utterance + 1]):
                 p0, p1, a0, a1 = r * p0, r * (1 - r) * p0 + r * p1, s * a0, s * (1 - s) * a0 + s * a1
-                news = (1.0 if row else values[frame]) - p1 - a1
-                p0, p1 = p0 + gains[frame, 0] * news, p1 + gains[frame, 1] * news
-                a0, a1 = a0 + gains[frame, 2] * news, a1 + gains[frame, 3] * news
-                white[row, frame] = gains[frame, 4] * news
+                innovation = (1.0 if row else values[frame]) - p1 - a1
+                p0, p1 = p0 + gains[frame, 0] * innovation, p1 + gains[frame, 1] * innovation
+                a0, a1 = a0 + gains[frame, 2] * innovation, a1 + gains[frame, 3] * innovation
+                white[row, frame] = gains[frame, 4] * innovation
     return white
 
 
 @kernel
-def _products(
+def _response_products(
     places: np.ndarray,
     spans: np.ndarray,
     heights: np.ndarray,
@@ -163,9 +181,9 @@ def _products(
     white: np.ndarray,
     starts: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Of each command's whitened response with its own and the next ones', and with both rows of `white`.
+    """Return the inner products of each command's whitened response: with itself and later ones, and with `white`.
 
-    A height of 0 marks an accent command. Responses are made last first, into a ring that holds all that overlap.
+    A height of 0 marks an accent command. Responses are made last first, in a ring buffer that holds all that overlap.
     """
     ring, longest = 1, 1
     for command in range(len(spans)):
@@ -173,23 +191,23 @@ def _products(
         longest = max(longest, spans[command, 1] - spans[command, 0])
     responses, products, with_white = np.empty((ring, longest)), np.empty(starts[-1]), np.empty((len(spans), 2))
     for command in range(len(spans) - 1, -1, -1):
-        first, end, own = spans[command, 0], spans[command, 1], responses[command % ring]
+        first, end, response = spans[command, 0], spans[command, 1], responses[command % ring]
         r, s, onset, offset = poles[command, 0], poles[command, 1], places[command, 0], places[command, 1]
         p0 = p1 = a0 = a1 = 0.0  # What the filter does not yet know of the true states.
         for frame in range(first, end):
             p0 = r * p0 + (1 - r) * heights[command] * max(1 - abs(frame - onset), 0.0)
             a0 = s * a0 + (1 - s) * max(min(offset, frame + 0.5) - max(onset, frame - 0.5), 0.0)
             p1, a1 = r * p1 + (1 - r) * p0, s * a1 + (1 - s) * a0
-            news = p1 + a1
-            p0, p1 = p0 - gains[frame, 0] * news, p1 - gains[frame, 1] * news
-            a0, a1 = a0 - gains[frame, 2] * news, a1 - gains[frame, 3] * news
-            own[frame - first] = gains[frame, 4] * news
+            innovation = p1 + a1
+            p0, p1 = p0 - gains[frame, 0] * innovation, p1 - gains[frame, 1] * innovation
+            a0, a1 = a0 - gains[frame, 2] * innovation, a1 - gains[frame, 3] * innovation
+            response[frame - first] = gains[frame, 4] * innovation
         for row in range(2):
-            with_white[command, row] = _dot(own[: end - first], white[row, first:end])
+            with_white[command, row] = _dot(response[: end - first], white[row, first:end])
         for later in range(starts[command + 1] - starts[command]):
             other = command + later
-            shared = own[spans[other, 0] - first : min(end, spans[other, 1]) - first]
-            products[starts[command] + later] = _dot(shared, responses[other % ring])
+            overlap = response[spans[other, 0] - first : min(end, spans[other, 1]) - first]
+            products[starts[command] + later] = _dot(overlap, responses[other % ring])
     return products, with_white
 
 

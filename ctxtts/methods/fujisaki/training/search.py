@@ -1,4 +1,7 @@
-"""Growing all the trees of amplitudes at once. Each split's gain is exact: as if every amplitude were fitted again."""
+"""Joint growth of all the amplitude trees by forward selection (orthogonal least squares).
+
+Each split's gain in log likelihood is exact: it is what refitting every amplitude would give.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,29 +13,34 @@ from scipy import sparse
 from ctxtts.methods.fujisaki.amplitudes import AmplitudeTree
 from ctxtts.runtime.jit import kernel
 
-REGULAR = 1e-9
-"""A share of a column's energy, added to it, so that columns with no voiced frame, or alike, do no harm."""
+RIDGE = 1e-9
+"""The fraction of a column's energy that is added to it, so that unvoiced or collinear columns do no harm."""
 
-_INDEPENDENT = 1e-6
+_MIN_UNEXPLAINED_FRACTION = 1e-6
 
 
 @dataclass(frozen=True)
 class GrowthSettings:
-    """Splits are fitted freely while they gain `sure`. From then on, the squared value of a tree's k-th costs k of
-    its `penalties`. `least` is the fewest commands on a side.
+    """Settings for the growth of amplitude trees.
+
+    Splits are fitted with no penalty until one gains less than `free_gain`. From then on, the ridge penalty of a tree's
+    k-th split is k times that tree's entry in `penalties`. `min_commands` is the fewest commands on either side of a
+    split. With `resplit`, a node that was split can be split again by another question.
     """
 
-    sure: float
+    free_gain: float
     penalties: Sequence[float]
-    least: float
+    min_commands: float
     resplit: bool
 
 
 @dataclass
 class _Node:
-    """A candidate is the smaller side of a question, whose rows are a stretch of `members`.
+    """A node that may be split, with its candidate splits.
 
-    `room` is its energy that no column yet explains, and is no use below `floor`.
+    A candidate is the smaller side of a question, and its rows are the slice of `members` between two `starts`.
+    `unexplained` is its energy outside the span of the chosen columns, and rules it out at or below `floor`. `pull` is
+    its correlation with the residual.
     """
 
     tree: int
@@ -42,15 +50,16 @@ class _Node:
     sides: np.ndarray
     starts: np.ndarray
     members: np.ndarray
-    room: np.ndarray
+    unexplained: np.ndarray
     floor: np.ndarray
     pull: np.ndarray
 
 
 class Search:
-    """Minimises x' gram x - 2 pull' x, where x is constant in each leaf and in each of `others`, and 0 elsewhere.
+    """A greedy search for the splits that minimise x' gram x - 2 pull' x.
 
-    `roots` are the rows of each tree, and `answers` is bool [rows, questions].
+    x is constant in each leaf and in each set of rows in `others`, and 0 elsewhere. `roots` are the rows of each tree,
+    and `answers` is bool [rows, questions].
     """
 
     def __init__(
@@ -60,14 +69,19 @@ class Search:
         roots: list[np.ndarray],
         others: list[np.ndarray],
         answers: np.ndarray,
-        growing: GrowthSettings,
+        settings: GrowthSettings,
     ) -> None:
-        self._gram, self._left, self._answers, self._growing = gram, pull.copy(), np.ascontiguousarray(answers), growing
+        self._gram, self._residual_correlation, self._answers, self._settings = (
+            gram,
+            pull.copy(),
+            np.ascontiguousarray(answers),
+            settings,
+        )
         self._basis, self._size = np.zeros((len(pull), 64)), 0
         self._nodes: list[_Node] = []
         self._splits: list[list[tuple[int, int, int]]] = [[] for _ in roots]
-        self._priors, self._doubts = [[0.0] for _ in roots], False
-        self._marks = np.random.default_rng(0).integers(1 << 40, size=len(pull))
+        self._priors, self._penalising = [[0.0] for _ in roots], False
+        self._hashes = np.random.default_rng(0).integers(1 << 40, size=len(pull))
         self.gains: list[float] = []
         for rows in (*others, *roots):
             self._add_column(rows, 0.0)
@@ -76,28 +90,30 @@ class Search:
 
     @property
     def trees(self) -> list[AmplitudeTree]:
-        """With values of 0."""
+        """The trees that have been grown so far, with values of 0."""
         return [
             AmplitudeTree(np.array(splits, np.int64).reshape(-1, 3), np.zeros(len(priors)), np.array(priors))
             for splits, priors in zip(self._splits, self._priors, strict=True)
         ]
 
-    def grow(self, threshold: float, most: int) -> None:
-        """Split while that gains more than `threshold`, up to `most` splits in all."""
-        while self._nodes and len(self.gains) < most:
+    def grow(self, threshold: float, max_splits: int) -> None:
+        """Take the best split while it gains more than `threshold` in log likelihood, up to `max_splits` in all."""
+        while self._nodes and len(self.gains) < max_splits:
             penalties = [
-                self._doubts * own * len(priors)
-                for own, priors in zip(self._growing.penalties, self._priors, strict=True)
+                self._penalising * penalty * len(priors)
+                for penalty, priors in zip(self._settings.penalties, self._priors, strict=True)
             ]
-            bests = [_best(node.room, node.floor, node.pull, penalties[node.tree]) for node in self._nodes]
+            bests = [
+                _best_candidate(node.unexplained, node.floor, node.pull, penalties[node.tree]) for node in self._nodes
+            ]
             chosen = max(range(len(bests)), key=lambda place: bests[place][0])
             gain, candidate = bests[chosen]
             if gain <= threshold:
                 return
-            if not self._doubts and gain < self._growing.sure:
-                self._doubts = True
+            if not self._penalising and gain < self._settings.free_gain:
+                self._penalising = True
                 continue
-            node = self._nodes[chosen] if self._growing.resplit else self._nodes.pop(chosen)
+            node = self._nodes[chosen] if self._settings.resplit else self._nodes.pop(chosen)
             question, side = int(node.questions[candidate]), int(node.sides[candidate])
             yes, splits = self._answers[node.rows, question], self._splits[node.tree]
             node.floor[candidate] = np.inf
@@ -109,91 +125,104 @@ class Search:
             self._add_node(node.tree, 2 * len(splits), node.rows[yes], node.questions)
 
     def _add_column(self, rows: np.ndarray, penalty: float) -> None:
-        column, basis = np.zeros(len(self._left)), self._basis[:, : self._size]
+        """Add the indicator of `rows` to the basis by Gram-Schmidt, and update the residual and every candidate."""
+        column, basis = np.zeros(len(self._residual_correlation)), self._basis[:, : self._size]
         column[rows] = 1
-        weighed, known = self._gram @ column, basis[rows].sum(axis=0)
-        room = (1 + REGULAR) * weighed[rows].sum() + penalty - known @ known
-        if room <= 0:
+        gram_column, projection = self._gram @ column, basis[rows].sum(axis=0)
+        unexplained = (1 + RIDGE) * gram_column[rows].sum() + penalty - projection @ projection
+        if unexplained <= 0:
             return
-        direction = (weighed - basis @ known) / math.sqrt(room)
-        stride = self._left[rows].sum() / math.sqrt(room)
-        self._left -= stride * direction
+        direction = (gram_column - basis @ projection) / math.sqrt(unexplained)
+        stride = self._residual_correlation[rows].sum() / math.sqrt(unexplained)
+        self._residual_correlation -= stride * direction
         if self._size == self._basis.shape[1]:
             self._basis = np.hstack([self._basis, np.zeros_like(self._basis)])
         self._basis[:, self._size] = direction
         self._size += 1
         for node in self._nodes:
-            _update(node.starts, node.members, direction, stride, node.room, node.pull)
+            _orthogonalise(node.starts, node.members, direction, stride, node.unexplained, node.pull)
 
     def _add_node(self, tree: int, number: int, rows: np.ndarray, questions: np.ndarray) -> None:
-        if len(rows) < 2 * self._growing.least:
+        if len(rows) < 2 * self._settings.min_commands:
             return
-        kept, sides, inside = _candidates(self._answers, rows, questions, self._marks, self._growing.least)
+        kept, sides, inside = _candidates(self._answers, rows, questions, self._hashes, self._settings.min_commands)
         if not len(kept):
             return
-        own, (starts, members) = self._gram[rows][:, rows], _members(inside, rows)
-        energy = _energies(own.indptr.astype(np.int64), own.indices.astype(np.int64), own.data, inside)
-        room, pull = energy - _explained(starts, members, self._basis, self._size), np.zeros(len(kept))
-        _update(starts, members, self._left, -1.0, np.zeros(len(kept)), pull)
-        floor = _INDEPENDENT * energy + 1e-12
-        self._nodes.append(_Node(tree, number, rows, kept, sides, starts, members, room, floor, pull))
+        node_gram, (starts, members) = self._gram[rows][:, rows], _members(inside, rows)
+        energy = _energies(
+            node_gram.indptr.astype(np.int64), node_gram.indices.astype(np.int64), node_gram.data, inside
+        )
+        unexplained, pull = energy - _explained_energies(starts, members, self._basis, self._size), np.zeros(len(kept))
+        _orthogonalise(starts, members, self._residual_correlation, -1.0, np.zeros(len(kept)), pull)
+        floor = _MIN_UNEXPLAINED_FRACTION * energy + 1e-12
+        self._nodes.append(_Node(tree, number, rows, kept, sides, starts, members, unexplained, floor, pull))
 
 
 @kernel
-def _best(room: np.ndarray, floor: np.ndarray, pull: np.ndarray, penalty: float) -> tuple[float, int]:
+def _best_candidate(unexplained: np.ndarray, floor: np.ndarray, pull: np.ndarray, penalty: float) -> tuple[float, int]:
+    """Return the largest gain among a node's candidates, and that candidate's index."""
     best, place = 0.0, 0
-    for candidate in range(len(room)):
-        if room[candidate] > floor[candidate] and 0.5 * pull[candidate] ** 2 > best * (room[candidate] + penalty):
-            best, place = 0.5 * pull[candidate] ** 2 / (room[candidate] + penalty), candidate
+    for candidate in range(len(unexplained)):
+        if unexplained[candidate] > floor[candidate] and 0.5 * pull[candidate] ** 2 > best * (
+            unexplained[candidate] + penalty
+        ):
+            best, place = 0.5 * pull[candidate] ** 2 / (unexplained[candidate] + penalty), candidate
     return best, place
 
 
 @kernel
-def _update(
-    starts: np.ndarray, members: np.ndarray, direction: np.ndarray, stride: float, room: np.ndarray, pull: np.ndarray
+def _orthogonalise(
+    starts: np.ndarray,
+    members: np.ndarray,
+    direction: np.ndarray,
+    stride: float,
+    unexplained: np.ndarray,
+    pull: np.ndarray,
 ) -> None:
-    """Takes a new column out of each candidate."""
-    for candidate in range(len(room)):
-        own, shared = members[starts[candidate] : starts[candidate + 1]], 0.0
-        for place in range(len(own)):
-            shared += direction[own[place]]
-        room[candidate] -= shared * shared
-        pull[candidate] -= stride * shared
+    """Remove a new basis column from each candidate's unexplained energy and correlation, in place."""
+    for candidate in range(len(unexplained)):
+        rows, projection = members[starts[candidate] : starts[candidate + 1]], 0.0
+        for place in range(len(rows)):
+            projection += direction[rows[place]]
+        unexplained[candidate] -= projection * projection
+        pull[candidate] -= stride * projection
 
 
 @kernel
 def _candidates(
-    answers: np.ndarray, rows: np.ndarray, questions: np.ndarray, marks: np.ndarray, least: float
+    answers: np.ndarray, rows: np.ndarray, questions: np.ndarray, hashes: np.ndarray, min_commands: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The first question of each distinct division, its smaller side, and uint8 [rows, kept]: who is on that side.
+    """Return the first question of each distinct partition of `rows`, its smaller side, and who is on that side.
 
-    Divisions are told apart by the sum of their rows' random `marks`. Of equal sides, that of the first row is taken.
+    The last is uint8 [rows, kept questions]. Partitions are told apart by the sum of their rows' random `hashes`. Of
+    two equal sides, that of the first row is taken.
     """
     yeses, prints, whole = np.zeros(len(questions), np.int64), np.zeros(len(questions), np.int64), 0
     for row in rows:
-        own, mark = answers[row], marks[row]
-        whole += mark
+        row_answers, row_hash = answers[row], hashes[row]
+        whole += row_hash
         for place in range(len(questions)):
-            yes = np.int64(own[np.uint64(questions[place])])
+            yes = np.int64(row_answers[np.uint64(questions[place])])
             yeses[place] += yes
-            prints[place] += yes * mark
+            prints[place] += yes * row_hash
     kept, sides, count, seen = np.empty(len(questions), np.int64), np.empty(len(questions), np.bool_), 0, {-1}
     for place in range(len(questions)):
         side = answers[rows[0], questions[place]] if 2 * yeses[place] == len(rows) else 2 * yeses[place] < len(rows)
         key = prints[place] if side else whole - prints[place]
-        if min(yeses[place], len(rows) - yeses[place]) >= least and key not in seen:
+        if min(yeses[place], len(rows) - yeses[place]) >= min_commands and key not in seen:
             seen.add(key)
             kept[count], sides[count], count = questions[place], side, count + 1
     inside = np.empty((len(rows), count), np.uint8)
     for number in range(len(rows)):
-        own = answers[rows[number]]
+        row_answers = answers[rows[number]]
         for place in range(count):
-            inside[number, place] = own[np.uint64(kept[place])] == sides[place]
+            inside[number, place] = row_answers[np.uint64(kept[place])] == sides[place]
     return kept[:count], sides[:count], inside
 
 
 @kernel
 def _members(inside: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return where each candidate's rows start, and those rows end to end, from `inside` [rows, candidates]."""
     starts = np.zeros(inside.shape[1] + 1, np.int64)
     for number in range(len(rows)):
         for place in range(inside.shape[1]):
@@ -210,28 +239,28 @@ def _members(inside: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 @kernel
 def _energies(starts: np.ndarray, columns: np.ndarray, values: np.ndarray, inside: np.ndarray) -> np.ndarray:
-    """z' G z for each column z of `inside`, with G symmetric and in compressed rows."""
+    """Return z' G z for each column z of `inside`. G is symmetric, and given in compressed sparse rows."""
     energies = np.zeros(inside.shape[1])
     for row in range(len(starts) - 1):
         for entry in range(starts[row], starts[row + 1]):
             if columns[entry] <= row:
-                value, own, other = values[entry] * (1 + (columns[entry] < row)), inside[row], inside[columns[entry]]
+                value, this, other = values[entry] * (1 + (columns[entry] < row)), inside[row], inside[columns[entry]]
                 for candidate in range(len(energies)):
-                    energies[candidate] += value * (own[candidate] & other[candidate])
+                    energies[candidate] += value * (this[candidate] & other[candidate])
     return energies
 
 
 @kernel
-def _explained(starts: np.ndarray, rows: np.ndarray, basis: np.ndarray, size: int) -> np.ndarray:
-    """The squared length of the sum of each candidate's rows of the basis."""
+def _explained_energies(starts: np.ndarray, rows: np.ndarray, basis: np.ndarray, size: int) -> np.ndarray:
+    """Return each candidate's energy in the span of the basis: the squared norm of the sum of its rows of `basis`."""
     lengths, total = np.zeros(len(starts) - 1), np.empty(size)
     for candidate in range(len(lengths)):
         for column in range(size):
             total[column] = 0.0
         for entry in range(starts[candidate], starts[candidate + 1]):
-            own = basis[rows[entry]]
+            basis_row = basis[rows[entry]]
             for column in range(size):
-                total[column] += own[column]
+                total[column] += basis_row[column]
         for column in range(size):
             lengths[candidate] += total[column] ** 2
     return lengths

@@ -1,4 +1,4 @@
-"""The two-stage trainer: commands from each contour by itself, and then trees over their amplitudes."""
+"""The two-stage trainer, which estimates each contour's commands by itself and then clusters their amplitudes."""
 
 import math
 from collections.abc import Sequence
@@ -11,82 +11,95 @@ from ctxtts.hsmm.gaussians import Floors, Statistics
 from ctxtts.methods.base import Samples, StreamStatistics, Task
 from ctxtts.methods.fujisaki.amplitudes import AmplitudeTree
 from ctxtts.methods.fujisaki.commands import Commands
-from ctxtts.methods.fujisaki.estimation.polishing import USUAL_DOUBT, ContourFit, from_timing
+from ctxtts.methods.fujisaki.estimation.polishing import DEFAULT_ERROR_VARIANCE, ContourFit, from_timing
 from ctxtts.methods.fujisaki.intonation import Speaker
 from ctxtts.methods.fujisaki.timing import LONGEST_LEAD
 from ctxtts.methods.fujisaki.training.fitting import TrainingData, solve_amplitudes
-from ctxtts.methods.fujisaki.training.unified import Problem
+from ctxtts.methods.fujisaki.training.unified import CorpusLikelihood
 from ctxtts.methods.hard import method as hard
 from ctxtts.streams import Stream
 
-_FLOOR_SHARE = 0.1
+_VARIANCE_FLOOR_FRACTION = 0.1
 
 
 def train_two_stage(
-    task: Task, problem: Problem, trees: Sequence[AmplitudeTree]
+    task: Task, likelihood: CorpusLikelihood, trees: Sequence[AmplitudeTree]
 ) -> tuple[list[AmplitudeTree], list[Speaker]]:
-    """The likelihood gives only the base, and where each estimate starts."""
-    data = problem.data
-    trees, speakers = problem.solved(trees, np.ones(len(data.contours), np.bool_))
-    amplitudes, times = estimates(data, trees, speakers)
-    speakers = _with_leads(data, times, speakers) if task.config.fujisaki.leads == "learnt" else speakers
-    return average_amplitudes(data, amplitudes, _clustered(task, data, amplitudes), speakers), speakers
+    """Estimate every utterance's commands, cluster their amplitudes, and return the trees and the speakers.
+
+    The likelihood gives only the bases, and the amplitudes from which each estimate starts.
+    """
+    data = likelihood.data
+    trees, speakers = likelihood.solve(trees, np.ones(len(data.contours), np.bool_))
+    amplitudes, times = estimate_all_commands(data, trees, speakers)
+    speakers = _update_leads(data, times, speakers) if task.config.fujisaki.leads == "learnt" else speakers
+    return average_amplitudes(data, amplitudes, _cluster_amplitudes(task, data, amplitudes), speakers), speakers
 
 
-def estimates(
+def estimate_all_commands(
     data: TrainingData, trees: Sequence[AmplitudeTree], speakers: Sequence[Speaker]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Every command's amplitude and times, starting from what the trees and the leads say."""
-    amplitudes, times, is_accent, step = (
-        data.amplitudes(trees),
-        data.times(speakers),
-        data.is_accent,
-        data.contours.step,
-    )
+    """Fit each utterance's commands to its contour, and return the amplitudes [commands] and times [commands, 2].
+
+    The fits start from the trees' amplitudes and the speakers' leads.
+    """
+    amplitudes = data.amplitudes(trees)
+    times = data.times(speakers)
+    is_accent = data.is_accent
+    step = data.contours.step
     edges = np.searchsorted(data.anchors.utterances, np.arange(len(data.contours) + 1))
     for utterance in np.flatnonzero(data.frames).tolist():
-        own, speaker = slice(*edges[utterance : utterance + 2]), speakers[data.speakers[utterance]]
-        (alpha, beta), doubt = speaker.rates.tolist(), max(USUAL_DOUBT, speaker.noise[2] ** 2 * step)
-        start = Commands(speaker.base, alpha, beta, is_accent[own], times[own], amplitudes[own])
-        target = ContourFit(data.contours[utterance], step, alpha, beta, doubt)
-        found = from_timing(target, start, data.anchors.rules[own])
-        amplitudes[own], times[own] = found.amplitudes, found.times
+        rows, speaker = slice(*edges[utterance : utterance + 2]), speakers[data.speakers[utterance]]
+        (alpha, beta), error_variance = (
+            speaker.rates.tolist(),
+            max(DEFAULT_ERROR_VARIANCE, speaker.noise[2] ** 2 * step),
+        )
+        start = Commands(speaker.base, alpha, beta, is_accent[rows], times[rows], amplitudes[rows])
+        target = ContourFit(data.contours[utterance], step, alpha, beta, error_variance)
+        found = from_timing(target, start, data.anchors.rules[rows])
+        amplitudes[rows], times[rows] = found.amplitudes, found.times
     return amplitudes, times
 
 
-def _with_leads(data: TrainingData, times: np.ndarray, speakers: Sequence[Speaker]) -> list[Speaker]:
-    """Each lead moved by the median of what the estimates moved."""
+def _update_leads(data: TrainingData, times: np.ndarray, speakers: Sequence[Speaker]) -> list[Speaker]:
+    """Return the speakers with each lead moved by the median shift of the estimated `times`."""
     moves, owners, result = data.times(speakers) - times, data.speakers[data.anchors.utterances], []
     for number, speaker in enumerate(speakers):
-        groups = (rows[(owners[rows] == number) & _heard(data)[rows]] for rows in data.roots)
+        groups = (rows[(owners[rows] == number) & _in_voiced_utterance(data)[rows]] for rows in data.roots)
         change = np.array([np.median(moves[rows], axis=0) if len(rows) else np.zeros(2) for rows in groups])
         result.append(replace(speaker, leads=np.clip(speaker.leads + change, -LONGEST_LEAD, LONGEST_LEAD)))
     return result
 
 
-def _heard(data: TrainingData) -> np.ndarray:
+def _in_voiced_utterance(data: TrainingData) -> np.ndarray:
+    """Return bool [commands]: whether each command's utterance has a voiced frame."""
     return data.frames[data.anchors.utterances] > 0
 
 
-def _clustered(task: Task, data: TrainingData, amplitudes: np.ndarray) -> list[AmplitudeTree]:
-    """As Gaussians, by the hard method. As in the paper, a leaf costs the logarithm of the voiced frames."""
+def _cluster_amplitudes(task: Task, data: TrainingData, amplitudes: np.ndarray) -> list[AmplitudeTree]:
+    """Cluster each rule's amplitudes as one-dimensional Gaussians, with hard trees.
+
+    A leaf's MDL cost is the logarithm of the number of voiced frames (Kadowaki et al., 2014, equation 11).
+    """
     trees, factor = [], task.config.clustering.mdl_factor.get("lf0")
-    for rule, every in zip(data.scheme.rules, data.roots, strict=True):
-        rows, name = every[_heard(data)[every]], f"{rule.name} commands"
+    for rule, all_rows in zip(data.scheme.rules, data.roots, strict=True):
+        rows, name = all_rows[_in_voiced_utterance(data)[all_rows]], f"{rule.name} commands"
         if len(rows) < 2:
             trees.append(AmplitudeTree.root())
             continue
         factors = {name: factor and factor * math.log(data.frames.sum()) / math.log(len(rows))}
-        least = {name: task.config.fujisaki.min_commands - 0.5}
+        min_occupancy = {name: task.config.fujisaki.min_commands - 0.5}
         config = replace(
-            task.config, clustering=replace(task.config.clustering, mdl_factor=factors, min_occupancy=least)
+            task.config, clustering=replace(task.config.clustering, mdl_factor=factors, min_occupancy=min_occupancy)
         )
-        own = replace(task, samples=Samples(data.anchors.contexts[rows], data.anchors.utterances[rows]), config=config)
-        floors = Floors(np.array([_FLOOR_SHARE * amplitudes[rows].var() + 1e-10]))
+        rule_task = replace(
+            task, samples=Samples(data.anchors.contexts[rows], data.anchors.utterances[rows]), config=config
+        )
+        floors = Floors(np.array([_VARIANCE_FLOOR_FRACTION * amplitudes[rows].var() + 1e-10]))
         stream_data = StreamStatistics(
             Stream(name, 1), Statistics.of_samples(amplitudes[rows, None]).by_state(1), floors
         )
-        (((tree,), _),) = hard.grow_trees(own, [stream_data], [hard.choose_mdl_factor(own, stream_data)])
+        (((tree,), _),) = hard.grow_trees(rule_task, [stream_data], [hard.choose_mdl_factor(rule_task, stream_data)])
         trees.append(AmplitudeTree.like(tree))
     return trees
 
@@ -94,6 +107,8 @@ def _clustered(task: Task, data: TrainingData, amplitudes: np.ndarray) -> list[A
 def average_amplitudes(
     data: TrainingData, amplitudes: np.ndarray, trees: Sequence[AmplitudeTree], speakers: Sequence[Speaker]
 ) -> list[AmplitudeTree]:
-    """With the mean of the amplitudes in each leaf."""
-    weights, values = (np.pad(own, (0, len(data.contours))) for own in (_heard(data).astype(np.float64), amplitudes))
+    """Return the trees with each leaf set to the mean of its commands' `amplitudes`."""
+    weights, values = (
+        np.pad(array, (0, len(data.contours))) for array in (_in_voiced_utterance(data).astype(np.float64), amplitudes)
+    )
     return solve_amplitudes(data, sparse.diags_array(weights).tocsr(), weights * values, trees, speakers, False)[0]

@@ -1,4 +1,7 @@
-"""The unified trainer: trees and amplitudes straight from the likelihood of the contours."""
+"""The unified trainer, which gets trees and amplitudes straight from the likelihood of the contours.
+
+Its criterion is the MDL of Kadowaki et al. (2014), section 4.1, equation 11.
+"""
 
 import logging
 import math
@@ -17,76 +20,87 @@ from ctxtts.settings import FujisakiSettings
 
 log = logging.getLogger(__name__)
 
-_FACTORS = 2.0 ** np.arange(3, -4.1, -0.5)
+_MDL_FACTORS = 2.0 ** np.arange(3, -4.1, -0.5)
 _PATIENCE = 2
-_SURE_FACTOR = 4.0
+_FREE_GAIN_FACTOR = 4.0
 
 
-class Problem:
-    """The likelihood of some utterances under their speakers' present constants."""
+class CorpusLikelihood:
+    """The likelihood of the training contours under their speakers' present constants."""
 
     def __init__(self, data: TrainingData, speakers: Sequence[Speaker], settings: FujisakiSettings) -> None:
         self.data, self.speakers, self.settings = data, speakers, settings
         self.equations: Equations = data.equations(speakers)
-        self.price = math.log(max(data.frames.sum(), 2))  # Of a leaf, at an MDL factor of 1.
+        self.leaf_cost = math.log(max(data.frames.sum(), 2))  # At an MDL factor of 1.
         energies = self.equations.gram.diagonal()
         self.penalties = tuple(
             settings.shrinkage * float(energies[rows].sum()) / max(len(rows), 1) for rows in data.roots
         )
 
     def search(self, kept: np.ndarray) -> Search:
-        """Over the utterances that `kept` marks."""
-        data, found, settings = self.data, self.equations, self.settings
-        usable = (kept & (data.frames > 0))[found.utterances]
-        bases = np.r_[np.zeros(len(data.anchors)), np.array([own.base for own in self.speakers])[data.speakers]]
+        """Return a new search for splits over the utterances that `kept`, bool [utterances], marks."""
+        data, equations, settings = self.data, self.equations, self.settings
+        usable = (kept & (data.frames > 0))[equations.utterances]
+        bases = np.r_[np.zeros(len(data.anchors)), np.array([speaker.base for speaker in self.speakers])[data.speakers]]
         others = data.bases(len(self.speakers)) if settings.base == "learnt" else []
-        roots, others = ([rows[usable[rows]] for rows in own] for own in (data.roots, others))
-        growing = GrowthSettings(_SURE_FACTOR * self.price, self.penalties, settings.min_commands, settings.resplit)
-        return Search(found.gram, found.pull - found.gram @ bases, roots, others, data.answers, growing)
+        roots, others = ([rows[usable[rows]] for rows in groups] for groups in (data.roots, others))
+        growth = GrowthSettings(
+            _FREE_GAIN_FACTOR * self.leaf_cost, self.penalties, settings.min_commands, settings.resplit
+        )
+        return Search(equations.gram, equations.pull - equations.gram @ bases, roots, others, data.answers, growth)
 
     def grow(self, search: Search, factor: float) -> None:
-        search.grow(factor * self.price, self.settings.max_splits)
+        """Continue the search until no split gains more than a leaf costs at this MDL factor."""
+        search.grow(factor * self.leaf_cost, self.settings.max_splits)
 
-    def solved(self, trees: Sequence[AmplitudeTree], kept: np.ndarray) -> tuple[list[AmplitudeTree], list[Speaker]]:
-        found = self.equations
-        weights = kept[found.utterances].astype(np.float64)
-        gram, pull = (found.gram * weights).tocsr(), found.pull * weights
+    def solve(self, trees: Sequence[AmplitudeTree], kept: np.ndarray) -> tuple[list[AmplitudeTree], list[Speaker]]:
+        """Fit the trees' values and any learnt bases to the `kept` utterances. Return the trees and speakers."""
+        equations = self.equations
+        weights = kept[equations.utterances].astype(np.float64)
+        gram, pull = (equations.gram * weights).tocsr(), equations.pull * weights
         return solve_amplitudes(self.data, gram, pull, trees, self.speakers, self.settings.base == "learnt")
 
-    def grown(self, factor: float) -> tuple[list[AmplitudeTree], list[Speaker]]:
+    def train_trees(self, factor: float) -> tuple[list[AmplitudeTree], list[Speaker]]:
+        """Grow and fit trees on all the utterances at this MDL factor, and return the trees and the speakers."""
         search = self.search(everything := np.ones(len(self.data.contours), np.bool_))
         self.grow(search, factor)
-        return self.solved(search.trees, everything)
+        return self.solve(search.trees, everything)
 
 
-def choose_mdl_factor(task: Task, problem: Problem) -> float:
-    """The MDL factor that is set, or else the best in cross-validation. All folds grow until they stop gaining."""
-    data, factor = problem.data, task.config.clustering.mdl_factor.get("lf0")
+def choose_mdl_factor(task: Task, likelihood: CorpusLikelihood) -> float:
+    """Return the MDL factor that is set, or else the best in cross-validation.
+
+    The trees of all folds grow together, until the held-out error stops falling. The learning curve is added to
+    `task.curves`, if that is not None.
+    """
+    data, factor = likelihood.data, task.config.clustering.mdl_factor.get("lf0")
     folds = held_out_masks(np.arange(len(data.contours)), task.config.clustering.folds)
     if not folds or (factor is not None and task.curves is None):
         return 1.0 if factor is None else factor
-    jobs = list(zip(folds, task.workers.map(lambda held: problem.search(~held), folds), strict=True))
+    jobs = list(zip(folds, task.workers.map(lambda held: likelihood.search(~held), folds), strict=True))
     rows: list[np.ndarray] = []
 
-    def tried(job: tuple[np.ndarray, Search]) -> tuple[float, ...]:
+    def score_fold(job: tuple[np.ndarray, Search]) -> tuple[float, ...]:
         held, search = job
-        problem.grow(search, _FACTORS[len(rows)])
-        trees, speakers = problem.solved(search.trees, ~held)
-        errors = problem.equations.errors(data.values(trees, speakers))
+        likelihood.grow(search, _MDL_FACTORS[len(rows)])
+        trees, speakers = likelihood.solve(search.trees, ~held)
+        errors = likelihood.equations.errors(data.values(trees, speakers))
         return sum(map(len, trees)) / len(folds), errors[~held].sum(), errors[held].sum()
 
     best = 0
-    while len(rows) < len(_FACTORS) and len({own[0] for own in rows[best:]}) <= _PATIENCE:
-        rows.append(np.sum(list(task.workers.map(tried, jobs)), axis=0))
-        best = len(rows) - 1 if rows[-1][2] < rows[best][2] - problem.price else best
+    while len(rows) < len(_MDL_FACTORS) and len({row[0] for row in rows[best:]}) <= _PATIENCE:
+        rows.append(np.sum(list(task.workers.map(score_fold, jobs)), axis=0))
+        best = len(rows) - 1 if rows[-1][2] < rows[best][2] - likelihood.leaf_cost else best
     if factor is None:
-        factor = float(_FACTORS[best])
+        factor = float(_MDL_FACTORS[best])
         log.info("fujisaki: cross-validation chose an MDL factor of %.2f", factor)
     if task.curves is not None:
         (leaves, training, held_out), frames = np.transpose(rows), data.frames.sum()
-        constant = problem.equations.log_determinant / frames + math.log(2 * math.pi)
-        fitted, unseen = (-0.5 * (own / frames + constant) for own in (training / (len(folds) - 1), held_out))
+        constant = likelihood.equations.log_determinant / frames + math.log(2 * math.pi)
+        fitted, unseen = (-0.5 * (error / frames + constant) for error in (training / (len(folds) - 1), held_out))
         task.curves.append(
-            Curve("lf0: fujisaki", leaves, fitted, unseen, float(np.interp(-factor, -_FACTORS[: len(rows)], leaves)))
+            Curve(
+                "lf0: fujisaki", leaves, fitted, unseen, float(np.interp(-factor, -_MDL_FACTORS[: len(rows)], leaves))
+            )
         )
     return factor
