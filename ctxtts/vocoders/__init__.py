@@ -1,1 +1,1 @@
-"""From parameters to waveforms."""
+"""Vocoders, which turn recordings into parameters and parameters into waveforms."""

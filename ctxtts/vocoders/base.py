@@ -1,4 +1,4 @@
-"""What the toolchain asks of a vocoder. A vocoder subclasses `Vocoder`, and so inherits its defaults."""
+"""The interface of a vocoder. A vocoder subclasses `Vocoder`, and so inherits its defaults."""
 
 from __future__ import annotations
 
@@ -26,15 +26,15 @@ SideGenerator = Callable[[np.ndarray, np.ndarray, Mapping[str, np.ndarray]], dic
 
 
 class Excitation(Protocol):
-    """What a vocoder has learnt of a speaker. It is stored in the voice, and beside features and parameters."""
+    """A speaker's learnt excitation model. It is stored in the voice, and beside features and parameters."""
 
     @property
     def summary(self) -> str:
-        """Its kind and size, in a few words."""
+        """The excitation's kind and size, in a few words."""
 
     @property
     def fingerprint(self) -> str:
-        """A hash of its values. The learner's streams mean the same only under equal fingerprints."""
+        """A hash of the excitation's values. The learner's streams are comparable only under equal fingerprints."""
 
     @property
     def depends_on_context(self) -> bool:
@@ -42,13 +42,13 @@ class Excitation(Protocol):
 
     @property
     def analysis_settings(self) -> dict[str, Any]:
-        """The fields of `AnalysisSettings` that it was learnt with, which new recordings must share."""
+        """The fields of `AnalysisSettings` that it was learnt with, which new recordings must be analysed with too."""
 
     def describe(self) -> str:
         """Return the line that `inspect` prints."""
 
     def stored(self) -> Stored:
-        """Return it as JSON values and named arrays."""
+        """Return the excitation as JSON values and named arrays."""
 
 
 class ExcitationLearner(Protocol):
@@ -93,12 +93,12 @@ class ExcitationLearner(Protocol):
         """Rewrite the corpus's `streams` in `folder` under the model's context-dependent excitation."""
 
     def restore(self, stored: Stored, spec: FeatureSpec, states: int | None = None) -> Excitation:
-        """Invert `Excitation.stored`. Raises ValueError, TypeError or KeyError if the data is damaged."""
+        """Rebuild what `Excitation.stored` gave. Raises ValueError, TypeError or KeyError if the data is damaged."""
 
     def side_generator(
         self, model: Model, contexts: Contexts, tables: Mapping[str, Table], config: Config
     ) -> SideGenerator:
-        """Prepare the generation of side parameters for a set of contexts."""
+        """Return the generator of side parameters for a set of contexts."""
 
     def read_side_parameters(self, folder: Path, utterance: str, frames: int, excitation: Any) -> dict[str, np.ndarray]:
         """Read and check the side parameters that a folder holds for one utterance."""

@@ -1,4 +1,4 @@
-"""Going between analysis settings and the `FeatureSpec` that they give, for any vocoder."""
+"""Conversion between analysis settings and the `FeatureSpec` that they give, for any vocoder."""
 
 import logging
 from dataclasses import replace
@@ -25,7 +25,7 @@ def vocoder_of(spec: FeatureSpec) -> Vocoder:
 
 
 def learner_of(spec: FeatureSpec) -> ExcitationLearner | None:
-    """Return the vocoder's learner, if it has one. HTS's own files name no vocoder, and so have none."""
+    """Return the vocoder's excitation learner, or None if it has none. HTS's own files name no vocoder."""
     return vocoder_of(spec).learner if spec.vocoder else None
 
 
@@ -47,7 +47,11 @@ def feature_spec(settings: AnalysisSettings, sample_rate: int) -> FeatureSpec:
 
 
 def assumed_spec(path: Path, config: Config, width: int = 0, period: int = 0) -> FeatureSpec:
-    """The analysis of HTS files, which state at most their `width` and their `period` in ticks."""
+    """Return the analysis to assume for HTS files, which state at most their `width` and frame `period` in ticks.
+
+    The rest comes from the config, with a warning if that has no sample rate. Raises FileError if the result is
+    invalid.
+    """
     settings = config.analysis
     if period and "analysis.frame_shift_ms" not in config.stated:
         settings = replace(settings, frame_shift_ms=period / 1e4)
@@ -67,13 +71,13 @@ def assumed_spec(path: Path, config: Config, width: int = 0, period: int = 0) ->
 
 
 def check_settings(path: Path, spec: FeatureSpec, config: Config, expected: FeatureSpec | None = None) -> None:
-    """Refuse `spec` if it differs from a model's, or from any analysis setting that the user stated."""
+    """Raise FileError if `spec` differs from `expected`, a model's, or from a setting that the user stated."""
     if expected and (differences := list(spec.differences(expected))):
         cause = f"was made with other settings than the model: {'; '.join(differences)}"
         raise FileError(path, f"{cause}. Extract again with the model's settings, or use the matching model.")
     if not any(key.startswith("analysis.") for key in config.stated):
         return
-    own: dict[str, Any] = {
+    from_spec: dict[str, Any] = {
         "vocoder": spec.vocoder,
         "frame_shift_ms": 1000 * spec.frame_seconds,
         "frame_length_ms": 1000 * spec.frame_length / spec.sample_rate,
@@ -85,7 +89,7 @@ def check_settings(path: Path, spec: FeatureSpec, config: Config, expected: Feat
     }
     unstated = {
         key: value
-        for key, value in own.items()
+        for key, value in from_spec.items()
         if f"analysis.{key}" not in config.stated or getattr(config.analysis, key) is None
     }
     wanted = feature_spec(replace(config.analysis, **unstated), config.analysis.sample_rate or spec.sample_rate)
@@ -95,7 +99,10 @@ def check_settings(path: Path, spec: FeatureSpec, config: Config, expected: Feat
 
 
 def analysis_of(spec: FeatureSpec, given: AnalysisSettings) -> AnalysisSettings:
-    """The settings that give `spec`. What a voice from elsewhere does not state is taken from `given`."""
+    """Return the analysis settings that give `spec`. What an imported voice does not state is taken from `given`.
+
+    Raises CtxttsError if no settings give it.
+    """
     milliseconds, spectrum = 1000 / spec.sample_rate, spec.observed[0]
     settings = replace(
         given,

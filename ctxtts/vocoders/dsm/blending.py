@@ -1,4 +1,4 @@
-"""Which of CD-DSM's prototypes each frame has: that of its state, or a blend by the states' occupancies."""
+"""The choice of each frame's CD-DSM prototype: that of its state, or a blend by the state occupancies."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -30,7 +30,7 @@ class PrototypeSelector:
 
     @cached_property
     def _network(self) -> Network:
-        """The weights depend on the occupancies, so their stream is left out of forward-backward."""
+        """The HSMM for forward-backward, without the stream of PCA weights, since those depend on the occupancies."""
         settings, model = self._config.training, replace(self._model, weights=self._model.weights | {WEIGHTS: 0.0})
         duration_scores = DurationScores.gaussian(
             self._tables[DURATION], settings.longest_stay_deviations, settings.longest_stay_at_least

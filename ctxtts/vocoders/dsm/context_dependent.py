@@ -1,4 +1,4 @@
-"""One round of CD-DSM: trees of prototypes on a model's occupancies, components about them, and new weights."""
+"""One round of CD-DSM training: prototype trees on a model's occupancies, PCA about the prototypes, and new weights."""
 
 import logging
 from collections.abc import Iterator, Mapping
@@ -32,7 +32,7 @@ from ctxtts.voice.model import Model
 log = logging.getLogger(__name__)
 
 Occupancies = Mapping[str, Blend]
-"""Each frame's blend of its utterance's states, for the utterances that have a path."""
+"""The state occupancies of each frame, by utterance, for the utterances that could be aligned."""
 
 
 def excite(
@@ -44,7 +44,10 @@ def excite(
     workers: Workers,
     overwrite: bool = False,
 ) -> Model:
-    """The model with the new excitation, and fitted once to the new weights. `out` gets the features that have them."""
+    """Run one round of CD-DSM, and return the model with the new excitation, re-estimated once on the new weights.
+
+    The features with those weights are written to `out`. Raises FileError if the corpus's features hold no pulses.
+    """
     source, old = corpus.features, excitation_of(corpus.features, corpus.ids)
     natural = isinstance(source, ParameterFolder) and source.notes.get("kind") == "natural"
     if not (natural and isinstance(old, DsmExcitation) and isinstance(source, ParameterFolder)):
@@ -53,9 +56,9 @@ def excite(
     task = Task(corpus.contexts, corpus.samples[0], questions, config, workers)
     with threadpool_limits(1):
         asked, trees = prototypes.grow_prototype_trees(
-            task, _statistics(source, corpus, states, old, model.states, workers)
+            task, _pulse_statistics(source, corpus, states, old, model.states, workers)
         )
-        excitation = _with_prototypes(replace(old, questions=asked, trees=trees), source, corpus, states, workers)
+        excitation = _estimate_prototypes(replace(old, questions=asked, trees=trees), source, corpus, states, workers)
     log.info("excitation: %s", excitation.summary)
 
     model = replace(model, excitation=excitation)
@@ -63,28 +66,29 @@ def excite(
     if not weight_count(model.spec):
         return model
     floors = model.variance_floors | {WEIGHTS: 0 * model.variance_floors[WEIGHTS]}
-    return reestimate(replace(model, variance_floors=floors), with_features(corpus, folder), config.training, workers)[
-        0
-    ]
+    model = replace(model, variance_floors=floors)
+    return reestimate(model, with_features(corpus, folder), config.training, workers)[0]
 
 
 def occupancies(model: Model, corpus: Corpus, config: Config, workers: Workers) -> Occupancies:
+    """Run forward-backward on the corpus, and return each frame's state occupancies. Failures go in its tally."""
     selector = PrototypeSelector(model, corpus.contexts, model.tables(corpus.contexts), config)
 
-    def work(own: Utterance) -> Blend | None:
-        return selector.state_occupancies(corpus.reader(model).of_utterance(own), own.contexts)
+    def work(utterance: Utterance) -> Blend | None:
+        return selector.state_occupancies(corpus.reader(model).of_utterance(utterance), utterance.contexts)
 
     found = dict(zip(corpus.ids, workers.map(work, corpus.utterances, "aligning"), strict=True))
-    record_failures(corpus.tally, corpus.ids, [name for name, own in found.items() if own is None], config.training)
-    return {name: own for name, own in found.items() if own}
+    record_failures(corpus.tally, corpus.ids, [name for name, blend in found.items() if blend is None], config.training)
+    return {name: blend for name, blend in found.items() if blend}
 
 
 def write_context_weights(
     model: Model, corpus: Corpus, states: Occupancies, folder: ParameterFolder, config: Config, workers: Workers
 ) -> None:
+    """Write each utterance's prototypes and component weights to `folder`, under the model's excitation."""
     assert isinstance(model.excitation, DsmExcitation)
     selector = PrototypeSelector(model, corpus.contexts, {}, config)
-    contexts = {own.id: own.contexts for own in corpus.utterances}
+    contexts = {utterance.id: utterance.contexts for utterance in corpus.utterances}
 
     def blend_of(name: str) -> Blend | None:
         return selector.prototypes(states[name], contexts[name]) if name in states else None
@@ -93,50 +97,54 @@ def write_context_weights(
     write_weights(folder, corpus.ids, model.excitation, workers, blend_of)
 
 
-def _pulses(
-    source: ParameterFolder, own: Utterance, states: Occupancies, like: DsmExcitation
+def _aligned_pulses(
+    source: ParameterFolder, utterance: Utterance, states: Occupancies, excitation: DsmExcitation
 ) -> tuple[np.ndarray, Blend]:
-    """And each one's blend of states."""
-    pulses = read_pulses(source.file(PULSES, own.id))
-    return pulses.emphasised(like.prototypes[0]), states[own.id].take(
-        pulses.frames(source.spec.frame_shift, own.frame_count)
+    """Return an utterance's emphasised pulses [pulses, 2 * bins], and the state occupancies at each pulse."""
+    pulses = read_pulses(source.file(PULSES, utterance.id))
+    return pulses.emphasised(excitation.prototypes[0]), states[utterance.id].take(
+        pulses.frames(source.spec.frame_shift, utterance.frame_count)
     )
 
 
-def _statistics(
-    source: ParameterFolder, corpus: Corpus, states: Occupancies, old: DsmExcitation, count: int, workers: Workers
+def _pulse_statistics(
+    source: ParameterFolder, corpus: Corpus, states: Occupancies, old: DsmExcitation, state_count: int, workers: Workers
 ) -> Statistics:
-    """[states, samples, ...] of the pulses' weights under the `old` components, which hold nearly all that varies."""
+    """Return the statistics [states, samples, ...] of the pulses' weights under the `old` components.
 
-    def work(own: Utterance) -> np.ndarray:
-        if own.id not in states:
-            return np.zeros((len(own.contexts), count, 2 + 2 * COMPONENTS))
-        pulses, blend = _pulses(source, own, states, old)
-        each = Statistics.of_samples(((pulses - old.prototypes[0]) @ old.components.T).astype(np.float64))
-        sums: np.ndarray = prototypes.blend_matrix(blend, count * len(own.contexts)).T @ each.values
-        return sums.reshape(len(own.contexts), count, -1)
+    Those components hold nearly all of the pulses' variance.
+    """
+
+    def work(utterance: Utterance) -> np.ndarray:
+        if utterance.id not in states:
+            return np.zeros((len(utterance.contexts), state_count, 2 + 2 * COMPONENTS))
+        pulses, blend = _aligned_pulses(source, utterance, states, old)
+        per_pulse = Statistics.of_samples(((pulses - old.prototypes[0]) @ old.components.T).astype(np.float64))
+        sums: np.ndarray = prototypes.blend_matrix(blend, state_count * len(utterance.contexts)).T @ per_pulse.values
+        return sums.reshape(len(utterance.contexts), state_count, -1)
 
     (samples, of_phones), first = corpus.samples, 0
-    statistics = Statistics.zeros((count, len(samples)), COMPONENTS)
+    statistics = Statistics.zeros((state_count, len(samples)), COMPONENTS)
     for sums in workers.map(work, corpus.utterances, "summing pulses"):
         np.add.at(statistics.values.swapaxes(0, 1), of_phones[first : (first := first + len(sums))], sums)
     return statistics
 
 
-def _with_prototypes(
+def _estimate_prototypes(
     excitation: DsmExcitation, source: ParameterFolder, corpus: Corpus, states: Occupancies, workers: Workers
 ) -> DsmExcitation:
+    """Return the excitation with a prototype for each leaf of its trees, and principal components about those."""
     numbers, count = excitation.numbers(corpus.contexts), 1 + sum(tree.leaf_count for tree in excitation.trees)
 
-    def each(batch: Batch) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        for own in (own for own in batch.utterances if own.id in states):
-            pulses, blend = _pulses(source, own, states, excitation)
-            yield pulses, numbers[own.contexts].ravel()[blend.numbers], blend.shares
+    def batch_pulses(batch: Batch) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        for utterance in (member for member in batch.utterances if member.id in states):
+            pulses, blend = _aligned_pulses(source, utterance, states, excitation)
+            yield pulses, numbers[utterance.contexts].ravel()[blend.numbers], blend.shares
 
     def work(batch: Batch) -> prototypes.PulseSums:
-        pulses, own_numbers, shares = map(np.concatenate, zip(*each(batch), strict=True))
-        return prototypes.PulseSums.of(pulses, Blend(own_numbers, shares), count)
+        pulses, prototype_numbers, occupancy = map(np.concatenate, zip(*batch_pulses(batch), strict=True))
+        return prototypes.PulseSums.of(pulses, Blend(prototype_numbers, occupancy), count)
 
-    batches = [batch for batch in corpus.batches if any(own.id in states for own in batch.utterances)]
+    batches = [batch for batch in corpus.batches if any(utterance.id in states for utterance in batch.utterances)]
     means, components = reduce(add, workers.map(work, batches, "learning pulses")).solved()
     return replace(excitation, prototypes=means, components=components)

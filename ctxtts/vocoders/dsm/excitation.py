@@ -17,11 +17,11 @@ WEIGHTS = "dsm"
 """The name of the stream of the components' weights."""
 
 COMPONENTS = 32
-"""How many are kept, however few have weights: the trees of prototypes are grown on them."""
+"""The number of principal components that are kept, however few have weights: prototype trees are grown on all."""
 
 _ARRAYS = ("prototypes", "components", "noise_filter", "envelope")
-_MOST_VALUES = 4096
-_GLIDE_SECONDS = 0.025  # To each side, in each of two moving averages.
+_MAX_VALUES = 4096
+_SMOOTHING_SECONDS = 0.025  # To each side, in each of two moving averages.
 
 
 def weight_count(spec: FeatureSpec) -> int:
@@ -30,12 +30,13 @@ def weight_count(spec: FeatureSpec) -> int:
 
 
 class Blend(NamedTuple):
-    """For each frame, a few prototypes' numbers and their `shares`. Both are [frames, few]."""
+    """Each frame's few prototypes or states: their `numbers`, and their occupancies in `shares`, both [frames, few]."""
 
     numbers: np.ndarray
     shares: np.ndarray
 
     def take(self, frames: np.ndarray) -> "Blend":
+        """Return the blend at these frames."""
         return Blend(self.numbers[frames], self.shares[frames])
 
     def as_frames(self) -> np.ndarray:
@@ -44,16 +45,18 @@ class Blend(NamedTuple):
 
     @classmethod
     def from_frames(cls, frames: np.ndarray) -> "Blend":
-        """Invert `as_frames`."""
+        """Return the blend that `as_frames` turned into `frames`."""
         return cls(frames[:, 0::2].astype(np.int64), frames[:, 1::2])
 
 
 @dataclass(frozen=True)
 class DsmExcitation:
-    """A pulse is an emphasised row as in `vocoders.dsm.pulses`. The first of the `prototypes` is the mean of all.
+    """A speaker's DSM or CD-DSM excitation model.
 
-    For CD-DSM, the leaves of each state's tree follow it. `noise_filter` is a gain and then an all-pole filter's
-    coefficients, and `envelope` is the noise's amplitude from one closure to the next.
+    `prototypes` and the principal `components` are rows of 2 * bins values, as `Pulses.emphasised` gives them. The
+    first prototype is the mean of all pulses. For CD-DSM, the leaves of each state's tree follow it. `noise_filter` is
+    a gain and then an all-pole filter's coefficients, and `envelope` is the noise's amplitude from one glottal closure
+    to the next.
     """
 
     max_voiced_hz: float
@@ -66,15 +69,17 @@ class DsmExcitation:
 
     @property
     def bins(self) -> int:
+        """The number of complex Fourier bins in a pulse."""
         return self.prototypes.shape[1] // 2
 
     @property
     def summary(self) -> str:
+        """The excitation's kind and size, in a few words."""
         return f"cd-dsm with {len(self.prototypes) - 1} prototypes" if self.trees else "dsm"
 
     @property
     def depends_on_context(self) -> bool:
-        """Whether it is CD-DSM's."""
+        """Whether the excitation has prototype trees, as CD-DSM's does."""
         return bool(self.trees)
 
     @property
@@ -88,23 +93,24 @@ class DsmExcitation:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Weights mean the same only under excitations with the same one."""
+        """A hash of the arrays and trees. Component weights are comparable only under equal fingerprints."""
         arrays = [*(getattr(self, name) for name in _ARRAYS), *(tree.nodes for tree in self.trees)]
-        return hashlib.sha256(b"".join(own.tobytes() for own in arrays)).hexdigest()[:16]
+        return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
 
     def numbers(self, contexts: Contexts) -> np.ndarray:
-        """[contexts, states]: the prototype of each."""
+        """Return the number of each state's prototype in each context, as [contexts, states]."""
         answers, firsts = contexts.answers(self.questions), np.cumsum([1, *(tree.leaf_count for tree in self.trees)])
         return np.stack([tree.leaves(answers) for tree in self.trees], axis=1) + firsts[:-1]
 
     def means(self, blend: Blend | None, frames: np.ndarray, step: float) -> np.ndarray:
-        """At some `frames` of `blend`, which are `step` seconds apart; with no blend, one row for all.
+        """Return the occupancy-weighted mean prototype [frames, 2 * bins] at some `frames` of `blend`.
 
-        They glide, for a change of phase at every state would blur the harmonics.
+        With no blend, it is one row for all: the global mean. `step` is the frame shift in seconds. The means are
+        smoothed over time, since a change of phase at every state would blur the harmonics.
         """
         if blend is None or not len(frames):
             return self.prototypes[:1]
-        reach, first = round(_GLIDE_SECONDS / step), frames.min()
+        reach, first = round(_SMOOTHING_SECONDS / step), frames.min()
         near = blend.take(np.clip(np.arange(first - 2 * reach, frames.max() + 2 * reach + 1), 0, len(blend.shares) - 1))
         means = np.einsum("fk,fkd->fd", near.shares, self.prototypes[near.numbers])
         for _ in range(2):
@@ -113,31 +119,35 @@ class DsmExcitation:
         return means[frames - first]
 
     def stored(self) -> Stored:
+        """Return the excitation as JSON values and named arrays."""
         values = {"max_voiced_hz": self.max_voiced_hz, "questions": stored_questions(self.questions)}
         trees = {f"tree{state}": tree.nodes for state, tree in enumerate(self.trees)}
         return values | {"trees": len(trees)}, {name: getattr(self, name) for name in _ARRAYS} | trees
 
     @classmethod
     def restored(cls, stored: Stored) -> "DsmExcitation":
-        """Raises ValueError, TypeError or KeyError if the data is damaged."""
+        """Rebuild an excitation from what `stored` gave.
+
+        Raises ValueError, TypeError or KeyError if that is damaged.
+        """
         values, arrays = stored
-        questions, trees = (
-            restored_questions(values["questions"]),
-            (Tree(arrays[f"tree{n}"]) for n in range(values["trees"])),
-        )
+        questions = restored_questions(values["questions"])
+        trees = (Tree(arrays[f"tree{n}"]) for n in range(values["trees"]))
         prototypes, components, noise_filter, envelope = (arrays[name] for name in _ARRAYS)
-        own = cls(
+        excitation = cls(
             float(values["max_voiced_hz"]), prototypes, components, noise_filter, envelope, questions, tuple(trees)
         )
-        for tree in own.trees:
+        for tree in excitation.trees:
             tree.check(len(questions))
-        rows, width = 1 + sum(tree.leaf_count for tree in own.trees), components.shape[-1]
+        rows, width = 1 + sum(tree.leaf_count for tree in excitation.trees), components.shape[-1]
         shapes = prototypes.shape, components.shape, noise_filter.ndim, envelope.ndim
         if shapes != ((rows, width), (COMPONENTS, width), 1, 1) or width % 2:
             raise ValueError("the arrays of its excitation have the wrong shapes")
-        sizes_fit = all(2 <= size <= _MOST_VALUES for size in (width, len(noise_filter), len(envelope)))
+        sizes_fit = all(2 <= size <= _MAX_VALUES for size in (width, len(noise_filter), len(envelope)))
         if not (
-            sizes_fit and 100 <= own.max_voiced_hz <= 1e6 and all((np.abs(arrays[n]) < 1e6).all() for n in _ARRAYS)
+            sizes_fit
+            and 100 <= excitation.max_voiced_hz <= 1e6
+            and all((np.abs(arrays[n]) < 1e6).all() for n in _ARRAYS)
         ):
             raise ValueError("its excitation holds a NaN, or a value out of range")
-        return own
+        return excitation

@@ -1,4 +1,4 @@
-"""Learning a DSM from a folder's pulses, and writing weights. Only a few utterances' pulses are in memory at once."""
+"""Learning of a DSM from a folder's pulses, and writing of its weights. Few utterances are in memory at once."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -24,53 +24,65 @@ from ctxtts.vocoders.mlsa.residual import hertz
 
 log = logging.getLogger(__name__)
 
-_LOW_PERCENTILE, _SAMPLE = 2, 100
+_LOW_PERCENTILE, _SUBSET_SIZE = 2, 100
 
 
 def ensure_excitation(
     folder: ParameterFolder, ids: Sequence[str], max_voiced_hz: float, workers: Workers, anew: bool
 ) -> None:
-    """Learn it from `ids`. One that was learnt from other utterances altogether is kept, as suits a test set."""
-    sources = {own: digest(folder.utterances[own]["source"]) for own in ids}
-    before = folder.notes.get("learnt_from")
+    """Learn the folder's excitation from `ids` if need be, and encode the folder's utterances under it.
+
+    Unless `anew` is set, one that was learnt from the same recordings is kept. So is one that was learnt from none of
+    `ids`, as suits a test set.
+    """
+    sources = {utterance: digest(folder.utterances[utterance]["source"]) for utterance in ids}
+    learnt_from = folder.notes.get("learnt_from")
     if (
         not anew
         and (folder.path / EXCITATION_FILE).exists()
-        and before
-        and (before == sources or not set(before) & set(ids))
+        and learnt_from
+        and (learnt_from == sources or not set(learnt_from) & set(ids))
     ):
         excitation = read_excitation(folder.path)
-        log.info("excitation: kept, from %d recordings", len(before))
+        log.info("excitation: kept, from %d recordings", len(learnt_from))
     else:
         folder.notes.pop("learnt_from", None)
-        excitation, before = learn_excitation(folder, ids, max_voiced_hz, workers), sources
+        excitation, learnt_from = learn_excitation(folder, ids, max_voiced_hz, workers), sources
         log.info("excitation: learnt from %d recordings", len(ids))
-    present = [own for own in folder.utterances if folder.file(PULSES, own).exists()]
+    present = [utterance for utterance in folder.utterances if folder.file(PULSES, utterance).exists()]
     write_weights(folder, not_encoded_under(excitation, folder, present), excitation, workers)
-    folder.notes["learnt_from"] = before
+    folder.notes["learnt_from"] = learnt_from
     folder.save_manifest()
 
 
 def learn_excitation(
     folder: ParameterFolder, ids: Sequence[str], max_voiced_hz: float, workers: Workers
 ) -> DsmExcitation:
-    """With no voiced frame to learn from, its pulses are plain ones."""
-    sample = ids[:: len(ids) // _SAMPLE + 1]
-    f0 = np.concatenate([hertz(folder.read(own)["lf0"]) for own in sample])
+    """Learn the mean pulse, its principal components and the noise model from these utterances.
+
+    With no voiced frame to learn from, synthesis under the result falls back on plain impulses.
+    """
+    subset = ids[:: len(ids) // _SUBSET_SIZE + 1]
+    f0 = np.concatenate([hertz(folder.read(utterance)["lf0"]) for utterance in subset])
     bins = bins_for(float(np.percentile(f0[f0 > 0], _LOW_PERCENTILE)) if f0.any() else np.inf, max_voiced_hz)
-    usual = sum(
-        (read_pulses(folder.file(PULSES, own)).emphasised(np.zeros(2 * bins)).sum(axis=0) for own in sample),
+    polarity_reference = sum(
+        (
+            read_pulses(folder.file(PULSES, utterance)).emphasised(np.zeros(2 * bins)).sum(axis=0)
+            for utterance in subset
+        ),
         np.zeros(2 * bins),
     )
 
     def sums_of(utterance: str) -> tuple[PulseSums, NoiseSums]:
         pulses = read_pulses(folder.file(PULSES, utterance))
-        return PulseSums.of(pulses.emphasised(usual)), pulses.noise
+        return PulseSums.of(pulses.emphasised(polarity_reference)), pulses.noise
 
     with threadpool_limits(1):
-        low, high = reduce(lambda one, other: tuple(map(add, one, other)), workers.map(sums_of, ids, "learning pulses"))
+        pulse_sums, noise_sums = reduce(
+            lambda one, other: tuple(map(add, one, other)), workers.map(sums_of, ids, "learning pulses")
+        )
         return DsmExcitation(
-            max_voiced_hz, *low.solved(), *high.solved(1 - 2 * max_voiced_hz / folder.spec.sample_rate)
+            max_voiced_hz, *pulse_sums.solved(), *noise_sums.solved(1 - 2 * max_voiced_hz / folder.spec.sample_rate)
         )
 
 

@@ -1,26 +1,30 @@
-"""The residual's high band: one all-pole spectrum, and one envelope over the pitch cycle."""
+"""The stochastic part of the DSM: one all-pole spectrum of the high band, and one envelope over the pitch cycle."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy import fft
 
-from ctxtts.analysis.closures import quick_size, voiced_samples
+from ctxtts.analysis.closures import fast_fft_size, voiced_samples
 from ctxtts.runtime.jit import kernel
 from ctxtts.vocoders.mlsa.residual import Residual
 
 _PHASES = 32
-_POLES_A_KILOHERTZ = 1.5
+_POLES_PER_KHZ = 1.5
 _STOP_BAND = 1e-3
 
 
 def noise_order(sample_rate: int) -> int:
-    return round(_POLES_A_KILOHERTZ * sample_rate / 1000)
+    """Return the order of the noise's all-pole filter at this sample rate."""
+    return round(_POLES_PER_KHZ * sample_rate / 1000)
 
 
 @dataclass(frozen=True)
 class NoiseSums:
-    """Over voiced samples: the high band's `correlations`, and its `energies` and `counts` at each phase."""
+    """The sufficient statistics of the residual's high band over voiced samples.
+
+    `correlations` is its autocorrelation. `energies` and `counts` are by phase in the pitch cycle.
+    """
 
     correlations: np.ndarray
     energies: np.ndarray
@@ -28,44 +32,46 @@ class NoiseSums:
 
     @classmethod
     def of(cls, residual: Residual, max_voiced_hz: float) -> "NoiseSums":
+        """Accumulate the band above `max_voiced_hz` of one residual. All sums are 0 with fewer than two closures."""
         spec, closures = residual.spec, residual.closures.steady
-        voiced, order = (
-            voiced_samples(residual.f0, spec.frame_shift, len(residual.samples)),
-            noise_order(spec.sample_rate),
-        )
+        voiced = voiced_samples(residual.f0, spec.frame_shift, len(residual.samples))
+        order = noise_order(spec.sample_rate)
         if len(closures) < 2:
             return cls(np.zeros(order + 1), np.zeros(_PHASES), np.zeros(_PHASES))
-        size = quick_size(len(voiced) + order)
-        spectrum = fft.rfft((_levelled(residual) * voiced).astype(np.float32), size)
+        size = fast_fft_size(len(voiced) + order)
+        spectrum = fft.rfft((_normalise_power(residual) * voiced).astype(np.float32), size)
         spectrum[: int(size * max_voiced_hz / spec.sample_rate)] = 0
-        places = np.flatnonzero(voiced)
+        voiced_indices = np.flatnonzero(voiced)
         high = fft.irfft(spectrum, size).astype(np.float64)
         correlations = np.array([high[lag:] @ high[: size - lag] for lag in range(order + 1)])
-        phases = np.rint(_PHASES * np.interp(places, closures, np.arange(len(closures)))).astype(np.int64) % _PHASES
+        phases = (
+            np.rint(_PHASES * np.interp(voiced_indices, closures, np.arange(len(closures)))).astype(np.int64) % _PHASES
+        )
         return cls(
             correlations,
-            np.bincount(phases, high[places] ** 2, _PHASES),
+            np.bincount(phases, high[voiced_indices] ** 2, _PHASES),
             np.bincount(phases, minlength=_PHASES).astype(np.float64),
         )
 
     def __add__(self, other: "NoiseSums") -> "NoiseSums":
-        return NoiseSums(*(own + vars(other)[name] for name, own in vars(self).items()))
+        return NoiseSums(*(value + vars(other)[name] for name, value in vars(self).items()))
 
-    def solved(self, share: float) -> tuple[np.ndarray, np.ndarray]:
-        """The filter, as a gain and then its coefficients; and the envelope, of unit power.
+    def solved(self, power_fraction: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return the LPC noise filter, as a gain and then its coefficients, and the envelope, of unit power.
 
-        The noise has the `share` of the power that its band has of white noise, as the mel-cepstrum expects.
+        The noise has the power `power_fraction`, which is what its band has of white noise, as the mel-cepstrum
+        expects.
         """
         lags, correlations = np.arange(len(self.correlations) - 1), self.correlations / max(self.counts.sum(), 1)
         correlations[0] = correlations[0] * (1 + _STOP_BAND) + 1e-12
         coefficients = np.linalg.solve(correlations[np.abs(lags[:, None] - lags)], correlations[1:])
-        gain = np.sqrt(share * (1 - coefficients @ correlations[1:] / correlations[0]))
+        gain = np.sqrt(power_fraction * (1 - coefficients @ correlations[1:] / correlations[0]))
         powers = (self.energies + correlations[0]) / (self.counts + 1)
         return np.r_[gain, coefficients], np.sqrt(powers / powers.mean())
 
 
-def _levelled(residual: Residual) -> np.ndarray:
-    """Of unit power over every few frames, so that the bursts at onsets count for no more than the rest."""
+def _normalise_power(residual: Residual) -> np.ndarray:
+    """Return the residual at unit power over every few frames, so that bursts at onsets count no more than the rest."""
     frames = residual.samples.reshape(len(residual.f0), -1)
     powers = np.convolve(np.square(frames).mean(axis=1), np.full(5, 0.2))[2:-2]
     return (frames / np.sqrt(np.maximum(powers, 1e-6))[:, None]).ravel()
@@ -73,6 +79,7 @@ def _levelled(residual: Residual) -> np.ndarray:
 
 @kernel
 def colour_noise(white: np.ndarray, noise_filter: np.ndarray) -> np.ndarray:
+    """Run white noise through the all-pole `noise_filter`, which is a gain and then the prediction coefficients."""
     order = len(noise_filter) - 1
     output, backward = np.zeros(order + len(white)), np.empty(order)
     for lag in range(order):

@@ -1,4 +1,4 @@
-"""Learning pulses from sums that add up: PCA about their mean, or about the prototypes of trees (CD-PCA)."""
+"""PCA of pulses from sufficient statistics, about their mean or about the prototypes of trees (CD-PCA)."""
 
 from dataclasses import dataclass, replace
 
@@ -13,13 +13,14 @@ from ctxtts.methods.hard import method as hard
 from ctxtts.streams import Stream
 from ctxtts.vocoders.dsm.excitation import COMPONENTS, Blend
 
-_FEWEST_PULSES = 20.0
+_MIN_PULSES = 20.0
 _PRIOR_PULSES = 20.0
-_SWAMPING = 100.0
+_VARIANCE_INFLATION = 100.0
 _NAME = "prototypes"
 
 
 def blend_matrix(blend: Blend, columns: int) -> sparse.csr_array:
+    """Return a blend's occupancies as a sparse matrix [frames, columns]."""
     starts = blend.numbers.shape[1] * np.arange(len(blend.numbers) + 1)
     return sparse.csr_array(
         (blend.shares.ravel().astype(np.float64), blend.numbers.ravel(), starts), (len(blend.numbers), columns)
@@ -28,47 +29,58 @@ def blend_matrix(blend: Blend, columns: int) -> sparse.csr_array:
 
 @dataclass(frozen=True)
 class PulseSums:
-    """With X the pulses and S their shares of the prototypes: X'X, S'X and S'S."""
+    """The sufficient statistics of pulses, which add across utterances.
+
+    With X the pulses and S their occupancies of the prototypes, `scatter` is X'X, `weighted_sums` is S'X and `overlaps`
+    is S'S.
+    """
 
     count: float
     scatter: np.ndarray
-    pulls: np.ndarray
+    weighted_sums: np.ndarray
     overlaps: np.ndarray | sparse.csr_array
 
     @classmethod
     def of(cls, pulses: np.ndarray, blend: Blend | None = None, prototypes: int = 1) -> "PulseSums":
+        """Accumulate `pulses` [pulses, 2 * bins]. With no `blend`, all belong to one prototype."""
         pulses, count = pulses.astype(np.float64), len(pulses)
         if blend is None:
             return cls(count, pulses.T @ pulses, pulses.sum(axis=0)[None], np.full((1, 1), float(count)))
-        shares = blend_matrix(blend, prototypes)
-        return cls(count, pulses.T @ pulses, shares.T @ pulses, shares.T @ shares)
+        occupancies = blend_matrix(blend, prototypes)
+        return cls(count, pulses.T @ pulses, occupancies.T @ pulses, occupancies.T @ occupancies)
 
     def __add__(self, other: "PulseSums") -> "PulseSums":
-        return PulseSums(*(own + vars(other)[name] for name, own in vars(self).items()))
+        return PulseSums(*(value + vars(other)[name] for name, value in vars(self).items()))
 
     def solved(self) -> tuple[np.ndarray, np.ndarray]:
-        """The prototypes, which lean towards the mean in row 0; and the components of what they leave."""
-        pulls, occupancy = self.pulls, self.overlaps.sum(axis=1)[:, None]
-        mean = pulls.sum(axis=0) / max(self.count, 1)
-        prototypes = (pulls + _PRIOR_PULSES * mean) / (occupancy + _PRIOR_PULSES)
+        """Return the prototypes, and the first `COMPONENTS` principal components of the pulses about them.
+
+        Both have rows of 2 * bins values. Prototype 0 is the global mean, and the others are shrunk towards it.
+        """
+        weighted_sums, occupancy = self.weighted_sums, self.overlaps.sum(axis=1)[:, None]
+        mean = weighted_sums.sum(axis=0) / max(self.count, 1)
+        prototypes = (weighted_sums + _PRIOR_PULSES * mean) / (occupancy + _PRIOR_PULSES)
         prototypes[0] = mean
-        cross = prototypes.T @ pulls
-        left = self.scatter - cross - cross.T + prototypes.T @ (self.overlaps @ prototypes)
-        components = np.linalg.eigh(left)[1].T[::-1][:COMPONENTS]
+        cross = prototypes.T @ weighted_sums
+        residual_scatter = self.scatter - cross - cross.T + prototypes.T @ (self.overlaps @ prototypes)
+        components = np.linalg.eigh(residual_scatter)[1].T[::-1][:COMPONENTS]
         signs = np.sign(components[np.arange(len(components)), np.abs(components).argmax(axis=1)])
         return prototypes.astype(np.float32), np.ascontiguousarray(components * signs[:, None], np.float32)
 
 
 def grow_prototype_trees(task: Task, statistics: Statistics) -> tuple[tuple[Question, ...], tuple[Tree, ...]]:
-    """Trees of least squared error, sized by held-out error. `statistics` is [states, samples, ...].
+    """Grow a tree of least squared error for each state, sized by held-out error. Return the questions and the trees.
 
-    The hard method grows them: under a variance that swamps the data's, its gain is the drop in squared error.
+    `statistics` is [states, samples, ...]. The hard method grows the trees: under a variance that swamps the data's,
+    its gain is the drop in squared error.
     """
-    typical = float(statistics.total().moments()[1].mean()) + 1e-12
+    mean_variance = float(statistics.total().moments()[1].mean()) + 1e-12
     values = statistics.values.copy()
-    values[..., -statistics.width :] += _SWAMPING * typical * statistics.counts
-    swamped = Statistics(_SWAMPING * values)
-    sizes = replace(task.config.clustering, mdl_factor={}, min_occupancy={_NAME: _SWAMPING * _FEWEST_PULSES})
-    stream_data = StreamStatistics(Stream(_NAME, statistics.width), swamped, Floors(np.full(statistics.width, typical)))
+    values[..., -statistics.width :] += _VARIANCE_INFLATION * mean_variance * statistics.counts
+    inflated = Statistics(_VARIANCE_INFLATION * values)
+    sizes = replace(task.config.clustering, mdl_factor={}, min_occupancy={_NAME: _VARIANCE_INFLATION * _MIN_PULSES})
+    stream_data = StreamStatistics(
+        Stream(_NAME, statistics.width), inflated, Floors(np.full(statistics.width, mean_variance))
+    )
     (trees,) = hard.sized_trees(replace(task, config=replace(task.config, clustering=sizes)), [stream_data])
     return trees.questions, trees.trees

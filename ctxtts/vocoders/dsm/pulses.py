@@ -17,16 +17,16 @@ from ctxtts.vocoders.dsm.excitation import Blend, DsmExcitation, weight_count
 from ctxtts.vocoders.dsm.noise import NoiseSums
 from ctxtts.vocoders.mlsa.residual import Residual
 
-_FEWEST_BINS, _MOST_BINS = 16, 400
+_MIN_BINS, _MAX_BINS = 16, 400
 
 
 def bins_for(lowest_f0: float, max_voiced_hz: float) -> int:
-    """Enough to reach the maximum voiced frequency at the lowest pitch."""
-    return min(max(2 * math.ceil(max_voiced_hz / lowest_f0), _FEWEST_BINS), _MOST_BINS)
+    """Return the number of bins that reach the maximum voiced frequency at the lowest F0, both in Hz."""
+    return min(max(2 * math.ceil(max_voiced_hz / lowest_f0), _MIN_BINS), _MAX_BINS)
 
 
 def emphasis(bins: int) -> np.ndarray:
-    """[2 * bins]: how much each value counts in PCA and in the trees.
+    """Return the weight [2 * bins] of each value of a pulse in PCA and in the prototype trees.
 
     The residual is white, but the low harmonics are what is heard and what repeats. The bins between them hold little.
     """
@@ -36,7 +36,10 @@ def emphasis(bins: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Pulses:
-    """Those of one recording: `values` [pulses, 2 * bins] of unit energy, at `centres` in samples; and its noise."""
+    """One recording's pulses, and the statistics of its noise.
+
+    `values` [pulses, 2 * bins] have unit energy, and `centres` are in samples.
+    """
 
     centres: np.ndarray
     values: np.ndarray
@@ -44,53 +47,59 @@ class Pulses:
 
     @classmethod
     def of(cls, residual: Residual, max_voiced_hz: float) -> "Pulses":
-        """They are centred on the steady closures, for jitter would return through the weights as roughness."""
+        """Cut a residual into pulses, with their bins up to `max_voiced_hz`.
+
+        They are centred on the smoothed closure instants, since jitter would return through the weights as roughness.
+        """
         spec, centres, noise = residual.spec, residual.closures.steady, NoiseSums.of(residual, max_voiced_hz)
         if not len(centres):
-            return cls(centres, np.zeros((0, 2 * _FEWEST_BINS), np.float32), noise)
+            return cls(centres, np.zeros((0, 2 * _MIN_BINS), np.float32), noise)
         frames = np.arange(len(residual.f0))
         periods = np.interp(centres / spec.frame_shift, frames, local_periods(residual.f0, spec.sample_rate))
-        used = used_bins(periods, max_voiced_hz / spec.sample_rate, _MOST_BINS)
+        used = used_bins(periods, max_voiced_hz / spec.sample_rate, _MAX_BINS)
         values = _series(np.ascontiguousarray(residual.samples, np.float64), centres, periods, used, int(used.max()))
         return cls(
             centres, values / np.maximum(np.linalg.norm(values, axis=1, keepdims=True), np.float32(1e-20)), noise
         )
 
     def emphasised(self, like: np.ndarray) -> np.ndarray:
-        """As wide as the pulse `like`, and the same way up: a weak voice's polarity is now and then mistaken."""
+        """Return the pulses times `emphasis`, cut or padded to the width of the pulse `like`, and with its polarity.
+
+        The polarity is matched because that of a weak voice is now and then mistaken.
+        """
         bins = len(like) // 2
         parts = self.values.reshape(len(self.values), 2, self.values.shape[1] // 2)[:, :, :bins]
         values = np.pad(parts, ((0, 0), (0, 0), (0, bins - parts.shape[2]))).reshape(-1, 2 * bins) * emphasis(bins)
         return values if values.sum(axis=0) @ like >= 0 else -values
 
     def frames(self, shift: int, count: int) -> np.ndarray:
-        """The nearest to each, of `count`."""
+        """Return the frame nearest to each pulse, of `count` frames that are `shift` samples apart."""
         return np.clip(np.rint(self.centres / shift).astype(np.int64), 0, count - 1)
 
     def weights(
         self, excitation: DsmExcitation, blend: Blend | None, voiced: np.ndarray, spec: FeatureSpec
     ) -> np.ndarray:
-        """[frames, size]: those of the components at each closure, interpolated to the `voiced` frames."""
+        """Return the PCA weights [frames, size], interpolated from the closures. Unvoiced frames hold UNVOICED."""
         size, shift = weight_count(spec), spec.frame_shift
         weights = np.zeros((len(voiced), size), np.float32)
         if len(self.centres):
-            left = self.emphasised(excitation.prototypes[0]) - excitation.means(
+            deviations = self.emphasised(excitation.prototypes[0]) - excitation.means(
                 blend, self.frames(shift, len(voiced)), spec.frame_seconds
             )
-            for column, own in zip(weights.T, excitation.components[:size] @ left.T, strict=True):
-                column[:] = np.interp(np.arange(len(voiced)) * shift, self.centres, own)
+            for column, pulse_weights in zip(weights.T, excitation.components[:size] @ deviations.T, strict=True):
+                column[:] = np.interp(np.arange(len(voiced)) * shift, self.centres, pulse_weights)
         weights[~voiced] = UNVOICED
         return weights
 
 
 def used_bins(periods: np.ndarray, highest: float, bins: int) -> np.ndarray:
-    """How many lie below `highest`, in cycles a sample."""
+    """Return how many bins lie below `highest` (cycles a sample) for each period (samples), up to `bins`."""
     return np.minimum(np.ceil(2 * min(highest, 0.5) * periods).astype(np.int64), bins)
 
 
 @kernel
-def _turns(count: int, angle: float) -> tuple[np.ndarray, np.ndarray]:
-    """The cosines and sines of the multiples of `angle`."""
+def _harmonic_phasors(count: int, angle: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the cosines and sines of the first `count` multiples of `angle`, from 0."""
     cosines, sines, cosine, sine = np.ones(count), np.zeros(count), math.cos(angle), math.sin(angle)
     for k in range(1, count):
         cosines[k] = cosines[k - 1] * cosine - sines[k - 1] * sine
@@ -100,12 +109,13 @@ def _turns(count: int, angle: float) -> tuple[np.ndarray, np.ndarray]:
 
 @kernel
 def _series(signal: np.ndarray, centres: np.ndarray, periods: np.ndarray, used: np.ndarray, bins: int) -> np.ndarray:
+    """Return the Fourier series [pulses, 2 * bins] of two Blackman-windowed periods about each centre, without DC."""
     pulses = np.zeros((len(centres), 2 * bins), np.float32)
     for pulse in range(len(centres)):
         centre, angle, count = centres[pulse], math.pi / periods[pulse], max(used[pulse], 3)
         first, end = max(math.ceil(centre - periods[pulse]), 0), min(math.ceil(centre + periods[pulse]), len(signal))
-        step_cos, step_sin = _turns(count, angle)
-        cosines, sines = _turns(count, angle * (first - centre))
+        step_cos, step_sin = _harmonic_phasors(count, angle)
+        cosines, sines = _harmonic_phasors(count, angle * (first - centre))
         real, imaginary = np.zeros(count), np.zeros(count)
         for n in range(first, end):
             value = signal[n] * (0.42 + 0.5 * cosines[1] + 0.08 * cosines[2])
@@ -128,13 +138,13 @@ def _series(signal: np.ndarray, centres: np.ndarray, periods: np.ndarray, used: 
 def overlap_add(
     series: np.ndarray, centres: np.ndarray, periods: np.ndarray, used: np.ndarray, length: int
 ) -> np.ndarray:
-    """The waveform of complex `series` [pulses, bins], each stretched to its period."""
+    """Overlap-add the pulses of complex `series` [pulses, bins] into `length` samples, each stretched to its period."""
     signal = np.zeros(length)
     for pulse in range(len(centres)):
         centre, angle, count = centres[pulse], math.pi / periods[pulse], used[pulse]
         first, end = max(math.ceil(centre - periods[pulse]), 0), min(math.ceil(centre + periods[pulse]), length)
-        step_cos, step_sin = _turns(count, angle)
-        real, imaginary = _turns(count, angle * (first - centre))
+        step_cos, step_sin = _harmonic_phasors(count, angle)
+        real, imaginary = _harmonic_phasors(count, angle * (first - centre))
         for k in range(count):
             turned = series[pulse, k] * complex(real[k], imaginary[k]) * (1.0 if k else 0.5) / periods[pulse]
             real[k], imaginary[k] = turned.real, turned.imag

@@ -1,3 +1,5 @@
+"""The `ctxtts excite` command."""
+
 from pathlib import Path
 
 import click

@@ -1,4 +1,4 @@
-"""DSM and CD-DSM as the registry offers them. They share their features, and differ in the excitation alone."""
+"""The registry's entries for DSM and CD-DSM, which have the same features and differ in the excitation alone."""
 
 from __future__ import annotations
 
@@ -92,7 +92,7 @@ class DsmLearner(ExcitationLearner):
     def side_generator(
         self, model: Model, contexts: Contexts, tables: Mapping[str, Table], config: Config
     ) -> SideGenerator:
-        """Prepare the choice of each frame's prototypes, which only CD-DSM has."""
+        """Return the generator of each frame's prototypes, which gives none unless the excitation is CD-DSM's."""
         return PrototypeSelector(model, contexts, tables, config).side_parameters
 
     def read_side_parameters(
@@ -103,7 +103,7 @@ class DsmLearner(ExcitationLearner):
 
 
 class Dsm(Mlsa):
-    """Has MLSA's streams and filter, a learnt excitation, and a stream of the weights of its components."""
+    """The DSM vocoder: MLSA's streams and filter, a learnt excitation, and a stream of its components' weights."""
 
     def __init__(self, context_dependent: bool) -> None:
         self.learner = DsmLearner(context_dependent)

@@ -14,11 +14,14 @@ from ctxtts.runtime.jit import borrowing, kernel
 _PADE = (0.4999391, 0.1107098, 0.01369984, 0.0009564853, 0.00003041721)
 _STAGES = len(_PADE)
 _ENERGY_BINS, _CHECKED_BINS = 257, 65
-_LARGEST_EXPONENT, _MOST_PASSES = 7.3, 8  # The approximation is close up to 6, and unstable past 7.65.
+_LARGEST_EXPONENT, _MAX_PASSES = 7.3, 8  # The approximation is close up to 6, and unstable past 7.65.
 
 
 def postfilter(cepstra: np.ndarray, alpha: float, strength: float) -> np.ndarray:
-    """Sharpen formants by scaling c2 upward by 1 + `strength`. Each frame keeps its energy."""
+    """Return mel-cepstra [frames, order + 1] with sharper formants, and each frame's energy kept.
+
+    The coefficients from c2 upward are scaled by 1 + `strength`.
+    """
     if strength == 0:
         return cepstra
     to_log_power = 2 * warped_cosines(cepstra.shape[1] - 1, alpha, _ENERGY_BINS)[1:]
@@ -33,7 +36,7 @@ def postfilter(cepstra: np.ndarray, alpha: float, strength: float) -> np.ndarray
 
 
 def filter_coefficients(cepstra: np.ndarray, alpha: float) -> np.ndarray:
-    """The filter's b(m) = c(m) - alpha b(m + 1), for [frames, order + 1]."""
+    """Return the MLSA coefficients [frames, order + 1], b(m) = c(m) - alpha b(m + 1), as SPTK's `mc2b` does."""
     coefficients = np.array(cepstra, np.float64, order="C")
     for m in range(cepstra.shape[1] - 2, -1, -1):
         coefficients[:, m] -= alpha * coefficients[:, m + 1]
@@ -41,41 +44,48 @@ def filter_coefficients(cepstra: np.ndarray, alpha: float) -> np.ndarray:
 
 
 def mlsa_filter(excitation: np.ndarray, cepstra: np.ndarray, alpha: float, shift: int) -> np.ndarray:
-    """Filter `frames * shift` samples. Frame t holds at sample `t * shift`, and glides into the next."""
-    return _either_way(excitation, cepstra, alpha, shift, False)
+    """Run `frames * shift` samples of excitation through the MLSA filter of `cepstra` [frames, order + 1].
+
+    Frame t holds at sample `t * shift`, and the coefficients are interpolated linearly from there to the next frame.
+    """
+    return _run_filter(excitation, cepstra, alpha, shift, False)
 
 
 def inverse_mlsa_filter(speech: np.ndarray, cepstra: np.ndarray, alpha: float, shift: int) -> np.ndarray:
-    """The excitation from which `mlsa_filter` makes exactly this. Negated cepstra would not do: the filter varies."""
-    return _either_way(speech, cepstra, alpha, shift, True)
+    """Return the excitation from which `mlsa_filter` makes exactly this speech.
+
+    Filtering with negated cepstra would not be exact, because the filter varies in time.
+    """
+    return _run_filter(speech, cepstra, alpha, shift, True)
 
 
-def _either_way(signal: np.ndarray, cepstra: np.ndarray, alpha: float, shift: int, inverse: bool) -> np.ndarray:
+def _run_filter(signal: np.ndarray, cepstra: np.ndarray, alpha: float, shift: int, inverse: bool) -> np.ndarray:
     if cepstra.shape[1] < 2:
         cepstra = np.pad(cepstra, ((0, 0), (0, 1)))
-    signal, coefficients = (
-        np.ascontiguousarray(signal[: len(cepstra) * shift], np.float64),
-        filter_coefficients(cepstra, alpha),
-    )
-    passes = _passes(coefficients, alpha)
+    signal = np.ascontiguousarray(signal[: len(cepstra) * shift], np.float64)
+    coefficients = filter_coefficients(cepstra, alpha)
+    passes = _pass_count(coefficients, alpha)
     for _ in range(passes):
         signal = _filter(signal, coefficients / passes, float(alpha), shift, inverse)
     return signal
 
 
-def _passes(coefficients: np.ndarray, alpha: float) -> int:
-    """A spectrum too steep for the approximation, as of audio that was resampled upward, is filtered in equal parts."""
+def _pass_count(coefficients: np.ndarray, alpha: float) -> int:
+    """Return how many equal filters to cascade, so that each is within the range of the Pade approximation.
+
+    More than one is needed for a very steep spectrum, such as that of upsampled audio.
+    """
     delay = np.exp(-1j * np.linspace(0, np.pi, _CHECKED_BINS))
     basis = (delay + alpha) * delay ** np.arange(coefficients.shape[1] - 1)[:, None]
     rest = coefficients[:, 2:] @ np.ascontiguousarray(basis[1:]).view(np.float64)
     squares = (np.square(rest[:, ::2]) + np.square(rest[:, 1::2])).max(initial=0)
     peak = max(np.sqrt(squares), (1 + abs(alpha)) * np.abs(coefficients[:, 1]).max(initial=0))
-    return int(np.ceil(peak / _LARGEST_EXPONENT)) if _LARGEST_EXPONENT < peak < _MOST_PASSES * _LARGEST_EXPONENT else 1
+    return int(np.ceil(peak / _LARGEST_EXPONENT)) if _LARGEST_EXPONENT < peak < _MAX_PASSES * _LARGEST_EXPONENT else 1
 
 
 @borrowing
 def _loop_sums(t1: float, t2: float, t3: float, t4: float, t5: float) -> tuple[float, float]:
-    """The stages' outputs are fed back with alternating signs, and forward as they are."""
+    """Return the feedback sum (with alternating signs) and the feedforward sum of the five Pade stages' outputs."""
     odd, even = _PADE[0] * t1 + _PADE[2] * t3 + _PADE[4] * t5, _PADE[1] * t2 + _PADE[3] * t4
     return odd - even, odd + even
 
@@ -84,14 +94,18 @@ def _loop_sums(t1: float, t2: float, t3: float, t4: float, t5: float) -> tuple[f
 def _all_pass(
     delays: np.ndarray, m: np.uint64, stage: int, carried: tuple[float, float, float], alpha: float, b: float
 ) -> tuple[float, float, float]:
-    """One step along a stage's chain, which carries the last delay as it was and as it is, and the weighted sum."""
+    """Advance all-pass section `m` of one Pade stage, and return the new `carried`.
+
+    `carried` is the previous section's delay before and after its update, and the weighted sum so far.
+    """
     old = delays[m, stage]
     delays[m, stage] = new = carried[0] + alpha * (old - carried[1])
     return old, new, carried[2] + b * new
 
 
 @borrowing
-def _entered(delays: np.ndarray, stage: int, sample: float, alpha: float) -> tuple[float, float, float]:
+def _first_delay(delays: np.ndarray, stage: int, sample: float, alpha: float) -> tuple[float, float, float]:
+    """Feed a sample into the first delay of one Pade stage, and return the `carried` that `_all_pass` starts from."""
     old = delays[1, stage]
     delays[1, stage] = new = (1 - alpha * alpha) * sample + alpha * old
     return old, new, 0.0
@@ -99,10 +113,10 @@ def _entered(delays: np.ndarray, stage: int, sample: float, alpha: float) -> tup
 
 @kernel
 def _filter(signal: np.ndarray, coefficients: np.ndarray, alpha: float, shift: int, inverse: bool) -> np.ndarray:
-    """Two sections in a row, one for b(1) and one for the rest, keep each exponent small.
+    """Run the MLSA filter or its inverse as two sections in cascade, one for b(1) and one for the rest.
 
-    Each adds to its input only what the past decides, and so can be undone by subtracting that. The five stages are
-    spelt out, so that they stay in registers and run side by side.
+    That keeps each exponent small. Each section adds to its input only what past samples decide, and so is inverted by
+    subtracting that. The five Pade stages are unrolled, so that they stay in registers and run side by side.
     """
     size, gain = coefficients.shape[1], 1 - alpha * alpha
     output, b, steps, delays = np.empty(len(signal)), np.empty(size), np.empty(size), np.zeros((size, _STAGES))
@@ -118,14 +132,18 @@ def _filter(signal: np.ndarray, coefficients: np.ndarray, alpha: float, shift: i
             f1, f2, f3, f4 = b[1] * d1, b[1] * d2, b[1] * d3, b[1] * d4
             first_back, first_forward = _loop_sums(f1, f2, f3, f4, b[1] * d5)
 
-            c1, c2, c3 = _entered(delays, 0, t0, alpha), _entered(delays, 1, t1, alpha), _entered(delays, 2, t2, alpha)
-            c4, c5 = _entered(delays, 3, t3, alpha), _entered(delays, 4, t4, alpha)
+            c1, c2, c3 = (
+                _first_delay(delays, 0, t0, alpha),
+                _first_delay(delays, 1, t1, alpha),
+                _first_delay(delays, 2, t2, alpha),
+            )
+            c4, c5 = _first_delay(delays, 3, t3, alpha), _first_delay(delays, 4, t4, alpha)
             for tap in range(2, size):
                 k = np.uint64(tap)
-                own = b[k]
-                c1, c2 = _all_pass(delays, k, 0, c1, alpha, own), _all_pass(delays, k, 1, c2, alpha, own)
-                c3, c4 = _all_pass(delays, k, 2, c3, alpha, own), _all_pass(delays, k, 3, c4, alpha, own)
-                c5, b[k] = _all_pass(delays, k, 4, c5, alpha, own), own + steps[k]
+                b_k = b[k]
+                c1, c2 = _all_pass(delays, k, 0, c1, alpha, b_k), _all_pass(delays, k, 1, c2, alpha, b_k)
+                c3, c4 = _all_pass(delays, k, 2, c3, alpha, b_k), _all_pass(delays, k, 3, c4, alpha, b_k)
+                c5, b[k] = _all_pass(delays, k, 4, c5, alpha, b_k), b_k + steps[k]
             t1, t2, t3, t4 = c1[2], c2[2], c3[2], c4[2]
             back, forward = _loop_sums(t1, t2, t3, t4, c5[2])
 

@@ -16,9 +16,9 @@ def pulse_noise(
     random: np.random.Generator,
     low_pass: np.ndarray | None = None,
 ) -> np.ndarray:
-    """`frames * shift` samples for `f0` [frames] in Hz, 0 where unvoiced.
+    """Return `frames * shift` samples of pulse and noise excitation for `f0` [frames] in Hz, 0 where unvoiced.
 
-    With `low_pass` [frames, taps], pulses keep the band that it passes and noise fills the rest.
+    With `low_pass` [frames, taps], the excitation is mixed: pulses keep the pass band and noise fills the rest.
     """
     filters = np.ones((len(f0), 1)) if low_pass is None else np.ascontiguousarray(low_pass, np.float64)
     return _excite(f0 / sample_rate, shift, random.standard_normal(len(f0) * shift), filters)
@@ -26,7 +26,10 @@ def pulse_noise(
 
 @kernel
 def _excite(cycles: np.ndarray, shift: int, noise: np.ndarray, filters: np.ndarray) -> np.ndarray:
-    """A pulse falls between samples, as a windowed sinc: rounding its place would make high voices rough."""
+    """Replace the noise by pulses in the voiced samples, within the band of `filters`. `cycles` is F0 per sample.
+
+    A pulse falls between samples, as a windowed sinc: rounding its position would make high voices rough.
+    """
     pulses, voiced = np.zeros(len(noise)), np.zeros(len(noise), np.bool_)
     phase = 1.0
     for n in range(len(noise)):

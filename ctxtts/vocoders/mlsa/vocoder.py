@@ -16,10 +16,13 @@ from ctxtts.vocoders.mlsa.pulse_noise import pulse_noise
 
 
 class Mlsa(Vocoder):
-    """Has two streams: the mel-cepstrum `mgc` and log F0."""
+    """The MLSA vocoder, with two streams: the mel-cepstrum `mgc` and log F0."""
 
     def feature_spec(self, settings: AnalysisSettings, sample_rate: int) -> FeatureSpec:
-        """Resolve every "auto". The shift is a whole number of samples, so that frames do not drift."""
+        """Return the streams and framing, with every "auto" resolved.
+
+        The shift is a whole number of samples, so that frames do not drift.
+        """
         order = settings.order or (24 if sample_rate < 22_050 else 29 if sample_rate < 32_000 else 34)
         alpha = mel_alpha(sample_rate) if settings.alpha is None else settings.alpha
         streams = Stream("mgc", order + 1, settings.delta_windows), Stream("lf0", 1, settings.delta_windows, msd=True)

@@ -18,7 +18,7 @@ _USUAL_F0_FLOOR = 71.0
 
 
 class World(Vocoder):
-    """Has three streams: CheapTrick's envelope as `mgc`, log F0, and D4C's band aperiodicity `bap` in dB."""
+    """The WORLD vocoder. Its streams are CheapTrick's envelope `mgc`, log F0, and D4C's aperiodicity `bap` in dB."""
 
     required_streams = ("mgc", "lf0", "bap")
     holds_gil = True
