@@ -1,1 +1,1 @@
-"""From waveforms to parameters."""
+"""Speech analysis, from waveforms to parameters."""

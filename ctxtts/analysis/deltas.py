@@ -11,7 +11,7 @@ from ctxtts.streams import PRESENT_ABOVE, UNVOICED, Stream, Window
 
 @cache
 def window_taps(windows: tuple[Window, ...]) -> np.ndarray:
-    """[windows, 2 * reach + 1]: the windows centred in rows of one length."""
+    """Return the delta windows as [windows, 2 * reach + 1], centred in rows of one length."""
     length = max(map(len, windows))
     return np.array([np.pad(window, (length - len(window)) // 2) for window in windows], np.float64)
 
@@ -19,10 +19,10 @@ def window_taps(windows: tuple[Window, ...]) -> np.ndarray:
 def observations(
     utterances: Sequence[Mapping[str, np.ndarray]], streams: Sequence[Stream], width: int = 0
 ) -> np.ndarray:
-    """float32 [frames, width] for the utterances end to end, in the order of an HTS cmp file.
+    """Return the static and dynamic features of the utterances end to end, as float32 [frames, width].
 
-    A larger `width` is padded with zeros. The end frames of each utterance repeat beyond its ends. A value
-    is absent if any frame that its window weighs is.
+    The columns are in the order of an HTS cmp file, and a larger `width` is padded with zeros. The end frames of each
+    utterance repeat beyond its ends. A value of an MSD stream is UNVOICED if any frame that its window weighs is.
     """
     edges = np.cumsum([0, *(len(parameters[streams[0].name]) for parameters in utterances)])
     columns = np.cumsum([0, *(stream.width for stream in streams)])
@@ -30,14 +30,15 @@ def observations(
     frames[:, columns[-1] :] = 0
     for stream, column in zip(streams, columns, strict=False):
         statics = np.concatenate([parameters[stream.name] for parameters in utterances], dtype=np.float32)
-        _apply(np.ascontiguousarray(statics), edges, window_taps(stream.windows), stream.msd, frames, column)
+        _apply_windows(np.ascontiguousarray(statics), edges, window_taps(stream.windows), stream.msd, frames, column)
     return frames
 
 
 @kernel
-def _apply(
+def _apply_windows(
     statics: np.ndarray, edges: np.ndarray, taps: np.ndarray, msd: bool, frames: np.ndarray, column: int
 ) -> None:
+    """Write one stream's `statics` [frames, size] under each delta window into `frames`, from `column` on."""
     size, reach = statics.shape[1], taps.shape[1] // 2
     for utterance in range(len(edges) - 1):
         first, count = edges[utterance], edges[utterance + 1] - edges[utterance]

@@ -19,21 +19,24 @@ def _distribution(name: str) -> SimpleNamespace:
 
 
 @cache
-def _imported(name: str) -> ModuleType:
+def _import_library(name: str) -> ModuleType:
+    """Import a library, with a stand-in for `pkg_resources` unless that is already loaded."""
     stand_in = ModuleType("pkg_resources")
     vars(stand_in)["get_distribution"] = _distribution
     with _importing:
-        borrowed = sys.modules.setdefault("pkg_resources", stand_in) is stand_in
+        inserted = sys.modules.setdefault("pkg_resources", stand_in) is stand_in
         try:
             return importlib.import_module(name)
         finally:
-            if borrowed:
+            if inserted:
                 del sys.modules["pkg_resources"]
 
 
 def pysptk() -> ModuleType:
-    return _imported("pysptk")
+    """Import pysptk on first use, and return the module."""
+    return _import_library("pysptk")
 
 
 def pyworld() -> ModuleType:
-    return _imported("pyworld")
+    """Import pyworld on first use, and return the module."""
+    return _import_library("pyworld")

@@ -10,7 +10,7 @@ from ctxtts.analysis.warping import bin_weights, cepstral_projection, warped_cos
 from ctxtts.runtime.jit import kernel
 
 _PERIODOGRAM_FLOOR = 1e-8
-_MOST_STEPS = 30
+_MAX_STEPS = 30
 _TOLERANCE = 1e-3
 _TOO_CLOSE_TO_CALL = 2e-5
 _ILL_CONDITIONED = 1e-3
@@ -22,12 +22,15 @@ _WINDOWS = {"blackman": np.blackman, "hamming": np.hamming, "hanning": np.hannin
 
 
 def frame_count(samples: int, shift: int) -> int:
-    """Frame t is centred on sample t * shift."""
+    """Return the number of frames in so many samples. Frame t is centred on sample t * shift."""
     return -(-samples // shift)
 
 
 def mel_cepstra(samples: np.ndarray, shift: int, length: int, window: str, order: int, alpha: float) -> np.ndarray:
-    """float32 [frames, order + 1] from samples at 16-bit scale. `shift` and `length` are in samples."""
+    """Return the mel-cepstra of samples at 16-bit scale, as float32 [frames, order + 1].
+
+    `shift` and the window's `length` are in samples, and `alpha` is the all-pass constant.
+    """
     padded = np.pad(samples.astype(np.float32), (length // 2, length))
     frames = np.lib.stride_tricks.sliding_window_view(padded, length)[::shift][: frame_count(len(samples), shift)]
     taper = _WINDOWS[window](length)
@@ -44,10 +47,10 @@ def mel_cepstra(samples: np.ndarray, shift: int, length: int, window: str, order
 
 
 def fit_periodograms(power: np.ndarray, order: int, alpha: float) -> np.ndarray:
-    """[frames, order + 1] from positive periodograms [frames, bins].
+    """Return the mel-cepstra [frames, order + 1] that fit positive periodograms [frames, bins].
 
-    Single precision is twice as fast. The few frames on which it might stop a step early or late, or
-    whose steps are ill-conditioned, are done again in double precision.
+    Single precision is twice as fast. The few frames on which it might stop a step early or late, or whose steps are
+    ill-conditioned, are done again in double precision.
     """
     with np.errstate(all="ignore"):
         cepstra, doubtful = _newton(power.astype(np.float32), order, alpha)
@@ -57,6 +60,7 @@ def fit_periodograms(power: np.ndarray, order: int, alpha: float) -> np.ndarray:
 
 
 def _newton(power: np.ndarray, order: int, alpha: float) -> tuple[np.ndarray, np.ndarray]:
+    """Run Newton's method in the precision of `power`. Return the mel-cepstra, and which frames are doubtful."""
     bins, real = power.shape[1], power.dtype
     to_log_gain = (-2 * warped_cosines(order, alpha, bins)).astype(real)
     to_correlation = (warped_cosines(2 * order, alpha, bins) * bin_weights(bins)).astype(real)
@@ -66,7 +70,7 @@ def _newton(power: np.ndarray, order: int, alpha: float) -> tuple[np.ndarray, np
     cepstra = log_power @ (0.5 * cepstral_projection(order, alpha, bins)).astype(real)
     previous = log_power @ (0.5 * bin_weights(bins)).astype(real)
     doubtful, active = np.zeros(len(power), np.bool_), np.arange(len(power))
-    for step in range(_MOST_STEPS):
+    for step in range(_MAX_STEPS):
         residual = cepstra[active] @ to_log_gain
         if real == np.float32:
             _to_power(residual, log_power, active)
@@ -83,22 +87,22 @@ def _newton(power: np.ndarray, order: int, alpha: float) -> tuple[np.ndarray, np
             if not len(active):
                 break
             previous = correlation[0]
-        _take_step(correlation, target, active, cepstra, doubtful)
+        _newton_step(correlation, target, active, cepstra, doubtful)
     return cepstra, doubtful
 
 
 @kernel
 def _to_power(log_gain: np.ndarray, log_power: np.ndarray, active: np.ndarray) -> None:
-    """In place and in float32: exp(log_gain + log_power[active]), in one pass instead of three."""
+    """Overwrite `log_gain` with exp(log_gain + log_power[active]), in float32 and in one pass instead of three."""
     for row in range(len(active)):
-        own, source = log_gain[row], log_power[active[row]]
-        for k in range(len(own)):
-            value = min(max(own[k] + source[k], -_LARGEST_EXPONENT), _LARGEST_EXPONENT)
+        values, source = log_gain[row], log_power[active[row]]
+        for k in range(len(values)):
+            value = min(max(values[k] + source[k], -_LARGEST_EXPONENT), _LARGEST_EXPONENT)
             twos = np.floor(value * _LOG2_E + np.float32(0.5))
             rest, series = value - twos * _LN2, np.float32(0)
             for term in _EXP_SERIES:
                 series = series * rest + term
-            own[k] = series * np.int32(np.int32(np.int32(twos) + np.int32(127)) << np.int32(23)).view(np.float32)
+            values[k] = series * np.int32(np.int32(np.int32(twos) + np.int32(127)) << np.int32(23)).view(np.float32)
 
 
 @kernel
@@ -112,7 +116,7 @@ def _floored_power(spectra: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _take_step(
+def _newton_step(
     correlation: np.ndarray, target: np.ndarray, active: np.ndarray, cepstra: np.ndarray, doubtful: np.ndarray
 ) -> None:
     """Solve each frame's Toeplitz-plus-Hankel system by L D L', with frames side by side in vector lanes.

@@ -9,17 +9,17 @@ from ctxtts.analysis.mel_cepstrum import frame_count
 from ctxtts.streams import UNVOICED
 
 WIDEST_RANGE = (50.0, 700.0)
-_LEAST_PEAK, _MOST_GAIN = 16384.0, 300.0
+_MIN_PEAK, _MAX_GAIN = 16384.0, 300.0
 _SHORTEST_SECONDS = 0.2
 
 
 def track_f0(
     samples: np.ndarray, sample_rate: int, shift: int, f0_range: tuple[float, float], tracker: str = "rapt"
 ) -> np.ndarray:
-    """F0 in Hz for each frame, 0 where unvoiced, from samples at 16-bit scale. Not thread-safe."""
+    """Return F0 [frames] in Hz, 0 where unvoiced, from samples at 16-bit scale. This is not thread-safe."""
     count = frame_count(len(samples), shift)
     # RAPT adds noise of a fixed level, which would drown a quiet recording, and fails on a very short one.
-    gain = np.clip(_LEAST_PEAK / max(np.abs(samples).max(), 1e-9), 1, _MOST_GAIN)
+    gain = np.clip(_MIN_PEAK / max(np.abs(samples).max(), 1e-9), 1, _MAX_GAIN)
     signal = np.pad(gain * samples, (0, max(0, round(_SHORTEST_SECONDS * sample_rate) - len(samples))))
     if tracker == "rapt":
         f0 = _rapt(signal, sample_rate, shift, f0_range)
@@ -32,9 +32,10 @@ def track_f0(
 
 
 def _rapt(signal: np.ndarray, sample_rate: int, shift: int, f0_range: tuple[float, float]) -> np.ndarray:
-    """RAPT draws its noise in pairs, and keeps a spare value for the next call, whose result would then change.
+    """Run SPTK's RAPT so that its result does not depend on earlier calls.
 
-    So every call must draw an even number: one a sample, and one a sample of some frames of padding.
+    RAPT draws its noise in pairs, and keeps a spare value for the next call. So every call must draw an even number of
+    values. It draws one for each sample of the signal, and of some frames of padding.
     """
     even = np.pad(signal, (0, len(signal) % 2)).astype(np.float32)
     f0 = pysptk().rapt(even, sample_rate, shift, *f0_range, otype="f0")
@@ -44,12 +45,12 @@ def _rapt(signal: np.ndarray, sample_rate: int, shift: int, f0_range: tuple[floa
 
 
 def to_log_f0(f0: np.ndarray) -> np.ndarray:
-    """float32 [frames, 1]: the natural logarithm, or UNVOICED."""
+    """Return the natural logarithm of F0 as float32 [frames, 1], with UNVOICED where F0 is 0."""
     return np.where(f0 > 0, np.log(np.maximum(f0, 1e-9)), UNVOICED).astype(np.float32)[:, None]
 
 
 def speaker_range(contours: Iterable[np.ndarray]) -> tuple[float, float]:
-    """A search range in Hz from contours tracked over WIDEST_RANGE.
+    """Return a speaker's F0 search range in Hz, from contours that were tracked over WIDEST_RANGE.
 
     It is scaled from the quartiles, which halving and doubling errors hardly move.
     """
