@@ -1,4 +1,4 @@
-"""Forced alignment of a corpus."""
+"""Forced (Viterbi) alignment of a corpus."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -21,19 +21,22 @@ from ctxtts.training.e_step import network_of, record_failures
 from ctxtts.voice.model import Model
 
 Aligned = tuple[Utterance, np.ndarray]
-"""An utterance, and the frames of its states [phones, states]."""
+"""An utterance, and its state durations [phones, states] in frames."""
 
 
 def viterbi_aligner(
     model: Model, corpus: Corpus, settings: TrainingSettings, tables: Mapping[str, Table], duration_weight: float = 1.0
 ) -> Callable[[Utterance], np.ndarray | None]:
-    """Gives the frames of an utterance's states [phones, states], or None if it has no path."""
+    """Return a function that gives an utterance's Viterbi state durations [phones, states] in frames, or None.
+
+    None means that no path exists. `duration_weight` scales the log probabilities of the durations.
+    """
     network = network_of(model, tables, DurationScores.gaussian(tables[DURATION], weight=duration_weight))
     reader = corpus.reader(model)
 
     def durations_of(utterance: Utterance) -> np.ndarray | None:
-        found = passes.viterbi_align(reader.of_utterance(utterance), utterance.contexts, network, settings.beam)
-        return found[0] if found else None
+        result = passes.viterbi_align(reader.of_utterance(utterance), utterance.contexts, network, settings.beam)
+        return result[0] if result else None
 
     return durations_of
 
@@ -41,20 +44,23 @@ def viterbi_aligner(
 def alignments(
     model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers, duration_weight: float = 1.0
 ) -> Iterator[tuple[Utterance, np.ndarray | None]]:
+    """Return each utterance in turn with its Viterbi state durations [phones, states], or with None if it has none."""
     work = viterbi_aligner(model, corpus, settings, model.tables(corpus.contexts), duration_weight)
     return zip(corpus.utterances, workers.map(work, corpus.utterances, "aligning", remote=True), strict=True)
 
 
 def viterbi_paths(model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers) -> list[Aligned]:
-    """Of the utterances that have one. The others are named."""
-    found = list(alignments(model, corpus, settings, workers))
-    record_failures(corpus.tally, corpus.ids, [own.id for own, path in found if path is None], settings)
-    return [(own, path) for own, path in found if path is not None]
+    """Return the Viterbi alignments of the utterances that have one, and record the others as skipped."""
+    results = list(alignments(model, corpus, settings, workers))
+    record_failures(corpus.tally, corpus.ids, [utterance.id for utterance, path in results if path is None], settings)
+    return [(utterance, path) for utterance, path in results if path is not None]
 
 
-def rows_on_path(table: Table, aligned: Sequence[Aligned]) -> np.ndarray:
-    """The Gaussian of each frame, with the utterances end to end."""
-    return np.concatenate([np.repeat(table.rows[own.contexts].ravel(), frames.ravel()) for own, frames in aligned])
+def aligned_pdf_rows(table: Table, aligned: Sequence[Aligned]) -> np.ndarray:
+    """Return the row in `table.gaussians` of each frame's output pdf [frames], with the utterances end to end."""
+    return np.concatenate(
+        [np.repeat(table.rows[utterance.contexts].ravel(), durations.ravel()) for utterance, durations in aligned]
+    )
 
 
 def align(
@@ -67,12 +73,17 @@ def align(
     formats: Collection[str] = ("lab",),
     overwrite: bool = False,
 ) -> None:
-    """Write `out/ID.lab` and, or, `out/ID.TextGrid`, at the "state" or the "phone" level."""
+    """Force-align the corpus by the Viterbi algorithm, as HSMMAlign does, and write timed labels into `out`.
+
+    `level` is "state" or "phone". `formats` holds "lab" for `ID.lab`, "textgrid" for Praat's `ID.TextGrid`, or both.
+    Files that ctxtts did not write, or that were edited, are replaced only with `overwrite`. Utterances that cannot be
+    aligned are recorded in `corpus.tally`. Raises CtxttsError if they are over `settings.max_skipped_fraction`.
+    """
     check_choice("level", level, ("state", "phone"))
     formats = [formats] if isinstance(formats, str) else formats
     for kind in formats:
         check_choice("a format", kind, ("lab", "textgrid"))
-    suffixes = [{"lab": ".lab", "textgrid": ".TextGrid"}[own] for own in formats]
+    suffixes = [{"lab": ".lab", "textgrid": ".TextGrid"}[kind] for kind in formats]
     ownership.claim_listed(out, (name + suffix for name in corpus.ids for suffix in suffixes), overwrite)
     failed = []
     for utterance, durations in alignments(model, corpus, settings, workers):

@@ -1,6 +1,6 @@
-"""A chain of steps from model to model, which resumes after the last one that is still valid.
+"""Checkpoints for a chain of training steps, which resumes after the last step that is still valid.
 
-A step's key covers its own inputs and the key before it, and names its file. So a changed input leaves
+A step's key is a hash of its inputs and of the key before it, and names its file. So a changed input leaves
 the earlier steps valid, and no record can disagree with the file that it describes. The first key covers the
 program itself, so another version's work is never resumed.
 """
@@ -29,7 +29,7 @@ _KEY_LENGTH = 16
 
 @dataclass(frozen=True)
 class Step:
-    """`inputs` is whatever the step depends on besides the model, by its `repr`."""
+    """One step from a model to the next. `inputs` is all else that it depends on, and is compared by its `repr`."""
 
     stage: str
     inputs: object
@@ -37,6 +37,7 @@ class Step:
 
 
 def digest(*parts: object) -> str:
+    """Return a short hash of the `repr` of the parts."""
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:_KEY_LENGTH]
 
 
@@ -46,16 +47,17 @@ def run_steps(
     steps: Sequence[Step],
     skipped: dict[str, str],
 ) -> tuple[Model, float]:
-    """The model after `first` (stage, inputs, maker) and all `steps`, and the seconds that they took in all runs.
+    """Run or resume `first` and then all `steps`. Returns the model, and the seconds that they took over all runs.
 
-    Each stage's last model stays in `folder`. `skipped` is saved with each, and restored on resuming.
+    `first` is a stage's name, its inputs and a function that makes the initial model. Each stage's last model is kept
+    in `folder`. `skipped`, the utterances left out with their reasons, is saved with each, and restored on resuming.
     """
     stages, key, files = [first[0], *(step.stage for step in steps)], program_fingerprint(), []
     for stage, inputs in zip(stages, [first[1], *(step.inputs for step in steps)], strict=True):
         key = digest(key, stage, inputs)
         files.append(folder / f"{stage}-{key}.ctxtts")
 
-    done, model, seconds = _latest(files, skipped)
+    done, model, seconds = _load_latest(files, skipped)
     began = time.monotonic() - seconds
     if model is None:
         model = first[2]()
@@ -72,7 +74,8 @@ def run_steps(
     return model, seconds
 
 
-def _latest(files: Sequence[Path], skipped: dict[str, str]) -> tuple[int, Model | None, float]:
+def _load_latest(files: Sequence[Path], skipped: dict[str, str]) -> tuple[int, Model | None, float]:
+    """Return the number, model and elapsed seconds of the last readable checkpoint, and restore `skipped` from it."""
     for number in reversed(range(len(files))):
         if files[number].exists():
             try:
@@ -97,16 +100,17 @@ def _remove(file: Path) -> None:
 
 @contextmanager
 def exclusive(folder: Path) -> Iterator[None]:
-    """Keep other builds out of `folder`. The lock goes with the process, however that ends."""
+    """Lock `folder` against other builds. The lock is released when the process ends, however it does."""
     with ExitStack() as held:
         with writing(file := folder / ".lock"):
             lock = held.enter_context(open(file, "a"))
-        if _locked(lock, folder):
+        if _try_lock(lock, folder):
             remove_partial_files(folder)
         yield
 
 
-def _locked(lock: TextIO, folder: Path) -> bool:
+def _try_lock(lock: TextIO, folder: Path) -> bool:
+    """Take the lock, or return False where there are no locks. Raises FileError if another build holds it."""
     if sys.platform == "win32":
         return False
     import fcntl

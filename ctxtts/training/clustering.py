@@ -1,4 +1,4 @@
-"""Clustering: statistics for every context under the present model, and new predictors from them."""
+"""Context clustering: an E-step with untied states, and new predictors, such as trees, from its statistics."""
 
 import logging
 from collections.abc import Collection, Mapping, Sequence
@@ -28,36 +28,39 @@ from ctxtts.voice.model import Model
 
 log = logging.getLogger(__name__)
 
-_FEWEST_USEFUL_SHARE = 0.03
+_MIN_USEFUL_FRACTION = 0.03
 _NAMES_SHOWN = 4
 _AMBIGUITY_SAMPLE = 300
-_MOST_EXAMPLES = 50_000
+_MAX_EXAMPLES = 50_000
 
 Plan = Mapping[str, str]
 """The method for each stream that is to be clustered."""
 
 
 def load_questions(path: Path, contexts: Contexts) -> QuestionSet:
-    """Read a question file, report the questions that are idle on these contexts, and refuse a useless file."""
+    """Read a question file, and warn of the questions that match none or all of these contexts.
+
+    Raises FileError if hardly any question tells the contexts apart.
+    """
     questions = read_questions(path)
     asked = questions.for_trees(contexts.names)
     matches = contexts.yes_counts(asked)
     useful = int(((matches > 0) & (matches < len(contexts))).sum())
-    if len(contexts) > 1 and useful < max(1, _FEWEST_USEFUL_SHARE * len(asked)):
+    if len(contexts) > 1 and useful < max(1, _MIN_USEFUL_FRACTION * len(asked)):
         raise FileError(
             path,
             f"only {useful} of its {len(asked)} questions tell any labels apart. Use questions written for this "
             f"language and label format, in which a label reads {excerpt(contexts.names[1])}.",
         )
-    idle = [question.name for question, count in zip(asked, matches, strict=True) if count == 0]
-    idle += [numeric.name for numeric in questions.numeric if not numeric.as_questions(contexts.names)]
+    unmatched = [question.name for question, count in zip(asked, matches, strict=True) if count == 0]
+    unmatched += [numeric.name for numeric in questions.numeric if not numeric.as_questions(contexts.names)]
     log.info("%s: %d of %d questions tell labels apart", path, useful, len(asked))
-    if idle:
-        log.warning("%s: %d questions match no label: %s", path, len(idle), _some(idle))
+    if unmatched:
+        log.warning("%s: %d questions match no label: %s", path, len(unmatched), _short_list(unmatched))
     if constant := [
         question.name for question, count in zip(asked, matches, strict=True) if count == len(contexts) > 1
     ]:
-        log.warning("%s: %d questions match every label: %s", path, len(constant), _some(constant))
+        log.warning("%s: %d questions match every label: %s", path, len(constant), _short_list(constant))
     sample = contexts.names[:: len(contexts) // _AMBIGUITY_SAMPLE + 1]
     if ambiguous := [numeric.name for numeric in questions.numeric if numeric.is_ambiguous(sample)]:
         message = "%s: these numeric patterns fit several places in a label; longer ones would be surer: %s"
@@ -65,13 +68,18 @@ def load_questions(path: Path, contexts: Contexts) -> QuestionSet:
     return questions
 
 
-def _some(names: Sequence[str]) -> str:
+def _short_list(names: Sequence[str]) -> str:
+    """Return the first few names for a message, or all of them under --verbose."""
     shown = len(names) if log.isEnabledFor(logging.DEBUG) else _NAMES_SHOWN
     return ", ".join(names[:shown]) + (", ... (--verbose lists them all)" if len(names) > shown else "")
 
 
 def make_plan(streams: Sequence[Stream], config: Config, method: str | None, names: Sequence[str] = ()) -> Plan:
-    """`method` for the streams named, or else for its own choice of them. With no method, the config's for each."""
+    """Return the method for each stream that is to be clustered.
+
+    `method` applies to the streams in `names`, or else to its default streams. With no `method`, each stream takes the
+    one in the config.
+    """
     known = [stream.name for stream in streams if stream.name != LOW_PASS]
     names = names or (METHODS.find(method).default_streams if method else ())
     chosen = [name for name in known if not names] or [*(name for name in known if name in names), *names]
@@ -99,6 +107,7 @@ def trajectory_plan(plan: Plan) -> dict[str, str]:
 
 
 def check_plan(plan: Plan, questions: QuestionSet, contexts: Contexts, config: Config) -> None:
+    """Let each method of the plan refuse questions, contexts or settings that it cannot use, before the long work."""
     for method in map(METHODS.find, dict.fromkeys(plan.values())):
         if method.check:
             method.check(questions, contexts, config)
@@ -107,23 +116,29 @@ def check_plan(plan: Plan, questions: QuestionSet, contexts: Contexts, config: C
 def context_statistics(
     model: Model, corpus: Corpus, names: Collection[str], config: Config, workers: Workers
 ) -> tuple[Model, PassStatistics, list[StreamStatistics]]:
-    """One E-step: the model with floors for every stream, the pass, and the evidence of the streams named."""
+    """Run one E-step in which the streams in `names` are untied.
+
+    Returns the model with variance floors for every stream, the statistics of the whole pass, and those of the named
+    streams by state and sample.
+    """
     chosen = [stream for stream in model.streams if stream.name in names]
     tables, (samples, _) = model.tables(corpus.contexts), corpus.samples
     pooling = {name: (rows[samples.contexts], size) for name, (rows, size) in tied_pooling(tables).items()}
     for stream in chosen:
         size = model.states_of(stream) * len(samples)
         pooling[stream.name] = np.arange(size).reshape(-1, len(samples)).T, size
-    expect = embedded_e_step(model, tables, config.training)
-    found = accumulate_statistics(model, corpus, expect, pooling, config.training, workers, by_sample=True)
-    log.info("statistics of %d contexts: log-likelihood per frame %.5f", len(corpus.contexts), found.log_likelihood)
+    e_step = embedded_e_step(model, tables, config.training)
+    pass_statistics = accumulate_statistics(model, corpus, e_step, pooling, config.training, workers, by_sample=True)
+    log.info(
+        "statistics of %d contexts: log-likelihood per frame %.5f", len(corpus.contexts), pass_statistics.log_likelihood
+    )
 
-    model = with_floors(model, found.statistics, config.training)
+    model = with_floors(model, pass_statistics.statistics, config.training)
     stream_data = []
     for stream in chosen:
-        statistics = found.statistics[stream.name].by_state(model.states_of(stream))
+        statistics = pass_statistics.statistics[stream.name].by_state(model.states_of(stream))
         stream_data.append(StreamStatistics(stream, statistics, floors_of(model, stream, config.training), stream.msd))
-    return model, found, stream_data
+    return model, pass_statistics, stream_data
 
 
 def cluster(
@@ -136,9 +151,11 @@ def cluster(
     gv_questions: QuestionSet | None = None,
     curves: list[Curve] | None = None,
 ) -> Model:
-    """Replace the predictors of the streams in `plan` (default: the config's), and keep the rest.
+    """Cluster the contexts of the corpus, and return the model with new predictors for the streams in `plan`.
 
-    If `curves` is a list, the learning curves are added to it.
+    `model` aligns the corpus, and may be monophones or a clustered model. `plan` maps stream names to methods, as in
+    {"lf0": "soft"}; other streams are kept. By default it is `config.clustering.method`. `gv_questions` makes the
+    global variance depend on context. If `curves` is a list, the cross-validated learning curves are appended to it.
     """
     refuse_other_excitation(model, corpus.features, corpus.ids)
     plan = plan or make_plan(model.streams, config, None)
@@ -148,37 +165,40 @@ def cluster(
     if curves is not None and not task.folds:
         raise CtxttsError(f"learning curves need at least {2 * config.clustering.folds} utterances: two for each fold.")
     # Under a trajectory model, a predictor that answers any context is kept, to align and to voice.
-    frame_level = trajectory_plan(plan)
-    replaced = [name for name in plan if name not in frame_level or isinstance(model.predictors[name], Lookup)]
+    trajectory_methods = trajectory_plan(plan)
+    replaced = [name for name in plan if name not in trajectory_methods or isinstance(model.predictors[name], Lookup)]
     model = model.without_trajectories(plan)
     if replaced:
-        model = _with_predictors(model, corpus, task, {name: plan[name] for name in replaced}, gv_questions)
-    for method in dict.fromkeys(frame_level.values()):
+        model = _cluster_streams(model, corpus, task, {name: plan[name] for name in replaced}, gv_questions)
+    for method in dict.fromkeys(trajectory_methods.values()):
         trainer = METHODS.find(method).trajectory
         assert trainer
-        found = trainer.fit(model, corpus, task, [name for name in frame_level if frame_level[name] == method])
-        model = replace(model, trajectory_models=model.trajectory_models | {method: found})
+        trajectory_model = trainer.fit(
+            model, corpus, task, [name for name in trajectory_methods if trajectory_methods[name] == method]
+        )
+        model = replace(model, trajectory_models=model.trajectory_models | {method: trajectory_model})
     distils = model.trajectory_models or not all(map(HardTrees.can_hold, model.predictors.values()))
-    kept = corpus.utterances[:: len(corpus.contexts) // _MOST_EXAMPLES + 1] if distils else []
+    kept = corpus.utterances[:: len(corpus.contexts) // _MAX_EXAMPLES + 1] if distils else []
     examples = tuple(name for utterance in kept for name in utterance.labels.names)
-    return replace(model, examples=examples, example_lengths=tuple(len(own.contexts) for own in kept))
+    return replace(model, examples=examples, example_lengths=tuple(len(utterance.contexts) for utterance in kept))
 
 
-def _with_predictors(model: Model, corpus: Corpus, task: Task, plan: Plan, gv_questions: QuestionSet | None) -> Model:
-    model, found, stream_data = context_statistics(model, corpus, plan, task.config, task.workers)
+def _cluster_streams(model: Model, corpus: Corpus, task: Task, plan: Plan, gv_questions: QuestionSet | None) -> Model:
+    """Run an E-step, and return the model with a new predictor for each stream in `plan` and a new GV."""
+    model, pass_statistics, stream_data = context_statistics(model, corpus, plan, task.config, task.workers)
     predictors = dict(model.predictors)
     for method in dict.fromkeys(plan.values()):
-        streams = [own for own in stream_data if plan[own.stream.name] == method]
+        streams = [data for data in stream_data if plan[data.stream.name] == method]
         predictors.update(
-            zip((own.stream.name for own in streams), METHODS.find(method).fit(task, streams), strict=True)
+            zip((data.stream.name for data in streams), METHODS.find(method).fit(task, streams), strict=True)
         )
     phones = tuple(sorted({*model.phones, *corpus.contexts.phones}))
-    model = with_gv(replace(model, predictors=predictors, phones=phones), found, gv_questions)
+    model = with_gv(replace(model, predictors=predictors, phones=phones), pass_statistics, gv_questions)
     counts = {}
     if len(corpus.speakers) > 1:
         counts = speakers_of_leaves({name: predictors[name] for name in plan}, corpus.contexts, task.samples)
         model = replace(model, speakers={name: {} for name in corpus.speakers} | model.speakers)
-    kept = {name: own for name, own in model.leaf_speakers.items() if name not in plan}
+    kept = {name: leaf_counts for name, leaf_counts in model.leaf_speakers.items() if name not in plan}
     model = replace(model, leaf_speakers=kept | counts)
     log.info("clustered: %s", model.summary)
     return model

@@ -1,4 +1,4 @@
-"""A model of any methods as one of hard trees alone, with a report of what that loses."""
+"""Distillation of a model of any method into hard decision trees, with a report of what is lost."""
 
 import logging
 from collections.abc import Sequence
@@ -17,13 +17,17 @@ from ctxtts.voice.model import Model
 
 log = logging.getLogger(__name__)
 
-_HELD_OUT_SHARE = 0.03
-_WIDE = 20  # Leaves of more values than this make large files, and their contexts fill memory.
-_WIDE_SHARE = 0.4
+_HELD_OUT_FRACTION = 0.03
+_WIDE_STREAM = 20  # Leaves of more values than this make large files, and their contexts fill memory.
+_WIDE_FRACTION = 0.4
 
 
 def as_hard_trees(model: Model, settings: ExportSettings, workers: Workers, names: Sequence[str] = ()) -> Model:
-    """Distil over the model's example contexts and `names`. The loss is measured on examples that are held out."""
+    """Return the model with hard trees in place of every predictor that they cannot hold exactly.
+
+    The trees are fitted over the model's example contexts and the contexts in `names`. The loss is measured on held-out
+    examples, and logged. Raises CtxttsError if there are no contexts.
+    """
     streams = [stream for stream in model.streams if not HardTrees.can_hold(model.predictors[stream.name])]
     if not streams:
         return model
@@ -32,28 +36,36 @@ def as_hard_trees(model: Model, settings: ExportSettings, workers: Workers, name
         raise CtxttsError(
             "the model must be distilled into hard trees, but holds no contexts. Give some with --labels."
         )
-    held = int(_HELD_OUT_SHARE * len(model.examples))  # They are in corpus order, so these are whole sentences.
-    unseen, predictors = Contexts(known[:held] or known), dict(model.predictors)
+    held_out = int(_HELD_OUT_FRACTION * len(model.examples))  # They are in corpus order, so these are whole sentences.
+    unseen, predictors = Contexts(known[:held_out] or known), dict(model.predictors)
     for stream in streams:
-        share, original = _WIDE_SHARE if stream.width > _WIDE else 1.0, model.predictors[stream.name]
-        contexts = Contexts(recombine_contexts(known[held:], model.pauses, round(share * settings.contexts)))
-        leaves = max(round(share * settings.leaves), 1)
-        predictors[stream.name] = copy = distil(original, contexts, _weights(model, stream, contexts), leaves, workers)
-        loss = _described(loss_of(copy, original, stream, unseen, _weights(model, stream, unseen)), stream, model)
+        fraction, original = _WIDE_FRACTION if stream.width > _WIDE_STREAM else 1.0, model.predictors[stream.name]
+        contexts = Contexts(recombine_contexts(known[held_out:], model.pauses, round(fraction * settings.contexts)))
+        leaves = max(round(fraction * settings.leaves), 1)
+        predictors[stream.name] = distilled = distil(
+            original, contexts, _state_weights(model, stream, contexts), leaves, workers
+        )
+        loss = _describe_loss(
+            loss_of(distilled, original, stream, unseen, _state_weights(model, stream, unseen)), stream, model
+        )
         message = "%s: distilled into %s over %d contexts; on %d others it differs by %s"
-        log.info(message, stream.name, copy.summary, len(contexts), len(unseen), loss)
+        log.info(message, stream.name, distilled.summary, len(contexts), len(unseen), loss)
     return replace(model, predictors=predictors, examples=(), example_lengths=())
 
 
-def _weights(model: Model, stream: Stream, contexts: Contexts) -> np.ndarray:
-    """[contexts, states]: the frames that each would last. Pauses, which are long and hardly heard, count little."""
+def _state_weights(model: Model, stream: Stream, contexts: Contexts) -> np.ndarray:
+    """Return each state's weight [contexts, states] in the fit: its mean duration in frames, or 1 for a duration pdf.
+
+    Pauses, which are long and hardly heard, count little.
+    """
     if stream.name == DURATION:
         return np.where(contexts.matching(model.pauses), 0.1, 1.0)[:, None]
     frames = np.maximum(predictions(model.predictors[DURATION], contexts)[0].mean.astype(np.float64), 1)
     return np.where(contexts.matching(model.pauses)[:, None], 0.1, frames)
 
 
-def _described(loss: Loss, stream: Stream, model: Model) -> str:
+def _describe_loss(loss: Loss, stream: Stream, model: Model) -> str:
+    """Return the distillation loss as text in the stream's usual unit: cents, dB or milliseconds."""
     if stream.name == "lf0":
         return f"{CENTS * loss.distance[0]:.1f} cents, and in voicing by {100 * loss.voicing:.2f}%"
     if stream.name == "mgc":

@@ -1,4 +1,4 @@
-"""The E-step: one pass over a corpus, in parallel, into statistics."""
+"""The E-step of Baum-Welch: one parallel pass over a corpus, which accumulates sufficient statistics."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctxtts.corpus.batches import Batch, FrameReader, in_runs
+from ctxtts.corpus.batches import Batch, FrameReader, group_by_frames
 from ctxtts.corpus.corpus import Corpus
 from ctxtts.corpus.selection import Tally
 from ctxtts.errors import CtxttsError
@@ -22,35 +22,45 @@ from ctxtts.streams import DURATION
 from ctxtts.voice.model import Model
 
 NO_PATH = "no path through the labels fits the audio. Check the transcript, and trim long silences."
-_LEAST_SHARE_FRAMES, _MOST_SHARES = 8000, 256
+_MIN_SHARD_FRAMES, _MAX_SHARDS = 8000, 256
 
 EStep = Callable[[Batch, np.ndarray], Expectation]
-"""What a batch and its observations contribute."""
+"""A function from a batch and its observations [frames, width] to the statistics of its states."""
 
 Pooling = Mapping[str, tuple[np.ndarray, int]]
-"""By stream: the row of the statistics for each [context, state], and the number of rows."""
+"""For each stream, the accumulator row of each [context, state], and the number of rows."""
 
 
 @dataclass(frozen=True)
 class PassStatistics:
-    """`speech` has one row an utterance in `first_contexts`: its frames outside pauses, for the GV."""
+    """The result of an E-step over a corpus, with the sufficient `statistics` of each stream and of durations.
+
+    `speech` holds, for the GV, the statistics of each utterance's frames outside pauses, one row an utterance.
+    `first_contexts` has the first label of each of those utterances.
+    """
 
     statistics: dict[str, Statistics]
-    log_likelihood: float  # A frame, under the model that was read.
+    log_likelihood: float  # Per frame, under the model before its update.
     speech: dict[str, Statistics]
     first_contexts: list[str]
-    occupancy: np.ndarray  # The frames of each [context, state].
+    occupancy: np.ndarray  # [contexts, states], in frames.
 
 
 def network_of(model: Model, tables: Mapping[str, Table], duration_scores: DurationScores) -> Network:
+    """Return the network that the HSMM kernels search: the output pdfs, the stream weights and the duration scores."""
     streams = model.spec.observed
-    return Network([tables[s.name] for s in streams], [model.weights[s.name] for s in streams], duration_scores)
+    return Network(
+        [tables[stream.name] for stream in streams], [model.weights[stream.name] for stream in streams], duration_scores
+    )
 
 
 def embedded_e_step(
     model: Model, tables: Mapping[str, Table], settings: TrainingSettings, duration_scores: DurationScores | None = None
 ) -> EStep:
-    """Forward-backward over whole utterances, whatever times their labels have."""
+    """Return the E-step of embedded training, which runs forward-backward on whole utterances and ignores label times.
+
+    `duration_scores` defaults to the model's Gaussian duration pdfs, cut off at the longest duration in `settings`.
+    """
     duration_scores = duration_scores or DurationScores.gaussian(
         tables[DURATION], settings.longest_stay_deviations, settings.longest_stay_at_least
     )
@@ -60,35 +70,39 @@ def embedded_e_step(
 
 
 def tied_pooling(tables: Mapping[str, Table]) -> Pooling:
-    """Statistics for each Gaussian of the tables: what re-estimation needs."""
+    """Return the pooling that re-estimation needs, in which tied states add to the row of their common pdf."""
     return {name: (table.rows, len(table.gaussians)) for name, table in tables.items()}
 
 
 def accumulate_statistics(
     model: Model,
     corpus: Corpus,
-    expect: EStep,
+    e_step: EStep,
     pooling: Pooling,
     settings: TrainingSettings,
     workers: Workers,
     by_sample: bool = False,
 ) -> PassStatistics:
-    """The shares of the work depend on the corpus alone and are added in order, so no machine changes the result.
+    """Run an E-step over the corpus in parallel, and return the sufficient statistics.
 
+    The shards depend on the corpus alone and are added in order, so the result is the same on any number of workers.
     With `by_sample`, `pooling` has a row for each of the corpus's samples instead of each context.
+    Raises CtxttsError if too many utterances cannot be aligned.
     """
     names = [*(stream.name for stream in model.spec.observed), DURATION]
     shapes = [(stream.width, stream.parts) for stream in model.spec.observed]
     totals = Accumulator(shapes, [pooling[name][0] for name in names], [pooling[name][1] for name in names]).statistics
-    shares = _shares(corpus, [pooling[name][0] for name in names], ~corpus.contexts.matching(model.pauses), by_sample)
-    work = partial(_summed, corpus.reader(model), expect, shapes)
+    shards = _make_shards(
+        corpus, [pooling[name][0] for name in names], ~corpus.contexts.matching(model.pauses), by_sample
+    )
+    work = partial(_summed, corpus.reader(model), e_step, shapes)
 
     speech, used, log_likelihood, frames = [], [], 0.0, 0.0
     occupancy = np.zeros((len(corpus.contexts), model.states))
-    for share, sums in zip(shares, workers.map(work, shares, "E-step", remote=True), strict=True):
-        for total, rows, own in zip(totals, sums.rows, sums.statistics, strict=True):
-            add_rows(total.values, rows, own.values)
-        add_rows(occupancy, np.concatenate([batch.contexts for batch in share.batches]), sums.occupancy)
+    for shard, sums in zip(shards, workers.map(work, shards, "E-step", remote=True), strict=True):
+        for total, rows, shard_total in zip(totals, sums.rows, sums.statistics, strict=True):
+            add_rows(total.values, rows, shard_total.values)
+        add_rows(occupancy, np.concatenate([batch.contexts for batch in shard.batches]), sums.occupancy)
         speech.append(sums.speech)
         used += sums.used
         log_likelihood, frames = log_likelihood + sums.log_likelihood, frames + sums.occupancy.sum()
@@ -103,16 +117,19 @@ def accumulate_statistics(
     )
 
 
-class _Share(NamedTuple):
-    """A job. For each of its phones: the `rows` that it adds to in each stream, and whether it is speech."""
+class _Shard(NamedTuple):
+    """One job's batches, with the accumulator `rows` of their phones in each stream, and which phones are speech."""
 
     batches: Sequence[Batch]
     rows: list[np.ndarray]
     is_speech: np.ndarray
 
 
-class _Sums(NamedTuple):
-    """A job's `statistics` of the `rows` that it touched; its phones' occupancy; and its utterances' `speech`."""
+class _ShardStatistics(NamedTuple):
+    """One shard's `statistics` for the accumulator `rows` that it touched.
+
+    `occupancy` is [phones, states] in frames. `speech` (the GV statistics) and `used` have one entry an utterance.
+    """
 
     rows: list[np.ndarray]
     statistics: list[Statistics]
@@ -122,42 +139,43 @@ class _Sums(NamedTuple):
     used: list[bool]
 
 
-def _shares(corpus: Corpus, rows: Sequence[np.ndarray], is_speech: np.ndarray, by_sample: bool) -> list[_Share]:
-    """A large corpus has large shares, whose tied statistics are much smaller than their features."""
-    lengths, shares, phones = [batch.spans[-1, 1] for batch in corpus.batches], [], 0
-    for batches in in_runs(corpus.batches, lengths, max(_LEAST_SHARE_FRAMES, sum(lengths) // _MOST_SHARES)):
+def _make_shards(corpus: Corpus, rows: Sequence[np.ndarray], is_speech: np.ndarray, by_sample: bool) -> list[_Shard]:
+    """Split the corpus into shards, which grow with it, so that tied statistics stay much smaller than the features."""
+    lengths, shards, phones = [batch.spans[-1, 1] for batch in corpus.batches], [], 0
+    for batches in group_by_frames(corpus.batches, lengths, max(_MIN_SHARD_FRAMES, sum(lengths) // _MAX_SHARDS)):
         contexts = np.concatenate([batch.contexts for batch in batches])
         first, phones = phones, phones + len(contexts)
         places = corpus.samples[1][first:phones] if by_sample else contexts
-        shares.append(_Share(batches, [own[places] for own in rows], is_speech[contexts]))
-    return shares
+        shards.append(_Shard(batches, [stream_rows[places] for stream_rows in rows], is_speech[contexts]))
+    return shards
 
 
-def _summed(reader: FrameReader, expect: EStep, shapes: Sequence[tuple[int, int]], share: _Share) -> _Sums:
-    touched = [np.unique(own, return_inverse=True) for own in share.rows]
-    rows = [places.reshape(own.shape) for (_, places), own in zip(touched, share.rows, strict=True)]
-    accumulator, states = Accumulator(shapes, rows, [len(own) for own, _ in touched]), rows[0][0].size
+def _summed(reader: FrameReader, e_step: EStep, shapes: Sequence[tuple[int, int]], shard: _Shard) -> _ShardStatistics:
+    """Run the E-step on one shard and return its statistics."""
+    touched = [np.unique(stream_rows, return_inverse=True) for stream_rows in shard.rows]
+    rows = [places.reshape(stream_rows.shape) for (_, places), stream_rows in zip(touched, shard.rows, strict=True)]
+    accumulator, states = Accumulator(shapes, rows, [len(distinct) for distinct, _ in touched]), rows[0][0].size
     occupancy, speech, used, first = [], [], [], 0
-    for batch in share.batches:
+    for batch in shard.batches:
         frames, jacobians = reader.of_batch(batch)
-        found = expect(batch, frames)
-        if len(found.scores) == len(jacobians):  # Else the spans are phones, whose likelihood is only a guide.
-            found = replace(found, scores=found.scores + jacobians)
+        expectation = e_step(batch, frames)
+        if len(expectation.scores) == len(jacobians):  # Else the spans are phones, whose likelihood is only a guide.
+            expectation = replace(expectation, scores=expectation.scores + jacobians)
         phones, first = first + np.arange(len(batch.contexts)), first + len(batch.contexts)
-        accumulator.add(phones, found)
-        occupancy.append(found.sums[:, 0].reshape(-1, states).copy())
+        accumulator.add(phones, expectation)
+        occupancy.append(expectation.sums[:, 0].reshape(-1, states).copy())
         utterances = np.repeat(np.arange(len(batch.spans)), batch.spans[:, 3] - batch.spans[:, 2])
-        by_kind = pool_rows(
-            found.sums, np.repeat(2 * utterances + share.is_speech[phones], states), 2 * len(batch.spans)
+        pause_and_speech = pool_rows(
+            expectation.sums, np.repeat(2 * utterances + shard.is_speech[phones], states), 2 * len(batch.spans)
         )
-        speech.append(by_kind[1::2])
-        used += (by_kind[::2, 0] + by_kind[1::2, 0] > 0).tolist()
-    totals = [own for own, _ in touched], accumulator.statistics, accumulator.log_likelihood
-    return _Sums(*totals, np.concatenate(occupancy), np.concatenate(speech), used)
+        speech.append(pause_and_speech[1::2])
+        used += (pause_and_speech[::2, 0] + pause_and_speech[1::2, 0] > 0).tolist()
+    totals = [distinct for distinct, _ in touched], accumulator.statistics, accumulator.log_likelihood
+    return _ShardStatistics(*totals, np.concatenate(occupancy), np.concatenate(speech), used)
 
 
 def record_failures(tally: Tally, ids: Sequence[str], failed: Sequence[str], settings: TrainingSettings) -> None:
-    """Name the utterances that had no path, and stop if they are too many."""
+    """Record the `failed` utterances, which could not be aligned, as skipped. Raises CtxttsError if too many are."""
     for utterance in set(ids).difference(failed):
         tally.skipped.pop(utterance, None)  # A better model may align what an earlier one could not.
     tally.skip(failed, NO_PATH)

@@ -1,4 +1,4 @@
-"""Aligning phones with monophones alone: to find the pauses, and to see how well a text fits its recording."""
+"""Viterbi alignment with monophones, to find pauses and to measure how well a text fits its recording."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,9 +13,9 @@ from ctxtts.voice.model import Model
 
 @dataclass(frozen=True)
 class MonophoneAlignment:
-    """`frames` [phones] is 0 for one that was passed by.
+    """The duration of each phone in `frames` [phones], which is 0 for an optional phone that was skipped.
 
-    `misfit` is how much better, in nats a frame, the recording fits any states at all than those of its phones.
+    `misfit` is how much better, in nats a frame, the best state of any phone fits than the aligned state does.
     """
 
     frames: np.ndarray
@@ -23,45 +23,46 @@ class MonophoneAlignment:
 
 
 class MonophoneViterbi:
-    """Stays are geometric, so that a pause may last any time."""
+    """A Viterbi aligner that treats monophones as plain HMMs, so that a pause may last any time.
+
+    State durations are geometric, with the means of the HSMM's duration pdfs.
+    """
 
     def __init__(self, monophones: Model) -> None:
         self._states, self._phones = monophones.states, Contexts(monophones.phones)
         tables = monophones.tables(self._phones)
-        lengths = tables[DURATION].gaussians.mean[tables[DURATION].rows[:, 0]].ravel()
-        self._stay = np.log1p(-1 / np.maximum(lengths.astype(np.float64), 1.1))
-        self._terms, constant, start = [], np.zeros(len(lengths)), 0
+        mean_durations = tables[DURATION].gaussians.mean[tables[DURATION].rows[:, 0]].ravel()
+        self._self_loop = np.log1p(-1 / np.maximum(mean_durations.astype(np.float64), 1.1))
+        self._terms, constant, start = [], np.zeros(len(mean_durations)), 0
         for stream in monophones.spec.observed:
-            own, weight = (
-                tables[stream.name].gaussians.take(tables[stream.name].rows.ravel()),
-                monophones.weights[stream.name],
-            )
+            pdfs = tables[stream.name].gaussians.take(tables[stream.name].rows.ravel())
+            weight = monophones.weights[stream.name]
             if stream.msd:  # Monophones know little of pitch, but much of voicing.
-                voiced = np.clip(own.msd_weight[:, 0], 0.01, 0.99)
+                voiced = np.clip(pdfs.msd_weight[:, 0], 0.01, 0.99)
                 self._terms.append((slice(start, start + 1), True, weight * np.log(voiced / (1 - voiced))[None]))
                 constant += weight * np.log1p(-voiced)
             elif weight:
-                factors = weight * np.hstack([own.mean / own.variance, -0.5 / own.variance]).T
+                factors = weight * np.hstack([pdfs.mean / pdfs.variance, -0.5 / pdfs.variance]).T
                 self._terms.append((slice(start, start + stream.width), False, factors))
-                constant -= 0.5 * weight * (np.square(own.mean) / own.variance + np.log(own.variance)).sum(axis=1)
+                constant -= 0.5 * weight * (np.square(pdfs.mean) / pdfs.variance + np.log(pdfs.variance)).sum(axis=1)
             start += stream.width
         self._factors = np.vstack([*(factors for _, _, factors in self._terms), constant]).astype(np.float32)
 
-    def _scores(self, observations: np.ndarray) -> np.ndarray:
-        """[frames, all states of all phones]"""
+    def _output_log_probabilities(self, observations: np.ndarray) -> np.ndarray:
+        """Return the log output probabilities [frames, all states of all phones], up to a constant."""
         pieces: list[np.ndarray] = []
         for columns, is_voicing, _ in self._terms:
-            own = observations[:, columns]
-            pieces += [own > PRESENT_ABOVE] if is_voicing else [own, np.square(own)]
+            values = observations[:, columns]
+            pieces += [values > PRESENT_ABOVE] if is_voicing else [values, np.square(values)]
         return np.hstack([*pieces, np.ones((len(observations), 1), np.float32)]) @ self._factors
 
     def align(
         self, observations: np.ndarray, phones: Sequence[str], optional: Mapping[int, float], shortest: int = 0
     ) -> MonophoneAlignment | None:
-        """None if the frames are too few for the phones, or too many to search.
+        """Return the alignment of `observations` [frames, width], or None if they are too few or too many to search.
 
-        `optional` gives the places of the phones that may be passed by, and the cost of taking each. They are not
-        at an end or next to each other, and last at least `shortest` frames.
+        `optional` maps the positions of the phones that may be skipped to the cost, in nats, of taking each. They are
+        not at an end or next to each other, and last at least `shortest` frames.
         """
         copies = np.ones((len(phones), self._states), np.int64)
         places = np.array(list(optional), np.int64)
@@ -72,8 +73,8 @@ class MonophoneViterbi:
             return None
         enter, bypass = np.zeros(len(columns)), np.full(len(columns), -1)
         enter[starts[places]], bypass[starts[places + 1]] = -np.array(list(optional.values())), starts[places] - 1
-        scores = self._scores(observations)
-        path = viterbi_states(scores, Graph(columns, self._stay[columns], enter, bypass))
+        scores = self._output_log_probabilities(observations)
+        path = viterbi_states(scores, Graph(columns, self._self_loop[columns], enter, bypass))
         if not len(path):
             return None
         misfit = np.mean(scores.max(axis=1) - scores[np.arange(len(path)), columns[path]])

@@ -1,4 +1,4 @@
-"""The first model: one HSMM a phone, from label times or from a flat start."""
+"""Monophone initialisation: one HSMM a phone, from label times or from a flat start."""
 
 import logging
 import math
@@ -33,23 +33,29 @@ _FIRST_DAEM_TEMPERATURE = 0.1
 
 
 def initial_monophones(corpus: Corpus, config: Config, workers: Workers) -> Model:
-    """Monophones that are ready for embedded re-estimation."""
+    """Return monophone HSMMs that are ready for embedded re-estimation by `train`.
+
+    They are bootstrapped from the label times if all labels have them, and otherwise from a flat start;
+    `config.training.start` can force either. The model takes the excitation of the features, if they have one.
+    """
     corpus.warn_of_rare_phones()
     excitation = excitation_of(corpus.features, corpus.ids)
-    model = (_from_label_times if _uses_times(corpus, config) else flat_start)(corpus, config, workers)
+    model = (_bootstrap_from_label_times if _uses_label_times(corpus, config) else flat_start)(corpus, config, workers)
     return replace(model, excitation=excitation)
 
 
-def _uses_times(corpus: Corpus, config: Config) -> bool:
+def _uses_label_times(corpus: Corpus, config: Config) -> bool:
+    """Return whether to start from label times. Raises FileError if they are required and a label file has none."""
     untimed = [utterance for utterance in corpus.utterances if utterance.labels.times is None]
     if untimed and config.training.start == "labels":
         raise FileError(untimed[0].labels.path, 'has no times, but training.start is "labels". Set it to "auto".')
     if untimed and config.training.start == "auto" and len(untimed) < len(corpus.utterances):
-        log.warning("starting flat, since these labels have no times: %s", ", ".join(own.id for own in untimed))
+        log.warning("starting flat, since these labels have no times: %s", ", ".join(u.id for u in untimed))
     return not untimed and config.training.start != "flat"
 
 
-def _blank(corpus: Corpus, config: Config) -> Model:
+def _blank_model(corpus: Corpus, config: Config) -> Model:
+    """Return monophones with standard normal pdfs and no variance floors."""
     spec = replace(corpus.features.spec, streams=corpus.features.spec.observed)
     weights = {stream.name: config.model.stream_weights.get(stream.name, 1.0) for stream in spec.streams}
     model = Model(spec, config.model.states, {}, {}, weights, phone_patterns(config.model.pauses))
@@ -58,47 +64,51 @@ def _blank(corpus: Corpus, config: Config) -> Model:
         for stream in model.streams
     }
     floors = {stream.name: np.zeros(stream.width) for stream in model.streams}
-    return _all_alike(replace(model, variance_floors=floors), corpus, unit)
+    return _with_identical_phones(replace(model, variance_floors=floors), corpus, unit)
 
 
-def _all_alike(model: Model, corpus: Corpus, start: dict[str, Gaussians]) -> Model:
+def _with_identical_phones(model: Model, corpus: Corpus, pdfs: dict[str, Gaussians]) -> Model:
+    """Return the model with every state of every phone set to its stream's one pdf in `pdfs`."""
     phones = tuple(sorted(set(corpus.contexts.phones)))
     predictors: dict[str, Predictor] = {
-        stream.name: Lookup.alike(phones, model.states_of(stream), start[stream.name]) for stream in model.streams
+        stream.name: Lookup.alike(phones, model.states_of(stream), pdfs[stream.name]) for stream in model.streams
     }
     return replace(model, predictors=predictors, phones=phones)
 
 
-def _pass(model: Model, corpus: Corpus, expect: EStep, config: Config, workers: Workers) -> PassStatistics:
+def _run_e_step(model: Model, corpus: Corpus, e_step: EStep, config: Config, workers: Workers) -> PassStatistics:
+    """Run an E-step over the corpus and return the statistics of each monophone state."""
     return accumulate_statistics(
-        model, corpus, expect, tied_pooling(model.tables(corpus.contexts)), config.training, workers
+        model, corpus, e_step, tied_pooling(model.tables(corpus.contexts)), config.training, workers
     )
 
 
-def _average(corpus: Corpus, config: Config, workers: Workers) -> Model:
-    """Every state of every phone set to the average of the corpus, which fixes the floors too."""
-    model = with_speakers(_blank(corpus, config), corpus, config.training)
-    statistics = _pass(model, corpus, _evenly(model, lambda batch: batch.spans), config, workers).statistics
+def _global_mean_model(corpus: Corpus, config: Config, workers: Workers) -> Model:
+    """Return monophones that all have the global mean and variance, which set the variance floors too, as in HCompV."""
+    model = with_speakers(_blank_model(corpus, config), corpus, config.training)
+    statistics = _run_e_step(
+        model, corpus, _uniform_e_step(model, lambda batch: batch.spans), config, workers
+    ).statistics
     model = with_floors(model, statistics, config.training)
-    start = {
+    global_pdfs = {
         stream.name: estimate(statistics[stream.name].total(), floors_of(model, stream, config.training))
         for stream in model.streams
     }
-    return _all_alike(model, corpus, start)
+    return _with_identical_phones(model, corpus, global_pdfs)
 
 
-def _loosened(model: Model) -> Model:
-    """Stays that may vary by as much as their mean: an even split says nothing of how states differ."""
+def _widen_duration_pdfs(model: Model) -> Model:
+    """Raise each duration pdf's standard deviation to its mean, since a uniform segmentation says nothing of it."""
     durations = model.predictors[DURATION]
     assert isinstance(durations, Lookup)
     pdfs = durations.gaussians
     variance = np.maximum(pdfs.variance, np.square(pdfs.mean))
-    loose = replace(durations, gaussians=replace(pdfs, variance=variance))
-    return replace(model, predictors=model.predictors | {DURATION: loose})
+    widened = replace(durations, gaussians=replace(pdfs, variance=variance))
+    return replace(model, predictors=model.predictors | {DURATION: widened})
 
 
-def _evenly(model: Model, spans_of: Callable[[Batch], np.ndarray]) -> EStep:
-    """The frames up to the end of each span, shared evenly among its states."""
+def _uniform_e_step(model: Model, spans_of: Callable[[Batch], np.ndarray]) -> EStep:
+    """Return an E-step that segments uniformly: the frames up to the end of each span are split among its states."""
     edges, states = part_edges([(stream.width, stream.parts) for stream in model.spec.observed]), model.states
 
     def expect(batch: Batch, frames: np.ndarray) -> Expectation:
@@ -111,7 +121,7 @@ def _evenly(model: Model, spans_of: Callable[[Batch], np.ndarray]) -> EStep:
 
 
 def _phone_spans(frame_ticks: float, batch: Batch) -> np.ndarray:
-    """A span for each phone, from its label times."""
+    """Return each phone's span [phones, 4] from its label times: first and end frame, and first and end phone."""
     frames = [
         start + np.minimum(utterance.labels.frames(frame_ticks)[:, [0, -1], [0, 1]], utterance.frame_count)
         for utterance, start in zip(batch.utterances, batch.spans[:, 0], strict=True)
@@ -120,19 +130,23 @@ def _phone_spans(frame_ticks: float, batch: Batch) -> np.ndarray:
     return np.column_stack([np.concatenate(frames), phones, phones + 1])
 
 
-def _from_label_times(corpus: Corpus, config: Config, workers: Workers) -> Model:
-    model, settings = _average(corpus, config, workers), config.training
+def _bootstrap_from_label_times(corpus: Corpus, config: Config, workers: Workers) -> Model:
+    """Segment each phone uniformly, and then run Baum-Welch within the label times, as HInit and HRest would."""
+    model, settings = _global_mean_model(corpus, config, workers), config.training
     _report_label_times(corpus, model)
-    found = _pass(model, corpus, _evenly(model, partial(_phone_spans, model.spec.frame_ticks)), config, workers)
-    model = _loosened(m_step(model, corpus, found, settings, workers))
+    statistics = _run_e_step(
+        model, corpus, _uniform_e_step(model, partial(_phone_spans, model.spec.frame_ticks)), config, workers
+    )
+    model = _widen_duration_pdfs(m_step(model, corpus, statistics, settings, workers))
     for iteration in range(1, settings.segment_iterations + 1):
-        found = _pass(model, corpus, _within_segments(model, corpus, config), config, workers)
-        model = m_step(model, corpus, found, settings, workers)
-        report_iteration("within label times", iteration, settings.segment_iterations, found.log_likelihood)
+        statistics = _run_e_step(model, corpus, _segmental_e_step(model, corpus, config), config, workers)
+        model = m_step(model, corpus, statistics, settings, workers)
+        report_iteration("within label times", iteration, settings.segment_iterations, statistics.log_likelihood)
     return model
 
 
-def _within_segments(model: Model, corpus: Corpus, config: Config) -> EStep:
+def _segmental_e_step(model: Model, corpus: Corpus, config: Config) -> EStep:
+    """Return an E-step that runs forward-backward on each phone within its label times."""
     tables = model.tables(corpus.contexts)
     network = network_of(model, tables, DurationScores.gaussian(tables[DURATION]))
     ticks, beams = model.spec.frame_ticks, (config.training.beam, config.training.posterior_beam)
@@ -142,17 +156,18 @@ def _within_segments(model: Model, corpus: Corpus, config: Config) -> EStep:
 
 
 def _report_label_times(corpus: Corpus, model: Model) -> None:
-    short, moved, gaps = [], 0, []
+    """Log the label times that are rounded, that miss the end of the audio, or that leave a phone too few frames."""
+    short, rounded, gaps = [], 0, []
     for utterance in corpus.utterances:
         labels = utterance.labels
         frames = labels.frames(model.spec.frame_ticks)
-        moved += int((np.abs(frames * model.spec.frame_ticks - labels.times)[:, :, 1] > 1).sum())
+        rounded += int((np.abs(frames * model.spec.frame_ticks - labels.times)[:, :, 1] > 1).sum())
         gaps.append(abs(frames[-1, -1, 1] - utterance.frame_count))
         for phone in np.flatnonzero(frames[:, -1, 1] - frames[:, 0, 0] < model.states).tolist():
             line = f", line {labels.lines[phone]}" if labels.lines else ""
             short.append(f"{labels.path}{line} ({corpus.contexts.phones[utterance.contexts[phone]]})")
-    if moved:
-        log.info("%d label boundaries were rounded to the nearest frame", moved)
+    if rounded:
+        log.info("%d label boundaries were rounded to the nearest frame", rounded)
     if any(gaps):
         message = "%d labels end up to %d frames from the end of their audio, which training absorbs"
         log.info(message, np.count_nonzero(gaps), max(gaps))
@@ -162,12 +177,16 @@ def _report_label_times(corpus: Corpus, model: Model) -> None:
 
 
 def flat_start(corpus: Corpus, config: Config, workers: Workers) -> Model:
-    """Deterministic annealing: the frames count for little at first, so that no early guess is final."""
-    model, settings = _loosened(_average(corpus, config, workers)), config.training
+    """Train monophones from the global mean by deterministic annealing EM (DAEM), without label times.
+
+    The DAEM temperature scales the stream weights, and rises geometrically from 0.1 to 1. So the observations count
+    for little at first, and no early alignment is final.
+    """
+    model, settings = _widen_duration_pdfs(_global_mean_model(corpus, config, workers)), config.training
     weights, count = model.weights, settings.flat_start_iterations
     for iteration, temperature in enumerate(np.geomspace(_FIRST_DAEM_TEMPERATURE, 1, count).tolist(), 1):
         tempered = replace(model, weights={name: temperature * weight for name, weight in weights.items()})
         narrower = replace(settings, beam=settings.beam * math.sqrt(temperature))
         model, log_likelihood = reestimate(tempered, corpus, narrower, workers)
-        report_iteration(f"flat start (frames weighted {temperature:.2f})", iteration, count, log_likelihood)
+        report_iteration(f"flat start (DAEM temperature {temperature:.2f})", iteration, count, log_likelihood)
     return replace(model, weights=weights)

@@ -1,4 +1,4 @@
-"""Taking the differences between speakers out of an average voice: their mean pitch, or a whole transform each."""
+"""Speaker normalisation for an average voice: of mean log F0, or by speaker-adaptive training (SAT)."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,15 +12,19 @@ from ctxtts.methods.adaptation.regression import Prior, RegressionStatistics, ma
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import TrainingSettings
 from ctxtts.streams import PRESENT_ABOVE, Stream
-from ctxtts.training.alignment import rows_on_path, viterbi_aligner
+from ctxtts.training.alignment import aligned_pdf_rows, viterbi_aligner
 from ctxtts.voice.model import Model
 
-_MOST_FRAMES = 30_000  # Of a speaker: 2.5 minutes, which is ample for one transform.
+_MAX_SPEAKER_FRAMES = 30_000  # Of a speaker: 2.5 minutes, which is ample for one transform.
 _PRIOR_FRAMES = 200.0
 
 
 def with_speakers(model: Model, corpus: Corpus, settings: TrainingSettings) -> Model:
-    """The model with every speaker named, and if that is asked for, with their mean log F0s brought together."""
+    """Return the model with an entry for each speaker, if the corpus has several.
+
+    With `normalise_f0` or `speaker_adaptive`, a speaker who has no log F0 transform gets one that shifts their mean to
+    the mean of all speakers.
+    """
     if len(corpus.speakers) < 2:
         return model
     speakers: dict[str, dict[str, np.ndarray]] = {name: {} for name in corpus.speakers} | model.speakers
@@ -28,55 +32,73 @@ def with_speakers(model: Model, corpus: Corpus, settings: TrainingSettings) -> M
     if wanted and (new := [name for name in corpus.speakers if "lf0" not in speakers[name]]):
         sums = {name: np.zeros(2) for name in corpus.speakers}
         for utterance in corpus.utterances:
-            pitch = corpus.features.read(utterance.id)["lf0"]
+            lf0 = corpus.features.read(utterance.id)["lf0"]
             sums[utterance.speaker] += (
-                pitch.sum(where=pitch > PRESENT_ABOVE, dtype=float),
-                (pitch > PRESENT_ABOVE).sum(),
+                lf0.sum(where=lf0 > PRESENT_ABOVE, dtype=float),
+                (lf0 > PRESENT_ABOVE).sum(),
             )
         means = {name: total / count for name, (total, count) in sums.items() if count}
         common = sum(means.values()) / max(len(means), 1)
         for name in new:
-            move = transforms.shift(model.spec.stream("lf0"), common - means.get(name, common))
-            speakers[name] = speakers[name] | {"lf0": move}
+            shift = transforms.shift(model.spec.stream("lf0"), common - means.get(name, common))
+            speakers[name] = speakers[name] | {"lf0": shift}
     return replace(model, speakers=speakers)
 
 
-def with_renewed_transforms(model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers) -> Model:
-    """One constrained MLLR transform for each speaker and stream, from the best alignment under the present ones."""
+def reestimate_speaker_transforms(model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers) -> Model:
+    """Return the model with a new constrained MLLR transform (Gales 1998) for each speaker and stream.
+
+    Each is a MAP estimate from the Viterbi alignment under the present transforms, which also serve as its prior.
+    """
     if len(corpus.speakers) < 2:
         return model
     tables, streams = model.tables(corpus.contexts), model.spec.observed
     durations_of = viterbi_aligner(model, corpus, settings, tables)
 
     def work(speaker: str) -> dict[str, np.ndarray]:
-        known = {own.name: model.speakers[speaker].get(own.name, transforms.identity(own)) for own in streams}
-        paths = [(own, path) for own in _sample(corpus, speaker) if (path := durations_of(own)) is not None]
+        by_stream = {
+            stream.name: model.speakers[speaker].get(stream.name, transforms.identity(stream)) for stream in streams
+        }
+        paths = [
+            (utterance, path)
+            for utterance in _speaker_subset(corpus, speaker)
+            if (path := durations_of(utterance)) is not None
+        ]
         if not paths:
-            return known
-        columns = transforms.columns_of(corpus.frames.read(Batch.of([own for own, _ in paths])), streams)
+            return by_stream
+        columns = transforms.columns_of(corpus.frames.read(Batch.of([utterance for utterance, _ in paths])), streams)
         for stream in streams:
             name, table = stream.name, tables[stream.name]
-            sums = RegressionStatistics.of(
-                stream, columns[name], rows_on_path(table, paths), table.gaussians, True
+            statistics = RegressionStatistics.of(
+                stream, columns[name], aligned_pdf_rows(table, paths), table.gaussians, True
             ).take(0)
-            known[name] = map_transform(sums, Prior(known[name], spread_of(sums), _PRIOR_FRAMES, 0.0), True)
-        return known
+            by_stream[name] = map_transform(
+                statistics, Prior(by_stream[name], spread_of(statistics), _PRIOR_FRAMES, 0.0), True
+            )
+        return by_stream
 
-    found = dict(zip(corpus.speakers, workers.map(work, corpus.speakers, "fitting speakers"), strict=True))
-    return replace(model, speakers=model.speakers | _centred(found, streams))
-
-
-def _sample(corpus: Corpus, speaker: str) -> list[Utterance]:
-    own = [utterance for utterance in corpus.utterances if utterance.speaker == speaker]
-    return own[:: sum(utterance.frame_count for utterance in own) // _MOST_FRAMES + 1]
+    by_speaker = dict(zip(corpus.speakers, workers.map(work, corpus.speakers, "fitting speakers"), strict=True))
+    return replace(model, speakers=model.speakers | _centre_transforms(by_speaker, streams))
 
 
-def _centred(
+def _speaker_subset(corpus: Corpus, speaker: str) -> list[Utterance]:
+    """Return evenly spaced utterances of a speaker, as many as one transform needs."""
+    utterances = [utterance for utterance in corpus.utterances if utterance.speaker == speaker]
+    return utterances[:: sum(utterance.frame_count for utterance in utterances) // _MAX_SPEAKER_FRAMES + 1]
+
+
+def _centre_transforms(
     speakers: Mapping[str, Mapping[str, np.ndarray]], streams: tuple[Stream, ...]
 ) -> dict[str, dict[str, np.ndarray]]:
-    """Move the model's space to the speakers' mean. Likelihood does not hold it there, and the voice is heard in it."""
-    back = {
-        stream.name: np.mean([transforms.inverse(own[stream.name]) for own in speakers.values()], axis=0)
+    """Return the transforms with the model's space moved to the speakers' mean.
+
+    The likelihood does not hold it there, and the average voice is synthesised in that space.
+    """
+    mean_inverse = {
+        stream.name: np.mean([transforms.inverse(by_stream[stream.name]) for by_stream in speakers.values()], axis=0)
         for stream in streams
     }
-    return {who: {name: transforms.compose(back[name], own[name]) for name in back} for who, own in speakers.items()}
+    return {
+        speaker: {name: transforms.compose(mean_inverse[name], by_stream[name]) for name in mean_inverse}
+        for speaker, by_stream in speakers.items()
+    }
