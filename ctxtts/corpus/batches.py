@@ -1,4 +1,4 @@
-"""Utterances in units of work, and the reading of their frames."""
+"""Batches of utterances, which are the units of parallel work, and the reading of their observations."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -16,12 +16,12 @@ from ctxtts.streams import Stream
 Item = TypeVar("Item")
 
 UNNAMED = "(unnamed)"
-_KEPT_BYTES = 64 << 20
+_CACHE_BYTES = 64 << 20
 
 
 @dataclass(frozen=True)
 class Utterance:
-    """`contexts` are the numbers of its labels in the corpus's set of contexts."""
+    """One utterance of a corpus. `contexts` [phones] holds its labels' numbers in the corpus's set of contexts."""
 
     id: str
     labels: Labels
@@ -32,7 +32,7 @@ class Utterance:
 
 @dataclass(frozen=True)
 class Batch:
-    """Utterances end to end. `spans` [n, 4] has each one's first and end frame, and first and end phone."""
+    """Utterances end to end. `spans` [utterances, 4] has each one's first and end frame, and first and end phone."""
 
     utterances: Sequence[Utterance]
     contexts: np.ndarray
@@ -40,66 +40,69 @@ class Batch:
 
     @classmethod
     def of(cls, utterances: Sequence[Utterance]) -> "Batch":
+        """Return the batch of these utterances, in their order."""
         sizes = np.array([(utterance.frame_count, len(utterance.contexts)) for utterance in utterances])
         ends = np.cumsum(sizes, axis=0)
         spans = np.stack([ends - sizes, ends], axis=-1).reshape(-1, 4)
         return cls(utterances, np.concatenate([utterance.contexts for utterance in utterances]), spans)
 
 
-def in_runs(items: Sequence[Item], frames: Sequence[int], size: int) -> list[Sequence[Item]]:
-    """The items in order, in runs of about `size` frames."""
+def group_by_frames(items: Sequence[Item], frames: Sequence[int], size: int) -> list[Sequence[Item]]:
+    """Split the items, whose lengths are `frames`, into consecutive groups of about `size` frames."""
     edges = [0, *(np.flatnonzero(np.diff(np.cumsum(frames) // size)) + 1), len(items)]
     return [items[start:stop] for start, stop in pairwise(edges)]
 
 
 class FrameStore:
-    """Observations from disk. Those of the first quarter of an hour or so may be kept, for the passes to come."""
+    """A reader of observations from disk, which can cache the first quarter of an hour or so for later passes."""
 
     def __init__(self, features: FeatureSource) -> None:
         self.features = features
-        self._kept: dict[tuple[str, ...], np.ndarray] = {}
-        self._room = _KEPT_BYTES
+        self._cache: dict[tuple[str, ...], np.ndarray] = {}
+        self._free_bytes = _CACHE_BYTES
 
     def __reduce__(self) -> tuple[type, tuple[FeatureSource]]:
         return FrameStore, (self.features,)  # Another machine reads for itself.
 
     def read(self, batch: Batch) -> np.ndarray:
+        """Read a batch's observations [frames, width]. Raises FileError if their length has changed on disk."""
         frames = observations_of(self.features, [utterance.id for utterance in batch.utterances])
         if len(frames) != batch.spans[-1, 1]:
             raise FileError(self.features.path, "changed while it was being read. Run the command again.")
         return frames
 
-    def kept(self, batch: Batch) -> np.ndarray:
-        """The same, but not to be changed."""
+    def read_cached(self, batch: Batch) -> np.ndarray:
+        """Return a batch's observations, and cache them if there is room. The caller must not change the array."""
         ids = tuple(utterance.id for utterance in batch.utterances)
-        if ids in self._kept:
-            return self._kept[ids]
-        if (frames := self.read(batch)).nbytes <= self._room:
-            self._kept[ids], self._room = frames, self._room - frames.nbytes
+        if ids in self._cache:
+            return self._cache[ids]
+        if (frames := self.read(batch)).nbytes <= self._free_bytes:
+            self._cache[ids], self._free_bytes = frames, self._free_bytes - frames.nbytes
         return frames
 
 
 @dataclass(frozen=True)
 class FrameReader:
-    """Observations as a model sees them: through its `transforms`, by speaker."""
+    """A reader of observations in a model's feature space, to which `transforms` takes each speaker's streams."""
 
     store: FrameStore
     streams: Sequence[Stream]
     transforms: Mapping[str, dict[str, np.ndarray]]
 
     def of_batch(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
-        """With each utterance's log Jacobian."""
-        return self._transformed(batch, self.store.kept(batch))
+        """Return a batch's transformed observations [frames, width], and each utterance's log Jacobian."""
+        return self._apply_transforms(batch, self.store.read_cached(batch))
 
     def of_utterance(self, utterance: Utterance) -> np.ndarray:
+        """Return one utterance's transformed observations [frames, width]."""
         batch = Batch.of([utterance])
-        return self._transformed(batch, self.store.read(batch))[0]
+        return self._apply_transforms(batch, self.store.read(batch))[0]
 
-    def _transformed(self, batch: Batch, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _apply_transforms(self, batch: Batch, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         frames = frames.copy() if any(self.transforms.values()) else frames
         jacobians = [
-            transform_frames(frames[start:stop], self.streams, own)
-            if (own := self.transforms.get(utterance.speaker))
+            transform_frames(frames[start:stop], self.streams, speaker_transforms)
+            if (speaker_transforms := self.transforms.get(utterance.speaker))
             else 0.0
             for utterance, (start, stop) in zip(batch.utterances, batch.spans[:, :2].tolist(), strict=True)
         ]

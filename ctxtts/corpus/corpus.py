@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ctxtts.context.contexts import Contexts
-from ctxtts.corpus.batches import UNNAMED, Batch, FrameReader, FrameStore, Utterance, in_runs
+from ctxtts.corpus.batches import UNNAMED, Batch, FrameReader, FrameStore, Utterance, group_by_frames
 from ctxtts.corpus.feature_sources import FeatureSource
 from ctxtts.corpus.selection import Tally, for_each, pair_ids
 from ctxtts.errors import FileError, raise_all
@@ -35,7 +35,11 @@ _BATCH_FRAMES = 4000
 
 
 class Corpus:
-    """Labels are held in memory; features are read from disk at each pass. `speakers` overrides the features'."""
+    """The training utterances, with labels in memory and features that are read from disk at each pass.
+
+    `load_corpus` makes one. `speakers` holds the speakers' names, sorted, and `tally` counts the utterances that were
+    used and skipped. The constructor's `speakers` maps ids to speakers, and overrides those stored with the features.
+    """
 
     def __init__(
         self,
@@ -48,41 +52,45 @@ class Corpus:
     ) -> None:
         speakers = speakers or (features.speakers if isinstance(features, ParameterFolder) else {})
         self.frames, self.tally = FrameStore(features), tally
-        self.contexts = contexts or Contexts(name for own in labels.values() for name in own.names)
+        self.contexts = contexts or Contexts(name for lab in labels.values() for name in lab.names)
         self.utterances = [
-            Utterance(name, own, self.contexts.numbers(own.names), frame_counts[name], speakers.get(name, UNNAMED))
-            for name, own in labels.items()
+            Utterance(name, lab, self.contexts.numbers(lab.names), frame_counts[name], speakers.get(name, UNNAMED))
+            for name, lab in labels.items()
         ]
         self.speakers = tuple(sorted({utterance.speaker for utterance in self.utterances}))
 
     @property
     def features(self) -> FeatureSource:
+        """The folder from which the features are read."""
         return self.frames.features
 
     @property
     def ids(self) -> list[str]:
+        """The utterances' ids, in corpus order."""
         return [utterance.id for utterance in self.utterances]
 
     @cached_property
     def batches(self) -> list[Batch]:
         """The utterances in order, in units of work that do not depend on the number of jobs."""
         lengths = [utterance.frame_count for utterance in self.utterances]
-        return [Batch.of(run) for run in in_runs(self.utterances, lengths, _BATCH_FRAMES)]
+        return [Batch.of(run) for run in group_by_frames(self.utterances, lengths, _BATCH_FRAMES)]
 
     @cached_property
     def samples(self) -> tuple[Samples, np.ndarray]:
-        """The distinct pairs of a context and an utterance, and the pair of each phone of the corpus."""
+        """The samples, which are the distinct pairs of a context and an utterance, and the sample of each phone."""
         contexts = np.concatenate([utterance.contexts for utterance in self.utterances])
-        utterances = np.repeat(np.arange(len(self.utterances)), [len(own.contexts) for own in self.utterances])
-        pairs, of_phones = np.unique(utterances * len(self.contexts) + contexts, return_inverse=True)
+        utterances = np.repeat(np.arange(len(self.utterances)), [len(u.contexts) for u in self.utterances])
+        pairs, sample_of_phone = np.unique(utterances * len(self.contexts) + contexts, return_inverse=True)
         utterances, contexts = np.divmod(pairs, len(self.contexts))
         speakers = np.searchsorted(self.speakers, [utterance.speaker for utterance in self.utterances])
-        return Samples(contexts, utterances, speakers[utterances], self.speakers), of_phones
+        return Samples(contexts, utterances, speakers[utterances], self.speakers), sample_of_phone
 
     def reader(self, model: Model) -> FrameReader:
+        """Return a reader of observations that applies the model's speaker transforms."""
         return FrameReader(self.frames, model.spec.observed, model.speakers)
 
     def warn_of_rare_phones(self) -> None:
+        """Warn of the phones that occur only once or twice."""
         phones = self.contexts.phones
         counts = Counter(phones[context] for utterance in self.utterances for context in utterance.contexts.tolist())
         if rare := sorted((count, phone) for phone, count in counts.items() if count < _RARE_PHONE):
@@ -98,42 +106,52 @@ def load_corpus(
     config: Config,
     rule: SpeakerRule | None = None,
 ) -> Corpus:
-    """Pair features with labels, and refuse every pair that does not fit."""
+    """Pair features with their labels, and return the corpus.
+
+    `labels` is a folder of label files, or a master label file. With `ids` of None, the utterances that have both are
+    used, and the rest are skipped with a warning. `states` is the number of states a phone; each needs a frame.
+    `rule`, from `speaker_rule`, gives each utterance's speaker in place of those that the folders record.
+    Raises CtxttsError, which lists them all, if any labels do not fit the length of their features.
+    """
     source = LabelSource(labels)
     ids, tally = pair_ids(ids, [(features.path, features.ids), (labels, source.ids)])
-    own_labels = for_each(ids, source.read)
+    labels_by_id = for_each(ids, source.read)
     frame_counts = for_each(ids, features.frame_count)
-    check_fit(own_labels, frame_counts, features.spec, states, config)
+    check_fit(labels_by_id, frame_counts, features.spec, states, config)
     recorded = features.speakers if isinstance(features, ParameterFolder) else {}
     speakers = rule.of(ids) if rule else source.speakers | recorded
-    return Corpus(features, own_labels, frame_counts, tally, speakers=speakers)
+    return Corpus(features, labels_by_id, frame_counts, tally, speakers=speakers)
 
 
-def misfits(
+def length_mismatches(
     labels: Mapping[str, Labels], frame_counts: Mapping[str, int], spec: FeatureSpec, states: int, config: Config
 ) -> dict[str, tuple[FileError, float | None]]:
-    """Why labels cannot be those of their audio, and their length against its. A flat start ignores their times."""
-    found: dict[str, tuple[FileError, float | None]] = {}
-    for utterance, own in labels.items():
+    """Return an error for each utterance whose labels do not fit the length of its audio.
+
+    Each comes with the ratio of the labels' length to the audio's, or with None if the fault is too few frames for the
+    states. A flat start ignores label times.
+    """
+    mismatches: dict[str, tuple[FileError, float | None]] = {}
+    for utterance, lab in labels.items():
         frames, seconds = frame_counts[utterance], frame_counts[utterance] * spec.frame_seconds
-        if own.times is not None and config.training.start != "flat":
-            end = own.frames(spec.frame_ticks)[-1, -1, 1] * spec.frame_seconds
+        if lab.times is not None and config.training.start != "flat":
+            end = lab.frames(spec.frame_ticks)[-1, -1, 1] * spec.frame_seconds
             if not -max(SHORTFALL_SECONDS, SHORTFALL_FRACTION * seconds) <= end - seconds <= OVERRUN_SECONDS + 1e-9:
                 cause = f"the labels of {utterance} end at {end:.3f} s, but its audio at {seconds:.3f} s."
-                found[utterance] = FileError(own.path, cause, own.lines[-1] if own.lines else None), end / seconds
+                mismatches[utterance] = FileError(lab.path, cause, lab.lines[-1] if lab.lines else None), end / seconds
                 continue
-        if frames < states * len(own.names):
-            cause = f"the {len(own.names)} phones of {utterance} need {states * len(own.names)} frames"
-            found[utterance] = FileError(own.path, f"{cause}, but its audio has {frames} ({seconds:.3f} s)."), None
-    return found
+        if frames < states * len(lab.names):
+            cause = f"the {len(lab.names)} phones of {utterance} need {states * len(lab.names)} frames"
+            mismatches[utterance] = FileError(lab.path, f"{cause}, but its audio has {frames} ({seconds:.3f} s)."), None
+    return mismatches
 
 
 def check_fit(
     labels: Mapping[str, Labels], frame_counts: Mapping[str, int], spec: FeatureSpec, states: int, config: Config
 ) -> None:
-    """Refuse all the `misfits` at once."""
-    found = misfits(labels, frame_counts, spec, states, config).values()
-    problems, ratios = [problem for problem, _ in found], [ratio for _, ratio in found if ratio is not None]
+    """Raise one CtxttsError that lists all the labels that do not fit the length of their audio."""
+    mismatches = length_mismatches(labels, frame_counts, spec, states, config).values()
+    problems, ratios = [problem for problem, _ in mismatches], [ratio for _, ratio in mismatches if ratio is not None]
     advice = "Check that these labels belong to these recordings, or leave them out with --list."
     if len(ratios) > 2 and max(ratios) < 1.1 * min(ratios):
         advice += f" They are all about {np.median(ratios):.3g} times as long: check the sample rate and time unit."

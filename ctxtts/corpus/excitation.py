@@ -13,7 +13,7 @@ from pathlib import Path
 from ctxtts.corpus.batches import FrameStore
 from ctxtts.corpus.corpus import Corpus
 from ctxtts.corpus.feature_sources import FeatureSource
-from ctxtts.corpus.output_folders import parameter_output
+from ctxtts.corpus.output_folders import prepare_parameter_folder
 from ctxtts.errors import FileError
 from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.runtime.parallel import Workers
@@ -79,7 +79,7 @@ def warn_if_missing(excitation: Excitation | None, spec: FeatureSpec, whose: Pat
 def corpus_under_excitation(model: Model, corpus: Corpus, out: Path, config: Config, workers: Workers) -> Corpus:
     """Return the corpus as encoded under the model's excitation.
 
-    One that depends on context has features of its own, which are made in `out` unless they are there already.
+    A context-dependent excitation needs separate features, which are made in `out` unless they are there already.
     """
     if not (model.excitation and model.excitation.depends_on_context and (learner := learner_of(model.spec))):
         return corpus
@@ -92,16 +92,16 @@ def corpus_under_excitation(model: Model, corpus: Corpus, out: Path, config: Con
 
 def with_features(corpus: Corpus, features: ParameterFolder) -> Corpus:
     """Return the same utterances and labels over another folder of features."""
-    twin = copy.copy(corpus)
-    twin.frames = FrameStore(features)
-    return twin
+    duplicate = copy.copy(corpus)
+    duplicate.frames = FrameStore(features)
+    return duplicate
 
 
 def linked_copy(source: ParameterFolder, ids: Sequence[str], out: Path, overwrite: bool) -> ParameterFolder:
     """Copy features by hard links where possible. Files are only ever replaced, so neither copy changes the other."""
     if out.resolve() == source.path.resolve():
         return source
-    folder, learner = parameter_output(out, source.spec, "natural", overwrite), learner_of(source.spec)
+    folder, learner = prepare_parameter_folder(out, source.spec, "natural", overwrite), learner_of(source.spec)
     for utterance in ids:
         folder.utterances[utterance] = dict(source.utterances.get(utterance, {}))
         for name in (*(learner.side_files if learner else ()), *(stream.name for stream in source.spec.streams)):

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ctxtts.analysis.levels import clipped_samples, is_silent
+from ctxtts.analysis.levels import clipped_sample_count, is_silent
 from ctxtts.corpus.f0_ranges import F0Range, f0_ranges
-from ctxtts.corpus.output_folders import parameter_output
+from ctxtts.corpus.output_folders import prepare_parameter_folder
 from ctxtts.corpus.recordings import RecordingSet
 from ctxtts.errors import FileError
 from ctxtts.formats.io.audio import Recording, read_audio, resample
@@ -28,14 +28,14 @@ from ctxtts.vocoders.waveform import analyse
 
 log = logging.getLogger(__name__)
 
-_SAVING_SECONDS, _SAVING_SHARE = 2.0, 0.02  # How often progress is saved, unless that would take more of the time.
+_SAVING_SECONDS, _SAVING_FRACTION = 2.0, 0.02  # How often progress is saved, unless that would take more of the time.
 _WRITING_SECONDS = 5.0
 
 
 def _extract_one(
     folder: ParameterFolder, settings: AnalysisSettings, gci: bool, job: tuple[str, Recording, F0Range]
 ) -> dict[str, Any]:
-    """What was noticed on the way."""
+    """Analyse one recording into the folder, and return its manifest entry: its faults, checksum and program."""
     utterance, recording, f0_range = job
     original = read_audio(recording.path, recording.sample_rate, settings.channel)
     if not len(samples := resample(original, recording.sample_rate, folder.spec.sample_rate)):
@@ -48,9 +48,12 @@ def _extract_one(
         for name, contents in learner.analyse_for_learning(samples, parameters, folder.spec, settings).items():
             write_bytes(folder.file(name, utterance), contents)
     folder.write(utterance, parameters)
-    made = {"program": program_fingerprint(), "checksum": folder.checksum(utterance, excitation_streams(folder.spec))}
+    provenance = {
+        "program": program_fingerprint(),
+        "checksum": folder.checksum(utterance, excitation_streams(folder.spec)),
+    }
     voiced = bool((parameters["lf0"] > PRESENT_ABOVE).any())
-    return {"voiced": voiced, "silent": is_silent(original), "clipped": clipped_samples(original), **made}
+    return {"voiced": voiced, "silent": is_silent(original), "clipped": clipped_sample_count(original), **provenance}
 
 
 def extract(
@@ -62,13 +65,16 @@ def extract(
     gci: bool = False,
     learn: bool = True,
 ) -> ParameterFolder:
-    """Analyse the recordings that `survey` found into `out`, and return that folder.
+    """Analyse recordings into the parameter folder `out`, and return that folder.
 
-    `gci` also writes the glottal closure instants. A vocoder that learns its excitation does so if `learn` is set.
+    `found` comes from `survey`, with the same `settings`. Utterances that are up to date are not analysed again.
+    `overwrite` analyses them all, and replaces parameters of other settings, which are otherwise refused.
+    `gci` also writes the glottal closure instants, in seconds. A vocoder that learns its excitation does so if `learn`
+    is set.
     """
     learner = learner_of(found.spec)
-    sides = ["gci"] * gci + list(learner.side_files if learner else ())
-    folder = parameter_output(out, found.spec, "natural", overwrite)
+    side_files = ["gci"] * gci + list(learner.side_files if learner else ())
+    folder = prepare_parameter_folder(out, found.spec, "natural", overwrite)
     ranges = f0_ranges(found.recordings, found.speakers, found.spec, settings, workers)
 
     def stamp(recording: Recording, f0_range: F0Range) -> list[Any]:
@@ -80,7 +86,7 @@ def extract(
     jobs = [
         (utterance, recording, ranges[utterance])
         for utterance, recording in found.recordings.items()
-        if overwrite or not _is_current(folder, utterance, stamps[utterance], sides)
+        if overwrite or not _is_current(folder, utterance, stamps[utterance], side_files)
     ]
     for utterance, *_ in jobs:
         if folder.utterances.pop(utterance, None) and not gci:
@@ -92,11 +98,11 @@ def extract(
             _warm_up(found.spec, jobs[0][2], settings, gci)
         next_saving = time.monotonic() + _SAVING_SECONDS
         with threadpool_limits(1):  # BLAS rounds differently on more threads.
-            for done, noticed in enumerate(workers.map(work, jobs, "extracting", processes=True, remote=True)):
-                folder.utterances[jobs[done][0]] = {"source": stamps[jobs[done][0]], **noticed}
+            for done, entry in enumerate(workers.map(work, jobs, "extracting", processes=True, remote=True)):
+                folder.utterances[jobs[done][0]] = {"source": stamps[jobs[done][0]], **entry}
                 if (now := time.monotonic()) > next_saving:
                     folder.save_manifest()
-                    next_saving = now + max(_SAVING_SECONDS, (time.monotonic() - now) / _SAVING_SHARE)
+                    next_saving = now + max(_SAVING_SECONDS, (time.monotonic() - now) / _SAVING_FRACTION)
         for utterance in found.recordings:
             folder.set_speaker(utterance, found.speakers.get(utterance))
     finally:
@@ -109,6 +115,7 @@ def extract(
 
 
 def _warm_up(spec: FeatureSpec, f0_range: F0Range, settings: AnalysisSettings, gci: bool) -> None:
+    """Analyse a short tone, so that the kernels and libraries are loaded before the worker processes start."""
     tone = 1000 * np.sin(2 * np.pi * 150 * np.arange(20 * spec.frame_shift) / spec.sample_rate)
     parameters = analyse(tone, spec, f0_range, settings.pitch_tracker)
     voiced = parameters | {"lf0": np.full_like(parameters["lf0"], np.log(150))}
@@ -119,6 +126,7 @@ def _warm_up(spec: FeatureSpec, f0_range: F0Range, settings: AnalysisSettings, g
 
 
 def _warn_of_faults(found: RecordingSet, folder: ParameterFolder, ranges: Mapping[str, F0Range]) -> None:
+    """Warn of the recordings that are unvoiced throughout, silent or clipped."""
     for utterance, recording in found.recordings.items():
         if not folder.utterances[utterance].get("voiced"):
             log.warning(
@@ -131,8 +139,12 @@ def _warn_of_faults(found: RecordingSet, folder: ParameterFolder, ranges: Mappin
         log.warning("these recordings are clipped, and would be better made again, quieter: %s", ", ".join(clipped))
 
 
-def _is_current(folder: ParameterFolder, utterance: str, stamp: list[Any], sides: Sequence[str]) -> bool:
-    if not all(folder.file(name, utterance).exists() for name in sides):
+def _is_current(folder: ParameterFolder, utterance: str, stamp: list[Any], side_files: Sequence[str]) -> bool:
+    """Return whether an utterance's files are complete, and were made from the same recording and settings.
+
+    They must also come from this version of the program, unless the user has edited them.
+    """
+    if not all(folder.file(name, utterance).exists() for name in side_files):
         return False
     entry = folder.utterances.get(utterance, {})
     try:
@@ -144,7 +156,7 @@ def _is_current(folder: ParameterFolder, utterance: str, stamp: list[Any], sides
 
 
 def _was_corrected(folder: ParameterFolder, utterance: str) -> bool:
-    """Features that the user has edited are their work, not another version's, and are kept."""
+    """Return whether the user has edited an utterance's features, which are then kept across program versions."""
     learnt = excitation_streams(folder.spec)
     if (checksum := folder.utterances[utterance].get("checksum")) is not None:
         return bool(checksum != folder.checksum(utterance, learnt))

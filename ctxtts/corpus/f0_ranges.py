@@ -1,4 +1,4 @@
-"""The F0 range in which to track each speaker."""
+"""The F0 search range of each speaker, for the pitch tracker."""
 
 import logging
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ from ctxtts.streams import FeatureSpec
 log = logging.getLogger(__name__)
 
 F0Range = tuple[float, float]
-_FILES, _SECONDS = 12, 10
+_MAX_FILES, _MAX_SECONDS = 12, 10
 
 
 def f0_ranges(
@@ -27,7 +27,7 @@ def f0_ranges(
     settings: AnalysisSettings,
     workers: Workers,
 ) -> dict[str, F0Range]:
-    """By utterance: the range that is set for its speaker, or for everyone, or else one that is measured."""
+    """Return each utterance's F0 range in Hz: the one set for its speaker, or for everyone, or else a measured one."""
     paths: dict[str, list[Path]] = {}
     for name, recording in recordings.items():
         paths.setdefault(speakers.get(name, ""), []).append(recording.path)
@@ -37,22 +37,24 @@ def f0_ranges(
     ranges = {
         speaker: settings.speaker_f0_ranges.get(speaker)
         or settings.f0_range
-        or _measured(speaker, sorted(own), spec, settings, workers)
-        for speaker, own in paths.items()
+        or _measure_range(speaker, sorted(speaker_paths), spec, settings, workers)
+        for speaker, speaker_paths in paths.items()
     }
     return {name: ranges[speakers.get(name, "")] for name in recordings}
 
 
-def _measured(
+def _measure_range(
     speaker: str, paths: list[Path], spec: FeatureSpec, settings: AnalysisSettings, workers: Workers
 ) -> F0Range:
-    sample = [paths[place] for place in np.linspace(0, len(paths) - 1, min(len(paths), _FILES), dtype=int)]
+    """Estimate a speaker's F0 range in Hz from the beginnings of a few evenly spaced recordings."""
+    sample = [paths[place] for place in np.linspace(0, len(paths) - 1, min(len(paths), _MAX_FILES), dtype=int)]
     work = partial(_wide_contour, spec, settings.channel)
-    found = speaker_range(workers.map(work, sample, processes=True, remote=True))
-    log.info("F0 range%s: %g to %g Hz, from %d recordings", speaker and f" of {speaker}", *found, len(sample))
-    return found
+    f0_range = speaker_range(workers.map(work, sample, processes=True, remote=True))
+    log.info("F0 range%s: %g to %g Hz, from %d recordings", speaker and f" of {speaker}", *f0_range, len(sample))
+    return f0_range
 
 
 def _wide_contour(spec: FeatureSpec, channel: int | None, path: Path) -> np.ndarray:
-    samples = read_audio(path, spec.sample_rate, channel)[: _SECONDS * spec.sample_rate]
+    """Return the F0 in Hz of the beginning of a recording, tracked over the widest range at twice the frame shift."""
+    samples = read_audio(path, spec.sample_rate, channel)[: _MAX_SECONDS * spec.sample_rate]
     return track_f0(samples, spec.sample_rate, 2 * spec.frame_shift, WIDEST_RANGE)

@@ -19,23 +19,30 @@ from ctxtts.vocoders.specs import assumed_spec, check_settings
 
 
 class FeatureSource(Protocol):
-    @property
-    def path(self) -> Path: ...
+    """A folder of acoustic features, either ours or HTS's cmp files."""
 
     @property
-    def spec(self) -> FeatureSpec: ...
+    def path(self) -> Path:
+        """The folder, as messages name it."""
 
     @property
-    def ids(self) -> list[str]: ...
+    def spec(self) -> FeatureSpec:
+        """The analysis that made the features."""
 
-    def frame_count(self, utterance: str) -> int: ...
+    @property
+    def ids(self) -> list[str]:
+        """The ids of the utterances that it holds."""
 
-    def read(self, utterance: str) -> Parameters: ...
+    def frame_count(self, utterance: str) -> int:
+        """Return an utterance's length in frames. Raises FileError if its files are missing or malformed."""
+
+    def read(self, utterance: str) -> Parameters:
+        """Return an utterance's static features, as [frames, size] for each stream."""
 
 
 @dataclass(frozen=True)
 class CmpFolder:
-    """HTS's observation files, which hold their own deltas."""
+    """A folder of HTS's cmp files, in which the deltas are stored with the static features."""
 
     path: Path
     spec: FeatureSpec
@@ -43,9 +50,11 @@ class CmpFolder:
 
     @property
     def ids(self) -> list[str]:
+        """The ids of the utterances that it holds."""
         return list(self.files)
 
     def frame_count(self, utterance: str) -> int:
+        """Return an utterance's length in frames. Raises FileError if its header disagrees with the analysis."""
         file = self.files.get(utterance, self.path / f"{utterance}.cmp")
         count, width, period = read_header(file)
         expected = sum(stream.width for stream in self.spec.observed)
@@ -57,21 +66,27 @@ class CmpFolder:
             )
         return count
 
-    def _streams(self, utterance: str) -> list[np.ndarray]:
+    def _read_streams(self, utterance: str) -> list[np.ndarray]:
+        """Return each stream's static and dynamic features [frames, width], with their values checked."""
         file, streams = self.files[utterance], self.spec.observed
         columns = np.split(read_parameters(file).frames, np.cumsum([stream.width for stream in streams])[:-1], axis=1)
         return [check_values(values, stream, file) for values, stream in zip(columns, streams, strict=True)]
 
     def read(self, utterance: str) -> Parameters:
-        pairs = zip(self.spec.observed, self._streams(utterance), strict=True)
+        """Return an utterance's static features, as [frames, size] for each stream."""
+        pairs = zip(self.spec.observed, self._read_streams(utterance), strict=True)
         return {stream.name: values[:, : stream.size] for stream, values in pairs}
 
     def observations(self, utterance: str) -> np.ndarray:
-        return np.hstack(self._streams(utterance))
+        """Return an utterance's observations [frames, width], with the deltas that the file holds."""
+        return np.hstack(self._read_streams(utterance))
 
 
 def observations_of(source: FeatureSource, utterances: Sequence[str]) -> np.ndarray:
-    """float32 [frames, width or a little more]: the utterances end to end, with all streams and deltas."""
+    """Return the observations of the utterances end to end, with all streams and deltas, as float32 [frames, width].
+
+    The width may be padded a little for the kernels.
+    """
     if isinstance(source, CmpFolder):
         return np.concatenate([source.observations(utterance) for utterance in utterances])
     streams = source.spec.observed
@@ -80,7 +95,11 @@ def observations_of(source: FeatureSource, utterances: Sequence[str]) -> np.ndar
 
 
 def open_features(path: Path, config: Config, expected: FeatureSpec | None = None) -> FeatureSource:
-    """`expected` is a model's analysis. A folder that does not state its own takes that, or the config's."""
+    """Open a folder of features: one that ctxtts wrote, or HTS's cmp files or raw files in `mgc/`, `lf0/` and so on.
+
+    `expected` is the analysis that they must have, usually a model's `spec`. A folder that records no analysis is
+    taken to have that one, or else the config's. Raises CtxttsError if it has no features, or has other settings.
+    """
     folder = ParameterFolder.open(path)
     if folder:
         check_settings(path, folder.spec, config, expected)

@@ -1,4 +1,4 @@
-"""From a transcript to labels and their questions."""
+"""Making full-context labels and their questions from a transcript."""
 
 import logging
 from collections.abc import Iterable, Mapping, Sequence
@@ -25,22 +25,24 @@ log = logging.getLogger(__name__)
 
 QUESTIONS_FILE = "questions.hed"
 _NOTES_SHOWN = 20
-_ODD_PACE = 1.8
+_ODD_RATE_RATIO = 1.8
 
 
 def labeller_of(settings: TextSettings, lexicon: Path | None) -> Labeller | None:
+    """Return the labeller that the text settings and the lexicon file choose, or None if they choose none."""
     return Labeller.chosen(settings, read_lexicon(lexicon, settings) if lexicon else None)
 
 
 @dataclass(frozen=True)
 class Transcript:
-    """A file or folder of texts, and what is to read them."""
+    """A file or folder of texts, and the labeller that is to read them."""
 
     path: Path
     labeller: Labeller
 
     @classmethod
     def of(cls, path: Path, labeller: Labeller | None) -> "Transcript":
+        """Return the transcript at `path`. Raises CtxttsError if no labeller was chosen."""
         if labeller is None:
             raise CtxttsError("a transcript needs --language (such as en or ru), --lexicon or --front-end letters.")
         return cls(path, labeller)
@@ -48,7 +50,10 @@ class Transcript:
     def texts(
         self, ids: Sequence[str] | None, settings: TextSettings, others: Sequence[tuple[Path, Iterable[str]]] = ()
     ) -> tuple[dict[str, str], Tally]:
-        """Of the listed utterances, or of those that the `others` have too."""
+        """Return the texts of the listed utterances, and their tally.
+
+        With `ids` of None, they are the utterances that are also in all the `others`, each a path and its ids.
+        """
         texts = read_transcript(self.path, settings)
 
         def text_of(utterance: str) -> str:
@@ -60,10 +65,13 @@ class Transcript:
         return for_each(ids, text_of), tally
 
     def read(self, texts: Mapping[str, str], tally: Tally, workers: Workers) -> dict[str, Reading]:
-        """Whatever was guessed or left out is named."""
+        """Run the front end on the texts, and return the readings that have phones. The rest are skipped.
+
+        Words that were guessed or left out are logged. Raises FileError if no text can be read.
+        """
         readings = dict(zip(texts, self.labeller.read(list(texts.values()), workers), strict=True))
-        report_notes((note, f" ({name})") for name, own in readings.items() for note in own.notes)
-        spoken = {name: own for name, own in readings.items() if own.phones}
+        report_notes((note, f" ({name})") for name, reading in readings.items() for note in reading.notes)
+        spoken = {name: reading for name, reading in readings.items() if reading.phones}
         if not spoken:
             raise FileError(self.path, f"has no word that {self.labeller.name} can read. Check --language.")
         tally.skip([name for name in readings if name not in spoken], "the text has nothing to speak.")
@@ -71,7 +79,10 @@ class Transcript:
 
 
 def report_notes(notes: Iterable[tuple[str, str]], most: int | None = _NOTES_SHOWN) -> None:
-    """Each note once, with the first place at which it arose."""
+    """Log each of the front end's notes once, with the first place at which it arose.
+
+    No more than `most` are shown, unless that is None or the log is verbose.
+    """
     first: dict[str, str] = {}
     for note, place in notes:
         first.setdefault(note, place)
@@ -85,34 +96,45 @@ def report_notes(notes: Iterable[tuple[str, str]], most: int | None = _NOTES_SHO
 def keep_fitting_texts(
     readings: Mapping[str, Reading], frame_counts: Mapping[str, int], spec: FeatureSpec, tally: Tally, config: Config
 ) -> dict[str, Reading]:
-    """Skip the texts that cannot fit their recordings, and warn of those that hardly could."""
-    least = {name: config.model.states * (len(own.phones) + len(own.phrases) + 1) for name, own in readings.items()}
-    kept = {name: own for name, own in readings.items() if least[name] <= frame_counts[name]}
+    """Return the readings whose recordings have a frame for every state, and warn of unusual speaking rates.
+
+    The others are skipped. Raises CtxttsError if none is left.
+    """
+    min_frames = {
+        name: config.model.states * (len(reading.phones) + len(reading.phrases) + 1)
+        for name, reading in readings.items()
+    }
+    kept = {name: reading for name, reading in readings.items() if min_frames[name] <= frame_counts[name]}
     reason = "the recording is far too short for the text. Check that they belong together."
     if not kept:
         raise CtxttsError(f"in every utterance, {reason}")
     tally.skip([name for name in readings if name not in kept], reason)
-    paces = {name: len(own.phones) / (frame_counts[name] * spec.frame_seconds) for name, own in kept.items()}
-    usual = float(np.median(list(paces.values())))
-    if odd := [f"{name} ({pace:.1f})" for name, pace in paces.items() if not 1 / _ODD_PACE < pace / usual < _ODD_PACE]:
+    rates = {name: len(reading.phones) / (frame_counts[name] * spec.frame_seconds) for name, reading in kept.items()}
+    median_rate = float(np.median(list(rates.values())))
+    if odd := [
+        f"{name} ({rate:.1f})"
+        for name, rate in rates.items()
+        if not 1 / _ODD_RATE_RATIO < rate / median_rate < _ODD_RATE_RATIO
+    ]:
         message = "these texts are too long or too short for their recordings, where %.1f phones a second is usual: %s"
-        log.warning(message, usual, ", ".join(odd))
+        log.warning(message, median_rate, ", ".join(odd))
     return kept
 
 
 def labels_from_punctuation(readings: Mapping[str, Reading], labeller: Labeller) -> dict[str, Labels]:
-    """Untimed labels, with pauses at the punctuation."""
-    return {name: Labels(labeller.scheme.contexts(own)) for name, own in readings.items()}
+    """Return untimed full-context labels, with pauses at the punctuation."""
+    return {name: Labels(labeller.scheme.contexts(reading)) for name, reading in readings.items()}
 
 
 def claim_label_files(out: Path, ids: Iterable[str], overwrite: bool) -> None:
+    """Raise FileError if writing labels and questions into `out` would replace the user's files without `overwrite`."""
     ownership.claim_listed(out, [QUESTIONS_FILE, *(f"{name}.lab" for name in ids)], overwrite)
 
 
 def write_label_files(out: Path, labels: Mapping[str, Labels], labeller: Labeller) -> QuestionSet:
-    """Write `out/ID.lab`, and the questions that tell these labels apart."""
-    questions = labeller.questions(name for own in labels.values() for name in own.names)
-    for name, own in labels.items():
-        ownership.write_listed(out / f"{name}.lab", format_labels(own))
+    """Write `out/ID.lab` and `out/questions.hed`, and return those questions, which tell these labels apart."""
+    questions = labeller.questions(name for lab in labels.values() for name in lab.names)
+    for name, lab in labels.items():
+        ownership.write_listed(out / f"{name}.lab", format_labels(lab))
     ownership.write_listed(out / QUESTIONS_FILE, format_questions(questions))
     return questions

@@ -8,13 +8,13 @@ from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.streams import FeatureSpec
 from ctxtts.vocoders.specs import learner_of
 
-_SIDES = {"natural": ("gci",), "generated": ("lab", "dur")}
+_SIDE_FILES = {"natural": ("gci",), "generated": ("lab", "dur")}
 
 
-def parameter_output(path: Path, spec: FeatureSpec, kind: str, overwrite: bool = False) -> ParameterFolder:
-    """A folder that holds only "natural" or only "generated" parameters, all of one analysis.
+def prepare_parameter_folder(path: Path, spec: FeatureSpec, kind: str, overwrite: bool = False) -> ParameterFolder:
+    """Open or create an output folder for parameters of one analysis and one `kind`, "natural" or "generated".
 
-    Other parameters that are there already are refused, or with `overwrite` removed.
+    Other parameters that are there already raise FileError, or with `overwrite` are removed.
     """
     check_writable(path, folder=True)
     old = ParameterFolder.open(path)
@@ -23,9 +23,9 @@ def parameter_output(path: Path, spec: FeatureSpec, kind: str, overwrite: bool =
     names = {stream.name for stream in (*spec.streams, *(old.spec.streams if old else ()))}
     others = [file for name in sorted(names) for file in (path / name).glob(f"*.{name}")]
     learner = learner_of(spec)
-    side_names = *_SIDES[kind], *((*learner.side_files, *learner.side_parameters) if learner else ())
-    sides = () if old else (file for name in side_names for file in (path / name).glob(f"*.{name}"))
-    if not overwrite and (others or any(sides)):
+    side_names = *_SIDE_FILES[kind], *((*learner.side_files, *learner.side_parameters) if learner else ())
+    side_files = () if old else (file for name in side_names for file in (path / name).glob(f"*.{name}"))
+    if not overwrite and (others or any(side_files)):
         found = "parameters that ctxtts did not make"
         if old:
             differences = "; ".join(old.spec.differences(spec))
@@ -40,5 +40,6 @@ def parameter_output(path: Path, spec: FeatureSpec, kind: str, overwrite: bool =
 
 
 def refuse_same_folder(out: Path, source: Path, what: str) -> None:
+    """Raise FileError if `out` is the input `source`, or the folder of that label file. `what` names the input."""
     if out.resolve() in (source.resolve(), *([source.resolve().parent] if source.suffix.lower() == ".lab" else [])):
         raise FileError(out, f"holds the {what}, which would be overwritten. Choose another folder.")

@@ -1,4 +1,4 @@
-"""A look at the header of every recording, which settles the analysis before any long work."""
+"""Checking the header of every recording, which settles the analysis before any long work."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -26,20 +26,26 @@ class RecordingSet:
     speakers: Mapping[str, str] = field(default_factory=dict)
 
     def frame_count(self, utterance: str) -> int:
+        """Return the number of frames that analysis will give for an utterance."""
         recording = self.recordings[utterance]
         samples = round(recording.samples * self.spec.sample_rate / recording.sample_rate)
         return frame_count(samples, self.spec.frame_shift)
 
     def of(self, ids: Iterable[str]) -> "RecordingSet":
+        """Return the subset with these ids."""
         return RecordingSet({utterance: self.recordings[utterance] for utterance in ids}, self.spec, self.speakers)
 
 
 def survey(
     wav: Path, ids: Sequence[str] | None, settings: AnalysisSettings, rule: SpeakerRule | None = None
 ) -> RecordingSet:
-    """Read every header, and refuse at once what could not be analysed."""
+    """Check the headers of the recordings in the folder `wav`, and return them with their analysis, for `extract`.
+
+    `ids` of None means all of them. `rule`, from `speaker_rule`, gives each utterance's speaker in place of the one
+    that its folder implies. Raises CtxttsError, which lists them all, if any recordings could not be analysed.
+    """
     files, speakers = audio_by_speaker(wav)
-    recordings = for_each(files if ids is None else ids, partial(_inspected, wav, files, settings))
+    recordings = for_each(files if ids is None else ids, partial(_inspect_utterance, wav, files, settings))
     spec = feature_spec(settings, settings.sample_rate or _common_rate(recordings))
     return RecordingSet(recordings, spec, rule.of(recordings) if rule else speakers)
 
@@ -47,13 +53,16 @@ def survey(
 def survey_leniently(
     wav: Path, ids: Sequence[str], settings: AnalysisSettings, rule: SpeakerRule | None = None
 ) -> tuple[RecordingSet, AnalysisSettings, list[CtxttsError]]:
-    """The recordings that can be analysed somehow, settings that do so, and what `survey` would have refused."""
+    """Survey the recordings without stopping at a problem.
+
+    Returns those that can be analysed somehow, the settings that do so, and the errors that `survey` would have raised.
+    """
     (files, speakers), recordings, problems = audio_by_speaker(wav), {}, list[CtxttsError]()
     lenient = replace(settings, sample_rate=LOWEST_RATE, channel=1)
     for utterance in ids:
         try:
-            recordings[utterance] = _inspected(wav, files, lenient, utterance)
-            _inspected(wav, files, settings, utterance)
+            recordings[utterance] = _inspect_utterance(wav, files, lenient, utterance)
+            _inspect_utterance(wav, files, settings, utterance)
         except FileError as problem:
             problems.append(problem)
     try:
@@ -69,13 +78,14 @@ def survey_leniently(
     return RecordingSet(recordings, spec, rule.of(recordings) if rule else speakers), settings, problems
 
 
-def _inspected(wav: Path, files: Mapping[str, Path], settings: AnalysisSettings, utterance: str) -> Recording:
+def _inspect_utterance(wav: Path, files: Mapping[str, Path], settings: AnalysisSettings, utterance: str) -> Recording:
     if utterance not in files:
         raise FileError(wav / f"{utterance}.wav", "no such recording. Add it, or take it off the list.")
     return checked_recording(files[utterance], settings)
 
 
 def checked_recording(path: Path, settings: AnalysisSettings) -> Recording:
+    """Return a recording's header. Raises FileError if it cannot be analysed with these settings."""
     recording = inspect_audio(path)
     if cause := _fault(recording, settings):
         raise FileError(recording.path, cause)
@@ -83,6 +93,7 @@ def checked_recording(path: Path, settings: AnalysisSettings) -> Recording:
 
 
 def _fault(recording: Recording, settings: AnalysisSettings) -> str | None:
+    """Return why a recording cannot be analysed, with advice, or None if it can."""
     milliseconds = 1000 * recording.samples / recording.sample_rate
     if milliseconds < settings.frame_shift_ms:
         return "holds no sound. Record it again, or remove it."
@@ -97,6 +108,7 @@ def _fault(recording: Recording, settings: AnalysisSettings) -> str | None:
 
 
 def _common_rate(recordings: Mapping[str, Recording]) -> int:
+    """Return the sample rate of the recordings, in Hz. Raises CtxttsError if they differ."""
     by_rate: dict[int, list[Path]] = {}
     for recording in recordings.values():
         by_rate.setdefault(recording.sample_rate, []).append(recording.path)

@@ -14,13 +14,13 @@ Result = TypeVar("Result")
 
 @dataclass
 class Tally:
-    """How many utterances a stage was given, and why it skipped each one that it did."""
+    """The count of utterances that a stage was given, in `read`, and the reason for each one that it `skipped`."""
 
     read: int
     skipped: dict[str, str] = field(default_factory=dict)
 
     def skip(self, utterances: Sequence[str], reason: str) -> None:
-        """Record and name them. Those already skipped for this reason are not named again."""
+        """Record utterances as skipped, with a warning. Those already skipped for this reason are not named again."""
         new = [utterance for utterance in utterances if self.skipped.get(utterance) != reason]
         if new:
             log.warning("skipped %s: %s", ", ".join(new), reason)
@@ -28,6 +28,7 @@ class Tally:
 
     @property
     def used(self) -> int:
+        """The number of utterances that were not skipped."""
         return self.read - len(self.skipped)
 
     def __str__(self) -> str:
@@ -36,24 +37,27 @@ class Tally:
 
 
 def pair_ids(ids: Sequence[str] | None, places: Sequence[tuple[Path, Iterable[str]]]) -> tuple[list[str], Tally]:
-    """The listed ids; or, with no list, those that every place has, with the rest named and skipped."""
+    """Return the ids to work on, and their tally. Each of `places` is an input's path and the ids that it has.
+
+    With `ids` of None, they are those that every place has, and the rest are skipped with a warning.
+    """
     if ids is not None:
         return list(ids), Tally(len(ids))
-    present = [(place, set(found)) for place, found in places]
-    every = sorted(set().union(*(found for _, found in present)))
-    common = [utterance for utterance in every if all(utterance in found for _, found in present)]
+    present = [(place, set(place_ids)) for place, place_ids in places]
+    every = sorted(set().union(*(place_ids for _, place_ids in present)))
+    common = [utterance for utterance in every if all(utterance in place_ids for _, place_ids in present)]
     if not common:
-        examples = "; ".join(f"{place} has {min(found, default='nothing')}" for place, found in present)
+        examples = "; ".join(f"{place} has {min(place_ids, default='nothing')}" for place, place_ids in present)
         raise CtxttsError(f"no utterance is in every input ({examples}). The file names must agree.")
     tally = Tally(len(every))
-    for place, found in present:
-        missing = [utterance for utterance in every if utterance not in found and utterance not in tally.skipped]
+    for place, place_ids in present:
+        missing = [utterance for utterance in every if utterance not in place_ids and utterance not in tally.skipped]
         tally.skip(missing, f"missing from {place}. Add the files, or choose utterances with --list.")
     return common, tally
 
 
 def for_each(ids: Iterable[str], read: Callable[[str], Result]) -> dict[str, Result]:
-    """`read(id)` for every id. Bad files are all reported at once."""
+    """Return `read(id)` for every id, by id. All the FileErrors are raised together at the end."""
     results, problems = {}, []
     for utterance in ids:
         try:
