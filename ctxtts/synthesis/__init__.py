@@ -1,1 +1,1 @@
-"""From a model and labels to parameter trajectories."""
+"""Synthesis: state durations, parameter generation and waveforms, from a model and labels or text."""

@@ -1,4 +1,4 @@
-"""State durations in frames, from Gaussians: `mean` and `variance` are [phones, states] throughout."""
+"""State durations in frames, from Gaussian duration pdfs. `mean` and `variance` are [phones, states] throughout."""
 
 import numpy as np
 
@@ -10,7 +10,11 @@ from ctxtts.streams import MAX_FRAMES
 
 
 def state_durations(labels: Labels, pdfs: Gaussians, from_labels: bool, frame_ticks: float, rate: float) -> np.ndarray:
-    """[phones, states] in frames. A `rate` above 1 shortens every phone by the same factor."""
+    """Return state durations [phones, states] in frames, from the pdfs alone or, with `from_labels`, the label times.
+
+    A `rate` above 1 shortens every phone by the same factor. Raises FileError if the utterance would be too long, or if
+    the labels have times for another number of states.
+    """
     if from_labels:
         ends = labels.frames(frame_ticks * rate)[:, :, 1]
     else:
@@ -28,37 +32,42 @@ def state_durations(labels: Labels, pdfs: Gaussians, from_labels: bool, frame_ti
 
 
 def most_likely(mean: np.ndarray) -> np.ndarray:
-    """Each state rounded by itself, as HMGenS and hts_engine do."""
+    """Return the mean durations, each rounded by itself to at least one frame, as HMGenS and hts_engine do."""
     return np.maximum(np.floor(mean + 0.5), 1).astype(np.int64)
 
 
 def within_phones(mean: np.ndarray, variance: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """The most likely durations with which each phone ends at its frame in `ends` [phones].
+    """Return the most likely state durations with which each phone ends at its frame in `ends` [phones].
 
-    Every state gets a frame, so a phone that is too short borrows from those after it.
+    Before rounding they are mean + rho * variance, with one rho for each phone. Every state gets a frame, so a phone
+    that is too short borrows from those after it.
     """
-    lengths = _lengths(ends, mean.shape[1])[:, None]
+    lengths = _lengths_from_ends(ends, mean.shape[1])[:, None]
     mean, variance = mean.astype(np.float64), np.maximum(variance.astype(np.float64), 1e-6)
-    ideal = mean + variance * (lengths - mean.sum(axis=1, keepdims=True)) / variance.sum(axis=1, keepdims=True)
-    durations = np.minimum(most_likely(ideal), lengths)
-    _adjust(durations, mean, variance, durations.sum(axis=1) - lengths[:, 0])
+    unrounded = mean + variance * (lengths - mean.sum(axis=1, keepdims=True)) / variance.sum(axis=1, keepdims=True)
+    durations = np.minimum(most_likely(unrounded), lengths)
+    _remove_excess(durations, mean, variance, durations.sum(axis=1) - lengths[:, 0])
     return durations
 
 
 def from_state_ends(ends: np.ndarray) -> np.ndarray:
-    """Durations from each state's end frame; a state of no frames borrows one from those after it."""
-    return _lengths(ends.ravel(), 1).reshape(ends.shape)
+    """Return state durations from each state's end frame. A state of no frames borrows one from those after it."""
+    return _lengths_from_ends(ends.ravel(), 1).reshape(ends.shape)
 
 
-def _lengths(ends: np.ndarray, least: int) -> np.ndarray:
-    needed = least * np.arange(1, len(ends) + 1)
+def _lengths_from_ends(ends: np.ndarray, min_length: int) -> np.ndarray:
+    """Return the lengths of segments that end at `ends`, with ends delayed so that each has `min_length` frames."""
+    needed = min_length * np.arange(1, len(ends) + 1)
     spare = np.maximum.accumulate(np.maximum(ends.astype(np.int64) - needed, 0))
     return np.diff(needed + spare, prepend=0)
 
 
 @kernel
-def _adjust(durations: np.ndarray, mean: np.ndarray, variance: np.ndarray, excess: np.ndarray) -> None:
-    """Remove each phone's `excess` by the cheapest frame at a time, which is optimal since the costs are convex."""
+def _remove_excess(durations: np.ndarray, mean: np.ndarray, variance: np.ndarray, excess: np.ndarray) -> None:
+    """Remove each phone's `excess` frames in place, the cheapest first, which is optimal since the costs are convex.
+
+    A negative excess adds frames.
+    """
     for phone in range(len(durations)):
         step = -1 if excess[phone] > 0 else 1
         for _ in range(abs(excess[phone])):

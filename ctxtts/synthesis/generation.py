@@ -8,7 +8,7 @@ import numpy as np
 
 from ctxtts.context.contexts import Contexts
 from ctxtts.corpus.excitation import store_excitation
-from ctxtts.corpus.output_folders import parameter_output, refuse_same_folder
+from ctxtts.corpus.output_folders import prepare_parameter_folder, refuse_same_folder
 from ctxtts.corpus.selection import for_each
 from ctxtts.errors import check_choice
 from ctxtts.formats.htk.label_sources import LabelSource
@@ -26,6 +26,10 @@ log = logging.getLogger(__name__)
 
 
 def read_all_labels(path: Path, ids: Sequence[str] | None) -> dict[str, Labels]:
+    """Return the labels of each utterance in a folder, a label file or a master label file, by id.
+
+    `ids` of None means all of them. Raises CtxttsError, which lists them all, if any are missing or malformed.
+    """
     source = LabelSource(path)
     return for_each(source.ids if ids is None else ids, source.read)
 
@@ -41,35 +45,39 @@ def generate(
     exchange: TrajectoryExchange | None = None,
     training: TrainingSettings | None = None,
 ) -> ParameterFolder:
-    """Generate parameters for each utterance of `labels`, and return their folder.
+    """Generate parameters by MLPG for each utterance of `labels`, as HMGenS does, and return their folder `out`.
 
     It holds each stream, `lab/ID.lab` with the state times that were used, and `dur/ID.dur` with the model's mean
-    durations. `durations` is "model" to predict them, or "labels" to keep the labels' times. `training` gives the
-    beam and the duration limits to a vocoder that aligns what was generated.
+    durations. `durations` is "model" to predict them, or "labels" to keep the labels' times. `overwrite` replaces
+    natural parameters or those of other settings, which are otherwise refused. `exchange` reads and writes the files
+    through which a user edits a trajectory model's input. `training` gives the beam and the duration limits to a
+    vocoder that aligns what was generated.
     """
     check_choice("durations", durations, ("model", "labels"))
     config = Config(generation=settings, training=training or TrainingSettings())
-    contexts, ticks = Contexts(name for own in labels.values() for name in own.names), model.spec.frame_ticks
+    contexts, ticks = Contexts(name for lab in labels.values() for name in lab.names), model.spec.frame_ticks
     # Edited files can give a setting something to act on, so with those the exchange judges the settings.
     synthesizer = Synthesizer(model, without_idle_settings(model, config) if exchange else config, contexts)
-    _warn_of_strangers(model, contexts)
-    lengths = for_each(labels, lambda utterance: synthesizer.durations(labels[utterance], durations == "labels"))
+    _warn_of_unseen_phones(model, contexts)
+    state_durations = for_each(
+        labels, lambda utterance: synthesizer.durations(labels[utterance], durations == "labels")
+    )
     if durations == "labels":
-        _warn_of_borrowing(labels, lengths, ticks * settings.rate)
-    for path in {own.path.parent for own in labels.values() if own.path.suffix.lower() == ".lab"}:
+        _warn_of_late_phones(labels, state_durations, ticks * settings.rate)
+    for path in {lab.path.parent for lab in labels.values() if lab.path.suffix.lower() == ".lab"}:
         refuse_same_folder(out / "lab", path, "input labels")
-    timed = {name: (contexts.numbers(labels[name].names), lengths[name]) for name in labels} if exchange else {}
+    timed = {name: (contexts.numbers(labels[name].names), state_durations[name]) for name in labels} if exchange else {}
     edits = exchange.read(model, contexts, timed, settings) if exchange else {}
-    folder = parameter_output(out, model.spec, "generated", overwrite)
+    folder = prepare_parameter_folder(out, model.spec, "generated", overwrite)
     if exchange:
         exchange.write(model, contexts, timed, settings, edits, overwrite)
     entry = {"gv": synthesizer.uses_gv, "durations": durations, **store_excitation(model.excitation, folder)}
 
     def work(utterance: str) -> str:
-        names, frames = labels[utterance], lengths[utterance]
-        write_bytes(folder.file(DURATION, utterance), synthesizer.mean_durations(names).astype("<f4").tobytes())
-        write_labels(folder.file("lab", utterance), Labels.aligned(names.names, frames, ticks))
-        folder.write(utterance, synthesizer.parameters(names, frames, edits.get(utterance)))
+        lab, frames = labels[utterance], state_durations[utterance]
+        write_bytes(folder.file(DURATION, utterance), synthesizer.mean_durations(lab).astype("<f4").tobytes())
+        write_labels(folder.file("lab", utterance), Labels.aligned(lab.names, frames, ticks))
+        folder.write(utterance, synthesizer.parameters(lab, frames, edits.get(utterance)))
         return utterance
 
     try:
@@ -80,14 +88,16 @@ def generate(
     return folder
 
 
-def _warn_of_borrowing(labels: Mapping[str, Labels], lengths: Mapping[str, np.ndarray], ticks: float) -> None:
-    for utterance, own in labels.items():
-        late = np.flatnonzero(np.cumsum(lengths[utterance].sum(axis=1)) > own.frames(ticks)[:, -1, 1])
+def _warn_of_late_phones(labels: Mapping[str, Labels], state_durations: Mapping[str, np.ndarray], ticks: float) -> None:
+    """Warn of the phones that end after their label time, because each state needs a frame."""
+    for utterance, lab in labels.items():
+        late = np.flatnonzero(np.cumsum(state_durations[utterance].sum(axis=1)) > lab.frames(ticks)[:, -1, 1])
         if len(late):
-            line = f", line {own.lines[late[0]]}" if own.lines else ""
-            log.warning("%s%s: %d phones end late, since each state needs a frame", own.path, line, len(late))
+            line = f", line {lab.lines[late[0]]}" if lab.lines else ""
+            log.warning("%s%s: %d phones end late, since each state needs a frame", lab.path, line, len(late))
 
 
-def _warn_of_strangers(model: Model, contexts: Contexts) -> None:
+def _warn_of_unseen_phones(model: Model, contexts: Contexts) -> None:
+    """Warn of the phones that the voice was not trained on."""
     if model.phones and (unseen := sorted(set(contexts.phones).difference(model.phones))):
         log.warning("the voice was not trained on these phones, so its trees guess: %s", ", ".join(unseen))

@@ -1,4 +1,4 @@
-"""From contexts and state durations to the parameters of every stream."""
+"""Parameter generation for one utterance: from contexts and state durations to the trajectory of every stream."""
 
 import math
 from collections.abc import Mapping
@@ -18,7 +18,7 @@ from ctxtts.vocoders.specs import excitation_streams
 from ctxtts.voice.model import Model
 
 _SEMITONE = math.log(2) / 12
-_ABSURD = 1e6
+_MAX_MAGNITUDE = 1e6
 
 
 def generate_trajectory(
@@ -30,30 +30,32 @@ def generate_trajectory(
     is_speech: np.ndarray | None = None,
     schedule: GvSchedule | None = None,
 ) -> np.ndarray:
-    """float32 [frames, size] through `states`, of `durations` frames each.
+    """Generate one stream's static trajectory by MLPG, as float32 [frames, size].
 
-    `gv` is one Gaussian over the variance within the states that `is_speech` marks (default: all).
+    `states` has the output pdf of each state in order, and `durations` [states] is in frames. An MSD stream is UNVOICED
+    in the states whose MSD weight is not above the voicing threshold. `gv` is the global variance pdf, which applies
+    to the states that `is_speech` marks (default: all). Raises CtxttsError if a damaged model gives absurd values.
     """
     rows = np.repeat(np.arange(len(states)), durations)
-    present = states.msd_weight[rows, 0] > settings.voicing_threshold if stream.msd else np.ones(len(rows), np.bool_)
-    equations = NormalEquations.of(states.mean, states.variance, np.where(present, rows, -1), stream.windows)
+    voiced = states.msd_weight[rows, 0] > settings.voicing_threshold if stream.msd else np.ones(len(rows), np.bool_)
+    equations = NormalEquations.of(states.mean, states.variance, np.where(voiced, rows, -1), stream.windows)
     values = equations.solve()
     if gv is not None and len(values):
-        counted = np.ones(len(values), np.bool_) if is_speech is None else is_speech[rows[present]]
+        counted = np.ones(len(values), np.bool_) if is_speech is None else is_speech[rows[voiced]]
         precision = 1 / np.maximum(gv.variance[0].astype(np.float64), 1e-30)
         schedule = schedule or GvSchedule(settings.gv_iterations)
         hmm_weight = schedule.hmm_weight / (len(stream.windows) * len(values))
         objective = GvObjective(equations, hmm_weight, counted, settings.gv_weight * gv.mean[0], precision)
         values = with_global_variance(values, objective, schedule)
-    if not (np.abs(values) < _ABSURD).all():
+    if not (np.abs(values) < _MAX_MAGNITUDE).all():
         raise CtxttsError(f"the model gives absurd values of {stream.name}. It is damaged: copy or train it again.")
     frames = np.full((len(rows), stream.size), UNVOICED, np.float32)
-    frames[present] = values + (settings.pitch_shift * _SEMITONE if stream.name == "lf0" else 0.0)
+    frames[voiced] = values + (settings.pitch_shift * _SEMITONE if stream.name == "lf0" else 0.0)
     return frames
 
 
 class ParameterGenerator:
-    """A model prepared for a set of contexts. An utterance is an array of their numbers."""
+    """A model whose pdfs have been looked up for a set of contexts. An utterance is an array of context numbers."""
 
     def __init__(self, model: Model, contexts: Contexts, settings: GenerationSettings) -> None:
         self.model, self.settings = model, settings
@@ -61,9 +63,11 @@ class ParameterGenerator:
         self._gv: dict[str, Table] = {name: gv.table(contexts) for name, gv in model.gv.items() if settings.gv}
         self._is_speech = ~contexts.matching(model.pauses)
         self._voiced_with_f0 = excitation_streams(model.spec)
-        self._frame_level: dict[str, TrajectoryGenerator] = {}
-        for found in model.trajectory_models.values():
-            self._frame_level |= dict.fromkeys(found.streams, found.generator(model, contexts, settings))
+        self._trajectory_generators: dict[str, TrajectoryGenerator] = {}
+        for trajectory_model in model.trajectory_models.values():
+            self._trajectory_generators |= dict.fromkeys(
+                trajectory_model.streams, trajectory_model.generator(model, contexts, settings)
+            )
 
     def duration_pdfs(self, utterance: np.ndarray) -> Gaussians:
         """Return the state duration pdfs, with one row a phone and one dimension a state."""
@@ -77,14 +81,14 @@ class ParameterGenerator:
 
         A stream comes from its entry in `edits`, or else from its trajectory model, or else from MLPG.
         """
-        frame_level, parameters = {**self._frame_level, **(edits or {})}, {}
+        generators, parameters = {**self._trajectory_generators, **(edits or {})}, {}
         is_speech = np.repeat(self._is_speech[utterance], self.model.states)
         for stream in self.model.spec.streams:
             pdfs, gv_table = self._pdfs(stream.name, utterance), self._gv.get(stream.name)
             if stream.name in self._voiced_with_f0:
                 pdfs = replace(pdfs, msd_weight=self._pdfs("lf0", utterance).msd_weight)
-            if stream.name in frame_level:
-                parameters[stream.name] = frame_level[stream.name](stream, pdfs, utterance, durations)
+            if stream.name in generators:
+                parameters[stream.name] = generators[stream.name](stream, pdfs, utterance, durations)
             else:
                 gv = gv_table.gaussians.take(gv_table.rows[utterance[0]]) if gv_table else None
                 parameters[stream.name] = generate_trajectory(
@@ -93,5 +97,6 @@ class ParameterGenerator:
         return parameters
 
     def _pdfs(self, name: str, utterance: np.ndarray) -> Gaussians:
+        """Return a stream's output pdf for each state of the utterance, in order."""
         table = self.tables[name]
         return table.gaussians.take(table.rows[utterance].ravel())

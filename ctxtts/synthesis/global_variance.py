@@ -1,4 +1,4 @@
-"""Generation with global variance (GV), which undoes the flattening of most likely trajectories.
+"""Generation with global variance (GV), which undoes the oversmoothing of maximum likelihood trajectories.
 
 Toda and Tokuda, "A speech parameter generation algorithm considering global variance for HMM-based
 speech synthesis", 2007.
@@ -10,13 +10,17 @@ import numpy as np
 
 from ctxtts.synthesis.mlpg import NormalEquations
 
-_FEWEST_FRAMES = 3
-_MOST_STRETCH = 5.0  # Beyond this, a flat trajectory's ripple would be blown up into noise.
+_MIN_FRAMES = 3
+_MAX_SCALE = 5.0  # Beyond this, a flat trajectory's ripple would be blown up into noise.
 
 
 @dataclass(frozen=True)
 class GvSchedule:
-    """How to climb. A dimension stops once a step gains under `least_gain`, or would move it under `least_move`."""
+    """The step sizes and stopping rules of the GV optimisation.
+
+    The step is multiplied by `faster` after a gain, and otherwise by `slower`. A dimension stops once a step changes
+    the objective by less than `least_gain`, or the norm of its search direction is below `least_move`.
+    """
 
     iterations: int
     first_step: float = 0.1
@@ -29,9 +33,9 @@ class GvSchedule:
 
 @dataclass(frozen=True)
 class GvObjective:
-    """Per dimension: `hmm_weight` times the trajectory's log-likelihood, plus that of its variance.
+    """The objective of each dimension: `hmm_weight` times the trajectory's log-likelihood, plus that of its GV.
 
-    The variance is over the frames in `counted`, and is Gaussian with `mean` and `precision` [size].
+    The GV is the variance over the frames marked in `counted`. Its pdf is Gaussian, with `mean` and `precision` [size].
     """
 
     equations: NormalEquations
@@ -41,29 +45,32 @@ class GvObjective:
     precision: np.ndarray
 
     def at(self, trajectory: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The value [size], the gradient and a positive estimate of the curvature [frames, size]."""
+        """Return the objective [size], its gradient and a positive estimate of the diagonal of its negative Hessian.
+
+        The last two are [frames, size], as `trajectory` is.
+        """
         count = self.counted.sum()
         deviation = (trajectory - trajectory[self.counted].mean(axis=0)) * self.counted[:, None]
-        miss = np.square(deviation).sum(axis=0) / count - self.mean
-        pull = self.equations.target - self.equations.times(trajectory)
-        value = 0.5 * self.hmm_weight * (trajectory * (pull + self.equations.target)).sum(axis=0)
-        value -= 0.5 * self.precision * miss * miss
-        slope = 2 / count * deviation
-        gradient = self.hmm_weight * pull - self.precision * miss * slope
-        return value, gradient, self.hmm_weight * self.equations.band[:, 0] + self.precision * slope * slope
+        gv_error = np.square(deviation).sum(axis=0) / count - self.mean
+        residual = self.equations.target - self.equations.times(trajectory)
+        value = 0.5 * self.hmm_weight * (trajectory * (residual + self.equations.target)).sum(axis=0)
+        value -= 0.5 * self.precision * gv_error * gv_error
+        gv_gradient = 2 / count * deviation
+        gradient = self.hmm_weight * residual - self.precision * gv_error * gv_gradient
+        return value, gradient, self.hmm_weight * self.equations.band[:, 0] + self.precision * gv_gradient * gv_gradient
 
 
 def with_global_variance(trajectory: np.ndarray, objective: GvObjective, schedule: GvSchedule) -> np.ndarray:
-    """Scale `trajectory` [frames, size] to the expected variance, then climb the objective.
+    """Return `trajectory` [frames, size] scaled to the GV mean, and then improved by diagonal Newton steps.
 
     Few iterations sound best: the true optimum gets its variance from a few large excursions.
     """
     counted = objective.counted
-    if counted.sum() < _FEWEST_FRAMES:
+    if counted.sum() < _MIN_FRAMES:
         return trajectory
     centre, variance = trajectory[counted].mean(axis=0), trajectory[counted].var(axis=0)
-    stretch = np.minimum(np.sqrt(np.maximum(objective.mean, 0) / np.maximum(variance, 1e-30)), _MOST_STRETCH)
-    trajectory = np.where(counted[:, None], centre + stretch * (trajectory - centre), trajectory)
+    scale = np.minimum(np.sqrt(np.maximum(objective.mean, 0) / np.maximum(variance, 1e-30)), _MAX_SCALE)
+    trajectory = np.where(counted[:, None], centre + scale * (trajectory - centre), trajectory)
 
     step = np.full(trajectory.shape[1], schedule.first_step)
     value, gradient, curvature = objective.at(trajectory)
@@ -74,8 +81,8 @@ def with_global_variance(trajectory: np.ndarray, objective: GvObjective, schedul
             break
         trial = trajectory + step * direction
         trial_value, gradient, curvature = objective.at(trial)
-        better, settled = trial_value > value, np.abs(trial_value - value) < schedule.least_gain
+        better, converged = trial_value > value, np.abs(trial_value - value) < schedule.least_gain
         trajectory, value = np.where(better, trial, trajectory), np.where(better, trial_value, value)
         direction = np.where(better, gradient / curvature, direction)
-        step *= np.where(better, schedule.faster, schedule.slower) * ~settled
+        step *= np.where(better, schedule.faster, schedule.slower) * ~converged
     return trajectory

@@ -1,4 +1,4 @@
-"""Maximum likelihood parameter generation: a banded solve, linear in frames, for all dimensions at once.
+"""Maximum likelihood parameter generation (MLPG): a banded solve, linear in frames, for all dimensions at once.
 
 Tokuda, Yoshimura, Masuko, Kobayashi and Kitamura, "Speech parameter generation algorithms for
 HMM-based speech synthesis", 2000.
@@ -17,7 +17,10 @@ _SMALLEST_VARIANCE = 1e-12
 
 @dataclass(frozen=True)
 class NormalEquations:
-    """R c = r over the present frames. `band[t, k]` is R[t, t + k] for each dimension; `target` is r."""
+    """The MLPG equations R c = r, where R = W' P W and r = W' P m for windows W, precisions P and means m.
+
+    Unvoiced frames are left out. `band[t, k]` is R[t, t + k] for each dimension, and `target` is r.
+    """
 
     band: np.ndarray  # [frames, bandwidth, size]
     target: np.ndarray  # [frames, size]
@@ -26,20 +29,23 @@ class NormalEquations:
     def of(
         cls, mean: np.ndarray, variance: np.ndarray, rows: np.ndarray, windows: tuple[Window, ...]
     ) -> "NormalEquations":
-        """`rows` [frames] picks each frame's row of `mean` and `variance`, and is -1 where it is absent.
+        """Return the equations for pdfs with `mean` and `variance` [pdfs, width].
 
-        A window that reaches past the utterance or into an absent frame is given no weight.
+        `rows` [frames] picks each frame's pdf, and is -1 in an unvoiced frame. A window that reaches past the utterance
+        or into an unvoiced frame is given no weight.
         """
         precision = 1 / np.maximum(variance, _SMALLEST_VARIANCE, dtype=np.float64)
         reaches = np.array([len(window) // 2 for window in windows])
-        return cls(*_equations(mean * precision, precision, rows.astype(np.int64), window_taps(windows), reaches))
+        return cls(
+            *_accumulate_equations(mean * precision, precision, rows.astype(np.int64), window_taps(windows), reaches)
+        )
 
     def solve(self) -> np.ndarray:
-        """The most likely trajectory, [present frames, size]."""
-        return _solve(self.band.copy(), self.target.copy())
+        """Return the maximum likelihood trajectory c, as [voiced frames, size]."""
+        return _solve_banded(self.band.copy(), self.target.copy())
 
     def times(self, trajectory: np.ndarray) -> np.ndarray:
-        """R c."""
+        """Return the product R c for a trajectory c [voiced frames, size]."""
         product = self.band[:, 0] * trajectory
         for lag in range(1, self.band.shape[1]):
             product[:-lag] += self.band[:-lag, lag] * trajectory[lag:]
@@ -48,9 +54,10 @@ class NormalEquations:
 
 
 @kernel
-def _equations(
+def _accumulate_equations(
     weighted_mean: np.ndarray, precision: np.ndarray, rows: np.ndarray, taps: np.ndarray, reaches: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Return the band of R and the vector r. `weighted_mean` is the mean times the precision."""
     size, centre = precision.shape[1] // len(taps), taps.shape[1] // 2
     count = 0
     for row in rows:
@@ -67,21 +74,21 @@ def _equations(
                 whole &= rows[near] >= 0
             if not whole:
                 continue
-            own_mean, own_precision = weighted_mean[row, window * size :], precision[row, window * size :]
+            frame_weighted_mean, frame_precision = weighted_mean[row, window * size :], precision[row, window * size :]
             for i in range(-reach, reach + 1):
                 tap = taps[window, centre + i]
                 for k in range(size):
-                    target[place + i, k] += tap * own_mean[k]
+                    target[place + i, k] += tap * frame_weighted_mean[k]
                 for j in range(i, reach + 1):
-                    both = tap * taps[window, centre + j]
+                    tap_product = tap * taps[window, centre + j]
                     for k in range(size):
-                        band[place + i, j - i, k] += both * own_precision[k]
+                        band[place + i, j - i, k] += tap_product * frame_precision[k]
     return band, target
 
 
 @kernel
-def _solve(band: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Gaussian elimination within the band, in place. R is positive definite, so it needs no pivoting."""
+def _solve_banded(band: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Solve R c = r in place by Gaussian elimination within the band. R is positive definite, so needs no pivoting."""
     count, bandwidth, size = band.shape
     factor = np.empty(size)
     for t in range(count):

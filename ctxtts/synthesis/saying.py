@@ -1,4 +1,4 @@
-"""From text to one audio file, a sentence at a time."""
+"""Text-to-speech into one audio file, a sentence at a time."""
 
 import logging
 import re
@@ -33,37 +33,46 @@ _SENTENCES_AT_ONCE = 16
 def say(
     model: Model, labeller: Labeller, text: str, out: Path, config: Config, workers: Workers, overwrite: bool = False
 ) -> tuple[int, float]:
-    """Write a WAV file. Returns the number of sentences, and of seconds."""
+    """Synthesise `text` into the WAV file `out`. Returns the number of sentences, and the length in seconds.
+
+    `labeller` is the front end, usually `Labeller.of_voice(model)`. A phone that the voice was not trained on is
+    replaced by a near one, with a warning. A file that ctxtts did not write is replaced only with `overwrite`.
+    Raises CtxttsError if the text is too long, or has nothing to speak.
+    """
     if len(text) > MAX_CHARACTERS:
         raise CtxttsError(f"the text is over the limit of {MAX_CHARACTERS:,} characters. Give it a chapter at a time.")
     refuse_idle_settings(model, config.generation)
     warn_if_missing(model.excitation, model.spec, "the voice")
     check_writable(out, folder=False)
     ownership.claim([out], ownership.SOUND, overwrite)
-    readings = _within_voice(_read(text, labeller, workers), labeller, model)
+    readings = _replace_unseen_phones(_read_sentences(text, labeller, workers), labeller, model)
 
     def speak(start: int) -> list[np.ndarray]:
-        labels = [Labels(labeller.scheme.contexts(own), path=out) for own in readings[start : start + at_once]]
-        synthesizer = Synthesizer(model, config, Contexts(name for own in labels for name in own.names))
+        labels = [Labels(labeller.scheme.contexts(reading), path=out) for reading in readings[start : start + at_once]]
+        synthesizer = Synthesizer(model, config, Contexts(name for lab in labels for name in lab.names))
         return [within_full_scale(samples, out, "a sentence")[0] for samples in synthesizer.audio(labels)]
 
     at_once = min(len(readings) // 8 + 1, _SENTENCES_AT_ONCE)
-    pieces = (own for some in workers.map(speak, range(0, len(readings), at_once), "speaking") for own in some)
+    pieces = (
+        samples for group in workers.map(speak, range(0, len(readings), at_once), "speaking") for samples in group
+    )
     return len(readings), write_wav_pieces(out, pieces, model.spec.sample_rate) / model.spec.sample_rate
 
 
-def _read(text: str, labeller: Labeller, workers: Workers) -> list[Reading]:
-    paragraphs = [clean_text(own) for own in re.split(r"\n\s*\n", text)]
+def _read_sentences(text: str, labeller: Labeller, workers: Workers) -> list[Reading]:
+    """Split the text into sentences, run the front end, and return the readings that have phones."""
+    paragraphs = [clean_text(paragraph) for paragraph in re.split(r"\n\s*\n", text)]
     readings = labeller.read([sentence for plain, _ in paragraphs for sentence in sentences(plain)], workers)
     notes = [skipped_note(symbol) for _, skipped in paragraphs for symbol in skipped]
-    report_notes(((note, "") for note in notes + [note for own in readings for note in own.notes]), most=None)
-    if not (spoken := [own for own in readings if own.phones]):
+    report_notes(((note, "") for note in notes + [note for reading in readings for note in reading.notes]), most=None)
+    if not (spoken := [reading for reading in readings if reading.phones]):
         raise CtxttsError("the text has nothing to speak. Give words in the voice's language.")
     return spoken
 
 
-def _within_voice(readings: Sequence[Reading], labeller: Labeller, model: Model) -> list[Reading]:
-    stand_ins = labeller.stand_ins({phone for own in readings for phone in own.phones}, model.phones)
+def _replace_unseen_phones(readings: Sequence[Reading], labeller: Labeller, model: Model) -> list[Reading]:
+    """Return the readings with a stand-in for each phone that the voice was not trained on."""
+    stand_ins = labeller.stand_ins({phone for reading in readings for phone in reading.phones}, model.phones)
     for phone, other in stand_ins.items():
         log.warning("the voice never heard the phone %s, and says %s instead", *map(labeller.shown, (phone, other)))
-    return [own.with_phones(lambda phone: stand_ins.get(phone, phone)) for own in readings]
+    return [reading.with_phones(lambda phone: stand_ins.get(phone, phone)) for reading in readings]

@@ -43,7 +43,9 @@ class WaveformSynthesizer:
         return waveform(parameters, self.spec, settings, self._excitation)
 
 
-class _Prepared(NamedTuple):
+class _Generators(NamedTuple):
+    """The generators for one set of contexts: of the streams, and of any side parameters that the vocoder needs."""
+
     generator: ParameterGenerator
     side_generator: SideGenerator | None
 
@@ -51,14 +53,15 @@ class _Prepared(NamedTuple):
 class Synthesizer(WaveformSynthesizer):
     """A loaded voice that turns labels into parameters, and parameters into audio, in memory.
 
-    Each call answers the trees for its labels. If `contexts` holds all the labels to come, that is done once instead.
+    `config` gives the generation and vocoder settings. Each call looks up the pdfs of its labels. If `contexts` holds
+    all the labels to come, that is done once instead.
     """
 
     def __init__(self, model: Model, config: Config | None = None, contexts: Contexts | None = None) -> None:
         self.model, self.config = model, config or Config()
         super().__init__(model.spec, model.excitation, self.config.vocoder)
         refuse_idle_settings(model, self.config.generation)
-        self._for_all = None if contexts is None else self._prepare(contexts)
+        self._fixed_generators = None if contexts is None else self._make_generators(contexts)
 
     @property
     def uses_gv(self) -> bool:
@@ -66,12 +69,15 @@ class Synthesizer(WaveformSynthesizer):
         return self.config.generation.gv and "mgc" in self.model.gv
 
     def durations(self, labels: Labels, from_labels: bool = False) -> np.ndarray:
-        """Return state durations [phones, states] in frames at the set rate: predicted, or fitted to label times."""
-        return self._durations(self._prepared(labels).generator, labels, from_labels)
+        """Return state durations [phones, states] in frames, at the speaking rate of the config.
+
+        They are predicted by the duration model or, with `from_labels`, fitted to the label times.
+        """
+        return self._durations(self._generators_for(labels).generator, labels, from_labels)
 
     def mean_durations(self, labels: Labels) -> np.ndarray:
         """Return the duration model's means, rounded to frames [phones, states], whatever the set rate."""
-        generator = self._prepared(labels).generator
+        generator = self._generators_for(labels).generator
         return most_likely(generator.duration_pdfs(generator.contexts.numbers(labels.names)).mean)
 
     def parameters(
@@ -84,7 +90,7 @@ class Synthesizer(WaveformSynthesizer):
 
         `durations` [phones, states] are predicted unless given. `edits` replace the generators of some streams.
         """
-        generator, side_generator = self._prepared(labels)
+        generator, side_generator = self._generators_for(labels)
         utterance = generator.contexts.numbers(labels.names)
         durations = self._durations(generator, labels, False) if durations is None else np.asarray(durations)
         if durations.shape != (shape := (len(utterance), self.model.states)) or not (durations >= 1).all():
@@ -97,13 +103,15 @@ class Synthesizer(WaveformSynthesizer):
         for utterance in [labels] if isinstance(labels, Labels) else labels:
             yield self.waveform(self.parameters(utterance), oversmoothed=not self.uses_gv)
 
-    def _prepare(self, contexts: Contexts) -> _Prepared:
+    def _make_generators(self, contexts: Contexts) -> _Generators:
         generator, learner = ParameterGenerator(self.model, contexts, self.config.generation), learner_of(self.spec)
-        sides = learner.side_generator(self.model, contexts, generator.tables, self.config) if learner else None
-        return _Prepared(generator, sides)
+        side_generator = (
+            learner.side_generator(self.model, contexts, generator.tables, self.config) if learner else None
+        )
+        return _Generators(generator, side_generator)
 
-    def _prepared(self, labels: Labels) -> _Prepared:
-        return self._for_all or self._prepare(Contexts(labels.names))
+    def _generators_for(self, labels: Labels) -> _Generators:
+        return self._fixed_generators or self._make_generators(Contexts(labels.names))
 
     def _durations(self, generator: ParameterGenerator, labels: Labels, from_labels: bool) -> np.ndarray:
         pdfs = generator.duration_pdfs(generator.contexts.numbers(labels.names))
@@ -127,6 +135,7 @@ def without_idle_settings(model: Model, config: Config) -> Config:
 
 
 def _idle_settings(model: Model, settings: GenerationSettings) -> dict[str, tuple]:
+    """Return the method and the default of each changed setting that is for a method that the voice does not have."""
     return {
         key.name: (key.metadata["method"], key.default)
         for key in fields(settings)

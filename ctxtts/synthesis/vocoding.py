@@ -27,14 +27,16 @@ _UNSTABLE_PEAK = 1000 * FULL_SCALE
 
 
 @dataclass(frozen=True)
-class _Job:
+class _VocodingJob:
+    """The vocoding of one folder's utterances, in a form that can be sent to worker processes."""
+
     source: FeatureSource
     out: Path
     excitation: Excitation | None
     settings: VocoderSettings
 
     def __call__(self, item: tuple[str, bool]) -> float:
-        """Write one file, and return its peak before any turning down."""
+        """Write one utterance's WAV file, and return its peak before any scaling down."""
         (utterance, oversmoothed), spec = item, self.source.spec
         parameters = self.source.read(utterance)
         if self.excitation and (learner := learner_of(spec)):
@@ -47,7 +49,10 @@ class _Job:
 
 
 def within_full_scale(samples: np.ndarray, path: Path, name: str) -> tuple[np.ndarray, float]:
-    """The samples, turned down if they would clip, and their peak before that."""
+    """Return the samples, scaled down if they would clip, and their peak before that.
+
+    Raises FileError, which names `path` and the utterance `name`, if the peak shows that the filter was unstable.
+    """
     peak = float(np.abs(samples).max())
     if not peak < _UNSTABLE_PEAK:
         raise FileError(path, f"the filter is unstable on {name}. Lower --postfilter, and check the order and alpha.")
@@ -62,7 +67,12 @@ def vocode(
     workers: Workers,
     overwrite: bool = False,
 ) -> list[Path]:
-    """Write `out/ID.wav`. Unless it is set, the postfilter acts on parameters generated without GV alone."""
+    """Synthesise `out/ID.wav` from each utterance's parameters, and return the paths.
+
+    `source` holds natural or generated parameters, and `ids` of None means all of them. Unless `settings.postfilter` is
+    set, only parameters generated without GV are postfiltered. A waveform that would clip is scaled down. Files that
+    ctxtts did not write are replaced only with `overwrite`.
+    """
     spec, ids = source.spec, source.ids if ids is None else ids
     names = {stream.name for stream in spec.streams}
     if not spec.vocoder or not names.issuperset(vocoder_of(spec).required_streams):
@@ -72,13 +82,13 @@ def vocode(
     for_each(ids, source.frame_count)
     files = claim_wav_files(out, ids, overwrite)
 
-    made = source.utterances if isinstance(source, ParameterFolder) else {}
-    items = [(utterance, made.get(utterance, {}).get("gv") is False) for utterance in ids]
+    manifest = source.utterances if isinstance(source, ParameterFolder) else {}
+    items = [(utterance, manifest.get(utterance, {}).get("gv") is False) for utterance in ids]
     excitation = excitation_of(source, ids)
     warn_if_missing(excitation, spec, source.path)
     if isinstance(source, ParameterFolder):
         source = ParameterFolder(source.path, spec)  # Worker processes need not be sent the manifest.
-    job = _Job(source, out, excitation, settings)
+    job = _VocodingJob(source, out, excitation, settings)
     peaks = workers.map(job, items, "vocoding", processes=vocoder_of(spec).holds_gil)
     if loud := [utterance for utterance, peak in zip(ids, peaks, strict=True) if peak >= FULL_SCALE]:
         log.info("turned down so as not to clip: %s", ", ".join(loud))
@@ -86,7 +96,7 @@ def vocode(
 
 
 def claim_wav_files(out: Path, ids: Iterable[str], overwrite: bool) -> list[Path]:
-    """The files to write. Recordings that are there already are refused."""
+    """Return the paths `out/ID.wav`. Raises FileError if one is the user's recording, unless `overwrite` is set."""
     check_writable(out, folder=True)
     ownership.claim(files := [out / f"{utterance}.wav" for utterance in ids], ownership.SOUND, overwrite)
     return files
