@@ -1,10 +1,10 @@
-"""`check`: all that `build` checks, but going on past what would stop it."""
+"""The `check` command, which makes all the checks of `build`, but goes on past what would stop a build."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ctxtts.context.contexts import Contexts
-from ctxtts.corpus.corpus import misfits
+from ctxtts.corpus.corpus import length_mismatches
 from ctxtts.corpus.recordings import RecordingSet, survey_leniently
 from ctxtts.corpus.selection import Tally, for_each
 from ctxtts.errors import CtxttsError
@@ -20,7 +20,10 @@ from ctxtts.training.monophones import initial_monophones
 
 @dataclass(frozen=True)
 class Report:
-    """`problems` would stop a build. Lesser things have been logged as warnings."""
+    """The result of `check`. `problems` would stop a build; lesser faults have been logged as warnings.
+
+    `suspects` ranks the utterances by how badly their labels fit, and `seconds` is the length of the usable audio.
+    """
 
     problems: list[CtxttsError]
     suspects: list[Suspect]
@@ -29,7 +32,10 @@ class Report:
 
 
 def check(sources: Sources, work: Path, config: Config, workers: Workers, overwrite: bool = False) -> Report:
-    """Features and pauses are left in `work`, where a build would find them."""
+    """Check a corpus, and return its problems and its suspect utterances.
+
+    Features and pauses are left in `work`, where a build would find them.
+    """
     check_writable(work, folder=True)
     pending = PendingCorpus.read(sources, config, workers)
     recordings, settings, problems = survey_leniently(
@@ -39,20 +45,23 @@ def check(sources: Sources, work: Path, config: Config, workers: Workers, overwr
     _leave_out(
         pending, [name for name in pending.labels if name not in recordings.recordings], "its recording is unusable"
     )
-    seconds = sum(own.samples / own.sample_rate for own in recordings.recordings.values())
+    seconds = sum(recording.samples / recording.sample_rate for recording in recordings.recordings.values())
     try:
-        suspects = _suspects(pending, recordings, problems, work, config, workers, overwrite) if pending.labels else []
+        suspects = (
+            _check_and_rank(pending, recordings, problems, work, config, workers, overwrite) if pending.labels else []
+        )
     except CtxttsError as problem:
         problems, suspects = [*problems, problem], []
     return Report(problems, suspects, pending.tally, seconds)
 
 
 def _leave_out(pending: PendingCorpus, ids: list[str], reason: str) -> None:
+    """Remove utterances from the corpus, and record them as skipped without a warning."""
     pending.tally.skipped.update(dict.fromkeys(ids, reason))
     pending.keep([name for name in pending.labels if name not in pending.tally.skipped])
 
 
-def _suspects(
+def _check_and_rank(
     pending: PendingCorpus,
     recordings: RecordingSet,
     problems: list[CtxttsError],
@@ -61,12 +70,13 @@ def _suspects(
     workers: Workers,
     overwrite: bool,
 ) -> list[Suspect]:
+    """Check lengths and questions, adding to `problems`. Then train monophones, and return the utterances ranked."""
     try:
         pending.check_lengths(recordings, config)
     except CtxttsError as problem:
         problems.append(problem)
         frame_counts = for_each(pending.labels, recordings.frame_count)
-        unfit = misfits(pending.labels, frame_counts, recordings.spec, config.model.states, config)
+        unfit = length_mismatches(pending.labels, frame_counts, recordings.spec, config.model.states, config)
         _leave_out(pending, list(unfit), "its labels do not fit")
     if not pending.labels:
         return []
@@ -74,7 +84,7 @@ def _suspects(
         contexts = pending.questions()[1]
     except CtxttsError as problem:
         problems.append(problem)
-        contexts = Contexts(name for own in pending.labels.values() for name in own.names)
+        contexts = Contexts(name for lab in pending.labels.values() for name in lab.names)
     with exclusive(work):
         features = pending.features(recordings, work, config, workers, overwrite)
         corpus = pending.corpus(features, contexts, work, config, workers)[0]

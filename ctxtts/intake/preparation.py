@@ -1,4 +1,4 @@
-"""From recordings, with labels or a transcript, to a corpus: what `build` and `check` both begin with."""
+"""Making a corpus from recordings with labels or a transcript, which is how `build` and `check` both begin."""
 
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -32,16 +32,18 @@ from ctxtts.intake.suspects import phones_asked_for, warn_of_missing_phones
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.training.clustering import load_questions
-from ctxtts.training.pauses import with_found_pauses
+from ctxtts.training.pauses import find_pauses
 
 LABELS_FROM_TEXT = "labels-from-text"
 
 
 @dataclass(frozen=True)
 class Sources:
-    """What a voice is built from: `labels` and `questions`, or else `text` and a `labeller`.
+    """The inputs of a voice: the recordings in `wav`, with `labels` and `questions` or with `text` and a `labeller`.
 
-    Beside labels, a labeller is only remembered, for `say`. `gv_questions` asks for a context-dependent GV.
+    `labels` are HTS full-context labels, `questions` is their question file, and `text` is a transcript. Beside labels,
+    a labeller is only stored in the voice, for `say`. `ids` chooses utterances (default: all). `gv_questions` is a
+    question file that makes the global variance depend on context. `speakers` is a rule from `speaker_rule`.
     """
 
     wav: Path
@@ -59,7 +61,10 @@ class Sources:
 
 @dataclass
 class PendingCorpus:
-    """The labels before any audio is analysed. With `readings`, their pauses are only the punctuation's."""
+    """A corpus's labels before any audio is analysed. If they come from text, they pause only at punctuation.
+
+    `readings` holds the front end's output for a transcript, and is None if labels were given.
+    """
 
     sources: Sources
     labels: dict[str, Labels]
@@ -68,6 +73,7 @@ class PendingCorpus:
 
     @classmethod
     def read(cls, sources: Sources, config: Config, workers: Workers) -> "PendingCorpus":
+        """Read the labels, or make them from the transcript. Raises CtxttsError unless just one is given."""
         recordings = sources.wav, audio_files(sources.wav)
         if sources.labels and not sources.text:
             source = LabelSource(sources.labels)
@@ -81,10 +87,12 @@ class PendingCorpus:
         return cls(sources, labels_from_punctuation(readings, transcript.labeller), tally, readings)
 
     def keep(self, ids: Sequence[str]) -> None:
+        """Drop every utterance that is not in `ids`."""
         self.labels = {name: self.labels[name] for name in ids}
         self.readings = self.readings and {name: self.readings[name] for name in ids}
 
     def check_lengths(self, recordings: RecordingSet, config: Config) -> None:
+        """Skip the texts that are too long for their recordings, or raise CtxttsError for labels that do not fit."""
         frame_counts = for_each(self.labels, recordings.frame_count)
         if self.readings:
             self.keep(list(keep_fitting_texts(self.readings, frame_counts, recordings.spec, self.tally, config)))
@@ -92,8 +100,11 @@ class PendingCorpus:
             check_fit(self.labels, frame_counts, recordings.spec, config.model.states, config)
 
     def questions(self) -> tuple[QuestionSet | None, Contexts]:
-        """Those that were given, or else the front end's. Idle ones and missing phones are reported."""
-        contexts, labeller = Contexts(name for own in self.labels.values() for name in own.names), self.sources.labeller
+        """Return the questions that were given, or else the front end's, and the contexts of the labels.
+
+        Questions that match nothing and phones that never occur are reported.
+        """
+        contexts, labeller = Contexts(name for lab in self.labels.values() for name in lab.names), self.sources.labeller
         questions = load_questions(self.sources.questions, contexts) if self.sources.questions else None
         if self.readings and labeller:
             warn_of_missing_phones(labeller.front_end.inventory, contexts.phones)
@@ -104,7 +115,7 @@ class PendingCorpus:
     def features(
         self, recordings: RecordingSet, out: Path, config: Config, workers: Workers, overwrite: bool = False
     ) -> ParameterFolder:
-        """`overwrite` replaces files in `out` that we did not make."""
+        """Extract the features into `out/features`. `overwrite` replaces files in `out` that ctxtts did not make."""
         if self.readings:
             claim_label_files(out / LABELS_FROM_TEXT, self.labels, overwrite)
         previous = ParameterFolder.open(out / "features")
@@ -116,13 +127,18 @@ class PendingCorpus:
     def corpus(
         self, features: ParameterFolder, contexts: Contexts, out: Path, config: Config, workers: Workers
     ) -> tuple[Corpus, QuestionSet | None]:
-        """From text, this finds the pauses, writes the labels, and gives the questions that suit them."""
+        """Return the corpus, and the questions that were generated for it, which are None if labels were given.
+
+        From text, this first detects the pauses and writes the labels.
+        """
         frame_counts, labeller = for_each(self.labels, features.frame_count), self.sources.labeller
         if not (self.readings and labeller):
             return Corpus(features, self.labels, frame_counts, self.tally, contexts), None
-        stamps = [features.checksum(name) for name in self.labels]
-        place = out / "stages" / "pauses"
-        labels = with_found_pauses(self.readings, labeller.scheme, features, self.tally, config, workers, place, stamps)
+        checksums = [features.checksum(name) for name in self.labels]
+        checkpoints = out / "stages" / "pauses"
+        labels = find_pauses(
+            self.readings, labeller.scheme, features, self.tally, config, workers, checkpoints, checksums
+        )
         return Corpus(features, labels, frame_counts, self.tally), write_label_files(
             out / LABELS_FROM_TEXT, labels, labeller
         )
@@ -137,14 +153,17 @@ def label(
     workers: Workers,
     overwrite: bool = False,
 ) -> Tally:
-    """Write `out/ID.lab` and `out/questions.hed`. With features, the labels have times, and the speaker's pauses."""
+    """Label a transcript into `out/ID.lab` and `out/questions.hed`, and return the tally.
+
+    With `features`, the labels have times, and pauses where the speaker made them.
+    """
     texts, tally = transcript.texts(ids, config.text, [(features.path, features.ids)] if features else [])
     claim_label_files(out, texts, overwrite)
     readings, labeller = transcript.read(texts, tally, workers), transcript.labeller
     if features:
         readings = keep_fitting_texts(readings, for_each(readings, features.frame_count), features.spec, tally, config)
         with tempfile.TemporaryDirectory() as folder:
-            labels = with_found_pauses(readings, labeller.scheme, features, tally, config, workers, Path(folder))
+            labels = find_pauses(readings, labeller.scheme, features, tally, config, workers, Path(folder))
     else:
         labels = labels_from_punctuation(readings, labeller)
     write_label_files(out, labels, labeller)

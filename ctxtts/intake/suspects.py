@@ -1,4 +1,4 @@
-"""What is probably wrong with a corpus's labels: phones that are missing, and texts that are not those of the audio."""
+"""Finding likely faults in a corpus's labels: phones that never occur, and texts that do not match the audio."""
 
 import logging
 import re
@@ -22,48 +22,57 @@ _MAD_TO_DEVIATION = 1.4826
 
 
 class Suspect(NamedTuple):
-    """`score` is how badly the phones fit, in robust standard deviations above its speaker's median."""
+    """An utterance whose `score` is its misfit, in robust standard deviations above its speaker's median."""
 
     id: str
     score: float
 
 
 def rank_suspects(monophones: Model, corpus: Corpus, workers: Workers) -> list[Suspect]:
-    """The worst first. An utterance that is too long to search is not among them."""
+    """Align each utterance with monophones, and return them with the worst fit first.
+
+    An utterance that is too long to search is left out.
+    """
     aligner, phones, reader = MonophoneViterbi(monophones), corpus.contexts.phones, corpus.reader(monophones)
 
-    def misfit(utterance: Utterance) -> float | None:
-        own = [phones[context] for context in utterance.contexts.tolist()]
-        found = aligner.align(reader.of_utterance(utterance), own, {})
-        return found.misfit if found else None
+    def misfit_of(utterance: Utterance) -> float | None:
+        phone_sequence = [phones[context] for context in utterance.contexts.tolist()]
+        alignment = aligner.align(reader.of_utterance(utterance), phone_sequence, {})
+        return alignment.misfit if alignment else None
 
-    found = zip(corpus.utterances, workers.map(misfit, corpus.utterances, "checking", remote=True), strict=True)
+    results = zip(corpus.utterances, workers.map(misfit_of, corpus.utterances, "checking", remote=True), strict=True)
     by_speaker: dict[str, dict[str, float]] = {}
-    for utterance, own in found:
-        if own is not None:
-            by_speaker.setdefault(utterance.speaker, {})[utterance.id] = own
+    for utterance, misfit in results:
+        if misfit is not None:
+            by_speaker.setdefault(utterance.speaker, {})[utterance.id] = misfit
     excess: dict[str, float] = {}
-    for misfits in by_speaker.values():
-        usual = float(np.median(list(misfits.values())))
-        excess |= {name: own - usual for name, own in misfits.items()}
+    for by_utterance in by_speaker.values():
+        median = float(np.median(list(by_utterance.values())))
+        excess |= {name: misfit - median for name, misfit in by_utterance.items()}
     spread = max(_MAD_TO_DEVIATION * float(np.median(np.abs(list(excess.values()) or [0.0]))), 1e-6)
-    suspects = (Suspect(name, own / spread) for name, own in excess.items())
-    return sorted(suspects, key=lambda own: -own.score)
+    suspects = (Suspect(name, difference / spread) for name, difference in excess.items())
+    return sorted(suspects, key=lambda suspect: -suspect.score)
 
 
 def warn_of_suspects(suspects: Collection[Suspect]) -> None:
-    if len(suspects) >= _FEWEST_TO_JUDGE and (worst := [own.id for own in suspects if own.score > SUSPECT_SCORE]):
+    """Warn of the utterances that score above SUSPECT_SCORE, if there are enough to judge by."""
+    if len(suspects) >= _FEWEST_TO_JUDGE and (
+        worst := [suspect.id for suspect in suspects if suspect.score > SUSPECT_SCORE]
+    ):
         log.warning("these may not say what their text says; listen to them, worst first: %s", ", ".join(worst))
 
 
 def phones_asked_for(questions: QuestionSet) -> set[str]:
-    """The phones that a question singles out as the current one."""
+    """Return the phones that some question singles out as the current phone, with a pattern such as `*-a+*`."""
     matches = (
-        re.fullmatch(r"\*-([^\W\d]\w*)\+\*", own.patterns[0]) for own in questions.binary if len(own.patterns) == 1
+        re.fullmatch(r"\*-([^\W\d]\w*)\+\*", question.patterns[0])
+        for question in questions.binary
+        if len(question.patterns) == 1
     )
     return {match[1] for match in matches if match}
 
 
 def warn_of_missing_phones(expected: Iterable[str], present: Iterable[str]) -> None:
+    """Warn of the `expected` phones that the corpus does not have."""
     if missing := sorted(set(expected).difference(present)):
         log.warning("these phones never occur, so the voice cannot learn them: %s", ", ".join(missing))
