@@ -1,4 +1,4 @@
-"""Adapting straight from recordings, which are analysed as the voice's were and read by its front end."""
+"""Speaker adaptation from recordings, which are analysed as the voice's were and labelled by its front end."""
 
 import logging
 import tempfile
@@ -19,12 +19,16 @@ from ctxtts.methods.lookup import Lookup
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.training.adaptation import adapt
-from ctxtts.training.pauses import with_pauses_heard_by
+from ctxtts.training.pauses import align_pauses
 from ctxtts.vocoders.specs import analysis_of
 from ctxtts.voice.model import Model
 
 
 def adapt_to_recordings(voice: Model, sources: Sources, config: Config, workers: Workers) -> tuple[Model, Tally]:
+    """Analyse the recordings as the voice's were, and return the voice adapted to them, with the tally.
+
+    With a transcript, the pauses are detected again before each iteration.
+    """
     config = replace(
         config, analysis=analysis_of(voice.spec, config.analysis), model=replace(config.model, states=voice.states)
     )
@@ -33,33 +37,30 @@ def adapt_to_recordings(voice: Model, sources: Sources, config: Config, workers:
     pending.check_lengths(recordings, config)
     with tempfile.TemporaryDirectory() as scratch:
         features = pending.features(recordings, Path(scratch), config, workers)
-        frame_counts, readings, labeller = (
-            for_each(pending.labels, features.frame_count),
-            pending.readings,
-            sources.labeller,
-        )
-        written = Corpus(features, pending.labels, frame_counts, pending.tally)
+        frame_counts = for_each(pending.labels, features.frame_count)
+        readings, labeller = pending.readings, sources.labeller
+        corpus = Corpus(features, pending.labels, frame_counts, pending.tally)
 
         def relabel(model: Model) -> Corpus:
             assert readings and labeller
-            scheme, quietly = labeller.scheme, logging.DEBUG
-            monophones = _monophones(model, written.contexts, scheme)
-            labels = with_pauses_heard_by(
-                monophones, readings, scheme, features, pending.tally, config, workers, quietly
-            )
+            scheme, log_level = labeller.scheme, logging.DEBUG
+            monophones = _pool_into_monophones(model, corpus.contexts, scheme)
+            labels = align_pauses(monophones, readings, scheme, features, pending.tally, config, workers, log_level)
             return Corpus(features, labels, frame_counts, pending.tally)
 
-        model = adapt(voice, written, config, workers, relabel if readings else None)
+        model = adapt(voice, corpus, config, workers, relabel if readings else None)
     return labeller.remembered_by(model) if labeller else model, pending.tally
 
 
-def _monophones(model: Model, contexts: Contexts, scheme: Scheme) -> Model:
-    """Each phone's Gaussians pooled over these contexts, with one silence for the ends and the pauses."""
-    phones, numbers = np.unique([PAUSE if own == scheme.edge else own for own in contexts.phones], return_inverse=True)
+def _pool_into_monophones(model: Model, contexts: Contexts, scheme: Scheme) -> Model:
+    """Return monophones that pool each phone's pdfs over these contexts, with one silence for the ends and pauses."""
+    phones, numbers = np.unique(
+        [PAUSE if phone == scheme.edge else phone for phone in contexts.phones], return_inverse=True
+    )
     names, predictors = tuple(phones.tolist()), dict[str, Predictor]()
     for name, table in model.tables(contexts).items():
         rows = np.arange(len(names) * table.rows.shape[1]).reshape(len(names), -1)
-        each = Statistics.of_gaussians(table.gaussians.take(table.rows.ravel()), np.ones(table.rows.size))
+        statistics = Statistics.of_gaussians(table.gaussians.take(table.rows.ravel()), np.ones(table.rows.size))
         floors = Floors(table.gaussians.variance.min(axis=0))
-        predictors[name] = Lookup(names, rows, estimate(each.pooled(rows[numbers].ravel(), rows.size), floors))
+        predictors[name] = Lookup(names, rows, estimate(statistics.pooled(rows[numbers].ravel(), rows.size), floors))
     return replace(model, predictors=predictors, phones=names)

@@ -8,7 +8,7 @@ from ctxtts.context.numeric import QuestionSet
 from ctxtts.corpus.batches import Utterance
 from ctxtts.corpus.corpus import Corpus
 from ctxtts.corpus.excitation import corpus_under_excitation
-from ctxtts.corpus.output_folders import parameter_output
+from ctxtts.corpus.output_folders import prepare_parameter_folder
 from ctxtts.corpus.recordings import survey
 from ctxtts.corpus.selection import Tally
 from ctxtts.errors import CtxttsError
@@ -23,7 +23,7 @@ from ctxtts.runtime.memory import check_memory
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.streams import DURATION, Stream
-from ctxtts.training.baum_welch import iterate
+from ctxtts.training.baum_welch import run_iteration
 from ctxtts.training.checkpoints import Step, digest, exclusive, run_steps
 from ctxtts.training.clustering import Plan, check_plan, cluster, make_plan, trajectory_plan
 from ctxtts.training.monophones import initial_monophones
@@ -36,10 +36,14 @@ from ctxtts.voice.model_file import VERSION, write_model
 def build(
     sources: Sources, out: Path, config: Config, workers: Workers, method: str | None = None, overwrite: bool = False
 ) -> tuple[Model, Tally]:
-    """Write `out/voice.ctxtts`, with the features and each stage's model beside it.
+    """Train a voice from recordings, write it to `out/voice.ctxtts`, and return it with the tally of utterances.
 
-    `method` takes its own choice of streams, and the config's methods the rest. Every input is checked before
-    the long work starts.
+    The stages are extraction, monophones, and rounds of clustering and re-estimation. The features and each stage's
+    model are kept in `out`, and a second call resumes after the last iteration that is still valid.
+
+    `method` names the method for its default streams; the other streams take those of `config.clustering.method`.
+    Files that ctxtts did not write are replaced only with `overwrite`. Every input is checked before the long work
+    starts, and a bad one raises CtxttsError.
     """
     if method:
         METHODS.find(method)
@@ -49,7 +53,8 @@ def build(
     if sources.labels and not sources.questions:
         raise CtxttsError("labels need their question file. Give it with --questions.")
     pending = PendingCorpus.read(sources, config, workers)
-    recordings, tally = survey(sources.wav, list(pending.labels), config.analysis, sources.speakers), pending.tally
+    recordings = survey(sources.wav, list(pending.labels), config.analysis, sources.speakers)
+    tally = pending.tally
     pending.check_lengths(recordings, config)
     questions, contexts = pending.questions()
     assert questions
@@ -57,19 +62,20 @@ def build(
     streams = *recordings.spec.streams, Stream(DURATION, config.model.states)
     plan = {**make_plan(streams, config, None), **make_plan(streams, config, method)}
     check_plan(plan, questions, contexts, config)
-    check_memory(sum(len(set(own.names)) for own in pending.labels.values()), streams, config.model.states)
+    check_memory(sum(len(set(lab.names)) for lab in pending.labels.values()), streams, config.model.states)
 
     with exclusive(out):
-        if learns_in_context(config.analysis) and not ParameterFolder.open(encoded := _encoded_features(out, config)):
-            parameter_output(encoded, recordings.spec, "natural", overwrite)  # Each round replaces all that is there.
+        if learns_in_context(config.analysis) and not ParameterFolder.open(encoded := _encoded_folder(out, config)):
+            # Each round replaces all that is there.
+            prepare_parameter_folder(encoded, recordings.spec, "natural", overwrite)
         features = pending.features(recordings, out, config, workers, overwrite)
-        corpus, generated = pending.corpus(features, contexts, out, config, workers)
-        questions = generated if generated and not sources.questions else questions
-        data = [_fingerprint(utterance, features) for utterance in corpus.utterances]
-        inputs = VERSION, features.spec, data, config.model, replace(config.training, iterations=0)
+        corpus, generated_questions = pending.corpus(features, contexts, out, config, workers)
+        questions = generated_questions if generated_questions and not sources.questions else questions
+        fingerprints = [_fingerprint(utterance, features) for utterance in corpus.utterances]
+        inputs = VERSION, features.spec, fingerprints, config.model, replace(config.training, iterations=0)
         first = "start", inputs, partial(initial_monophones, corpus, config, workers)
         unpaired, tally.skipped = tally.skipped, {}
-        steps = _steps(corpus, out, questions, gv_questions, config, workers, plan)
+        steps = _training_steps(corpus, out, questions, gv_questions, config, workers, plan)
         model, seconds = run_steps(out / "stages", first, steps, tally.skipped)
         tally.skipped = unpaired | tally.skipped
         model = sources.labeller.remembered_by(model) if sources.labeller else model
@@ -79,15 +85,15 @@ def build(
 
 
 def _fingerprint(utterance: Utterance, features: ParameterFolder) -> str:
-    """By content: a recording that was only touched or copied retrains nothing, and corrected features count."""
-    made, labels = features.utterances[utterance.id], utterance.labels
+    """Return a hash of an utterance's content. Corrected features change it; touching or copying a file does not."""
+    entry, labels = features.utterances[utterance.id], utterance.labels
     times = labels.times is None or labels.times.tobytes()
     return digest(
-        utterance.id, utterance.speaker, features.checksum(utterance.id), made.get("excitation"), labels.names, times
+        utterance.id, utterance.speaker, features.checksum(utterance.id), entry.get("excitation"), labels.names, times
     )
 
 
-def _steps(
+def _training_steps(
     corpus: Corpus,
     out: Path,
     questions: QuestionSet,
@@ -96,56 +102,64 @@ def _steps(
     workers: Workers,
     plan: Plan,
 ) -> list[Step]:
-    """Monophones, then rounds of clustering and re-estimation. Every pass renews the GV as well."""
-    encoded, learner = _encoded_features(out, config), learner_of(corpus.features.spec)
+    """Return the steps after initialisation: monophone training, then rounds of clustering and re-estimation.
+
+    Every iteration re-estimates the GV as well.
+    """
+    encoded, learner = _encoded_folder(out, config), learner_of(corpus.features.spec)
 
     def corpus_for(model: Model) -> Corpus:
         return corpus_under_excitation(model, corpus, encoded, config, workers)
 
-    def iterated(stage: str, number: int, model: Model) -> Model:
-        return iterate(stage, number, corpus_for(model), config.training, workers, model)
+    def reestimate_step(stage: str, number: int, model: Model) -> Model:
+        return run_iteration(stage, number, corpus_for(model), config.training, workers, model)
 
-    def excited(model: Model) -> Model:
+    def excitation_step(model: Model) -> Model:
         assert learner
         return learner.learn_in_context(model, corpus, questions, encoded, config, workers)
 
     def iterations(stage: str) -> list[Step]:
         numbers = range(1, config.training.iterations + 1)
-        return [Step(stage, None, partial(iterated, stage, own)) for own in numbers]
+        return [Step(stage, None, partial(reestimate_step, stage, number)) for number in numbers]
 
-    def clustered(own_config: Config, own_plan: Plan, model: Model) -> Model:
-        return cluster(model, corpus_for(model), questions, own_config, workers, own_plan, gv_questions)
+    def cluster_step(round_config: Config, round_plan: Plan, model: Model) -> Model:
+        return cluster(model, corpus_for(model), questions, round_config, workers, round_plan, gv_questions)
 
-    def checked(monophones: Model) -> Model:
+    def check_step(monophones: Model) -> Model:
         warn_of_suspects(rank_suspects(monophones, corpus, workers))
         return monophones
 
-    frame_level = trajectory_plan(plan)
-    plan = {**plan, **dict.fromkeys(frame_level, "hard")}  # Trajectory models come last, on the final alignment.
-    steps = [*iterations("monophones"), Step("monophones", "checked", checked)]
+    trajectory_methods = trajectory_plan(plan)
+    plan = {**plan, **dict.fromkeys(trajectory_methods, "hard")}  # Trajectory models come last, on the final alignment.
+    steps = [*iterations("monophones"), Step("monophones", "checked", check_step)]
     for number in range(1, config.clustering.rounds + 1):
-        own_config, own_plan = (config, plan) if number == config.clustering.rounds else _early_round(config, plan)
-        settings = [getattr(config, method, None) for method in dict.fromkeys(own_plan.values())]
-        inputs = own_plan, settings, questions, gv_questions, replace(own_config.clustering, rounds=1, method={})
+        round_config, round_plan = (config, plan) if number == config.clustering.rounds else _early_round(config, plan)
+        settings = [getattr(config, method, None) for method in dict.fromkeys(round_plan.values())]
+        inputs = round_plan, settings, questions, gv_questions, replace(round_config.clustering, rounds=1, method={})
         if learns_in_context(config.analysis):
-            steps.append(Step(f"excitation{number}", (questions, config.clustering.folds), excited))
+            steps.append(Step(f"excitation{number}", (questions, config.clustering.folds), excitation_step))
         steps += [
-            Step(f"clustered{number}", inputs, partial(clustered, own_config, own_plan)),
+            Step(f"clustered{number}", inputs, partial(cluster_step, round_config, round_plan)),
             *iterations(f"tied{number}"),
         ]
-    if frame_level:
-        trainers = (METHODS.find(method).trajectory for method in frame_level.values())
+    if trajectory_methods:
+        trainers = (METHODS.find(method).trajectory for method in trajectory_methods.values())
         settings = [trainer.inputs(corpus.contexts, config) for trainer in trainers if trainer]
-        steps.append(Step("trajectories", (frame_level, questions, settings), partial(clustered, config, frame_level)))
+        fit_trajectories = partial(cluster_step, config, trajectory_methods)
+        steps.append(Step("trajectories", (trajectory_methods, questions, settings), fit_trajectories))
     return steps
 
 
-def _encoded_features(out: Path, config: Config) -> Path:
+def _encoded_folder(out: Path, config: Config) -> Path:
     """Return the folder for features under a context-dependent excitation, which each round rewrites."""
     return out / f"features-{config.analysis.vocoder}"
 
 
 def _early_round(config: Config, plan: Plan) -> tuple[Config, Plan]:
-    """Rounds before the last only sharpen the alignment, so they take plain MDL trees, shared if the last are."""
+    """Return the config and plan of a round before the last, which only sharpens the alignment.
+
+    It grows plain MDL trees, which are shared trees where those of the last round are.
+    """
     plain = replace(config.clustering, mdl_factor=dict.fromkeys(config.clustering.mdl_factor, 1.0))
-    return replace(config, clustering=plain), {name: own if own == "shared" else "hard" for name, own in plan.items()}
+    early_plan = {name: method if method == "shared" else "hard" for name, method in plan.items()}
+    return replace(config, clustering=plain), early_plan

@@ -18,7 +18,7 @@ CORPUS = Path(__file__).parents[1] / "data" / "demo"
 def run_demo(
     out: Path, ids: list[str] | None, config: Config, workers: Workers, overwrite: bool = False
 ) -> tuple[dict[Path, str], Tally]:
-    """Build `out/voice` and write `out/wav`. Returns each audio file with its sentence."""
+    """Build `out/voice` and synthesise `out/wav`. Returns each audio file's sentence, and the tally of training."""
     sources = Sources(
         CORPUS / "wav", CORPUS / "labels", CORPUS / "questions.hed", ids, labeller=Labeller("festival", "en")
     )

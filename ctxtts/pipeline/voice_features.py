@@ -1,4 +1,4 @@
-"""Features as a voice's own were made: with its settings, and under its excitation."""
+"""Feature extraction that matches a voice: with its analysis settings, and under its excitation."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -30,7 +30,10 @@ def extract_for(
     overwrite: bool = False,
     gci: bool = False,
 ) -> ParameterFolder:
-    """Analyse recordings with the voice's settings. An excitation that depends on context needs their `labels`."""
+    """Analyse recordings into `out` with the voice's settings, and return that folder.
+
+    A context-dependent excitation needs their `labels`, and any other refuses them.
+    """
     settings, excitation, learner = analysis_of(voice.spec, config.analysis), voice.excitation, learner_of(voice.spec)
     in_context = bool(excitation and excitation.depends_on_context)
     if in_context and not labels:
@@ -41,14 +44,14 @@ def extract_for(
             "Leave them out, or make it context-dependent with `excite`."
         )
     settings = replace(settings, **excitation.analysis_settings) if excitation else settings
-    found = survey(wav, ids, settings, rule)
-    own_labels = for_each(found.recordings, LabelSource(labels).read) if labels else {}
-    check_fit(own_labels, for_each(own_labels, found.frame_count), found.spec, voice.states, config)
+    recordings = survey(wav, ids, settings, rule)
+    labels_by_id = for_each(recordings.recordings, LabelSource(labels).read) if labels else {}
+    check_fit(labels_by_id, for_each(labels_by_id, recordings.frame_count), recordings.spec, voice.states, config)
 
-    folder = extract(found, out, settings, workers, overwrite, gci, learn=not excitation)
+    folder = extract(recordings, out, settings, workers, overwrite, gci, learn=not excitation)
     if learner and in_context:
-        corpus = Corpus(folder, own_labels, for_each(own_labels, folder.frame_count), Tally(len(own_labels)))
+        corpus = Corpus(folder, labels_by_id, for_each(labels_by_id, folder.frame_count), Tally(len(labels_by_id)))
         learner.encode_in_context(voice, corpus, folder, config, workers)
     elif learner and excitation:
-        learner.encode(folder, list(found.recordings), excitation, workers)
+        learner.encode(folder, list(recordings.recordings), excitation, workers)
     return folder
