@@ -10,7 +10,10 @@ class CtxttsError(Exception):
 
 
 class FileError(CtxttsError):
-    """A problem in one file, at a line (text) or a byte offset (binary) where that is known."""
+    """A problem in one file, at a line (text) or a byte offset (binary) where that is known.
+
+    `cause` is the message without the path and the place.
+    """
 
     def __init__(
         self, path: str | PathLike[str], cause: str, line: int | None = None, offset: int | None = None
@@ -36,18 +39,18 @@ def raise_all(problems: Sequence[CtxttsError], advice: str = "") -> None:
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known word, or else lists them all."""
+    """Return a sentence that offers the nearest known word, or else lists them all."""
     choices = sorted(known)
     nearest = difflib.get_close_matches(word, choices, n=1)
     return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(choices)}."
 
 
 def check_choice(name: str, value: str, choices: Sequence[str]) -> None:
-    """Raise CtxttsError, with the nearest right value, unless an argument is one of its choices."""
+    """Raise CtxttsError, and suggest the nearest choice, unless the argument `name` has one of its `choices`."""
     if value not in choices:
         raise CtxttsError(f"{name} cannot be {excerpt(str(value))}. {suggestion(str(value), choices)}")
 
 
 def excerpt(text: str, limit: int = 60) -> str:
-    """A user's text, quoted, shortened and with control characters escaped, for a message."""
+    """Return a user's text for a message: quoted, shortened and with control characters escaped."""
     return repr(text if len(text) <= limit else text[:limit] + "...")

@@ -19,7 +19,7 @@ Entry = TypeVar("Entry")
 
 
 class Registry(Generic[Entry]):
-    """Maps names to objects that are given as "module:attribute". Built-in names cannot be replaced."""
+    """A table from names to objects that are given as "module:attribute". Built-in names cannot be replaced."""
 
     def __init__(self, noun: str, built_in: dict[str, str]) -> None:
         self.noun, self.built_in = noun, built_in
@@ -82,4 +82,4 @@ VERSION_1_KEYS = {"fujisaki": "intonation"}
 """The keys under which model files hold the trajectory models of the first release."""
 
 VERSION_1_READERS = {name: f"ctxtts.vocoders.dsm.files:{name}" for name in ("read_excitation", "read_pulses")}
-"""Where the functions are that the first release offered in `ctxtts.formats.excitation_files`."""
+"""The present locations of the functions that the first release offered in `ctxtts.formats.excitation_files`."""

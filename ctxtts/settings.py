@@ -20,24 +20,27 @@ PAPER_FUNCTIONS = (
 
 
 def _between(default: Any, low: float, high: float) -> Any:
+    """Return a field whose value must lie between `low` and `high`."""
     return field(default=default, metadata={"range": (low, high)})
 
 
 def _for_method(method: str, default: float, low: float, high: float) -> Any:
-    """A setting of generation that acts only on voices with this method's trajectory model."""
+    """Return a field for a generation setting that acts only on voices with this method's trajectory model."""
     return field(default=default, metadata={"range": (low, high), "method": method})
 
 
 def _one_of(*choices: str) -> Any:
+    """Return a field whose value must be one of `choices`. The first is the default."""
     return field(default=choices[0], metadata={"choices": choices})
 
 
 def _per_stream(high: float, **defaults: float | None) -> Any:
-    """The weights of the DSM vocoders are treated as band aperiodicity is."""
+    """Return a field with a value from 0 to `high` for each stream. The DSM weights take the default of bap."""
     return field(default_factory=lambda: defaults | {"dsm": defaults["bap"]}, metadata={"range": (0, high)})
 
 
 def _method_per_stream() -> Any:
+    """Return a field that names a method for each stream, with hard trees as the default."""
     return field(
         default_factory=lambda: dict.fromkeys(("mgc", "lf0", "bap", "dsm", "dur"), "hard"),
         metadata={"choices": METHOD_NAMES, "registry": METHODS},
@@ -46,7 +49,7 @@ def _method_per_stream() -> Any:
 
 @dataclass(frozen=True)
 class AnalysisSettings:
-    """None stands for "auto": chosen from the recordings."""
+    """The settings of feature extraction. None stands for "auto", which is chosen from the recordings."""
 
     vocoder: str = field(default="mlsa", metadata={"choices": tuple(VOCODERS.built_in), "registry": VOCODERS})
     sample_rate: int | None = _between(None, 16_000, 48_000)
@@ -66,6 +69,8 @@ class AnalysisSettings:
 
 @dataclass(frozen=True)
 class TextSettings:
+    """The settings of the text front end and of pause detection. None stands for "auto"."""
+
     language: str | None = None
     front_end: str | None = field(default=None, metadata={"choices": FRONT_END_NAMES})
     encoding: str | None = None
@@ -76,6 +81,8 @@ class TextSettings:
 
 @dataclass(frozen=True)
 class ModelSettings:
+    """The HSMM topology, pause phones and stream weights, which are fixed when the monophones are made."""
+
     states: int = _between(5, 1, MAX_STATES)
     pauses: tuple[str, ...] = ("pau", "sil", "sp", "h#", "brth")
     stream_weights: dict[str, float] = _per_stream(100, mgc=1.0, lf0=1.0, bap=0.0)
@@ -83,6 +90,8 @@ class ModelSettings:
 
 @dataclass(frozen=True)
 class TrainingSettings:
+    """The settings of initialisation and Baum-Welch training. A "stay" in a name is a state duration."""
+
     start: str = _one_of("auto", "labels", "flat")
     segment_iterations: int = _between(6, 0, 1000)
     flat_start_iterations: int = _between(8, 0, 1000)
@@ -101,7 +110,7 @@ class TrainingSettings:
 
 @dataclass(frozen=True)
 class ClusteringSettings:
-    """An MDL factor of None is "auto": the size is chosen by cross-validation."""
+    """The settings of context clustering. An MDL factor of None is "auto": cross-validation chooses the size."""
 
     method: dict[str, str] = _method_per_stream()
     rounds: int = _between(2, 1, 20)
@@ -114,6 +123,8 @@ class ClusteringSettings:
 
 @dataclass(frozen=True)
 class SoftSettings:
+    """The settings of soft decision trees. None stands for "auto"."""
+
     functions: tuple[str, ...] = PAPER_FUNCTIONS
     search: str = _one_of("quick", "exact")
     merged_searches: int | None = _between(None, 1, 64)
@@ -126,6 +137,8 @@ class SoftSettings:
 
 @dataclass(frozen=True)
 class HmemSettings:
+    """The settings of the hidden maximum entropy model (HMEM). None stands for "auto"."""
+
     regions: str = _one_of("selection", "trees", "list")
     trees: int = _between(4, 1, 64)
     size: dict[str, float | None] = _per_stream(100, mgc=None, lf0=None, bap=None, dur=None)
@@ -140,7 +153,7 @@ class HmemSettings:
 
 @dataclass(frozen=True)
 class FujisakiSettings:
-    """None is "auto": found from the labels, or learnt."""
+    """The settings of the Fujisaki F0 model. None stands for "auto", which is found from the labels or learnt."""
 
     trainer: str = _one_of("unified", "two-stage")
     rules: str | None = None
@@ -159,7 +172,7 @@ class FujisakiSettings:
 
 @dataclass(frozen=True)
 class AdaptationSettings:
-    """Amounts are in frames, and for durations in phones."""
+    """The settings of speaker adaptation. Occupancies and prior weights are in frames, and for durations in phones."""
 
     transform: str = _one_of("cmllr", "mllr")
     iterations: int = _between(3, 1, 100)
@@ -171,12 +184,16 @@ class AdaptationSettings:
 
 @dataclass(frozen=True)
 class ExportSettings:
+    """The limits on distilling a model into hard trees: the contexts to fit, and the leaves of one state's tree."""
+
     contexts: int = _between(200_000, 1, 2_000_000)
     leaves: int = _between(10_000, 1, 100_000)
 
 
 @dataclass(frozen=True)
 class GenerationSettings:
+    """The settings of parameter generation. `pitch_shift` is in semitones, and a `rate` of 2 is twice as fast."""
+
     rate: float = _between(1.0, 0.1, 10)
     pitch_shift: float = _between(0.0, -36, 36)
     phrase_strength: float = _for_method("fujisaki", 1.0, 0, 5)
@@ -190,6 +207,8 @@ class GenerationSettings:
 
 @dataclass(frozen=True)
 class VocoderSettings:
+    """The settings of waveform synthesis. A `postfilter` of None acts only on spectra generated without GV."""
+
     used_weights: int = _between(32, 0, 32)
     postfilter: float | None = _between(None, 0, 1)
     seed: int = _between(0, 0, 2**32)
@@ -197,13 +216,18 @@ class VocoderSettings:
 
 @dataclass(frozen=True)
 class EvaluationSettings:
+    """The settings of the bootstrap that gives confidence intervals."""
+
     resamples: int = _between(2000, 100, 100_000)
     seed: int = _between(0, 0, 2**32)
 
 
 @dataclass(frozen=True)
 class Config:
-    """All the settings. `stated` names those that the user gave, as "section.key"."""
+    """All the settings, by section. configs/default.toml explains each one.
+
+    `stated` names those that the user gave, as "section.key".
+    """
 
     analysis: AnalysisSettings = field(default_factory=AnalysisSettings)
     text: TextSettings = field(default_factory=TextSettings)

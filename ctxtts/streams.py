@@ -1,4 +1,4 @@
-"""What a frame holds, and how it was made: the settings that travel with features and models."""
+"""The streams of an observation vector, and the analysis settings that are stored with features and models."""
 
 import math
 from collections.abc import Iterator
@@ -6,9 +6,10 @@ from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 UNVOICED = -1.0e10
-"""The value of an MSD stream, such as log F0, in a frame where it is absent."""
+"""The value of an MSD stream, such as log F0, in an unvoiced frame."""
 
 PRESENT_ABOVE = -1.0e9
+"""A value of an MSD stream counts as voiced when it is above this."""
 
 DURATION = "dur"
 """The name under which state durations are handled as one more stream."""
@@ -17,10 +18,10 @@ LOW_PASS = "lpf"
 """The stream of some HTS voices that mixes noise into voiced frames. It is designed, never observed."""
 
 DECIBELS = 10 * math.sqrt(2) / math.log(10)
-"""Turns the Euclidean distance between two mel-cepstra into mel-cepstral distortion in dB."""
+"""The factor that turns the Euclidean distance between two mel-cepstra into mel-cepstral distortion in dB."""
 
 CENTS = 1200 / math.log(2)
-"""Turns a difference in log F0 into cents."""
+"""The factor that turns a difference in log F0 into cents."""
 
 TICKS_PER_SECOND = 10_000_000
 MAX_FRAMES = 720_000
@@ -37,10 +38,10 @@ DELTA_WINDOWS: tuple[Window, ...] = ((1.0,), (-0.5, 0.0, 0.5), (1.0, -2.0, 1.0))
 
 @dataclass(frozen=True)
 class Stream:
-    """One kind of parameter: `size` static values a frame, seen through each of the `windows`.
+    """One kind of parameter: `size` static values a frame, to which each of the delta `windows` is applied.
 
-    A multi-space (`msd`) stream is absent in some frames. Each window of it is a part with its own
-    presence, since a delta is absent next to an absent frame. Any other stream is a single part.
+    A multi-space distribution (`msd`) stream has no value in unvoiced frames. Each of its windows is a part with a
+    separate MSD weight, since a delta is undefined next to an unvoiced frame. Any other stream is a single part.
     """
 
     name: str
@@ -50,18 +51,21 @@ class Stream:
 
     @property
     def width(self) -> int:
+        """The number of values in a frame, static and dynamic."""
         return self.size * len(self.windows)
 
     @property
     def parts(self) -> int:
+        """The number of MSD weights: one for each window of an MSD stream, and otherwise one."""
         return len(self.windows) if self.msd else 1
 
 
 @dataclass(frozen=True)
 class FeatureSpec:
-    """The analysis behind a set of features. `frame_shift` and `frame_length` are in samples.
+    """The analysis that made a set of features. `frame_shift` and `frame_length` are in samples.
 
-    A `frame_length` of 0 and an empty `window` mean not known, as for a voice made elsewhere.
+    `alpha` is the frequency warping. A `frame_length` of 0 and an empty `window` mean not known, as for a voice made
+    elsewhere.
     """
 
     vocoder: str
@@ -79,6 +83,7 @@ class FeatureSpec:
 
     @property
     def frame_seconds(self) -> float:
+        """The frame shift in seconds."""
         return self.frame_shift / self.sample_rate
 
     @property
@@ -87,10 +92,14 @@ class FeatureSpec:
         return tuple(stream for stream in self.streams if stream.name != LOW_PASS)
 
     def stream(self, name: str) -> Stream:
+        """Return the stream of this name, which must exist."""
         return next(stream for stream in self.streams if stream.name == name)
 
     def differences(self, other: "FeatureSpec", windows: bool = True) -> Iterator[str]:
-        """Each setting that differs, as "name is ours against theirs". Unknown settings differ from none."""
+        """Yield each setting that differs, as "name is ours against theirs". Unknown settings match anything.
+
+        Delta windows are compared only if `windows` is set.
+        """
         for name in (field.name for field in fields(self) if field.name != "streams"):
             ours, theirs = getattr(self, name), getattr(other, name)
             if ours != theirs and (name == "alpha" or (ours and theirs)):
@@ -100,18 +109,19 @@ class FeatureSpec:
         if names[0] != names[1]:
             yield f"the streams are {names[0]} against {names[1]}"
         for stream in self.streams:
-            twin = theirs_by_name.get(stream.name, stream)
-            if stream.size != twin.size:
-                yield f"the order of {stream.name} is {stream.size - 1} against {twin.size - 1}"
-            if windows and stream.windows != twin.windows:
-                yield f"the delta windows of {stream.name} are {stream.windows} against {twin.windows}"
+            their_stream = theirs_by_name.get(stream.name, stream)
+            if stream.size != their_stream.size:
+                yield f"the order of {stream.name} is {stream.size - 1} against {their_stream.size - 1}"
+            if windows and stream.windows != their_stream.windows:
+                yield f"the delta windows of {stream.name} are {stream.windows} against {their_stream.windows}"
 
     def to_json(self) -> dict[str, Any]:
+        """Return the settings as JSON values, for a manifest or a model file."""
         return asdict(self)
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "FeatureSpec":
-        """The inverse of `to_json`. Raises ValueError, TypeError or KeyError on anything else."""
+        """Invert `to_json`. Raises ValueError, TypeError or KeyError if the data is damaged."""
         streams = tuple(
             Stream(
                 str(entry["name"]),
@@ -141,7 +151,7 @@ class FeatureSpec:
             raise ValueError(f"the warping alpha is {self.alpha}, outside -1 to 1")
         names = [stream.name for stream in self.streams]
         if not names or len({DURATION, *names}) != len(names) + 1:
-            raise ValueError(f"the streams {names} do not have names of their own")
+            raise ValueError(f"there must be streams with distinct names other than {DURATION!r}, not {names}")
         for stream in self.streams:
             if not (stream.name.isidentifier() and 1 <= stream.size <= MAX_STREAM_SIZE):
                 raise ValueError(f"stream {stream.name!r} of size {stream.size} is not possible")
