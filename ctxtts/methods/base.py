@@ -1,4 +1,4 @@
-"""What a method is given, and what it must give back."""
+"""The interface of a clustering method: the data that it is given, and the predictors that it returns."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -19,73 +19,88 @@ from ctxtts.settings import Config
 from ctxtts.streams import DURATION, Stream
 
 Stored = tuple[dict[str, Any], dict[str, np.ndarray]]
-"""A predictor in a model file: values that JSON can hold, and named numeric arrays."""
+"""The form of a predictor in a model file: values that JSON can hold, and named numeric arrays."""
 
 
 class Predictor(Protocol):
-    """Gives the distribution of one stream in each state, for any context."""
+    """A model that gives one stream's output distribution in each state, for any context."""
 
     kind: ClassVar[str]
 
     @property
     def questions(self) -> Sequence[Question]:
-        """What `table` will ask, so that all predictors' questions can be answered in one pass."""
+        """The questions that `table` will ask, so that all predictors' questions can be answered in one pass."""
 
     @property
     def summary(self) -> str:
-        """Its size, in a few words."""
+        """A few words that give the predictor's size, such as "120 leaves"."""
 
-    def table(self, contexts: Contexts) -> Table: ...
+    def table(self, contexts: Contexts) -> Table:
+        """Return the Gaussians of these contexts, with the row [contexts, states] that each state uses."""
 
     def tree_questions(self, contexts: Contexts) -> Sequence[Question]:
-        """Yes-or-no questions that tell apart all of these contexts that it does."""
+        """Return yes-or-no questions that separate any two of these contexts that the predictor separates."""
 
     def refit(self, contexts: Contexts, statistics: Statistics, floors: Floors, workers: Workers) -> Self:
-        """The M-step. `statistics` has a row for each Gaussian of `table(contexts)`."""
+        """Run the M-step and return the re-estimated predictor.
 
-    def stored(self) -> Stored: ...
+        `statistics` has a row for each Gaussian of `table(contexts)`.
+        """
+
+    def stored(self) -> Stored:
+        """Return the predictor as JSON values and named arrays, for the model file."""
 
     @classmethod
     def restored(cls, stored: Stored, stream: Stream, states: int) -> Self:
-        """The inverse of `stored`. Raises ValueError, TypeError or KeyError if the data is damaged."""
+        """Rebuild a predictor from the output of `stored`.
+
+        Raises ValueError, TypeError or KeyError if the data is damaged.
+        """
 
 
 def store_predictors(predictors: Mapping[str, Predictor]) -> Stored:
-    """Several predictors, each under its name and with its kind."""
+    """Return the stored form of several predictors, each under its name and tagged with its kind."""
     values, arrays = {}, {}
     for name, predictor in predictors.items():
-        own_values, own_arrays = predictor.stored()
-        values[name] = {"kind": predictor.kind, **own_values}
-        arrays.update({f"{name}/{key}": array for key, array in own_arrays.items()})
+        member_values, member_arrays = predictor.stored()
+        values[name] = {"kind": predictor.kind, **member_values}
+        arrays.update({f"{name}/{key}": array for key, array in member_arrays.items()})
     return values, arrays
 
 
 def stored_member(stored: Stored, name: str) -> Stored:
-    """What was stored under one name."""
+    """Return the stored form of the predictor that `store_predictors` put under `name`."""
     prefix = f"{name}/"
-    return stored[0][name], {key.removeprefix(prefix): own for key, own in stored[1].items() if key.startswith(prefix)}
+    return stored[0][name], {
+        key.removeprefix(prefix): array for key, array in stored[1].items() if key.startswith(prefix)
+    }
 
 
 def stored_questions(questions: Sequence[Question]) -> list[list[Any]]:
+    """Return the questions as [name, patterns] lists that JSON can hold."""
     return [[question.name, list(question.patterns)] for question in questions]
 
 
 def restored_questions(stored: Sequence[Sequence[Any]]) -> tuple[Question, ...]:
+    """Rebuild the questions from the output of `stored_questions`."""
     return tuple(Question(str(name), tuple(map(str, patterns))) for name, patterns in stored)
 
 
 def per_context(states: Sequence[Gaussians]) -> Table:
-    """A table in which every context has Gaussians of its own: those of the first state, then of the next."""
+    """Return an untied table from each state's Gaussians [contexts].
+
+    Its rows are all the contexts of the first state, then all those of the next.
+    """
     count = len(states[0])
     return Table(Gaussians.joined(list(states)), np.arange(len(states) * count).reshape(len(states), count).T)
 
 
 @dataclass(frozen=True)
 class StreamStatistics:
-    """One stream's training data: `statistics` is [states, samples, ...].
+    """One stream's sufficient statistics [states, samples, ...], with its floors.
 
-    An MSD stream may be taken apart, into its values without `has_voicing`, and its voicing with a size of 0.
-    `speakers` [samples] asks for trees that they all share.
+    An MSD stream may be separated into its values, for which `has_voicing` is false, and its voicing, a stream of size
+    0. If `speakers` [samples] is given, the trees are to be shared decision trees over those speakers.
     """
 
     stream: Stream
@@ -96,32 +111,36 @@ class StreamStatistics:
 
     @property
     def name(self) -> str:
+        """The stream's name in messages."""
         return stream_title(self.stream)
 
     @property
     def states(self) -> range:
+        """The indices of the emitting states, from 0."""
         return range(len(self.statistics.values))
 
     def title(self, state: int) -> str:
+        """Return the name of one of the stream's states in messages."""
         return state_title(self.stream, state)
 
 
 def stream_title(stream: Stream) -> str:
+    """Return a stream's name in messages, such as "lf0", or "lf0 voicing" for its voicing alone."""
     return stream.name if stream.size else f"{stream.name} voicing"
 
 
 def state_title(stream: Stream, state: int) -> str:
-    """For messages. States are numbered from 2, as in HTS's files."""
+    """Return a state's name in messages, such as "mgc, state 2". Index 0 is state 2, as in HTS's files."""
     return DURATION if stream.name == DURATION else f"{stream_title(stream)}, state {state + 2}"
 
 
 @dataclass(frozen=True)
 class Samples:
-    """The pairs of a context and an utterance that occur, by their numbers, in the order of the corpus."""
+    """The (context, utterance) pairs that occur in the corpus, in its order, as parallel arrays of indices."""
 
     contexts: np.ndarray
     utterances: np.ndarray
-    speakers: np.ndarray | None = None  # Places in `speaker_names`.
+    speakers: np.ndarray | None = None  # Indices into `speaker_names`.
     speaker_names: tuple[str, ...] = ()
 
     def __len__(self) -> int:
@@ -130,7 +149,10 @@ class Samples:
 
 @dataclass(frozen=True)
 class Task:
-    """What a method needs besides the evidence. If `curves` is a list, the method adds its learning curves."""
+    """Everything that a method needs besides the statistics.
+
+    If `curves` is a list, the method appends its learning curves to it.
+    """
 
     contexts: Contexts
     samples: Samples
@@ -141,22 +163,28 @@ class Task:
 
     @cached_property
     def asked(self) -> list[Question]:
+        """The yes-or-no questions that trees may ask of these contexts."""
         return self.questions.for_trees(self.contexts.names)
 
     @cached_property
     def fields(self) -> Fields:
-        """Of `asked`, with a column a sample."""
+        """The answers to `asked`, binned by label field, with a column for each sample."""
         return group_by_field(self.asked, self.contexts.answers(self.asked)).take(self.samples.contexts)
 
     @cached_property
     def folds(self) -> list[np.ndarray]:
+        """The held-out mask [samples] of each cross-validation fold; empty if the utterances are too few."""
         return held_out_masks(self.samples.utterances, self.config.clustering.folds)
 
     def min_occupancy(self, stream_data: StreamStatistics) -> float:
+        """Return the occupancy that a split must leave on each side in this stream."""
         return self.config.clustering.min_occupancy.get(stream_data.stream.name, 10.0)
 
     def by_context(self, stream_data: StreamStatistics) -> Statistics:
-        """The evidence as `refit` takes it, for a predictor that makes its table with `per_context`."""
+        """Return the statistics pooled over utterances, with a row for each state and context.
+
+        This is the layout that `refit` takes in a predictor that makes its table with `per_context`.
+        """
         count, values = len(self.contexts), stream_data.statistics.values
         rows = (count * np.arange(len(values))[:, None] + self.samples.contexts).ravel()
         return Statistics(
@@ -166,12 +194,13 @@ class Task:
 
 @dataclass(frozen=True)
 class Method:
-    """A value of `cluster --method`.
+    """A clustering method, which `cluster --method` selects by name.
 
-    `fit` returns a predictor for each stream that it is given. The method takes `default_streams` unless told others,
-    or all streams if there are none, and can take no streams but `only_streams` if there are any. `check` refuses
-    questions or settings that it cannot work with, before any long work. `predictors` are the kinds that it stores
-    besides the built-in ones. With a `trajectory` trainer, the predictors only align and voice their streams.
+    `fit` returns a predictor for each stream that it is given. Unless the user names streams, the method takes
+    `default_streams`, or all streams if that is empty. If `only_streams` is not empty, it can take no others. `check`
+    refuses questions or settings that it cannot work with, before any long work. `predictors` are the kinds that it
+    stores besides the built-in ones. With a `trajectory` trainer, the predictors only align their streams and decide
+    their voicing.
     """
 
     fit: Callable[[Task, Sequence[StreamStatistics]], list[Predictor]]

@@ -1,4 +1,4 @@
-"""Large hard trees that imitate any predictor, for the formats that hold nothing else."""
+"""Distillation of any predictor into large hard trees, for the formats that hold nothing else."""
 
 import re
 from collections.abc import Sequence
@@ -23,14 +23,14 @@ _LEAST_GAIN = 1e-3
 
 
 def recombine_contexts(names: Sequence[str], pauses: tuple[str, ...], count: int, seed: int = 0) -> list[str]:
-    """The distinct `names`, then new contexts up to about `count` in all.
+    """Return the distinct `names`, followed by synthetic contexts, about `count` in all.
 
-    A new one has the first sections of one context, such as its phones and syllables, and the last of another,
-    such as its phrase. New sentences are mostly such new combinations. Pauses mix only with pauses.
+    A synthetic context joins the first sections of one label, such as its phones and syllables, to the last of another,
+    such as its phrase. Unseen sentences are mostly such new combinations. Pauses mix only with pauses.
     """
     contexts, random = Contexts(names), np.random.default_rng(seed)
     sections = [_SECTION.split(name) for name in contexts.names]
-    kinds = 2 * np.array([len(own) for own in sections]) + contexts.matching(pauses)
+    kinds = 2 * np.array([len(pieces) for pieces in sections]) + contexts.matching(pauses)
     made = []
     for kind in np.unique(kinds[kinds >= 4]).tolist():
         alike = np.flatnonzero(kinds == kind)
@@ -44,7 +44,7 @@ def recombine_contexts(names: Sequence[str], pauses: tuple[str, ...], count: int
 
 
 def predictions(predictor: Predictor, contexts: Contexts) -> list[Gaussians]:
-    """For each state, a Gaussian a context. They are float32, and made a few at a time, to save memory."""
+    """Return the predicted Gaussians [contexts] of each state, as float32 and made in chunks to save memory."""
     chunks = []
     for start in range(0, len(contexts), _CHUNK):
         table = predictor.table(Contexts(contexts.names[start : start + _CHUNK]))
@@ -54,7 +54,10 @@ def predictions(predictor: Predictor, contexts: Contexts) -> list[Gaussians]:
 
 
 def distil(predictor: Predictor, contexts: Contexts, weights: np.ndarray, leaves: int, workers: Workers) -> HardTrees:
-    """Trees of at most `leaves` each, nearest in KL divergence over the contexts, of `weights` [contexts, states]."""
+    """Return hard trees of at most `leaves` leaves each that approximate the predictor.
+
+    Greedy splits minimise the KL divergence over the contexts, weighted by `weights` [contexts, states].
+    """
     questions, targets = predictor.tree_questions(contexts), predictions(predictor, contexts)
     return nearest_trees(questions, contexts, targets, weights, leaves, workers, _LEAST_GAIN)
 
@@ -68,7 +71,10 @@ def nearest_trees(
     workers: Workers,
     least_gain: float,
 ) -> HardTrees:
-    """As `distil`, for each state's `targets`."""
+    """Return hard trees of at most `leaves` leaves each that approximate each state's `targets` [contexts].
+
+    Greedy splits minimise the KL divergence under `weights` [contexts, states], and must gain over `least_gain` nats.
+    """
     questions = list(dict.fromkeys(questions))
     fields = group_by_field(questions, answers := contexts.answers(questions))
 
@@ -84,16 +90,23 @@ def nearest_trees(
 
 @dataclass(frozen=True)
 class Loss:
-    """`distance` is the RMS difference of each static mean. `voicing` is the share of states voiced differently."""
+    """The error of distillation.
+
+    `distance` [size] is the RMS difference of each static mean. `voicing` is the fraction of states whose voicing
+    decision differs.
+    """
 
     distance: np.ndarray
     voicing: float
 
 
 def loss_of(copy: Predictor, original: Predictor, stream: Stream, contexts: Contexts, weights: np.ndarray) -> Loss:
-    """Over contexts and states by their `weights`, and for an MSD stream where the original is voiced."""
-    ours, theirs = (Gaussians.joined(predictions(own, contexts)) for own in (copy, original))
-    voiced, weights = theirs.msd_weight[:, 0] > 0.5, weights.T.ravel()
-    squares = np.square(ours.mean - theirs.mean)[:, : stream.size]
+    """Return the error of `copy` against `original`, averaged with `weights` [contexts, states].
+
+    In an MSD stream, the means are compared only where the original is voiced.
+    """
+    copied, reference = (Gaussians.joined(predictions(predictor, contexts)) for predictor in (copy, original))
+    voiced, weights = reference.msd_weight[:, 0] > 0.5, weights.T.ravel()
+    squares = np.square(copied.mean - reference.mean)[:, : stream.size]
     distance = np.sqrt((weights * voiced) @ squares / max((weights * voiced).sum(), 1e-300))
-    return Loss(distance, float(weights @ (voiced != (ours.msd_weight[:, 0] > 0.5)) / weights.sum()))
+    return Loss(distance, float(weights @ (voiced != (copied.msd_weight[:, 0] > 0.5)) / weights.sum()))

@@ -27,9 +27,11 @@ def fit(
     previous: HardTrees | None = None,
     questions: QuestionSet | None = None,
 ) -> HardTrees | None:
-    """The GV of a stream's `size` statics, from one row of non-pause statistics an utterance.
+    """Estimate the GV model of a stream's `size` static dimensions.
 
-    With `questions` a new tree is grown; otherwise that of `previous` is kept. None if there is no data.
+    `speech` has a row for each utterance: the statistics of its frames outside pauses. With `questions` a new tree is
+    grown; otherwise that of `previous` is kept. If no utterance has enough frames, `previous` is returned, and may be
+    None.
     """
     usable = np.flatnonzero(speech.present[:, 0] >= _FEWEST_FRAMES)
     if not len(usable):
@@ -55,13 +57,17 @@ def fit(
 
 
 def adapt_gv(previous: HardTrees, speech: Statistics, first_contexts: Sequence[str], prior: float) -> HardTrees:
-    """Scaled to another speaker's variances, as far as their utterances outweigh `prior` of them."""
+    """Return the GV model scaled towards the variances of a target speaker's utterances.
+
+    `speech` is as for `fit`. The old model counts as `prior` utterances against theirs, in the log domain.
+    """
     usable = np.flatnonzero(speech.present[:, 0] >= _FEWEST_FRAMES)
     if not len(usable):
         return previous
-    names, own = [first_contexts[number] for number in usable.tolist()], previous.gaussians
+    names = [first_contexts[number] for number in usable.tolist()]
+    pdfs = previous.gaussians
     contexts = Contexts(names)
-    expected = own.mean[previous.table(contexts).rows[contexts.numbers(names), 0]].sum(axis=0)
+    expected = pdfs.mean[previous.table(contexts).rows[contexts.numbers(names), 0]].sum(axis=0)
     ratio = np.clip(speech.moments()[1][usable].sum(axis=0) / np.maximum(expected, 1e-30), 0.01, 100)
     scale = ratio ** (len(usable) / (len(usable) + prior))
-    return replace(previous, gaussians=replace(own, mean=own.mean * scale, variance=own.variance * scale**2))
+    return replace(previous, gaussians=replace(pdfs, mean=pdfs.mean * scale, variance=pdfs.variance * scale**2))

@@ -17,7 +17,10 @@ from ctxtts.streams import Stream
 
 @dataclass(frozen=True)
 class Lookup:
-    """`rows` [names, states] picks the Gaussians of each name: a whole context, or else its phone."""
+    """A predictor without trees, in which `rows` [names, states] picks the Gaussians of each model name.
+
+    A context is looked up by its full label, or failing that by its phone.
+    """
 
     kind: ClassVar[str] = "lookup"
     questions: ClassVar[tuple[Question, ...]] = ()
@@ -27,21 +30,24 @@ class Lookup:
 
     @classmethod
     def alike(cls, names: tuple[str, ...], states: int, start: Gaussians) -> "Lookup":
-        """A Gaussian of its own for every state of every name, each a copy of the one in `start`."""
+        """Return a flat start: every state of every name has an untied copy of the first Gaussian in `start`."""
         rows = np.arange(len(names) * states).reshape(len(names), states)
         return cls(names, rows, start.take(np.zeros(rows.size, np.int64)))
 
     @property
     def summary(self) -> str:
+        """The number of models, in words."""
         return f"{len(self.names)} models"
 
     def table(self, contexts: Contexts) -> Table:
-        def places() -> np.ndarray:
+        """Return the Gaussians of these contexts. Raises CtxttsError if one has no model."""
+
+        def model_indices() -> np.ndarray:
             numbers = {name: number for number, name in enumerate(self.names)}
             pairs = zip(contexts.names, contexts.phones, strict=True)
             return np.array([numbers.get(name, numbers.get(phone, -1)) for name, phone in pairs], np.int64)
 
-        found = contexts.remembered(self.names, places)
+        found = contexts.remembered(self.names, model_indices)
         if len(missing := np.flatnonzero(found < 0)):
             phones = ", ".join(sorted({contexts.phones[context] for context in missing}))
             raise CtxttsError(
@@ -51,22 +57,26 @@ class Lookup:
         return Table(self.gaussians, self.rows[found])
 
     def tree_questions(self, contexts: Contexts) -> Sequence[Question]:
+        """Return no questions, since models are found by name."""
         return self.questions
 
     def refit(self, contexts: Contexts, statistics: Statistics, floors: Floors, workers: Workers) -> Self:
+        """Run the M-step and return the new models. A state without data keeps its Gaussian."""
         return replace(self, gaussians=estimate(statistics, floors, self.gaussians))
 
     def stored(self) -> Stored:
+        """Return the names, rows and Gaussians for the model file."""
         return {"names": list(self.names)}, {"rows": self.rows, **self.gaussians.stored()}
 
     @classmethod
     def restored(cls, stored: Stored, stream: Stream, states: int) -> Self:
+        """Rebuild the models from the output of `stored`. Raises ValueError if a row or a Gaussian is invalid."""
         values, arrays = stored
         gaussians = Gaussians(arrays["mean"], arrays["variance"], arrays["presence"])
         names, rows = tuple(map(str, values["names"])), arrays["rows"].astype(np.int64)
         if rows.shape != (len(names), states) or rows.min() < 0 or rows.max() >= len(gaussians):
             raise ValueError("a name points to a distribution that is not there")
-        owners = np.zeros(len(gaussians), np.int64)
-        owners[rows] = np.arange(states)
-        gaussians.check(stream.width, stream.parts, owners)
+        gaussian_states = np.zeros(len(gaussians), np.int64)
+        gaussian_states[rows] = np.arange(states)
+        gaussians.check(stream.width, stream.parts, gaussian_states)
         return cls(names, rows, gaussians)

@@ -1,4 +1,4 @@
-"""Newton's method with conjugate gradients, on many independent concave problems at once: one a column."""
+"""The truncated Newton method (Newton-CG), for many independent concave problems at once, one in each column."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,31 +16,38 @@ def _dot(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 
 def conjugate_gradients(matrix: Operator, precondition: Operator, target: np.ndarray, tolerance: float) -> np.ndarray:
-    """Solve `matrix(x) = target` until the residual is `tolerance` times the first. Every step lowers the error."""
+    """Solve `matrix(x) = target` [unknowns, columns] by preconditioned conjugate gradients, and return x.
+
+    A column stops when its residual's norm has fallen to `tolerance` times the first. Every step lowers the error.
+    """
     solution, residual = np.zeros_like(target), target.copy()
     direction = precondition(residual)
-    size = _dot(residual, direction)
-    goal = tolerance**2 * size
+    squared_norm = _dot(residual, direction)
+    goal = tolerance**2 * squared_norm
     for _ in range(_MOST_GRADIENT_STEPS):
-        if not (moving := size > goal).any():
+        if not (active := squared_norm > goal).any():
             break
         image = matrix(direction)
         curvature = _dot(direction, image)
-        moving &= curvature > 0
-        step = np.divide(size, curvature, out=np.zeros_like(size), where=moving)
+        active &= curvature > 0
+        step = np.divide(squared_norm, curvature, out=np.zeros_like(squared_norm), where=active)
         solution += step * direction
         residual -= step * image
         preconditioned = precondition(residual)
-        previous, size = size, _dot(residual, preconditioned) * moving
-        direction = preconditioned + np.divide(size, previous, out=np.zeros_like(size), where=moving) * direction
+        previous, squared_norm = squared_norm, _dot(residual, preconditioned) * active
+        direction = (
+            preconditioned
+            + np.divide(squared_norm, previous, out=np.zeros_like(squared_norm), where=active) * direction
+        )
     return solution
 
 
 @dataclass(frozen=True)
 class Point:
-    """An objective [columns] around some parameters. `curvature` multiplies by the Hessian's negative.
+    """An objective's `value` [columns] and derivatives at `parameters` [unknowns, columns].
 
-    `moved` gives the parameters after a step, within any bounds.
+    `curvature` multiplies by the negative Hessian, and `precondition` by an approximation of its inverse. `moved`
+    returns the parameters after a step, projected within any bounds.
     """
 
     parameters: np.ndarray
@@ -54,16 +61,20 @@ class Point:
 def maximise(
     evaluate: Callable[[np.ndarray], Point], start: np.ndarray, tolerance: float, iterations: int
 ) -> tuple[np.ndarray, bool]:
-    """The best parameters found, and whether no column can gain more than `tolerance`. None ends below its start."""
+    """Maximise each column's objective by Newton steps with a backtracking line search.
+
+    Returns the best parameters found, and whether they converged: whether no column is predicted to gain more than
+    `tolerance`. No column ends below its value at `start`.
+    """
     point = evaluate(start)
     for iteration in range(iterations + 1):
         step = conjugate_gradients(point.curvature, point.precondition, point.gradient, 0.1)
-        unsettled = ~(0.5 * _dot(step, point.gradient) <= tolerance)
-        if not unsettled.any():
+        unconverged = ~(0.5 * _dot(step, point.gradient) <= tolerance)
+        if not unconverged.any():
             return point.parameters, bool(np.isfinite(point.value).all())
         if iteration == iterations:
             break
-        lengths = unsettled.astype(np.float64)
+        lengths = unconverged.astype(np.float64)
         for halving in range(_MOST_HALVINGS + 1):
             trial = evaluate(np.where(lengths > 0, point.moved(lengths * step), point.parameters))
             if not (worse := ~(trial.value >= point.value) & (lengths > 0)).any():

@@ -1,6 +1,6 @@
-"""Taking out what a whole utterance has in common, such as its pitch level or its microphone distance.
+"""Removal of per-utterance offsets, such as a recording's pitch level or its microphone distance.
 
-No label predicts that, but a search would try to: a few questions about the sentence single out one recording.
+No label predicts them, but a search would try to: a few questions about the sentence single out one recording.
 """
 
 from dataclasses import replace
@@ -12,12 +12,16 @@ from ctxtts.methods.base import StreamStatistics, Task
 from ctxtts.methods.hard import method as hard
 
 # The tree that offsets are measured from must know the phones, but must not have learnt the offsets itself.
-_FACTOR, _PITCH_FACTOR = 4.0, 40.0
+_MDL_FACTOR, _PITCH_MDL_FACTOR = 4.0, 40.0
 
 
 def without_offsets(task: Task, stream_data: StreamStatistics) -> StreamStatistics:
-    """The evidence with each utterance's static values moved to where, on average, a small tree expects them."""
-    (trees,) = hard.trees_at(task, [stream_data], [_PITCH_FACTOR if stream_data.stream.name == "lf0" else _FACTOR])
+    """Return the statistics with each utterance's offset subtracted from its static values.
+
+    The offset is the precision-weighted mean of the utterance's residuals under a small hard tree.
+    """
+    factor = _PITCH_MDL_FACTOR if stream_data.stream.name == "lf0" else _MDL_FACTOR
+    (trees,) = hard.trees_at_factors(task, [stream_data], [factor])
     table, statistics, static = trees.table(task.contexts), stream_data.statistics, slice(stream_data.stream.size)
     rows, utterances = table.rows[task.samples.contexts].T, task.samples.utterances
     mean, variance = table.gaussians.mean[:, static][rows], table.gaussians.variance[:, static][rows]
@@ -27,7 +31,7 @@ def without_offsets(task: Task, stream_data: StreamStatistics) -> StreamStatisti
         return pool_rows((values / variance).sum(axis=0), utterances, int(utterances.max()) + 1)
 
     offsets = (by_utterance(sums - counts * mean) / np.maximum(by_utterance(counts), 1e-300))[utterances]
-    moved = Statistics(statistics.values.copy(), statistics.parts)
-    moved.squares[..., static] += offsets * (counts * offsets - 2 * sums)
-    moved.sums[..., static] -= counts * offsets
-    return replace(stream_data, statistics=moved)
+    shifted = Statistics(statistics.values.copy(), statistics.parts)
+    shifted.squares[..., static] += offsets * (counts * offsets - 2 * sums)
+    shifted.sums[..., static] -= counts * offsets
+    return replace(stream_data, statistics=shifted)

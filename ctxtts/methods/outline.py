@@ -18,9 +18,10 @@ from ctxtts.methods.voicing import SeparateVoicing
 
 @dataclass(frozen=True)
 class Outline:
-    """Split `k` asks `questions[k]` at node `parents[k]`, and makes nodes `2k + 1` (no) and `2k + 2` (yes).
+    """The splits of one state's tree or regions, in the order in which they were made.
 
-    The root is node 0. Except in a hard tree, a node may be split more than once.
+    Split `k` asks `questions[k]` at node `parents[k]`, and makes nodes `2k + 1` (no) and `2k + 2` (yes). The root is
+    node 0. Except in a hard tree, a node may be split more than once.
     """
 
     parents: list[int]
@@ -28,17 +29,18 @@ class Outline:
 
     @property
     def names(self) -> list[str]:
-        return [own.name for own in self.questions]
+        """The name of each split's question."""
+        return [question.name for question in self.questions]
 
     def path(self, context: str) -> Iterator[tuple[str, float]]:
-        """The question and the answer, from 0 to 1, of each split at a node that the context is mostly in."""
-        contexts, shares = Contexts([context]), [1.0]
-        contexts.learn(own for own in self.questions if isinstance(own, Question))
+        """Yield the question and its answer, from 0 to 1, at each split where the context's membership is >= 0.5."""
+        contexts, memberships = Contexts([context]), [1.0]
+        contexts.learn(asked for asked in self.questions if isinstance(asked, Question))
         for parent, question, name in zip(self.parents, self.questions, self.names, strict=True):
-            answer = _answer(question, contexts) if shares[parent] else 0.0
-            if shares[parent] >= 0.5:
+            answer = _answer(question, contexts) if memberships[parent] else 0.0
+            if memberships[parent] >= 0.5:
                 yield name, answer
-            shares += [shares[parent] * (1 - answer), shares[parent] * answer]
+            memberships += [memberships[parent] * (1 - answer), memberships[parent] * answer]
 
 
 def _answer(question: Question | SoftQuestion, contexts: Contexts) -> float:
@@ -48,23 +50,23 @@ def _answer(question: Question | SoftQuestion, contexts: Contexts) -> float:
 
 
 def outlines(predictor: Predictor) -> list[Outline]:
-    """One a state, of what decides the means. Monophones have none."""
+    """Return, for each state, an outline of the splits that decide the means. Monophones have none."""
     if isinstance(predictor, SeparateVoicing):
         return outlines(predictor.values)
     if isinstance(predictor, HardTrees):
         return [_of_tree(tree, predictor.questions) for tree in predictor.trees]
     if isinstance(predictor, SoftTrees):
-        return [_of_splits(own, (*predictor.hard, *predictor.soft)) for own in predictor.splits]
+        return [_of_splits(splits, (*predictor.hard, *predictor.soft)) for splits in predictor.splits]
     if isinstance(predictor, MaxEntropy):
-        return [_of_splits(own.first, predictor.questions) for own in predictor.states]
+        return [_of_splits(state.first, predictor.questions) for state in predictor.states]
     if isinstance(predictor, LogisticVoicing):
-        return [_of_splits(own, predictor.questions) for own in predictor.regions]
+        return [_of_splits(regions, predictor.questions) for regions in predictor.regions]
     return []
 
 
 def _of_splits(splits: Splits, questions: Sequence[Question | SoftQuestion]) -> Outline:
-    return Outline(splits.nodes[:, 0].tolist(), [questions[own] for own in splits.nodes[:, 1].tolist()])
+    return Outline(splits.nodes[:, 0].tolist(), [questions[number] for number in splits.nodes[:, 1].tolist()])
 
 
 def _of_tree(tree: Tree, questions: Sequence[Question]) -> Outline:
-    return Outline(tree.parents.tolist(), [questions[own] for own in tree.nodes[:, 0].tolist()])
+    return Outline(tree.parents.tolist(), [questions[number] for number in tree.nodes[:, 0].tolist()])

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from ctxtts.voice.model import Model
 
 TimedContexts = Mapping[str, tuple[np.ndarray, np.ndarray]]
-"""By utterance: its context numbers [phones], and its state durations [phones, states] in frames."""
+"""A map from each utterance to its context numbers [phones], and its state durations [phones, states] in frames."""
 
 
 class TrajectoryGenerator(Protocol):
@@ -41,30 +41,30 @@ class TrajectoryModel(Protocol):
 
     @property
     def streams(self) -> tuple[str, ...]:
-        """The names of the streams that it gives."""
+        """The names of the streams whose trajectories the model generates."""
 
     @property
     def summary(self) -> str:
-        """Its size, in a few words."""
+        """A few words that give the model's size."""
 
     @property
     def questions(self) -> Sequence[Question]:
-        """The questions that matter most to it, which win ties when export distils it into trees."""
+        """The questions that matter most to the model, which win ties when export distils it into trees."""
 
     def describe(self, top: int) -> Iterator[str]:
         """Yield the lines that `inspect` prints, with at most `top` entries in any list."""
 
     def tree_questions(self, contexts: Contexts) -> Sequence[Question]:
-        """Return any further yes-or-no questions that tell apart the contexts that it does."""
+        """Return any further yes-or-no questions needed to separate the contexts that the model separates."""
 
     def generator(self, model: Model, contexts: Contexts, settings: GenerationSettings) -> TrajectoryGenerator:
-        """Prepare it for a set of contexts."""
+        """Return a generator of trajectories for utterances made of these contexts."""
 
     def refit(self, model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers) -> TrajectoryModel:
-        """Return it re-estimated on the model's present alignment of the corpus."""
+        """Return the trajectory model re-estimated on the alignment that `model` now gives the corpus."""
 
     def stored(self) -> Stored:
-        """Return it as JSON values and named arrays."""
+        """Return the trajectory model as JSON values and named arrays, for the model file."""
 
 
 class TrajectoryTrainer(Protocol):

@@ -6,7 +6,7 @@ import numpy as np
 
 _FEWEST_UTTERANCES_IN_FOLD = 2
 
-# Folds score states one by one. Generation smooths across them, which averages noise away, so it bears a larger
+# Folds score states one by one. Generation smooths across them, which averages noise away, so it supports a larger
 # model. Both margins were set on held-out F0, spectrum and durations.
 FACTOR_MARGIN = 0.84
 SIZE_MARGIN = 1.5
@@ -14,7 +14,10 @@ SIZE_MARGIN = 1.5
 
 @dataclass(frozen=True)
 class Curve:
-    """The log-likelihood a frame, of the folds' training and held-out parts, at each number of `leaves`."""
+    """A learning curve: the log-likelihood per frame of training and held-out data at each number of `leaves`.
+
+    `chosen` is the size that was selected, on the same axis as `leaves`.
+    """
 
     title: str
     leaves: np.ndarray
@@ -24,9 +27,10 @@ class Curve:
 
 
 def held_out_masks(utterances: np.ndarray, folds: int) -> list[np.ndarray]:
-    """For each fold, which samples it holds out. There are none if the utterances are too few.
+    """Return each fold's mask of held-out samples, or no folds if the utterances are too few.
 
-    Utterances are dealt out in turn, so that a voice that drifts between recording days is in every fold.
+    `utterances` [samples] holds utterance numbers. They are assigned to folds in rotation, so that a voice that drifts
+    between recording days is in every fold.
     """
     if len(np.unique(utterances)) < _FEWEST_UTTERANCES_IN_FOLD * folds:
         return []
@@ -34,19 +38,24 @@ def held_out_masks(utterances: np.ndarray, folds: int) -> list[np.ndarray]:
 
 
 def random_thirds(utterances: np.ndarray, count: int) -> list[np.ndarray]:
-    """Masks of samples, each a third of the utterances. Three in a row cover them all, and no run differs."""
+    """Return `count` masks [samples], each of a random third of the utterances.
+
+    Each group of three masks covers all the utterances. The seed is fixed, so every run gives the same masks.
+    """
     random, size = np.random.default_rng(0), int(utterances.max()) + 1
-    deals = [random.permutation(size)[utterances] % 3 for _ in range(0, count, 3)]
-    return [deals[number // 3] == number % 3 for number in range(count)]
+    partitions = [random.permutation(size)[utterances] % 3 for _ in range(0, count, 3)]
+    return [partitions[number // 3] == number % 3 for number in range(count)]
 
 
 def error_score(errors: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """The log-likelihood of squared `errors` [..., width] under the variance that fits them, less a constant.
+    """Return the log-likelihood [...] of squared `errors` [..., width] under their ML variance, less a constant.
 
-    Sizes are chosen by this, for it is the means that are heard: a fitted variance overfits long before they do.
+    Model sizes are chosen by this score, because it is the means that are heard, and a fitted variance overfits long
+    before they do.
     """
     return -0.5 * (counts * np.log(np.maximum(errors, 1e-300) / np.maximum(counts, 1e-300))).sum(axis=-1)
 
 
 def log_likelihood(errors: np.ndarray, counts: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """Return the Gaussian log-likelihood [...] of `counts` frames with summed squared `errors` [..., width]."""
     return -0.5 * (counts * np.log(2 * np.pi * variance) + errors / variance).sum(axis=-1)
