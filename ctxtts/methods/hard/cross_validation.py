@@ -1,4 +1,4 @@
-"""How well a hard tree would predict held-out utterances, at every MDL factor from one growth."""
+"""Held-out scores of a hard tree at every MDL factor, found by pruning one large tree."""
 
 from dataclasses import dataclass
 
@@ -8,13 +8,13 @@ from ctxtts.hsmm.gaussians import Floors, Statistics, estimate, pool_rows
 from ctxtts.methods.hard.search import Growth
 from ctxtts.methods.validation import error_score, log_likelihood
 
-FACTORS = 2.0 ** np.arange(-2, 6.1, 0.25)
-_LEAST_CHANCE = 0.01
+MDL_FACTORS = 2.0 ** np.arange(-2, 6.1, 0.25)
+_MSD_WEIGHT_FLOOR = 0.01
 
 
 @dataclass(frozen=True)
-class Trial:
-    """Sums over a tree's leaves, with a row for each of `FACTORS`. They add up over folds."""
+class HeldOutScores:
+    """A tree's scores, summed over its leaves, with a row for each of `MDL_FACTORS`. Adding two pools their folds."""
 
     leaves: np.ndarray
     training: np.ndarray  # Log-likelihoods.
@@ -24,46 +24,51 @@ class Trial:
     counts: np.ndarray  # [width]
     frames: np.ndarray  # Training and held-out.
 
-    def __add__(self, other: "Trial") -> "Trial":
-        return Trial(*(own + vars(other)[name] for name, own in vars(self).items()))
+    def __add__(self, other: "HeldOutScores") -> "HeldOutScores":
+        return HeldOutScores(*(array + vars(other)[name] for name, array in vars(self).items()))
 
     @property
     def score(self) -> np.ndarray:
+        """The criterion [factors] to maximise: the held-out `error_score` plus the log-likelihood of voicing."""
         return error_score(self.errors, self.counts) + self.voicing
 
 
-def trial_of(growth: Growth, unit: float, statistics: Statistics, held_leaves: np.ndarray, floors: Floors) -> Trial:
-    """`growth` went down to the least factor, and `unit` is the threshold of a factor of 1.
+def score_held_out(
+    growth: Growth, unit_threshold: float, statistics: Statistics, held_leaves: np.ndarray, floors: Floors
+) -> HeldOutScores:
+    """Return the training and held-out scores of a tree, pruned to each of `MDL_FACTORS`.
 
-    Of `statistics`, the rows that it did not grow on have leaf -1 in it, and those not held out in `held_leaves`.
+    `growth` was grown at the smallest factor, and `unit_threshold` is the MDL threshold at a factor of 1.
+    `growth.leaves` gives the leaf of each training row of `statistics`, and `held_leaves` that of each held-out row.
+    Both are -1 at the other rows.
     """
     tree, inner = growth.tree, len(growth.tree.nodes)
     children = np.where(tree.nodes[:, 1:] < 0, inner + ~tree.nodes[:, 1:], tree.nodes[:, 1:])
-    seen = _by_node(children, statistics, growth.leaves)
-    unseen = _by_node(children, statistics, held_leaves)
-    model = estimate(seen, Floors(floors.variance, max(floors.msd_weight, _LEAST_CHANCE)))
+    training = _node_statistics(children, statistics, growth.leaves)
+    held_out = _node_statistics(children, statistics, held_leaves)
+    model = estimate(training, Floors(floors.variance, max(floors.msd_weight, _MSD_WEIGHT_FLOOR)))
 
     # A node is a leaf from the threshold at which it stops splitting, up to that at which its parent does.
     stops, parent_stops = np.r_[growth.gains, np.full(inner + 1, -np.inf)], np.full(2 * inner + 1, np.inf)
-    for node, own in enumerate(children.tolist()):
-        parent_stops[own] = stops[node] = min(stops[node], parent_stops[node])
-    thresholds = unit * FACTORS[:, None]
+    for node, pair in enumerate(children.tolist()):
+        parent_stops[pair] = stops[node] = min(stops[node], parent_stops[node])
+    thresholds = unit_threshold * MDL_FACTORS[:, None]
     is_leaf = ((stops <= thresholds) & (thresholds < parent_stops)).astype(np.float64)
 
-    def sums(own: Statistics) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        errors = own.errors(model.mean)
-        absent = np.maximum(own.occupancy[:, None] - own.present, 0)
-        voicing = (own.present * np.log(model.msd_weight) + absent * np.log1p(-model.msd_weight)).sum(axis=1)
+    def sums(pooled: Statistics) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        errors = pooled.errors(model.mean)
+        absent = np.maximum(pooled.occupancy[:, None] - pooled.present, 0)
+        voicing = (pooled.present * np.log(model.msd_weight) + absent * np.log1p(-model.msd_weight)).sum(axis=1)
         voicing *= absent[0].any()
-        whole = log_likelihood(errors, own.counts, model.variance) + voicing
+        whole = log_likelihood(errors, pooled.counts, model.variance) + voicing
         return is_leaf @ whole, is_leaf @ voicing, is_leaf @ errors
 
-    frames = np.array([seen.occupancy[0], unseen.occupancy[0]])
-    return Trial(is_leaf.sum(axis=1), sums(seen)[0], *sums(unseen), unseen.counts[0], frames)
+    frames = np.array([training.occupancy[0], held_out.occupancy[0]])
+    return HeldOutScores(is_leaf.sum(axis=1), sums(training)[0], *sums(held_out), held_out.counts[0], frames)
 
 
-def _by_node(children: np.ndarray, statistics: Statistics, leaves: np.ndarray) -> Statistics:
-    """A row for each inner node, then for each leaf. Samples of leaf -1 are left out."""
+def _node_statistics(children: np.ndarray, statistics: Statistics, leaves: np.ndarray) -> Statistics:
+    """Return the statistics pooled at each inner node, then at each leaf. Samples of leaf -1 are left out."""
     inner = len(children)
     values = pool_rows(statistics.values, np.where(leaves < 0, -1, leaves + inner), 2 * inner + 2)[:-1]
     for node, (no, yes) in reversed(list(enumerate(children.tolist()))):

@@ -12,7 +12,7 @@ from ctxtts.context.fields import Fields, leaves_by_field
 from ctxtts.context.tree import Tree
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics
 from ctxtts.methods.base import Method, Predictor, StreamStatistics, Task
-from ctxtts.methods.hard.cross_validation import FACTORS, Trial, trial_of
+from ctxtts.methods.hard.cross_validation import MDL_FACTORS, HeldOutScores, score_held_out
 from ctxtts.methods.hard.search import Growth, grow, mdl_threshold
 from ctxtts.methods.hard.trees import HardTrees, leaf_gaussians
 from ctxtts.methods.validation import FACTOR_MARGIN, Curve
@@ -22,43 +22,50 @@ log = logging.getLogger(__name__)
 
 
 def fit(task: Task, streams: Sequence[StreamStatistics]) -> list[Predictor]:
-    apart = [own.has_voicing and task.config.clustering.voicing_tree for own in streams]
+    """Grow each stream's trees, with separate trees for voicing if `clustering.voicing_tree` is set."""
+    separate = [stream_data.has_voicing and task.config.clustering.voicing_tree for stream_data in streams]
     pieces = [
         piece
-        for own, is_apart in zip(streams, apart, strict=True)
-        for piece in ((value_statistics(own), voicing_statistics(own)) if is_apart else (own,))
+        for stream_data, is_separate in zip(streams, separate, strict=True)
+        for piece in (
+            (value_statistics(stream_data), voicing_statistics(stream_data)) if is_separate else (stream_data,)
+        )
     ]
     grown = iter(sized_trees(task, pieces))
-    return [SeparateVoicing(next(grown), next(grown)) if is_apart else next(grown) for is_apart in apart]
+    return [SeparateVoicing(next(grown), next(grown)) if is_separate else next(grown) for is_separate in separate]
 
 
 def sized_trees(task: Task, streams: Sequence[StreamStatistics]) -> list[HardTrees]:
-    """Trees at each stream's MDL factor: the one that is set, or else the best in cross-validation."""
-    return trees_at(task, streams, [choose_mdl_factor(task, own) for own in streams])
+    """Grow each stream's trees at its MDL factor: the one that is set, or else the best in cross-validation."""
+    return trees_at_factors(task, streams, [choose_mdl_factor(task, stream_data) for stream_data in streams])
 
 
-def trees_at(task: Task, streams: Sequence[StreamStatistics], factors: Sequence[float]) -> list[HardTrees]:
+def trees_at_factors(task: Task, streams: Sequence[StreamStatistics], factors: Sequence[float]) -> list[HardTrees]:
+    """Grow each stream's trees at the MDL factor given for it, and return a predictor for each stream."""
     return [HardTrees.of(task.asked, trees, leaves) for trees, leaves in grow_trees(task, streams, factors)]
 
 
 def grow_trees(
     task: Task, streams: Sequence[StreamStatistics], factors: Sequence[float]
 ) -> list[tuple[Sequence[Tree], Gaussians]]:
-    """Each stream's trees, over all the task's questions, and their leaves. Every tree is a job of its own."""
+    """Grow a tree for each stream and state in parallel, and return each stream's trees and leaf Gaussians.
+
+    The trees' question numbers are indices into `task.asked`.
+    """
     jobs = [
-        (_Job.of(task, own, state), factor)
-        for own, factor in zip(streams, factors, strict=True)
-        for state in own.states
+        (_TreeJob.of(task, stream_data, state), factor)
+        for stream_data, factor in zip(streams, factors, strict=True)
+        for state in stream_data.states
     ]
     work = partial(_tree_and_leaves, task.fields, task.config.clustering.floor_voicing)
     grown = iter(list(task.workers.map(work, jobs, "growing trees", remote=True)))
-    by_stream = [zip(*(next(grown) for _ in own.states), strict=True) for own in streams]
+    by_stream = [zip(*(next(grown) for _ in stream_data.states), strict=True) for stream_data in streams]
     return [(trees, Gaussians.joined(list(leaves))) for trees, leaves in by_stream]
 
 
 @dataclass(frozen=True)
-class _Job:
-    """One state's evidence: all that a machine needs for its tree, besides the fields."""
+class _TreeJob:
+    """One state's statistics and limits: all that a worker needs to grow its tree, besides the fields."""
 
     statistics: Statistics
     floors: Floors
@@ -67,49 +74,67 @@ class _Job:
     min_occupancy: float
 
     @classmethod
-    def of(cls, task: Task, own: StreamStatistics, state: int) -> "_Job":
-        return cls(own.statistics.take(state), own.floors, own.has_voicing, own.speakers, task.min_occupancy(own))
+    def of(cls, task: Task, stream_data: StreamStatistics, state: int) -> "_TreeJob":
+        """Return the job for one state of a stream."""
+        return cls(
+            stream_data.statistics.take(state),
+            stream_data.floors,
+            stream_data.has_voicing,
+            stream_data.speakers,
+            task.min_occupancy(stream_data),
+        )
 
-    def grown(self, fields: Fields, factor: float, used: np.ndarray | None = None) -> tuple[Growth, float]:
-        """The tree, and the threshold at a factor of 1. Values apart from their voicing pay for no weights."""
-        own, speakers = self.statistics, self.speakers
-        occupancy = own.occupancy if used is None else own.occupancy * used
+    def grow_tree(self, fields: Fields, factor: float, used: np.ndarray | None = None) -> tuple[Growth, float]:
+        """Grow the tree on the `used` rows, and return it with the MDL threshold at a factor of 1.
+
+        The threshold counts MSD weights as parameters only if the statistics include the voicing.
+        """
+        statistics, speakers = self.statistics, self.speakers
+        occupancy = statistics.occupancy if used is None else statistics.occupancy * used
         totals = [occupancy.sum()] if speakers is None else np.bincount(speakers, occupancy)
-        unit = sum(mdl_threshold(1.0, own.width, own.parts * self.has_voicing, total) for total in totals)
-        return grow(own, fields, self.floors.variance, factor * unit, self.min_occupancy, 1.0, speakers, used), unit
+        unit = sum(mdl_threshold(1.0, statistics.width, statistics.parts * self.has_voicing, total) for total in totals)
+        growth = grow(statistics, fields, self.floors.variance, factor * unit, self.min_occupancy, 1.0, speakers, used)
+        return growth, unit
 
 
-def _tree_and_leaves(fields: Fields, floor_voicing: bool, item: tuple[_Job, float]) -> tuple[Tree, Gaussians]:
+def _tree_and_leaves(fields: Fields, floor_voicing: bool, item: tuple[_TreeJob, float]) -> tuple[Tree, Gaussians]:
+    """Grow a job's tree at an MDL factor, and return it with its leaf Gaussians."""
     job, factor = item
-    growth, _ = job.grown(fields, factor)
+    growth, _ = job.grow_tree(fields, factor)
     floors = job.floors if floor_voicing else Floors(job.floors.variance)
     return growth.tree, leaf_gaussians(job.statistics, growth, floors)
 
 
-def _tried(fields: Fields, item: tuple[_Job, np.ndarray]) -> Trial:
+def _tried(fields: Fields, item: tuple[_TreeJob, np.ndarray]) -> HeldOutScores:
+    """Grow a job's tree without the held-out samples, and return its scores on them at every MDL factor."""
     job, held = item
-    growth, unit = job.grown(fields, FACTORS[0], ~held)
+    growth, unit_threshold = job.grow_tree(fields, MDL_FACTORS[0], ~held)
     held_leaves = np.where(held, leaves_by_field(growth.tree, fields), -1)
-    return trial_of(growth, unit, job.statistics, held_leaves, job.floors)
+    return score_held_out(growth, unit_threshold, job.statistics, held_leaves, job.floors)
 
 
 def choose_mdl_factor(task: Task, stream_data: StreamStatistics) -> float:
+    """Return the stream's MDL factor: the one that is set, or else one chosen by cross-validation.
+
+    With too few utterances for folds, an unset factor is 1. Learning curves are appended to `task.curves`, if it is a
+    list.
+    """
     factor = task.config.clustering.mdl_factor.get(stream_data.stream.name)
     if not task.folds or (factor is not None and task.curves is None):
         return 1.0 if factor is None else factor
-    jobs = [(_Job.of(task, stream_data, state), held) for state in stream_data.states for held in task.folds]
-    tried = iter(list(task.workers.map(partial(_tried, task.fields), jobs, "cross-validating", remote=True)))
-    states = [reduce(add, (next(tried) for _ in task.folds)) for _ in stream_data.states]
+    jobs = [(_TreeJob.of(task, stream_data, state), held) for state in stream_data.states for held in task.folds]
+    fold_scores = iter(list(task.workers.map(partial(_tried, task.fields), jobs, "cross-validating", remote=True)))
+    states = [reduce(add, (next(fold_scores) for _ in task.folds)) for _ in stream_data.states]
     if factor is None:
-        scores = np.sum([own.score for own in states], axis=0)
-        factor = FACTOR_MARGIN * float(FACTORS[len(scores) - 1 - np.argmax(scores[::-1])])
+        scores = np.sum([totals.score for totals in states], axis=0)
+        factor = FACTOR_MARGIN * float(MDL_FACTORS[len(scores) - 1 - np.argmax(scores[::-1])])
         log.info("%s: cross-validation chose an MDL factor of %.2f", stream_data.name, factor)
     if task.curves is not None:
-        for state, own in enumerate(states):
-            leaves, frames = own.leaves / len(task.folds), np.maximum(own.frames, 1)
-            chosen = float(np.interp(factor, FACTORS, leaves))
+        for state, totals in enumerate(states):
+            leaves, frames = totals.leaves / len(task.folds), np.maximum(totals.frames, 1)
+            chosen = float(np.interp(factor, MDL_FACTORS, leaves))
             title = f"{stream_data.title(state)}: {'hard' if stream_data.speakers is None else 'shared'}"
-            task.curves.append(Curve(title, leaves, own.training / frames[0], own.held_out / frames[1], chosen))
+            task.curves.append(Curve(title, leaves, totals.training / frames[0], totals.held_out / frames[1], chosen))
     return factor
 
 

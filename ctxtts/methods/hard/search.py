@@ -1,8 +1,8 @@
-"""Growing one decision tree by greatest gain in likelihood.
+"""Greedy growth of one decision tree by the greatest gain in log-likelihood.
 
-A node keeps a histogram of statistics over the bins of each label field, from which every question is
-scored without touching a context. Only the smaller child's histogram is counted; the larger one's is
-what is left of the parent's. A tree that speakers share has each bin once a speaker.
+A node keeps a histogram of statistics over the bins of each label field, from which every question is scored without
+touching a context. Only the smaller child's histogram is accumulated; the larger child's is the parent's minus that. In
+a shared decision tree, every speaker has a copy of each bin.
 
 Shinoda and Watanabe, "MDL-based context-dependent subword modeling for speech recognition", 2000.
 """
@@ -21,12 +21,12 @@ from ctxtts.runtime.jit import borrowing, kernel
 _BLOCK = 64  # Contexts whose statistics stay in cache while every field counts them.
 _SAFE_PRODUCT = 32  # So many relative variances of at least _LEAST_RELATIVE_VARIANCE cannot underflow.
 _LEAST_RELATIVE_VARIANCE = 1e-9
-_NEGLIGIBLE_OCCUPANCY = 1e-8  # Subtracting histograms leaves crumbs below this.
+_NEGLIGIBLE_OCCUPANCY = 1e-8  # Subtracting histograms leaves rounding errors below this.
 
 
 @dataclass(frozen=True)
 class Growth:
-    """A grown tree, with inner nodes numbered best gain first. `gains` is per inner node."""
+    """A grown tree, with its inner nodes numbered best first, and their log-likelihood `gains` [inner nodes]."""
 
     tree: Tree
     gains: np.ndarray
@@ -34,7 +34,11 @@ class Growth:
 
 
 def mdl_threshold(factor: float, width: int, msd_parts: int, occupancy: float) -> float:
-    """The gain that pays for one more leaf: its means, variances and voiced weights."""
+    """Return the MDL threshold: the gain in log-likelihood that pays for one more leaf.
+
+    It is `factor` times half the leaf's parameters (means, variances and MSD weights) times the log of the root's
+    `occupancy`, as in Shinoda and Watanabe (2000).
+    """
     return max(0.0, factor * 0.5 * (2 * width + msd_parts) * math.log(max(occupancy, 1.0)))
 
 
@@ -48,17 +52,18 @@ def grow(
     speakers: np.ndarray | None = None,
     used: np.ndarray | None = None,
 ) -> Growth:
-    """Split while the gain, times `weight`, is above `threshold` and both sides have `min_occupancy`.
+    """Grow a decision tree over the rows of `statistics`, one for each context.
 
-    `statistics` has one row a context. Of questions that divide a node alike, the first one wins.
-    With `speakers` [rows], the gain is the sum of each one's own, and each needs `min_occupancy` on both sides.
-    Only the `used` rows count, if a mask of them is given.
+    A node is split while the gain in log-likelihood, times `weight`, is above `threshold` and both sides have
+    `min_occupancy`. Of questions that divide a node alike, the first wins. With `speakers` [rows], the gain is summed
+    over per-speaker Gaussians, and every speaker needs `min_occupancy` on both sides. If the mask `used` [rows] is
+    given, only its rows count.
     """
     counted = (statistics.occupancy > 0) & (True if used is None else used)
     members = np.flatnonzero(counted)
-    owners = np.zeros(len(statistics.values), np.uint32)
+    row_speakers = np.zeros(len(statistics.values), np.uint32)
     if speakers is not None:
-        owners[members] = np.unique(speakers[members], return_inverse=True)[1]
+        row_speakers[members] = np.unique(speakers[members], return_inverse=True)[1]
     _, root_variance = statistics.pooled(~counted, 2).moments()
     scale = 1 / np.maximum(np.maximum(root_variance[0], variance_floor), 1e-30)
     floor = np.maximum(variance_floor * scale, _LEAST_RELATIVE_VARIANCE)
@@ -69,8 +74,8 @@ def grow(
         np.ascontiguousarray(statistics.values),
         members,
         fingerprints,
-        owners,
-        int(owners.max(initial=0)) + 1,
+        row_speakers,
+        int(row_speakers.max(initial=0)) + 1,
         fields,
         statistics.parts,
         scale,
@@ -78,7 +83,7 @@ def grow(
         threshold / weight if weight > 0 else np.inf,
         max(float(min_occupancy * margin), _NEGLIGIBLE_OCCUPANCY),
     )
-    order = _best_first(nodes, gains)
+    order = _best_first_order(nodes, gains)
     rank = np.argsort(order)
     nodes = nodes[order]
     children = nodes[:, 1:]
@@ -86,21 +91,22 @@ def grow(
     return Growth(Tree(nodes), weight * gains[order], leaves)
 
 
-def _best_first(nodes: np.ndarray, gains: np.ndarray) -> np.ndarray:
+def _best_first_order(nodes: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    """Return the inner nodes in the order in which a best-first search would have split them."""
     order: list[int] = []
-    waiting = [(0.0, 0)] if len(nodes) else []
+    queue = [(0.0, 0)] if len(nodes) else []
     children, costs = nodes[:, 1:].tolist(), (-gains).tolist()
-    while waiting:
-        order.append(heapq.heappop(waiting)[1])
+    while queue:
+        order.append(heapq.heappop(queue)[1])
         for child in children[order[-1]]:
             if child >= 0:
-                heapq.heappush(waiting, (costs[child], child))
+                heapq.heappush(queue, (costs[child], child))
     return np.array(order, np.int64)
 
 
 @borrowing
-def _score(row: np.ndarray, parts: int, scale: np.ndarray, floor: np.ndarray) -> float:
-    """The log-likelihood of pooled statistics, less the terms that no split changes."""
+def _node_log_likelihood(row: np.ndarray, parts: int, scale: np.ndarray, floor: np.ndarray) -> float:
+    """Return the log-likelihood of pooled statistics under their ML pdf, less the terms that no split changes."""
     width, occupancy, score = len(scale), row[0], 0.0
     size = width // parts
     for part in range(parts):
@@ -110,33 +116,34 @@ def _score(row: np.ndarray, parts: int, scale: np.ndarray, floor: np.ndarray) ->
             continue
         if absent > _NEGLIGIBLE_OCCUPANCY:
             score += present * math.log(present / occupancy) + absent * math.log(absent / occupancy)
-        share = 1 / present
+        inverse_count = 1 / present
         sums, squares = np.uint64(1 + parts), np.uint64(1 + parts + width)
         for start in range(part * size, (part + 1) * size, _SAFE_PRODUCT):
             product = 1.0
             for k in range(np.uint64(start), np.uint64(min(start + _SAFE_PRODUCT, (part + 1) * size))):
-                mean = row[sums + k] * share
-                variance = (row[squares + k] * share - mean * mean) * scale[k]
+                mean = row[sums + k] * inverse_count
+                variance = (row[squares + k] * inverse_count - mean * mean) * scale[k]
                 product *= variance if variance > floor[k] else floor[k]
             score -= 0.5 * present * math.log(product)
     return score
 
 
 @kernel
-def _count(
+def _accumulate_histogram(
     values: np.ndarray,
     members: np.ndarray,
     fingerprints: np.ndarray,
-    owners: np.ndarray,
+    row_speakers: np.ndarray,
     speakers: int,
     fields: Fields,
     wanted: np.ndarray,
     sums: np.ndarray,
     tallies: np.ndarray,
 ) -> None:
-    """Fill `sums` [bins * speakers, ...] and `tallies` [the same, (contexts, fingerprint)] for the wanted fields.
+    """Fill the histogram of the `members` for the `wanted` fields.
 
-    The sums of a bin with no contexts are left stale.
+    `sums` [bins * speakers, ...] gets each bin's statistics, and `tallies` [bins * speakers, 2] its number of contexts
+    and the sum of their fingerprints. The sums of a bin with no contexts are left stale.
     """
     for place in range(len(tallies)):
         tallies[place, 0] = tallies[place, 1] = 0
@@ -146,7 +153,9 @@ def _count(
                 continue
             for place in range(block, min(block + _BLOCK, len(members))):
                 context = np.uint64(members[place])
-                target = np.uint64((fields.first_bin[field] + fields.bins[field, context]) * speakers + owners[context])
+                target = np.uint64(
+                    (fields.first_bin[field] + fields.bins[field, context]) * speakers + row_speakers[context]
+                )
                 if tallies[target, 0]:
                     for k in range(values.shape[1]):
                         sums[target, k] += values[context, k]
@@ -169,10 +178,10 @@ def _best_question(
     floor: np.ndarray,
     min_occupancy: float,
 ) -> tuple[int, float, int]:
-    """The best question and its gain, and how many candidates, moved to the front, can still serve.
+    """Return a node's best question, its gain, and the number of `candidates` that are still usable.
 
-    A question that leaves a side too small, or divides the node as an earlier one does, is of no use
-    anywhere below it either.
+    Those are moved to the front. A question that leaves a side too small, or divides the node as an earlier one does,
+    is of no use anywhere below it either.
     """
     side, rest = np.empty(sums.shape[1]), np.empty(sums.shape[1])
     slots = 16
@@ -181,12 +190,12 @@ def _best_question(
     seen = np.zeros(slots, np.int64)
     whole, whole_fingerprint = 0.0, 0
     for speaker in range(speakers):
-        whole += _score(sums[speaker], parts, scale, floor)
+        whole += _node_log_likelihood(sums[speaker], parts, scale, floor)
         whole_fingerprint += tallies[speaker, 1]
     best, best_gain, kept = -1, -np.inf, 0
     for question in candidates:
         first, stop = fields.side_starts[question], fields.side_starts[question + 1]
-        fingerprint, serves = 0, True
+        fingerprint, usable = 0, True
         for speaker in range(speakers):
             contexts, occupancy = 0, 0.0
             for place in range(first, stop):
@@ -195,12 +204,12 @@ def _best_question(
                     contexts += tallies[source, 0]
                     fingerprint += tallies[source, 1]
                     occupancy += sums[source, 0]
-            serves = (
+            usable = (
                 0 < contexts < tallies[speaker, 0] and min(occupancy, sums[speaker, 0] - occupancy) >= min_occupancy
             )
-            if not serves:
+            if not usable:
                 break
-        if not serves:
+        if not usable:
             continue
         fingerprint = min(fingerprint, whole_fingerprint - fingerprint)
         slot = fingerprint & (slots - 1)
@@ -223,7 +232,7 @@ def _best_question(
                         side[k] += sums[source, k]
             for k in range(len(side)):
                 rest[k] = sums[speaker, k] - side[k]
-            divided += _score(side, parts, scale, floor) + _score(rest, parts, scale, floor)
+            divided += _node_log_likelihood(side, parts, scale, floor) + _node_log_likelihood(rest, parts, scale, floor)
         gain = divided - whole
         if gain > best_gain:
             best, best_gain = question, gain
@@ -232,22 +241,22 @@ def _best_question(
 
 @kernel
 def _partition(members: np.ndarray, fields: Fields, question: int) -> int:
-    """Move the contexts that answer "no" to the front, keeping their order, and count them."""
+    """Move the contexts that answer "no" to the front of `members`, keeping their order, and return their number."""
     field = fields.field[question]
     says_yes = np.full(256, not fields.side_is_yes[question])
     for place in range(fields.side_starts[question], fields.side_starts[question + 1]):
         says_yes[fields.side_bins[place] - fields.first_bin[field]] = fields.side_is_yes[question]
-    ayes = np.empty(len(members), np.int64)
+    yes_members = np.empty(len(members), np.int64)
     no_count = yes_count = 0
     for context in members:
         if says_yes[fields.bins[field, context]]:
-            ayes[yes_count] = context
+            yes_members[yes_count] = context
             yes_count += 1
         else:
             members[no_count] = context
             no_count += 1
     for place in range(yes_count):
-        members[no_count + place] = ayes[place]
+        members[no_count + place] = yes_members[place]
     return no_count
 
 
@@ -256,7 +265,7 @@ def _grow(
     values: np.ndarray,
     members: np.ndarray,
     fingerprints: np.ndarray,
-    owners: np.ndarray,
+    row_speakers: np.ndarray,
     speakers: int,
     fields: Fields,
     parts: int,
@@ -265,11 +274,12 @@ def _grow(
     threshold: float,
     min_occupancy: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Grow the tree depth first, and return its nodes [inner nodes, 3], their gains, and each row's leaf."""
     nodes, gains = np.empty((len(members), 3), np.int32), np.empty(len(members))
     leaves = np.full(len(values), -1)
     node_count = leaf_count = 0
 
-    # The smaller child goes on top of the stack, which so stays within log2(contexts) levels.
+    # The smaller child goes on top of the stack, which keeps it within log2(contexts) levels.
     levels = int(math.log2(len(members) + 1)) + 2
     sums = np.empty((levels, fields.first_bin[-1] * speakers, values.shape[1]))
     tallies = np.empty((levels, fields.first_bin[-1] * speakers, 2), np.int64)
@@ -279,13 +289,13 @@ def _grow(
         candidates[0, question] = question
     stop[0], candidate_count[0], parent[0] = len(members), len(fields.field), -1
     wanted = np.ones(len(fields.bins), np.bool_)
-    _count(values, members, fingerprints, owners, speakers, fields, wanted, sums[0], tallies[0])
+    _accumulate_histogram(values, members, fingerprints, row_speakers, speakers, fields, wanted, sums[0], tallies[0])
 
     top = 0
     while top >= 0:
-        own = members[start[top] : stop[top]]
+        node_members = members[start[top] : stop[top]]
         question, gain, kept = -1, -np.inf, 0
-        if len(own) > 1 and sums[top, 0, 0] >= 2 * min_occupancy:
+        if len(node_members) > 1 and sums[top, 0, 0] >= 2 * min_occupancy:
             open_questions = candidates[top, : candidate_count[top]]
             question, gain, kept = _best_question(
                 sums[top], tallies[top], open_questions, speakers, fields, parts, scale, floor, min_occupancy
@@ -294,16 +304,16 @@ def _grow(
         if parent[top] >= 0:
             nodes[parent[top], 1 + branch[top]] = node_count if splits else ~leaf_count
         if not splits:
-            for context in own:
+            for context in node_members:
                 leaves[context] = leaf_count
             leaf_count += 1
             top -= 1
             continue
 
         nodes[node_count, 0], gains[node_count] = question, gain
-        middle = start[top] + _partition(own, fields, question)
+        middle = start[top] + _partition(node_members, fields, question)
         small = top + 1
-        if 2 * (middle - start[top]) < len(own):
+        if 2 * (middle - start[top]) < len(node_members):
             start[small], stop[small], start[top], branch[small] = start[top], middle, middle, 0
         else:
             start[small], stop[small], stop[top], branch[small] = middle, stop[top], middle, 1
@@ -316,11 +326,11 @@ def _grow(
         for place in range(kept):
             candidates[small, place] = candidates[top, place]
             wanted[fields.field[candidates[top, place]]] = True
-        _count(
+        _accumulate_histogram(
             values,
             members[start[small] : stop[small]],
             fingerprints,
-            owners,
+            row_speakers,
             speakers,
             fields,
             wanted,

@@ -20,7 +20,10 @@ from ctxtts.streams import Stream
 
 @dataclass(frozen=True)
 class HardTrees:
-    """One tree a state. `gaussians` holds the leaves of the first tree, then of the second, and so on."""
+    """A predictor with one decision tree for each state.
+
+    `gaussians` holds the leaves of the first tree, then those of the second, and so on.
+    """
 
     kind: ClassVar[str] = "hard"
     questions: tuple[Question, ...]
@@ -29,7 +32,7 @@ class HardTrees:
 
     @classmethod
     def of(cls, questions: Sequence[Question], trees: Sequence[Tree], gaussians: Gaussians) -> "HardTrees":
-        """Keeps only the questions that the trees ask."""
+        """Return a predictor of these trees, renumbered to keep only the questions that they ask."""
         asked = np.unique(np.concatenate([tree.nodes[:, 0] for tree in trees]))
         numbers = np.searchsorted(asked, np.arange(len(questions)))
         kept = tuple(questions[number] for number in asked)
@@ -37,12 +40,15 @@ class HardTrees:
 
     @staticmethod
     def can_hold(predictor: Predictor) -> bool:
-        """Whether `like` takes it."""
+        """Return whether `like` can convert the predictor, so that it needs no distillation."""
         return isinstance(predictor, HardTrees | Lookup)
 
     @classmethod
     def like(cls, predictor: Predictor) -> "HardTrees":
-        """Trees that predict what `predictor` does, for formats that hold nothing else."""
+        """Return trees that predict exactly what `predictor` does, for formats that hold nothing else.
+
+        Raises CtxttsError unless it is hard trees already, or a lookup by name.
+        """
         if isinstance(predictor, HardTrees):
             return predictor
         if not isinstance(predictor, Lookup):
@@ -54,11 +60,12 @@ class HardTrees:
 
     @property
     def first_rows(self) -> np.ndarray:
-        """[states + 1]: where each tree's leaves begin and end in `gaussians`."""
+        """The offsets [states + 1] at which each tree's leaves begin and end in `gaussians`."""
         return np.cumsum([0, *(tree.leaf_count for tree in self.trees)])
 
     @property
     def summary(self) -> str:
+        """The total number of leaves, in words."""
         return f"{len(self.gaussians)} leaves"
 
     def check(self, stream: Stream) -> None:
@@ -67,6 +74,8 @@ class HardTrees:
         self.gaussians.check(stream.width, stream.parts, states)
 
     def table(self, contexts: Contexts) -> Table:
+        """Return the leaf Gaussians, with the leaf [contexts, states] that each context reaches in each tree."""
+
         def rows() -> np.ndarray:
             answers = contexts.answers(self.questions)
             return np.stack([tree.leaves(answers) for tree in self.trees], axis=1) + self.first_rows[:-1]
@@ -74,17 +83,21 @@ class HardTrees:
         return Table(self.gaussians, contexts.remembered(self.trees, rows))
 
     def tree_questions(self, contexts: Contexts) -> Sequence[Question]:
+        """Return the questions that the trees ask, whatever the contexts."""
         return self.questions
 
     def refit(self, contexts: Contexts, statistics: Statistics, floors: Floors, workers: Workers) -> Self:
+        """Run the M-step and return the trees with new leaves. A leaf without data keeps its Gaussian."""
         return replace(self, gaussians=estimate(statistics, floors, self.gaussians))
 
     def stored(self) -> Stored:
+        """Return the questions, nodes and leaves for the model file."""
         trees = {f"tree{state}": tree.nodes for state, tree in enumerate(self.trees)}
         return {"questions": stored_questions(self.questions)}, {**trees, **self.gaussians.stored()}
 
     @classmethod
     def restored(cls, stored: Stored, stream: Stream, states: int) -> Self:
+        """Rebuild the trees from the output of `stored`. Raises ValueError if a node or a leaf is invalid."""
         values, arrays = stored
         questions = restored_questions(values["questions"])
         trees = tuple(Tree(arrays[f"tree{state}"]) for state in range(states))
@@ -98,7 +111,7 @@ class HardTrees:
 
 
 def leaf_gaussians(statistics: Statistics, growth: Growth, floors: Floors) -> Gaussians:
-    """The Gaussians of a tree's leaves, from the statistics that it was grown on."""
+    """Return the ML Gaussians of a tree's leaves, from the statistics that it was grown on."""
     count = growth.tree.leaf_count
     # Contexts without data have leaf -1, and so land in one spare row.
     values = pool_rows(statistics.values, growth.leaves, count + 1)[:count]

@@ -18,27 +18,34 @@ from ctxtts.methods.voicing import SeparateVoicing
 log = logging.getLogger(__name__)
 
 PAPER_FACTOR = 0.4
-_STUNTING_SHARE = 0.25
+_STUNTING_FRACTION = 0.25
 
 
 def fit(task: Task, streams: Sequence[StreamStatistics]) -> list[Predictor]:
-    _warn_of_speakers(task)
+    """Grow shared decision trees for each stream (section 3 of the paper).
+
+    Every speaker must have data on both sides of a split. An MDL factor that is not set takes the paper's value.
+    """
+    _warn_of_scarce_speakers(task)
     settings = task.config.clustering
     factors: dict[str, float | None] = {
-        name: PAPER_FACTOR if own is None else own for name, own in settings.mdl_factor.items()
+        name: PAPER_FACTOR if factor is None else factor for name, factor in settings.mdl_factor.items()
     }
-    sized = replace(task, config=replace(task.config, clustering=replace(settings, mdl_factor=factors)))
-    return hard.fit(sized, [replace(own, speakers=task.samples.speakers) for own in streams])
+    task_with_factors = replace(task, config=replace(task.config, clustering=replace(settings, mdl_factor=factors)))
+    return hard.fit(
+        task_with_factors, [replace(stream_data, speakers=task.samples.speakers) for stream_data in streams]
+    )
 
 
-def _warn_of_speakers(task: Task) -> None:
+def _warn_of_scarce_speakers(task: Task) -> None:
+    """Warn if there is only one speaker, or one with so little data that it limits the size of the trees."""
     names, speakers = task.samples.speaker_names, task.samples.speakers
     if speakers is None or len(names) < 2:
         log.warning("there is one speaker, so shared trees are plain ones. If there are more, pass --speakers.")
         return
     phones = np.bincount(speakers, minlength=len(names))
     for number, name in enumerate(names):
-        if phones[number] < _STUNTING_SHARE * (usual := np.median(np.delete(phones, number))):
+        if phones[number] < _STUNTING_FRACTION * (usual := np.median(np.delete(phones, number))):
             log.warning(
                 "the speaker %s has only %d phones, where the others have about %d, and stunts the trees: every leaf "
                 "needs data from everyone. Record more, leave them out with --list and `adapt` to them later, or use "
@@ -52,7 +59,7 @@ def _warn_of_speakers(task: Task) -> None:
 def speakers_of_leaves(
     predictors: Mapping[str, Predictor], contexts: Contexts, samples: Samples
 ) -> dict[str, np.ndarray]:
-    """For the streams that are hard trees, how many speakers have a context in each leaf."""
+    """Return, for each stream that has hard trees, the number of speakers with data in each leaf [leaves]."""
     assert samples.speakers is not None
     found, count = {}, len(samples.speaker_names)
     for name, predictor in predictors.items():
