@@ -7,11 +7,12 @@ import numpy as np
 from ctxtts.methods.selection.design import Design
 from ctxtts.runtime.jit import kernel
 
-_SPRING = 100.0  # Holds the precision of overlapping regions within half a percent of its cap.
+_CAP_PENALTY = 100.0  # Holds the precision of overlapping regions within half a percent of its cap.
 
 
 @kernel
 def _gather(design: Design, row: int, parameters: np.ndarray, out: np.ndarray) -> None:
+    """Set `out` [width] to one row of the design matrix times `parameters` [columns, width]."""
     for k in range(len(out)):
         out[k] = 0.0
     for place in range(design.starts[row], design.starts[row + 1]):
@@ -22,6 +23,7 @@ def _gather(design: Design, row: int, parameters: np.ndarray, out: np.ndarray) -
 
 @kernel
 def _scatter(design: Design, row: int, values: np.ndarray, out: np.ndarray) -> None:
+    """Add the outer product of one row of the design matrix and `values` [width] to `out` [columns, width]."""
     for place in range(design.starts[row], design.starts[row + 1]):
         column, value = design.columns[place], design.values[place]
         for k in range(len(values)):
@@ -38,16 +40,17 @@ def objective_and_gradient(
     squares: np.ndarray,
     cap: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The value and the gradient; and each row's mean, variance, and curvature from the spring."""
+    """Return the log-likelihood [width], its gradient, and three arrays [rows, width] that define its Hessian.
+
+    Those are each row's mean, its variance, and the curvature of the penalty on a precision above `cap`. With occupancy
+    w, sum s and sum of squares q, a row adds eta s - (precision q + w eta mean - w log precision) / 2, less that
+    penalty.
+    """
     width = len(cap)
     value, gradient = np.zeros(width), np.zeros(parameters.shape)
-    means, variances, springs = np.empty(sums.shape), np.empty(sums.shape), np.empty(sums.shape)
-    a, b, by_a, by_b = (
-        parameters[: first.width],
-        parameters[first.width :],
-        gradient[: first.width],
-        gradient[first.width :],
-    )
+    means, variances, cap_curvatures = np.empty(sums.shape), np.empty(sums.shape), np.empty(sums.shape)
+    a, b = parameters[: first.width], parameters[first.width :]
+    by_a, by_b = gradient[: first.width], gradient[first.width :]
     eta, precision, logs = np.empty(width), np.empty(width), np.empty(width)
     by_eta, by_precision, last = np.empty(width), np.empty(width), np.zeros(width)
     for row, weight in enumerate(weights):
@@ -60,15 +63,15 @@ def objective_and_gradient(
             variance, excess = 1 / max(precision[k], 1e-30), max(precision[k] / cap[k] - 1, 0.0)
             mean = eta[k] * variance
             fit = eta[k] * (sums[row, k] - 0.5 * weight * mean) - 0.5 * precision[k] * squares[row, k]
-            value[k] += fit + 0.5 * weight * (logs[k] - _SPRING * excess * excess)
+            value[k] += fit + 0.5 * weight * (logs[k] - _CAP_PENALTY * excess * excess)
             by_eta[k] = sums[row, k] - weight * mean
-            pull = 0.5 * (weight * (mean * mean + variance) - squares[row, k])
-            by_precision[k] = pull - weight * _SPRING * excess / cap[k]
+            moment_error = 0.5 * (weight * (mean * mean + variance) - squares[row, k])
+            by_precision[k] = moment_error - weight * _CAP_PENALTY * excess / cap[k]
             means[row, k], variances[row, k] = mean, variance
-            springs[row, k] = _SPRING / (cap[k] * cap[k]) if excess > 0 else 0.0
+            cap_curvatures[row, k] = _CAP_PENALTY / (cap[k] * cap[k]) if excess > 0 else 0.0
         _scatter(first, row, by_eta, by_a)
         _scatter(second, row, by_precision, by_b)
-    return value, gradient, means, variances, springs
+    return value, gradient, means, variances, cap_curvatures
 
 
 @kernel
@@ -79,9 +82,9 @@ def curvature_times(
     weights: np.ndarray,
     means: np.ndarray,
     variances: np.ndarray,
-    springs: np.ndarray,
+    cap_curvatures: np.ndarray,
 ) -> np.ndarray:
-    """The Hessian's negative times `step`."""
+    """Return the negative Hessian times `step` [parameters, width]."""
     image = np.zeros(step.shape)
     a, b, by_a, by_b = step[: first.width], step[first.width :], image[: first.width], image[first.width :]
     eta, precision = np.empty(step.shape[1]), np.empty(step.shape[1])
@@ -92,7 +95,7 @@ def curvature_times(
             variance = variances[row, k]
             eta[k] = weight * variance * (eta[k] - means[row, k] * precision[k])
             precision[k] = (
-                weight * (0.5 * variance * variance + springs[row, k]) * precision[k] - means[row, k] * eta[k]
+                weight * (0.5 * variance * variance + cap_curvatures[row, k]) * precision[k] - means[row, k] * eta[k]
             )
         _scatter(first, row, eta, by_a)
         _scatter(second, row, precision, by_b)
@@ -100,23 +103,23 @@ def curvature_times(
 
 
 @kernel
-def curvatures(
-    design: Design, weights: np.ndarray, means: np.ndarray, variances: np.ndarray, springs: np.ndarray
+def negative_hessians(
+    design: Design, weights: np.ndarray, means: np.ndarray, variances: np.ndarray, cap_curvatures: np.ndarray
 ) -> np.ndarray:
-    """[width, parameters, parameters]: the Hessians' negatives, where one binary design carries both moments."""
+    """Return the negative Hessians [width, parameters, parameters], where one binary design carries both moments."""
     size, width = design.width, means.shape[1]
-    sums, own = np.zeros((size, size, 3 * width)), np.empty(3 * width)
+    sums, terms = np.zeros((size, size, 3 * width)), np.empty(3 * width)
     for row, weight in enumerate(weights):
         for k in range(width):
             mean, variance = means[row, k], variances[row, k]
-            own[k], own[width + k] = weight * variance, -weight * variance * mean
-            own[2 * width + k] = weight * (variance * (0.5 * variance + mean * mean) + springs[row, k])
+            terms[k], terms[width + k] = weight * variance, -weight * variance * mean
+            terms[2 * width + k] = weight * (variance * (0.5 * variance + mean * mean) + cap_curvatures[row, k])
         for place in range(design.starts[row], design.starts[row + 1]):
             for other in range(design.starts[row], place + 1):
                 target = sums[design.columns[place], design.columns[other]]
                 sign = design.values[place] * design.values[other]
                 for k in range(3 * width):
-                    target[k] += sign * own[k]
+                    target[k] += sign * terms[k]
     result = np.empty((width, 2 * size, 2 * size))
     for k in range(width):
         for i in range(size):
@@ -128,10 +131,10 @@ def curvatures(
 
 
 @kernel
-def stiffness(
+def precision_curvature(
     second: Design, weights: np.ndarray, means: np.ndarray, variances: np.ndarray, centres: np.ndarray
 ) -> np.ndarray:
-    """The curvature along each precision, were eta to follow it about the region's centre."""
+    """Return the curvature [regions, width] along each precision, if eta follows it about the region's centre."""
     total = np.zeros(centres.shape)
     for row, weight in enumerate(weights):
         for place in range(second.starts[row], second.starts[row + 1]):

@@ -1,4 +1,4 @@
-"""What the Gaussian and the logistic model share: how they are fitted, and what is said if that fails."""
+"""The solver that fits both the Gaussian and the logistic model, and its messages when it fails."""
 
 import logging
 from collections.abc import Callable
@@ -15,7 +15,10 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class SolverSettings:
-    """`shrinkage` is the prior's weight in frames. `tolerance` is in nats a frame and dimension."""
+    """The settings of the Newton solver.
+
+    `shrinkage` is the prior's weight in frames. `tolerance` is in nats per frame and dimension.
+    """
 
     shrinkage: float
     tolerance: float = 1e-6
@@ -23,12 +26,18 @@ class SolverSettings:
 
     @classmethod
     def restored(cls, stored: dict[str, Any]) -> "SolverSettings":
-        own = cls(float(stored["shrinkage"]), float(stored["tolerance"]), int(stored["iterations"]))
-        if not (0 <= own.shrinkage < 1e15 and 0 <= own.tolerance <= 1 and 0 <= own.iterations <= 10_000):
+        """Rebuild the settings from a model file. Raises ValueError if one is out of range."""
+        solver = cls(float(stored["shrinkage"]), float(stored["tolerance"]), int(stored["iterations"]))
+        if not (0 <= solver.shrinkage < 1e15 and 0 <= solver.tolerance <= 1 and 0 <= solver.iterations <= 10_000):
             raise ValueError("a setting of its solver is out of range")
-        return own
+        return solver
 
     def solve(self, problem: Callable[[np.ndarray], Point], start: np.ndarray, frames: float, title: str) -> np.ndarray:
+        """Maximise `problem` from `start`, and return the parameters.
+
+        `frames` is the total occupancy, and `title` names the state in messages. Warns if the solver does not converge,
+        and raises CtxttsError if the result is not finite.
+        """
         with np.errstate(all="ignore"):  # A step that overflows is halved like any other that fails.
             parameters, converged = maximise(problem, start, self.tolerance * frames, self.iterations)
         if not np.isfinite(parameters).all():

@@ -24,11 +24,12 @@ _NO_LIMIT = 1e9
 
 
 @dataclass(frozen=True)
-class State:
-    """The regions and parameters of one state, for values less `centre` and over `scale`.
+class StateModel:
+    """The regions and parameters of one state, for values standardised by `centre` and `scale` [width].
 
-    With no `second` tree, the first regions carry the second moments too. `parameters` is `a` stacked on `b`,
-    or empty before the first fit. `limits` [4, width] are the least and greatest precision, then mean.
+    With no `second` tree, the `first` regions carry the second moments too. `parameters` is `a` stacked on `b`, or
+    empty before the first fit. The rows of `limits` [4, width] are the least and greatest precision, then the least and
+    greatest mean.
     """
 
     first: Splits
@@ -40,20 +41,23 @@ class State:
 
     @property
     def sizes(self) -> tuple[int, int]:
+        """The numbers of first-moment and of second-moment regions."""
         return len(self.first), self.second.leaf_count if self.second else len(self.first)
 
     def designs(self, answers: Answers, rows: np.ndarray | None = None) -> tuple[Design, Design]:
+        """Return the design matrices of the first-moment and second-moment regions, for all contexts or for `rows`."""
         first = answers.design(self.first, rows)
         return first, indicators(self.second.leaves(answers.hard, rows), self.sizes[1]) if self.second else first
 
     def standardised(self, statistics: Statistics) -> Statistics:
+        """Return the statistics of the values minus `centre`, divided by `scale`."""
         sums = statistics.sums - statistics.counts * self.centre
         squares = statistics.squares - self.centre * (statistics.sums + sums)
         counts = statistics.values[:, : 1 + statistics.parts]
         return Statistics(np.hstack([counts, sums / self.scale, squares / self.scale**2]), statistics.parts)
 
     def prior(self, shrinkage: float) -> np.ndarray:
-        """[parameters, 1]: the prior's precision. A variance that is a leaf's own has none."""
+        """Return the prior's precision [parameters, 1]. The leaves of a variance tree have no prior."""
         on_precision = np.zeros((self.sizes[1], 1)) if self.second else 0.5 * self.first.prior
         return shrinkage * np.vstack([self.first.prior, on_precision])
 
@@ -61,7 +65,10 @@ class State:
 def _moments(
     designs: tuple[Design, Design], parameters: np.ndarray, limits: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """An unseen combination of regions may add up to any precision, so it is clamped before the mean is taken."""
+    """Return the standardised mean and variance [rows, width] that the natural parameters give.
+
+    An unseen combination of regions may add up to any precision, so that is clamped before the mean is computed.
+    """
     a, b = map(np.ascontiguousarray, np.split(parameters, [designs[0].width]))
     variance = 1 / np.clip(times(designs[1], b), *limits[:2])
     return np.clip(times(designs[0], a) * variance, *limits[2:]), variance
@@ -69,23 +76,29 @@ def _moments(
 
 @dataclass(frozen=True)
 class MaxEntropy:
+    """The HMEM predictor, whose natural parameters are sums over overlapping regions (section 3 of the paper)."""
+
     kind: ClassVar[str] = "hmem"
     stream: Stream
     questions: tuple[Question, ...]
-    states: tuple[State, ...]
+    states: tuple[StateModel, ...]
     fitting: SolverSettings
 
     @property
     def summary(self) -> str:
+        """The total numbers of mean and variance regions, in words."""
         first, second = np.sum([state.sizes for state in self.states], axis=0)
         return f"{first} mean and {second} variance regions"
 
     @property
     def penalty(self) -> float:
-        """What the prior takes from the log-likelihood."""
-        return sum(0.5 * float((own.prior(self.fitting.shrinkage) * own.parameters**2).sum()) for own in self.states)
+        """The negative log prior of the parameters, less a constant, which is subtracted from the log-likelihood."""
+        return sum(
+            0.5 * float((state.prior(self.fitting.shrinkage) * state.parameters**2).sum()) for state in self.states
+        )
 
     def table(self, contexts: Contexts) -> Table:
+        """Return an untied table of each context's Gaussians, with MSD weights of 1."""
         answers, msd_weight, states = Answers(contexts, self.questions), np.ones((len(contexts), self.stream.parts)), []
         for state in self.states:
             mean, variance = _moments(state.designs(answers), state.parameters, state.limits)
@@ -93,17 +106,20 @@ class MaxEntropy:
         return per_context(states)
 
     def tree_questions(self, contexts: Contexts) -> Sequence[Question]:
+        """Return the questions that define the regions, whatever the contexts."""
         return self.questions
 
     def refit(self, contexts: Contexts, statistics: Statistics, floors: Floors, workers: Workers) -> Self:
+        """Run the M-step by Newton's method, and return the predictor with new parameters."""
         answers, by_state = Answers(contexts, self.questions), statistics.by_state(len(self.states))
 
-        def refit_one(number: int) -> State:
-            return self._refitted(number, answers, by_state.take(number), floors.variance)
+        def refit_one(number: int) -> StateModel:
+            return self._refit_state(number, answers, by_state.take(number), floors.variance)
 
         return replace(self, states=tuple(workers.map(refit_one, range(len(self.states)), "fitting HMEM")))
 
-    def _refitted(self, number: int, answers: Answers, statistics: Statistics, floor: np.ndarray) -> State:
+    def _refit_state(self, number: int, answers: Answers, statistics: Statistics, floor: np.ndarray) -> StateModel:
+        """Return one state re-estimated, solving a block of dimensions of one MSD part at a time."""
         state, width = self.states[number], self.stream.width
         fresh, disjoint = not len(state.parameters), state.second is not None
         statistics, cap = state.standardised(statistics), state.scale**2 / np.maximum(floor, 1e-6 * state.scale**2)
@@ -111,28 +127,29 @@ class MaxEntropy:
         limits = np.repeat([[1.0], [1.0], [-_NO_LIMIT], [_NO_LIMIT]], width, axis=1) if fresh else state.limits.copy()
         limits[:2] = np.minimum(limits[0], cap), cap
         prior, title = state.prior(self.fitting.shrinkage), state_title(self.stream, number)
-        at_once = width if disjoint else max(_HESSIAN_VALUES // len(parameters) ** 2, 1)
+        block_width = width if disjoint else max(_HESSIAN_VALUES // len(parameters) ** 2, 1)
         for part, columns in enumerate(np.split(np.arange(width), statistics.parts)):
             seen = np.flatnonzero(statistics.present[:, part] > 1e-8)
             rows = seen[statistics.present[seen, part] > _FEWEST_FRAMES[disjoint]]
             if not len(rows):
                 continue
             designs = state.designs(answers, rows)
-            for own in np.array_split(columns, -(-len(columns) // at_once)):
-                problem = GaussianProblem(*designs, disjoint, statistics.take(rows).columns(own), cap[own], prior)
-                old = np.ascontiguousarray(parameters[:, own])
+            for block in np.array_split(columns, -(-len(columns) // block_width)):
+                problem = GaussianProblem(*designs, disjoint, statistics.take(rows).columns(block), cap[block], prior)
+                old = np.ascontiguousarray(parameters[:, block])
                 usable = not fresh and (times(designs[1], old[state.sizes[0] :]) > 0).all()
                 start = problem.settle(old if usable else problem.start())
                 new = self.fitting.solve(problem, start, problem.weights.sum(), title)
                 bounds = _limits(problem, new)
                 if not disjoint and not fresh:  # The solver does not see the clamps, and EM must not go down.
-                    data = state.designs(answers, seen), statistics.take(seen).columns(own), prior
-                    better = _penalised(new, bounds, *data) >= _penalised(old, limits[:, own], *data)
-                    new, bounds = np.where(better, new, old), np.where(better, bounds, limits[:, own])
-                parameters[:, own], limits[:, own] = new, bounds
+                    data = state.designs(answers, seen), statistics.take(seen).columns(block), prior
+                    better = _log_posterior(new, bounds, *data) >= _log_posterior(old, limits[:, block], *data)
+                    new, bounds = np.where(better, new, old), np.where(better, bounds, limits[:, block])
+                parameters[:, block], limits[:, block] = new, bounds
         return replace(state, parameters=parameters, limits=limits)
 
     def stored(self) -> Stored:
+        """Return the questions, regions, parameters and solver settings for the model file."""
         arrays: dict[str, np.ndarray] = {}
         for number, state in enumerate(self.states):
             arrays |= state.first.stored(number)
@@ -144,16 +161,17 @@ class MaxEntropy:
 
     @classmethod
     def restored(cls, stored: Stored, stream: Stream, states: int) -> Self:
+        """Rebuild the predictor from the output of `stored`. Raises ValueError if a region or a number is invalid."""
         values, arrays = stored
         questions = restored_questions(values["questions"])
-        own = (
+        state_models = (
             _restored_state(arrays, n, bool(values["variance_trees"]), questions, stream.width) for n in range(states)
         )
-        return cls(stream, questions, tuple(own), SolverSettings.restored(values["fitting"]))
+        return cls(stream, questions, tuple(state_models), SolverSettings.restored(values["fitting"]))
 
 
 def _limits(problem: GaussianProblem, parameters: np.ndarray) -> np.ndarray:
-    """Overlapping regions are held to the precisions and means that they gave in training."""
+    """Return the limits [4, width] that hold overlapping regions to the precisions and means seen in training."""
     a, b = np.split(parameters, [problem.first.width])
     precisions = b if problem.disjoint else times(problem.second, b)
     means = np.outer([-_NO_LIMIT, _NO_LIMIT], np.ones(b.shape[1]))
@@ -163,14 +181,14 @@ def _limits(problem: GaussianProblem, parameters: np.ndarray) -> np.ndarray:
     return np.array([least, problem.cap, means.min(axis=0), means.max(axis=0)])
 
 
-def _penalised(
+def _log_posterior(
     parameters: np.ndarray,
     limits: np.ndarray,
     designs: tuple[Design, Design],
     statistics: Statistics,
     prior: np.ndarray,
 ) -> np.ndarray:
-    """[width]"""
+    """Return the log-likelihood plus the log prior [width], with precisions and means clamped to `limits`."""
     mean, variance = _moments(designs, parameters, limits)
     fit = log_likelihood(statistics.errors(mean).T, statistics.counts.T, variance.T)
     return fit - 0.5 * (prior * parameters**2).sum(axis=0)
@@ -178,13 +196,14 @@ def _penalised(
 
 def _restored_state(
     arrays: Mapping[str, np.ndarray], number: int, has_tree: bool, questions: Sequence[Question], width: int
-) -> State:
+) -> StateModel:
+    """Rebuild one state from the stored arrays. Raises ValueError if they are invalid."""
     first, second = Splits.restored(arrays, number, len(questions)), None
     if has_tree:
         second = Tree(arrays[f"tree{number}"])
         second.check(len(questions))
     centre, scale = (numbers(arrays, f"{name}{number}", width) for name in ("centre", "scale"))
-    state = State(first, second, centre, scale, np.zeros(0), numbers(arrays, f"limits{number}", 4, width))
+    state = StateModel(first, second, centre, scale, np.zeros(0), numbers(arrays, f"limits{number}", 4, width))
     if not (scale > 0).all() or not (state.limits[:2] > 0).all():
         raise ValueError("a scale or a precision is not positive")
     return replace(state, parameters=numbers(arrays, f"parameters{number}", sum(state.sizes), width))

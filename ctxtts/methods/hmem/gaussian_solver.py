@@ -1,7 +1,7 @@
-"""Fitting natural parameters that add over regions: eta = F a, precision = G b, mean = eta / precision.
+"""The objective for natural parameters that add over regions: eta = F a, precision = G b, mean = eta / precision.
 
-The values must be centred and scaled to about unit variance. The parameters are `a` stacked on `b`, with a
-column a dimension.
+F and G are the design matrices of the first-moment and second-moment regions. The values must be centred and scaled to
+about unit variance. The parameters are `a` stacked on `b`, with a column for each dimension.
 """
 
 from dataclasses import replace
@@ -10,7 +10,12 @@ from functools import cache
 import numpy as np
 
 from ctxtts.hsmm.gaussians import Statistics
-from ctxtts.methods.hmem.derivatives import curvature_times, curvatures, objective_and_gradient, stiffness
+from ctxtts.methods.hmem.derivatives import (
+    curvature_times,
+    negative_hessians,
+    objective_and_gradient,
+    precision_curvature,
+)
 from ctxtts.methods.newton import Point
 from ctxtts.methods.selection.design import Design, cross_gram, gram, times, transposed_times
 
@@ -18,11 +23,11 @@ _LEAST_PENALTY = 1e-8
 
 
 class GaussianProblem:
-    """The penalised log-likelihood of `statistics`, of one part, with no precision above `cap` [width].
+    """The penalised log-likelihood of one MSD part's `statistics`, with no precision above `cap` [width].
 
-    Where the second regions are `disjoint` the cap is a bound on `b`. Otherwise they must be the first
-    regions, and the cap is a stiff spring.
-    `prior` [parameters, 1] is the precision of each parameter's Gaussian prior.
+    If the second-moment regions are `disjoint`, the cap is a bound on `b`. Otherwise they must be the first-moment
+    regions, and the cap is a steep quadratic penalty. `prior` [parameters, 1] is the precision of each parameter's
+    Gaussian prior.
     """
 
     def __init__(
@@ -33,21 +38,21 @@ class GaussianProblem:
         self.sums, self.squares = map(np.ascontiguousarray, (statistics.sums, statistics.squares))
         self.prior = prior
         self._region_weights = transposed_times(second, self.weights[:, None])
-        self._prepare(self.weights)
+        self._update_preconditioner(self.weights)
 
-    def _prepare(self, weights: np.ndarray) -> None:
-        """With disjoint second regions, one approximation of the curvature serves every dimension."""
+    def _update_preconditioner(self, weights: np.ndarray) -> None:
+        """Compute one approximation of the curvature, which serves every dimension if the regions are disjoint."""
         first, second, size = self.first, self.second, self.first.width
         self._inverse = np.linalg.inv(gram(first, weights) + np.diag(self.prior[:size, 0] + _LEAST_PENALTY))
         if self.disjoint:
             # Raising a precision without moving the mean needs eta to rise too, as nearly as the first regions can.
             products = cross_gram(first, second, weights)
-            self._imitation = self._inverse @ products
-            own = transposed_times(second, weights[:, None])[:, 0]
-            self._inimitable = np.maximum(own - np.einsum("ij,ij->j", products, self._imitation), 0)[:, None]
+            self._projection = self._inverse @ products
+            region_weights = transposed_times(second, weights[:, None])[:, 0]
+            self._unspanned = np.maximum(region_weights - np.einsum("ij,ij->j", products, self._projection), 0)[:, None]
 
     def start(self) -> np.ndarray:
-        """Additive means, and the precisions of what they leave, as nearly as natural parameters can say them."""
+        """Return initial parameters that approximate an additive-mean fit and the precisions of its residuals."""
         weights, additive = self.weights[:, None], self._inverse @ transposed_times(self.first, self.sums)
         mean = times(self.first, additive)
         errors = np.maximum(self.squares - mean * (2 * self.sums - weights * mean), 0)
@@ -61,57 +66,68 @@ class GaussianProblem:
         return np.vstack([self._inverse @ transposed_times(self.first, eta), precision])
 
     def settle(self, parameters: np.ndarray) -> np.ndarray:
-        """Tune the preconditioner to these parameters, and return them within the bounds."""
+        """Return the parameters clipped to their bounds, and tune the preconditioner to them."""
         parameters, size = parameters.copy(), self.first.width
         if self.disjoint:
             np.minimum(parameters[size:], self.cap, out=parameters[size:])
-            self._prepare(self.weights * times(self.second, (1 / parameters[size:]).mean(axis=1)[:, None])[:, 0])
+            self._update_preconditioner(
+                self.weights * times(self.second, (1 / parameters[size:]).mean(axis=1)[:, None])[:, 0]
+            )
         return parameters
 
     def __call__(self, parameters: np.ndarray) -> Point:
+        """Return the objective [width] and its derivatives at these parameters."""
         designs = self.first, self.second
-        value, gradient, mean, variance, spring = objective_and_gradient(
+        value, gradient, mean, variance, cap_curvature = objective_and_gradient(
             *designs, parameters, self.weights, self.sums, self.squares, self.cap
         )
         value -= 0.5 * (self.prior * parameters**2).sum(axis=0)
         gradient -= self.prior * parameters
 
         def curvature(step: np.ndarray) -> np.ndarray:
-            image = curvature_times(*designs, step, self.weights, mean, variance, spring)
+            image = curvature_times(*designs, step, self.weights, mean, variance, cap_curvature)
             return image + (self.prior + _LEAST_PENALTY) * step
 
         point = Point(parameters, value, gradient, curvature, np.copy, parameters.__add__)
         if self.disjoint:
-            return self._bounded(point, mean, variance)
+            return self._apply_bounds(point, mean, variance)
 
         @cache
         def exact() -> np.ndarray:  # Precisions that nearly cancel defeat any approximation.
-            hessians = curvatures(self.first, self.weights, mean, variance, spring)
+            hessians = negative_hessians(self.first, self.weights, mean, variance, cap_curvature)
             diagonal = np.arange(len(parameters))
             hessians[:, diagonal, diagonal] *= 1 + 1e-10
             hessians[:, diagonal, diagonal] += self.prior[:, 0] + _LEAST_PENALTY
             return hessians
 
-        return replace(point, precondition=lambda own: np.linalg.solve(exact(), own.T[..., None])[..., 0].T.copy())
+        return replace(
+            point, precondition=lambda residual: np.linalg.solve(exact(), residual.T[..., None])[..., 0].T.copy()
+        )
 
-    def _bounded(self, point: Point, mean: np.ndarray, variance: np.ndarray) -> Point:
-        """The point with the precisions that press on their cap held still, and with its preconditioner."""
+    def _apply_bounds(self, point: Point, mean: np.ndarray, variance: np.ndarray) -> Point:
+        """Return the point with its preconditioner, and with the precisions that press on their cap held fixed."""
         size, parameters, weights = self.first.width, point.parameters, self.weights[:, None]
         centres = transposed_times(self.second, weights * mean) / np.maximum(self._region_weights, 1e-300)
-        upward = point.gradient[size:] + centres * (self._imitation.T @ point.gradient[:size])
+        upward = point.gradient[size:] + centres * (self._projection.T @ point.gradient[:size])
         free = np.ones(parameters.shape, np.bool_)
         free[size:] = (parameters[size:] < self.cap) | (upward < 0)
-        along = stiffness(self.second, self.weights, mean, variance, centres) + centres**2 * self._inimitable + 1e-10
+        precision_diagonal = (
+            precision_curvature(self.second, self.weights, mean, variance, centres)
+            + centres**2 * self._unspanned
+            + 1e-10
+        )
 
         def precondition(residual: np.ndarray) -> np.ndarray:
-            b = free[size:] * (residual[size:] + centres * (self._imitation.T @ residual[:size])) / along
-            return np.vstack([self._inverse @ residual[:size] + self._imitation @ (centres * b), b])
+            b = free[size:] * (residual[size:] + centres * (self._projection.T @ residual[:size])) / precision_diagonal
+            return np.vstack([self._inverse @ residual[:size] + self._projection @ (centres * b), b])
 
         def moved(step: np.ndarray) -> np.ndarray:
             result = parameters + step
-            result[:size] -= self._imitation @ (centres * np.maximum(result[size:] - self.cap, 0))
+            result[:size] -= self._projection @ (centres * np.maximum(result[size:] - self.cap, 0))
             np.minimum(result[size:], self.cap, out=result[size:])
             return result
 
         gradient = free * point.gradient
-        return Point(parameters, point.value, gradient, lambda own: free * point.curvature(own), precondition, moved)
+        return Point(
+            parameters, point.value, gradient, lambda direction: free * point.curvature(direction), precondition, moved
+        )

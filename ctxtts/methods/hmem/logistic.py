@@ -1,4 +1,4 @@
-"""Maximum entropy voicing: the log odds of a voiced frame add over regions."""
+"""Maximum entropy voicing: logistic regression, in which the log odds of a voiced frame add over regions."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
@@ -19,24 +19,26 @@ from ctxtts.streams import Stream
 _LEAST_PENALTY = 1e-6  # A region that is always voiced has no finite odds.
 
 
-def _chances(odds: np.ndarray, floor: float = 0.0) -> np.ndarray:
-    return np.clip(0.5 + 0.5 * np.tanh(odds / 2), floor, 1 - floor)
+def _sigmoid(log_odds: np.ndarray, floor: float = 0.0) -> np.ndarray:
+    """Return the probabilities of these log odds, kept at least `floor` away from 0 and 1."""
+    return np.clip(0.5 + 0.5 * np.tanh(log_odds / 2), floor, 1 - floor)
 
 
 class LogisticProblem:
-    """The penalised log-likelihood of each part's presence, with a column of parameters a part."""
+    """The penalised log-likelihood of the MSD weights, as a function of parameters [regions, parts]."""
 
     def __init__(self, design: Design, statistics: Statistics, prior: np.ndarray) -> None:
         self.design, self.prior = design, prior
         self.frames, self.voiced = statistics.occupancy[:, None], statistics.present
 
     def __call__(self, parameters: np.ndarray) -> Point:
-        odds = times(self.design, parameters)
-        chances = _chances(odds)
-        value = (self.voiced * odds - self.frames * np.logaddexp(0, odds)).sum(axis=0)
+        """Return the objective [parts] and its derivatives at these parameters."""
+        log_odds = times(self.design, parameters)
+        msd_weight = _sigmoid(log_odds)
+        value = (self.voiced * log_odds - self.frames * np.logaddexp(0, log_odds)).sum(axis=0)
         value -= 0.5 * (self.prior * parameters**2).sum(axis=0)
-        gradient = transposed_times(self.design, self.voiced - self.frames * chances) - self.prior * parameters
-        weights = self.frames * chances * (1 - chances)
+        gradient = transposed_times(self.design, self.voiced - self.frames * msd_weight) - self.prior * parameters
+        weights = self.frames * msd_weight * (1 - msd_weight)
         inverse = np.linalg.inv(gram(self.design, weights.mean(axis=1)) + np.diag(self.prior[:, 0]))
 
         def curvature(step: np.ndarray) -> np.ndarray:
@@ -45,15 +47,18 @@ class LogisticProblem:
         return Point(parameters, value, gradient, curvature, inverse.__matmul__, parameters.__add__)
 
     def floored(self, parameters: np.ndarray, floor: float) -> np.ndarray:
-        """The objective of the model as it is used."""
-        chances = _chances(times(self.design, parameters), floor)
-        fit = self.voiced * np.log(chances) + (self.frames - self.voiced) * np.log1p(-chances)
+        """Return the objective [parts] with the MSD weights floored, as they are when the model is used."""
+        msd_weight = _sigmoid(times(self.design, parameters), floor)
+        fit = self.voiced * np.log(msd_weight) + (self.frames - self.voiced) * np.log1p(-msd_weight)
         return fit.sum(axis=0) - 0.5 * (self.prior * parameters**2).sum(axis=0)
 
 
 @dataclass(frozen=True)
 class LogisticVoicing:
-    """For each state, `regions` and their `odds` [regions, parts]. No weight is within `floor` of 0 or 1."""
+    """A predictor of MSD weights, from each state's `regions` and their log `odds` [regions, parts].
+
+    No weight is closer than `floor` to 0 or 1.
+    """
 
     kind: ClassVar[str] = "logistic"
     stream: Stream
@@ -65,38 +70,46 @@ class LogisticVoicing:
 
     @property
     def summary(self) -> str:
+        """The total number of regions, in words."""
         return f"{sum(map(len, self.regions))} regions"
 
     @property
     def penalty(self) -> float:
-        """What the prior takes from the log-likelihood."""
-        return sum(0.5 * float((self._prior(state) * own**2).sum()) for state, own in enumerate(self.odds))
+        """The negative log prior of the log odds, less a constant, which is subtracted from the log-likelihood."""
+        return sum(0.5 * float((self._prior(state) * odds**2).sum()) for state, odds in enumerate(self.odds))
 
     def _prior(self, state: int) -> np.ndarray:
+        """Return the prior's precision [regions, 1] for one state's log odds."""
         return self.fitting.shrinkage * self.regions[state].prior + _LEAST_PENALTY
 
     def table(self, contexts: Contexts) -> Table:
-        answers, nothing = Answers(contexts, self.questions), np.zeros((len(contexts), 0))
-        odds = (times(answers.design(regions), own) for regions, own in zip(self.regions, self.odds, strict=True))
-        return per_context([Gaussians(nothing, nothing, _chances(own, self.floor)) for own in odds])
+        """Return an untied table of MSD weights, whose means and variances have a width of 0."""
+        answers, empty = Answers(contexts, self.questions), np.zeros((len(contexts), 0))
+        log_odds = (
+            times(answers.design(regions), values) for regions, values in zip(self.regions, self.odds, strict=True)
+        )
+        return per_context([Gaussians(empty, empty, _sigmoid(values, self.floor)) for values in log_odds])
 
     def tree_questions(self, contexts: Contexts) -> Sequence[Question]:
+        """Return the questions that define the regions, whatever the contexts."""
         return self.questions
 
     def refit(self, contexts: Contexts, statistics: Statistics, floors: Floors, workers: Workers) -> Self:
+        """Run the M-step by Newton's method, and return the predictor with new log odds."""
         answers, by_state = Answers(contexts, self.questions), statistics.by_state(len(self.regions))
         floor = max(floors.msd_weight, 2 * NEGLIGIBLE_WEIGHT)
 
         def refit_one(state: int) -> np.ndarray:
-            own, old = by_state.take(state), self.odds[state]
-            problem = LogisticProblem(answers.design(self.regions[state]), own, self._prior(state))
-            new = self.fitting.solve(problem, old, own.occupancy.sum(), state_title(self.stream, state))
+            state_statistics, old = by_state.take(state), self.odds[state]
+            problem = LogisticProblem(answers.design(self.regions[state]), state_statistics, self._prior(state))
+            new = self.fitting.solve(problem, old, state_statistics.occupancy.sum(), state_title(self.stream, state))
             # The solver does not see the floor, and EM must not go down.
             return np.where(problem.floored(new, floor) >= problem.floored(old, floor), new, old)
 
         return replace(self, odds=tuple(workers.map(refit_one, range(len(self.regions)))), floor=floor)
 
     def stored(self) -> Stored:
+        """Return the questions, regions, log odds and solver settings for the model file."""
         arrays: dict[str, np.ndarray] = {}
         for state, regions in enumerate(self.regions):
             arrays |= regions.stored(state) | {f"odds{state}": self.odds[state]}
@@ -105,10 +118,11 @@ class LogisticVoicing:
 
     @classmethod
     def restored(cls, stored: Stored, stream: Stream, states: int) -> Self:
+        """Rebuild the predictor from the output of `stored`. Raises ValueError if a region or a number is invalid."""
         values, arrays = stored
         questions, floor = restored_questions(values["questions"]), float(values["floor"])
         if stream.size or not 0 <= floor <= 0.5:
             raise ValueError("it has voicing in place of values, or a floor out of range")
         regions = tuple(Splits.restored(arrays, state, len(questions)) for state in range(states))
-        odds = tuple(numbers(arrays, f"odds{state}", len(own), stream.parts) for state, own in enumerate(regions))
+        odds = tuple(numbers(arrays, f"odds{state}", len(splits), stream.parts) for state, splits in enumerate(regions))
         return cls(stream, questions, regions, odds, floor, SolverSettings.restored(values["fitting"]))

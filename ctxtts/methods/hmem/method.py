@@ -6,17 +6,18 @@ import numpy as np
 
 from ctxtts.methods.base import Method, Predictor, StreamStatistics, Task
 from ctxtts.methods.hmem.fitting import SolverSettings
-from ctxtts.methods.hmem.gaussian import MaxEntropy, State
+from ctxtts.methods.hmem.gaussian import MaxEntropy, StateModel
 from ctxtts.methods.hmem.logistic import LogisticVoicing
 from ctxtts.methods.hmem.regions import Regions, listed_regions, search_regions, shrinkage_of
 from ctxtts.methods.selection.candidates import candidates_of
-from ctxtts.methods.selection.design import only_asked
+from ctxtts.methods.selection.design import drop_unused_questions
 from ctxtts.methods.voicing import SeparateVoicing, value_statistics, voicing_statistics
 
-_ODDS_SHARE = 0.1  # A frame says much less about log odds than about a standardised mean.
+_LOG_ODDS_SHRINKAGE = 0.1  # A frame says much less about log odds than about a standardised mean.
 
 
 def fit(task: Task, streams: Sequence[StreamStatistics]) -> list[Predictor]:
+    """Choose each stream's regions as `hmem.regions` says, and return the HMEM fitted over them."""
     candidates = None if task.config.hmem.regions == "list" else candidates_of(task.fields)
     predictors: list[Predictor] = []
     for stream_data in streams:
@@ -28,21 +29,24 @@ def fit(task: Task, streams: Sequence[StreamStatistics]) -> list[Predictor]:
 
 
 def fit_stream(task: Task, stream_data: StreamStatistics, regions: Regions) -> Predictor:
-    values = _gaussian(task, value_statistics(stream_data), regions)
+    """Fit one stream's Gaussians over the given regions, and for an MSD stream its logistic voicing too."""
+    values = _fit_gaussian(task, value_statistics(stream_data), regions)
     return (
-        SeparateVoicing(values, _logistic(task, voicing_statistics(stream_data), regions))
+        SeparateVoicing(values, _fit_logistic(task, voicing_statistics(stream_data), regions))
         if stream_data.stream.msd
         else values
     )
 
 
-def _fitting(task: Task, stream_data: StreamStatistics, share: float = 1.0) -> SolverSettings:
+def _solver_settings(task: Task, stream_data: StreamStatistics, shrinkage_scale: float = 1.0) -> SolverSettings:
+    """Return the solver's settings for a stream, with its shrinkage multiplied by `shrinkage_scale`."""
     settings = task.config.hmem
-    return SolverSettings(share * shrinkage_of(task, stream_data), settings.tolerance, settings.iterations)
+    return SolverSettings(shrinkage_scale * shrinkage_of(task, stream_data), settings.tolerance, settings.iterations)
 
 
-def _gaussian(task: Task, stream_data: StreamStatistics, regions: Regions) -> MaxEntropy:
-    asked, first = only_asked(regions.first, [tree.nodes[:, 0] for tree in regions.second or ()])
+def _fit_gaussian(task: Task, stream_data: StreamStatistics, regions: Regions) -> MaxEntropy:
+    """Choose each state's centre and scale, and fit the maximum entropy Gaussians."""
+    asked, first = drop_unused_questions(regions.first, [tree.nodes[:, 0] for tree in regions.second or ()])
     numbers, states = np.searchsorted(asked, np.arange(len(task.asked))), []
     answers = task.contexts.answers([task.asked[number] for number in asked])
     for number, splits in enumerate(first):
@@ -53,20 +57,19 @@ def _gaussian(task: Task, stream_data: StreamStatistics, regions: Regions) -> Ma
             leaves = statistics.pooled(second.leaves(answers, task.samples.contexts), second.leaf_count)
             variance = leaves.errors(leaves.moments()[0]).sum(axis=0) / np.maximum(leaves.counts.sum(axis=0), 1e-300)
         scale = np.sqrt(np.maximum(variance.ravel(), np.maximum(stream_data.floors.variance, 1e-12)))
-        states.append(State(splits, second, centre[0], scale, np.zeros(0), np.zeros(0)))
-    model = MaxEntropy(
-        stream_data.stream, tuple(task.asked[own] for own in asked), tuple(states), _fitting(task, stream_data)
-    )
+        states.append(StateModel(splits, second, centre[0], scale, np.zeros(0), np.zeros(0)))
+    questions = tuple(task.asked[number] for number in asked)
+    model = MaxEntropy(stream_data.stream, questions, tuple(states), _solver_settings(task, stream_data))
     return model.refit(task.contexts, task.by_context(stream_data), stream_data.floors, task.workers)
 
 
-def _logistic(task: Task, stream_data: StreamStatistics, regions: Regions) -> LogisticVoicing:
-    asked, splits = only_asked(regions.voicing)
-    questions, odds = (
-        tuple(task.asked[own] for own in asked),
-        tuple(np.zeros((len(own), stream_data.stream.parts)) for own in splits),
-    )
-    model = LogisticVoicing(stream_data.stream, questions, splits, odds, 0.0, _fitting(task, stream_data, _ODDS_SHARE))
+def _fit_logistic(task: Task, stream_data: StreamStatistics, regions: Regions) -> LogisticVoicing:
+    """Fit the logistic voicing model, starting from even odds."""
+    asked, splits = drop_unused_questions(regions.voicing)
+    questions = tuple(task.asked[number] for number in asked)
+    odds = tuple(np.zeros((len(state_splits), stream_data.stream.parts)) for state_splits in splits)
+    solver = _solver_settings(task, stream_data, _LOG_ODDS_SHRINKAGE)
+    model = LogisticVoicing(stream_data.stream, questions, splits, odds, 0.0, solver)
     return model.refit(task.contexts, task.by_context(stream_data), stream_data.floors, task.workers)
 
 

@@ -1,4 +1,4 @@
-"""Where an HMEM's regions come from: forward selection, several trees grown in turn, or a list of questions."""
+"""The choice of HMEM regions: by forward selection, by several trees grown in turn, or from a list of questions."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,17 +13,20 @@ from ctxtts.methods.hard import method as hard
 from ctxtts.methods.offsets import without_offsets
 from ctxtts.methods.selection.candidates import Candidates
 from ctxtts.methods.selection.design import Splits
-from ctxtts.methods.selection.growing import Size, grow_splits, mean_occupancy
+from ctxtts.methods.selection.growing import StoppingRule, grow_splits, mean_occupancy
 from ctxtts.methods.selection.search import QuickSearch, Search, SearchRules, TreesInTurn
 from ctxtts.methods.voicing import value_statistics, voicing_statistics
 
 MAX_LISTED = 500
-"""The solver's time grows with the cube of a list."""
+"""The most questions that a list may turn into regions. The solver's time grows with the cube of their number."""
 
 
 @dataclass(frozen=True)
 class Regions:
-    """For each state, over the task's questions. No `second` trees means the first regions again."""
+    """Each state's regions for first moments, second moments and voicing, over the questions of `Task.asked`.
+
+    If `second` is None, the first-moment regions serve for the second moments too.
+    """
 
     first: Sequence[Splits]
     second: Sequence[Tree] | None
@@ -31,40 +34,47 @@ class Regions:
 
 
 def shrinkage_of(task: Task, stream_data: StreamStatistics) -> float:
-    """The prior's weight, in frames."""
+    """Return the weight of the stream's Gaussian prior, in frames."""
     return task.config.hmem.shrinkage.get(stream_data.stream.name, 1.5) * mean_occupancy(stream_data.statistics)
 
 
 def listed_regions(task: Task, stream_data: StreamStatistics) -> Regions:
-    """Each question that tells the data apart gives a region; with the root, that gives its complement too."""
+    """Return a region for each distinct question that leaves enough data on both sides (section 4.1 of the paper).
+
+    With the root, a region spans its complement too. Raises CtxttsError if a state would have more than `MAX_LISTED`.
+    """
     answers = task.contexts.answers(task.asked)
     _, distinct = np.unique(np.packbits(answers ^ answers[:, :1], axis=1), axis=0, return_index=True)
     occupancy = task.by_context(voicing_statistics(stream_data)).by_state(len(stream_data.states)).present[..., 0]
     states = []
-    for own in occupancy:
-        yes = np.array([own[answers[question]].sum() for question in np.sort(distinct)])
-        useful = np.minimum(yes, own.sum() - yes) >= max(task.min_occupancy(stream_data), 1e-8)
+    for state_occupancy in occupancy:
+        yes = np.array([state_occupancy[answers[question]].sum() for question in np.sort(distinct)])
+        useful = np.minimum(yes, state_occupancy.sum() - yes) >= max(task.min_occupancy(stream_data), 1e-8)
         asked = np.sort(distinct)[useful]
         if len(asked) > MAX_LISTED:
             cause = f"{len(asked)} questions would be regions, and the limit for a list is {MAX_LISTED}"
             raise CtxttsError(f'{cause}. Give fewer questions, or set hmem.regions = "selection".')
         nodes = np.column_stack([np.zeros_like(asked), asked]).astype(np.int32)
-        states.append(Splits(nodes, (2 * yes[useful] > own.sum()).astype(np.float64), np.ones(len(asked))))
+        states.append(Splits(nodes, (2 * yes[useful] > state_occupancy.sum()).astype(np.float64), np.ones(len(asked))))
     return Regions(states, None, states)
 
 
 def search_regions(task: Task, stream_data: StreamStatistics, candidates: Candidates) -> Regions:
-    """Sizes are set against the baseline: the hard tree, with a mean and a variance at each leaf."""
+    """Return regions found by forward selection, or by growing several trees in turn (section 3.3 of the paper).
+
+    `hmem.size` is relative to the baseline: the hard tree, with a mean and a variance at each leaf.
+    """
     settings, values, name = task.config.hmem, value_statistics(stream_data), stream_data.stream.name
     factor = task.config.clustering.mdl_factor.get(name)
-    factor, in_turn = 1.0 if factor is None else factor, settings.regions == "trees"
+    factor = 1.0 if factor is None else factor
+    in_turn = settings.regions == "trees"
     size, variance_factor = settings.size.get(name), settings.variance_mdl_factor.get(name, 4.0)
     baseline = hard.grow_trees(task, [stream_data], [factor])[0][0] if in_turn or size is not None else []
     second = baseline if in_turn else hard.grow_trees(task, [values], [variance_factor])[0][0]
 
-    def splits(own: StreamStatistics, regions: Sequence[float] | None, beginning: Sequence[Tree]) -> list[Splits]:
-        penalty = 0.0 if in_turn else shrinkage_of(task, own)
-        rules = SearchRules(penalty, task.min_occupancy(own), resplit=not in_turn, graded=not in_turn)
+    def splits(target: StreamStatistics, regions: Sequence[float] | None, beginning: Sequence[Tree]) -> list[Splits]:
+        penalty = 0.0 if in_turn else shrinkage_of(task, target)
+        rules = SearchRules(penalty, task.min_occupancy(target), resplit=not in_turn, graded=not in_turn)
 
         def start(state: int, samples: np.ndarray, statistics: Statistics, fitted: int) -> Search:
             if in_turn:
@@ -75,23 +85,27 @@ def search_regions(task: Task, stream_data: StreamStatistics, candidates: Candid
         counts = None if regions is None else [max(round(count) - 1, 0) for count in regions]
         return grow_splits(
             task,
-            own,
+            target,
             start,
-            Size(settings.max_splits, counts, None, 1 if in_turn else settings.merged_searches),
+            StoppingRule(settings.max_splits, counts, None, 1 if in_turn else settings.merged_searches),
             "hmem",
         )
 
-    means = odds = None
+    mean_counts = voicing_counts = None
     if size is not None:
-        odds = [size * tree.leaf_count for tree in baseline]
-        means = [2 * count - tree.leaf_count for count, tree in zip(odds, second, strict=True)]
-    voicing = splits(_as_values(voicing_statistics(stream_data)), odds, ()) if stream_data.stream.msd else []
+        voicing_counts = [size * tree.leaf_count for tree in baseline]
+        mean_counts = [2 * count - tree.leaf_count for count, tree in zip(voicing_counts, second, strict=True)]
+    voicing = (
+        splits(_voicing_as_values(voicing_statistics(stream_data)), voicing_counts, ())
+        if stream_data.stream.msd
+        else []
+    )
     values = without_offsets(task, values) if settings.offsets else values
-    return Regions(splits(values, means, second), second, voicing)
+    return Regions(splits(values, mean_counts, second), second, voicing)
 
 
-def _as_values(voicing: StreamStatistics) -> StreamStatistics:
-    """Voicing as values of 0 and 1, whose means the search can fit."""
+def _voicing_as_values(voicing: StreamStatistics) -> StreamStatistics:
+    """Return voicing statistics recast as values of 0 and 1, whose means the search can fit."""
     frames, voiced = voicing.statistics.occupancy[..., None], voicing.statistics.present
     statistics = Statistics(np.concatenate([frames, frames, voiced, voiced], axis=-1))
     return StreamStatistics(voicing.stream, statistics, voicing.floors)

@@ -8,24 +8,28 @@ from ctxtts.hsmm.gaussians import Statistics
 from ctxtts.runtime.jit import kernel
 
 DEPENDENT = 1e-7
-"""A column with less than this share of its length outside the span adds nothing."""
+"""A column with less than this fraction of its squared length outside the span adds nothing."""
 
 _LEAST_ERROR = 1e-300
 
 
 @dataclass(frozen=True)
 class Direction:
-    """What a column added. `weighted` [samples, parts] is its unit vector times the occupancy."""
+    """The orthonormal direction that a new column added to the basis, and its regression `coefficients`.
+
+    `weighted` [samples, parts] is the unit vector times the occupancy.
+    """
 
     weighted: np.ndarray
     coefficients: np.ndarray  # [width]
 
 
 class Basis:
-    """The fit of the columns so far. Samples from `fitted` on are held out: predicted, but never learnt from.
+    """A weighted ridge regression on the columns added so far.
 
-    `residual` [samples, width] is the sum of a sample's errors. `errors` [2, width] is the squared error of
-    all frames, fitted and held out, and `counts` their number. `cost` is the fitted error plus the penalty.
+    Samples from `fitted` on are held out: they are predicted, but never trained on. `residual` [samples, width] is the
+    sum of the errors of each sample's frames. `errors` [2, width] is the squared error of the training frames and of
+    the held-out frames, and `counts` their number. `cost` [width] is the training error plus the penalty.
     """
 
     def __init__(self, statistics: Statistics, fitted: int) -> None:
@@ -45,9 +49,12 @@ class Basis:
         self._mixtures = np.zeros((0, statistics.parts, 0))
 
     def add(self, members: np.ndarray, values: np.ndarray, penalty: float) -> Direction | None:
-        """Add the column that is `values` at the sorted `members`, with a ridge; None if it adds nothing."""
+        """Add the column that is `values` at the sorted `members`, with a ridge `penalty`, and update the fit.
+
+        Returns the new direction, or None if the column is linearly dependent on the earlier ones.
+        """
         self._store(members, values)
-        weighted, coefficients, useful = _add(
+        weighted, coefficients, useful = _add_column(
             self._starts,
             self._members,
             self._values,
@@ -66,6 +73,7 @@ class Basis:
         return Direction(weighted, coefficients)
 
     def _store(self, members: np.ndarray, values: np.ndarray) -> None:
+        """Write a sparse column after those accepted so far, enlarging the buffers if needed."""
         size, start = self.size, self._starts[self.size]
         if size == len(self._mixtures):
             room = size // 2 + 32
@@ -79,7 +87,7 @@ class Basis:
 
 
 @kernel
-def _add(
+def _add_column(
     starts: np.ndarray,
     members: np.ndarray,
     values: np.ndarray,
@@ -91,7 +99,11 @@ def _add(
     residual: np.ndarray,
     errors: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, bool]:
-    """Unit vector i of a part is the sum over columns j <= i of `mixtures[i, part, j]` times column j."""
+    """Orthonormalise column `new` against the earlier ones, and update `residual` and `errors` in place.
+
+    Returns the fields of its `Direction`, and whether it is independent in any MSD part. Unit vector i of a part is the
+    sum over columns j <= i of `mixtures[i, part, j]` times column j.
+    """
     count, parts = weights.shape
     size = residual.shape[1] // parts
     weighted, coefficients = np.zeros((count, parts)), np.zeros(residual.shape[1])
@@ -125,21 +137,21 @@ def _add(
             continue
         useful = True
 
-        own = coefficients[part * size : (part + 1) * size]
+        part_coefficients = coefficients[part * size : (part + 1) * size]
         for place in range(starts[new], starts[new + 1]):
             if members[place] < fitted:
                 for k in range(size):
-                    own[k] += scale * values[place] * residual[members[place], part * size + k]
+                    part_coefficients[k] += scale * values[place] * residual[members[place], part * size + k]
         unit_vector = np.zeros(count)
         for column in range(new + 1):
-            share = mixture[column]
+            column_weight = mixture[column]
             for place in range(np.uint64(starts[column]), np.uint64(starts[column + 1])):
-                unit_vector[members[place]] += share * values[place]
+                unit_vector[members[place]] += column_weight * values[place]
         for sample in range(count):
             value = unit_vector[sample]
             weighted[sample, part] = mass = value * weights[sample, part]
             left, error = residual[sample, part * size :], errors[int(sample >= fitted), part * size :]
             for k in range(size):
-                error[k] += own[k] * value * (own[k] * mass - 2 * left[k])
-                left[k] -= own[k] * mass
+                error[k] += part_coefficients[k] * value * (part_coefficients[k] * mass - 2 * left[k])
+                left[k] -= part_coefficients[k] * mass
     return weighted, coefficients, useful

@@ -10,13 +10,14 @@ from ctxtts.context.shapes import Shape
 from ctxtts.runtime.jit import borrowing, kernel
 
 _MOST_LEVELS = 1024
-_GLANCE = 256
+_QUICK_CHECK_ROWS = 256
 
 
 class Candidates(NamedTuple):
-    """A question's answer is `usual`, plus its `change` at each bin that the row is in.
+    """All the candidate questions, as sparse tables over the bins of the label fields.
 
-    A field's fullest bin is never listed, which saves a third of the counting. Every row is in bin 0.
+    A row's answer to a question is `usual`, plus the question's `change` at each bin that the row is in. A field's
+    fullest bin is never listed, which saves a third of the counting. Every row is in bin 0.
     """
 
     row_starts: np.ndarray  # [rows + 1]: each row's stretch of `row_bins`
@@ -30,25 +31,25 @@ class Candidates(NamedTuple):
 
 
 def candidates_of(fields: Fields, factors: Sequence[np.ndarray] = (), shapes: Sequence[Shape] = ()) -> Candidates:
-    """The questions of `fields`, then every shape of every scaled factor [rows], factor by factor."""
+    """Return the hard questions of `fields`, then every shape of each scaled factor [rows], factor by factor."""
     columns, levels = [], []
     for scaled in factors:
-        own_levels, column = _binned(scaled)
+        factor_levels, column = _bin_factor(scaled)
         columns.append(column)
-        levels.append(own_levels)
+        levels.append(factor_levels)
     examples = [np.unique(column, return_index=True)[1] for column in columns]
 
     homes = {}  # A field that a factor determines needs no histogram of its own.
     for field in np.unique(fields.field).tolist():
-        own = fields.bins[field]
+        field_bins = fields.bins[field]
         for home in range(len(levels)):
-            translation, column = own[examples[home]], columns[home]
-            if all((translation[column[:stop]] == own[:stop]).all() for stop in (_GLANCE, None)):
+            translation, column = field_bins[examples[home]], columns[home]
+            if all((translation[column[:stop]] == field_bins[:stop]).all() for stop in (_QUICK_CHECK_ROWS, None)):
                 homes[field] = home, translation
                 break
         else:
             homes[field] = len(columns), np.arange(fields.first_bin[field + 1] - fields.first_bin[field])
-            columns.append(own)
+            columns.append(field_bins)
 
     tables = []
     for question, field in enumerate(fields.field.tolist()):
@@ -56,33 +57,36 @@ def candidates_of(fields: Fields, factors: Sequence[np.ndarray] = (), shapes: Se
         yes = np.full(256, float(not fields.side_is_yes[question]))
         yes[side - fields.first_bin[field]] = fields.side_is_yes[question]
         tables.append((homes[field][0], yes[homes[field][1]]))
-    tables += [(home, shape(own)) for home, own in enumerate(levels) for shape in shapes]
-    return _packed(columns, tables, len(fields.field), fields.bins.shape[1])
+    tables += [(home, shape(values)) for home, values in enumerate(levels) for shape in shapes]
+    return _pack_candidates(columns, tables, len(fields.field), fields.bins.shape[1])
 
 
-def _binned(scaled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct values, and each row's place among them. Very many are rounded to a fine grid."""
+def _bin_factor(scaled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a factor's distinct values, and each row's index into them. Very many are rounded to a fine grid."""
     levels, column = np.unique(scaled, return_inverse=True)
     if len(levels) > _MOST_LEVELS + 2:
         return np.unique(np.round(scaled * _MOST_LEVELS) / _MOST_LEVELS, return_inverse=True)
     return levels, column
 
 
-def _packed(columns: list[np.ndarray], tables: list[tuple[int, np.ndarray]], hard_count: int, rows: int) -> Candidates:
+def _pack_candidates(
+    columns: list[np.ndarray], tables: list[tuple[int, np.ndarray]], hard_count: int, rows: int
+) -> Candidates:
+    """Pack each field's bins [rows] and each question's (field, answer by bin) into sparse form."""
     fullest = [int(np.bincount(column).argmax()) for column in columns]
     first = np.cumsum([1, *(int(column.max()) + 1 for column in columns)])
     placed = np.zeros((rows, len(columns) + 1), np.int32)
     for number, column in enumerate(columns):
         placed[:, number + 1] = np.where(column == fullest[number], -1, first[number] + column)
     usual = np.array([table[fullest[home]] for home, table in tables])
-    changed = [np.flatnonzero(table != own) for (_, table), own in zip(tables, usual, strict=True)]
+    changed = [np.flatnonzero(table != base) for (_, table), base in zip(tables, usual, strict=True)]
     asked = list(zip(tables, changed, usual, strict=True))
     return Candidates(
         np.r_[0, np.cumsum((placed >= 0).sum(axis=1))],
         placed[placed >= 0].astype(np.uint32),
         np.cumsum([0, *map(len, changed)]),
-        np.concatenate([np.zeros(0), *(first[home] + own for (home, _), own, _ in asked)]).astype(np.uint32),
-        np.concatenate([np.zeros(0), *(table[own] - base for (_, table), own, base in asked)]),
+        np.concatenate([np.zeros(0), *(first[home] + bins for (home, _), bins, _ in asked)]).astype(np.uint32),
+        np.concatenate([np.zeros(0), *(table[bins] - base for (_, table), bins, base in asked)]),
         usual,
         np.arange(len(tables)) < hard_count,
         int(first[-1]),
@@ -91,6 +95,7 @@ def _packed(columns: list[np.ndarray], tables: list[tuple[int, np.ndarray]], har
 
 @kernel
 def answers_of(candidates: Candidates, question: int, rows: np.ndarray) -> np.ndarray:
+    """Return the answers [rows], from 0 to 1, that these rows give to one question."""
     change = np.zeros(candidates.bin_count)
     for place in range(candidates.starts[question], candidates.starts[question + 1]):
         change[candidates.bins[place]] = candidates.change[place]
@@ -107,24 +112,24 @@ def answers_of(candidates: Candidates, question: int, rows: np.ndarray) -> np.nd
 def histogram(
     candidates: Candidates,
     members: np.ndarray,
-    shares: np.ndarray,
+    memberships: np.ndarray,
     rows: np.ndarray,
     values: np.ndarray,
     sums: np.ndarray,
 ) -> np.ndarray:
-    """Add the members' `values`, times their shares, to `sums` [bins, at least their width], and return that.
+    """Add the members' `values`, times their memberships, to the bins of `sums`, and return `sums`.
 
-    `rows` turns a member into its candidates' row.
+    `values` is [samples, width], and `sums` is [bins, at least width]. `rows` gives each sample's row in `candidates`.
     """
     width = sums.shape[1]
-    own = np.zeros(width, sums.dtype)
+    weighted = np.zeros(width, sums.dtype)
     starts, bins = candidates.row_starts, candidates.row_bins
     for number, member in enumerate(members):
         for k in range(values.shape[1]):
-            own[k] = shares[number] * values[member, k]
+            weighted[k] = memberships[number] * values[member, k]
         first, stop = np.uint64(starts[rows[member]]), np.uint64(starts[rows[member] + 1])
         if width == 3:  # Log F0. A loop this short would cost more than its body.
-            static, delta, acceleration = own[0], own[1], own[2]
+            static, delta, acceleration = weighted[0], weighted[1], weighted[2]
             for place in range(first, stop):
                 target = bins[place]
                 sums[target, 0] += static
@@ -134,13 +139,13 @@ def histogram(
             for place in range(first, stop):
                 target = bins[place]
                 for k in range(width):
-                    sums[target, k] += own[k]
+                    sums[target, k] += weighted[k]
     return sums
 
 
 @borrowing
-def weigh(candidates: Candidates, question: int, centre: float, sums: np.ndarray, out: np.ndarray) -> None:
-    """`out` [width] is the histogram's total, each member weighed by its answer less `centre`."""
+def centred_sum(candidates: Candidates, question: int, centre: float, sums: np.ndarray, out: np.ndarray) -> None:
+    """Set `out` [width] to the total of the histogram `sums`, each member weighted by its answer minus `centre`."""
     first, stop = np.uint64(candidates.starts[question]), np.uint64(candidates.starts[question + 1])
     base = candidates.usual[question] - centre
     if len(out) == 3:

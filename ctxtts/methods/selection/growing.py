@@ -1,4 +1,4 @@
-"""Growing the splits of every state, to a size from cross-validation, from MDL or from the caller."""
+"""Growth of every state's splits, to a size set by cross-validation, by MDL or by the caller."""
 
 import logging
 import math
@@ -16,19 +16,20 @@ from ctxtts.methods.validation import SIZE_MARGIN, Curve, error_score, log_likel
 
 log = logging.getLogger(__name__)
 
-Start = Callable[[int, np.ndarray, Statistics, int], Search]
-"""Makes a search from the state, the samples' numbers, their statistics, and how many are not held out."""
+SearchFactory = Callable[[int, np.ndarray, Statistics, int], Search]
+"""A function that starts a search from a state, sample indices, their statistics, and how many are for training."""
 
 _NO_DATA = 1e-4  # A sample with fewer frames would only slow the search.
-_PATIENCE_SHARE, _PATIENCE_STEPS = 0.3, 30
+_PATIENCE_FRACTION, _PATIENCE_STEPS = 0.3, 30
 _MOST_SEARCHES, _SMALL_MODEL = 6, 1200  # Past this many splits a state, merging costs much and gains little.
 
 
 @dataclass(frozen=True)
-class Size:
-    """A search makes the `splits` of each state, or stops at an `mdl_factor`, or else is sized by cross-validation.
+class StoppingRule:
+    """The rule that decides how many splits a state gets, up to `most`.
 
-    `searches` are merged. None means one, or after cross-validation as many as keep the model small.
+    A search makes the number in `splits` [states], or stops at an `mdl_factor`, or else is sized by cross-validation.
+    `searches` is how many are merged: None means one, or after cross-validation as many as keep the model small.
     """
 
     most: int
@@ -38,28 +39,34 @@ class Size:
 
 
 def mean_occupancy(statistics: Statistics) -> float:
-    """The frames of a typical sample: the unit in which shrinkage is set."""
+    """Return the mean occupancy of a sample, in frames, which is the unit in which shrinkage is set."""
     present = statistics.present[..., 0]
     return float(present.sum() / max(np.minimum(present, 1).sum(), 1e-300)) or 1.0
 
 
-def grow_splits(task: Task, stream_data: StreamStatistics, start: Start, size: Size, method: str) -> list[Splits]:
-    """The splits of each state."""
+def grow_splits(
+    task: Task, stream_data: StreamStatistics, start: SearchFactory, size: StoppingRule, method: str
+) -> list[Splits]:
+    """Run the searches that `start` makes, and return the merged splits of each state.
+
+    Warns if a search stops at `size.most`. Learning curves are appended to `task.curves`, if it is a list. `method`
+    names the method in both.
+    """
     counts, factor, searches = size.splits, size.mdl_factor, size.searches
     validates = bool(task.folds) and (task.curves is not None or (counts is None and factor is None))
-    paths = _paths(task, stream_data, start, size.most) if validates else []
-    scale = len(task.folds) / max(len(task.folds) - 1, 1)  # The whole has more data than a fold, and bears more.
+    paths = _cross_validate(task, stream_data, start, size.most) if validates else []
+    scale = len(task.folds) / max(len(task.folds) - 1, 1)  # All the data supports more splits than a fold's does.
     if paths and counts is None and factor is None:
-        counts = [round(SIZE_MARGIN * scale * _best_size(own)) for own in paths]
+        counts = [round(SIZE_MARGIN * scale * _best_size(state_paths)) for state_paths in paths]
         searches = searches or min(_SMALL_MODEL * len(counts) // max(sum(counts), 1), _MOST_SEARCHES)
     elif counts is None and factor is None:
         factor = 1.0
-    nothing = np.zeros(len(task.samples), np.bool_)
-    left_out = [nothing, *(random_thirds(task.samples.utterances, (searches or 1) - 1) if task.folds else ())]
+    no_samples = np.zeros(len(task.samples), np.bool_)
+    left_out = [no_samples, *(random_thirds(task.samples.utterances, (searches or 1) - 1) if task.folds else ())]
 
     def grow_one(job: tuple[int, np.ndarray]) -> Splits:
-        state, left = job
-        search = _search(stream_data, start, state, ~left, nothing)
+        state, excluded = job
+        search = _start_search(stream_data, start, state, ~excluded, no_samples)
         frames = search.basis.counts[0]
         threshold = (factor or 0.0) * 0.5 * len(frames) * math.log(max(frames[0], 1.0))
         wanted = size.most if counts is None else min(counts[state], size.most)
@@ -67,75 +74,88 @@ def grow_splits(task: Task, stream_data: StreamStatistics, start: Start, size: S
             pass
         return Splits.of(search.splits)
 
-    jobs = [(state, left) for state in stream_data.states for left in left_out]
+    jobs = [(state, excluded) for state in stream_data.states for excluded in left_out]
     found = iter(list(task.workers.map(grow_one, jobs, f"growing {stream_data.name}", remote=True)))
     splits = [[next(found) for _ in left_out] for _ in stream_data.states]
-    if full := [stream_data.title(state) for state, own in enumerate(splits) if len(own[0]) > size.most]:
+    if full := [stream_data.title(state) for state, runs in enumerate(splits) if len(runs[0]) > size.most]:
         log.warning(
             "%s: stopped at the limit of %d splits; %s.max_splits raises it", "; ".join(full), size.most, method
         )
     if task.curves is not None:
-        for state, own in enumerate(paths):
+        for state, state_paths in enumerate(paths):
             chosen = len(splits[state][0]) / scale
-            task.curves.append(_curve(f"{stream_data.title(state)}: {method}", own, stream_data, chosen))
-    return [merge_searches(own, size.most) for own in splits]
+            task.curves.append(_curve(f"{stream_data.title(state)}: {method}", state_paths, stream_data, chosen))
+    return [merge_searches(runs, size.most) for runs in splits]
 
 
 def _has_room(search: Search, most: float) -> bool:
-    """Under a prior, columns past the number of samples would go on gaining, but only by weakening that prior."""
+    """Return whether the search may split again: it has under `most` splits, and fewer columns than samples.
+
+    Under a prior, columns past the number of samples would go on gaining, but only by weakening that prior.
+    """
     return len(search.splits) < min(most, search.basis.fitted - 1)
 
 
-def _search(stream_data: StreamStatistics, start: Start, state: int, learnt: np.ndarray, held: np.ndarray) -> Search:
+def _start_search(
+    stream_data: StreamStatistics, start: SearchFactory, state: int, training: np.ndarray, held_out: np.ndarray
+) -> Search:
+    """Return a new search on one state's samples that have data, with the training samples before the held-out ones."""
     statistics = stream_data.statistics.take(state)
     used = statistics.present.max(axis=1) > _NO_DATA
-    fitted = np.flatnonzero(used & learnt)
-    samples = np.r_[fitted, np.flatnonzero(used & held)]
+    fitted = np.flatnonzero(used & training)
+    samples = np.r_[fitted, np.flatnonzero(used & held_out)]
     return start(state, samples, statistics.take(samples), len(fitted))
 
 
 @dataclass(frozen=True)
-class _Path:
-    """One fold's `errors` [splits + 1, 2, width] and `counts` [2, width], as in `Basis`."""
+class _ErrorPath:
+    """One fold's squared `errors` [splits + 1, 2, width] after each split, and `counts` [2, width], as in `Basis`."""
 
     errors: np.ndarray
     counts: np.ndarray
 
 
-def _paths(task: Task, stream_data: StreamStatistics, start: Start, most: int) -> list[list[_Path]]:
-    """[state][fold]. A fold grows until its held-out score has long stopped rising."""
+def _cross_validate(
+    task: Task, stream_data: StreamStatistics, start: SearchFactory, most: int
+) -> list[list[_ErrorPath]]:
+    """Return the error path of each state and fold. A fold grows until its held-out score has long stopped rising."""
 
-    def follow(job: tuple[int, np.ndarray]) -> _Path:
-        state, held = job
-        search = _search(stream_data, start, state, ~held, held)
+    def follow(job: tuple[int, np.ndarray]) -> _ErrorPath:
+        state, held_out = job
+        search = _start_search(stream_data, start, state, ~held_out, held_out)
         basis = search.basis
         errors = [basis.errors.copy()] * (len(search.splits) + 1)
         best, best_score = len(search.splits), error_score(basis.errors[1], basis.counts[1])
-        while _has_room(search, min(most, (1 + _PATIENCE_SHARE) * best + _PATIENCE_STEPS)) and search.step():
+        while _has_room(search, min(most, (1 + _PATIENCE_FRACTION) * best + _PATIENCE_STEPS)) and search.step():
             errors.append(basis.errors.copy())
             if (score := error_score(basis.errors[1], basis.counts[1])) > best_score:
                 best, best_score = len(search.splits), score
-        return _Path(np.array(errors), basis.counts)
+        return _ErrorPath(np.array(errors), basis.counts)
 
-    jobs = [(state, held) for state in stream_data.states for held in task.folds]
+    jobs = [(state, held_out) for state in stream_data.states for held_out in task.folds]
     found = iter(list(task.workers.map(follow, jobs, f"cross-validating {stream_data.name}", remote=True)))
     return [[next(found) for _ in task.folds] for _ in stream_data.states]
 
 
-def _padded(paths: Sequence[_Path]) -> tuple[np.ndarray, np.ndarray]:
-    """Errors [folds, splits + 1, 2, width] and counts [folds, 1, 2, width]. A fold that has stopped stays as it was."""
-    steps = np.arange(max(len(own.errors) for own in paths))
-    errors = np.array([own.errors[np.minimum(steps, len(own.errors) - 1)] for own in paths])
-    return errors, np.array([own.counts for own in paths])[:, None]
+def _stack_paths(paths: Sequence[_ErrorPath]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the folds' errors [folds, splits + 1, 2, width] and counts [folds, 1, 2, width].
+
+    A fold that stopped early repeats its last errors.
+    """
+    steps = np.arange(max(len(path.errors) for path in paths))
+    errors = np.array([path.errors[np.minimum(steps, len(path.errors) - 1)] for path in paths])
+    return errors, np.array([path.counts for path in paths])[:, None]
 
 
-def _best_size(paths: Sequence[_Path]) -> int:
-    errors, counts = (own.sum(axis=0) for own in _padded(paths))
+def _best_size(paths: Sequence[_ErrorPath]) -> int:
+    """Return the number of splits with the best held-out score, pooled over the folds."""
+    errors, counts = (by_fold.sum(axis=0) for by_fold in _stack_paths(paths))
     return int(np.argmax(error_score(errors[:, 1], counts[:, 1])))
 
 
-def _curve(title: str, paths: Sequence[_Path], stream_data: StreamStatistics, chosen: float) -> Curve:
-    errors, counts = _padded(paths)
+def _curve(title: str, paths: Sequence[_ErrorPath], stream_data: StreamStatistics, chosen: float) -> Curve:
+    """Return the learning curve of one state's folds, scored under the variance of their training errors."""
+    errors, counts = _stack_paths(paths)
     variance = np.maximum(
         errors[:, :, :1] / np.maximum(counts[:, :, :1], 1e-300),
         stream_data.floors.variance.clip(1e-10) if stream_data.stream.size else 1e-3,

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ctxtts.methods.selection.basis import DEPENDENT
-from ctxtts.methods.selection.candidates import Candidates, histogram, weigh
+from ctxtts.methods.selection.candidates import Candidates, centred_sum, histogram
 from ctxtts.runtime.jit import borrowing, kernel
 
 
@@ -14,31 +14,32 @@ def open_questions(
     candidates: Candidates,
     asked: np.ndarray,
     members: np.ndarray,
-    shares: np.ndarray,
+    memberships: np.ndarray,
     rows: np.ndarray,
     weights: np.ndarray,
     min_occupancy: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Those of `asked` that leave both sides enough, with the centre of each and two lengths [questions, parts].
+    """Return the questions of `asked` that can split a node, their centres, and two lengths [questions, parts].
 
-    A split's column is the node's membership times the answer less the centre. The first length is the column's
-    square, and the second what is left of it beside the node's own membership.
+    A question must leave `min_occupancy` on both sides. Its column is the node's membership times (answer - centre).
+    The first length is the column's weighted squared norm, and the second is that of its component orthogonal to the
+    node's membership.
     """
     parts = weights.shape[1]
-    occupancy = histogram(candidates, members, shares, rows, weights, np.zeros((candidates.bin_count, parts)))
+    occupancy = histogram(candidates, members, memberships, rows, weights, np.zeros((candidates.bin_count, parts)))
     squares, soft = occupancy, False
-    for share in shares:
-        soft |= share < 1
+    for membership in memberships:
+        soft |= membership < 1
     if soft:
-        squares = histogram(candidates, members, shares * shares, rows, weights, np.zeros(occupancy.shape))
+        squares = histogram(candidates, members, memberships * memberships, rows, weights, np.zeros(occupancy.shape))
     kept, centres = np.empty(len(asked), np.int32), np.empty(len(asked))
-    lengths, beside = np.empty((len(asked), parts)), np.empty((len(asked), parts))
+    lengths, local_lengths = np.empty((len(asked), parts)), np.empty((len(asked), parts))
     first, count = np.empty(parts), 0
     for question in asked:
-        weigh(candidates, question, 0.0, occupancy, first)
+        centred_sum(candidates, question, 0.0, occupancy, first)
         if min(first[0], occupancy[0, 0] - first[0]) < min_occupancy:
             continue
-        weigh(candidates, question, 0.0, squares, first)
+        centred_sum(candidates, question, 0.0, squares, first)
         centre = first[0] / squares[0, 0]
         if candidates.is_hard[question]:  # The column is then the smaller side alone: binary, and sparse.
             centre = 1.0 if centre > 0.5 else 0.0
@@ -50,11 +51,11 @@ def open_questions(
                 change = candidates.change[place]
                 length += change * (change + 2 * base) * squares[candidates.bins[place], part]
             lengths[count, part] = length
-            beside[count, part] = length - (first[part] - centre * whole) ** 2 / max(whole, 1e-300)
-        if beside[count, 0] > DEPENDENT * squares[0, 0]:
+            local_lengths[count, part] = length - (first[part] - centre * whole) ** 2 / max(whole, 1e-300)
+        if local_lengths[count, 0] > DEPENDENT * squares[0, 0]:
             kept[count], centres[count] = question, centre
             count += 1
-    return kept[:count], centres[:count], lengths[:count], beside[:count]
+    return kept[:count], centres[:count], lengths[:count], local_lengths[:count]
 
 
 @kernel
@@ -63,22 +64,25 @@ def products(
     asked: np.ndarray,
     centres: np.ndarray,
     members: np.ndarray,
-    shares: np.ndarray,
+    memberships: np.ndarray,
     rows: np.ndarray,
     values: np.ndarray,
     sums: np.ndarray,
 ) -> np.ndarray:
-    """[questions, width]: each question's column times `values` [samples, width]. `sums` is as for `histogram`."""
-    histogram(candidates, members, shares, rows, values, sums)
+    """Return each question's column times `values` [samples, width], as [questions, width].
+
+    `sums` is a zeroed buffer for `histogram`. If it is wider than `values`, so is the result.
+    """
+    histogram(candidates, members, memberships, rows, values, sums)
     found = np.empty((len(asked), sums.shape[1]), sums.dtype)
     for number, question in enumerate(asked):
-        weigh(candidates, question, centres[number], sums, found[number])
+        centred_sum(candidates, question, centres[number], sums, found[number])
     return found
 
 
 @kernel
 def column_product(members: np.ndarray, column: np.ndarray, fitted: int, values: np.ndarray) -> np.ndarray:
-    """[1, width]: one column, over the samples before `fitted`, times `values` [samples, width]."""
+    """Return one column, over the samples before `fitted`, times `values` [samples, width], as [1, width]."""
     found = np.zeros((1, values.shape[1]))
     for number, member in enumerate(members):
         if member < fitted:
@@ -88,8 +92,8 @@ def column_product(members: np.ndarray, column: np.ndarray, fitted: int, values:
 
 
 @kernel
-def shorten(lengths: np.ndarray, overlaps: np.ndarray) -> None:
-    """Take from `lengths` [questions, parts] the squares of `overlaps` [questions, units * parts]."""
+def reduce_lengths(lengths: np.ndarray, overlaps: np.ndarray) -> None:
+    """Subtract the squares of `overlaps` [questions, units * parts] from `lengths` [questions, parts], in place."""
     parts = lengths.shape[1]
     for question in range(len(lengths)):
         for part in range(parts):
@@ -100,8 +104,11 @@ def shorten(lengths: np.ndarray, overlaps: np.ndarray) -> None:
 
 
 @kernel
-def follow(numerators: np.ndarray, lengths: np.ndarray, overlaps: np.ndarray, coefficients: np.ndarray) -> None:
-    """Bring a node's scores past one new unit vector, with which its columns have `overlaps` [questions, parts]."""
+def update_scores(numerators: np.ndarray, lengths: np.ndarray, overlaps: np.ndarray, coefficients: np.ndarray) -> None:
+    """Orthogonalise a node's candidates against one new unit vector, updating `numerators` and `lengths` in place.
+
+    `overlaps` [questions, parts] are their products with the vector, and `coefficients` [width] is its fit.
+    """
     parts = lengths.shape[1]
     size = len(coefficients) // parts
     for question in range(len(lengths)):
@@ -114,6 +121,7 @@ def follow(numerators: np.ndarray, lengths: np.ndarray, overlaps: np.ndarray, co
 
 @borrowing
 def _gain(drops: np.ndarray, counts: np.ndarray) -> float:
+    """Return the gain in log-likelihood when each dimension's squared error falls by the fraction in `drops`."""
     gain = 0.0
     for k in range(len(drops)):
         gain -= 0.5 * counts[k] * math.log(max(1 - drops[k], 1e-12))
@@ -130,9 +138,10 @@ def best_gain(
     cost: np.ndarray,
     beat: float,
 ) -> tuple[int, float]:
-    """The first question of greatest gain in log-likelihood, or -1 if none gains more than `beat`.
+    """Return the first question of greatest gain in log-likelihood and that gain, or -1 and `beat` if none is above it.
 
-    A part of a column whose length is not above `least` counts for nothing.
+    The gain is -counts / 2 * log(new cost / `cost`), summed over dimensions. An MSD part of a column whose length, with
+    the `penalty`, is not above `least` counts for nothing.
     """
     parts = lengths.shape[1]
     size = len(cost) // parts

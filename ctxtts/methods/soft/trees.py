@@ -1,4 +1,4 @@
-"""Soft decision trees: a context belongs to every leaf in part, and its mean is theirs, so weighted.
+"""Soft decision trees, in which a context's mean is the sum of the leaves' means, weighted by its memberships.
 
 Khorram, Sameti and King, "Soft context clustering for F0 modeling in HMM-based speech synthesis", 2015.
 """
@@ -30,15 +30,16 @@ from ctxtts.runtime.parallel import Workers
 from ctxtts.streams import Stream
 
 LEAST_PENALTY = 1e-8
-"""Keeps the equations regular where a column has no data."""
+"""The smallest ridge penalty, which keeps the normal equations regular where a column has no data."""
 
 
 @dataclass(frozen=True)
 class SoftTrees:
-    """One tree a state, over `hard` and then `soft` questions, with `coefficients` [columns, width].
+    """A predictor with one soft tree for each state, and each tree's `coefficients` [columns, width].
 
-    Variances are the leaves' of `spread`: a single leaf ties them. A coefficient has a Gaussian prior,
-    whose precision is its split's strength times `priors` [states, width].
+    Questions are numbered through `hard` and then `soft`. Variances come from the leaves of the hard trees `spread`,
+    where a single leaf ties them all. Each coefficient has a zero-mean Gaussian prior, whose precision is its split's
+    strength times `priors` [states, width].
     """
 
     kind: ClassVar[str] = "soft"
@@ -51,20 +52,23 @@ class SoftTrees:
 
     @property
     def questions(self) -> Sequence[Question]:
+        """The hard questions of the soft trees and of the variance trees."""
         return [*self.hard, *self.spread.questions]
 
     @property
     def summary(self) -> str:
-        soft = sum(int((own.nodes[:, 1] >= len(self.hard)).sum()) for own in self.splits)
+        """The numbers of leaves and of soft splits, in words."""
+        soft = sum(int((splits.nodes[:, 1] >= len(self.hard)).sum()) for splits in self.splits)
         return f"{sum(map(len, self.splits))} soft leaves ({soft} soft splits)"
 
     @property
     def penalty(self) -> float:
-        """What the prior takes from the log-likelihood."""
+        """The negative log prior of the coefficients, less a constant, which is subtracted from the log-likelihood."""
         states = zip(self.splits, self.priors, self.coefficients, strict=True)
-        return sum(0.5 * float((splits.prior * prior * own**2).sum()) for splits, prior, own in states)
+        return sum(0.5 * float((splits.prior * prior * values**2).sum()) for splits, prior, values in states)
 
     def table(self, contexts: Contexts) -> Table:
+        """Return an untied table, with the soft trees' means and the variance trees' variances."""
         answers, spread = Answers(contexts, self.hard, self.soft), self.spread.table(contexts)
         states = []
         for state, splits in enumerate(self.splits):
@@ -74,21 +78,23 @@ class SoftTrees:
         return per_context(states)
 
     def tree_questions(self, contexts: Contexts) -> Sequence[Question]:
+        """Return the hard questions, and yes-or-no questions about each numeric factor that the trees use."""
         sources = tuple(dict.fromkeys(question.factor.source for question in self.soft))
         return QuestionSet(tuple(self.questions), sources).for_trees(contexts.names)
 
     def refit(self, contexts: Contexts, statistics: Statistics, floors: Floors, workers: Workers) -> Self:
-        """The best means for the present variances, then the best variances for those."""
+        """Run the M-step: the MAP means given the present variances, then the ML variances given those means."""
         answers, spread = Answers(contexts, self.hard, self.soft), self.spread.table(contexts)
         by_state, leaves = statistics.by_state(len(self.splits)), spread.gaussians
 
         def refit_one(state: int) -> tuple[np.ndarray, np.ndarray]:
             used = np.flatnonzero(by_state.present[state].any(axis=1))
-            own, rows = by_state.take(state).take(used), spread.rows[used, state].astype(np.int64)
+            state_statistics = by_state.take(state).take(used)
+            rows = spread.rows[used, state].astype(np.int64)
             design = answers.design(self.splits[state], used)
             prior = self.splits[state].prior * self.priors[state]
-            coefficients = ridge_fit(design, own, leaves.variance[rows], prior, self.coefficients[state])
-            sums = np.hstack([own.counts, own.errors(times(design, coefficients))])
+            coefficients = ridge_fit(design, state_statistics, leaves.variance[rows], prior, self.coefficients[state])
+            sums = np.hstack([state_statistics.counts, state_statistics.errors(times(design, coefficients))])
             return coefficients, pool_rows(sums, rows, len(leaves))
 
         coefficients, sums = zip(*workers.map(refit_one, range(len(self.splits))), strict=True)
@@ -98,23 +104,26 @@ class SoftTrees:
         return replace(self, coefficients=coefficients, spread=replace(self.spread, gaussians=leaves))
 
     def stored(self) -> Stored:
+        """Return the questions, factors, splits, coefficients and variance trees for the model file."""
         values, arrays = store_predictors({"spread": self.spread})
         factors = list(dict.fromkeys(question.factor for question in self.soft))
         values["questions"] = stored_questions(self.hard)
         values["factors"] = [asdict(factor) for factor in factors]
-        values["soft_questions"] = [[factors.index(own.factor), str(own.shape)] for own in self.soft]
+        values["soft_questions"] = [[factors.index(question.factor), str(question.shape)] for question in self.soft]
         for state, splits in enumerate(self.splits):
             arrays |= splits.stored(state) | {f"coefficients{state}": self.coefficients[state]}
         return values, arrays | {"priors": self.priors}
 
     @classmethod
     def restored(cls, stored: Stored, stream: Stream, states: int) -> Self:
+        """Rebuild the trees from the output of `stored`. Raises ValueError if a split or a number is invalid."""
         values, arrays = stored
         hard, factors = restored_questions(values["questions"]), list(map(_restored_factor, values["factors"]))
         soft = tuple(SoftQuestion(factors[place], Shape.parse(shape)) for place, shape in values["soft_questions"])
         splits = tuple(Splits.restored(arrays, state, len(hard) + len(soft)) for state in range(states))
         coefficients = tuple(
-            numbers(arrays, f"coefficients{state}", len(own), stream.width) for state, own in enumerate(splits)
+            numbers(arrays, f"coefficients{state}", len(state_splits), stream.width)
+            for state, state_splits in enumerate(splits)
         )
         spread = HardTrees.restored(stored_member(stored, "spread"), stream, states)
         priors = numbers(arrays, "priors", states, stream.width)
@@ -124,6 +133,7 @@ class SoftTrees:
 
 
 def _restored_factor(entry: dict[str, Any]) -> Factor:
+    """Rebuild a stored numeric factor. Raises ValueError if its range or its pattern is invalid."""
     source = entry["source"]
     texts = (str(source[key]) for key in ("name", "before", "capture", "after"))
     name, before, capture, after = texts
@@ -137,22 +147,26 @@ def _restored_factor(entry: dict[str, Any]) -> Factor:
 def ridge_fit(
     design: Design, statistics: Statistics, variance: np.ndarray, prior: np.ndarray, start: np.ndarray
 ) -> np.ndarray:
-    """The most probable coefficients, given each row's `variance` and the precisions `prior` [columns, width]."""
+    """Return the MAP coefficients [columns, width] of a weighted ridge regression.
+
+    `variance` is [rows, width], and `prior` [columns, width] holds the prior's precisions. The normal equations are
+    solved from `start` by preconditioned conjugate gradients, one MSD part at a time.
+    """
     fitted, weights, targets = start.copy(), statistics.counts / variance, statistics.sums / variance
 
     def solve(columns: np.ndarray) -> np.ndarray:
-        own, ridge = np.ascontiguousarray(weights[:, columns]), prior[:, columns]
-        if not (scale := own.sum(axis=0)).all():
+        part_weights, ridge = np.ascontiguousarray(weights[:, columns]), prior[:, columns]
+        if not (scale := part_weights.sum(axis=0)).all():
             return np.zeros((design.width, len(columns)))
-        typical = gram(design, (own / scale).mean(axis=1))
-        least = LEAST_PENALTY / len(own)
-        inverse = np.linalg.inv(typical + np.diag((ridge / scale).mean(axis=1) + least))
+        mean_gram = gram(design, (part_weights / scale).mean(axis=1))
+        least = LEAST_PENALTY / len(part_weights)
+        inverse = np.linalg.inv(mean_gram + np.diag((ridge / scale).mean(axis=1) + least))
 
         def product(vectors: np.ndarray) -> np.ndarray:
-            return transposed_times(design, own * times(design, vectors)) + ridge * vectors
+            return transposed_times(design, part_weights * times(design, vectors)) + ridge * vectors
 
-        pull = transposed_times(design, np.ascontiguousarray(targets[:, columns]))
-        gradient = pull - product(np.ascontiguousarray(start[:, columns]))
+        right_side = transposed_times(design, np.ascontiguousarray(targets[:, columns]))
+        gradient = right_side - product(np.ascontiguousarray(start[:, columns]))
         return conjugate_gradients(
             lambda x: product(x) + least * scale * x, lambda x: inverse @ x / scale, gradient, 1e-5
         )
