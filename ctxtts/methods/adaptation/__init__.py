@@ -1,1 +1,1 @@
-"""Moving a model to another speaker, and between speakers."""
+"""Speaker adaptation by linear regression and MAP, and interpolation between voices."""

@@ -12,9 +12,9 @@ MOST_CLASSES = 200
 
 @dataclass(frozen=True)
 class RegressionClasses:
-    """Class 0 holds all states, and has the parent -1. Any other follows its parent.
+    """A regression class tree, in which class 0 holds all the states and has the parent -1.
 
-    `of_gaussians` is the smallest class that each Gaussian is in.
+    Every other class is numbered after its parent. `of_gaussians` [Gaussians] is the smallest class that each is in.
     """
 
     parents: list[int]
@@ -25,15 +25,19 @@ class RegressionClasses:
 
 
 def regression_classes(trees: HardTrees, occupancy: np.ndarray, least: float) -> RegressionClasses:
-    """The fullest nodes with at least `least` of `occupancy` [Gaussians], if they also leave some of their parent's."""
+    """Return a regression class tree cut from the decision trees, taking the nodes of greatest occupancy first.
+
+    `occupancy` is [Gaussians]. A node becomes a class if it has at least `least` of it, and leaves at least as much in
+    the rest of its parent class. There are at most `MOST_CLASSES`.
+    """
     children, roots = _as_one_tree(trees)
     totals = np.r_[occupancy, np.zeros(len(children))]
-    for node, own in reversed(list(enumerate(children, len(occupancy)))):
-        totals[node] = totals[own[0]] + totals[own[1]]
+    for node, pair in reversed(list(enumerate(children, len(occupancy)))):
+        totals[node] = totals[pair[0]] + totals[pair[1]]
     parents, sizes, labels = [-1], [float(occupancy.sum())], np.zeros(len(totals), np.int64)
-    waiting = sorted((-totals[root], root, 0) for root in roots)
-    while waiting:
-        _, node, parent = heapq.heappop(waiting)
+    queue = sorted((-totals[root], root, 0) for root in roots)
+    while queue:
+        _, node, parent = heapq.heappop(queue)
         # A node that is nearly all of its parent would only weaken the prior, once for each level of a long branch.
         if least <= totals[node] <= sizes[parent] - least and len(parents) < MOST_CLASSES:
             parents.append(parent)
@@ -41,16 +45,16 @@ def regression_classes(trees: HardTrees, occupancy: np.ndarray, least: float) ->
             parent = len(parents) - 1
         labels[node] = parent
         for child in children[node - len(occupancy)] if node >= len(occupancy) else ():
-            heapq.heappush(waiting, (-totals[child], child, parent))
+            heapq.heappush(queue, (-totals[child], child, parent))
     return RegressionClasses(parents, labels[: len(occupancy)])
 
 
 def _as_one_tree(trees: HardTrees) -> tuple[list[list[int]], list[int]]:
-    """The children of each inner node, and each state's root. Gaussians are numbered first, then inner nodes."""
+    """Return each inner node's children and each state's root, numbering the Gaussians first and then inner nodes."""
     children: list[list[int]] = []
     roots = []
     for tree, first_leaf in zip(trees.trees, trees.first_rows.tolist(), strict=False):
-        first_inner, own = len(trees.gaussians) + len(children), tree.nodes[:, 1:]
-        roots.append(first_inner if len(own) else first_leaf)
-        children += np.where(own < 0, first_leaf + ~own, first_inner + own).tolist()
+        first_inner, branches = len(trees.gaussians) + len(children), tree.nodes[:, 1:]
+        roots.append(first_inner if len(branches) else first_leaf)
+        children += np.where(branches < 0, first_leaf + ~branches, first_inner + branches).tolist()
     return children, roots

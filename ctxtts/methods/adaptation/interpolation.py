@@ -1,4 +1,4 @@
-"""Trees between others of the same shape."""
+"""Interpolation between voices whose decision trees have the same structure."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,19 +10,23 @@ from ctxtts.methods.hard.trees import HardTrees
 
 
 def same_shape(one: HardTrees, other: HardTrees) -> bool:
-    """Whether their nodes ask the same patterns, and lead to the same leaves."""
+    """Return whether two sets of trees ask the same patterns at every node, and lead to the same leaves."""
 
-    def shape(own: HardTrees) -> list[list[tuple[tuple[str, ...], int, int]]]:
-        return [[(own.questions[asked].patterns, *to) for asked, *to in tree.nodes.tolist()] for tree in own.trees]
+    def shape(voice: HardTrees) -> list[list[tuple[tuple[str, ...], int, int]]]:
+        return [[(voice.questions[asked].patterns, *to) for asked, *to in tree.nodes.tolist()] for tree in voice.trees]
 
     return shape(one) == shape(other)
 
 
 def interpolate_trees(voices: Sequence[HardTrees], weights: np.ndarray, positive_means: bool = False) -> HardTrees:
-    """`weights` sum to 1. What must be positive is mixed by its logarithm, so that a weight may be negative."""
+    """Return trees whose leaves interpolate those of `voices`, by `weights` [voices] that sum to 1.
+
+    Variances, and means if `positive_means`, are interpolated in the log domain, so that they stay positive when a
+    weight is negative.
+    """
 
     def mixed(name: str, by_logarithm: bool) -> np.ndarray:
-        values = np.array([getattr(own.gaussians, name) for own in voices], np.float64)
+        values = np.array([getattr(voice.gaussians, name) for voice in voices], np.float64)
         if by_logarithm:
             return np.exp(np.tensordot(weights, np.log(np.maximum(values, 1e-30)), 1))
         return np.tensordot(weights, values, 1)

@@ -1,4 +1,4 @@
-"""Linear transforms from aligned frames, under a Gaussian prior.
+"""Estimation of MLLR and constrained MLLR (CMLLR) transforms from aligned frames, under a Gaussian prior.
 
 MLLR predicts the frames from their Gaussians' means, and constrained MLLR the means from the frames, so both need
 the same sums. Gales, "Maximum likelihood linear transformations for HMM-based speech recognition", 1998.
@@ -18,10 +18,11 @@ _SWEEPS = 12
 
 @dataclass(frozen=True)
 class RegressionStatistics:
-    """With x the regressors and then a 1, y the targets and p their precisions, for each window and target:
+    """The sufficient statistics of a block-diagonal transform, with a block for each window.
 
-    `gram` [..., windows, size, size + 1, size + 1] sums p x x', `pull` sums p y x, and `energy` sums p y y.
-    `counts` is [..., windows].
+    Let x be the regressors followed by a 1, y a target and p its precision. For each window and target, `gram`
+    [..., windows, size, size + 1, size + 1] sums p x x', `pull` sums p y x, and `energy` sums p y y. `counts`
+    [..., windows] is the number of frames.
     """
 
     gram: np.ndarray
@@ -40,12 +41,16 @@ class RegressionStatistics:
         classes: np.ndarray | None = None,
         count: int = 1,
     ) -> "RegressionStatistics":
-        """[count, ...]. `rows` is each frame's Gaussian, and `classes` each frame's class."""
+        """Accumulate the statistics [count, ...] of `count` regression classes from `frames` [T, width].
+
+        `rows` [T] is each frame's Gaussian, and `classes` [T] its class, which must be the same for all of a Gaussian's
+        frames. They are for CMLLR if `constrained`, and otherwise for MLLR.
+        """
         shape, side = (count, len(stream.windows), stream.size), stream.size + 1
         sums = cls(np.zeros((*shape, side, side)), np.zeros((*shape, side)), np.zeros(shape), np.zeros(shape[:2]))
         used, rows = np.unique(rows, return_inverse=True)
         classes = np.zeros(len(rows), np.int64) if classes is None else classes.astype(np.int64)
-        _add(
+        _accumulate(
             np.ascontiguousarray(frames, np.float32),
             np.argsort(rows, kind="stable"),
             rows,
@@ -58,19 +63,20 @@ class RegressionStatistics:
         return sums
 
     def __add__(self, other: "RegressionStatistics") -> "RegressionStatistics":
-        return RegressionStatistics(*(own + vars(other)[name] for name, own in vars(self).items()))
+        return RegressionStatistics(*(array + vars(other)[name] for name, array in vars(self).items()))
 
     def take(self, number: int) -> "RegressionStatistics":
-        return RegressionStatistics(*(own[number] for own in vars(self).values()))
+        """Return the statistics of one regression class."""
+        return RegressionStatistics(*(array[number] for array in vars(self).values()))
 
     def errors(self, transform: np.ndarray) -> np.ndarray:
-        """[windows, size]: the squared errors of the targets, times their precisions."""
+        """Return the precision-weighted squared errors [windows, size] of the targets under a transform."""
         fitted = np.einsum("wij,wijk,wik->wi", transform, self.gram, transform)
         return np.maximum(self.energy - 2 * (transform * self.pull).sum(axis=-1) + fitted, 0)
 
 
 @kernel
-def _add(
+def _accumulate(
     frames: np.ndarray,
     order: np.ndarray,
     rows: np.ndarray,
@@ -83,7 +89,10 @@ def _add(
     energy: np.ndarray,
     counts: np.ndarray,
 ) -> None:
-    """A Gaussian's frames share their precisions, so they are summed first and weighted once."""
+    """Add the frames to `gram`, `pull`, `energy` and `counts`, in an `order` that groups them by Gaussian.
+
+    A Gaussian's frames have the same precisions, so they are summed first and weighted once.
+    """
     windows, size = energy.shape[1:]
     scatter, cross, squares = np.zeros((size + 1, size + 1)), np.zeros((size, size + 1)), np.zeros(size)
     x, y = np.ones(size + 1), np.ones(size)
@@ -107,9 +116,9 @@ def _add(
             counts[target, window] += scatter[size, size]
             flat = scatter.reshape(-1)
             for i in range(size):
-                precision, own = precisions[row, first + i], gram[target, window, i].reshape(-1)
+                precision, target_gram = precisions[row, first + i], gram[target, window, i].reshape(-1)
                 for j in range(len(flat)):
-                    own[j] += precision * flat[j]
+                    target_gram[j] += precision * flat[j]
                 for j in range(size + 1):
                     pull[target, window, i, j] += precision * cross[i, j]
                     cross[i, j] = 0.0
@@ -121,10 +130,10 @@ def _add(
 
 @dataclass(frozen=True)
 class Prior:
-    """How many frames' worth of belief there is that a transform is as `mean` [windows, size, size + 1].
+    """A Gaussian prior on a transform, centred on `mean` [windows, size, size + 1].
 
-    `slopes` are the entries of the matrix, for regressors of the variance `spread` [windows, size]. `level` is the
-    value at the centre of the data.
+    Its two weights are in frames. `slopes` is that on the entries of the matrix, for regressors of the variance
+    `spread` [windows, size]. `level` is that on the transform's output at the centre of the data.
     """
 
     mean: np.ndarray
@@ -134,36 +143,48 @@ class Prior:
 
 
 def spread_of(sums: RegressionStatistics) -> np.ndarray:
-    """[windows, size]: each regressor's variance, plus a Gaussian's, so that one Gaussian alone has some."""
-    own, weights = np.arange(sums.energy.shape[1]), np.maximum(sums.gram[..., -1, -1], 1e-300)
-    mean = sums.gram[:, own, own, -1] / weights
-    return np.maximum(sums.gram[:, own, own, own] / weights - mean**2, 0) + sums.counts[:, None] / weights
+    """Return each regressor's variance [windows, size] plus a Gaussian's, so that it is not 0 for a single Gaussian."""
+    diagonal, weights = np.arange(sums.energy.shape[1]), np.maximum(sums.gram[..., -1, -1], 1e-300)
+    mean = sums.gram[:, diagonal, diagonal, -1] / weights
+    return (
+        np.maximum(sums.gram[:, diagonal, diagonal, diagonal] / weights - mean**2, 0) + sums.counts[:, None] / weights
+    )
 
 
 def map_transform(sums: RegressionStatistics, prior: Prior, constrained: bool) -> np.ndarray:
-    """The transform. A window with no frames keeps the prior's."""
+    """Return the MAP transform [windows, size, size + 1]: CMLLR if `constrained`, and otherwise MLLR.
+
+    MLLR has a closed form, and CMLLR is iterated row by row (Gales, 1998). A window with no frames keeps the prior's
+    mean.
+    """
     result, size = prior.mean.copy(), sums.energy.shape[1]
     for window in np.flatnonzero(sums.counts).tolist():
         gram, count = sums.gram[window], sums.counts[window]
-        centre, usual = gram[:, -1] / gram[:, -1, -1:], gram[:, -1, -1] / count
+        centre, mean_precision = gram[:, -1] / gram[:, -1, -1:], gram[:, -1, -1] / count
         # The small term keeps the equations regular with no prior and too few frames.
         on_slopes = np.diag(np.r_[prior.spread[window], 0]) * (prior.slopes + 1e-9 * count)
-        precision = usual[:, None, None] * (on_slopes + prior.level * centre[:, :, None] * centre[:, None, :])
+        precision = mean_precision[:, None, None] * (on_slopes + prior.level * centre[:, :, None] * centre[:, None, :])
         covariance = np.linalg.inv(gram + precision)
         pull = sums.pull[window] + np.einsum("ijk,ik->ij", precision, prior.mean[window])
         least_squares = np.einsum("ijk,ik->ij", covariance, pull)
         if constrained:
-            _climb(result[window], np.linalg.inv(result[window, :, :size]), covariance, least_squares, count)
+            _update_cmllr_rows(
+                result[window], np.linalg.inv(result[window, :, :size]), covariance, least_squares, count
+            )
         else:
             result[window] = least_squares
     return result
 
 
 @kernel
-def _climb(
+def _update_cmllr_rows(
     transform: np.ndarray, inverse: np.ndarray, covariance: np.ndarray, least_squares: np.ndarray, count: float
 ) -> None:
-    """Row by row, the best of the squared errors plus `count` log determinants. The determinant keeps its sign."""
+    """Update a CMLLR transform in place, row by row, to maximise `count` log determinants less half the squared error.
+
+    `inverse` is the inverse of its matrix, and is kept up to date by the Sherman-Morrison formula. The determinant
+    keeps its sign.
+    """
     size = len(transform)
     direction, change, column = np.empty(size + 1), np.empty(size), np.empty(size)
     for _ in range(_SWEEPS):
