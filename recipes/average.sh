@@ -1,9 +1,9 @@
 #!/bin/sh
-# Average voices by pooled and by shared clustering, and their adaptation to new speakers: tables of docs/results.md.
+# Trains average voices with pooled and shared trees, and adapts them to new speakers, for docs/results.md.
 #
 #   recipes/average.sh CORPUS OUT [TARGET...]
 #
-# CORPUS has a folder a speaker, with wav/ and text.tsv, in English. AVERAGE names those who make the average voice,
+# CORPUS has a folder for each speaker, with wav/ and text.tsv, in English. AVERAGE names those who make the average voice,
 # and TARGETS those to adapt to, whose last 20 sentences are scored. The defaults are speakers of LibriSpeech test-clean.
 # Each further TARGET is a folder with wav/, txt.done.data and lists/test.ids, as in CMU ARCTIC.
 # COUNTS are the numbers of sentences to adapt with. What exists is kept, so the recipe can be resumed.
@@ -24,7 +24,7 @@ average() {
     cp "$out/work/voice.ctxtts" "$out/$name"
 }
 
-# scored NAME MODEL: the test sentences with the durations that this model hears in the recordings.
+# scored NAME MODEL: generate the test sentences with the durations of this model's Viterbi alignment.
 scored() {
     [ ! -e "$here/test/$1" ] || return 0
     quietly align --model "$2" --features "$here/whole/features" --labels "$here/test/aligned" --ignore-times \
@@ -33,12 +33,12 @@ scored() {
     mv "$here/scratch" "$here/test/$1"
 }
 
-# target FOLDER TEXT: with $here/test.ids written.
+# target FOLDER TEXT: adapt to one speaker and score the voices. $here/test.ids must exist.
 target() {
     folder=$1 text=$2
     echo "== $(basename "$folder")"
     ids_in "$folder" | grep -vxFf "$here/test.ids" | head -n 200 >"$here/train.ids"
-    # A voice of all this speaker's sentences gives the pauses and the phone lengths that every system is held to.
+    # A voice of all this speaker's sentences gives the pauses and the phone lengths that every system is scored against.
     cat "$here/train.ids" "$here/test.ids" >"$here/whole.ids"
     set -- --wav "$folder/wav" --text "$text"
     quietly build "$@" --language en --list "$here/whole.ids" --out "$here/whole"

@@ -1,4 +1,4 @@
-# What soft.sh and hmem.sh share. They set $corpus and $out, and source this file.
+# Shell functions for the experiment recipes, which set $corpus and $out, and source this file.
 #
 # At each corpus size, every system starts from one model (the first round of `build`), clusters, and is
 # re-estimated. All are scored on that model's alignment. What exists is kept, so a recipe can be resumed.
@@ -8,7 +8,7 @@ questions=$corpus/questions.hed
 quietly() { ctxtts "$@" >>"$out/log" 2>&1 || { tail -n 3 "$out/log" >&2; exit 1; }; }
 on_training_set() { quietly "$@" --features "$out/feat" --labels "$corpus/full" --list "$corpus/lists/$size.ids"; }
 
-# begin SIZE: the common start and its alignments, from lists/SIZE.ids.
+# begin SIZE: train the common starting model and align with it, from lists/SIZE.ids.
 begin() {
     size=$1 here=$out/$1
     echo "== $size"
@@ -58,7 +58,7 @@ trial() {
 # best NAME mel|F0|pho: the value whose trial had the least distortion, F0 error or phone duration error.
 best() { awk -v key="$2" '$2 == key { print $3, $1 }' "$here/$1.trials" | LC_ALL=C sort -n | awk 'NR == 1 { print $2 }'; }
 
-# against BASELINE SYSTEM...: the test scores, with paired intervals.
+# against BASELINE SYSTEM...: print the test scores, with paired intervals.
 against() {
     for name; do
         shift

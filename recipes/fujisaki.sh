@@ -1,5 +1,5 @@
 #!/bin/sh
-# Fujisaki intonation against the hard tree: a table of docs/results.md.
+# Compares Fujisaki intonation with the hard tree, for docs/results.md.
 #
 #   recipes/fujisaki.sh CORPUS OUT
 #

@@ -1,5 +1,5 @@
 #!/bin/sh
-# HMEM against hard trees for every stream, at several corpus sizes: a table of docs/results.md.
+# Compares HMEM with hard trees for every stream, at several corpus sizes, for docs/results.md.
 #
 #   recipes/hmem.sh CORPUS OUT
 #

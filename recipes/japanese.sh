@@ -1,5 +1,5 @@
 #!/bin/sh
-# A Japanese voice with Fujisaki intonation, which then speaks text. It needs Open JTalk.
+# Builds a Japanese voice with Fujisaki intonation, and has it speak a text. It needs Open JTalk.
 #
 #   recipes/japanese.sh DATA OUT [TEXT]
 #

@@ -1,5 +1,5 @@
 #!/bin/sh
-# The papers' experiment: every method at every corpus size. It ends in OUT/report/index.html and OUT/sizes.png.
+# Trains every method at every corpus size, as the papers do. It writes OUT/report/index.html and OUT/sizes.png.
 #
 #   recipes/papers.sh CORPUS OUT
 #

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Whole builds, each scored on its own alignment as HTS's are: a table of docs/results.md.
+# Builds whole voices and scores each on its own alignment, as HTS's were scored, for docs/results.md.
 #
 #   recipes/quality.sh CORPUS OUT
 #

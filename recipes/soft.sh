@@ -1,5 +1,5 @@
 #!/bin/sh
-# Soft trees against hard ones for F0, at several corpus sizes: a table of docs/results.md.
+# Compares soft trees with hard ones for F0, at several corpus sizes, for docs/results.md.
 #
 #   recipes/soft.sh CORPUS OUT
 #

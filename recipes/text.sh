@@ -1,5 +1,5 @@
 #!/bin/sh
-# A voice from recordings and text alone, ending in audio and scores for held-out sentences.
+# Builds a voice from recordings and text alone, and then speaks and scores held-out sentences.
 #
 #   recipes/text.sh WAV TEXT TRAIN.ids TEST.ids OUT --language CODE [--front-end NAME]
 set -eu
@@ -9,11 +9,11 @@ shift 5
 
 ctxtts build --wav "$wav" --text "$text" --list "$train" --out "$out/voice" "$@"
 
-# From the text alone, as `say` would speak it.
+# Speak from the text alone, as `say` would speak it.
 ctxtts label --text "$text" --list "$test" --out "$out/written" "$@"
 ctxtts generate --model "$out/voice" --labels "$out/written" --out "$out/gen" --wav "$out/speech"
 
-# With the speaker's own pauses and durations, against the recordings.
+# Generate with the speaker's pauses and durations, and score against the recordings.
 awk 1 "$train" "$test" >"$out/all.ids"
 ctxtts extract --wav "$wav" --list "$out/all.ids" --out "$out/feat"
 ctxtts label --text "$text" --list "$out/all.ids" --features "$out/feat" --out "$out/heard" "$@"

@@ -1,5 +1,6 @@
 #!/bin/sh
-# The four vocoders in copy synthesis, and CD-PCA against PCA: tables of docs/results.md. The audio is left in OUT/speech.
+# Compares the four vocoders in copy synthesis, and CD-PCA with PCA, for docs/results.md.
+# The audio is left in OUT/speech.
 #
 #   recipes/vocoders.sh CORPUS OUT
 #

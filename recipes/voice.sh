@@ -1,5 +1,5 @@
 #!/bin/sh
-# A voice, stage by stage: the sequence of `ctxtts build`, ending in audio and scores.
+# Runs the stages of `ctxtts build` one by one, and then writes audio and scores.
 #
 #   recipes/voice.sh CORPUS OUT [CONFIG]
 #
@@ -23,11 +23,11 @@ on_training_set train --model "$out/clustered1" --out "$out/tied1"
 on_training_set cluster --questions "$corpus/questions.hed" --model "$out/tied1" --out "$out/clustered2"
 on_training_set train --model "$out/clustered2" --out "$out/voice"
 
-# New sentences.
+# Speak new sentences.
 stage generate --model "$out/voice" --labels "$corpus/gen" --out "$out/gen"
 stage vocode --params "$out/gen" --out "$out/wav"
 
-# Held-out sentences, with their natural durations, against the recordings.
+# Generate held-out sentences with their natural durations, and score them against the recordings.
 stage align --model "$out/voice" --features "$out/feat" --labels "$corpus/full" --list "$test" --out "$out/ali"
 stage generate --model "$out/voice" --labels "$out/ali" --list "$test" --durations labels --no-gv --out "$out/test"
 stage evaluate --reference "$out/feat" --generated "$out/test" --labels "$out/ali" --list "$test"
