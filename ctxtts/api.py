@@ -13,7 +13,7 @@ from ctxtts.formats.corpus.speakers import speaker_rule
 from ctxtts.formats.htk.labels import Labels, read_labels, write_labels
 from ctxtts.formats.htk.questions import read_questions
 from ctxtts.formats.io.audio import read_audio, write_wav
-from ctxtts.formats.io.paths import taking_strings
+from ctxtts.formats.io.paths import accept_path_strings
 from ctxtts.formats.native.config import read_config, with_settings
 from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.frontend.labeller import Labeller
@@ -81,4 +81,4 @@ __all__ = [
     "write_wav",
 ]
 
-globals().update({name: taking_strings(globals()[name]) for name in __all__ if name[0].islower()})
+globals().update({name: accept_path_strings(globals()[name]) for name in __all__ if name[0].islower()})

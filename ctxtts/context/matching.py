@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ctxtts.context.questions import Question
-from ctxtts.runtime.jit import borrowing, kernel
+from ctxtts.runtime.jit import inline_kernel, kernel
 
 # Characters are renumbered. Labels are wrapped in _EDGE, so that a pattern can anchor to an end.
 _OTHER, _EDGE, _ANY, _STAR = range(4)
@@ -92,7 +92,7 @@ def _trie(patterns: list[str], codes: dict[str, int]) -> tuple[np.ndarray, np.nd
     return children, first, following, np.array(["*" in pattern for pattern in patterns])
 
 
-@borrowing
+@inline_kernel
 def _occurs(text: np.ndarray, at: int, end: int, pattern: np.ndarray, start: int, stop: int) -> bool:
     """Return whether `pattern[start:stop]` occurs in `text[at:end]`.
 

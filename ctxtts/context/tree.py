@@ -52,13 +52,13 @@ class Tree:
             moving = moving[child >= 0]
         return ~place
 
-    def renumbered(self, question_numbers: np.ndarray) -> "Tree":
+    def renumber_questions(self, question_numbers: np.ndarray) -> "Tree":
         """Return a copy of the tree that asks question `question_numbers[q]` where this one asks `q`."""
         nodes = self.nodes.copy()
         nodes[:, 0] = question_numbers[nodes[:, 0]]
         return Tree(nodes)
 
-    def pruned(self, leaves: int) -> "Tree":
+    def prune(self, leaves: int) -> "Tree":
         """Return the tree cut back to its first `leaves - 1` inner nodes, with its leaves numbered anew."""
         nodes = self.nodes[: leaves - 1].copy()
         children = nodes[:, 1:]

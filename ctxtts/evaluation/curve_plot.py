@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ctxtts.errors import FileError
 from ctxtts.formats.io.files import write_bytes
-from ctxtts.formats.io.pictures import as_bytes, picture_kind
+from ctxtts.formats.io.pictures import picture_kind, render_figure
 from ctxtts.methods.validation import Curve
 
 _COLUMNS = 5
@@ -28,7 +28,7 @@ def draw_curves(curves: Sequence[Curve], kind: str) -> bytes:
     figure.axes[0].legend()
     figure.supxlabel("number of leaves or regions in each fold's model")
     figure.supylabel("log-likelihood per frame")
-    return as_bytes(figure, kind)
+    return render_figure(figure, kind)
 
 
 def write_curves(path: Path, curves: Sequence[Curve]) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from ctxtts.formats.io.files import write_bytes
-from ctxtts.formats.io.pictures import as_bytes, picture_kind
+from ctxtts.formats.io.pictures import picture_kind, render_figure
 from ctxtts.methods.outline import Outline
 
 _COLOURS = ("tab:red", "tab:green")
@@ -54,7 +54,7 @@ def draw_tree(outline: Outline, splits: int, title: str, kind: str) -> bytes:
         axes.text(depth, row, text, ha="center", va="center", fontsize=8, bbox=frame, parse_math=False)
     axes.set_title(f"{title} (yes: solid, no: dashed)", fontsize=10, parse_math=False)
     axes.set_axis_off()
-    return as_bytes(figure, kind)
+    return render_figure(figure, kind)
 
 
 def write_tree(path: Path, outline: Outline, title: str, splits: int) -> None:

@@ -31,7 +31,7 @@ from ctxtts.training.distillation import as_hard_trees
 from ctxtts.vocoders.specs import excitation_streams, learner_of, vocoder_of
 from ctxtts.voice.htsvoice import read_htsvoice, write_htsvoice
 from ctxtts.voice.model import Model
-from ctxtts.voice.to_mmf import Member, model_set, unreached_leaves
+from ctxtts.voice.to_mmf import MmfStream, model_set, unreached_leaves
 
 log = logging.getLogger(__name__)
 
@@ -137,13 +137,13 @@ def export_mmf(
     contexts, floors = Contexts(names or _stand_in_contexts(model)), model.variance_floors
     sets = {
         "cmp": [
-            Member(s.name, model.predictors[s.name], s.parts, s.msd, model.weights[s.name], floors[s.name])
+            MmfStream(s.name, model.predictors[s.name], s.parts, s.msd, model.weights[s.name], floors[s.name])
             for s in spec.streams
         ],
-        DURATION: [Member(DURATION, model.predictors[DURATION], model.states, floor=floors[DURATION])],
+        DURATION: [MmfStream(DURATION, model.predictors[DURATION], model.states, floor=floors[DURATION])],
     }
     if all(stream.name in model.gv for stream in spec.streams):
-        sets["gv"] = [Member(f"gv_{stream.name}", model.gv[stream.name]) for stream in spec.streams]
+        sets["gv"] = [MmfStream(f"gv_{stream.name}", model.gv[stream.name]) for stream in spec.streams]
     elif model.gv:
         log.warning("HMGenS needs a GV for every stream or for none, so the GV is left out")
     spares = max(len(unreached_leaves(member.predictor, contexts)) for members in sets.values() for member in members)

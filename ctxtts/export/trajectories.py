@@ -18,7 +18,7 @@ from ctxtts.methods.trajectory import TrajectoryModel
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import ExportSettings, GenerationSettings
 from ctxtts.streams import CENTS, PRESENT_ABOVE
-from ctxtts.synthesis.durations import most_likely
+from ctxtts.synthesis.durations import rounded_means
 from ctxtts.synthesis.generator import ParameterGenerator
 from ctxtts.voice.model import Model
 
@@ -100,6 +100,6 @@ def _generate_contours(
     only_f0 = replace(model, spec=replace(model.spec, streams=(model.spec.stream("lf0"),)))
     generator, contours = ParameterGenerator(only_f0, contexts, settings), []
     for numbers in map(contexts.numbers, sentences):
-        frames = most_likely(generator.duration_pdfs(numbers).mean)
+        frames = rounded_means(generator.duration_pdfs(numbers).mean)
         contours.append((numbers, frames, generator.parameters(numbers, frames)["lf0"]))
     return contours

@@ -100,7 +100,7 @@ class FrontEnd(Protocol):
         """
 
 
-def output_of(command: Sequence[str], text: str, install: str) -> str:
+def run_program(command: Sequence[str], text: str, install: str) -> str:
     """Run a program with `text` on its standard input, and return its standard output.
 
     No shell is involved, and the text is never an argument. Raises CtxttsError, which quotes the command `install`, if

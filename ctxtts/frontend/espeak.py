@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ctxtts.errors import CtxttsError, excerpt, suggestion
-from ctxtts.frontend.base import Reading, Word, output_of
+from ctxtts.frontend.base import Reading, Word, run_program
 from ctxtts.frontend.ipa import name_of, normalise_ipa, symbols_of
 from ctxtts.frontend.syllables import PRIMARY, SECONDARY, Sound, as_clause, syllabify, word_of
 from ctxtts.frontend.text import CYRILLIC_VOWELS, STRESS_MARK, clauses
@@ -58,7 +58,7 @@ class Espeak:
         # It makes the sound even when it is quiet, so the fastest speech saves time.
         command = ["espeak-ng", "-q", "-b", "1", "-s", "440", "--ipa", "--sep=_", "-v", self._voice()]
         text = "".join(f"{_without_marks(line)}\n\n" for line in lines)
-        printed = output_of(command, text, _INSTALL)
+        printed = run_program(command, text, _INSTALL)
         answers = re.findall(r".*\n(?:.+\n)*\n", printed)  # A blank line follows each answer, which may be blank too.
         if len(answers) != len(lines) or sum(map(len, answers)) != len(printed):
             raise CtxttsError(f"espeak-ng gave {len(answers)} answers to {len(lines)} clauses. Try another version.")
@@ -66,7 +66,7 @@ class Espeak:
 
     def _voice(self) -> str:
         """Return espeak-ng's -v argument for the language. Raises CtxttsError if it lacks the language."""
-        listing = output_of(["espeak-ng", "--voices"], "", _INSTALL).splitlines()[1:]
+        listing = run_program(["espeak-ng", "--voices"], "", _INSTALL).splitlines()[1:]
         known = {code.lower() for line in listing for code in (*line.split()[1:2], *re.findall(r"\((\S+) \d+\)", line))}
         if self.language not in known:
             advice = "For a language that it lacks, use --lexicon FILE or --front-end letters."

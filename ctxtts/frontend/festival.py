@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ctxtts.errors import CtxttsError, excerpt
-from ctxtts.frontend.base import Reading, Syllable, Word, output_of
+from ctxtts.frontend.base import Reading, Syllable, Word, run_program
 from ctxtts.frontend.ipa import table_of
 from ctxtts.runtime.parallel import Workers
 
@@ -64,7 +64,7 @@ class Festival:
         # No quote, backslash or bracket is left, so the text cannot be anything but a string to Scheme.
         calls = "".join(f'(print_sentence (Utterance Text "{_UNSAFE.sub(" ", text)}"))\n' for text in folded)
         try:
-            printed = output_of(["festival", "--batch", "/dev/stdin"], _PROGRAM + calls, _INSTALL)
+            printed = run_program(["festival", "--batch", "/dev/stdin"], _PROGRAM + calls, _INSTALL)
         except CtxttsError as error:
             raise CtxttsError(f"{error}\nA new English voice can also be built with --front-end espeak.") from None
         blocks = printed.partition("READY\n")[2].split("END\n")[:-1]

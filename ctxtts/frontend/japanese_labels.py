@@ -24,7 +24,7 @@ _GRAMMAR = tuple(f"{side}-{name}" for side in "LCR" for name in ("POS", "Inflect
 _FEW, _SOME, _MANY, _MOST = 19, 49, 99, 199  # Open JTalk counts no higher.
 
 
-def words_of(contexts: Sequence[str]) -> list[Word]:
+def parse_accent_phrases(contexts: Sequence[str]) -> list[Word]:
     """Parse Open JTalk's full-context labels of a sentence into its accent phrases."""
     words: list[Word] = []
     phrase = None

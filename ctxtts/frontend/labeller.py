@@ -77,7 +77,7 @@ class Labeller:
             pass
         raise CtxttsError("the voice names a front end that is not known here. Upgrade ctxtts, or pass --language.")
 
-    def remembered_by(self, model: Model) -> Model:
+    def store_in(self, model: Model) -> Model:
         """Return a copy of the model whose notes record this labeller, for `of_voice` to read."""
         notes = {_NOTE: json.dumps(asdict(self), ensure_ascii=False)}
         notes |= {"FULLCONTEXT_FORMAT": FORMAT_NAME} if self.scheme is JAPANESE else {}
@@ -111,7 +111,7 @@ class Labeller:
         symbols = symbols_of(phone) if self.name not in _SPECIALISTS.values() else phone
         return phone if symbols == phone else f"{phone} [{symbols}]"
 
-    def stand_ins(self, phones: Collection[str], known: Collection[str]) -> dict[str, str]:
+    def substitutes(self, phones: Collection[str], known: Collection[str]) -> dict[str, str]:
         """Map each of `phones` that is not `known` to the phonetically nearest phone that is."""
         ipa = self.front_end.ipa
         candidates = {phone: ipa(phone) for phone in known if phone not in (PAUSE, self.scheme.edge)}

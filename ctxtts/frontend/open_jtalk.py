@@ -14,9 +14,9 @@ import numpy as np
 
 from ctxtts.context.tree import Tree
 from ctxtts.errors import CtxttsError, excerpt
-from ctxtts.frontend.base import Reading, output_of
+from ctxtts.frontend.base import Reading, run_program
 from ctxtts.frontend.ipa import table_of
-from ctxtts.frontend.japanese_labels import FORMAT_NAME, words_of
+from ctxtts.frontend.japanese_labels import FORMAT_NAME, parse_accent_phrases
 from ctxtts.hsmm.gaussians import Gaussians
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.runtime.parallel import Workers
@@ -52,7 +52,7 @@ class OpenJtalk:
         labels = iter(self._labels([line for lines in text_lines for line in lines], workers))
         readings = []
         for text, lines in zip(texts, text_lines, strict=True):
-            words = tuple(word for _ in lines for word in words_of(next(labels)))
+            words = tuple(word for _ in lines for word in parse_accent_phrases(next(labels)))
             unread = _FOREIGN.findall(text) if words or not text else [text]
             notes = (f"Open JTalk cannot read {excerpt(piece)}; it is left out" for piece in unread)
             readings.append(Reading(words, tuple(notes)))
@@ -95,7 +95,7 @@ def _labels_from_program(dictionary: str, voice: Path, line: str) -> list[str]:
     """
     command = ["open_jtalk", "-x", dictionary, "-m", str(voice), "-ot", "/dev/stdout"]
     try:
-        trace = output_of(command, line + "\n", _INSTALL)
+        trace = run_program(command, line + "\n", _INSTALL)
     except CtxttsError as error:
         if "waveform cannot be synthesized" in str(error):  # There is nothing to say.
             return []

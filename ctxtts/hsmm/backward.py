@@ -7,7 +7,7 @@ import numpy as np
 
 from ctxtts.hsmm.lattice import Chain, Lattice, duration_score, peak_score, widening_forward_pass
 from ctxtts.hsmm.vectors import BLOCK, exponentiate
-from ctxtts.runtime.jit import borrowing, kernel
+from ctxtts.runtime.jit import inline_kernel, kernel
 from ctxtts.streams import PRESENT_ABOVE
 
 
@@ -22,7 +22,7 @@ class Beams(NamedTuple):
     posterior: float
 
 
-@borrowing
+@inline_kernel
 def _cell(values: np.ndarray, lattice: Lattice, t: int, state: int) -> float:
     """Return the element of `values` for frame `t` and `state`, or -inf if that cell was pruned."""
     first, stop = lattice.starts[np.uint64(t)], lattice.starts[np.uint64(t + 1)]
@@ -30,7 +30,7 @@ def _cell(values: np.ndarray, lattice: Lattice, t: int, state: int) -> float:
     return values[np.uint64(index)] if first <= index < stop else -np.inf
 
 
-@borrowing
+@inline_kernel
 def _entry(lattice: Lattice, t: int, state: int) -> float:
     """Return the log forward probability that `state` begins with frame `t`."""
     if t == 0:
@@ -60,7 +60,7 @@ def _backtrace(lattice: Lattice, chain: Chain) -> np.ndarray:
     return durations
 
 
-@borrowing
+@inline_kernel
 def _add_frame(frames: np.ndarray, t: int, weight: float, edges: np.ndarray, sums: np.ndarray, state: int) -> None:
     """Add frame `t`, with occupancy `weight`, to the statistics of `state` in `sums`."""
     parts, width = len(edges) - 1, frames.shape[1]
@@ -75,7 +75,7 @@ def _add_frame(frames: np.ndarray, t: int, weight: float, edges: np.ndarray, sum
         sums[state, second + k] += weight * value * value
 
 
-@borrowing
+@inline_kernel
 def _update_top_states(top_states: np.ndarray, state: int, occupancy: float) -> None:
     """Put `state` among a frame's likeliest states `top_states` [K, 2] if its occupancy beats the weakest one's."""
     weakest = 0
@@ -85,7 +85,7 @@ def _update_top_states(top_states: np.ndarray, state: int, occupancy: float) -> 
         top_states[weakest, 0], top_states[weakest, 1] = state, occupancy
 
 
-@borrowing
+@inline_kernel
 def _copy_cell(lattice: Lattice, t: int, state: int, column: np.ndarray) -> None:
     """Copy the output, reach and entry scores of `state` at frame `t` into `column[t]`."""
     row = np.uint64(t)

@@ -15,12 +15,12 @@ _IMPOSSIBLE = -1e30
 class Graph(NamedTuple):
     """The states of an HMM, as arrays [states]. A path begins in the first state and ends in the last.
 
-    `columns` picks each state's column of output scores, and `stay` is its log self-loop score. A state is entered from
-    the one before it with the log score `enter`, or at no cost from state `bypass` if that is not -1.
+    `columns` picks each state's column of output scores, and `self_loop` is its log self-loop score. A state is entered
+    from the one before it with the log score `enter`, or at no cost from state `bypass` if that is not -1.
     """
 
     columns: np.ndarray
-    stay: np.ndarray
+    self_loop: np.ndarray
     enter: np.ndarray
     bypass: np.ndarray
 
@@ -36,9 +36,9 @@ def viterbi_states(scores: np.ndarray, graph: Graph) -> np.ndarray:
     old, new = np.full(count, _IMPOSSIBLE), np.full(count, _IMPOSSIBLE)
     old[0] = scores[0, graph.columns[0]]
     for t in range(1, frames):
-        new[0] = old[0] + graph.stay[0] + scores[t, graph.columns[0]]
+        new[0] = old[0] + graph.self_loop[0] + scores[t, graph.columns[0]]
         for state in range(1, count):
-            staying, entering = old[state] + graph.stay[state], old[state - 1] + graph.enter[state]
+            staying, entering = old[state] + graph.self_loop[state], old[state - 1] + graph.enter[state]
             best, step = max(staying, entering), np.uint8(entering > staying)
             if graph.bypass[state] >= 0 and old[graph.bypass[state]] > best:
                 best, step = old[graph.bypass[state]], np.uint8(2)

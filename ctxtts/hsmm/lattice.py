@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ctxtts.hsmm.vectors import BLOCK, exponentiate, masked_distance, take_logarithms
-from ctxtts.runtime.jit import borrowing, kernel
+from ctxtts.runtime.jit import inline_kernel, kernel
 from ctxtts.streams import PRESENT_ABOVE
 
 MAX_CELLS = 40_000_000
@@ -58,13 +58,13 @@ class Lattice(NamedTuple):
     reach: np.ndarray  # [cells]: the best score of being in the state, less its duration score; empty for Viterbi
 
 
-@borrowing
+@inline_kernel
 def duration_score(coefficients: np.ndarray, state: int, frames: int) -> float:
     """Return the log score of `state` lasting `frames` frames, from a chain's duration `coefficients` [N, 3]."""
     return coefficients[state, 0] + frames * (coefficients[state, 1] + frames * coefficients[state, 2])
 
 
-@borrowing
+@inline_kernel
 def peak_score(coefficients: np.ndarray, state: int, longest: int) -> float:
     """Return an upper bound on the duration score of `state`, over durations from 1 to `longest` frames."""
     rising = coefficients[state, 1] > 0
@@ -72,7 +72,7 @@ def peak_score(coefficients: np.ndarray, state: int, longest: int) -> float:
     return duration_score(coefficients, state, min(max(peak, 1), longest))
 
 
-@borrowing
+@inline_kernel
 def _offset(offsets: np.ndarray, state: int, present: np.ndarray) -> float:
     """Return the constant term of a state's log output probability, given which parts are `present` (0 or 1)."""
     total = 0.0
@@ -90,7 +90,7 @@ def _enlarge(values: np.ndarray, size: int) -> np.ndarray:
     return larger
 
 
-@borrowing
+@inline_kernel
 def _exact_sum(
     entries: np.ndarray, scaled: np.ndarray, first: int, count: int, coefficients: np.ndarray, state: int
 ) -> tuple[float, float]:
@@ -109,7 +109,7 @@ def _exact_sum(
     return best + math.log(total), scale
 
 
-@borrowing
+@inline_kernel
 def _enter_state(
     records: np.ndarray, j: int, entry: float, emitted: float, entries: np.ndarray, scaled: np.ndarray
 ) -> None:
@@ -133,7 +133,7 @@ def _enter_state(
     record.running += emitted
 
 
-@borrowing
+@inline_kernel
 def _max_over_durations(records: np.ndarray, j: int, entries: np.ndarray, coefficients: np.ndarray) -> float:
     """Return the Viterbi score of state `j` ending with this frame: the maximum over its durations.
 
@@ -148,7 +148,7 @@ def _max_over_durations(records: np.ndarray, j: int, entries: np.ndarray, coeffi
     return value + record.running
 
 
-@borrowing
+@inline_kernel
 def _sum_over_durations(
     records: np.ndarray,
     j: int,

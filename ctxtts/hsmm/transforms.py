@@ -36,7 +36,7 @@ def compose(second: np.ndarray, first: np.ndarray) -> np.ndarray:
     return result
 
 
-def apply_to_means(transform: np.ndarray, values: np.ndarray) -> np.ndarray:
+def apply_transform(transform: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Return A x + b for each row x of `values` [rows, width]."""
     blocks = values.reshape(len(values), *transform.shape[:2]).swapaxes(0, 1)
     transformed = blocks @ transform[..., :-1].swapaxes(1, 2) + transform[:, None, :, -1]
@@ -48,7 +48,7 @@ def transform_gaussians(transform: np.ndarray, gaussians: Gaussians) -> Gaussian
     squared = np.square(transform)
     squared[..., -1] = 0
     return Gaussians(
-        apply_to_means(transform, gaussians.mean), apply_to_means(squared, gaussians.variance), gaussians.msd_weight
+        apply_transform(transform, gaussians.mean), apply_transform(squared, gaussians.variance), gaussians.msd_weight
     )
 
 
@@ -67,6 +67,6 @@ def transform_frames(frames: np.ndarray, streams: Sequence[Stream], transforms: 
     for name, transform in transforms.items():
         values, size = columns[name], transform.shape[1]
         present = values > PRESENT_ABOVE
-        np.copyto(values, apply_to_means(transform.astype(np.float32), values), where=present)
+        np.copyto(values, apply_transform(transform.astype(np.float32), values), where=present)
         jacobian += float(present[:, ::size].sum(axis=0) @ np.linalg.slogdet(transform[..., :-1])[1])
     return jacobian

@@ -8,7 +8,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.extending import intrinsic
 
-from ctxtts.runtime.jit import borrowing
+from ctxtts.runtime.jit import inline_kernel
 
 LANES = 8
 BLOCK = 16
@@ -21,7 +21,7 @@ _ATANH_SERIES = tuple(2 / power for power in range(17, 0, -2))
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
-@borrowing
+@inline_kernel
 def exponentiate(values: np.ndarray, count: int, least: float) -> None:
     """Replace `count` values, each at most 0, by their exponentials, to 13 digits.
 
@@ -37,7 +37,7 @@ def exponentiate(values: np.ndarray, count: int, least: float) -> None:
         values[place] = series * power if value > least else 0.0
 
 
-@borrowing
+@inline_kernel
 def take_logarithms(values: np.ndarray, count: int) -> None:
     """Replace `count` values, each a positive normal float, by their natural logarithms, to 13 digits."""
     for place in range(np.uint64((count + BLOCK - 1) // BLOCK * BLOCK)):

@@ -14,7 +14,7 @@ from ctxtts.intake.suspects import Suspect, rank_suspects, warn_of_suspects
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.training.baum_welch import train
-from ctxtts.training.checkpoints import exclusive
+from ctxtts.training.checkpoints import lock_folder
 from ctxtts.training.monophones import initial_monophones
 
 
@@ -85,7 +85,7 @@ def _check_and_rank(
     except CtxttsError as problem:
         problems.append(problem)
         contexts = Contexts(name for lab in pending.labels.values() for name in lab.names)
-    with exclusive(work):
+    with lock_folder(work):
         features = pending.features(recordings, work, config, workers, overwrite)
         corpus = pending.corpus(features, contexts, work, config, workers)[0]
     monophones = train(initial_monophones(corpus, config, workers), corpus, config.training, workers)

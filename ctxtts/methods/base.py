@@ -86,7 +86,7 @@ def restored_questions(stored: Sequence[Sequence[Any]]) -> tuple[Question, ...]:
     return tuple(Question(str(name), tuple(map(str, patterns))) for name, patterns in stored)
 
 
-def per_context(states: Sequence[Gaussians]) -> Table:
+def untied_table(states: Sequence[Gaussians]) -> Table:
     """Return an untied table from each state's Gaussians [contexts].
 
     Its rows are all the contexts of the first state, then all those of the next.

@@ -12,7 +12,7 @@ from ctxtts.context.questions import Question
 from ctxtts.context.tree import Tree
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, estimate
 from ctxtts.methods.base import Predictor
-from ctxtts.methods.hard.search import grow
+from ctxtts.methods.hard.search import grow_tree
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.runtime.parallel import Workers
 from ctxtts.streams import Stream
@@ -81,7 +81,7 @@ def nearest_trees(
     def grow_one(state: int) -> tuple[Tree, Gaussians]:
         statistics = Statistics.of_gaussians(targets[state], weights[:, state])
         floors = Floors(targets[state].variance.min(axis=0).astype(np.float64))
-        tree = grow(statistics, fields, floors.variance, least_gain, 0.0).tree.pruned(leaves)
+        tree = grow_tree(statistics, fields, floors.variance, least_gain, 0.0).tree.prune(leaves)
         return tree, estimate(statistics.pooled(tree.leaves(answers), tree.leaf_count), floors)
 
     trees, gaussians = zip(*workers.map(grow_one, range(len(targets)), "distilling"), strict=True)
@@ -100,7 +100,9 @@ class Loss:
     voicing: float
 
 
-def loss_of(copy: Predictor, original: Predictor, stream: Stream, contexts: Contexts, weights: np.ndarray) -> Loss:
+def distillation_error(
+    copy: Predictor, original: Predictor, stream: Stream, contexts: Contexts, weights: np.ndarray
+) -> Loss:
     """Return the error of `copy` against `original`, averaged with `weights` [contexts, states].
 
     In an MSD stream, the means are compared only where the original is voiced.

@@ -13,7 +13,7 @@ from ctxtts.context.fields import group_by_field
 from ctxtts.context.numeric import QuestionSet
 from ctxtts.context.tree import Tree
 from ctxtts.hsmm.gaussians import Floors, Statistics, estimate, pool_rows
-from ctxtts.methods.hard.search import grow, mdl_threshold
+from ctxtts.methods.hard.search import grow_tree, mdl_threshold
 from ctxtts.methods.hard.trees import HardTrees, leaf_gaussians
 
 _FEWEST_FRAMES = 5
@@ -47,7 +47,7 @@ def fit(
         asked = questions.for_trees(contexts.names)
         fields = group_by_field(asked, contexts.answers(asked))
         threshold = mdl_threshold(1.0, size, 0, len(samples))
-        growth = grow(by_context, fields, floors.variance, threshold, _FEWEST_UTTERANCES_IN_LEAF)
+        growth = grow_tree(by_context, fields, floors.variance, threshold, _FEWEST_UTTERANCES_IN_LEAF)
         return HardTrees.of(asked, [growth.tree], leaf_gaussians(by_context, growth, floors))
     if previous is None:
         return HardTrees((), (Tree.single_leaf(),), estimate(by_context.total(), floors))

@@ -49,7 +49,7 @@ def adapt_to_recordings(voice: Model, sources: Sources, config: Config, workers:
             return Corpus(features, labels, frame_counts, pending.tally)
 
         model = adapt(voice, corpus, config, workers, relabel if readings else None)
-    return labeller.remembered_by(model) if labeller else model, pending.tally
+    return labeller.store_in(model) if labeller else model, pending.tally
 
 
 def _pool_into_monophones(model: Model, contexts: Contexts, scheme: Scheme) -> Model:

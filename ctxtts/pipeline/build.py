@@ -24,7 +24,7 @@ from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.streams import DURATION, Stream
 from ctxtts.training.baum_welch import run_iteration
-from ctxtts.training.checkpoints import Step, digest, exclusive, run_steps
+from ctxtts.training.checkpoints import Step, digest, lock_folder, run_steps
 from ctxtts.training.clustering import Plan, check_plan, cluster, make_plan, trajectory_plan
 from ctxtts.training.monophones import initial_monophones
 from ctxtts.vocoders.specs import learner_of, learns_in_context
@@ -64,7 +64,7 @@ def build(
     check_plan(plan, questions, contexts, config)
     check_memory(sum(len(set(lab.names)) for lab in pending.labels.values()), streams, config.model.states)
 
-    with exclusive(out):
+    with lock_folder(out):
         if learns_in_context(config.analysis) and not ParameterFolder.open(encoded := _encoded_folder(out, config)):
             # Each round replaces all that is there.
             prepare_parameter_folder(encoded, recordings.spec, "natural", overwrite)
@@ -78,7 +78,7 @@ def build(
         steps = _training_steps(corpus, out, questions, gv_questions, config, workers, plan)
         model, seconds = run_steps(out / "stages", first, steps, tally.skipped)
         tally.skipped = unpaired | tally.skipped
-        model = sources.labeller.remembered_by(model) if sources.labeller else model
+        model = sources.labeller.store_in(model) if sources.labeller else model
         write_model(out / VOICE_FILE, model)
         ownership.write_listed(out / SECONDS_FILE, f"{seconds:.1f}\n")
     return model, tally

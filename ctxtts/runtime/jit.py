@@ -54,7 +54,7 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-def borrowing(function: Function) -> Function:
+def inline_kernel(function: Function) -> Function:
     """Return `function` as an inlined helper of kernels, which borrows their arrays and can allocate none.
 
     It therefore does no reference counting, which in a loop can halve the speed.

@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 _BASE_BYTES, _PEAK_FACTOR = 250e6, 1.55
 _WORTH_SAYING = 1e9
 _ADVICE = "Cluster fewer utterances with --list, and then `train` on all; or use a larger machine."
-_OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_PROCESS_CGROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 def check_memory(phones: int, streams: Iterable[Stream], states: int) -> None:
@@ -48,7 +48,7 @@ def _limits() -> Iterator[float]:
     yield from (
         limit for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA) if (limit := resource.getrlimit(kind)[0]) > 0
     )
-    for line in _OWN_GROUPS.read_text().splitlines() if _OWN_GROUPS.exists() else ():
+    for line in _PROCESS_CGROUPS.read_text().splitlines() if _PROCESS_CGROUPS.exists() else ():
         _, controller, path = line.split(":", 2)
         group, name = Path(path.lstrip("/")), "memory.limit_in_bytes" if controller else "memory.max"
         for place in (group, *group.parents):

@@ -22,21 +22,21 @@ def state_durations(labels: Labels, pdfs: Gaussians, from_labels: bool, frame_ti
     if max(ends[-1, -1], pdfs.mean.size) > MAX_FRAMES:
         raise FileError(labels.path, f"would last over the limit of {MAX_FRAMES} frames. Split it into sentences.")
     if not from_labels and rate == 1:
-        return most_likely(pdfs.mean)
+        return rounded_means(pdfs.mean)
     if ends.shape == pdfs.mean.shape:
         return from_state_ends(ends)
     if ends.shape[1] > 1:
         cause = f"has {ends.shape[1]} states a phone, but the model has {pdfs.mean.shape[1]}"
         raise FileError(labels.path, f"{cause}. Align with this model, or give phone times.")
-    return within_phones(pdfs.mean, pdfs.variance, ends[:, 0])
+    return fit_to_phone_ends(pdfs.mean, pdfs.variance, ends[:, 0])
 
 
-def most_likely(mean: np.ndarray) -> np.ndarray:
+def rounded_means(mean: np.ndarray) -> np.ndarray:
     """Return the mean durations, each rounded by itself to at least one frame, as HMGenS and hts_engine do."""
     return np.maximum(np.floor(mean + 0.5), 1).astype(np.int64)
 
 
-def within_phones(mean: np.ndarray, variance: np.ndarray, ends: np.ndarray) -> np.ndarray:
+def fit_to_phone_ends(mean: np.ndarray, variance: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """Return the most likely state durations with which each phone ends at its frame in `ends` [phones].
 
     Before rounding they are mean + rho * variance, with one rho for each phone. Every state gets a frame, so a phone
@@ -45,7 +45,7 @@ def within_phones(mean: np.ndarray, variance: np.ndarray, ends: np.ndarray) -> n
     lengths = _lengths_from_ends(ends, mean.shape[1])[:, None]
     mean, variance = mean.astype(np.float64), np.maximum(variance.astype(np.float64), 1e-6)
     unrounded = mean + variance * (lengths - mean.sum(axis=1, keepdims=True)) / variance.sum(axis=1, keepdims=True)
-    durations = np.minimum(most_likely(unrounded), lengths)
+    durations = np.minimum(rounded_means(unrounded), lengths)
     _remove_excess(durations, mean, variance, durations.sum(axis=1) - lengths[:, 0])
     return durations
 

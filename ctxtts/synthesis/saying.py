@@ -72,7 +72,7 @@ def _read_sentences(text: str, labeller: Labeller, workers: Workers) -> list[Rea
 
 def _replace_unseen_phones(readings: Sequence[Reading], labeller: Labeller, model: Model) -> list[Reading]:
     """Return the readings with a stand-in for each phone that the voice was not trained on."""
-    stand_ins = labeller.stand_ins({phone for reading in readings for phone in reading.phones}, model.phones)
-    for phone, other in stand_ins.items():
+    substitutes = labeller.substitutes({phone for reading in readings for phone in reading.phones}, model.phones)
+    for phone, other in substitutes.items():
         log.warning("the voice never heard the phone %s, and says %s instead", *map(labeller.shown, (phone, other)))
-    return [reading.with_phones(lambda phone: stand_ins.get(phone, phone)) for reading in readings]
+    return [reading.with_phones(lambda phone: substitutes.get(phone, phone)) for reading in readings]

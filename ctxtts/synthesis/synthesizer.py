@@ -13,7 +13,7 @@ from ctxtts.formats.native.parameter_folder import Parameters
 from ctxtts.methods.trajectory import TrajectoryGenerator
 from ctxtts.settings import Config, GenerationSettings, VocoderSettings
 from ctxtts.streams import FeatureSpec
-from ctxtts.synthesis.durations import most_likely, state_durations
+from ctxtts.synthesis.durations import rounded_means, state_durations
 from ctxtts.synthesis.generator import ParameterGenerator
 from ctxtts.vocoders.base import Excitation, SideGenerator
 from ctxtts.vocoders.specs import learner_of
@@ -78,7 +78,7 @@ class Synthesizer(WaveformSynthesizer):
     def mean_durations(self, labels: Labels) -> np.ndarray:
         """Return the duration model's means, rounded to frames [phones, states], whatever the set rate."""
         generator = self._generators_for(labels).generator
-        return most_likely(generator.duration_pdfs(generator.contexts.numbers(labels.names)).mean)
+        return rounded_means(generator.duration_pdfs(generator.contexts.numbers(labels.names)).mean)
 
     def parameters(
         self,

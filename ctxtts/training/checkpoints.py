@@ -99,7 +99,7 @@ def _remove(file: Path) -> None:
 
 
 @contextmanager
-def exclusive(folder: Path) -> Iterator[None]:
+def lock_folder(folder: Path) -> Iterator[None]:
     """Lock `folder` against other builds. The lock is released when the process ends, however it does."""
     with ExitStack() as held:
         with writing(file := folder / ".lock"):

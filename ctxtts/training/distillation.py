@@ -8,7 +8,7 @@ import numpy as np
 
 from ctxtts.context.contexts import Contexts
 from ctxtts.errors import CtxttsError
-from ctxtts.methods.distillation import Loss, distil, loss_of, predictions, recombine_contexts
+from ctxtts.methods.distillation import Loss, distil, distillation_error, predictions, recombine_contexts
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import ExportSettings
@@ -46,7 +46,9 @@ def as_hard_trees(model: Model, settings: ExportSettings, workers: Workers, name
             original, contexts, _state_weights(model, stream, contexts), leaves, workers
         )
         loss = _describe_loss(
-            loss_of(distilled, original, stream, unseen, _state_weights(model, stream, unseen)), stream, model
+            distillation_error(distilled, original, stream, unseen, _state_weights(model, stream, unseen)),
+            stream,
+            model,
         )
         message = "%s: distilled into %s over %d contexts; on %d others it differs by %s"
         log.info(message, stream.name, distilled.summary, len(contexts), len(unseen), loss)

@@ -95,7 +95,7 @@ def accumulate_statistics(
     shards = _make_shards(
         corpus, [pooling[name][0] for name in names], ~corpus.contexts.matching(model.pauses), by_sample
     )
-    work = partial(_summed, corpus.reader(model), e_step, shapes)
+    work = partial(_accumulate_shard, corpus.reader(model), e_step, shapes)
 
     speech, used, log_likelihood, frames = [], [], 0.0, 0.0
     occupancy = np.zeros((len(corpus.contexts), model.states))
@@ -150,7 +150,9 @@ def _make_shards(corpus: Corpus, rows: Sequence[np.ndarray], is_speech: np.ndarr
     return shards
 
 
-def _summed(reader: FrameReader, e_step: EStep, shapes: Sequence[tuple[int, int]], shard: _Shard) -> _ShardStatistics:
+def _accumulate_shard(
+    reader: FrameReader, e_step: EStep, shapes: Sequence[tuple[int, int]], shard: _Shard
+) -> _ShardStatistics:
     """Run the E-step on one shard and return its statistics."""
     touched = [np.unique(stream_rows, return_inverse=True) for stream_rows in shard.rows]
     rows = [places.reshape(stream_rows.shape) for (_, places), stream_rows in zip(touched, shard.rows, strict=True)]

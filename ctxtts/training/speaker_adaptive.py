@@ -8,7 +8,7 @@ import numpy as np
 from ctxtts.corpus.batches import Batch, Utterance
 from ctxtts.corpus.corpus import Corpus
 from ctxtts.hsmm import transforms
-from ctxtts.methods.adaptation.regression import Prior, RegressionStatistics, map_transform, spread_of
+from ctxtts.methods.adaptation.regression import Prior, RegressionStatistics, map_transform, regressor_variance
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import TrainingSettings
 from ctxtts.streams import PRESENT_ABOVE, Stream
@@ -73,7 +73,7 @@ def reestimate_speaker_transforms(model: Model, corpus: Corpus, settings: Traini
                 stream, columns[name], aligned_pdf_rows(table, paths), table.gaussians, True
             ).take(0)
             by_stream[name] = map_transform(
-                statistics, Prior(by_stream[name], spread_of(statistics), _PRIOR_FRAMES, 0.0), True
+                statistics, Prior(by_stream[name], regressor_variance(statistics), _PRIOR_FRAMES, 0.0), True
             )
         return by_stream
 

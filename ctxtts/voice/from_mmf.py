@@ -10,7 +10,7 @@ from ctxtts.context.questions import Question, phone_of
 from ctxtts.errors import CtxttsError, FileError, excerpt
 from ctxtts.formats.htk.labels import FIRST_STATE
 from ctxtts.formats.htk.mmf import ModelSet
-from ctxtts.formats.htk.trees import NamedTree, TreeFile, state_tree
+from ctxtts.formats.htk.trees import NamedTree, TreeFile, merge_state_trees
 from ctxtts.hsmm.gaussians import Gaussians
 from ctxtts.methods.base import Predictor
 from ctxtts.methods.hard.trees import HardTrees
@@ -176,7 +176,7 @@ def _hard_trees(
     for state in range(FIRST_STATE, FIRST_STATE + models.model_states.shape[1]):
         if not (state_trees := [named for named in serving if named.state == state]):
             raise FileError(path, f"has no tree for state {state}. Is it cut short?")
-        tree, leaves = state_tree(questions, state_trees)
+        tree, leaves = merge_state_trees(questions, state_trees)
         for named, leaf in leaves:
             if (row := defined[min(len(named.streams), 2)].get(leaf)) is None:
                 cause = f"its leaf {excerpt(leaf)} is not in the model set. Give the trees of these models."

@@ -9,7 +9,7 @@ import numpy as np
 
 from ctxtts.errors import FileError, excerpt
 from ctxtts.formats.htk.labels import FIRST_STATE
-from ctxtts.formats.htk.trees import NamedTree, format_trees, named_trees, parse_trees, state_tree
+from ctxtts.formats.htk.trees import NamedTree, format_trees, merge_state_trees, named_trees, parse_trees
 from ctxtts.formats.htk.windows import format_window, parse_window
 from ctxtts.formats.io.files import decode_text, read_bytes, write_bytes
 from ctxtts.formats.io.ownership import SIGNATURE
@@ -103,7 +103,7 @@ class _Container:
         for state in range(FIRST_STATE, FIRST_STATE + states):
             if not (state_trees := [named for named in file.trees if named.state == state]):
                 raise self.fault(tree_key, f"has no tree for state {state}")
-            tree, leaves = state_tree(questions, state_trees)
+            tree, leaves = merge_state_trees(questions, state_trees)
             trees.append(tree)
             rows += [row(*leaf) for leaf in leaves]
         mean, variance, weight = np.split(records[rows], [stream.width, 2 * stream.width], axis=1)

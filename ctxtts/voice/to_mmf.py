@@ -14,7 +14,7 @@ from ctxtts.methods.hard.trees import HardTrees
 
 
 @dataclass(frozen=True)
-class Member:
+class MmfStream:
     """One ctxtts stream in an HTS model set, where it becomes `pieces` HTS streams of equal width.
 
     `prefix` begins the names of its macros, `weight` is its stream weight, and `floor` [width] its variance floor.
@@ -48,7 +48,7 @@ def unreached_leaves(predictor: Predictor, contexts: Contexts) -> np.ndarray:
 
 
 def model_set(
-    members: Sequence[Member], contexts: Contexts, spares: int = 0
+    members: Sequence[MmfStream], contexts: Contexts, spares: int = 0
 ) -> tuple[ModelSet, Mapping[str, TreeFile]]:
     """Return a model set with a model for each context, and the tree file of each member that has hard trees.
 

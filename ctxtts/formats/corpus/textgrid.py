@@ -50,7 +50,7 @@ def textgrid_text(tiers: Mapping[str, Sequence[Interval]], points: Mapping[str, 
     return "\n".join(lines) + "\n"
 
 
-def shorten_label(text: str) -> str:
+def to_short_form(text: str) -> str:
     """Convert a TextGrid from `textgrid_text` to Praat's short text form.
 
     praatio drops the sign of a negative time in the long form, but not in the short one.

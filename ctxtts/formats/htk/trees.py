@@ -167,7 +167,9 @@ def write_trees(path: Path, questions: Sequence[Question], trees: Sequence[Named
     write_text(path, format_trees(questions, trees))
 
 
-def state_tree(questions: list[Question], trees: Sequence[NamedTree]) -> tuple[Tree, list[tuple[NamedTree, str]]]:
+def merge_state_trees(
+    questions: list[Question], trees: Sequence[NamedTree]
+) -> tuple[Tree, list[tuple[NamedTree, str]]]:
     """Merge a state's trees into one that sends each context to the first tree whose patterns it matches.
 
     Returns the merged tree, and the source tree and name of each leaf. The last tree takes any context that is left.

@@ -19,7 +19,7 @@ def as_annotated(value: Any, annotation: Any) -> Any:
     return Path(value) if isinstance(value, str | os.PathLike) else value
 
 
-def taking_strings(function: Function) -> Function:
+def accept_path_strings(function: Function) -> Function:
     """Wrap a function so that each of its Path parameters takes a string too."""
     signature = inspect.signature(function)
 

@@ -25,7 +25,7 @@ def picture_kind(path: Path, overwrite: bool = True) -> str:
     return kind
 
 
-def as_bytes(figure: "Figure", kind: str) -> bytes:
+def render_figure(figure: "Figure", kind: str) -> bytes:
     """Render a figure as `kind` ("png", "svg" or "pdf"), with the signature of ctxtts in its metadata."""
     from matplotlib import rc_context  # It is slow to import.
 

@@ -11,11 +11,11 @@ from ctxtts.context.questions import Question
 from ctxtts.errors import CtxttsError
 from ctxtts.formats.htk.labels import FIRST_STATE
 from ctxtts.formats.htk.mmf import ModelSet
-from ctxtts.formats.htk.trees import NamedTree, format_trees, state_tree
+from ctxtts.formats.htk.trees import NamedTree, format_trees, merge_state_trees
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics
 from ctxtts.hts.modelset import tying
 from ctxtts.hts.modelset.bridge import Update
-from ctxtts.methods.hard.search import Growth, grow, mdl_threshold
+from ctxtts.methods.hard.search import GrownTree, grow_tree, mdl_threshold
 from ctxtts.methods.hard.trees import leaf_gaussians
 from ctxtts.voice.from_mmf import gaussians_at, leaf_rows
 from ctxtts.voice.htsvoice import LEAF_NUMBER, pdf_block
@@ -43,9 +43,9 @@ class TreeRequest:
     streams: list[int]
 
 
-def grow_tree(
+def cluster_states(
     models: ModelSet, request: TreeRequest, occupancy: np.ndarray, fields: Fields, rules: ClusteringRules
-) -> tuple[Growth, Gaussians]:
+) -> tuple[GrownTree, Gaussians]:
     """Grow the decision tree of one TB command, and return it with the pdfs of its leaves.
 
     The statistics are recovered from the untied models and their `occupancy` [models], in frames. Raises CtxttsError if
@@ -71,12 +71,12 @@ def grow_tree(
     if rules.mdl_factor is not None:
         threshold = mdl_threshold(rules.mdl_factor, statistics.width, msd_parts, member_occupancy.sum())
     weight = weights.pop() if rules.use_stream_weights else 1.0
-    growth = grow(statistics, fields, floor, threshold, rules.min_occupancy, weight)
+    growth = grow_tree(statistics, fields, floor, threshold, rules.min_occupancy, weight)
     return growth, leaf_gaussians(statistics, growth, Floors(floor))
 
 
 def add_leaf_macros(
-    models: ModelSet, request: TreeRequest, growth: Growth, leaves: Gaussians
+    models: ModelSet, request: TreeRequest, growth: GrownTree, leaves: Gaussians
 ) -> tuple[ModelSet, NamedTree]:
     """Return the set with a macro added for each leaf, which no model uses yet, and the tree that names the macros."""
     names = tuple(f"{request.prefix}{leaf + 1}" for leaf in range(len(leaves)))
@@ -117,7 +117,7 @@ def assign_leaves(
     for state, numbers in dict.fromkeys((named.state, named.streams) for named in trees):
         group = [named for named in trees if (named.state, named.streams) == (state, numbers)]
         asked, streams = list(questions), streams_of(models, group[0])
-        tree, leaves = state_tree(asked, group)
+        tree, leaves = merge_state_trees(asked, group)
         served = members[contexts.matching(tuple(pattern for named in group for pattern in named.patterns))[members]]
         used, nodes = np.unique(tree.nodes[:, 0], return_inverse=True)
         answers = contexts.answers([asked[number] for number in used])

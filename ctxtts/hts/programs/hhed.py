@@ -167,7 +167,7 @@ class Editor:
         fields, nothing = group_by_field(self.questions, answers), np.zeros(models.model_states.shape[1])
         occupancy = np.array([self.occupancy.get(name, nothing) for name in models.names])
         results = call.workers.map(
-            lambda request: set_trees.grow_tree(models, request, occupancy[:, request.position], fields, rules),
+            lambda request: set_trees.cluster_states(models, request, occupancy[:, request.position], fields, rules),
             requests,
         )
         for request, (growth, leaves) in zip(requests, results, strict=True):
@@ -183,7 +183,7 @@ class Editor:
         self.questions += file.questions
         for named in file.trees:
             set_trees.check_tree(self.models, named)
-            self.trees.append(replace(named, tree=named.tree.renumbered(numbers)))
+            self.trees.append(replace(named, tree=named.tree.renumber_questions(numbers)))
 
     def _checked_trees(self) -> list[NamedTree]:
         """Return the trees. Raises CtxttsError if there are none, or if a leaf is not a macro of the set."""

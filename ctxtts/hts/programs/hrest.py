@@ -16,7 +16,7 @@ from ctxtts.hts.programs import isolated
 from ctxtts.methods.lookup import Lookup
 from ctxtts.settings import TrainingSettings
 from ctxtts.streams import DURATION
-from ctxtts.voice.to_mmf import Member, model_set
+from ctxtts.voice.to_mmf import MmfStream, model_set
 
 
 def run(call: Call) -> None:
@@ -34,7 +34,7 @@ def run(call: Call) -> None:
     if call.has("g"):
         statistics = isolated.accumulate_segments(models, segments, e_step(models)).statistics[-1].total()
         pdfs = estimate(statistics, Floors(np.full(statistics.width, update.least_variance)))
-        member = Member(DURATION, Lookup.alike(tuple(models.names), 1, pdfs), statistics.width)
+        member = MmfStream(DURATION, Lookup.alike(tuple(models.names), 1, pdfs), statistics.width)
         durations, _ = model_set([member], Contexts(models.names))
         write_mmf(call.get("g"), replace(durations, state_macros={}, transition_macros={}), binary=False)
 

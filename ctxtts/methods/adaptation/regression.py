@@ -142,7 +142,7 @@ class Prior:
     level: float
 
 
-def spread_of(sums: RegressionStatistics) -> np.ndarray:
+def regressor_variance(sums: RegressionStatistics) -> np.ndarray:
     """Return each regressor's variance [windows, size] plus a Gaussian's, so that it is not 0 for a single Gaussian."""
     diagonal, weights = np.arange(sums.energy.shape[1]), np.maximum(sums.gram[..., -1, -1], 1e-300)
     mean = sums.gram[:, diagonal, diagonal, -1] / weights

@@ -13,7 +13,7 @@ import numpy as np
 from ctxtts.hsmm import transforms
 from ctxtts.hsmm.gaussians import Gaussians, Statistics
 from ctxtts.methods.adaptation.classes import RegressionClasses, regression_classes
-from ctxtts.methods.adaptation.regression import Prior, RegressionStatistics, map_transform, spread_of
+from ctxtts.methods.adaptation.regression import Prior, RegressionStatistics, map_transform, regressor_variance
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.settings import AdaptationSettings
 from ctxtts.streams import Stream
@@ -43,7 +43,7 @@ def adapt_trees(
             pdfs = transforms.transform_gaussians(transforms.inverse(transform), pdfs)
         else:
             pdfs = Gaussians(
-                transforms.apply_to_means(transform, pdfs.mean), pdfs.variance * scale.ravel(), pdfs.msd_weight
+                transforms.apply_transform(transform, pdfs.mean), pdfs.variance * scale.ravel(), pdfs.msd_weight
             )
         mean[members], variance[members] = pdfs.mean, pdfs.variance
     transformed = Gaussians(mean, variance, trees.gaussians.msd_weight)
@@ -63,7 +63,7 @@ def _estimate_transforms(
     class_sums = [sums.take(number) for number in range(len(classes))]
     for number in reversed(range(1, len(classes))):
         class_sums[classes.parents[number]] += class_sums[number]
-    spread, weight = spread_of(class_sums[0]), _stream_setting(settings.transform_prior, stream)
+    spread, weight = regressor_variance(class_sums[0]), _stream_setting(settings.transform_prior, stream)
     found: list[tuple[np.ndarray, np.ndarray]] = []
     for parent, data in zip(classes.parents, class_sums, strict=True):
         if parent < 0:

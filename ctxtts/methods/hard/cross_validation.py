@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctxtts.hsmm.gaussians import Floors, Statistics, estimate, pool_rows
-from ctxtts.methods.hard.search import Growth
+from ctxtts.methods.hard.search import GrownTree
 from ctxtts.methods.validation import error_score, log_likelihood
 
 MDL_FACTORS = 2.0 ** np.arange(-2, 6.1, 0.25)
@@ -34,7 +34,7 @@ class HeldOutScores:
 
 
 def score_held_out(
-    growth: Growth, unit_threshold: float, statistics: Statistics, held_leaves: np.ndarray, floors: Floors
+    growth: GrownTree, unit_threshold: float, statistics: Statistics, held_leaves: np.ndarray, floors: Floors
 ) -> HeldOutScores:
     """Return the training and held-out scores of a tree, pruned to each of `MDL_FACTORS`.
 

@@ -13,7 +13,7 @@ from ctxtts.context.tree import Tree
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics
 from ctxtts.methods.base import Method, Predictor, StreamStatistics, Task
 from ctxtts.methods.hard.cross_validation import MDL_FACTORS, HeldOutScores, score_held_out
-from ctxtts.methods.hard.search import Growth, grow, mdl_threshold
+from ctxtts.methods.hard.search import GrownTree, grow_tree, mdl_threshold
 from ctxtts.methods.hard.trees import HardTrees, leaf_gaussians
 from ctxtts.methods.validation import FACTOR_MARGIN, Curve
 from ctxtts.methods.voicing import SeparateVoicing, value_statistics, voicing_statistics
@@ -84,7 +84,7 @@ class _TreeJob:
             task.min_occupancy(stream_data),
         )
 
-    def grow_tree(self, fields: Fields, factor: float, used: np.ndarray | None = None) -> tuple[Growth, float]:
+    def grow_tree(self, fields: Fields, factor: float, used: np.ndarray | None = None) -> tuple[GrownTree, float]:
         """Grow the tree on the `used` rows, and return it with the MDL threshold at a factor of 1.
 
         The threshold counts MSD weights as parameters only if the statistics include the voicing.
@@ -93,7 +93,9 @@ class _TreeJob:
         occupancy = statistics.occupancy if used is None else statistics.occupancy * used
         totals = [occupancy.sum()] if speakers is None else np.bincount(speakers, occupancy)
         unit = sum(mdl_threshold(1.0, statistics.width, statistics.parts * self.has_voicing, total) for total in totals)
-        growth = grow(statistics, fields, self.floors.variance, factor * unit, self.min_occupancy, 1.0, speakers, used)
+        growth = grow_tree(
+            statistics, fields, self.floors.variance, factor * unit, self.min_occupancy, 1.0, speakers, used
+        )
         return growth, unit
 
 
@@ -105,7 +107,7 @@ def _tree_and_leaves(fields: Fields, floor_voicing: bool, item: tuple[_TreeJob, 
     return growth.tree, leaf_gaussians(job.statistics, growth, floors)
 
 
-def _tried(fields: Fields, item: tuple[_TreeJob, np.ndarray]) -> HeldOutScores:
+def _cross_validate_fold(fields: Fields, item: tuple[_TreeJob, np.ndarray]) -> HeldOutScores:
     """Grow a job's tree without the held-out samples, and return its scores on them at every MDL factor."""
     job, held = item
     growth, unit_threshold = job.grow_tree(fields, MDL_FACTORS[0], ~held)
@@ -123,7 +125,9 @@ def choose_mdl_factor(task: Task, stream_data: StreamStatistics) -> float:
     if not task.folds or (factor is not None and task.curves is None):
         return 1.0 if factor is None else factor
     jobs = [(_TreeJob.of(task, stream_data, state), held) for state in stream_data.states for held in task.folds]
-    fold_scores = iter(list(task.workers.map(partial(_tried, task.fields), jobs, "cross-validating", remote=True)))
+    fold_scores = iter(
+        list(task.workers.map(partial(_cross_validate_fold, task.fields), jobs, "cross-validating", remote=True))
+    )
     states = [reduce(add, (next(fold_scores) for _ in task.folds)) for _ in stream_data.states]
     if factor is None:
         scores = np.sum([totals.score for totals in states], axis=0)

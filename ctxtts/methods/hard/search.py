@@ -16,7 +16,7 @@ import numpy as np
 from ctxtts.context.fields import Fields
 from ctxtts.context.tree import MAX_DEPTH, Tree
 from ctxtts.hsmm.gaussians import Statistics
-from ctxtts.runtime.jit import borrowing, kernel
+from ctxtts.runtime.jit import inline_kernel, kernel
 
 _BLOCK = 64  # Contexts whose statistics stay in cache while every field counts them.
 _SAFE_PRODUCT = 32  # So many relative variances of at least _LEAST_RELATIVE_VARIANCE cannot underflow.
@@ -25,7 +25,7 @@ _NEGLIGIBLE_OCCUPANCY = 1e-8  # Subtracting histograms leaves rounding errors be
 
 
 @dataclass(frozen=True)
-class Growth:
+class GrownTree:
     """A grown tree, with its inner nodes numbered best first, and their log-likelihood `gains` [inner nodes]."""
 
     tree: Tree
@@ -42,7 +42,7 @@ def mdl_threshold(factor: float, width: int, msd_parts: int, occupancy: float) -
     return max(0.0, factor * 0.5 * (2 * width + msd_parts) * math.log(max(occupancy, 1.0)))
 
 
-def grow(
+def grow_tree(
     statistics: Statistics,
     fields: Fields,
     variance_floor: np.ndarray,
@@ -51,7 +51,7 @@ def grow(
     weight: float = 1.0,
     speakers: np.ndarray | None = None,
     used: np.ndarray | None = None,
-) -> Growth:
+) -> GrownTree:
     """Grow a decision tree over the rows of `statistics`, one for each context.
 
     A node is split while the gain in log-likelihood, times `weight`, is above `threshold` and both sides have
@@ -88,7 +88,7 @@ def grow(
     nodes = nodes[order]
     children = nodes[:, 1:]
     children[children >= 0] = rank[children[children >= 0]]
-    return Growth(Tree(nodes), weight * gains[order], leaves)
+    return GrownTree(Tree(nodes), weight * gains[order], leaves)
 
 
 def _best_first_order(nodes: np.ndarray, gains: np.ndarray) -> np.ndarray:
@@ -104,7 +104,7 @@ def _best_first_order(nodes: np.ndarray, gains: np.ndarray) -> np.ndarray:
     return np.array(order, np.int64)
 
 
-@borrowing
+@inline_kernel
 def _node_log_likelihood(row: np.ndarray, parts: int, scale: np.ndarray, floor: np.ndarray) -> float:
     """Return the log-likelihood of pooled statistics under their ML pdf, less the terms that no split changes."""
     width, occupancy, score = len(scale), row[0], 0.0

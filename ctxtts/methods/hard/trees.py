@@ -12,7 +12,7 @@ from ctxtts.context.tree import Tree, bisecting_tree
 from ctxtts.errors import CtxttsError
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, Table, estimate, pool_rows
 from ctxtts.methods.base import Predictor, Stored, restored_questions, stored_questions
-from ctxtts.methods.hard.search import Growth
+from ctxtts.methods.hard.search import GrownTree
 from ctxtts.methods.lookup import Lookup
 from ctxtts.runtime.parallel import Workers
 from ctxtts.streams import Stream
@@ -36,7 +36,7 @@ class HardTrees:
         asked = np.unique(np.concatenate([tree.nodes[:, 0] for tree in trees]))
         numbers = np.searchsorted(asked, np.arange(len(questions)))
         kept = tuple(questions[number] for number in asked)
-        return cls(kept, tuple(tree.renumbered(numbers) for tree in trees), gaussians)
+        return cls(kept, tuple(tree.renumber_questions(numbers) for tree in trees), gaussians)
 
     @staticmethod
     def can_hold(predictor: Predictor) -> bool:
@@ -110,7 +110,7 @@ class HardTrees:
         return result
 
 
-def leaf_gaussians(statistics: Statistics, growth: Growth, floors: Floors) -> Gaussians:
+def leaf_gaussians(statistics: Statistics, growth: GrownTree, floors: Floors) -> Gaussians:
     """Return the ML Gaussians of a tree's leaves, from the statistics that it was grown on."""
     count = growth.tree.leaf_count
     # Contexts without data have leaf -1, and so land in one spare row.

@@ -10,7 +10,7 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.context.questions import Question
 from ctxtts.context.tree import Tree
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, Table
-from ctxtts.methods.base import Stored, per_context, restored_questions, state_title, stored_questions
+from ctxtts.methods.base import Stored, restored_questions, state_title, stored_questions, untied_table
 from ctxtts.methods.hmem.fitting import SolverSettings
 from ctxtts.methods.hmem.gaussian_solver import GaussianProblem
 from ctxtts.methods.selection.design import Answers, Design, Splits, indicators, numbers, times
@@ -103,7 +103,7 @@ class MaxEntropy:
         for state in self.states:
             mean, variance = _moments(state.designs(answers), state.parameters, state.limits)
             states.append(Gaussians(state.centre + state.scale * mean, state.scale**2 * variance, msd_weight))
-        return per_context(states)
+        return untied_table(states)
 
     def tree_questions(self, contexts: Contexts) -> Sequence[Question]:
         """Return the questions that define the regions, whatever the contexts."""

@@ -9,7 +9,7 @@ import numpy as np
 from ctxtts.context.contexts import Contexts
 from ctxtts.context.questions import Question
 from ctxtts.hsmm.gaussians import NEGLIGIBLE_WEIGHT, Floors, Gaussians, Statistics, Table
-from ctxtts.methods.base import Stored, per_context, restored_questions, state_title, stored_questions
+from ctxtts.methods.base import Stored, restored_questions, state_title, stored_questions, untied_table
 from ctxtts.methods.hmem.fitting import SolverSettings
 from ctxtts.methods.newton import Point
 from ctxtts.methods.selection.design import Answers, Design, Splits, gram, numbers, times, transposed_times
@@ -88,7 +88,7 @@ class LogisticVoicing:
         log_odds = (
             times(answers.design(regions), values) for regions, values in zip(self.regions, self.odds, strict=True)
         )
-        return per_context([Gaussians(empty, empty, _sigmoid(values, self.floor)) for values in log_odds])
+        return untied_table([Gaussians(empty, empty, _sigmoid(values, self.floor)) for values in log_odds])
 
     def tree_questions(self, contexts: Contexts) -> Sequence[Question]:
         """Return the questions that define the regions, whatever the contexts."""

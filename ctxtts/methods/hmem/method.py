@@ -51,7 +51,7 @@ def _fit_gaussian(task: Task, stream_data: StreamStatistics, regions: Regions) -
     answers = task.contexts.answers([task.asked[number] for number in asked])
     for number, splits in enumerate(first):
         statistics = stream_data.statistics.take(number)
-        second = regions.second[number].renumbered(numbers) if regions.second else None
+        second = regions.second[number].renumber_questions(numbers) if regions.second else None
         centre, variance = statistics.total().moments()
         if second:  # The variance within its leaves is nearer to what the model will have.
             leaves = statistics.pooled(second.leaves(answers, task.samples.contexts), second.leaf_count)

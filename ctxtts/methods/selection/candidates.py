@@ -7,7 +7,7 @@ import numpy as np
 
 from ctxtts.context.fields import Fields
 from ctxtts.context.shapes import Shape
-from ctxtts.runtime.jit import borrowing, kernel
+from ctxtts.runtime.jit import inline_kernel, kernel
 
 _MOST_LEVELS = 1024
 _QUICK_CHECK_ROWS = 256
@@ -143,7 +143,7 @@ def histogram(
     return sums
 
 
-@borrowing
+@inline_kernel
 def centred_sum(candidates: Candidates, question: int, centre: float, sums: np.ndarray, out: np.ndarray) -> None:
     """Set `out` [width] to the total of the histogram `sums`, each member weighted by its answer minus `centre`."""
     first, stop = np.uint64(candidates.starts[question]), np.uint64(candidates.starts[question + 1])

@@ -6,7 +6,7 @@ import numpy as np
 
 from ctxtts.methods.selection.basis import DEPENDENT
 from ctxtts.methods.selection.candidates import Candidates, centred_sum, histogram
-from ctxtts.runtime.jit import borrowing, kernel
+from ctxtts.runtime.jit import inline_kernel, kernel
 
 
 @kernel
@@ -119,7 +119,7 @@ def update_scores(numerators: np.ndarray, lengths: np.ndarray, overlaps: np.ndar
                 numerators[question, k] -= overlap * coefficients[k]
 
 
-@borrowing
+@inline_kernel
 def _gain(drops: np.ndarray, counts: np.ndarray) -> float:
     """Return the gain in log-likelihood when each dimension's squared error falls by the fraction in `drops`."""
     gain = 0.0

@@ -17,11 +17,11 @@ from ctxtts.context.shapes import Shape
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, Table, pool_rows
 from ctxtts.methods.base import (
     Stored,
-    per_context,
     restored_questions,
     store_predictors,
     stored_member,
     stored_questions,
+    untied_table,
 )
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.methods.newton import conjugate_gradients
@@ -75,7 +75,7 @@ class SoftTrees:
             leaves = spread.gaussians.take(spread.rows[:, state])
             mean = times(answers.design(splits), self.coefficients[state])
             states.append(Gaussians(mean, leaves.variance, np.ones_like(leaves.msd_weight)))
-        return per_context(states)
+        return untied_table(states)
 
     def tree_questions(self, contexts: Contexts) -> Sequence[Question]:
         """Return the hard questions, and yes-or-no questions about each numeric factor that the trees use."""

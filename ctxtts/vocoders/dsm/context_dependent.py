@@ -102,7 +102,7 @@ def _aligned_pulses(
 ) -> tuple[np.ndarray, Blend]:
     """Return an utterance's emphasised pulses [pulses, 2 * bins], and the state occupancies at each pulse."""
     pulses = read_pulses(source.file(PULSES, utterance.id))
-    return pulses.emphasised(excitation.prototypes[0]), states[utterance.id].take(
+    return pulses.emphasise(excitation.prototypes[0]), states[utterance.id].take(
         pulses.frames(source.spec.frame_shift, utterance.frame_count)
     )
 

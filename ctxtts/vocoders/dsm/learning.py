@@ -66,16 +66,13 @@ def learn_excitation(
     f0 = np.concatenate([hertz(folder.read(utterance)["lf0"]) for utterance in subset])
     bins = bins_for(float(np.percentile(f0[f0 > 0], _LOW_PERCENTILE)) if f0.any() else np.inf, max_voiced_hz)
     polarity_reference = sum(
-        (
-            read_pulses(folder.file(PULSES, utterance)).emphasised(np.zeros(2 * bins)).sum(axis=0)
-            for utterance in subset
-        ),
+        (read_pulses(folder.file(PULSES, utterance)).emphasise(np.zeros(2 * bins)).sum(axis=0) for utterance in subset),
         np.zeros(2 * bins),
     )
 
     def sums_of(utterance: str) -> tuple[PulseSums, NoiseSums]:
         pulses = read_pulses(folder.file(PULSES, utterance))
-        return PulseSums.of(pulses.emphasised(polarity_reference)), pulses.noise
+        return PulseSums.of(pulses.emphasise(polarity_reference)), pulses.noise
 
     with threadpool_limits(1):
         pulse_sums, noise_sums = reduce(

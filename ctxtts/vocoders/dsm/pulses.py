@@ -62,7 +62,7 @@ class Pulses:
             centres, values / np.maximum(np.linalg.norm(values, axis=1, keepdims=True), np.float32(1e-20)), noise
         )
 
-    def emphasised(self, like: np.ndarray) -> np.ndarray:
+    def emphasise(self, like: np.ndarray) -> np.ndarray:
         """Return the pulses times `emphasis`, cut or padded to the width of the pulse `like`, and with its polarity.
 
         The polarity is matched because that of a weak voice is now and then mistaken.
@@ -83,7 +83,7 @@ class Pulses:
         size, shift = weight_count(spec), spec.frame_shift
         weights = np.zeros((len(voiced), size), np.float32)
         if len(self.centres):
-            deviations = self.emphasised(excitation.prototypes[0]) - excitation.means(
+            deviations = self.emphasise(excitation.prototypes[0]) - excitation.means(
                 blend, self.frames(shift, len(voiced)), spec.frame_seconds
             )
             for column, pulse_weights in zip(weights.T, excitation.components[:size] @ deviations.T, strict=True):

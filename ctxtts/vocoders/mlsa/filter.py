@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ctxtts.analysis.warping import bin_weights, warped_cosines
-from ctxtts.runtime.jit import borrowing, kernel
+from ctxtts.runtime.jit import inline_kernel, kernel
 
 # The modified Pade approximation of exp of order 5, from the first power up.
 _PADE = (0.4999391, 0.1107098, 0.01369984, 0.0009564853, 0.00003041721)
@@ -83,14 +83,14 @@ def _pass_count(coefficients: np.ndarray, alpha: float) -> int:
     return int(np.ceil(peak / _LARGEST_EXPONENT)) if _LARGEST_EXPONENT < peak < _MAX_PASSES * _LARGEST_EXPONENT else 1
 
 
-@borrowing
+@inline_kernel
 def _loop_sums(t1: float, t2: float, t3: float, t4: float, t5: float) -> tuple[float, float]:
     """Return the feedback sum (with alternating signs) and the feedforward sum of the five Pade stages' outputs."""
     odd, even = _PADE[0] * t1 + _PADE[2] * t3 + _PADE[4] * t5, _PADE[1] * t2 + _PADE[3] * t4
     return odd - even, odd + even
 
 
-@borrowing
+@inline_kernel
 def _all_pass(
     delays: np.ndarray, m: np.uint64, stage: int, carried: tuple[float, float, float], alpha: float, b: float
 ) -> tuple[float, float, float]:
@@ -103,7 +103,7 @@ def _all_pass(
     return old, new, carried[2] + b * new
 
 
-@borrowing
+@inline_kernel
 def _first_delay(delays: np.ndarray, stage: int, sample: float, alpha: float) -> tuple[float, float, float]:
     """Feed a sample into the first delay of one Pade stage, and return the `carried` that `_all_pass` starts from."""
     old = delays[1, stage]

@@ -7,7 +7,7 @@ text, and a colon with a code byte by binary.
 import numpy as np
 
 from ctxtts.formats.htk.mmf.symbols import FIRST_MACRO, MAX_SHORT, SYMBOL_COUNT, Symbol
-from ctxtts.runtime.jit import borrowing, kernel
+from ctxtts.runtime.jit import inline_kernel, kernel
 
 # What follows a symbol. A vector, a list (of integers) and a matrix start with their size.
 _REFUSED, _NOTHING, _NAME, _FLOAT, _SHORT, _LONG, _SHORT_AND_FLOAT, _VECTOR, _LIST, _MATRIX = range(10)
@@ -45,19 +45,19 @@ def has_integer(symbol: int) -> bool:
     return bool(_LAYOUTS[symbol] >= _SHORT)
 
 
-@borrowing
+@inline_kernel
 def _is_space(byte: int) -> bool:
     return byte == _SPACE or 9 <= byte <= 13
 
 
-@borrowing
+@inline_kernel
 def _skip_spaces(data: np.ndarray, at: int) -> int:
     while at < len(data) and _is_space(data[at]):
         at += 1
     return at
 
 
-@borrowing
+@inline_kernel
 def _binary_integer(data: np.ndarray, at: int, size: int, big_endian: bool) -> int:
     value = 0
     for index in range(size):
@@ -119,7 +119,7 @@ def _text_number(data: np.ndarray, at: int) -> tuple[float, int]:
     return -value if negative else value, at
 
 
-@borrowing
+@inline_kernel
 def _symbol(data: np.ndarray, at: int) -> tuple[int, int]:
     """Return the keyword or macro type at offset `at`, or -1 if there is none, and the offset of its end."""
     symbol, end = -1, at + 2

@@ -32,10 +32,10 @@ class Tokens:
             contexts.append(find_contexts(part))
             # A model without ~h is named after its file. Equal names get equal numbers across files.
             names = [*part.names, Path(path).name]
-            renumbered = np.array([numbers.setdefault(name, len(numbers)) for name in names])
+            renumber_questions = np.array([numbers.setdefault(name, len(numbers)) for name in names])
             macros = np.flatnonzero(part.symbols >= FIRST_MACRO)
-            part.arguments[macros] = renumbered[part.arguments[macros]]
-            part.arguments[part.symbols == Symbol.BEGINHMM.value] = renumbered[-1]
+            part.arguments[macros] = renumber_questions[part.arguments[macros]]
+            part.arguments[part.symbols == Symbol.BEGINHMM.value] = renumber_questions[-1]
             part.starts += used
             used += len(part.values)
         self._sources = [part.source for part in scans]

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ctxtts.errors import FileError, excerpt, suggestion
-from ctxtts.formats.corpus.textgrid import Interval, is_textgrid, parse_textgrid, shorten_label, textgrid_text
+from ctxtts.formats.corpus.textgrid import Interval, is_textgrid, parse_textgrid, textgrid_text, to_short_form
 from ctxtts.formats.io.files import numbered_lines, read_text
 from ctxtts.methods.fujisaki.commands import DEFAULT_ALPHA, DEFAULT_BETA, F0_LIMITS, Commands
 
@@ -56,7 +56,7 @@ def commands_text(commands: Commands, seconds: float, as_textgrid: bool) -> str:
             )
     tiers = {"accent" + f" {number}" * (number > 1): layer for number, layer in enumerate(layers, 1)}
     tiers["constants"] = [(first, float(last), " ".join(constants).replace("\t", " "))]
-    return shorten_label(textgrid_text(tiers, {"phrase": points}))
+    return to_short_form(textgrid_text(tiers, {"phrase": points}))
 
 
 def read_commands(path: Path) -> Commands:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from ctxtts.formats.io.pictures import as_bytes
+from ctxtts.formats.io.pictures import render_figure
 from ctxtts.methods.fujisaki.commands import Commands
 from ctxtts.streams import PRESENT_ABOVE
 
@@ -54,4 +54,4 @@ def draw_commands(
         axes.set_ylabel(f"{name} (log F0)")
     bottom.set_xlabel("seconds")
     bottom.set_xlim(commands.times.min(initial=0) - 0.05, times[-1] + 0.05)
-    return as_bytes(figure, kind)
+    return render_figure(figure, kind)

@@ -151,7 +151,7 @@ def _enforce_order(times: np.ndarray, low: float, high: float) -> np.ndarray:
     return np.clip(ordered, low, high - lengths[-1]) + lengths
 
 
-def from_timing(
+def refine_commands(
     target: ContourFit, start: Commands, tracks: np.ndarray, lowest: np.ndarray | None = None, block: int = 32
 ) -> Commands:
     """Refine all the commands from their timing in `start`, with the base fixed.

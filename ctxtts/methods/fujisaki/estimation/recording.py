@@ -17,7 +17,7 @@ from ctxtts.methods.fujisaki.amplitudes import AmplitudeTree
 from ctxtts.methods.fujisaki.commands import DEFAULT_ALPHA, DEFAULT_BETA, Commands
 from ctxtts.methods.fujisaki.estimation.cleaning import clean_contour
 from ctxtts.methods.fujisaki.estimation.deconvolution import estimate_commands
-from ctxtts.methods.fujisaki.estimation.polishing import ContourFit, from_timing
+from ctxtts.methods.fujisaki.estimation.polishing import ContourFit, refine_commands
 from ctxtts.methods.fujisaki.intonation import CommandPredictor, Intonation, Speaker
 from ctxtts.methods.fujisaki.timing_rules import scheme_for
 from ctxtts.settings import Config
@@ -82,7 +82,9 @@ def analyse_recording(wav: Path, labels: Labels | None, intonation: Intonation |
     predictor = CommandPredictor(untrained, contexts, phone_patterns(config.model.pauses))
     start = predictor.commands(contexts.numbers(labels.names), phone_seconds)
     tracks = np.unique([note.partition(":")[0] for note in start.notes], return_inverse=True)[1]
-    found = from_timing(ContourFit(clean, _STEP, alpha, beta), start, tracks, np.where(start.amplitudes, 0, -np.inf))
+    found = refine_commands(
+        ContourFit(clean, _STEP, alpha, beta), start, tracks, np.where(start.amplitudes, 0, -np.inf)
+    )
     phones = [(first, end, phone_of(name)) for (first, end), name in zip(spans.tolist(), labels.names, strict=True)]
     return Analysis(contour, fitted, _STEP, found.in_order(), phones)
 

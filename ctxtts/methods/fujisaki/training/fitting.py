@@ -10,7 +10,7 @@ from scipy import sparse
 from ctxtts.methods.fujisaki.amplitudes import AmplitudeTree
 from ctxtts.methods.fujisaki.intonation import Speaker
 from ctxtts.methods.fujisaki.timing import Anchors, Scheme
-from ctxtts.methods.fujisaki.training.likelihood import Contours, Equations, equations
+from ctxtts.methods.fujisaki.training.likelihood import Contours, NormalEquations, equations
 from ctxtts.methods.fujisaki.training.search import RIDGE
 from ctxtts.streams import PRESENT_ABOVE
 
@@ -44,7 +44,7 @@ class TrainingData:
         return self.scheme.is_accent[self.anchors.rules]
 
     def bases(self, count: int) -> list[np.ndarray]:
-        """Return the rows of `Equations` that hold the base, for each of `count` speakers."""
+        """Return the rows of `NormalEquations` that hold the base, for each of `count` speakers."""
         return [len(self.anchors) + np.flatnonzero(self.speakers == speaker) for speaker in range(count)]
 
     def subset(self, utterances: np.ndarray) -> "TrainingData":
@@ -63,7 +63,7 @@ class TrainingData:
         ]
         return self.anchors.command_times(self.is_accent, leads)
 
-    def equations(self, speakers: Sequence[Speaker]) -> Equations:
+    def equations(self, speakers: Sequence[Speaker]) -> NormalEquations:
         """Return the normal equations under these speakers' rates, leads and noise."""
         rates, noise = (
             np.array([getattr(speaker, name) for speaker in speakers])[self.speakers] for name in ("rates", "noise")
@@ -78,7 +78,7 @@ class TrainingData:
         return result
 
     def values(self, trees: Sequence[AmplitudeTree], speakers: Sequence[Speaker]) -> np.ndarray:
-        """Return the commands' amplitudes and then the utterances' bases, as `Equations` takes them."""
+        """Return the commands' amplitudes and then the utterances' bases, as `NormalEquations` takes them."""
         return np.r_[self.amplitudes(trees), np.array([speaker.base for speaker in speakers])[self.speakers]]
 
 

@@ -47,7 +47,7 @@ class Contours:
 
 
 @dataclass(frozen=True)
-class Equations:
+class NormalEquations:
     """The normal equations of the commands' amplitudes and the utterances' bases.
 
     With x the amplitudes and then the bases, the whitened squared error is x' gram x - 2 pull' x + sum(energies).
@@ -81,7 +81,7 @@ def equations(
     times: np.ndarray,
     rates: np.ndarray,
     noise: np.ndarray,
-) -> Equations:
+) -> NormalEquations:
     """Whiten the contours and the commands' responses, and return the normal equations.
 
     `utterances`, `is_accent` and `times` (seconds) have a row for each command. `rates` [utterances, 2] are alpha and
@@ -115,7 +115,7 @@ def equations(
     size = count + len(contours)
     gram = sparse.csr_array((np.r_[values, values], (np.r_[rows, columns], np.r_[columns, rows])), (size, size))
     pull = np.r_[with_white[np.argsort(order), 0], sums[1]]
-    return Equations(gram, pull, np.r_[utterances, np.arange(len(contours))], sums[0], sums[3], log_determinant)
+    return NormalEquations(gram, pull, np.r_[utterances, np.arange(len(contours))], sums[0], sums[3], log_determinant)
 
 
 @kernel

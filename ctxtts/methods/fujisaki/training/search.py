@@ -55,7 +55,7 @@ class _Node:
     pull: np.ndarray
 
 
-class Search:
+class SplitSearch:
     """A greedy search for the splits that minimise x' gram x - 2 pull' x.
 
     x is constant in each leaf and in each set of rows in `others`, and 0 elsewhere. `roots` are the rows of each tree,

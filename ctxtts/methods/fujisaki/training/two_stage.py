@@ -11,7 +11,7 @@ from ctxtts.hsmm.gaussians import Floors, Statistics
 from ctxtts.methods.base import Samples, StreamStatistics, Task
 from ctxtts.methods.fujisaki.amplitudes import AmplitudeTree
 from ctxtts.methods.fujisaki.commands import Commands
-from ctxtts.methods.fujisaki.estimation.polishing import DEFAULT_ERROR_VARIANCE, ContourFit, from_timing
+from ctxtts.methods.fujisaki.estimation.polishing import DEFAULT_ERROR_VARIANCE, ContourFit, refine_commands
 from ctxtts.methods.fujisaki.intonation import Speaker
 from ctxtts.methods.fujisaki.timing import LONGEST_LEAD
 from ctxtts.methods.fujisaki.training.fitting import TrainingData, solve_amplitudes
@@ -56,7 +56,7 @@ def estimate_all_commands(
         )
         start = Commands(speaker.base, alpha, beta, is_accent[rows], times[rows], amplitudes[rows])
         target = ContourFit(data.contours[utterance], step, alpha, beta, error_variance)
-        found = from_timing(target, start, data.anchors.rules[rows])
+        found = refine_commands(target, start, data.anchors.rules[rows])
         amplitudes[rows], times[rows] = found.amplitudes, found.times
     return amplitudes, times
 

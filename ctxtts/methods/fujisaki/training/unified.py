@@ -13,8 +13,8 @@ from ctxtts.methods.base import Task
 from ctxtts.methods.fujisaki.amplitudes import AmplitudeTree
 from ctxtts.methods.fujisaki.intonation import Speaker
 from ctxtts.methods.fujisaki.training.fitting import TrainingData, solve_amplitudes
-from ctxtts.methods.fujisaki.training.likelihood import Equations
-from ctxtts.methods.fujisaki.training.search import GrowthSettings, Search
+from ctxtts.methods.fujisaki.training.likelihood import NormalEquations
+from ctxtts.methods.fujisaki.training.search import GrowthSettings, SplitSearch
 from ctxtts.methods.validation import Curve, held_out_masks
 from ctxtts.settings import FujisakiSettings
 
@@ -30,14 +30,14 @@ class CorpusLikelihood:
 
     def __init__(self, data: TrainingData, speakers: Sequence[Speaker], settings: FujisakiSettings) -> None:
         self.data, self.speakers, self.settings = data, speakers, settings
-        self.equations: Equations = data.equations(speakers)
+        self.equations: NormalEquations = data.equations(speakers)
         self.leaf_cost = math.log(max(data.frames.sum(), 2))  # At an MDL factor of 1.
         energies = self.equations.gram.diagonal()
         self.penalties = tuple(
             settings.shrinkage * float(energies[rows].sum()) / max(len(rows), 1) for rows in data.roots
         )
 
-    def search(self, kept: np.ndarray) -> Search:
+    def search(self, kept: np.ndarray) -> SplitSearch:
         """Return a new search for splits over the utterances that `kept`, bool [utterances], marks."""
         data, equations, settings = self.data, self.equations, self.settings
         usable = (kept & (data.frames > 0))[equations.utterances]
@@ -47,9 +47,9 @@ class CorpusLikelihood:
         growth = GrowthSettings(
             _FREE_GAIN_FACTOR * self.leaf_cost, self.penalties, settings.min_commands, settings.resplit
         )
-        return Search(equations.gram, equations.pull - equations.gram @ bases, roots, others, data.answers, growth)
+        return SplitSearch(equations.gram, equations.pull - equations.gram @ bases, roots, others, data.answers, growth)
 
-    def grow(self, search: Search, factor: float) -> None:
+    def grow(self, search: SplitSearch, factor: float) -> None:
         """Continue the search until no split gains more than a leaf costs at this MDL factor."""
         search.grow(factor * self.leaf_cost, self.settings.max_splits)
 
@@ -80,7 +80,7 @@ def choose_mdl_factor(task: Task, likelihood: CorpusLikelihood) -> float:
     jobs = list(zip(folds, task.workers.map(lambda held: likelihood.search(~held), folds), strict=True))
     rows: list[np.ndarray] = []
 
-    def score_fold(job: tuple[np.ndarray, Search]) -> tuple[float, ...]:
+    def score_fold(job: tuple[np.ndarray, SplitSearch]) -> tuple[float, ...]:
         held, search = job
         likelihood.grow(search, _MDL_FACTORS[len(rows)])
         trees, speakers = likelihood.solve(search.trees, ~held)
