@@ -106,6 +106,7 @@ class TrainingSettings:
     max_skipped_fraction: float = _between(0.2, 0, 1)
     normalise_f0: bool = False
     speaker_adaptive: bool = False
+    longest_silence_ms: float = _between(600.0, 300, float("inf"))
 
 
 @dataclass(frozen=True)

@@ -21,13 +21,46 @@ _CACHE_BYTES = 64 << 20
 
 @dataclass(frozen=True)
 class Utterance:
-    """One utterance of a corpus. `contexts` [phones] holds its labels' numbers in the corpus's set of contexts."""
+    """One utterance of a corpus. `contexts` [phones] holds its labels' numbers in the corpus's set of contexts.
+
+    If long silences are left out, `kept` [spans, 2] has the first and end frames of what training sees. Batches and
+    Viterbi paths count only those frames, whereas the labels and the features keep the recording's times.
+    """
 
     id: str
     labels: Labels
     contexts: np.ndarray
-    frame_count: int
+    recorded_frames: int
     speaker: str = UNNAMED
+    kept: np.ndarray | None = None
+
+    @property
+    def frame_count(self) -> int:
+        """The number of frames that training sees."""
+        return self.recorded_frames if self.kept is None else int(np.diff(self.kept).sum())
+
+    @property
+    def kept_frames(self) -> np.ndarray:
+        """The place in the recording [frame_count] of each frame that training sees."""
+        spans = [(0, self.recorded_frames)] if self.kept is None else self.kept
+        return np.concatenate([np.arange(first, end) for first, end in spans])
+
+    def cut(self, values: np.ndarray) -> np.ndarray:
+        """Return the rows of `values` [recorded_frames, ...] that training sees."""
+        return values if self.kept is None else values[self.kept_frames]
+
+    def label_frames(self, frame_ticks: float) -> np.ndarray:
+        """Return the labels' start and end frames [phones, units, 2], counted in the frames that training sees."""
+        frames = self.labels.frames(frame_ticks)
+        return frames if self.kept is None else np.searchsorted(self.kept_frames, frames)
+
+    def recorded_durations(self, durations: np.ndarray) -> np.ndarray:
+        """Return `durations` with each silence that was left out given back to the state in which it was cut."""
+        if self.kept is None:
+            return durations
+        ends = np.r_[self.kept_frames, self.recorded_frames][np.cumsum(durations)]
+        ends[np.cumsum(durations) == 0] = 0
+        return np.diff(ends, prepend=0).reshape(durations.shape)
 
 
 @dataclass(frozen=True)
@@ -67,9 +100,14 @@ class FrameStore:
     def read(self, batch: Batch) -> np.ndarray:
         """Read a batch's observations [frames, width]. Raises FileError if their length has changed on disk."""
         frames = observations_of(self.features, [utterance.id for utterance in batch.utterances])
-        if len(frames) != batch.spans[-1, 1]:
+        starts = np.cumsum([0, *(utterance.recorded_frames for utterance in batch.utterances)])
+        if len(frames) != starts[-1]:
             raise FileError(self.features.path, "changed while it was being read. Run the command again.")
-        return frames
+        if len(frames) == batch.spans[-1, 1]:
+            return frames
+        return frames[
+            np.concatenate([start + u.kept_frames for start, u in zip(starts, batch.utterances, strict=False)])
+        ]
 
     def read_cached(self, batch: Batch) -> np.ndarray:
         """Return a batch's observations, and cache them if there is room. The caller must not change the array."""

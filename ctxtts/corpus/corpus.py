@@ -12,11 +12,12 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.corpus.batches import UNNAMED, Batch, FrameReader, FrameStore, Utterance, group_by_frames
 from ctxtts.corpus.feature_sources import FeatureSource
 from ctxtts.corpus.selection import Tally, for_each, pair_ids
-from ctxtts.errors import FileError, raise_all
+from ctxtts.corpus.silences import SilenceLimits, kept_spans, labelled_speech, speech_frames
+from ctxtts.errors import CtxttsError, FileError, raise_all
 from ctxtts.formats.corpus.speakers import SpeakerRule
 from ctxtts.formats.htk.label_sources import LabelSource
 from ctxtts.formats.htk.labels import Labels
-from ctxtts.formats.native.parameter_folder import ParameterFolder
+from ctxtts.formats.native.parameter_folder import ParameterFolder, Parameters
 from ctxtts.methods.base import Samples
 from ctxtts.settings import Config
 from ctxtts.streams import FeatureSpec
@@ -30,6 +31,11 @@ OVERRUN_SECONDS = 0.05
 SHORTFALL_SECONDS, SHORTFALL_FRACTION = 0.5, 0.2
 """Labels may end before their audio by the larger of these."""
 
+OVERLONG = "the recording holds far more speech than its text. Complete the text, or cut it with `ctxtts segment`."
+
+_SLOWEST_PHONE = 0.17  # In seconds, on average: twice the usual.
+_FEWEST_FOR_PACE = 3
+_FEW_CUT = 0.1
 _RARE_PHONE = 3
 _BATCH_FRAMES = 4000
 
@@ -39,6 +45,8 @@ class Corpus:
 
     `load_corpus` makes one. `speakers` holds the speakers' names, sorted, and `tally` counts the utterances that were
     used and skipped. The constructor's `speakers` maps ids to speakers, and overrides those stored with the features.
+    `kept` has, for the utterances whose long silences are left out, the spans of frames that remain.
+    `silences_are_cut` says that so many are that the corpus no longer shows how long its pauses were.
     """
 
     def __init__(
@@ -49,12 +57,21 @@ class Corpus:
         tally: Tally,
         contexts: Contexts | None = None,
         speakers: Mapping[str, str] | None = None,
+        kept: Mapping[str, np.ndarray | None] | None = None,
     ) -> None:
         speakers = speakers or (features.speakers if isinstance(features, ParameterFolder) else {})
+        self.silences_are_cut = False
         self.frames, self.tally = FrameStore(features), tally
         self.contexts = contexts or Contexts(name for lab in labels.values() for name in lab.names)
         self.utterances = [
-            Utterance(name, lab, self.contexts.numbers(lab.names), frame_counts[name], speakers.get(name, UNNAMED))
+            Utterance(
+                name,
+                lab,
+                self.contexts.numbers(lab.names),
+                frame_counts[name],
+                speakers.get(name, UNNAMED),
+                (kept or {}).get(name),
+            )
             for name, lab in labels.items()
         ]
         self.speakers = tuple(sorted({utterance.speaker for utterance in self.utterances}))
@@ -89,6 +106,10 @@ class Corpus:
         """Return a reader of observations that applies the model's speaker transforms."""
         return FrameReader(self.frames, model.spec.observed, model.speakers)
 
+    def parameters(self, utterance: Utterance) -> Parameters:
+        """Return the static features of the frames that training sees, as [frames, size] by stream."""
+        return {name: utterance.cut(values) for name, values in self.features.read(utterance.id).items()}
+
     def warn_of_rare_phones(self) -> None:
         """Warn of the phones that occur only once or twice."""
         phones = self.contexts.phones
@@ -111,6 +132,7 @@ def load_corpus(
     `labels` is a folder of label files, or a master label file. With `ids` of None, the utterances that have both are
     used, and the rest are skipped with a warning. `states` is the number of states a phone; each needs a frame.
     `rule`, from `speaker_rule`, gives each utterance's speaker in place of those that the folders record.
+    Long silences are left out of what training sees; see `config.training.longest_silence_ms`.
     Raises CtxttsError, which lists them all, if any labels do not fit the length of their features.
     """
     source = LabelSource(labels)
@@ -120,7 +142,57 @@ def load_corpus(
     check_fit(labels_by_id, frame_counts, features.spec, states, config)
     recorded = features.speakers if isinstance(features, ParameterFolder) else {}
     speakers = rule.of(ids) if rule else source.speakers | recorded
-    return Corpus(features, labels_by_id, frame_counts, tally, speakers=speakers)
+    return trimmed_corpus(features, labels_by_id, tally, states, config, speakers=speakers)
+
+
+def trimmed_corpus(
+    features: FeatureSource,
+    labels: Mapping[str, Labels],
+    tally: Tally,
+    states: int,
+    config: Config,
+    limits: SilenceLimits | None = None,
+    contexts: Contexts | None = None,
+    speakers: Mapping[str, str] | None = None,
+) -> Corpus:
+    """Return the corpus without its long silences, and without recordings that hold far more speech than their labels.
+
+    Timed labels say where the silences are. Otherwise they are found in the features.
+    """
+    spec, limits = features.spec, limits or SilenceLimits.for_labels(config.training)
+    frame_counts, kept, speech_seconds = for_each(labels, features.frame_count), {}, {}
+    for name, lab in labels.items() if np.isfinite(limits.tolerated) else ():
+        if lab.times is not None and config.training.start != "flat":
+            is_speech = labelled_speech(lab, frame_counts[name], spec.frame_ticks, config.model.pauses)
+        else:
+            is_speech = speech_frames(features, name)
+            speech_seconds[name] = float(is_speech.sum()) * spec.frame_seconds
+        kept[name] = kept_spans(is_speech, limits, spec.frame_seconds, states * len(lab.names))
+    overlong = set(skip_overlong(speech_seconds, {name: len(lab.names) for name, lab in labels.items()}, tally))
+    labels = {name: lab for name, lab in labels.items() if name not in overlong}
+    corpus = Corpus(features, labels, frame_counts, tally, contexts, speakers, kept)
+    cut = sum(spans is not None for spans in kept.values())
+    corpus.silences_are_cut = not limits.tolerated or cut > _FEW_CUT * len(labels)
+    return corpus
+
+
+def skip_overlong(speech_seconds: Mapping[str, float], phone_counts: Mapping[str, int], tally: Tally) -> list[str]:
+    """Skip the recordings with far more speech than their phones could fill at the corpus's pace, and return them.
+
+    Raises CtxttsError if that leaves none.
+    """
+    paces = [seconds / phone_counts[name] for name, seconds in speech_seconds.items()]
+    usual = min(float(np.median(paces)), _SLOWEST_PHONE) if len(paces) >= _FEWEST_FOR_PACE else _SLOWEST_PHONE
+    overlong = [name for name, seconds in speech_seconds.items() if is_overlong(seconds, usual * phone_counts[name])]
+    if overlong and len(overlong) == len(phone_counts):
+        raise CtxttsError(f"in every utterance, such as {overlong[0]}, {OVERLONG}")
+    tally.skip(overlong, OVERLONG)
+    return overlong
+
+
+def is_overlong(seconds: float, expected: float) -> bool:
+    """Return whether speech lasts so much longer than its text should that it must say more."""
+    return seconds > max(1.75 * expected, expected + 1.5)
 
 
 def length_mismatches(

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ctxtts.context.contexts import Contexts
 from ctxtts.context.numeric import QuestionSet
-from ctxtts.corpus.corpus import Corpus, check_fit
+from ctxtts.corpus.corpus import Corpus, check_fit, trimmed_corpus
 from ctxtts.corpus.extraction import extract
 from ctxtts.corpus.feature_sources import FeatureSource
 from ctxtts.corpus.labelling import (
@@ -19,6 +19,7 @@ from ctxtts.corpus.labelling import (
 )
 from ctxtts.corpus.recordings import RecordingSet
 from ctxtts.corpus.selection import Tally, for_each, pair_ids
+from ctxtts.corpus.silences import SilenceLimits
 from ctxtts.errors import CtxttsError
 from ctxtts.formats.corpus.speakers import SpeakerRule
 from ctxtts.formats.htk.label_sources import LabelSource
@@ -131,17 +132,14 @@ class PendingCorpus:
 
         From text, this first detects the pauses and writes the labels.
         """
-        frame_counts, labeller = for_each(self.labels, features.frame_count), self.sources.labeller
+        states, labeller = config.model.states, self.sources.labeller
         if not (self.readings and labeller):
-            return Corpus(features, self.labels, frame_counts, self.tally, contexts), None
+            return trimmed_corpus(features, self.labels, self.tally, states, config, contexts=contexts), None
         checksums = [features.checksum(name) for name in self.labels]
         checkpoints = out / "stages" / "pauses"
-        labels = find_pauses(
-            self.readings, labeller.scheme, features, self.tally, config, workers, checkpoints, checksums
-        )
-        return Corpus(features, labels, frame_counts, self.tally), write_label_files(
-            out / LABELS_FROM_TEXT, labels, labeller
-        )
+        labels = find_pauses(self.readings, labeller, features, self.tally, config, workers, checkpoints, checksums)
+        corpus = trimmed_corpus(features, labels, self.tally, states, config, SilenceLimits.for_text(config.training))
+        return corpus, write_label_files(out / LABELS_FROM_TEXT, labels, labeller)
 
 
 def label(
@@ -163,7 +161,7 @@ def label(
     if features:
         readings = keep_fitting_texts(readings, for_each(readings, features.frame_count), features.spec, tally, config)
         with tempfile.TemporaryDirectory() as folder:
-            labels = find_pauses(readings, labeller.scheme, features, tally, config, workers, Path(folder))
+            labels = find_pauses(readings, labeller, features, tally, config, workers, Path(folder))
     else:
         labels = labels_from_punctuation(readings, labeller)
     write_label_files(out, labels, labeller)

@@ -160,6 +160,7 @@ class Task:
     config: Config
     workers: Workers
     curves: list[Curve] | None = None
+    pauses: tuple[str, ...] = ()  # Patterns of the contexts that must share no pdf with speech.
 
     @cached_property
     def asked(self) -> list[Question]:
@@ -170,6 +171,18 @@ class Task:
     def fields(self) -> Fields:
         """The answers to `asked`, binned by label field, with a column for each sample."""
         return group_by_field(self.asked, self.contexts.answers(self.asked)).take(self.samples.contexts)
+
+    @cached_property
+    def pause_question(self) -> int:
+        """The place in `asked` of the first question that parts the `pauses` from all other contexts, or -1.
+
+        Without it, a numeric question may part them, and a count beyond any in training would then sound like a pause.
+        """
+        if not self.pauses:
+            return -1
+        is_pause = self.contexts.matching(self.pauses)
+        about_phone = (n for n, question in enumerate(self.asked) if set(question.patterns).intersection(self.pauses))
+        return next((n for n in about_phone if (self.contexts.answers([self.asked[n]])[0] == is_pause).all()), -1)
 
     @cached_property
     def folds(self) -> list[np.ndarray]:

@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from ctxtts.context.contexts import Contexts
-from ctxtts.corpus.corpus import Corpus
+from ctxtts.corpus.corpus import Corpus, trimmed_corpus
 from ctxtts.corpus.recordings import survey
-from ctxtts.corpus.selection import Tally, for_each
+from ctxtts.corpus.selection import Tally
+from ctxtts.corpus.silences import SilenceLimits
 from ctxtts.frontend.scheme import PAUSE, Scheme
 from ctxtts.hsmm.gaussians import Floors, Statistics, estimate
 from ctxtts.intake.preparation import PendingCorpus, Sources
@@ -37,16 +38,17 @@ def adapt_to_recordings(voice: Model, sources: Sources, config: Config, workers:
     pending.check_lengths(recordings, config)
     with tempfile.TemporaryDirectory() as scratch:
         features = pending.features(recordings, Path(scratch), config, workers)
-        frame_counts = for_each(pending.labels, features.frame_count)
         readings, labeller = pending.readings, sources.labeller
-        corpus = Corpus(features, pending.labels, frame_counts, pending.tally)
+        limits = SilenceLimits.for_text(config.training) if readings else None
+        corpus = trimmed_corpus(features, pending.labels, pending.tally, voice.states, config, limits)
 
         def relabel(model: Model) -> Corpus:
             assert readings and labeller
             scheme, log_level = labeller.scheme, logging.DEBUG
             monophones = _pool_into_monophones(model, corpus.contexts, scheme)
-            labels = align_pauses(monophones, readings, scheme, features, pending.tally, config, workers, log_level)
-            return Corpus(features, labels, frame_counts, pending.tally)
+            usable = {name: readings[name] for name in corpus.ids}
+            labels = align_pauses(monophones, usable, scheme, features, pending.tally, config, workers, log_level)
+            return trimmed_corpus(features, labels, pending.tally, voice.states, config, limits)
 
         model = adapt(voice, corpus, config, workers, relabel if readings else None)
     return labeller.store_in(model) if labeller else model, pending.tally

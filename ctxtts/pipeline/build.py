@@ -24,8 +24,9 @@ from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.streams import DURATION, Stream
 from ctxtts.training.baum_welch import run_iteration
+from ctxtts.training.calibration import calibrate
 from ctxtts.training.checkpoints import Step, digest, lock_folder, run_steps
-from ctxtts.training.clustering import Plan, check_plan, cluster, make_plan, trajectory_plan
+from ctxtts.training.clustering import Plan, check_plan, fit_predictors, make_plan, trajectory_plan
 from ctxtts.training.monophones import initial_monophones
 from ctxtts.vocoders.specs import learner_of, learns_in_context
 from ctxtts.voice.loading import SECONDS_FILE, VOICE_FILE
@@ -77,6 +78,7 @@ def build(
         unpaired, tally.skipped = tally.skipped, {}
         steps = _training_steps(corpus, out, questions, gv_questions, config, workers, plan)
         model, seconds = run_steps(out / "stages", first, steps, tally.skipped)
+        model = calibrate(model, corpus)
         tally.skipped = unpaired | tally.skipped
         model = sources.labeller.store_in(model) if sources.labeller else model
         write_model(out / VOICE_FILE, model)
@@ -123,7 +125,7 @@ def _training_steps(
         return [Step(stage, None, partial(reestimate_step, stage, number)) for number in numbers]
 
     def cluster_step(round_config: Config, round_plan: Plan, model: Model) -> Model:
-        return cluster(model, corpus_for(model), questions, round_config, workers, round_plan, gv_questions)
+        return fit_predictors(model, corpus_for(model), questions, round_config, workers, round_plan, gv_questions)
 
     def check_step(monophones: Model) -> Model:
         warn_of_suspects(rank_suspects(monophones, corpus, workers))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ctxtts.corpus.corpus import Corpus, check_fit
+from ctxtts.corpus.corpus import check_fit, trimmed_corpus
 from ctxtts.corpus.extraction import extract
 from ctxtts.corpus.recordings import survey
 from ctxtts.corpus.selection import Tally, for_each
@@ -50,7 +50,7 @@ def extract_for(
 
     folder = extract(recordings, out, settings, workers, overwrite, gci, learn=not excitation)
     if learner and in_context:
-        corpus = Corpus(folder, labels_by_id, for_each(labels_by_id, folder.frame_count), Tally(len(labels_by_id)))
+        corpus = trimmed_corpus(folder, labels_by_id, Tally(len(labels_by_id)), voice.states, config)
         learner.encode_in_context(voice, corpus, folder, config, workers)
     elif learner and excitation:
         learner.encode(folder, list(recordings.recordings), excitation, workers)

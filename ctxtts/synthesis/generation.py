@@ -73,6 +73,8 @@ def generate(
         exchange.write(model, contexts, timed, settings, edits, overwrite)
     entry = {"gv": synthesizer.uses_gv, "durations": durations, **store_excitation(model.excitation, folder)}
 
+    entry |= {"gain": model.gain} if model.gain != 1 else {}
+
     def work(utterance: str) -> str:
         lab, frames = labels[utterance], state_durations[utterance]
         write_bytes(folder.file(DURATION, utterance), synthesizer.mean_durations(lab).astype("<f4").tobytes())

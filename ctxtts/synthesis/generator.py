@@ -12,7 +12,7 @@ from ctxtts.hsmm.gaussians import Gaussians, Table
 from ctxtts.methods.trajectory import TrajectoryGenerator
 from ctxtts.settings import GenerationSettings
 from ctxtts.streams import DURATION, UNVOICED, Stream
-from ctxtts.synthesis.global_variance import GvObjective, GvSchedule, with_global_variance
+from ctxtts.synthesis.global_variance import GvObjective, GvSchedule, with_global_variance, with_power_of
 from ctxtts.synthesis.mlpg import NormalEquations
 from ctxtts.vocoders.specs import excitation_streams
 from ctxtts.voice.model import Model
@@ -29,12 +29,14 @@ def generate_trajectory(
     gv: Gaussians | None = None,
     is_speech: np.ndarray | None = None,
     schedule: GvSchedule | None = None,
+    alpha: float | None = None,
 ) -> np.ndarray:
     """Generate one stream's static trajectory by MLPG, as float32 [frames, size].
 
     `states` has the output pdf of each state in order, and `durations` [states] is in frames. An MSD stream is UNVOICED
     in the states whose MSD weight is not above the voicing threshold. `gv` is the global variance pdf, which applies
-    to the states that `is_speech` marks (default: all). Raises CtxttsError if a damaged model gives absurd values.
+    to the states that `is_speech` marks (default: all). If the stream is a mel-cepstrum of warping `alpha`, GV keeps
+    the power of each frame. Raises CtxttsError if a damaged model gives absurd values.
     """
     rows = np.repeat(np.arange(len(states)), durations)
     voiced = states.msd_weight[rows, 0] > settings.voicing_threshold if stream.msd else np.ones(len(rows), np.bool_)
@@ -46,7 +48,8 @@ def generate_trajectory(
         schedule = schedule or GvSchedule(settings.gv_iterations)
         hmm_weight = schedule.hmm_weight / (len(stream.windows) * len(values))
         objective = GvObjective(equations, hmm_weight, counted, settings.gv_weight * gv.mean[0], precision)
-        values = with_global_variance(values, objective, schedule)
+        smooth, values = values, with_global_variance(values, objective, schedule)
+        values = values if alpha is None else with_power_of(values, smooth, alpha)
     if not (np.abs(values) < _MAX_MAGNITUDE).all():
         raise CtxttsError(f"the model gives absurd values of {stream.name}. It is damaged: copy or train it again.")
     frames = np.full((len(rows), stream.size), UNVOICED, np.float32)
@@ -72,7 +75,14 @@ class ParameterGenerator:
     def duration_pdfs(self, utterance: np.ndarray) -> Gaussians:
         """Return the state duration pdfs, with one row a phone and one dimension a state."""
         table = self.tables[DURATION]
-        return table.gaussians.take(table.rows[utterance, 0])
+        pdfs, calibration = table.gaussians.take(table.rows[utterance, 0]), self.model.calibration
+        if not (calibration and calibration.edge_seconds and calibration.pause_seconds):
+            return pdfs
+        seconds = np.full(len(utterance), calibration.pause_seconds)
+        seconds[[0, -1]] = calibration.edge_seconds
+        stretch = seconds / self.model.spec.frame_seconds / np.maximum(pdfs.mean.sum(axis=1), 1)
+        stretch = np.where(self._is_speech[utterance], 1.0, stretch)[:, None]
+        return replace(pdfs, mean=pdfs.mean * stretch, variance=pdfs.variance * stretch**2)
 
     def parameters(
         self, utterance: np.ndarray, durations: np.ndarray, edits: Mapping[str, TrajectoryGenerator] | None = None
@@ -90,9 +100,10 @@ class ParameterGenerator:
             if stream.name in generators:
                 parameters[stream.name] = generators[stream.name](stream, pdfs, utterance, durations)
             else:
+                alpha = self.model.spec.alpha if stream.name == "mgc" and self.model.calibration else None
                 gv = gv_table.gaussians.take(gv_table.rows[utterance[0]]) if gv_table else None
                 parameters[stream.name] = generate_trajectory(
-                    stream, pdfs, durations.ravel(), self.settings, gv, is_speech
+                    stream, pdfs, durations.ravel(), self.settings, gv, is_speech, alpha=alpha
                 )
         return parameters
 

@@ -8,8 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ctxtts.analysis.speech_detection import spectrum_levels
 from ctxtts.synthesis.mlpg import NormalEquations
 
+_POWER_BINS = 257
 _MIN_FRAMES = 3
 _MAX_SCALE = 5.0  # Beyond this, a flat trajectory's ripple would be blown up into noise.
 
@@ -86,3 +88,13 @@ def with_global_variance(trajectory: np.ndarray, objective: GvObjective, schedul
         direction = np.where(better, gradient / curvature, direction)
         step *= np.where(better, schedule.faster, schedule.slower) * ~converged
     return trajectory
+
+
+def with_power_of(cepstra: np.ndarray, smooth: np.ndarray, alpha: float) -> np.ndarray:
+    """Return mel-cepstra [frames, order + 1] with c0 set so that each frame has the power that it has in `smooth`.
+
+    GV stretches a log spectrum, whose peaks then grow exponentially, and most of all where a small corpus gives flat
+    trajectories. That is what makes bursts. It is meant to sharpen the spectrum's shape, and so gets no say in its power.
+    """
+    excess = spectrum_levels(cepstra, alpha, _POWER_BINS, 0) - spectrum_levels(smooth, alpha, _POWER_BINS, 0)
+    return np.column_stack([cepstra[:, 0] - excess * np.log(10) / 20, cepstra[:, 1:]])

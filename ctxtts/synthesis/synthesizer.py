@@ -27,7 +27,10 @@ USUAL_POSTFILTER = 0.4
 class WaveformSynthesizer:
     """The half of a `Synthesizer` that turns parameters into samples. `vocode` has no model, and needs only this."""
 
-    def __init__(self, spec: FeatureSpec, excitation: Excitation | None, settings: VocoderSettings) -> None:
+    def __init__(
+        self, spec: FeatureSpec, excitation: Excitation | None, settings: VocoderSettings, gain: float = 1.0
+    ) -> None:
+        self.gain = gain
         self.spec, self._excitation, self._vocoder_settings = spec, excitation, settings
 
     @property
@@ -36,11 +39,11 @@ class WaveformSynthesizer:
         return self.spec.sample_rate
 
     def waveform(self, parameters: Mapping[str, np.ndarray], oversmoothed: bool = False) -> np.ndarray:
-        """Return float64 samples at 16-bit scale. Spectra that are `oversmoothed` get the usual postfilter."""
+        """Return float64 samples at 16-bit scale, times the gain. Spectra that are `oversmoothed` get the usual postfilter."""
         settings = self._vocoder_settings
         if settings.postfilter is None and oversmoothed:
             settings = replace(settings, postfilter=USUAL_POSTFILTER)
-        return waveform(parameters, self.spec, settings, self._excitation)
+        return self.gain * waveform(parameters, self.spec, settings, self._excitation)
 
 
 class _Generators(NamedTuple):
@@ -59,7 +62,7 @@ class Synthesizer(WaveformSynthesizer):
 
     def __init__(self, model: Model, config: Config | None = None, contexts: Contexts | None = None) -> None:
         self.model, self.config = model, config or Config()
-        super().__init__(model.spec, model.excitation, self.config.vocoder)
+        super().__init__(model.spec, model.excitation, self.config.vocoder, model.gain)
         refuse_idle_settings(model, self.config.generation)
         self._fixed_generators = None if contexts is None else self._make_generators(contexts)
 

@@ -4,17 +4,18 @@ import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ctxtts.corpus.excitation import excitation_of, warn_if_missing
 from ctxtts.corpus.feature_sources import FeatureSource
 from ctxtts.corpus.selection import for_each
-from ctxtts.errors import FileError
+from ctxtts.errors import FileError, excerpt
 from ctxtts.formats.io import ownership
 from ctxtts.formats.io.audio import FULL_SCALE, write_wav
 from ctxtts.formats.io.files import check_writable
-from ctxtts.formats.native.parameter_folder import ParameterFolder
+from ctxtts.formats.native.parameter_folder import MANIFEST, ParameterFolder
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import VocoderSettings
 from ctxtts.synthesis.synthesizer import WaveformSynthesizer
@@ -35,14 +36,14 @@ class _VocodingJob:
     excitation: Excitation | None
     settings: VocoderSettings
 
-    def __call__(self, item: tuple[str, bool]) -> float:
+    def __call__(self, item: tuple[str, bool, float]) -> float:
         """Write one utterance's WAV file, and return its peak before any scaling down."""
-        (utterance, oversmoothed), spec = item, self.source.spec
+        (utterance, oversmoothed, gain), spec = item, self.source.spec
         parameters = self.source.read(utterance)
         if self.excitation and (learner := learner_of(spec)):
             frames = len(parameters["lf0"])
             parameters |= learner.read_side_parameters(self.source.path, utterance, frames, self.excitation)
-        samples = WaveformSynthesizer(spec, self.excitation, self.settings).waveform(parameters, oversmoothed)
+        samples = WaveformSynthesizer(spec, self.excitation, self.settings, gain).waveform(parameters, oversmoothed)
         samples, peak = within_full_scale(samples, self.source.path, utterance)
         write_wav(self.out / f"{utterance}.wav", samples, self.source.spec.sample_rate)
         return peak
@@ -83,7 +84,8 @@ def vocode(
     files = claim_wav_files(out, ids, overwrite)
 
     manifest = source.utterances if isinstance(source, ParameterFolder) else {}
-    items = [(utterance, manifest.get(utterance, {}).get("gv") is False) for utterance in ids]
+    entries = {utterance: manifest.get(utterance, {}) for utterance in ids}
+    items = [(name, entries[name].get("gv") is False, _gain(entries[name], source.path)) for name in ids]
     excitation = excitation_of(source, ids)
     warn_if_missing(excitation, spec, source.path)
     if isinstance(source, ParameterFolder):
@@ -93,6 +95,14 @@ def vocode(
     if loud := [utterance for utterance, peak in zip(ids, peaks, strict=True) if peak >= FULL_SCALE]:
         log.info("turned down so as not to clip: %s", ", ".join(loud))
     return files
+
+
+def _gain(entry: dict[str, Any], folder: Path) -> float:
+    """Return the gain of the voice that generated an utterance. Natural parameters have none."""
+    gain = entry.get("gain", 1.0) if "gv" in entry else 1.0
+    if not isinstance(gain, int | float) or not 0 < gain <= 1000:
+        raise FileError(folder / MANIFEST, f"is damaged (a gain is {excerpt(str(gain))}). Make the folder again.")
+    return float(gain)
 
 
 def claim_wav_files(out: Path, ids: Iterable[str], overwrite: bool) -> list[Path]:

@@ -18,6 +18,7 @@ from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.streams import DURATION, PRESENT_ABOVE, Stream
 from ctxtts.training.alignment import Aligned, aligned_pdf_rows, viterbi_paths
+from ctxtts.training.calibration import calibrate
 from ctxtts.training.distillation import as_hard_trees
 from ctxtts.vocoders.specs import excitation_streams
 from ctxtts.voice.model import Model
@@ -56,7 +57,7 @@ def adapt(
         seconds,
         ", ".join(f"{n} of {name}" for name, n in counts.items()),
     )
-    return replace(model, phones=voice.phones)
+    return calibrate(replace(model, phones=voice.phones), corpus)
 
 
 def _trees(model: Model, name: str) -> HardTrees:
@@ -99,7 +100,7 @@ def _shift_static_means(model: Model, corpus: Corpus) -> Model:
     tables, streams = model.tables(corpus.contexts), model.spec.observed
     contexts = np.concatenate([utterance.contexts for utterance in corpus.utterances])
     state_frames = np.maximum(tables[DURATION].gaussians.mean[tables[DURATION].rows[contexts, 0]], 1).ravel()
-    parameters = [corpus.features.read(utterance.id) for utterance in corpus.utterances]
+    parameters = [corpus.parameters(utterance) for utterance in corpus.utterances]
     for stream in streams:
         table, values = tables[stream.name], np.concatenate([features[stream.name] for features in parameters])
         expected = table.gaussians.take(table.rows[contexts].ravel())

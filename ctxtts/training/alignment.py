@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ctxtts.corpus.batches import Utterance
-from ctxtts.corpus.corpus import Corpus
-from ctxtts.errors import check_choice
+from ctxtts.corpus.corpus import OVERLONG, Corpus, is_overlong
+from ctxtts.errors import CtxttsError, check_choice
 from ctxtts.formats.corpus.textgrid import alignment_tiers, textgrid_text
 from ctxtts.formats.htk.labels import Labels, format_labels
 from ctxtts.formats.io import ownership
@@ -19,6 +19,8 @@ from ctxtts.settings import TrainingSettings
 from ctxtts.streams import DURATION
 from ctxtts.training.e_step import network_of, record_failures
 from ctxtts.voice.model import Model
+
+_USUAL_PAUSE_SECONDS = 0.25
 
 Aligned = tuple[Utterance, np.ndarray]
 """An utterance, and its state durations [phones, states] in frames."""
@@ -85,11 +87,18 @@ def align(
         check_choice("a format", kind, ("lab", "textgrid"))
     suffixes = [{"lab": ".lab", "textgrid": ".TextGrid"}[kind] for kind in formats]
     ownership.claim_listed(out, (name + suffix for name in corpus.ids for suffix in suffixes), overwrite)
-    failed = []
+    checks_length = np.isfinite(settings.longest_silence_ms)  # Else a long recording may be mostly silence.
+    failed, overlong, step = [], [], model.spec.frame_seconds
+    table, is_speech = model.predictors[DURATION].table(corpus.contexts), ~corpus.contexts.matching(model.pauses)
+    expected = table.gaussians.mean.sum(axis=1)[table.rows[:, 0]]
     for utterance, durations in alignments(model, corpus, settings, workers):
         if durations is None:
             failed.append(utterance.id)
             continue
+        if checks_length and _says_more(utterance, expected, is_speech, step):
+            overlong.append(utterance.id)
+            continue
+        durations = utterance.recorded_durations(durations)
         if level == "phone":
             durations = durations.sum(axis=1, keepdims=True)
         labels = Labels.aligned(utterance.labels.names, durations, model.spec.frame_ticks)
@@ -98,3 +107,13 @@ def align(
         if "textgrid" in formats:
             ownership.write_listed(out / f"{utterance.id}.TextGrid", textgrid_text(alignment_tiers(labels), {}))
     record_failures(corpus.tally, corpus.ids, failed, settings)
+    if len(overlong) + len(failed) == len(corpus.ids):
+        raise CtxttsError(f"in every utterance, such as {overlong[0]}, {OVERLONG}")
+    corpus.tally.skip(overlong, OVERLONG)
+
+
+def _says_more(utterance: Utterance, expected: np.ndarray, is_speech: np.ndarray, frame_seconds: float) -> bool:
+    """Return whether the frames are far too many for the labels, by the `expected` frames [contexts] of a phone."""
+    spoken = is_speech[utterance.contexts]
+    seconds = expected[utterance.contexts[spoken]].sum() * frame_seconds + _USUAL_PAUSE_SECONDS * (~spoken).sum()
+    return is_overlong(utterance.frame_count * frame_seconds, seconds)

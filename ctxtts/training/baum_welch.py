@@ -14,6 +14,7 @@ from ctxtts.methods import global_variance
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import TrainingSettings
 from ctxtts.streams import DURATION, Stream
+from ctxtts.training.calibration import calibrate
 from ctxtts.training.e_step import PassStatistics, accumulate_statistics, embedded_e_step, tied_pooling
 from ctxtts.training.speaker_adaptive import reestimate_speaker_transforms, with_speakers
 from ctxtts.voice.model import Model
@@ -97,7 +98,8 @@ def train(model: Model, corpus: Corpus, settings: TrainingSettings, workers: Wor
     if not settings.iterations:
         return model
     refitted = {name: old.refit(model, corpus, settings, workers) for name, old in model.trajectory_models.items()}
-    return replace(model, trajectory_models=refitted)
+    model = replace(model, trajectory_models=refitted)
+    return calibrate(model, corpus) if model.calibration else model
 
 
 def run_iteration(

@@ -23,6 +23,7 @@ from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.streams import LOW_PASS, Stream
 from ctxtts.training.baum_welch import floors_of, with_floors, with_gv
+from ctxtts.training.calibration import calibrate
 from ctxtts.training.e_step import PassStatistics, accumulate_statistics, embedded_e_step, tied_pooling
 from ctxtts.voice.model import Model
 
@@ -157,11 +158,26 @@ def cluster(
     {"lf0": "soft"}; other streams are kept. By default it is `config.clustering.method`. `gv_questions` makes the
     global variance depend on context. If `curves` is a list, the cross-validated learning curves are appended to it.
     """
+    return calibrate(fit_predictors(model, corpus, questions, config, workers, plan, gv_questions, curves), corpus)
+
+
+def fit_predictors(
+    model: Model,
+    corpus: Corpus,
+    questions: QuestionSet,
+    config: Config,
+    workers: Workers,
+    plan: Plan | None = None,
+    gv_questions: QuestionSet | None = None,
+    curves: list[Curve] | None = None,
+) -> Model:
+    """Do all of `cluster` but the calibration, which a voice in the middle of its training does not need."""
     refuse_other_excitation(model, corpus.features, corpus.ids)
     plan = plan or make_plan(model.streams, config, None)
     check_streams(plan, model.streams)
     check_plan(plan, questions, corpus.contexts, config)
-    task = Task(corpus.contexts, corpus.samples[0], questions, config, workers, curves)
+    pauses = model.pauses if corpus.silences_are_cut else ()
+    task = Task(corpus.contexts, corpus.samples[0], questions, config, workers, curves, pauses)
     if curves is not None and not task.folds:
         raise CtxttsError(f"learning curves need at least {2 * config.clustering.folds} utterances: two for each fold.")
     # Under a trajectory model, a predictor that answers any context is kept, to align and to voice.

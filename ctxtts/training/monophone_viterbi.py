@@ -10,6 +10,8 @@ from ctxtts.hsmm.branching import MAX_CELLS, Graph, viterbi_states
 from ctxtts.streams import DURATION, PRESENT_ABOVE
 from ctxtts.voice.model import Model
 
+_SPEECH_IN_SILENCE_COST = 100.0  # In nats a frame.
+
 
 @dataclass(frozen=True)
 class MonophoneAlignment:
@@ -57,12 +59,18 @@ class MonophoneViterbi:
         return np.hstack([*pieces, np.ones((len(observations), 1), np.float32)]) @ self._factors
 
     def align(
-        self, observations: np.ndarray, phones: Sequence[str], optional: Mapping[int, float], shortest: int = 0
+        self,
+        observations: np.ndarray,
+        phones: Sequence[str],
+        optional: Mapping[int, float],
+        shortest: int = 0,
+        silent: np.ndarray | None = None,
     ) -> MonophoneAlignment | None:
         """Return the alignment of `observations` [frames, width], or None if they are too few or too many to search.
 
         `optional` maps the positions of the phones that may be skipped to the cost, in nats, of taking each. They are
-        not at an end or next to each other, and last at least `shortest` frames.
+        not at an end or next to each other, and last at least `shortest` frames. The frames that `silent` [frames]
+        marks are known not to be speech, and go to the first phone, which is a silence, or to another of its kind.
         """
         copies = np.ones((len(phones), self._states), np.int64)
         places = np.array(list(optional), np.int64)
@@ -74,6 +82,8 @@ class MonophoneViterbi:
         enter, bypass = np.zeros(len(columns)), np.full(len(columns), -1)
         enter[starts[places]], bypass[starts[places + 1]] = -np.array(list(optional.values())), starts[places] - 1
         scores = self._output_log_probabilities(observations)
+        if silent is not None:
+            scores[np.ix_(silent, np.setdiff1d(np.arange(scores.shape[1]), states[0]))] -= _SPEECH_IN_SILENCE_COST
         path = viterbi_states(scores, Graph(columns, self._self_loop[columns], enter, bypass))
         if not len(path):
             return None

@@ -123,7 +123,7 @@ def _uniform_e_step(model: Model, spans_of: Callable[[Batch], np.ndarray]) -> ES
 def _phone_spans(frame_ticks: float, batch: Batch) -> np.ndarray:
     """Return each phone's span [phones, 4] from its label times: first and end frame, and first and end phone."""
     frames = [
-        start + np.minimum(utterance.labels.frames(frame_ticks)[:, [0, -1], [0, 1]], utterance.frame_count)
+        start + np.minimum(utterance.label_frames(frame_ticks)[:, [0, -1], [0, 1]], utterance.frame_count)
         for utterance, start in zip(batch.utterances, batch.spans[:, 0], strict=True)
     ]
     phones = np.arange(len(batch.contexts))
@@ -162,7 +162,7 @@ def _report_label_times(corpus: Corpus, model: Model) -> None:
         labels = utterance.labels
         frames = labels.frames(model.spec.frame_ticks)
         rounded += int((np.abs(frames * model.spec.frame_ticks - labels.times)[:, :, 1] > 1).sum())
-        gaps.append(abs(frames[-1, -1, 1] - utterance.frame_count))
+        gaps.append(abs(frames[-1, -1, 1] - utterance.recorded_frames))
         for phone in np.flatnonzero(frames[:, -1, 1] - frames[:, 0, 0] < model.states).tolist():
             line = f", line {labels.lines[phone]}" if labels.lines else ""
             short.append(f"{labels.path}{line} ({corpus.contexts.phones[utterance.contexts[phone]]})")
@@ -176,13 +176,14 @@ def _report_label_times(corpus: Corpus, model: Model) -> None:
         log.warning(message, len(short), model.states, "; ".join(short[:3]) + ("; ..." if len(short) > 3 else ""))
 
 
-def flat_start(corpus: Corpus, config: Config, workers: Workers) -> Model:
+def flat_start(corpus: Corpus, config: Config, workers: Workers, seed: Callable[[Model], Model] | None = None) -> Model:
     """Train monophones from the global mean by deterministic annealing EM (DAEM), without label times.
 
     The DAEM temperature scales the stream weights, and rises geometrically from 0.1 to 1. So the observations count
-    for little at first, and no early alignment is final.
+    for little at first, and no early alignment is final. `seed` may improve on the global mean before that.
     """
     model, settings = _widen_duration_pdfs(_global_mean_model(corpus, config, workers)), config.training
+    model = seed(model) if seed else model
     weights, count = model.weights, settings.flat_start_iterations
     for iteration, temperature in enumerate(np.geomspace(_FIRST_DAEM_TEMPERATURE, 1, count).tolist(), 1):
         tempered = replace(model, weights={name: temperature * weight for name, weight in weights.items()})

@@ -48,4 +48,6 @@ def interpolate(voices: Sequence[tuple[Path, Model]], weights: Sequence[float]) 
     if len({voice.excitation and voice.excitation.fingerprint for _, voice in voices}) > 1:
         # Coordinates under different excitations do not mix.
         predictors |= {name: dominant.predictors[name] for name in excitation_streams(dominant.spec)}
+    gain = min(voice.gain for _, voice in voices)
+    first = replace(first, calibration=leader.calibration and replace(leader.calibration, gain=gain))
     return replace(first, predictors=predictors, gv=gv, speakers={}, leaf_speakers={}, excitation=dominant.excitation)

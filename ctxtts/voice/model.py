@@ -14,6 +14,7 @@ from ctxtts.methods.trajectory import TrajectoryModel
 from ctxtts.registry import VERSION_1_KEYS
 from ctxtts.streams import DURATION, FeatureSpec, Stream
 from ctxtts.vocoders.base import Excitation
+from ctxtts.voice.calibration import Calibration
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,17 @@ class Model:
     example_lengths: tuple[int, ...] = ()  # The number of contexts in each utterance of `examples`.
     trajectory_models: dict[str, TrajectoryModel] = field(default_factory=dict)  # By the name of their method.
     excitation: Excitation | None = None  # What the vocoder has learnt, if it learns.
+    calibration: Calibration | None = None  # Imported voices, monophones and the first release's voices have none.
 
     @property
     def intonation(self) -> TrajectoryModel | None:
         """The trajectory model that generates log F0, if any. The lf0 predictor still aligns and decides voicing."""
         return next((model for model in self.trajectory_models.values() if "lf0" in model.streams), None)
+
+    @property
+    def gain(self) -> float:
+        """The factor by which every waveform of this voice is scaled."""
+        return self.calibration.gain if self.calibration else 1.0
 
     def without_trajectories(self, streams: Collection[str] | None = None) -> "Model":
         """Return the model without the trajectory models that give any of these streams, or without them all."""

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from ctxtts.registry import METHODS, VERSION_1_KEYS
 from ctxtts.streams import MAX_STATES, FeatureSpec, Stream
 from ctxtts.vocoders.base import Excitation
 from ctxtts.vocoders.specs import learner_of
+from ctxtts.voice.calibration import Calibration
 from ctxtts.voice.model import Model
 
 VERSION = 1
@@ -52,6 +53,8 @@ def write_model(path: Path, model: Model) -> None:
         "predictors": store_group("predictors", model.predictors),
         "gv": store_group("gv", model.gv),
     }
+    if model.calibration:
+        manifest["calibration"] = asdict(model.calibration)
     if model.example_lengths:
         arrays["example_lengths"] = np.array(model.example_lengths)
     parts = {VERSION_1_KEYS.get(name, _TRAJECTORY + name): found for name, found in model.trajectory_models.items()}
@@ -111,6 +114,8 @@ def _assemble_model(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> 
         if "excitation" in manifest
         else None
     )
+    if "calibration" in manifest:
+        model = replace(model, calibration=Calibration.restored(manifest["calibration"]))
     return replace(model, example_lengths=lengths, trajectory_models=trajectory_models, excitation=excitation)
 
 

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from ctxtts.context.questions import phone_of
-from ctxtts.corpus.corpus import Corpus
+from ctxtts.corpus.corpus import Corpus, trimmed_corpus
 from ctxtts.corpus.recordings import RecordingSet, survey
-from ctxtts.corpus.selection import Tally, for_each
+from ctxtts.corpus.selection import Tally
 from ctxtts.evaluation.comparison import Comparison
 from ctxtts.evaluation.intervals import estimate
 from ctxtts.evaluation.metrics import METRICS, Sums, duration_errors, frame_errors
@@ -70,7 +70,7 @@ def make_report(
 
     with staging_folder(out) as folder, tempfile.TemporaryDirectory() as scratch:
         features = pending.features(recordings, Path(scratch), config, workers)
-        corpus = Corpus(features, pending.labels, for_each(pending.labels, features.frame_count), pending.tally)
+        corpus = trimmed_corpus(features, pending.labels, pending.tally, aligner.states, config)
         alignments = viterbi_paths(aligner, corpus, config.training, workers)
         evaluator = _SentenceEvaluator(systems, corpus, recordings, config)
 
@@ -126,7 +126,7 @@ class _SentenceEvaluator:
         utterance, state_durations = aligned
         frame_seconds = self._recordings.spec.frame_seconds
         is_speech = np.array([phone_of(name) not in self._config.model.pauses for name in utterance.labels.names])
-        natural = self._corpus.features.read(utterance.id)
+        natural = self._corpus.parameters(utterance)
         phone_durations = state_durations.sum(axis=1)
         errors = []
         for synthesizer in self._for_scoring:
@@ -150,7 +150,7 @@ class _SentenceEvaluator:
             samples = within_full_scale(samples, file, f"system {place}")[0]
             write_wav(folder / media_file(number, place, "wav"), samples, rate)
             write_bytes(folder / media_file(number, place, "png"), spectrogram_png(samples, rate))
-        natural = self._corpus.features.read(utterance.id)["lf0"][:, 0]
+        natural = self._corpus.parameters(utterance)["lf0"][:, 0]
         phones = list(map(phone_of, utterance.labels.names))
         write_text(
             folder / media_file(number, 0, "svg"),

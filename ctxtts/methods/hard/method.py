@@ -72,6 +72,7 @@ class _TreeJob:
     has_voicing: bool
     speakers: np.ndarray | None
     min_occupancy: float
+    first_question: int
 
     @classmethod
     def of(cls, task: Task, stream_data: StreamStatistics, state: int) -> "_TreeJob":
@@ -82,6 +83,7 @@ class _TreeJob:
             stream_data.has_voicing,
             stream_data.speakers,
             task.min_occupancy(stream_data),
+            task.pause_question,
         )
 
     def grow_tree(self, fields: Fields, factor: float, used: np.ndarray | None = None) -> tuple[GrownTree, float]:
@@ -94,7 +96,15 @@ class _TreeJob:
         totals = [occupancy.sum()] if speakers is None else np.bincount(speakers, occupancy)
         unit = sum(mdl_threshold(1.0, statistics.width, statistics.parts * self.has_voicing, total) for total in totals)
         growth = grow_tree(
-            statistics, fields, self.floors.variance, factor * unit, self.min_occupancy, 1.0, speakers, used
+            statistics,
+            fields,
+            self.floors.variance,
+            factor * unit,
+            self.min_occupancy,
+            1.0,
+            speakers,
+            used,
+            self.first_question,
         )
         return growth, unit
 

@@ -18,6 +18,7 @@ from ctxtts.context.tree import MAX_DEPTH, Tree
 from ctxtts.hsmm.gaussians import Statistics
 from ctxtts.runtime.jit import inline_kernel, kernel
 
+_FORCED_GAIN = 1e30  # No threshold prunes it.
 _BLOCK = 64  # Contexts whose statistics stay in cache while every field counts them.
 _SAFE_PRODUCT = 32  # So many relative variances of at least _LEAST_RELATIVE_VARIANCE cannot underflow.
 _LEAST_RELATIVE_VARIANCE = 1e-9
@@ -51,13 +52,14 @@ def grow_tree(
     weight: float = 1.0,
     speakers: np.ndarray | None = None,
     used: np.ndarray | None = None,
+    first_question: int = -1,
 ) -> GrownTree:
     """Grow a decision tree over the rows of `statistics`, one for each context.
 
     A node is split while the gain in log-likelihood, times `weight`, is above `threshold` and both sides have
     `min_occupancy`. Of questions that divide a node alike, the first wins. With `speakers` [rows], the gain is summed
     over per-speaker Gaussians, and every speaker needs `min_occupancy` on both sides. If the mask `used` [rows] is
-    given, only its rows count.
+    given, only its rows count. Unless it is -1, `first_question` splits the root whatever its gain, if it can.
     """
     counted = (statistics.occupancy > 0) & (True if used is None else used)
     members = np.flatnonzero(counted)
@@ -82,6 +84,7 @@ def grow_tree(
         floor,
         threshold / weight if weight > 0 else np.inf,
         max(float(min_occupancy * margin), _NEGLIGIBLE_OCCUPANCY),
+        first_question,
     )
     order = _best_first_order(nodes, gains)
     rank = np.argsort(order)
@@ -273,6 +276,7 @@ def _grow(
     floor: np.ndarray,
     threshold: float,
     min_occupancy: float,
+    first_question: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Grow the tree depth first, and return its nodes [inner nodes, 3], their gains, and each row's leaf."""
     nodes, gains = np.empty((len(members), 3), np.int32), np.empty(len(members))
@@ -300,6 +304,12 @@ def _grow(
             question, gain, kept = _best_question(
                 sums[top], tallies[top], open_questions, speakers, fields, parts, scale, floor, min_occupancy
             )
+            if node_count == 0 and first_question >= 0:
+                only = np.full(1, first_question)
+                if _best_question(sums[top], tallies[top], only, speakers, fields, parts, scale, floor, min_occupancy)[
+                    2
+                ]:
+                    question, gain = first_question, _FORCED_GAIN
         splits = gain > threshold and depth[top] < MAX_DEPTH
         if parent[top] >= 0:
             nodes[parent[top], 1 + branch[top]] = node_count if splits else ~leaf_count

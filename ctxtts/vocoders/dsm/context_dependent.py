@@ -75,7 +75,10 @@ def occupancies(model: Model, corpus: Corpus, config: Config, workers: Workers) 
     selector = PrototypeSelector(model, corpus.contexts, model.tables(corpus.contexts), config)
 
     def work(utterance: Utterance) -> Blend | None:
-        return selector.state_occupancies(corpus.reader(model).of_utterance(utterance), utterance.contexts)
+        blend = selector.state_occupancies(corpus.reader(model).of_utterance(utterance), utterance.contexts)
+        # A frame of silence that training leaves out takes the states of the kept frame before it.
+        kept_before = np.searchsorted(utterance.kept_frames, np.arange(utterance.recorded_frames), "right") - 1
+        return blend and blend.take(np.maximum(kept_before, 0))
 
     found = dict(zip(corpus.ids, workers.map(work, corpus.utterances, "aligning"), strict=True))
     record_failures(corpus.tally, corpus.ids, [name for name, blend in found.items() if blend is None], config.training)
@@ -103,7 +106,7 @@ def _aligned_pulses(
     """Return an utterance's emphasised pulses [pulses, 2 * bins], and the state occupancies at each pulse."""
     pulses = read_pulses(source.file(PULSES, utterance.id))
     return pulses.emphasise(excitation.prototypes[0]), states[utterance.id].take(
-        pulses.frames(source.spec.frame_shift, utterance.frame_count)
+        pulses.frames(source.spec.frame_shift, utterance.recorded_frames)
     )
 
 

@@ -80,9 +80,7 @@ def training_data(
     Raises CtxttsError if no utterance is voiced.
     """
     step = model.spec.frame_seconds
-    every = (
-        (utterance, path, clean_contour(corpus.features.read(utterance.id)["lf0"], step)) for utterance, path in paths
-    )
+    every = ((utterance, path, clean_contour(corpus.parameters(utterance)["lf0"], step)) for utterance, path in paths)
     kept = [item for item in every if (item[2] > PRESENT_ABOVE).sum() >= _MIN_VOICED_FRAMES]
     if not kept:
         raise CtxttsError("no utterance is voiced, so there is no intonation to learn. Check the F0 range of extract.")
@@ -111,7 +109,7 @@ def _residual_statistics(
     )
     predictor, residuals, rows = CommandPredictor(intonation, corpus.contexts, model.pauses), [], []
     for utterance, path in paths:
-        natural = corpus.features.read(utterance.id)["lf0"]
+        natural = corpus.parameters(utterance)["lf0"]
         contour = predictor.commands(utterance.contexts, step * path.sum(axis=1), utterance.speaker).contour(
             len(natural), step
         )

@@ -1,0 +1,64 @@
+"""Voice activity detection: which frames of a recording are speech, from their level and their voicing."""
+
+import numpy as np
+
+from ctxtts.analysis.warping import warped_cosines
+
+DIGITAL_SILENCE_DB = 6.0
+"""A frame under this level, in dB over one step of 16-bit audio, was muted or padded rather than recorded."""
+
+_BINS = 65
+_BELOW_SPEECH_DB = 33.0
+_ABOVE_NOISE_DB = 8.0
+_LEAST_RANGE_DB = 10.0
+_LONGEST_CLOSURE_SECONDS = 0.15
+_LEAST_VOICED_SECONDS = 0.04
+
+
+def spectrum_levels(mgc: np.ndarray, alpha: float, bins: int = _BINS, lowest_bin: int = 1) -> np.ndarray:
+    """Return the power in dB [frames] of the spectra that mel-cepstra [frames, order + 1] describe.
+
+    The lowest bin is left out by default, because it holds more rumble than speech.
+    """
+    log_power = 2 * mgc.astype(np.float32) @ warped_cosines(mgc.shape[1] - 1, alpha, bins).astype(np.float32)
+    peak = log_power[:, lowest_bin:].max(axis=1)
+    return 10 / np.log(10) * (peak + np.log(np.exp(log_power[:, lowest_bin:] - peak[:, None]).mean(axis=1)))
+
+
+def runs_of(mask: np.ndarray) -> np.ndarray:
+    """Return the first and the end index of each run of True in `mask`, as [runs, 2]."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def mask_of(runs: np.ndarray, length: int) -> np.ndarray:
+    """Return the mask [length] that is True within `runs` [runs, 2]."""
+    steps = np.bincount(runs[:, 0], minlength=length + 1) - np.bincount(runs[:, 1], minlength=length + 1)
+    return np.cumsum(steps[:length]) > 0
+
+
+def speech_threshold(levels: np.ndarray, voiced: np.ndarray) -> float:
+    """Return the level in dB that parts speech from silence.
+
+    It hangs from the loud frames, so the amount of silence cannot move it. Only noise that comes near it raises it.
+    """
+    strong = levels[voiced & (levels > levels.max() - 30)]
+    loud = float(np.percentile(strong, 90)) if len(strong) else float(levels.max())
+    recorded = levels[levels > DIGITAL_SILENCE_DB]
+    noise = float(np.percentile(recorded, 5)) if len(recorded) else -np.inf
+    return max(loud - _BELOW_SPEECH_DB, min(noise + _ABOVE_NOISE_DB, loud - _LEAST_RANGE_DB))
+
+
+def detect_speech(levels: np.ndarray, voiced: np.ndarray, frame_seconds: float) -> np.ndarray:
+    """Return which frames [frames] are speech, given their `levels` in dB and whether each is `voiced`.
+
+    A gap as short as a stop's closure counts as speech. A sound with no voicing that stands alone, such as a click
+    or a breath, does not, unless nothing in the recording is voiced.
+    """
+    audible = levels > speech_threshold(levels, voiced)
+    gaps = runs_of(~audible)
+    inner = (gaps[:, 0] > 0) & (gaps[:, 1] < len(levels))
+    closures = gaps[inner & ((gaps[:, 1] - gaps[:, 0]) * frame_seconds <= _LONGEST_CLOSURE_SECONDS)]
+    sounds = runs_of(audible | mask_of(closures, len(levels)))
+    voiced_so_far = np.r_[0, np.cumsum(voiced & audible)]
+    spoken = np.diff(voiced_so_far[sounds])[:, 0] * frame_seconds >= _LEAST_VOICED_SECONDS
+    return mask_of(sounds[spoken] if spoken.any() else sounds, len(levels))
