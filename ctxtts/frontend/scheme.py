@@ -44,9 +44,14 @@ class Scheme:
         # Tones such as L-L% and negative numbers are the only values with a separator in them.
         return re.compile(r"([LH]-[LH]%|!?[LH]-(?=/)|-?\w+)".join(map(re.escape, self._parts[0])))
 
-    def contexts(self, reading: Reading) -> list[str]:
-        """Return the full-context label of each phone of a reading, pauses included."""
+    def contexts(self, reading: Reading, gaps: Iterable[int] = ()) -> list[str]:
+        """Return the full-context label of each phone of a reading, pauses included.
+
+        `gaps` are the places of further pauses, which do not end a phrase.
+        """
         rows, blank = list(self.rows(reading)), dict.fromkeys(self._parts[1], self.absent)
+        for place in sorted(gaps):
+            rows.insert(place, {"C": PAUSE})
         phones = [self.absent] * 2 + [row["C"] for row in rows] + [self.absent] * 2
         return [
             self.template.format_map(

@@ -76,12 +76,11 @@ class ParameterGenerator:
         """Return the state duration pdfs, with one row a phone and one dimension a state."""
         table = self.tables[DURATION]
         pdfs, calibration = table.gaussians.take(table.rows[utterance, 0]), self.model.calibration
-        if not (calibration and calibration.edge_seconds and calibration.pause_seconds):
+        if not (calibration and calibration.edge_seconds):
             return pdfs
-        seconds = np.full(len(utterance), calibration.pause_seconds)
-        seconds[[0, -1]] = calibration.edge_seconds
-        stretch = seconds / self.model.spec.frame_seconds / np.maximum(pdfs.mean.sum(axis=1), 1)
-        stretch = np.where(self._is_speech[utterance], 1.0, stretch)[:, None]
+        predicted = np.maximum(pdfs.mean.sum(axis=1), 1) * self.model.spec.frame_seconds
+        phones = [self.contexts.phones[context] for context in utterance.tolist()]
+        stretch = (calibration.lengths(predicted, phones, self._is_speech[utterance]) / predicted)[:, None]
         return replace(pdfs, mean=pdfs.mean * stretch, variance=pdfs.variance * stretch**2)
 
     def parameters(

@@ -94,7 +94,7 @@ def with_power_of(cepstra: np.ndarray, smooth: np.ndarray, alpha: float) -> np.n
     """Return mel-cepstra [frames, order + 1] with c0 set so that each frame has the power that it has in `smooth`.
 
     GV stretches a log spectrum, whose peaks then grow exponentially, and most of all where a small corpus gives flat
-    trajectories. That is what makes bursts. It is meant to sharpen the spectrum's shape, and so gets no say in its power.
+    trajectories. That makes bursts. GV is there to sharpen the spectrum's shape, and so gets no say in its power.
     """
     excess = spectrum_levels(cepstra, alpha, _POWER_BINS, 0) - spectrum_levels(smooth, alpha, _POWER_BINS, 0)
     return np.column_stack([cepstra[:, 0] - excess * np.log(10) / 20, cepstra[:, 1:]])

@@ -1,5 +1,6 @@
 """Measuring a finished voice: the gain that keeps it within full scale, and how long its speaker pauses."""
 
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -16,14 +17,20 @@ from ctxtts.voice.model import Model
 _EDGE_SECONDS = 0.2
 _USUAL_PAUSE_SECONDS, _PRIOR_PAUSES = 0.2, 3
 _LONGEST_PAUSE_SECONDS = 0.7  # A longer one is a wait, and no part of how the speaker phrases.
+_PRIOR_PHONES = 2
+_HALF_SMOOTHED_PHONES = 900  # With this many in the corpus, the trees and the means count alike.
 _SPOKEN_UTTERANCES, _SPOKEN_PHONES = 8, 60
 _HEADROOM = 0.7  # The loudest sentence of a few is not the loudest of all.
 
 
-def calibrate(model: Model, corpus: Corpus) -> Model:
-    """Return the model with its `Calibration`, for which it speaks a few of the corpus's utterances."""
-    pauses = (_EDGE_SECONDS, usual_pause_seconds(model, corpus)) if corpus.silences_are_cut else (None, None)
-    model = replace(model, calibration=Calibration(1.0, *pauses))
+def calibrate(model: Model, corpus: Corpus, trees_are_new: bool = True) -> Model:
+    """Return the model with its `Calibration`, for which it speaks a few of the corpus's utterances.
+
+    Durations are smoothed only if `trees_are_new`, and so know no more than this corpus holds.
+    """
+    timing = _timing(model, corpus) if corpus.silences_are_cut else Calibration()
+    timing = timing if trees_are_new else replace(timing, smoothing=0.0, phone_seconds={})
+    model = replace(model, calibration=timing)
     names = {stream.name for stream in model.spec.streams}
     if model.spec.vocoder not in VOCODERS or not names.issuperset(VOCODERS.find(model.spec.vocoder).required_streams):
         return model
@@ -33,14 +40,24 @@ def calibrate(model: Model, corpus: Corpus) -> Model:
     peak = max(float(np.abs(samples).max()) for samples in synthesizer.audio(labels))
     # Two digits, so that a last bit of rounding in the filter cannot change the voice's file.
     gain = float(f"{_HEADROOM * FULL_SCALE / peak:.2g}") if _HEADROOM * FULL_SCALE < peak < np.inf else 1.0
-    return replace(model, calibration=Calibration(gain, *pauses))
+    return replace(model, calibration=replace(timing, gain=gain))
 
 
-def usual_pause_seconds(model: Model, corpus: Corpus) -> float:
-    """Return the median length of the pauses within timed utterances, leaning to a usual one where they are few."""
-    is_pause, seconds = corpus.contexts.matching(model.pauses), [_USUAL_PAUSE_SECONDS] * _PRIOR_PAUSES
-    for utterance in corpus.utterances:
-        if utterance.labels.times is not None:
-            frames = utterance.labels.frames(model.spec.frame_ticks)[1:-1][is_pause[utterance.contexts[1:-1]]]
-            seconds += ((frames[:, -1, 1] - frames[:, 0, 0]) * model.spec.frame_seconds).tolist()
-    return round(float(np.median([length for length in seconds if 0 < length <= _LONGEST_PAUSE_SECONDS])), 3)
+def _timing(model: Model, corpus: Corpus) -> Calibration:
+    """Return the median pause and each phone's mean length, from the utterances whose labels have times."""
+    is_pause, phones = corpus.contexts.matching(model.pauses), corpus.contexts.phones
+    pauses, lengths = [_USUAL_PAUSE_SECONDS] * _PRIOR_PAUSES, defaultdict[str, list[float]](list)
+    for utterance in (utterance for utterance in corpus.utterances if utterance.labels.times is not None):
+        frames = utterance.labels.frames(model.spec.frame_ticks)[1:-1]
+        seconds = (frames[:, -1, 1] - frames[:, 0, 0]) * model.spec.frame_seconds
+        for context, length in zip(utterance.contexts[1:-1].tolist(), seconds.tolist(), strict=True):
+            if 0 < length <= _LONGEST_PAUSE_SECONDS:
+                (pauses if is_pause[context] else lengths[phones[context]]).append(length)
+    count = sum(map(len, lengths.values()))
+    overall = sum(map(sum, lengths.values())) / max(count, 1)
+    means = {
+        phone: round((sum(found) + _PRIOR_PHONES * overall) / (len(found) + _PRIOR_PHONES), 4)
+        for phone, found in sorted(lengths.items())
+    }
+    smoothing = round(_HALF_SMOOTHED_PHONES / (_HALF_SMOOTHED_PHONES + count), 3)
+    return Calibration(1.0, _EDGE_SECONDS, round(float(np.median(pauses)), 3), smoothing, means)

@@ -22,6 +22,7 @@ from ctxtts.settings import Config, TextSettings
 from ctxtts.training.baum_welch import reestimate, report_iteration
 from ctxtts.training.checkpoints import Step, digest, run_steps
 from ctxtts.training.class_start import seed_by_class
+from ctxtts.training.hesitations import ends_phrases, long_pauses
 from ctxtts.training.e_step import record_failures
 from ctxtts.training.monophone_viterbi import MonophoneViterbi
 from ctxtts.training.monophones import flat_start
@@ -134,10 +135,15 @@ class _PauseFinder:
         kinds = [(written.pause, detected.pause) for word_pairs in pairs for written, detected in word_pairs]
         counts = kinds.count((True, True)), kinds.count((False, True)), kinds.count((True, False))
         log.log(log_level, "pauses: %d at punctuation and %d elsewhere; %d punctuation marks have none", *counts)
-        labels = {}
-        for name, (reading, frames) in aligned.items():
-            durations = self.utterances[name].recorded_durations(frames[:, None])
-            labels[name] = Labels.aligned(scheme.contexts(reading), durations, self.features.spec.frame_ticks)
+        step, labels = self.features.spec.frame_seconds, {}
+        timed = {name: self.utterances[name].recorded_durations(frames) for name, (_, frames) in aligned.items()}
+        waits = {name: long_pauses(readings[name], aligned[name][0], timed[name] * step) for name in aligned}
+        if ends_phrases([(aligned[name][0], timed[name], waits[name]) for name in aligned]):
+            waits = {name: {} for name in aligned}
+        for name, (reading, _) in aligned.items():
+            words = (replace(word, pause=word.pause and at not in waits[name]) for at, word in enumerate(reading.words))
+            contexts = scheme.contexts(Reading(tuple(words)), waits[name].values())
+            labels[name] = Labels.aligned(contexts, timed[name][:, None], self.features.spec.frame_ticks)
         return labels
 
 

@@ -1,7 +1,10 @@
 """How a voice speaks besides what its pdfs say: its one gain, and the lengths of its pauses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 
 @dataclass(frozen=True)
@@ -10,16 +13,31 @@ class Calibration:
 
     `gain` scales every waveform. If silences were cut out of the corpus, its duration pdfs cannot know how long a pause
     is, so an utterance begins and ends with `edge_seconds` of silence and a pause inside it lasts `pause_seconds`.
+    Each phone's duration is drawn by the fraction `smoothing` towards its mean in `phone_seconds`, because trees that
+    saw a few sentences guess worse than that mean does.
     """
 
     gain: float = 1.0
     edge_seconds: float | None = None
     pause_seconds: float | None = None
+    smoothing: float = 0.0
+    phone_seconds: dict[str, float] = field(default_factory=dict)
 
     @classmethod
     def restored(cls, values: dict[str, Any]) -> "Calibration":
         """Return the calibration of a model file. Raises ValueError, TypeError or KeyError if it is damaged."""
         gain, edge, pause = float(values["gain"]), values["edge_seconds"], values["pause_seconds"]
-        if not 0 < gain <= 1000 or not (edge is pause is None or (0 < edge <= 60 and 0 < pause <= 60)):
-            raise ValueError("its gain or its pause lengths are out of range")
-        return cls(gain, edge, pause)
+        smoothing, means = float(values["smoothing"]), {name: float(x) for name, x in values["phone_seconds"].items()}
+        lengths = [*means.values(), *(() if edge is pause is None else (edge, pause))]
+        if not (0 < gain <= 1000 and 0 <= smoothing <= 1 and all(0 < seconds <= 3600 for seconds in lengths)):
+            raise ValueError("its gain or its pause and phone lengths are out of range")
+        return cls(gain, edge, pause, smoothing, means)
+
+    def lengths(self, predicted: np.ndarray, phones: Sequence[str], is_speech: np.ndarray) -> np.ndarray:
+        """Return the seconds [phones] that an utterance's phones last, from those that the duration pdfs predict."""
+        if self.edge_seconds is None or self.pause_seconds is None:
+            return predicted
+        means = np.array([self.phone_seconds.get(phone, length) for phone, length in zip(phones, predicted, strict=True)])
+        pauses = np.full(len(phones), self.pause_seconds)
+        pauses[[0, -1]] = self.edge_seconds
+        return np.where(is_speech, predicted + self.smoothing * (means - predicted), pauses)

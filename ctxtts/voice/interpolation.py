@@ -49,5 +49,5 @@ def interpolate(voices: Sequence[tuple[Path, Model]], weights: Sequence[float]) 
         # Coordinates under different excitations do not mix.
         predictors |= {name: dominant.predictors[name] for name in excitation_streams(dominant.spec)}
     gain = min(voice.gain for _, voice in voices)
-    first = replace(first, calibration=leader.calibration and replace(leader.calibration, gain=gain))
+    first = replace(first, calibration=dominant.calibration and replace(dominant.calibration, gain=gain))
     return replace(first, predictors=predictors, gv=gv, speakers={}, leaf_speakers={}, excitation=dominant.excitation)
