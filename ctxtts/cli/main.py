@@ -9,7 +9,7 @@ import click
 
 from ctxtts.cli import hts
 from ctxtts.cli.evaluation import compare, evaluate, listen
-from ctxtts.cli.recordings import check
+from ctxtts.cli.recordings import check, prompts
 from ctxtts.cli.reporting import report_to_console
 from ctxtts.cli.stages import align, cluster, extract, generate, label, train, vocode
 from ctxtts.cli.voices import adapt, build, demo, export, inspect, interpolate, say
@@ -39,6 +39,7 @@ class _Toolchain(click.Group):
             adapt,
             interpolate,
             inspect,
+            prompts,
             check,
             label,
             extract,

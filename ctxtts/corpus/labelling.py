@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from ctxtts.context.numeric import QuestionSet
 from ctxtts.corpus.selection import Tally, for_each, pair_ids
 from ctxtts.errors import CtxttsError, FileError
 from ctxtts.formats.corpus.lexicon import read_lexicon
+from ctxtts.formats.corpus.spellings import SPELLINGS_FILE, SpeltWord, format_spellings, read_spellings
 from ctxtts.formats.corpus.transcripts import read_transcript
 from ctxtts.formats.htk.labels import Labels, format_labels
 from ctxtts.formats.htk.questions import format_questions
@@ -127,14 +129,34 @@ def labels_from_punctuation(readings: Mapping[str, Reading], labeller: Labeller)
 
 
 def claim_label_files(out: Path, ids: Iterable[str], overwrite: bool) -> None:
-    """Raise FileError if writing labels and questions into `out` would replace the user's files without `overwrite`."""
-    ownership.claim_listed(out, [QUESTIONS_FILE, *(f"{name}.lab" for name in ids)], overwrite)
+    """Raise FileError if `write_label_files` into `out` would replace the user's files without `overwrite`."""
+    ownership.claim_listed(out, [QUESTIONS_FILE, SPELLINGS_FILE, *(f"{name}.lab" for name in ids)], overwrite)
 
 
-def write_label_files(out: Path, labels: Mapping[str, Labels], labeller: Labeller) -> QuestionSet:
-    """Write `out/ID.lab` and `out/questions.hed`, and return those questions, which tell these labels apart."""
+def write_label_files(
+    out: Path, labels: Mapping[str, Labels], labeller: Labeller, readings: Mapping[str, Reading]
+) -> QuestionSet:
+    """Write `out/ID.lab` and `out/questions.hed`, and return those questions, which tell these labels apart.
+
+    The words of the `readings` go into `out/spellings.tsv`, which keeps those of the folder's other utterances.
+    """
     questions = labeller.questions(name for lab in labels.values() for name in lab.names)
     for name, lab in labels.items():
         ownership.write_listed(out / f"{name}.lab", format_labels(lab))
     ownership.write_listed(out / QUESTIONS_FILE, format_questions(questions))
+    spellings = {name: _spelt_words(readings[name]) for name in labels}
+    with suppress(FileError):  # A damaged table gets this far only with `overwrite`.
+        spellings = read_spellings(out) | spellings
+    ownership.write_listed(out / SPELLINGS_FILE, format_spellings(spellings))
     return questions
+
+
+def _spelt_words(reading: Reading) -> list[SpeltWord]:
+    """Return the words that have phones. A clitic that has none, such as 's, is spelt with the word before it."""
+    words: list[SpeltWord] = []
+    for word in reading.words:
+        if word.phones:
+            words.append(SpeltWord(word.spelling, " ".join(word.phones)))
+        elif words and word.spelling.startswith("'"):
+            words[-1] = words[-1]._replace(spelling=words[-1].spelling + word.spelling)
+    return words

@@ -5,7 +5,7 @@ Labels are written from this structure, so they can be rewritten around the paus
 
 import subprocess
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 from ctxtts.errors import CtxttsError
@@ -16,6 +16,8 @@ FALL, RISE, QUESTION, NO_TONE = "L-L%", "L-H%", "H-H%", "NONE"
 
 CONTENT, FUNCTION = "content", "function"
 NO_VOWEL = "novowel"
+LEFT_OUT = "is left out"
+"""The words by which a front end's note says that it skipped some text."""
 
 
 @dataclass(frozen=True)
@@ -36,13 +38,15 @@ class Syllable:
 class Word:
     """A word, or in Japanese an accent phrase: a pause may follow it, but cannot fall inside it.
 
-    A clitic may have no syllables.
+    A clitic may have no syllables. `spelling` is the text that the word was read from, is empty if that is not known,
+    and is `spellings.CONTINUATION` for the later words of one token. It is no part of a label.
     """
 
     syllables: tuple[Syllable, ...]
     kind: str = CONTENT
     tone: str = NO_TONE
     pause: bool = False
+    spelling: str = field(default="", repr=False)  # Checkpoints are keyed by the repr, and do not depend on it.
 
     @property
     def phones(self) -> list[str]:
@@ -61,6 +65,11 @@ class Reading:
     def phones(self) -> list[str]:
         """The sentence's phones in order, without pauses."""
         return [phone for word in self.words for phone in word.phones]
+
+    @property
+    def is_partial(self) -> bool:
+        """Whether the notes say that some of the text is not spoken."""
+        return any(LEFT_OUT in note for note in self.notes)
 
     @property
     def phrases(self) -> list[list[Word]]:

@@ -6,10 +6,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ctxtts.errors import CtxttsError, excerpt, suggestion
-from ctxtts.frontend.base import Reading, Word, run_program
+from ctxtts.frontend.base import LEFT_OUT, Reading, Word, run_program
 from ctxtts.frontend.ipa import name_of, normalise_ipa, symbols_of
 from ctxtts.frontend.syllables import PRIMARY, SECONDARY, Sound, as_clause, syllabify, word_of
 from ctxtts.frontend.text import CYRILLIC_VOWELS, STRESS_MARK, clauses
+from ctxtts.frontend.tokens import spelt_by_phones
 from ctxtts.runtime.parallel import Workers
 
 _INSTALL = "apt install espeak-ng"
@@ -34,9 +35,12 @@ class Espeak:
     def read(self, texts: Sequence[str], workers: Workers) -> list[Reading]:
         """Return a reading of each cleaned text, from one run of espeak-ng over all their clauses."""
         all_clauses = [[(list(_split_clause(words)), tone) for words, tone in clauses(text)] for text in texts]
-        answers = iter(
-            self._transcribe([line for text_clauses in all_clauses for lines, _ in text_clauses for line in lines])
-        )
+        all_lines = [line for text_clauses in all_clauses for lines, _ in text_clauses for line in lines]
+        # It joins and splits words without saying so. Each token is also read alone, to find the words that it became.
+        tokens = list(dict.fromkeys(token for line in all_lines for token in line.split()))
+        transcriptions = self._transcribe([*all_lines, *tokens])
+        answers = iter(transcriptions)
+        alone = dict(zip(tokens, map(self._parse_answer, tokens, transcriptions[len(all_lines) :]), strict=True))
         readings = []
         for text_clauses in all_clauses:
             words, notes = [], []
@@ -44,9 +48,10 @@ class Espeak:
                 clause = []
                 for line in lines:
                     answer = next(answers)
-                    clause += (line_words := self._parse_answer(line, answer))
+                    line_words = self._parse_answer(line, answer)
+                    clause += spelt_by_phones(line_words, [(token, alone[token]) for token in line.split()])
                     if not line_words:
-                        notes.append(f"eSpeak NG cannot read {excerpt(line)}; it is left out")
+                        notes.append(f"eSpeak NG cannot read {excerpt(line)}; it {LEFT_OUT}")
                     elif switch := _SWITCH.search(answer):
                         notes.append(f"eSpeak NG reads part of {excerpt(line)} as another language {switch[0]}")
                 words += as_clause(clause, tone)

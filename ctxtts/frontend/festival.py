@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ctxtts.errors import CtxttsError, excerpt
-from ctxtts.frontend.base import Reading, Syllable, Word, run_program
+from ctxtts.frontend.base import LEFT_OUT, Reading, Syllable, Word, run_program
 from ctxtts.frontend.ipa import table_of
 from ctxtts.runtime.parallel import Workers
 
@@ -81,16 +81,16 @@ def _fold_letters(text: str) -> str:
 
 def _parse_reading(block: str, text: str) -> Reading:
     """Return the reading in the block of WORD and SYLLABLE lines that Festival printed for `text`."""
-    notes = [f"Festival cannot read {excerpt(unreadable)}; it is left out" for unreadable in _UNSAFE.findall(text)]
+    notes = [f"Festival cannot read {excerpt(unreadable)}; it {LEFT_OUT}" for unreadable in _UNSAFE.findall(text)]
     if "FAILED" in block.splitlines():
         return Reading((), (f"Festival cannot read {excerpt(text)}",))
     words: list[Word] = []
     guessed = {}
     for fields in map(str.split, block.splitlines()):
         if fields[:1] == ["WORD"]:
-            words.append(Word((), fields[1], pause=fields[2] == "pause"))
+            words.append(Word((), fields[1], pause=fields[2] == "pause", spelling=" ".join(fields[4:])))
             if fields[3] == "new":
-                guessed[len(words) - 1] = " ".join(fields[4:])
+                guessed[len(words) - 1] = words[-1].spelling
         elif fields[:1] == ["SYLLABLE"] and fields[5:]:
             syllable = Syllable(tuple(fields[5:]), fields[2], int(fields[3]), int(fields[4]))
             words[-1] = replace(words[-1], syllables=(*words[-1].syllables, syllable), tone=fields[1])

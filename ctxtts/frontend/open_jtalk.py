@@ -9,14 +9,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ctxtts.context.tree import Tree
 from ctxtts.errors import CtxttsError, excerpt
-from ctxtts.frontend.base import Reading, run_program
+from ctxtts.frontend.base import LEFT_OUT, Reading, Word, run_program
 from ctxtts.frontend.ipa import table_of
 from ctxtts.frontend.japanese_labels import FORMAT_NAME, parse_accent_phrases
+from ctxtts.frontend.tokens import spelt_by_moras
 from ctxtts.hsmm.gaussians import Gaussians
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.runtime.parallel import Workers
@@ -33,7 +35,20 @@ _INSTALL = "apt install open-jtalk open-jtalk-mecab-naist-jdic"
 _DEBIAN_DICTIONARY = "/var/lib/mecab/dic/open-jtalk/naist-jdic"
 _LONGEST_LINE = 300  # It reads 1,023 bytes.
 _FOREIGN = re.compile(r"[^\W0-9A-Za-z\u0391-\u03c9\u3005-\u30ff\u4e00-\u9fff]+")
+_MORPHEME = re.compile(r"^([^,\n]+),(?:[^,\n]*,){9}-?\d+/(\d+),", re.MULTILINE)
 _PUNCTUATION = {". ": "。", "! ": "。", "? ": "？", ", ": "、", "; ": "、", ": ": "、"}
+
+
+class _Analysis(NamedTuple):
+    """A line's full-context labels, and the spelling and number of moras of each of its morphemes."""
+
+    labels: list[str]
+    morphemes: list[tuple[str, int]]
+
+    @property
+    def accent_phrases(self) -> list[Word]:
+        """The accent phrases, with their spellings."""
+        return spelt_by_moras(parse_accent_phrases(self.labels), self.morphemes)
 
 
 @dataclass(frozen=True)
@@ -49,20 +64,20 @@ class OpenJtalk:
     def read(self, texts: Sequence[str], workers: Workers) -> list[Reading]:
         """Return a reading of each cleaned text. Raises CtxttsError if Open JTalk or its dictionary is missing."""
         text_lines = [textwrap.wrap(_with_japanese_marks(text), _LONGEST_LINE) for text in texts]
-        labels = iter(self._labels([line for lines in text_lines for line in lines], workers))
+        analyses = iter(self._analyse([line for lines in text_lines for line in lines], workers))
         readings = []
         for text, lines in zip(texts, text_lines, strict=True):
-            words = tuple(word for _ in lines for word in parse_accent_phrases(next(labels)))
+            words = tuple(word for _ in lines for word in next(analyses).accent_phrases)
             unread = _FOREIGN.findall(text) if words or not text else [text]
-            notes = (f"Open JTalk cannot read {excerpt(piece)}; it is left out" for piece in unread)
+            notes = (f"Open JTalk cannot read {excerpt(piece)}; it {LEFT_OUT}" for piece in unread)
             readings.append(Reading(words, tuple(notes)))
         return readings
 
-    def _labels(self, lines: Sequence[str], workers: Workers) -> list[list[str]]:
-        """Return Open JTalk's full-context labels for each line of text."""
+    def _analyse(self, lines: Sequence[str], workers: Workers) -> list[_Analysis]:
+        """Return Open JTalk's analysis of each line of text."""
         dictionary = os.environ.get("OPEN_JTALK_DICT_DIR", _DEBIAN_DICTIONARY)
         if importlib.util.find_spec("pyopenjtalk"):
-            return _labels_from_package(lines, dictionary)
+            return _analysis_from_package(lines, dictionary)
         if not Path(dictionary, "sys.dic").is_file():
             raise CtxttsError(
                 f"Open JTalk's dictionary is not in {dictionary}. On Debian: {_INSTALL}. "
@@ -70,7 +85,7 @@ class OpenJtalk:
             )
         with tempfile.TemporaryDirectory() as folder:
             write_htsvoice(voice := Path(folder, "mute.htsvoice"), _mute_voice())
-            return list(workers.map(partial(_labels_from_program, dictionary, voice), lines, "labelling"))
+            return list(workers.map(partial(_analysis_from_program, dictionary, voice), lines, "labelling"))
 
 
 def _with_japanese_marks(text: str) -> str:
@@ -80,16 +95,20 @@ def _with_japanese_marks(text: str) -> str:
     return text.strip()
 
 
-def _labels_from_package(lines: Sequence[str], dictionary: str) -> list[list[str]]:
+def _analysis_from_package(lines: Sequence[str], dictionary: str) -> list[_Analysis]:
     if Path(dictionary, "sys.dic").is_file():  # Or else it fetches a dictionary of its own.
         os.environ["OPEN_JTALK_DICT_DIR"] = dictionary
     import pyopenjtalk
 
-    return [pyopenjtalk.extract_fullcontext(line) for line in lines]
+    def morphemes(line: str) -> list[tuple[str, int]]:
+        nodes = pyopenjtalk.run_frontend(line) if hasattr(pyopenjtalk, "make_label") else []  # Since version 0.3.
+        return [(node["string"], node["mora_size"]) for node in nodes]
+
+    return [_Analysis(pyopenjtalk.extract_fullcontext(line), morphemes(line)) for line in lines]
 
 
-def _labels_from_program(dictionary: str, voice: Path, line: str) -> list[str]:
-    """Run the program open_jtalk on one line, and return its labels.
+def _analysis_from_program(dictionary: str, voice: Path, line: str) -> _Analysis:
+    """Run the program open_jtalk on one line, and return its analysis.
 
     The program reads one line per run, and shows its labels only in the trace of a synthesis.
     """
@@ -98,9 +117,11 @@ def _labels_from_program(dictionary: str, voice: Path, line: str) -> list[str]:
         trace = run_program(command, line + "\n", _INSTALL)
     except CtxttsError as error:
         if "waveform cannot be synthesized" in str(error):  # There is nothing to say.
-            return []
+            return _Analysis([], [])
         raise
-    return [row.split()[2] for row in trace.partition("[Output label]\n")[2].partition("\n\n")[0].splitlines()]
+    analysis, _, rest = trace.partition("[Output label]\n")
+    labels = [row.split()[2] for row in rest.partition("\n\n")[0].splitlines()]
+    return _Analysis(labels, [(spelling, int(moras)) for spelling, moras in _MORPHEME.findall(analysis)])
 
 
 def _mute_voice() -> Model:

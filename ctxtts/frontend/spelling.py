@@ -3,11 +3,11 @@
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from ctxtts.errors import excerpt
-from ctxtts.frontend.base import Reading, Word
+from ctxtts.frontend.base import LEFT_OUT, Reading, Word
 from ctxtts.frontend.festival import ARPABET
 from ctxtts.frontend.ipa import classes_of, name_of, nearest, normalise_ipa, symbols_of
 from ctxtts.frontend.syllables import PRIMARY, SECONDARY, Sound, as_clause, syllabify, word_of
@@ -98,7 +98,8 @@ class Spelling:
             notes: list[str] = []
             for clause, tone in clauses(text):
                 pieces = (piece for token in clause.lower().split() for piece in self._split_token(token))
-                words += as_clause([word for piece in pieces if (word := self._pronounce(piece, notes))], tone)
+                spoken = [replace(word, spelling=piece) for piece in pieces if (word := self._pronounce(piece, notes))]
+                words += as_clause(spoken, tone)
             readings.append(Reading(tuple(words), tuple(notes)))
         return readings
 
@@ -118,7 +119,7 @@ class Spelling:
         if unread := "".join(
             character for character in word if unicodedata.category(character)[0] in "NSP" and character != "'"
         ):
-            notes.append(f"{excerpt(unread)} cannot be read, and is left out. Write it in words")
+            notes.append(f"{excerpt(unread)} cannot be read, and {LEFT_OUT}. Write it in words")
         if self.lexicon and sounds:
             names = [
                 nearest(sound.ipa or symbols_of(sound.name), self._inventory_ipa)

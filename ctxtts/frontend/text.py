@@ -67,16 +67,18 @@ def _strongest_mark(match: re.Match[str]) -> str:
     return next(mark for mark in "?!.;:," if mark in match[0]) + " "
 
 
+def is_abbreviation(word: str) -> bool:
+    """Return whether a dot after this word is likelier to shorten it than to end a sentence."""
+    return len(word) < 9 and word != "I" and _ABBREVIATION.fullmatch(word) is not None
+
+
 def _clause_breaks(text: str) -> Iterator[tuple[int, int, str]]:
     """Yield the start, the end and the character of each mark that ends a clause; "" for an abbreviation's dot."""
     for token in re.finditer(r"\S+", text):
         word, mark = token[0][:-1], token[0][-1]
         if mark in ".,;:!?":
             following = text[token.end() + 1 : token.end() + 2]
-            is_abbreviation = (
-                following and mark == "." and len(word) < 9 and word != "I" and _ABBREVIATION.fullmatch(word)
-            )
-            yield token.end() - 1, token.end(), "" if is_abbreviation else mark
+            yield token.end() - 1, token.end(), "" if following and mark == "." and is_abbreviation(word) else mark
 
 
 def clauses(text: str) -> list[tuple[str, str]]:

@@ -140,7 +140,7 @@ class PendingCorpus:
             self.readings, labeller.scheme, features, self.tally, config, workers, checkpoints, checksums
         )
         return Corpus(features, labels, frame_counts, self.tally), write_label_files(
-            out / LABELS_FROM_TEXT, labels, labeller
+            out / LABELS_FROM_TEXT, labels, labeller, self.readings
         )
 
 
@@ -166,5 +166,5 @@ def label(
             labels = find_pauses(readings, labeller.scheme, features, tally, config, workers, Path(folder))
     else:
         labels = labels_from_punctuation(readings, labeller)
-    write_label_files(out, labels, labeller)
+    write_label_files(out, labels, labeller, readings)
     return tally

@@ -8,6 +8,7 @@ import numpy as np
 from ctxtts.corpus.batches import Utterance
 from ctxtts.corpus.corpus import Corpus
 from ctxtts.errors import check_choice
+from ctxtts.formats.corpus.spellings import SpellingSource
 from ctxtts.formats.corpus.textgrid import alignment_tiers, textgrid_text
 from ctxtts.formats.htk.labels import Labels, format_labels
 from ctxtts.formats.io import ownership
@@ -84,6 +85,7 @@ def align(
     for kind in formats:
         check_choice("a format", kind, ("lab", "textgrid"))
     suffixes = [{"lab": ".lab", "textgrid": ".TextGrid"}[kind] for kind in formats]
+    spellings = SpellingSource()
     ownership.claim_listed(out, (name + suffix for name in corpus.ids for suffix in suffixes), overwrite)
     failed = []
     for utterance, durations in alignments(model, corpus, settings, workers):
@@ -96,5 +98,6 @@ def align(
         if "lab" in formats:
             ownership.write_listed(out / f"{utterance.id}.lab", format_labels(labels))
         if "textgrid" in formats:
-            ownership.write_listed(out / f"{utterance.id}.TextGrid", textgrid_text(alignment_tiers(labels), {}))
+            tiers = alignment_tiers(labels, spellings.of(utterance.labels.path))
+            ownership.write_listed(out / f"{utterance.id}.TextGrid", textgrid_text(tiers, {}))
     record_failures(corpus.tally, corpus.ids, failed, settings)

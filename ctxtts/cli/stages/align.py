@@ -24,7 +24,7 @@ from ctxtts.cli import options
     type=click.Choice(["lab", "textgrid"], case_sensitive=False),
     multiple=True,
     default=["lab"],
-    help="Write HTS labels or Praat TextGrids; give it twice for both. [default: lab]",
+    help="Write HTS labels, or Praat TextGrids with words and phones; give it twice for both. [default: lab]",
 )
 @options.overwrite
 @options.scheduler

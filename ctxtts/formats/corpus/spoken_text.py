@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 _RUBY = re.compile(r"<r[tp]>[^<]*", re.IGNORECASE)
 _BREAK = re.compile(r"<br\s*/?>|\\N", re.IGNORECASE)
-_TAG = re.compile(r"</?[^\W\d_][^<>]{0,300}>|<[\d:.]{5,16}>|\{[^{}]{0,300}\}")
+_TAG = re.compile(r"</?[^\W\d_][^<>]{0,300}>|<[\d:.]{5,16}>|\{[^{}]{0,300}\}|\x1b\[[\d;]{0,20}m")
 _ENTITY = re.compile(r"&#?\w{1,8};")
 _NOTE = re.compile(r"\[[^\[\]]{0,300}\]:?|【[^【】]{0,300}】|\(\([^()]{0,300}\)\)|\([\d.]{1,6}\)|[♪♫][^♪♫]*[♪♫]*")
 _ASIDE = re.compile(r"[(（]([^()（）]{1,80})[)）]:?|\*([^*]{1,80})\*")

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from ctxtts.context.questions import phone_of
 from ctxtts.errors import FileError, excerpt
+from ctxtts.formats.corpus.spellings import SpeltWord
+from ctxtts.formats.corpus.word_tier import word_spans
 from ctxtts.formats.htk.labels import FIRST_STATE, Labels
 from ctxtts.streams import TICKS_PER_SECOND
 
@@ -113,11 +115,16 @@ def parse_textgrid(text: str, path: Path) -> list[tuple[str, list[Item]]]:
     return tiers
 
 
-def alignment_tiers(labels: Labels) -> dict[str, list[Interval]]:
-    """Return timed labels as a tier of phones and, if they are state-level, a tier of states, in seconds."""
+def alignment_tiers(labels: Labels, spelt: Sequence[SpeltWord] = ()) -> dict[str, list[Interval]]:
+    """Return timed labels as tiers in seconds: of words if the labels mark them, of phones, and of any states.
+
+    `spelt` gives the words' spellings. A word that it lacks is named by its phones.
+    """
     times = (labels.frames(1.0) / TICKS_PER_SECOND).tolist()
     phones = [phone_of(name) for name in labels.names]
-    tiers = {"phones": [(units[0][0], units[-1][1], phone) for phone, units in zip(phones, times, strict=True)]}
+    words = [(times[first][0][0], times[last][-1][1], name) for first, last, name in word_spans(labels.names, spelt)]
+    tiers = {"words": words} if words else {}
+    tiers["phones"] = [(units[0][0], units[-1][1], phone) for phone, units in zip(phones, times, strict=True)]
     if len(times[0]) > 1:
         tiers["states"] = [
             (start, end, f"{phone}[{state}]")
