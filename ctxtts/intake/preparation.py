@@ -139,7 +139,7 @@ class PendingCorpus:
         checkpoints = out / "stages" / "pauses"
         labels = find_pauses(self.readings, labeller, features, self.tally, config, workers, checkpoints, checksums)
         corpus = trimmed_corpus(features, labels, self.tally, states, config, SilenceLimits.for_text(config.training))
-        return corpus, write_label_files(out / LABELS_FROM_TEXT, labels, labeller)
+        return corpus, write_label_files(out / LABELS_FROM_TEXT, labels, labeller, self.readings)
 
 
 def label(
@@ -164,5 +164,5 @@ def label(
             labels = find_pauses(readings, labeller, features, tally, config, workers, Path(folder))
     else:
         labels = labels_from_punctuation(readings, labeller)
-    write_label_files(out, labels, labeller)
+    write_label_files(out, labels, labeller, readings)
     return tally

@@ -39,7 +39,7 @@ class WaveformSynthesizer:
         return self.spec.sample_rate
 
     def waveform(self, parameters: Mapping[str, np.ndarray], oversmoothed: bool = False) -> np.ndarray:
-        """Return float64 samples at 16-bit scale, times the gain. Spectra that are `oversmoothed` get the usual postfilter."""
+        """Return float64 samples at 16-bit scale, times the gain. `oversmoothed` spectra get the usual postfilter."""
         settings = self._vocoder_settings
         if settings.postfilter is None and oversmoothed:
             settings = replace(settings, postfilter=USUAL_POSTFILTER)

@@ -1,5 +1,6 @@
 """Forced (Viterbi) alignment of a corpus."""
 
+from ctxtts.formats.corpus.spellings import SpellingSource
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
@@ -86,6 +87,7 @@ def align(
     for kind in formats:
         check_choice("a format", kind, ("lab", "textgrid"))
     suffixes = [{"lab": ".lab", "textgrid": ".TextGrid"}[kind] for kind in formats]
+    spellings = SpellingSource()
     ownership.claim_listed(out, (name + suffix for name in corpus.ids for suffix in suffixes), overwrite)
     checks_length = np.isfinite(settings.longest_silence_ms)  # Else a long recording may be mostly silence.
     failed, overlong, step = [], [], model.spec.frame_seconds
@@ -105,7 +107,8 @@ def align(
         if "lab" in formats:
             ownership.write_listed(out / f"{utterance.id}.lab", format_labels(labels))
         if "textgrid" in formats:
-            ownership.write_listed(out / f"{utterance.id}.TextGrid", textgrid_text(alignment_tiers(labels), {}))
+            tiers = alignment_tiers(labels, spellings.of(utterance.labels.path))
+            ownership.write_listed(out / f"{utterance.id}.TextGrid", textgrid_text(tiers, {}))
     record_failures(corpus.tally, corpus.ids, failed, settings)
     if len(overlong) + len(failed) == len(corpus.ids):
         raise CtxttsError(f"in every utterance, such as {overlong[0]}, {OVERLONG}")
