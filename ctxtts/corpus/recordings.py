@@ -2,14 +2,13 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 
 from ctxtts.analysis.mel_cepstrum import frame_count
 from ctxtts.corpus.selection import for_each
 from ctxtts.errors import CtxttsError, FileError
 from ctxtts.formats.corpus.speakers import SpeakerRule
-from ctxtts.formats.io.audio import Recording, audio_by_speaker, inspect_audio
+from ctxtts.formats.io.audio import Recording, audio_by_speaker, channel_fault, inspect_audio
 from ctxtts.settings import AnalysisSettings
 from ctxtts.streams import MAX_FRAMES, FeatureSpec
 from ctxtts.vocoders.specs import feature_spec
@@ -45,9 +44,19 @@ def survey(
     that its folder implies. Raises CtxttsError, which lists them all, if any recordings could not be analysed.
     """
     files, speakers = audio_by_speaker(wav)
-    recordings = for_each(files if ids is None else ids, partial(_inspect_utterance, wav, files, settings))
-    spec = feature_spec(settings, settings.sample_rate or _common_rate(recordings))
-    return RecordingSet(recordings, spec, rule.of(recordings) if rule else speakers)
+    # A listed recording that is missing is reported with the other faults, under its likely name.
+    chosen = files if ids is None else {name: files.get(name, wav / f"{name}.wav") for name in ids}
+    found = survey_files(chosen, speakers, settings)
+    return replace(found, speakers=rule.of(found.recordings)) if rule else found
+
+
+def survey_files(files: Mapping[str, Path], speakers: Mapping[str, str], settings: AnalysisSettings) -> RecordingSet:
+    """Check the headers of `files`, and return them with their analysis. `files` and `speakers` are by utterance id.
+
+    Raises CtxttsError, which lists them all, if any recordings could not be analysed.
+    """
+    recordings = for_each(files, lambda utterance: checked_recording(files[utterance], settings))
+    return RecordingSet(recordings, feature_spec(settings, settings.sample_rate or _common_rate(recordings)), speakers)
 
 
 def survey_leniently(
@@ -58,11 +67,13 @@ def survey_leniently(
     Returns those that can be analysed somehow, the settings that do so, and the errors that `survey` would have raised.
     """
     (files, speakers), recordings, problems = audio_by_speaker(wav), {}, list[CtxttsError]()
-    lenient = replace(settings, sample_rate=LOWEST_RATE, channel=1)
+    lenient = replace(settings, sample_rate=LOWEST_RATE, channel=None)
     for utterance in ids:
+        path = files.get(utterance, wav / f"{utterance}.wav")
         try:
-            recordings[utterance] = _inspect_utterance(wav, files, lenient, utterance)
-            _inspect_utterance(wav, files, settings, utterance)
+            recordings[utterance] = checked_recording(path, lenient)
+            if cause := _fault(recordings[utterance], settings):
+                problems.append(FileError(path, cause))
         except FileError as problem:
             problems.append(problem)
     try:
@@ -71,21 +82,17 @@ def survey_leniently(
         problems.append(problem)
         rate = LOWEST_RATE
     if problems:
-        settings = replace(
-            settings, sample_rate=min(max(rate, LOWEST_RATE), HIGHEST_RATE), channel=settings.channel or 1
-        )
+        lacking = any(channel_fault(recording.channels, settings.channel) for recording in recordings.values())
+        channel = None if lacking else settings.channel
+        settings = replace(settings, sample_rate=min(max(rate, LOWEST_RATE), HIGHEST_RATE), channel=channel)
     spec = feature_spec(settings, settings.sample_rate or rate)
     return RecordingSet(recordings, spec, rule.of(recordings) if rule else speakers), settings, problems
 
 
-def _inspect_utterance(wav: Path, files: Mapping[str, Path], settings: AnalysisSettings, utterance: str) -> Recording:
-    if utterance not in files:
-        raise FileError(wav / f"{utterance}.wav", "no such recording. Add it, or take it off the list.")
-    return checked_recording(files[utterance], settings)
-
-
 def checked_recording(path: Path, settings: AnalysisSettings) -> Recording:
     """Return a recording's header. Raises FileError if it cannot be analysed with these settings."""
+    if not path.exists():
+        raise FileError(path, "no such recording. Add it, or take it off the list.")
     recording = inspect_audio(path)
     if cause := _fault(recording, settings):
         raise FileError(recording.path, cause)
@@ -99,8 +106,8 @@ def _fault(recording: Recording, settings: AnalysisSettings) -> str | None:
         return "holds no sound. Record it again, or remove it."
     if milliseconds > MAX_FRAMES * settings.frame_shift_ms:
         return f"is over the limit of {MAX_FRAMES} frames. Cut it into sentences."
-    if recording.channels > 1 and not 1 <= (settings.channel or 0) <= recording.channels:
-        return f"has {recording.channels} channels. Choose one of them, as with --channel 1."
+    if cause := channel_fault(recording.channels, settings.channel):
+        return cause
     if settings.sample_rate is None and not LOWEST_RATE <= recording.sample_rate <= HIGHEST_RATE:
         nearest = min(max(recording.sample_rate, LOWEST_RATE), HIGHEST_RATE)
         return f"is at {recording.sample_rate} Hz, outside 16 to 48 kHz. Pass --sample-rate {nearest} to resample."

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from ctxtts.errors import FileError, excerpt
+from ctxtts.formats.io.audio import without_audio_suffix
 from ctxtts.formats.io.files import nfc, numbered_lines, read_text
 
 MAX_LIST_BYTES = 64 << 20
@@ -17,15 +18,15 @@ def is_id(name: str) -> bool:
 def read_ids(path: Path) -> list[str]:
     """Return the ids in the order of the file, skipping blank lines and those that begin with #.
 
-    Raises FileError if an id is invalid or repeated, or if there are none.
+    An audio extension, as in a.wav, is dropped. Raises FileError if an id is invalid or repeated, or if there are none.
     """
     lines: dict[str, int] = {}
     for number, line in numbered_lines(nfc(read_text(path, MAX_LIST_BYTES))):
-        utterance = line[1:-1] if line[0] == '"' == line[-1] and len(line) > 2 else line
+        utterance = without_audio_suffix(line[1:-1] if line[0] == '"' == line[-1] and len(line) > 2 else line)
         if line.startswith("#"):
             continue
         if not is_id(utterance):
-            cause = f"{excerpt(line)} is not an utterance id. Give file names without folder or extension."
+            cause = f"{excerpt(line)} is not an utterance id. Give file names without their folder."
             raise FileError(path, cause, number)
         if lines.setdefault(utterance, number) != number:
             raise FileError(path, f"{utterance} is listed at line {lines[utterance]} too. Remove one.", number)
