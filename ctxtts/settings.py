@@ -65,6 +65,7 @@ class AnalysisSettings:
     delta_windows: tuple[Window, ...] = DELTA_WINDOWS
     dsm_weights: int = _between(16, 0, 32)
     max_voiced_hz: float = _between(4000.0, 1000, 7500)
+    repair_audio: bool = True
 
 
 @dataclass(frozen=True)

@@ -5,17 +5,19 @@ import time
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ctxtts.analysis.conditioning import condition
 from ctxtts.analysis.levels import clipped_sample_count, is_silent
 from ctxtts.corpus.f0_ranges import F0Range, f0_ranges
 from ctxtts.corpus.output_folders import prepare_parameter_folder
+from ctxtts.corpus.recording_facts import level_gains
 from ctxtts.corpus.recordings import RecordingSet
 from ctxtts.errors import FileError
-from ctxtts.formats.io.audio import Recording, read_audio, resample
+from ctxtts.formats.io.audio import Recording, downmix_of, read_mixed, resample
 from ctxtts.formats.io.files import write_bytes, write_text
 from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.runtime.parallel import Workers
@@ -30,16 +32,26 @@ log = logging.getLogger(__name__)
 
 _SAVING_SECONDS, _SAVING_FRACTION = 2.0, 0.02  # How often progress is saved, unless that would take more of the time.
 _WRITING_SECONDS = 5.0
+_REPAIRS = {"dc": "removed a DC offset", "rumble": "removed rumble", "zeros": "filled digital silence with faint noise"}
 
 
-def _extract_one(
-    folder: ParameterFolder, settings: AnalysisSettings, gci: bool, job: tuple[str, Recording, F0Range]
-) -> dict[str, Any]:
-    """Analyse one recording into the folder, and return its manifest entry: its faults, checksum and program."""
-    utterance, recording, f0_range = job
-    original = read_audio(recording.path, recording.sample_rate, settings.channel)
+class _Job(NamedTuple):
+    """A recording to analyse, with the gain in dB that evens out its level."""
+
+    utterance: str
+    recording: Recording
+    f0_range: F0Range
+    gain: int = 0
+
+
+def _extract_one(folder: ParameterFolder, settings: AnalysisSettings, gci: bool, job: _Job) -> dict[str, Any]:
+    """Analyse one recording into the folder, and return its manifest entry: its measures, repairs and provenance."""
+    utterance, recording, f0_range, gain = job
+    downmix = downmix_of(recording.path, settings.channel)
+    original = read_mixed(recording.path, recording.sample_rate, downmix)
     if not len(samples := resample(original, recording.sample_rate, folder.spec.sample_rate)):
         raise FileError(recording.path, "is cut short after its header. Copy it again.")
+    samples, quality, repairs = condition(samples, folder.spec.sample_rate, gain, settings.repair_audio)
     parameters = analyse(samples, folder.spec, f0_range, settings.pitch_tracker)
     if gci:
         seconds = Residual.of(samples, parameters, folder.spec).closures.times / folder.spec.sample_rate
@@ -48,12 +60,18 @@ def _extract_one(
         for name, contents in learner.analyse_for_learning(samples, parameters, folder.spec, settings).items():
             write_bytes(folder.file(name, utterance), contents)
     folder.write(utterance, parameters)
-    provenance = {
+    return {
+        "voiced": bool((parameters["lf0"] > PRESENT_ABOVE).any()),
+        "silent": is_silent(original),
+        "clipped": clipped_sample_count(original),
+        "speech": quality is not None,
+        "quality": quality._asdict() if quality else None,
+        "downmix": downmix.reason or ("mixed" if len(downmix.columns) > 1 else ""),
+        "repairs": repairs if settings.repair_audio else None,
+        "gain": gain,
         "program": program_fingerprint(),
         "checksum": folder.checksum(utterance, excitation_streams(folder.spec)),
     }
-    voiced = bool((parameters["lf0"] > PRESENT_ABOVE).any())
-    return {"voiced": voiced, "silent": is_silent(original), "clipped": clipped_sample_count(original), **provenance}
 
 
 def extract(
@@ -83,35 +101,60 @@ def extract(
         return [status.st_size, status.st_mtime_ns, *tracking, *(learner.stamp(settings) if learner else ())]
 
     stamps = {utterance: stamp(recording, ranges[utterance]) for utterance, recording in found.recordings.items()}
-    jobs = [
-        (utterance, recording, ranges[utterance])
-        for utterance, recording in found.recordings.items()
-        if overwrite or not _is_current(folder, utterance, stamps[utterance], side_files)
+    jobs = {name: _Job(name, recording, ranges[name]) for name, recording in found.recordings.items()}
+    run = partial(_run_jobs, folder, settings, gci, stamps, workers)
+    stale = [
+        name
+        for name in jobs
+        if overwrite or not _is_current(folder, name, stamps[name], side_files, settings.repair_audio)
     ]
-    for utterance, *_ in jobs:
-        if folder.utterances.pop(utterance, None) and not gci:
-            folder.file("gci", utterance).unlink(missing_ok=True)  # They would be those of the old analysis.
-    work = partial(_extract_one, ParameterFolder(out, found.spec), settings, gci)
     try:
-        folder.save_manifest()
-        if jobs:  # Load the kernels and libraries once, for the workers to inherit.
-            _warm_up(found.spec, jobs[0][2], settings, gci)
-        next_saving = time.monotonic() + _SAVING_SECONDS
-        with threadpool_limits(1):  # BLAS rounds differently on more threads.
-            for done, entry in enumerate(workers.map(work, jobs, "extracting", processes=True, remote=True)):
-                folder.utterances[jobs[done][0]] = {"source": stamps[jobs[done][0]], **entry}
-                if (now := time.monotonic()) > next_saving:
-                    folder.save_manifest()
-                    next_saving = now + max(_SAVING_SECONDS, (time.monotonic() - now) / _SAVING_FRACTION)
+        run([jobs[name] for name in stale])
+        # Levels are known only now. The few outliers are analysed twice, so that the rest are read only once.
+        gains = level_gains(folder, jobs, found.speakers) if settings.repair_audio else {}
+        uneven = [
+            name
+            for name in jobs
+            if gains.get(name, 0) != folder.utterances[name].get("gain", 0) and not _was_corrected(folder, name)
+        ]
+        if uneven:
+            run([jobs[name]._replace(gain=gains.get(name, 0)) for name in uneven])
         for utterance in found.recordings:
             folder.set_speaker(utterance, found.speakers.get(utterance))
     finally:
         folder.save_manifest()
-    log.info("features: %d extracted, %d up to date", len(jobs), len(stamps) - len(jobs))
+    extracted = {*stale, *uneven}
+    log.info("features: %d extracted, %d up to date", len(extracted), len(jobs) - len(extracted))
+    _report_repairs({name: folder.utterances[name] for name in jobs if name in extracted})
     _warn_of_faults(found, folder, ranges)
     if learner and learn:
         learner.learn(folder, list(found.recordings), settings, workers, overwrite)
     return folder
+
+
+def _run_jobs(
+    folder: ParameterFolder,
+    settings: AnalysisSettings,
+    gci: bool,
+    stamps: Mapping[str, list[Any]],
+    workers: Workers,
+    jobs: Sequence[_Job],
+) -> None:
+    """Analyse recordings and enter them in the manifest, which is saved now and then on the way."""
+    for job in jobs:
+        if folder.utterances.pop(job.utterance, None) and not gci:
+            folder.file("gci", job.utterance).unlink(missing_ok=True)  # They would be those of the old analysis.
+    folder.save_manifest()
+    if jobs:  # Load the kernels and libraries once, for the workers to inherit.
+        _warm_up(folder.spec, jobs[0].f0_range, settings, gci)
+    work = partial(_extract_one, ParameterFolder(folder.path, folder.spec), settings, gci)
+    next_saving = time.monotonic() + _SAVING_SECONDS
+    with threadpool_limits(1):  # BLAS rounds differently on more threads.
+        for done, entry in enumerate(workers.map(work, jobs, "extracting", processes=True, remote=True)):
+            folder.utterances[jobs[done].utterance] = {"source": stamps[jobs[done].utterance], **entry}
+            if (now := time.monotonic()) > next_saving:
+                folder.save_manifest()
+                next_saving = now + max(_SAVING_SECONDS, (time.monotonic() - now) / _SAVING_FRACTION)
 
 
 def _warm_up(spec: FeatureSpec, f0_range: F0Range, settings: AnalysisSettings, gci: bool) -> None:
@@ -123,6 +166,21 @@ def _warm_up(spec: FeatureSpec, f0_range: F0Range, settings: AnalysisSettings, g
         Residual.of(tone, voiced, spec)
     if learner := learner_of(spec):
         learner.analyse_for_learning(tone, voiced, spec, settings)
+
+
+def _report_repairs(entries: Mapping[str, Mapping[str, Any]]) -> None:
+    """Say once what was done to the recordings that have these manifest entries."""
+    done: dict[str, list[str]] = {}
+    for name, entry in entries.items():
+        actions = [_REPAIRS[repair] for repair in entry["repairs"] or ()]
+        if entry["gain"]:
+            actions.append("evened out the level")
+        if downmix := entry["downmix"]:
+            actions.append("mixed the channels" if downmix == "mixed" else f"{downmix}, and was left out")
+        for action in actions:
+            done.setdefault(action, []).append(name)
+    for action, names in done.items():
+        log.info("audio: %s in %s%s", action, names[0], f" and {len(names) - 1} more" if names[1:] else "")
 
 
 def _warn_of_faults(found: RecordingSet, folder: ParameterFolder, ranges: Mapping[str, F0Range]) -> None:
@@ -139,10 +197,10 @@ def _warn_of_faults(found: RecordingSet, folder: ParameterFolder, ranges: Mappin
         log.warning("these recordings are clipped, and would be better made again, quieter: %s", ", ".join(clipped))
 
 
-def _is_current(folder: ParameterFolder, utterance: str, stamp: list[Any], side_files: Sequence[str]) -> bool:
+def _is_current(folder: ParameterFolder, utterance: str, stamp: list[Any], side_files: Sequence[str], repair: bool) -> bool:
     """Return whether an utterance's files are complete, and were made from the same recording and settings.
 
-    They must also come from this version of the program, unless the user has edited them.
+    They must also come from this version of the program and the same choice to `repair`, unless the user has edited them.
     """
     if not all(folder.file(name, utterance).exists() for name in side_files):
         return False
@@ -150,7 +208,8 @@ def _is_current(folder: ParameterFolder, utterance: str, stamp: list[Any], side_
     try:
         if entry.get("source") != stamp or not folder.frame_count(utterance):
             return False
-        return entry.get("program") == program_fingerprint() or _was_corrected(folder, utterance)
+        is_same = entry.get("program") == program_fingerprint() and (entry.get("repairs") is not None) == repair
+        return is_same or _was_corrected(folder, utterance)
     except FileError:
         return False
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ctxtts.analysis.conditioning import condition
 from ctxtts.analysis.pitch import WIDEST_RANGE, speaker_range, track_f0
 from ctxtts.errors import CtxttsError, excerpt, suggestion
 from ctxtts.formats.io.audio import Recording, read_audio
@@ -18,6 +19,8 @@ log = logging.getLogger(__name__)
 
 F0Range = tuple[float, float]
 _MAX_FILES, _MAX_SECONDS = 12, 10
+_LONGEST_LEAD_SECONDS, _MARGIN_SECONDS = 2.0, 0.3
+_MOST_STRAY_FRACTION = 0.1
 
 
 def f0_ranges(
@@ -48,13 +51,23 @@ def _measure_range(
 ) -> F0Range:
     """Estimate a speaker's F0 range in Hz from the beginnings of a few evenly spaced recordings."""
     sample = [paths[place] for place in np.linspace(0, len(paths) - 1, min(len(paths), _MAX_FILES), dtype=int)]
-    work = partial(_wide_contour, spec, settings.channel)
+    work = partial(_wide_contour, spec, settings)
     f0_range = speaker_range(workers.map(work, sample, processes=True, remote=True))
     log.info("F0 range%s: %g to %g Hz, from %d recordings", speaker and f" of {speaker}", *f0_range, len(sample))
     return f0_range
 
 
-def _wide_contour(spec: FeatureSpec, channel: int | None, path: Path) -> np.ndarray:
-    """Return the F0 in Hz of the beginning of a recording, tracked over the widest range at twice the frame shift."""
-    samples = read_audio(path, spec.sample_rate, channel)[: _MAX_SECONDS * spec.sample_rate]
-    return track_f0(samples, spec.sample_rate, 2 * spec.frame_shift, WIDEST_RANGE)
+def _wide_contour(spec: FeatureSpec, settings: AnalysisSettings, path: Path) -> np.ndarray:
+    """Return the F0 in Hz of the beginning of a recording's speech, over the widest range at twice the frame shift.
+
+    A long wait before the speech is passed over, and so is a hum around it. A recording with no speech gives no frames.
+    """
+    rate, shift = spec.sample_rate, 2 * spec.frame_shift
+    samples, quality, _ = condition(read_audio(path, rate, settings.channel), rate, repair=settings.repair_audio)
+    if not quality:
+        return np.zeros(0)
+    skipped = quality.start - _MARGIN_SECONDS if quality.start > _LONGEST_LEAD_SECONDS else 0.0
+    f0 = track_f0(samples[round(skipped * rate) :][: _MAX_SECONDS * rate], rate, shift, WIDEST_RANGE)
+    seconds = skipped + np.arange(len(f0)) * shift / rate
+    outside = (seconds < quality.start - _MARGIN_SECONDS) | (seconds > quality.end + _MARGIN_SECONDS)
+    return f0[~outside] if np.count_nonzero(f0[outside]) > _MOST_STRAY_FRACTION * np.count_nonzero(f0) else f0
