@@ -15,9 +15,9 @@ from ctxtts.corpus.feature_sources import open_features
 from ctxtts.formats.corpus.id_list import read_ids
 from ctxtts.formats.native.config import with_settings
 from ctxtts.methods.base import Task
-from ctxtts.methods.fujisaki.method import training_data
 from ctxtts.methods.fujisaki.timing_rules import scheme_for
-from ctxtts.methods.fujisaki.training import trainers as method
+from ctxtts.methods.fujisaki.training import trainers
+from ctxtts.methods.fujisaki.training.corpus import training_data
 from ctxtts.methods.fujisaki.training.fitting import TrainingData
 from ctxtts.methods.fujisaki.training.likelihood import Contours
 from ctxtts.runtime.parallel import Workers
@@ -62,7 +62,7 @@ def main(corpus: Path, voice: Path) -> None:
     for trainer in ("unified", "two-stage"):
         for title, own in (("sentences", data), (f"utterances of {_JOINED} sentences", joined(data))):
             started = time.process_time()
-            method.fit(replace(task, config=with_settings(config, {"fujisaki": {"trainer": trainer}})), own, names)
+            trainers.fit(replace(task, config=with_settings(config, {"fujisaki": {"trainer": trainer}})), own, names)
             costs.append(preparing + time.process_time() - started)
             print(f"{trainer}, {len(own.contours)} {title}: {costs[-1]:.1f} s of CPU")
     sys.exit(max(costs[::2]) >= 30)

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from ctxtts.analysis.features import analyse, feature_spec
 from scipy.signal import lfilter
 
 from ctxtts.analysis.deltas import observations
@@ -12,6 +11,8 @@ from ctxtts.formats.io.audio import read_audio
 from ctxtts.pipeline.demo import CORPUS
 from ctxtts.settings import AnalysisSettings
 from ctxtts.streams import DELTA_WINDOWS, UNVOICED, Stream
+from ctxtts.vocoders.specs import feature_spec
+from ctxtts.vocoders.waveform import analyse
 
 
 def vowel(f0, rate=16000, seconds=0.6):

@@ -74,6 +74,6 @@ def test_a_file_name_that_a_script_cannot_hold(path):
 
 
 def test_the_small_formats_do_not_load_numba():
-    modules = "htk_lists, htk_parameters, htk_statistics, windows"
-    code = f"import sys; from ctxtts.formats import {modules}; sys.exit('numba' in sys.modules)"
+    modules = "lists, parameters, statistics, windows"
+    code = f"import sys; from ctxtts.formats.htk import {modules}; sys.exit('numba' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -15,7 +15,7 @@ import soundfile
 from ctxtts.formats.htk.labels import read_labels
 from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.pipeline.demo import CORPUS
-from ctxtts.training import baum_welch as training
+from ctxtts.training import baum_welch
 from ctxtts.voice.loading import load_model
 from tests.conftest import build_arguments, copy_demo, run, succeed
 
@@ -59,7 +59,7 @@ def test_the_number_of_jobs_does_not_change_the_voice(twenty, tmp_path, jobs):
 
 
 def test_an_interrupted_build_resumes_and_ends_in_the_same_voice(twenty, tmp_path, monkeypatch):
-    calls, reestimate = [], training.reestimate
+    calls, reestimate = [], baum_welch.reestimate
 
     def stop_at_the_fourth(*arguments):
         calls.append(None)
@@ -67,7 +67,7 @@ def test_an_interrupted_build_resumes_and_ends_in_the_same_voice(twenty, tmp_pat
             raise KeyboardInterrupt
         return reestimate(*arguments)
 
-    monkeypatch.setattr(training, "reestimate", stop_at_the_fourth)
+    monkeypatch.setattr(baum_welch, "reestimate", stop_at_the_fourth)
     assert run(*build_arguments(twenty, tmp_path)).exit_code == 130
     assert not (tmp_path / "voice.ctxtts").exists()
     assert "0 extracted, 20 up to date" in succeed(*build_arguments(twenty, tmp_path)).stdout

@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 import pytest
-from ctxtts.analysis.features import analyse, feature_spec
 
 from ctxtts.analysis.deltas import observations
 from ctxtts.context.contexts import Contexts
@@ -20,6 +19,8 @@ from ctxtts.training.baum_welch import reestimate
 from ctxtts.training.clustering import cluster
 from ctxtts.training.e_step import accumulate_statistics, embedded_e_step, tied_pooling
 from ctxtts.training.monophones import initial_monophones
+from ctxtts.vocoders.specs import feature_spec
+from ctxtts.vocoders.waveform import analyse
 from tests.reference.helpers import (
     CONFIG,
     GENERATED,

@@ -12,7 +12,7 @@ import pytest
 import soundfile
 
 from ctxtts.api import CtxttsError, Labels, ParameterFolder, load_model, read_labels, write_labels, write_model
-from ctxtts.export import hts_files as export
+from ctxtts.export import hts_files
 from ctxtts.pipeline.demo import CORPUS
 from ctxtts.runtime import memory
 from ctxtts.streams import Stream
@@ -201,7 +201,7 @@ def test_a_locale_with_a_decimal_comma_changes_no_file(twenty, tmp_path):
 def test_a_voice_that_would_not_load_is_never_announced(twenty, tmp_path, monkeypatch):
     """github.com/celsius/hts-engine/issues/1"""
     voice = load_model(twenty / "voice")
-    monkeypatch.setattr(export, "as_hard_trees", lambda *_: replace(voice, states=4))
+    monkeypatch.setattr(hts_files, "as_hard_trees", lambda *_: replace(voice, states=4))
     assert "DURATION_PDF" in refusal(
         "export", "--model", twenty / "voice", "--format", "htsvoice", "--out", tmp_path / "a"
     )

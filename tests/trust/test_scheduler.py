@@ -20,7 +20,7 @@ from ctxtts.hsmm.gaussians import add_rows
 from ctxtts.pipeline.demo import CORPUS
 from ctxtts.runtime import remote
 from ctxtts.runtime.parallel import Workers
-from ctxtts.training import e_step as expectation
+from ctxtts.training import e_step
 from tests.conftest import build_arguments, contents, only_error, refusal, started, succeed
 
 
@@ -103,7 +103,7 @@ def test_a_worker_that_is_killed_in_the_middle_of_a_pass_changes_nothing(twenty,
     count = tmp_path / "jobs"
 
     def fatal_once(*arguments):
-        sums = expectation._summed(*arguments)  # On a worker, that is still the real one.
+        sums = e_step._summed(*arguments)  # On a worker, that is still the real one.
         with open(count, "a") as file:
             print(os.getpid(), file=file, flush=True)
         with suppress(FileExistsError):
@@ -112,7 +112,7 @@ def test_a_worker_that_is_killed_in_the_middle_of_a_pass_changes_nothing(twenty,
                 os.kill(os.getpid(), signal.SIGKILL)
         return sums
 
-    monkeypatch.setattr(expectation, "_summed", fatal_once)
+    monkeypatch.setattr(e_step, "_summed", fatal_once)
     with loopback(tmp_path, 1, 1) as own:
         succeed(*build_arguments(twenty, tmp_path / "voice"), "--scheduler", own.address)
         assert sorted(process.poll() or 0 for process in own.processes) == [-signal.SIGKILL, 0, 0]

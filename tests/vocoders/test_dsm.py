@@ -2,20 +2,21 @@
 
 import numpy as np
 import pytest
-from ctxtts.analysis.features import analyse, feature_spec
 from scipy.signal import lfilter, resample_poly, welch
 
 from ctxtts.analysis.closures import Closures
 from ctxtts.formats.io.audio import read_audio
 from ctxtts.pipeline.demo import CORPUS
 from ctxtts.settings import AnalysisSettings
-from ctxtts.vocoders.dsm.excitation import Blend, Excitation
+from ctxtts.vocoders.dsm.excitation import Blend, DsmExcitation
 from ctxtts.vocoders.dsm.noise import colour_noise
 from ctxtts.vocoders.dsm.prototypes import PulseSums
 from ctxtts.vocoders.dsm.pulses import Pulses, _series, overlap_add
 from ctxtts.vocoders.dsm.synthesis import dsm_excitation
 from ctxtts.vocoders.mlsa.filter import inverse_mlsa_filter, mlsa_filter
 from ctxtts.vocoders.mlsa.residual import Residual
+from ctxtts.vocoders.specs import feature_spec
+from ctxtts.vocoders.waveform import analyse
 
 VOWELS = {"a": (730, 1090, 2440, 3400), "i": (300, 2290, 3010, 3600), "u": (330, 870, 2240, 3400)}
 
@@ -98,7 +99,7 @@ def learnt(request):
     """From a vowel at 200 Hz."""
     pulses = Pulses.of(residual_of(vowel(200, VOWELS["a"], request.param)[0], request.param), 4000.0)
     sums = PulseSums.of(pulses.emphasised(np.zeros(84)))
-    return Excitation(4000.0, *sums.solved(), *pulses.noise.solved(1 - 8000 / request.param)), spec_at(request.param)
+    return DsmExcitation(4000.0, *sums.solved(), *pulses.noise.solved(1 - 8000 / request.param)), spec_at(request.param)
 
 
 def excited(learnt, f0):
@@ -129,7 +130,7 @@ def test_weights_bring_back_a_second_harmonic_that_comes_and_goes():
     signals = [cosines.sum(axis=0) + (level - 1) * cosines[1] for level in (0.6, 1.0, 1.5)]
     pulses = [Pulses.of(Residual(own, Closures(closures, closures, 1), f0, spec), 4000.0) for own in signals]
     sums = PulseSums.of(np.vstack([own.emphasised(np.zeros(100)) for own in pulses]))
-    excitation = Excitation(4000.0, *sums.solved(), *pulses[0].noise.solved(0.5))
+    excitation = DsmExcitation(4000.0, *sums.solved(), *pulses[0].noise.solved(0.5))
 
     def second_over_third(weights):
         signal = dsm_excitation(f0, weights, None, excitation, spec, np.random.default_rng(0))

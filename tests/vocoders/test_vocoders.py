@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from ctxtts.analysis.features import analyse, feature_spec
 
 from ctxtts.analysis.libraries import pysptk
 from ctxtts.evaluation.metrics import frame_errors
@@ -9,7 +8,8 @@ from ctxtts.pipeline.demo import CORPUS
 from ctxtts.settings import AnalysisSettings
 from ctxtts.vocoders.mlsa.filter import mlsa_filter, postfilter
 from ctxtts.vocoders.mlsa.pulse_noise import pulse_noise
-from ctxtts.vocoders.waveform import waveform
+from ctxtts.vocoders.specs import feature_spec
+from ctxtts.vocoders.waveform import analyse, waveform
 
 
 def cepstra(frames, size=25):

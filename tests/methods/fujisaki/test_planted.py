@@ -15,7 +15,7 @@ from ctxtts.methods.fujisaki.estimation.deconvolution import estimate_commands
 from ctxtts.methods.fujisaki.estimation.polishing import ContourFit, from_timing
 from ctxtts.methods.fujisaki.timing import Anchors
 from ctxtts.methods.fujisaki.timing_rules import scheme_for
-from ctxtts.methods.fujisaki.training import trainers as method
+from ctxtts.methods.fujisaki.training import trainers
 from ctxtts.methods.fujisaki.training.fitting import TrainingData
 from ctxtts.methods.fujisaki.training.likelihood import Contours
 from ctxtts.runtime.parallel import Workers
@@ -60,7 +60,7 @@ class Planted:
         task = Task(self.contexts, Samples(np.zeros(0, int), np.zeros(0, int)), self.questions, config, Workers())
         answers = self.contexts.answers(task.asked)[:, self.anchors.contexts].T
         data = TrainingData(self.scheme, Contours.of(contours, STEP), self.anchors, speakers, answers)
-        found = method.fit(task, data, [str(own) for own in np.unique(speakers)])
+        found = trainers.fit(task, data, [str(own) for own in np.unique(speakers)])
         return found, found.amplitudes(self.contexts)[self.anchors.rules, self.anchors.contexts]
 
 
