@@ -9,7 +9,8 @@ from click.testing import CliRunner
 from ctxtts.cli.main import toolchain
 from ctxtts.pipeline.demo import CORPUS
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
 
 
 def shared_folder(name):

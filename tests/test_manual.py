@@ -12,9 +12,8 @@ import soundfile
 
 from ctxtts.api import load_model
 from ctxtts.pipeline.demo import CORPUS
-from tests.conftest import copy_demo, program
+from tests.conftest import ROOT, copy_demo, program
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 RUSSIAN = [
     "Утром над рекой стоял туман.",

@@ -17,9 +17,7 @@ from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.pipeline.demo import CORPUS
 from ctxtts.training import baum_welch
 from ctxtts.voice.loading import load_model
-from tests.conftest import build_arguments, copy_demo, run, succeed
-
-ROOT = Path(__file__).parents[2]
+from tests.conftest import ROOT, build_arguments, copy_demo, run, succeed
 
 
 def voice_bytes(folder):

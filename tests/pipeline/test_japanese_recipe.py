@@ -9,9 +9,9 @@ from pathlib import Path
 
 import soundfile
 
-from tests.conftest import program, shared_folder
+from tests.conftest import ROOT, program, shared_folder
 
-RECIPE = Path(__file__).parents[2] / "recipes" / "japanese.sh"
+RECIPE = ROOT / "recipes" / "japanese.sh"
 
 
 def test_from_labels_alone_and_from_the_hts_demos_layout(foreign, tmp_path):

@@ -1,7 +1,5 @@
 """Loading the inputs and outputs of real HTS."""
 
-from pathlib import Path
-
 import numpy as np
 
 from ctxtts.corpus.corpus import load_corpus
@@ -10,8 +8,9 @@ from ctxtts.formats.native.config import read_config
 from ctxtts.runtime.parallel import Workers
 from ctxtts.training.e_step import accumulate_statistics, embedded_e_step, tied_pooling
 from ctxtts.voice.loading import load_model
+from tests.conftest import ROOT
 
-CONFIG = read_config(Path(__file__).parents[2] / "configs" / "hts.toml")
+CONFIG = read_config(ROOT / "configs" / "hts.toml")
 GENERATED = ("arctic_a0001", "arctic_b0490", "arctic_b0539")
 
 

@@ -1,13 +1,12 @@
 """Whole builds on real speech, against the figures that HTS reaches on the same lists."""
 
 import json
-from pathlib import Path
 
 import pytest
 
-from tests.conftest import succeed
+from tests.conftest import ROOT, succeed
 
-HTS_CONFIG = Path(__file__).parents[2] / "configs" / "hts.toml"
+HTS_CONFIG = ROOT / "configs" / "hts.toml"
 HTS_FIGURES = {"mcd_db": 5.104, "f0_rmse_cents": 123.4, "vuv_error_percent": 4.90, "duration_rmse_ms": 33.82}
 MARGINS = {"mcd_db": 0.03, "f0_rmse_cents": 3, "vuv_error_percent": 0.3, "duration_rmse_ms": 1}
 

@@ -9,7 +9,7 @@ from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.streams import DELTA_WINDOWS, FeatureSpec, Stream
 from ctxtts.voice.htsvoice import read_htsvoice, write_htsvoice
 from ctxtts.voice.model import Model
-from tests.formats.test_tree_file import LABELS, QUESTIONS, random_tree
+from tests.formats.htk.test_trees import LABELS, QUESTIONS, random_tree
 
 
 def random_voice(seed, gv=True, low_pass=False, states=3):

@@ -16,8 +16,8 @@ from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.pipeline.demo import CORPUS
 from ctxtts.voice.model_file import read_model, write_model
 from tests.conftest import demo_texts, refusal, run, succeed
-from tests.formats.test_native_model import altered, array_change
 from tests.reference.test_real_clients import ENGLISH, assert_same_speech, engine, export, ours
+from tests.voice.test_model_file import altered, array_change
 
 QUESTIONS = CORPUS / "questions.hed"
 STRETCH = {"low": 1.4, "high": 0.9, "new": 1.25}

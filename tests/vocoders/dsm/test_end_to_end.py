@@ -14,8 +14,8 @@ from ctxtts.streams import DECIBELS
 from ctxtts.vocoders.dsm.files import read_blend, read_excitation
 from ctxtts.voice.model_file import read_model, write_model
 from tests.conftest import build_arguments, copy_demo, refusal, run, succeed
-from tests.formats.test_native_model import altered, array_change
 from tests.reference.test_real_clients import ENGLISH, assert_same_speech, engine, ours
+from tests.voice.test_model_file import altered, array_change
 
 QUESTIONS = "--questions", CORPUS / "questions.hed"
 PLAIN = "--no-gv", "--postfilter", 0

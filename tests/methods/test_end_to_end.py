@@ -2,7 +2,6 @@
 
 import json
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,11 +18,11 @@ from ctxtts.settings import Config
 from ctxtts.training.baum_welch import reestimate
 from ctxtts.voice.htsvoice import read_htsvoice
 from ctxtts.voice.model_file import read_model, write_model
-from tests.conftest import build_arguments, copy_demo, refusal, succeed
-from tests.formats.test_native_model import altered, array_change
+from tests.conftest import ROOT, build_arguments, copy_demo, refusal, succeed
 from tests.reference.test_real_clients import ENGLISH, assert_same_speech, engine, ours
+from tests.voice.test_model_file import altered, array_change
 
-CONFIGS = Path(__file__).parents[2] / "configs"
+CONFIGS = ROOT / "configs"
 QUESTIONS = CORPUS / "questions.hed"
 VARIANTS = {
     "soft": '[clustering]\nmethod = "soft"\n[soft]\nmerged_searches = 2',

@@ -13,17 +13,17 @@ from ctxtts.methods.fujisaki.editing.command_files import read_commands
 from ctxtts.pipeline.demo import CORPUS
 from ctxtts.streams import CENTS, UNVOICED
 from ctxtts.voice.model_file import read_model, write_model
-from tests.conftest import build_arguments, copy_demo, demo_texts, program, refusal, succeed
-from tests.formats.test_native_model import altered, array_change
-from tests.pipeline.test_methods import clustering, data, written
+from tests.conftest import ROOT, build_arguments, copy_demo, demo_texts, program, refusal, succeed
+from tests.methods.test_end_to_end import clustering, data, written
 from tests.reference.test_real_clients import assert_same_speech, engine, ours
+from tests.voice.test_model_file import altered, array_change
 
 VARIANTS = {
     "unified": "",
     "two-stage": '[fujisaki]\ntrainer = "two-stage"',
     "residual": '[fujisaki]\nresidual = "soft"\n[soft]\nmerged_searches = 1',
     "hard-residual": '[fujisaki]\nresidual = "hard"',
-    "paper": (Path(__file__).parents[2] / "configs" / "fujisaki-paper.toml").read_text(),
+    "paper": (ROOT / "configs" / "fujisaki-paper.toml").read_text(),
 }
 FUJISAKI = "--method", "fujisaki"
 LABEL = sorted((CORPUS / "gen").glob("*.lab"))[0]

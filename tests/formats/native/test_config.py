@@ -1,14 +1,14 @@
 from dataclasses import fields
-from pathlib import Path
 
 import pytest
 
 from ctxtts.errors import FileError
 from ctxtts.formats.native.config import read_config
 from ctxtts.settings import Config
+from tests.conftest import ROOT
 from tests.formats.spellings import SPELLINGS
 
-CONFIGS = Path(__file__).parents[2] / "configs"
+CONFIGS = ROOT / "configs"
 
 
 def test_default_toml_states_every_default():

@@ -8,8 +8,8 @@ import pytest
 
 from ctxtts.methods.hard import method as hard
 from ctxtts.methods.shared import method as shared
+from tests.methods.hard.test_search import log_likelihood
 from tests.methods.problems import HARD, Problem
-from tests.methods.test_tree_search import log_likelihood
 
 FLOOR, LEAST = 0.05, 6
 SHAPES = [(2, 1), (3, 3)]
