@@ -1,5 +1,5 @@
 #!/bin/sh
-# From a fresh checkout to passing tests. Arguments go to pytest.
+# From a fresh checkout to passing tests. Arguments go to pytest. With --quick, the slow tests are left out.
 set -eu
 cd "$(dirname "$0")/.."
 scripts/setup.sh dev

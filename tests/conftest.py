@@ -12,15 +12,58 @@ from ctxtts.pipeline.demo import CORPUS
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
 
+NO_SHARED = "needs the reference data in ../shared"
+# A test gets a marker if it uses one of these fixtures, some of which belong to one module.
+FIXTURES_OF_MARKERS = {
+    "shared": {"hts", "slt", "foreign", "planted"},
+    "external": {"festival", "browser", "russian"},
+    "slow": {"browser", "russian", "scores", "models", "spelt", "voices", "world", "cluster", "small"},
+}
+_running = []
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="leave out the tests that are marked slow")
+
+
+@pytest.hookimpl(tryfirst=True)  # Before -m looks at the markers.
+def pytest_collection_modifyitems(config, items):
+    for item in items:
+        for marker, fixtures in FIXTURES_OF_MARKERS.items():
+            if not fixtures.isdisjoint(item.fixturenames):
+                item.add_marker(marker)
+    if config.getoption("quick"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("slow")])
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    _running[:] = [item]
+
+
+def pytest_terminal_summary(terminalreporter):
+    if count := sum(NO_SHARED in str(report.longrepr) for report in terminalreporter.stats.get("skipped", ())):
+        tests = "1 test was" if count == 1 else f"{count} tests were"
+        terminalreporter.write_line(f"{tests} skipped for want of the reference data in ../shared", yellow=True)
+
+
+def require_marker(name):
+    """Keep `-m "not shared"` and `-m "not external"` true to their word."""
+    if not all(item.get_closest_marker(name) for item in _running):
+        pytest.fail(f"mark this test `{name}`, or add its fixture to FIXTURES_OF_MARKERS in tests/conftest.py")
+
 
 def shared_folder(name):
+    require_marker("shared")
     folder = SHARED / name
     if not folder.is_dir():
-        pytest.skip(f"needs the reference data in ../shared/{name}")
+        pytest.skip(f"{NO_SHARED}/{name}")
     return folder
 
 
 def program(name):
+    require_marker("external")
     path = shutil.which(name)
     if path is None:
         pytest.skip(f"needs the program {name}")
