@@ -8,11 +8,12 @@ import sys
 from pathlib import Path
 
 import pytest
-import soundfile
 
-from ctxtts.api import load_model
+from ctxtts.api import load_model, read_audio
+from ctxtts.formats.io.audio import FULL_SCALE
 from ctxtts.pipeline.demo import CORPUS
 from tests.conftest import ROOT, copy_demo, program
+from tests.signals import assert_like_speaker
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 RUSSIAN = [
@@ -38,9 +39,11 @@ def shell(script, folder):
     assert done.returncode == 0, done.stderr.decode()
 
 
-def speaks(file):
-    samples, rate = soundfile.read(file)
-    return len(samples) > rate / 2 and samples.std() > 0.01
+def assert_speaks(folder, name):
+    """The file is speech in the voice of the folder's recordings."""
+    samples = read_audio(folder / name, 16_000)
+    assert_like_speaker(samples, sorted((folder / "wav").iterdir()))
+    assert samples.std() > 0.01 * FULL_SCALE
 
 
 @pytest.fixture
@@ -69,25 +72,27 @@ def test_ci_runs_the_readmes_first_commands_and_this_file_the_rest():
 
 def test_the_readme_from_text(russian):
     shell(blocks("README.md")[1], russian)
-    assert speaks(russian / "hello.wav")
+    assert_speaks(russian, "hello.wav")
 
 
+@pytest.mark.slow
 def test_the_readme_from_labels(labelled):
     shell(blocks("README.md")[2], labelled)
-    assert speaks(labelled / "speech" / "unseen_1.wav")
+    assert_speaks(labelled, "speech/unseen_1.wav")
     assert load_model(labelled / "voice.htsvoice").summary == load_model(labelled / "voice").summary
 
 
 def test_the_tutorial(russian):
     shell("".join(blocks("docs/tutorial.md")), russian)
-    assert speaks(russian / "hello.wav")
-    assert speaks(russian / "chapter.wav")
+    assert_speaks(russian, "hello.wav")
+    assert_speaks(russian, "chapter.wav")
 
 
+@pytest.mark.slow
 def test_the_python_example(labelled):
     (labelled / "example.py").write_text(*blocks("docs/api.md", "python"))
     shell("python -W error example.py", labelled)
-    assert speaks(labelled / "speech" / "unseen_1.wav")
+    assert_speaks(labelled, "speech/unseen_1.wav")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,29 +1,13 @@
-import ast
+"""Every command has help, and none imports more than it needs."""
+
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
-import ctxtts
 from ctxtts.cli.main import toolchain
 from ctxtts.pipeline.demo import CORPUS
 from tests.conftest import succeed
-
-LAYERS = [
-    "runtime errors streams settings",
-    "context",
-    "hsmm",
-    "methods",
-    "model",
-    "analysis",
-    "synthesis vocoders",
-    "formats evaluation",
-    "frontend",
-    "pipeline",
-    "hts",
-    "api cli __main__ __init__",
-]
 
 
 def modules_after(*arguments):
@@ -32,16 +16,6 @@ def modules_after(*arguments):
         [sys.executable, "-W", "error", "-c", code, *arguments], capture_output=True, text=True, check=True
     )
     return set(done.stderr.split())
-
-
-def test_imports_point_downward():
-    height = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
-    root = Path(ctxtts.__file__).parent
-    for file in root.rglob("*.py"):
-        own = file.relative_to(root).parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(file.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("ctxtts."):
-                assert height[node.module.split(".")[1]] <= height[own], f"{file} imports {node.module}"
 
 
 @pytest.mark.parametrize("name", toolchain.commands)
@@ -53,6 +27,7 @@ def test_help_imports_nothing_heavy():
     assert not modules_after("--help") & {"numpy", "numba"}
 
 
+@pytest.mark.slow
 def test_cached_kernels_load_without_the_compiler_or_scipy(twenty, tmp_path):
     speak = (
         "generate",
@@ -79,6 +54,7 @@ def test_cached_kernels_load_without_the_compiler_or_scipy(twenty, tmp_path):
         assert "scipy.linalg" not in modules_after(*arguments, "--out", tmp_path / arguments[0])
 
 
+@pytest.mark.slow
 def test_pysptk_and_pyworld_import_without_a_warning_or_a_trace(twenty, tmp_path):
     modules = modules_after("extract", "--wav", twenty / "wav", "--vocoder", "world", "--out", tmp_path)
     assert {"pysptk", "pyworld"} <= modules

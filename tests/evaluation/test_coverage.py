@@ -9,6 +9,7 @@ from ctxtts.evaluation.metrics import METRICS
 from ctxtts.settings import EvaluationSettings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("metric", METRICS[:2], ids=lambda own: own.key)
 def test_paired_differences_of_errors(metric):
     """Sentences differ far more than the systems do, and in length."""

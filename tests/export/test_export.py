@@ -42,6 +42,7 @@ def test_cmp_files_train_the_same_model(twenty, tmp_path, order):
     assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [("htsvoice", "--low-pass", 5000), ("mmf",)])
 def test_an_hts_voice_aligns_trains_and_clusters(twenty, tmp_path, flags):
     succeed("export", "--model", twenty / "voice", "--out", tmp_path / "exported", "--format", *flags)
@@ -55,7 +56,7 @@ def test_an_hts_voice_aligns_trains_and_clusters(twenty, tmp_path, flags):
         assert 0 < abs(found["mgc"] - expected).mean() < 0.1
 
 
-@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize("real", [False, pytest.param(True, marks=pytest.mark.external)])
 @pytest.mark.parametrize("gv", [False, True])
 def test_hhed_and_hmgens_speak_unseen_labels_from_an_export_without_labels(twenty, tmp_path, monkeypatch, real, gv):
     def hts(name, line):

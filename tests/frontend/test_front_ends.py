@@ -52,6 +52,7 @@ def test_english_labels_are_festivals_own(festival, tmp_path):
     assert ours == printed.split()[2::3]
 
 
+@pytest.mark.external
 def test_japanese_labels_are_open_jtalks_own():
     program("open_jtalk")
     for labels in OpenJtalk()._labels(JAPANESE_TEXTS, Workers()):
@@ -59,6 +60,7 @@ def test_japanese_labels_are_open_jtalks_own():
         assert JAPANESE.contexts(Reading(tuple(words_of(labels)))) == labels
 
 
+@pytest.mark.external
 def test_a_found_pause_gives_the_labels_that_a_comma_would():
     program("open_jtalk")
     plain, comma = (read(Labeller("openjtalk"), text) for text in ("朝ご飯を食べます。", "朝ご飯を、食べます。"))
@@ -66,7 +68,8 @@ def test_a_found_pause_gives_the_labels_that_a_comma_would():
     assert JAPANESE.contexts(plain) != JAPANESE.contexts(paused) == JAPANESE.contexts(comma)
 
 
-@pytest.mark.parametrize("name", ["letters", "openjtalk"])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["letters", pytest.param("openjtalk", marks=pytest.mark.external)])
 def test_every_question_asks_about_its_own_field_alone(name):
     texts = list(demo_texts(12).values()) if name == "letters" else program("open_jtalk") and JAPANESE_TEXTS
     labeller = Labeller(name)
@@ -85,7 +88,13 @@ def test_every_question_asks_about_its_own_field_alone(name):
     assert not [own for own in factors if "POS" in own]
 
 
-@pytest.mark.parametrize("name", FRONT_END_NAMES)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=() if name in ("lexicon", "letters") else pytest.mark.external)
+        for name in FRONT_END_NAMES
+    ],
+)
 def test_text_is_never_run(name, tmp_path, request):
     if name == "festival":
         request.getfixturevalue("festival")
@@ -106,6 +115,7 @@ def test_festival_names_what_it_guessed_or_left_out(festival):
     assert re.fullmatch("'Blorptan' is not in .* read as: b l .*", notes[1])
 
 
+@pytest.mark.external
 def test_espeak_gives_syllables_stress_and_phrases():
     program("espeak-ng")
     reading = read(Labeller("espeak", "es"), "La ventana, ¿no?")
@@ -117,6 +127,7 @@ def test_espeak_gives_syllables_stress_and_phrases():
     ]
 
 
+@pytest.mark.external
 def test_russian_stress_marks_move_the_stress():
     program("espeak-ng")
     reading = read(Labeller("espeak", "ru"), "з+амок и зам+ок, мука\u0301")
@@ -128,6 +139,7 @@ def test_russian_stress_marks_move_the_stress():
     assert spelt(reading, symbols_of).startswith("ˈzɑ.mʌk")
 
 
+@pytest.mark.external
 def test_espeak_loses_nothing_of_a_long_clause():
     program("espeak-ng")
     labeller = Labeller("espeak", "en-us")
@@ -154,6 +166,8 @@ def test_which_front_end_is_chosen():
     assert set(FRONT_ENDS) == set(FRONT_END_NAMES)
     chosen = [Labeller.chosen(TextSettings(language)).name for language in ("en", "en_US", "en-gb", "ja", "ru")]
     assert chosen == ["festival", "festival", "espeak", "openjtalk", "espeak"]
+    assert {Labeller.chosen(TextSettings(language)).name for language in ("ja-JP", "ja_JP", "JA-jp")} == {"openjtalk"}
+    assert Labeller.chosen(TextSettings("jam")).name == "espeak"
     assert Labeller.chosen(TextSettings()) is None
     for settings in (TextSettings("ru", "festival"), TextSettings(None, "espeak"), TextSettings(None, "lexicon")):
         with pytest.raises(CtxttsError):
@@ -168,6 +182,7 @@ def test_a_missing_program_gets_its_install_command(name, monkeypatch, tmp_path)
         read(Labeller(name, "en"), "word")
 
 
+@pytest.mark.external
 def test_an_unknown_language_gets_the_nearest():
     program("espeak-ng")
     with pytest.raises(CtxttsError, match=r"no language 'ruu'\. Did you mean 'ru'"):

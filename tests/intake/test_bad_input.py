@@ -58,6 +58,7 @@ def test_questions_for_another_label_format_are_refused(corpus, tmp_path):
     assert "q.hed: only 0 of its 1 questions" in message
 
 
+@pytest.mark.slow
 def test_a_listed_utterance_must_exist_and_an_unpaired_one_is_named(corpus, tmp_path):
     (corpus / "wav" / "demo_003.opus").unlink()
     (tmp_path / "ids").write_text("demo_001\ndemo_003\n")
@@ -68,6 +69,7 @@ def test_a_listed_utterance_must_exist_and_an_unpaired_one_is_named(corpus, tmp_
     assert result.stdout.endswith("6 read, 5 used, 1 skipped (demo_003)\n")
 
 
+@pytest.mark.slow
 def test_wrong_times_can_be_ignored_and_a_few_frames_too_many_are_absorbed(corpus, tmp_path):
     add_times(corpus, 1.005)
     assert "within label times" in succeed(*build_arguments(corpus, tmp_path / "voice")).stdout
@@ -97,6 +99,7 @@ def test_the_sample_format_does_not_change_the_features(corpus, tmp_path, subtyp
     assert all(np.array_equal(first[name], second[name]) for name in first)
 
 
+@pytest.mark.slow
 def test_features_of_other_settings_are_refused_by_name(twenty, corpus, tmp_path):
     (tmp_path / "c.toml").write_text("[analysis]\norder = 12\n")
     extract = "extract", "--wav", corpus / "wav", "--out", tmp_path / "feat"

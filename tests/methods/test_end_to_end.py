@@ -11,6 +11,7 @@ from ctxtts.corpus.corpus import load_corpus
 from ctxtts.corpus.feature_sources import open_features
 from ctxtts.errors import FileError
 from ctxtts.formats.htk.labels import read_labels
+from ctxtts.formats.io.audio import read_audio
 from ctxtts.formats.native.config import with_settings
 from ctxtts.pipeline.demo import CORPUS
 from ctxtts.runtime.parallel import Workers
@@ -20,6 +21,7 @@ from ctxtts.voice.htsvoice import read_htsvoice
 from ctxtts.voice.model_file import read_model, write_model
 from tests.conftest import ROOT, build_arguments, copy_demo, refusal, succeed
 from tests.reference.test_real_clients import ENGLISH, assert_same_speech, engine, ours
+from tests.signals import assert_like_speaker, assert_renders_folder
 from tests.voice.test_model_file import altered, array_change
 
 CONFIGS = ROOT / "configs"
@@ -84,6 +86,7 @@ def test_a_model_round_trips_aligns_and_exports_an_exact_mmf(twenty, models, tmp
     assert_same_speech(ours(tmp_path / "mmf", *flags), ours(models / name, *flags))
 
 
+@pytest.mark.external
 @pytest.mark.parametrize("name", ["soft", "hmem"])
 def test_hts_engine_plays_a_distilled_voice_that_is_near_the_original(twenty, models, tmp_path, name):
     voice, config = tmp_path / "a.htsvoice", written(tmp_path / "small.toml", "[export]\ncontexts = 10000")
@@ -119,6 +122,7 @@ def test_the_number_of_jobs_does_not_change_a_model(twenty, models, tmp_path, na
     assert (tmp_path / "one").read_bytes() == (models / name).read_bytes()
 
 
+@pytest.mark.slow
 def test_soft_replaces_f0_alone_and_draws_its_curves(twenty, tmp_path):
     succeed(*clustering(twenty, tmp_path / "soft"), "--method", "soft", "--curves", tmp_path / "curves.svg")
     old, new = (read_model(path).predictors for path in (twenty / "voice/voice.ctxtts", tmp_path / "soft"))
@@ -127,11 +131,16 @@ def test_soft_replaces_f0_alone_and_draws_its_curves(twenty, tmp_path):
     assert all(text in (tmp_path / "curves.svg").read_text() for text in ("lf0, state 6: soft", "held out"))
 
 
+@pytest.mark.slow
 def test_the_best_config_builds_a_world_voice_from_too_few_sentences_to_validate(tmp_path):
     corpus = copy_demo(tmp_path, 4)
     succeed(*build_arguments(corpus, tmp_path / "voice"), "--config", CONFIGS / "best.toml", "--vocoder", "world")
     assert read_model(tmp_path / "voice/voice.ctxtts").predictors["bap"].kind == "hmem"
-    assert 0.01 < ours(tmp_path / "voice", ENGLISH, tmp_path)[2].std() < 0.5
+    succeed(
+        "generate", "--model", tmp_path / "voice", "--labels", ENGLISH, "--out", tmp_path / "gen", "--wav", tmp_path
+    )
+    assert_renders_folder(wav := tmp_path / f"{ENGLISH.stem}.wav", tmp_path / "gen")
+    assert_like_speaker(read_audio(wav, 16_000), sorted((corpus / "wav").iterdir()))
 
 
 def test_questions_with_no_number_are_told_how_to_declare_one(twenty, tmp_path):

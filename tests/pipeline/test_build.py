@@ -13,11 +13,13 @@ import pytest
 import soundfile
 
 from ctxtts.formats.htk.labels import read_labels
+from ctxtts.formats.io.audio import FULL_SCALE
 from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.pipeline.demo import CORPUS
 from ctxtts.training import baum_welch
 from ctxtts.voice.loading import load_model
 from tests.conftest import ROOT, build_arguments, copy_demo, run, succeed
+from tests.signals import assert_like_speaker, assert_renders_folder
 
 
 def voice_bytes(folder):
@@ -33,6 +35,7 @@ def generated(twenty, out, *flags, labels=CORPUS / "gen", utterance="unseen_1"):
     return ParameterFolder.open(out).read(utterance)
 
 
+@pytest.mark.slow
 def test_a_phone_that_occurs_once_gets_a_warning_and_the_build_goes_on(tmp_path):
     file = copy_demo(tmp_path, 20) / "labels" / "demo_001.lab"
     file.write_text(file.read_text().replace("-ax+", "-qq+", 1))
@@ -41,15 +44,7 @@ def test_a_phone_that_occurs_once_gets_a_warning_and_the_build_goes_on(tmp_path)
     assert result.stdout.endswith("utterances: 20 read, 20 used, 0 skipped\n")
 
 
-def test_em_never_lowers_the_likelihood(twenty, tmp_path):
-    (tmp_path / "c.toml").write_text("[training]\nbeam = inf\nlongest_stay_at_least = 200\n")
-    flags = "--config", tmp_path / "c.toml", "--out", tmp_path / "model"
-    output = succeed("train", "--model", twenty / "voice", *data(twenty), *flags).stdout
-    likelihoods = [float(value) for value in re.findall(r"per frame (\S+)", output)]
-    assert len(likelihoods) == 5
-    assert (np.diff(likelihoods) > 0).all()
-
-
+@pytest.mark.slow
 @pytest.mark.parametrize("jobs", [1, 3])
 def test_the_number_of_jobs_does_not_change_the_voice(twenty, tmp_path, jobs):
     succeed(*build_arguments(twenty, tmp_path), "--jobs", jobs)
@@ -73,6 +68,7 @@ def test_an_interrupted_build_resumes_and_ends_in_the_same_voice(twenty, tmp_pat
     assert voice_bytes(tmp_path) == voice_bytes(twenty / "voice")
 
 
+@pytest.mark.slow
 def test_a_change_redoes_only_what_depends_on_it(twenty, tmp_path):
     shutil.copytree(twenty, tmp_path, dirs_exist_ok=True)
     arguments = build_arguments(tmp_path, tmp_path / "voice")
@@ -90,6 +86,7 @@ def test_a_change_redoes_only_what_depends_on_it(twenty, tmp_path):
     assert "resuming" not in output
 
 
+@pytest.mark.slow
 def test_the_recipe_makes_the_voice_that_build_makes_and_ends_in_audio_and_scores(twenty, tmp_path):
     corpus = copy_demo(tmp_path / "my corpus", 24)
     (corpus / "labels").rename(corpus / "full")
@@ -105,38 +102,9 @@ def test_the_recipe_makes_the_voice_that_build_makes_and_ends_in_audio_and_score
     assert (tmp_path / "out" / "voice").read_bytes() == voice_bytes(twenty / "voice")
     assert 4 < float(re.search(r"distortion +(\S+) dB", output)[1]) < 9
     samples, rate = soundfile.read(tmp_path / "out" / "wav" / "unseen_1.wav")
-    assert (rate, len(samples) > 2 * rate, 0.01 < samples.std() < 0.3) == (16000, True, True)
-
-
-def test_clustering_one_stream_keeps_the_others(twenty, tmp_path):
-    flags = "--questions", CORPUS / "questions.hed", "--streams", "lf0", "--mdl-factor", 0.5, "--out", tmp_path / "m"
-    succeed("cluster", "--model", twenty / "voice", *data(twenty), *flags)
-    old, new = (load_model(path).predictors for path in (twenty / "voice", tmp_path / "m"))
-    assert len(new["lf0"].gaussians) > 2 * len(old["lf0"].gaussians)
-    assert all(np.array_equal(new[name].gaussians.mean, old[name].gaussians.mean) for name in ("mgc", "dur"))
-
-
-def test_training_from_aligned_labels_finds_the_same_boundaries(twenty, tmp_path):
-    succeed("align", "--model", twenty / "voice", *data(twenty), "--level", "phone", "--out", tmp_path / "first")
-    timed = *data(twenty)[:3], tmp_path / "first"
-    assert "within label times" in succeed("train", *timed, "--iterations", 0, "--out", tmp_path / "mono").stdout
-    succeed(
-        "align",
-        "--model",
-        tmp_path / "mono",
-        *timed,
-        "--format",
-        "lab",
-        "--format",
-        "textgrid",
-        "--out",
-        tmp_path / "again",
-    )
-    first, again = (
-        read_labels(tmp_path / name / "demo_001.lab").frames(50000)[:, -1, 1] for name in ("first", "again")
-    )
-    assert np.median(abs(first - again)) <= 1
-    assert (tmp_path / "again" / "demo_001.TextGrid").exists()
+    assert (rate, len(samples) > 2 * rate) == (16000, True)
+    assert_renders_folder(tmp_path / "out/wav/unseen_1.wav", tmp_path / "out/gen")
+    assert_like_speaker(FULL_SCALE * samples, sorted((corpus / "wav").iterdir())[:5])
 
 
 def test_rate_and_pitch_shift(twenty, tmp_path):
@@ -166,6 +134,7 @@ def test_gv_is_the_variance_of_natural_speech_outside_pauses_and_generation_near
     assert np.mean(variance(without, "demo_001") / natural) < 0.7
 
 
+@pytest.mark.slow
 def test_world_with_three_states_and_other_windows_at_another_rate(tmp_path):
     corpus = copy_demo(tmp_path, 8)
     (tmp_path / "c.toml").write_text(
@@ -190,6 +159,7 @@ def test_world_with_three_states_and_other_windows_at_another_rate(tmp_path):
     assert (ours.samplerate, ours.duration) == (22050, pytest.approx(theirs.duration, abs=0.005))
 
 
+@pytest.mark.slow
 def test_the_demo_speaks(tmp_path):
     (tmp_path / "ids").write_text("".join(f"demo_{number:03d}\n" for number in range(10, 151, 10)))
     assert "15 used" in succeed("demo", "--list", tmp_path / "ids", "--out", tmp_path).stdout

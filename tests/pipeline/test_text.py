@@ -101,6 +101,7 @@ def test_a_voice_from_labels_remembers_the_language_it_is_given(festival, twenty
     assert (tmp_path / "said.wav").read_bytes() == (tmp_path / "unseen_1.wav").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_voice_keeps_its_lexicon(tmp_path):
     texts = demo_texts(6)
     words = {word for text in texts.values() for word in re.findall("[a-z']+", text.lower())}
@@ -115,6 +116,7 @@ def test_a_voice_keeps_its_lexicon(tmp_path):
     assert np.array_equal(samples(tmp_path / "qq.wav"), samples(tmp_path / "ten.wav"))
 
 
+@pytest.mark.external
 def test_a_japanese_voice_from_elsewhere_speaks_text(foreign, tmp_path):
     program("open_jtalk")
     voice = foreign / "htsvoice" / "nitech_jp_atr503_m001.htsvoice"
@@ -123,6 +125,7 @@ def test_a_japanese_voice_from_elsewhere_speaks_text(foreign, tmp_path):
     assert 1.5 < soundfile.info(tmp_path / "a.wav").duration < 3.5
 
 
+@pytest.mark.slow
 def test_check_reports_every_fault_in_one_pass(tmp_path):
     wav, texts = copy_demo(tmp_path, 30) / "wav", demo_texts(31)
 
@@ -158,6 +161,7 @@ def test_check_reports_every_fault_in_one_pass(tmp_path):
     assert "most suspect" in result.stdout
 
 
+@pytest.mark.slow
 def test_check_and_build_find_swapped_labels_and_idle_questions(tmp_path):
     labels = copy_demo(tmp_path, 40) / "labels"
     one, other = labels / "demo_011.lab", labels / "demo_022.lab"

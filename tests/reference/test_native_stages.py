@@ -37,6 +37,7 @@ def logged_likelihood(log):
     return float(re.search(r"average log prob per frame = (\S+)", log.read_text())[1])
 
 
+@pytest.mark.slow
 def test_analysis_and_deltas(hts, slt):
     features, spec = hts_corpus(hts).features, feature_spec(CONFIG.analysis, 16000)
     voicing_errors = frames = 0

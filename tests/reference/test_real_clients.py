@@ -8,10 +8,14 @@ import pytest
 import soundfile
 
 from ctxtts.formats.htk.labels import read_labels
+from ctxtts.formats.io.audio import FULL_SCALE
 from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.pipeline.demo import CORPUS
 from tests.conftest import program, shared_folder, succeed
 from tests.reference.helpers import floats
+from tests.signals import assert_like_speaker, assert_renders, assert_renders_folder
+
+pytestmark = pytest.mark.external
 
 ENGLISH = CORPUS / "gen" / "unseen_3.lab"
 FESTIVAL_VOICES = Path("/usr/share/festival/voices")
@@ -58,6 +62,9 @@ def test_hts_engine_generates_our_parameters(twenty, tmp_path, flags):
     )
     assert_same_speech(found, expected)
     assert decibels_apart(found[2], expected[2]) < 1
+    assert_renders_folder(tmp_path / "wav" / f"{ENGLISH.stem}.wav", tmp_path / "gen")
+    generated = ParameterFolder.open(tmp_path / "gen")
+    assert_renders(FULL_SCALE * expected[2], generated.read(ENGLISH.stem), generated.spec)
 
 
 def test_hts_engine_plays_monophones(twenty, tmp_path):
@@ -75,6 +82,7 @@ def test_hts_engine_uses_our_gv(twenty, tmp_path):
     assert abs(theirs - with_gv).mean() < 0.2 * abs(theirs - without).mean()
 
 
+@pytest.mark.slow
 def test_festival_speaks_text_with_our_voice(festival, twenty, tmp_path):
     if not (FESTIVAL_VOICES / "us" / "cmu_us_slt_arctic_hts").is_dir():
         pytest.skip("needs festvox-us-slt-hts")
@@ -90,6 +98,7 @@ def test_festival_speaks_text_with_our_voice(festival, twenty, tmp_path):
     assert rate == 16000  # Festival's own voice is at 32 kHz.
     assert len(samples) == pytest.approx(len(expected), rel=0.15)
     assert decibels_apart(samples, expected) < 4
+    assert_like_speaker(FULL_SCALE * samples, sorted((twenty / "wav").iterdir())[:5])
 
 
 def foreign_voice(name):
@@ -104,7 +113,18 @@ def foreign_voice(name):
     return folder / "htsvoice" / f"{name}.htsvoice", japanese if "jp" in name else ENGLISH
 
 
-@pytest.mark.parametrize("name", ["golden", "cmu_us_arctic_slt", "nitech_jp_atr503_m001", "us", "catalan"])
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(
+            pytest.param(name, marks=pytest.mark.shared)
+            for name in ("golden", "cmu_us_arctic_slt", "nitech_jp_atr503_m001")
+        ),
+        "us",
+        "catalan",
+    ],
+)
 def test_other_peoples_voices(tmp_path, name):
     voice, labels = foreign_voice(name)
     # hts_engine has no flag that turns GV off, so the header does.

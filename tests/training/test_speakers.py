@@ -12,11 +12,13 @@ from scipy.signal import resample_poly
 
 from ctxtts.errors import FileError
 from ctxtts.formats.htk.labels import Labels, read_labels, write_labels
+from ctxtts.formats.io.audio import read_audio
 from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.pipeline.demo import CORPUS
 from ctxtts.voice.model_file import read_model, write_model
 from tests.conftest import demo_texts, refusal, run, succeed
 from tests.reference.test_real_clients import ENGLISH, assert_same_speech, engine, export, ours
+from tests.signals import assert_like_speaker, assert_renders_folder
 from tests.voice.test_model_file import altered, array_change
 
 QUESTIONS = CORPUS / "questions.hed"
@@ -173,6 +175,7 @@ def test_features_in_place_of_recordings_and_any_number_of_jobs_give_the_same_vo
     assert (tmp_path / "mine").read_bytes() == (world / "mine").read_bytes()
 
 
+@pytest.mark.external
 def test_hts_engine_plays_an_adapted_voice_and_an_htsvoice_adapts(world, tmp_path):
     voice = export(world / "mine", tmp_path / "mine.htsvoice", "--no-gv")
     assert_same_speech(ours(world / "mine", ENGLISH, tmp_path, "--no-gv"), engine(voice, ENGLISH, tmp_path))
@@ -189,9 +192,11 @@ def test_one_sentence_gives_a_stable_voice(world, tmp_path, transform):
     assert after["mcd_db"] < before["mcd_db"]
     natural = pitch(world / "held" / "features")
     assert abs(spoken_pitch(tmp_path / "mine", tmp_path / "free") - natural.mean()).max() < np.log(2)
-    _, ends, samples = ours(tmp_path / "mine", ENGLISH, tmp_path / "with-gv")
+    _, ends, _ = ours(tmp_path / "mine", ENGLISH, tmp_path / "with-gv")
     assert ends[-1] == pytest.approx(ours(world / "mine", ENGLISH, tmp_path / "five")[1][-1], rel=0.25)
-    assert 0.01 < samples.std() < 0.3
+    wav = tmp_path / "with-gv/wav" / f"{ENGLISH.stem}.wav"
+    assert_renders_folder(wav, tmp_path / "with-gv/gen")
+    assert_like_speaker(read_audio(wav, 16_000), sorted((world / "held/wav").iterdir()))
 
 
 def test_a_voice_from_text_adapts_from_text_and_says_new_text(world, tmp_path):

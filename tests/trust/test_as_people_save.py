@@ -74,6 +74,7 @@ def voice_of(folder, spelling, source):
     return (folder / "ma voix" / "voice.ctxtts").read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["labels", "text"])
 def test_every_file_saved_otherwise_gives_the_same_voice(tmp_path, source):
     voices = [voice_of(tmp_path / spelling, spelling, source) for spelling in SPELLINGS]
@@ -120,6 +121,7 @@ def test_a_stray_separator_in_a_text_loses_no_words(tmp_path):
     assert "line 2: this row has more columns than the others" in message
 
 
+@pytest.mark.slow
 def test_a_locale_that_cannot_spell_an_id_is_named_as_the_cause(tmp_path):
     (tmp_path / "text.tsv").write_text("été\tHello there.\n", "utf-8")
     soundfile.write(tmp_path / "été.wav", samples_of("demo_001"), 16000)

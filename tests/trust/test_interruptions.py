@@ -14,6 +14,8 @@ import pytest
 from ctxtts.training.checkpoints import exclusive
 from tests.conftest import build_arguments, contents, copy_demo, only_error, program, started, succeed
 
+pytestmark = pytest.mark.slow
+
 
 def results(voice):
     """All but the records of time and of who wrote what."""
@@ -85,6 +87,7 @@ def test_with_no_room_the_old_voice_stays_and_the_build_goes_on_later(small, tmp
     assert results(voice) == expected
 
 
+@pytest.mark.external
 @pytest.mark.parametrize("locked", [".", "stages", "features"])
 def test_a_read_only_folder_is_named(small, tmp_path, locked):
     prefix = (

@@ -17,6 +17,8 @@ from ctxtts.formats.htk.trees import parse_trees
 from ctxtts.pipeline.demo import CORPUS
 from tests.conftest import only_error, started, succeed
 
+pytestmark = pytest.mark.slow
+
 
 def capped():
     resource.setrlimit(resource.RLIMIT_DATA, (1 << 30, 1 << 30))

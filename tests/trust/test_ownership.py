@@ -11,6 +11,8 @@ from ctxtts.formats.io.audio import write_wav
 from ctxtts.pipeline.demo import CORPUS
 from tests.conftest import contents, demo_texts, refusal, succeed
 
+pytestmark = pytest.mark.slow
+
 DATA = "--features {features} --labels {labels} --list {list}"
 BUILD = "--wav {wav} --text {text} --front-end letters --list {list} --iterations 1 --config {quick} --out ."
 CASES = [

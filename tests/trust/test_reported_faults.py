@@ -43,6 +43,7 @@ def monophones(twenty, labels, out):
     return "train", "--features", twenty / "voice/features", "--labels", labels, "--iterations", 0, "--out", out
 
 
+@pytest.mark.slow
 def test_a_shift_that_is_no_whole_number_of_samples_never_drifts(tmp_path):
     """github.com/k2kobayashi/sprocket/issues/129"""
     soundfile.write(tmp_path / "a.wav", 0.3 * np.sin(np.arange(1_047_375) * 0.05), 22050)
@@ -136,6 +137,7 @@ def test_a_recording_cut_off_before_its_last_pause_is_still_aligned(twenty, time
     assert (cut[-1], np.median(abs(cut - whole))) == (whole[-2], 0)
 
 
+@pytest.mark.slow
 def test_a_corpus_that_cannot_fit_in_memory_is_refused_before_any_work(tmp_path):
     """github.com/marytts/marytts/issues/871"""
     (tmp_path / "c.toml").write_text("[analysis]\norder = 79\nframe_shift_ms = 1\n[model]\nstates = 60\n")
@@ -180,6 +182,8 @@ def test_a_bad_variance_is_named_by_stream_and_state_and_one_of_zero_still_speak
         assert np.log(50) < pitch[pitch > 0].min() < pitch.max() < np.log(800)
 
 
+@pytest.mark.slow
+@pytest.mark.external
 def test_a_locale_with_a_decimal_comma_changes_no_file(twenty, tmp_path):
     """github.com/RHVoice/RHVoice/issues/740"""
     if subprocess.run([program("localedef"), "-i", "pl_PL", "-f", "ISO-8859-2", tmp_path / "pl_PL"]).returncode:
@@ -207,6 +211,7 @@ def test_a_voice_that_would_not_load_is_never_announced(twenty, tmp_path, monkey
     )
 
 
+@pytest.mark.slow
 def test_the_six_stages_need_no_front_end_and_no_program(twenty, tmp_path, monkeypatch):
     """github.com/r9y9/pyopenjtalk/issues/99"""
     monkeypatch.setenv("PATH", str(tmp_path))

@@ -23,6 +23,8 @@ from ctxtts.runtime.parallel import Workers
 from ctxtts.training import e_step
 from tests.conftest import build_arguments, contents, only_error, refusal, started, succeed
 
+pytestmark = pytest.mark.slow
+
 
 class Loopback:
     """Its processes start elsewhere than the tests, as on another machine."""

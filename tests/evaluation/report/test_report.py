@@ -94,6 +94,7 @@ def test_the_page_shows_sorts_and_plays(made, page):
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("setting", "message"),
     [

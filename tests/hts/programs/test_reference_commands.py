@@ -24,6 +24,8 @@ from tests.reference.helpers import (
     worst_differences,
 )
 
+pytestmark = pytest.mark.slow
+
 C = "-A -C config/trn.cnf -D -T 1"
 E = "-A -B -C config/trn.cnf -D -T 1 -p -i"
 G = "-A -B -C config/syn.cnf -D -T 1 -c 0"

@@ -148,13 +148,14 @@ def test_the_number_of_jobs_does_not_change_it_and_curves_are_drawn(twenty, mode
     assert "lf0: fujisaki" in (tmp_path / "curves.svg").read_text()
 
 
+@pytest.mark.external
 def test_export_says_what_is_lost_and_hts_engine_plays_the_rest(twenty, models, tmp_path):
     voice, export = (
         tmp_path / "a.htsvoice",
         ("export", "--model", models / "unified", "--format", "htsvoice", "--no-gv"),
     )
     report = succeed(*export, "--out", voice).output
-    assert "hold no Fujisaki commands" in report and re.search(r"differs by [\d.]+ cents", report)
+    assert "hold no frame-level model, so F0 is distilled" in report and re.search(r"differs by [\d.]+ cents", report)
     assert_same_speech(ours(voice, LABEL, tmp_path, "--no-gv"), engine(voice, LABEL, tmp_path))
     assert "Fujisaki" not in succeed(*export, "--no-intonation", "--out", tmp_path / "b.htsvoice").output
     contours = np.array(
@@ -196,6 +197,7 @@ def test_an_unknown_scheme_is_refused_until_it_is_described(models, tmp_path):
     succeed("generate", "--model", tmp_path / "voice", "--labels", corpus / "labels", "--out", tmp_path / "gen")
 
 
+@pytest.mark.external
 def test_a_voice_from_espeak_says_text_with_it(tmp_path):
     program("espeak-ng")
     corpus = copy_demo(tmp_path, 8)

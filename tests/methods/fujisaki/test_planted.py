@@ -78,6 +78,7 @@ def test_japanese_accents_are_high_from_the_second_mora_to_the_nucleus(planted):
     assert type_one.any() and all("/A:0+1+" in planted.contexts.names[n] for n in planted.anchors.contexts[type_one])
 
 
+@pytest.mark.slow
 def test_the_unified_trainer_recovers_trees_amplitudes_and_each_speakers_constants(planted):
     speakers, constants = np.arange(120) % 2, [(4.6, 2.5, 24.0), (5.2, 3.5, 17.0)]
     contours = [planted.contour(n, planted.commands(n, *constants[own]), 0.03) for n, own in enumerate(speakers)]
@@ -92,12 +93,14 @@ def test_the_unified_trainer_recovers_trees_amplitudes_and_each_speakers_constan
         np.testing.assert_allclose(own.leads.ravel()[[0, 2, 3]], LEADS.ravel()[[0, 2, 3]], atol=0.01)
 
 
+@pytest.mark.slow
 def test_the_two_stage_trainer_comes_near_the_planted_amplitudes(planted):
     contours = [planted.contour(number, planted.commands(number), 0.02) for number in range(120)]
     amplitudes = planted.fitted(contours, np.zeros(120, int), "two-stage")[1]
     assert np.mean(np.abs(amplitudes / planted.amplitudes - 1) < 0.15) > 0.9
 
 
+@pytest.mark.slow
 def test_with_no_labels_nine_in_ten_clear_commands_are_found(planted):
     """Clear: apart from any other of its kind, by 0.1 s for an accent command and 1 s for a phrase command."""
     hits, spare, total = {True: [], False: []}, 0, 0

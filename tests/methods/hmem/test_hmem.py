@@ -145,6 +145,7 @@ def test_with_one_tree_it_is_the_hard_model(width, parts, floor):
     assert all(np.allclose(own, vars(expected)[name], atol=1e-4) for name, own in vars(found).items())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("regions", ["selection", "trees"])
 @pytest.mark.parametrize("size", [1, 1.5])
 def test_size_is_a_multiple_of_the_hard_trees_parameters(regions, size):

@@ -7,14 +7,16 @@ import pytest
 import soundfile
 
 from ctxtts.analysis.mel_cepstrum import mel_cepstra
+from ctxtts.api import Labeller
 from ctxtts.errors import FileError
 from ctxtts.formats.io.audio import read_audio
 from ctxtts.pipeline.demo import CORPUS
 from ctxtts.streams import DECIBELS
 from ctxtts.vocoders.dsm.files import read_blend, read_excitation
 from ctxtts.voice.model_file import read_model, write_model
-from tests.conftest import build_arguments, copy_demo, refusal, run, succeed
+from tests.conftest import build_arguments, contents, copy_demo, refusal, run, succeed
 from tests.reference.test_real_clients import ENGLISH, assert_same_speech, engine, ours
+from tests.signals import assert_renders_folder, assert_says
 from tests.voice.test_model_file import altered, array_change
 
 QUESTIONS = "--questions", CORPUS / "questions.hed"
@@ -79,7 +81,9 @@ def test_copy_synthesis_in_context_needs_a_model_and_labels(voices, tmp_path):
     extract = "extract", "--wav", voices / "wav", "--vocoder", "cd-dsm", "--out", tmp_path / "feat"
     assert "needs --model and --labels" in run(*extract).output
     assert "--labels" in refusal(*extract, "--model", voices / "cd-dsm")
-    assert "has no cd-dsm" in refusal(*extract, "--model", voices / "dsm", "--labels", voices / "labels")
+    assert "excitation does not depend on context" in refusal(
+        *extract, "--model", voices / "dsm", "--labels", voices / "labels"
+    )
     succeed(*extract, "--model", voices / "cd-dsm", "--labels", voices / "labels")
     succeed("vocode", "--params", tmp_path / "feat", "--out", tmp_path / "wav")
     assert_faithful(tmp_path / "wav", tmp_path / "feat")
@@ -125,6 +129,21 @@ def test_the_single_stages_work_with_any_method_and_refuse_other_weights(voices,
     assert read_excitation(voices / "dsm/features").trees == ()
 
 
+@pytest.mark.parametrize("setting", ["beam = 10", "longest_stay_deviations = 1\nlongest_stay_at_least = 1"])
+def test_the_occupancies_obey_the_training_settings(voices, tmp_path, setting):
+    def learnt_and_blended(name, text):
+        (config := tmp_path / f"{name}.toml").write_text(f"[training]\nmax_skipped_fraction = 1\n{text}")
+        data = "--features", voices / "dsm/features", "--labels", voices / "labels", *QUESTIONS
+        out = "--out", tmp_path / name, "--out-features", tmp_path / f"{name}-features"
+        succeed("excite", "--model", voices / "dsm", *data, *out, "--config", config)
+        out = "--out", tmp_path / f"{name}-gen"
+        succeed("generate", "--model", voices / "cd-dsm", "--labels", ENGLISH, "--blend", *out, "--config", config)
+        return read_model(tmp_path / name).excitation.fingerprint, contents(out[1] / "prototypes")
+
+    usual, tight = learnt_and_blended("usual", ""), learnt_and_blended("tight", setting)
+    assert usual[0] != tight[0] and usual[1] != tight[1]
+
+
 def test_a_build_resumes_to_the_same_voice_with_any_number_of_jobs(voices, tmp_path):
     before, again = (voices / "cd-dsm/voice.ctxtts").read_bytes(), shutil.copytree(voices, tmp_path / "copy")
     for late in ("excitation2", "clustered2", "tied2"):
@@ -138,9 +157,11 @@ def test_say_needs_nothing_but_the_voice_file(voices, festival, tmp_path):
     said = succeed(
         "say", "--model", tmp_path / "voice", "--language", "en", "Hello there.", "--blend", "--out", tmp_path / "a.wav"
     )
-    assert "pulses and noise" not in said.output and 0.01 < soundfile.read(tmp_path / "a.wav")[0].std() < 0.5
+    assert "pulses and noise" not in said.output
+    assert_says(tmp_path / "a.wav", tmp_path / "voice", "Hello there.", Labeller("festival", "en"))
 
 
+@pytest.mark.external
 def test_exports_say_that_they_fall_back(voices, tmp_path):
     voice, export = tmp_path / "a.htsvoice", ("export", "--model", voices / "cd-dsm", "--no-gv", "--format")
     assert (
@@ -177,6 +198,7 @@ def test_an_adapted_voice_has_its_own_excitation_and_mixes_with_the_first(voices
     assert_faithful(tmp_path / "wav", tmp_path / "gen", ENGLISH.stem)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [("--sample-rate", 48_000), ("--sample-rate", 22_050, "--dsm-weights", 0)])
 def test_other_rates_and_no_weights(tmp_path, flags):
     succeed(*building(copy_demo(tmp_path, 4), "voice", "--vocoder", "cd-dsm", *flags))
@@ -186,14 +208,16 @@ def test_other_rates_and_no_weights(tmp_path, flags):
         tmp_path / "voice",
         "--labels",
         ENGLISH,
-        "--no-gv",
+        *PLAIN,
         "--out",
         tmp_path / "gen",
         "--wav",
         tmp_path / "out",
     )
-    samples, rate = soundfile.read(tmp_path / "out" / f"{ENGLISH.stem}.wav")
-    assert rate == flags[1] and 0.01 < samples.std() < 0.5
+    wav = tmp_path / "out" / f"{ENGLISH.stem}.wav"
+    assert soundfile.info(wav).samplerate == flags[1]
+    # The recordings have nothing above 8 kHz, and the 16-bit noise there takes some of the new analysis's order.
+    assert_renders_folder(wav, tmp_path / "gen", below_hz=6000, slack_db=1.5)
 
 
 @pytest.mark.parametrize("kind", ["silence", "whisper", "clipped", "gaps", "click"])

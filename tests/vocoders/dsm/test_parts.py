@@ -44,6 +44,7 @@ def residual_of(speech, rate=16_000):
     return Residual.of(speech, analyse(speech, spec_at(rate), (55, 500)), spec_at(rate))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("f0", [70, 110, 180, 280, 400])
 @pytest.mark.parametrize(("name", "rate"), [("a", 16_000), ("i", 16_000), ("u", 16_000), ("a", 48_000)])
 def test_closures_are_found_either_way_up(f0, name, rate):
@@ -57,6 +58,7 @@ def test_closures_are_found_either_way_up(f0, name, rate):
         assert len(errors) >= 0.99 * len(true) and errors.std() < 3e-4 and abs(errors.mean()) < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [16_000, 48_000])
 def test_filtering_the_residual_returns_the_recording(rate):
     speech, spec = read_audio(CORPUS / "wav" / "demo_001.opus", rate), spec_at(rate)

@@ -276,6 +276,7 @@ def test_truncation_never_gives_part_of_a_model(path, binary, byte_order):
             assert read(path, data[:size]).names in ([], ["a"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("binary", "byte_order"), FORMS)
 def test_a_mutated_file_is_refused_or_reads_as_a_sound_set(path, binary, byte_order):
     write_mmf(path, read(path, SMALL), binary, byte_order)
@@ -325,6 +326,7 @@ def test_known_facts_about_the_real_files(hts):
     assert read_mmf(phones).names == [phone.name for phone in phones]
 
 
+@pytest.mark.external
 @pytest.mark.parametrize(("binary", "byte_order"), FORMS)
 def test_real_hhed_reads_what_is_written(tmp_path, path, binary, byte_order):
     hhed = program("HHEd")
