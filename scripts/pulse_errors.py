@@ -21,7 +21,7 @@ def sums_in(path: Path) -> np.ndarray:
     for utterance in folder.ids:
         pulses, frames = read_pulses(folder.file(PULSES, utterance)), folder.frame_count(utterance)
         blend = read_blend(path, utterance, frames, excitation) if excitation.trees else None
-        values = pulses.emphasised(excitation.prototypes[0])
+        values = pulses.emphasise(excitation.prototypes[0])
         left = values - excitation.means(
             blend, pulses.frames(folder.spec.frame_shift, frames), folder.spec.frame_seconds
         )

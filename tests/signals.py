@@ -55,8 +55,8 @@ def assert_says(wav, voice, sentence, labeller=None):
     model = load_model(voice)
     labeller = labeller or Labeller.of_voice(model)
     (reading,) = labeller.read([sentence], Workers(1))
-    stand_ins = labeller.stand_ins(set(reading.phones), model.phones)
-    labels = Labels(labeller.scheme.contexts(reading.with_phones(lambda phone: stand_ins.get(phone, phone))))
+    substitutes = labeller.substitutes(set(reading.phones), model.phones)
+    labels = Labels(labeller.scheme.contexts(reading.with_phones(lambda phone: substitutes.get(phone, phone))))
     assert soundfile.info(wav).samplerate == model.spec.sample_rate
     assert_renders(read_audio(wav, model.spec.sample_rate), Synthesizer(model).parameters(labels), model.spec)
 

@@ -26,6 +26,9 @@ class Contexts:
     def __len__(self) -> int:
         return len(self.names)
 
+    def __contains__(self, name: str) -> bool:
+        return name in self._numbers
+
     def numbers(self, names: Iterable[str]) -> np.ndarray:
         """Return the context number of each of `names`. Raises KeyError for a label that is not in the set."""
         return np.array([self._numbers[name] for name in names], np.int64)

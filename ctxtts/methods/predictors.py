@@ -2,6 +2,7 @@
 
 from pkgutil import resolve_name
 
+from ctxtts.errors import CtxttsError, excerpt
 from ctxtts.methods.base import Predictor
 from ctxtts.registry import METHODS
 
@@ -15,11 +16,17 @@ PREDICTORS = {
 }
 
 
+def missing_method(name: str) -> CtxttsError:
+    """Return the error for a voice that was made by a method that is not here."""
+    cause = f"the voice needs the method {excerpt(str(name))}, which is not installed"
+    return CtxttsError(f"{cause}. Install its package, or upgrade ctxtts.")
+
+
 def predictor_kind(kind: str) -> type[Predictor]:
-    """Return the class of a stored predictor. Raises ValueError if no installed method has that kind."""
+    """Return the class of a stored predictor. Raises CtxttsError if no installed method has that kind."""
     if kind in PREDICTORS:
         return resolve_name(f"ctxtts.methods.{PREDICTORS[kind]}")
     offered = (predictor for name in METHODS.plug_ins() for predictor in METHODS.find(name).predictors)
     if (found := next((predictor for predictor in offered if predictor.kind == kind), None)) is None:
-        raise ValueError(f"its method {kind!r} needs a newer ctxtts, or a plug-in that is not installed")
+        raise missing_method(kind)
     return found

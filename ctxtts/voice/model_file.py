@@ -11,7 +11,7 @@ import numpy as np
 from ctxtts.formats.native.archive import ArchiveKind, read_archive, write_archive
 from ctxtts.methods.base import Predictor, Stored, store_predictors, stored_member
 from ctxtts.methods.hard.trees import HardTrees
-from ctxtts.methods.predictors import predictor_kind
+from ctxtts.methods.predictors import missing_method, predictor_kind
 from ctxtts.methods.trajectory import TrajectoryModel
 from ctxtts.registry import METHODS, VERSION_1_KEYS
 from ctxtts.streams import MAX_STATES, FeatureSpec, Stream
@@ -118,6 +118,8 @@ def _restore_trajectory_models(stored: Stored, model: Model) -> Iterator[tuple[s
     keys = {key: name for name, key in VERSION_1_KEYS.items() if key in stored[0]}
     keys |= {key: key.removeprefix(_TRAJECTORY) for key in stored[0] if key.startswith(_TRAJECTORY)}
     for key, name in keys.items():
+        if name not in METHODS:
+            raise missing_method(name)
         if not (trainer := METHODS.find(name).trajectory):
             raise ValueError(f"the method {name} has no trajectory model")
         try:

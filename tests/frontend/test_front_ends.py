@@ -11,7 +11,7 @@ from ctxtts.errors import CtxttsError
 from ctxtts.frontend.base import Reading
 from ctxtts.frontend.english_labels import ENGLISH
 from ctxtts.frontend.ipa import symbols_of
-from ctxtts.frontend.japanese_labels import JAPANESE, words_of
+from ctxtts.frontend.japanese_labels import JAPANESE, parse_accent_phrases
 from ctxtts.frontend.labeller import FRONT_ENDS, Labeller
 from ctxtts.frontend.open_jtalk import OpenJtalk
 from ctxtts.runtime.parallel import Workers
@@ -57,7 +57,7 @@ def test_japanese_labels_are_open_jtalks_own():
     program("open_jtalk")
     for labels in OpenJtalk()._labels(JAPANESE_TEXTS, Workers()):
         assert len(labels) > 10
-        assert JAPANESE.contexts(Reading(tuple(words_of(labels)))) == labels
+        assert JAPANESE.contexts(Reading(tuple(parse_accent_phrases(labels)))) == labels
 
 
 @pytest.mark.external

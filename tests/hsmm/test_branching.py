@@ -10,7 +10,7 @@ def every_path(scores, graph, path, score):
             yield score, path
         return
     last = path[-1]
-    moves = [(last, graph.stay[last]), *((state, 0.0) for state in np.flatnonzero(graph.bypass == last))]
+    moves = [(last, graph.self_loop[last]), *((state, 0.0) for state in np.flatnonzero(graph.bypass == last))]
     moves += [(last + 1, graph.enter[last + 1])] if last + 1 < len(graph.columns) else []
     for state, cost in moves:
         yield from every_path(scores, graph, [*path, state], score + cost + scores[len(path), graph.columns[state]])

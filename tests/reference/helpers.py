@@ -26,15 +26,15 @@ def floats(path, size):
     return np.fromfile(path, "<f4").reshape(-1, size)
 
 
-def per_context(model, contexts):
+def untied_table(model, contexts):
     return {name: table.gaussians.take(table.rows.ravel()) for name, table in model.tables(contexts).items()}
 
 
 def worst_differences(ours, theirs, contexts, measurable=None):
     """Of means in global standard deviations, of variances in global variances, and of voiced weights."""
     worst = np.zeros(3)
-    mine = per_context(ours, contexts)
-    for name, expected in per_context(theirs, contexts).items():
+    mine = untied_table(ours, contexts)
+    for name, expected in untied_table(theirs, contexts).items():
         found, variance = mine[name], 100 * theirs.variance_floors[name]
         parts = (expected.msd_weight > 0) & (measurable[name] if measurable else True)
         seen = np.repeat(parts, found.mean.shape[1] // found.msd_weight.shape[1], axis=1)

@@ -28,7 +28,7 @@ from tests.reference.helpers import (
     hts_corpus,
     hts_model,
     measurable_parts,
-    per_context,
+    untied_table,
     worst_differences,
 )
 
@@ -100,7 +100,7 @@ def test_trees_split_the_contexts_as_hhed(hts, slt):
 
 def test_unseen_contexts_land_where_hhed_put_them(hts):
     contexts = Contexts(name for own in read_all_labels(hts / "labels" / "gen", None).values() for name in own.names)
-    by_trees, by_name = (per_context(hts_model(hts, *of), contexts) for of in (("tied", "clustered"), ("unseen",)))
+    by_trees, by_name = (untied_table(hts_model(hts, *of), contexts) for of in (("tied", "clustered"), ("unseen",)))
     for name, gaussians in by_name.items():
         assert np.array_equal(gaussians.mean, by_trees[name].mean)
 

@@ -75,7 +75,7 @@ def test_a_cached_kernel_loads_the_quick_way_and_is_renewed_when_its_callee_chan
 
 def test_borrowing_turns_reference_counting_off():
     with pytest.raises(numba.errors.NumbaError, match="NRT"):
-        jit.borrowing(lambda count: np.empty(count)[0])(1)
+        jit.inline_kernel(lambda count: np.empty(count)[0])(1)
 
 
 def test_a_kernel_travels_to_a_cluster_by_its_name():

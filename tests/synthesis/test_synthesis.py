@@ -81,10 +81,10 @@ def test_durations_within_a_phone_are_the_most_likely(seed):
     mean, variance, length = random.uniform(1, 8, (1, 3)), random.uniform(0.1, 9, (1, 3)), random.integers(3, 22)
     choices = [own for own in product(range(1, length), repeat=3) if sum(own) == length]
     best = min(choices, key=lambda own: (np.square(own - mean) / variance).sum())
-    assert tuple(durations.within_phones(mean, variance, np.array([length]))[0]) == best
+    assert tuple(durations.fit_to_phone_ends(mean, variance, np.array([length]))[0]) == best
 
 
 def test_no_state_goes_below_a_frame_and_later_phones_make_up_for_it():
     mean, variance = np.array([[10.0, 2]] * 3), np.array([[1.0, 9]] * 3)
-    assert durations.within_phones(mean, variance, np.array([6, 6, 20])).tolist() == [[5, 1], [1, 1], [10, 2]]
+    assert durations.fit_to_phone_ends(mean, variance, np.array([6, 6, 20])).tolist() == [[5, 1], [1, 1], [10, 2]]
     assert durations.from_state_ends(np.array([[0, 4], [4, 9]])).tolist() == [[1, 3], [1, 4]]

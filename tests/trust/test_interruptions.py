@@ -11,7 +11,7 @@ from functools import partial
 
 import pytest
 
-from ctxtts.training.checkpoints import exclusive
+from ctxtts.training.checkpoints import lock_folder
 from tests.conftest import build_arguments, contents, copy_demo, only_error, program, started, succeed
 
 pytestmark = pytest.mark.slow
@@ -106,7 +106,7 @@ def test_a_read_only_folder_is_named(small, tmp_path, locked):
 def test_a_second_build_into_one_folder_is_refused_and_changes_nothing(small, tmp_path):
     voice = shutil.copytree(small[0] / "voice", tmp_path / "voice")
     before = contents(voice)
-    with exclusive(voice):
+    with lock_folder(voice):
         message = only_error(started(*build_arguments(small[0], voice), "--mdl-factor", 3))
     assert "another build is running" in message
     assert contents(voice) == before

@@ -156,7 +156,7 @@ def test_the_memory_of_a_container_or_a_batch_job_counts(tmp_path, monkeypatch, 
     (tmp_path / "memory.max").write_text("max\n")
     (tmp_path / "cgroup").write_text(f"5:cpu:/\n{line}\n")
     monkeypatch.setattr(memory, "_GROUPS", tmp_path)
-    monkeypatch.setattr(memory, "_OWN_GROUPS", tmp_path / "cgroup")
+    monkeypatch.setattr(memory, "_PROCESS_CGROUPS", tmp_path / "cgroup")
     kilobyte_a_state = [Stream("mgc", 61)]
     memory.check_memory(10_000, kilobyte_a_state, 5)
     assert not caplog.text

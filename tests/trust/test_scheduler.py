@@ -82,7 +82,7 @@ def test_a_build_gives_the_local_voice_and_the_workers_do_the_work(twenty, clust
     monkeypatch.chdir(tmp_path)
     succeed(*build_arguments(Path(os.path.relpath(twenty)), "voice"), "--scheduler", cluster.address)
     assert (tmp_path / "voice/voice.ctxtts").read_bytes() == (twenty / "voice/voice.ctxtts").read_bytes()
-    assert {"_extract_one", "_summed", "_tree_and_leaves", "_tried"} <= set(sent)
+    assert {"_extract_one", "_accumulate_shard", "_tree_and_leaves", "_cross_validate_fold"} <= set(sent)
 
 
 @pytest.mark.parametrize(
@@ -105,7 +105,7 @@ def test_a_worker_that_is_killed_in_the_middle_of_a_pass_changes_nothing(twenty,
     count = tmp_path / "jobs"
 
     def fatal_once(*arguments):
-        sums = e_step._summed(*arguments)  # On a worker, that is still the real one.
+        sums = e_step._accumulate_shard(*arguments)  # On a worker, that is still the real one.
         with open(count, "a") as file:
             print(os.getpid(), file=file, flush=True)
         with suppress(FileExistsError):
@@ -114,7 +114,7 @@ def test_a_worker_that_is_killed_in_the_middle_of_a_pass_changes_nothing(twenty,
                 os.kill(os.getpid(), signal.SIGKILL)
         return sums
 
-    monkeypatch.setattr(e_step, "_summed", fatal_once)
+    monkeypatch.setattr(e_step, "_accumulate_shard", fatal_once)
     with loopback(tmp_path, 1, 1) as own:
         succeed(*build_arguments(twenty, tmp_path / "voice"), "--scheduler", own.address)
         assert sorted(process.poll() or 0 for process in own.processes) == [-signal.SIGKILL, 0, 0]

@@ -11,6 +11,7 @@ from typing import Any, get_args, get_origin
 from ctxtts.context.shapes import Shape
 from ctxtts.errors import CtxttsError, FileError, suggestion
 from ctxtts.formats.io.files import numbered_lines, read_text
+from ctxtts.registry import VOCODERS
 from ctxtts.settings import Config
 from ctxtts.streams import check_windows
 
@@ -117,10 +118,13 @@ def _f0_range(limits: tuple[float, float]) -> tuple[float, float]:
 
 def _per_stream(field: Field[Any], value: Any, current: dict[str, Any], name: str) -> dict[str, Any]:
     """Return a per-stream setting with new values: a table sets the streams that it names, and one value sets all."""
-    given = value if isinstance(value, Mapping) else dict.fromkeys(current, value)
+    known = list(current)
+    if not (isinstance(value, Mapping) and current.keys() >= value.keys()):
+        known += [stream for plug_in in VOCODERS.plug_ins() for stream in VOCODERS.find(plug_in).required_streams]
+    given = value if isinstance(value, Mapping) else dict.fromkeys(known, value)
     for stream in given:
-        if stream not in current:
-            raise SettingError(stream, f"unknown stream '{stream}' in {name}. {suggestion(stream, current)}")
+        if stream not in known:
+            raise SettingError(stream, f"unknown stream '{stream}' in {name}. {suggestion(stream, set(known))}")
     kind = get_args(field.type)[1]
     return current | {stream: _convert(entry, kind, field.metadata) for stream, entry in given.items()}
 

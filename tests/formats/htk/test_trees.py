@@ -7,7 +7,7 @@ from ctxtts.context.matching import answer_matrix
 from ctxtts.context.questions import Question
 from ctxtts.context.tree import Tree
 from ctxtts.errors import FileError
-from ctxtts.formats.htk.trees import format_trees, named_trees, parse_trees, read_trees, state_tree, write_trees
+from ctxtts.formats.htk.trees import format_trees, merge_state_trees, named_trees, parse_trees, read_trees, write_trees
 from tests.formats.spellings import SPELLINGS
 
 QUESTIONS = [
@@ -62,7 +62,7 @@ def test_the_first_tree_of_a_state_that_matches_serves():
     found = parse_trees(text, Path("t.inf"))
     assert parse_trees(format_trees(found.questions, found.trees), Path()).trees[0].patterns == ("*-a+*", "*-b+*")
     questions = list(found.questions)
-    tree, names = state_tree(questions, found.trees)
+    tree, names = merge_state_trees(questions, found.trees)
     tree.check(len(questions))
     reached = tree.leaves(answer_matrix(["a-a+c", "b-b+a", "b-d+c", "a-d+a", "b-d+a"], questions))
     assert [names[leaf][1] for leaf in reached] == ["ab_no", "ab_yes", "c", "rest_no", "rest_yes"]

@@ -13,7 +13,7 @@ from ctxtts.hsmm import transforms
 from ctxtts.hsmm.gaussians import Gaussians
 from ctxtts.methods.adaptation.classes import regression_classes
 from ctxtts.methods.adaptation.interpolation import interpolate_trees, same_shape
-from ctxtts.methods.adaptation.regression import Prior, RegressionStatistics, map_transform, spread_of
+from ctxtts.methods.adaptation.regression import Prior, RegressionStatistics, map_transform, regressor_variance
 from ctxtts.methods.adaptation.structural import adapt_trees
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.settings import Config
@@ -79,7 +79,7 @@ def test_the_estimate_is_where_an_optimiser_finds_the_most_likelihood(constraine
         return 0.5 * errors.sum() - len(rows) * np.linalg.slogdet(transform[0, :, :3])[1]
 
     sums, start = RegressionStatistics.of(stream, frames, rows, own, constrained).take(0), transforms.identity(stream)
-    found = map_transform(sums, Prior(start, spread_of(sums), 0, 0), constrained)
+    found = map_transform(sums, Prior(start, regressor_variance(sums), 0, 0), constrained)
     assert found.ravel() == pytest.approx(minimize(loss, start.ravel()).x, abs=1e-4)
 
 

@@ -11,7 +11,7 @@ from ctxtts.methods.fujisaki.intonation import Speaker
 from ctxtts.methods.fujisaki.timing import Anchors, Rule, Scheme
 from ctxtts.methods.fujisaki.training.fitting import TrainingData, solve_amplitudes
 from ctxtts.methods.fujisaki.training.likelihood import Contours
-from ctxtts.methods.fujisaki.training.search import GrowthSettings, Search
+from ctxtts.methods.fujisaki.training.search import GrowthSettings, SplitSearch
 from ctxtts.streams import UNVOICED
 
 STEP = 0.02
@@ -120,7 +120,7 @@ def test_each_gain_is_the_best_of_refitting_from_scratch(penalty, resplit):
     data = random_data(3, 12)
     found, least = data.equations([SPEAKER]), 3
     gram, rows = found.gram.toarray(), np.arange(len(found.pull))
-    search = Search(
+    search = SplitSearch(
         found.gram,
         found.pull,
         data.roots,

@@ -12,7 +12,7 @@ from ctxtts.methods.base import Samples, Task
 from ctxtts.methods.fujisaki.commands import Commands
 from ctxtts.methods.fujisaki.estimation.cleaning import clean_contour
 from ctxtts.methods.fujisaki.estimation.deconvolution import estimate_commands
-from ctxtts.methods.fujisaki.estimation.polishing import ContourFit, from_timing
+from ctxtts.methods.fujisaki.estimation.polishing import ContourFit, refine_commands
 from ctxtts.methods.fujisaki.timing import Anchors
 from ctxtts.methods.fujisaki.timing_rules import scheme_for
 from ctxtts.methods.fujisaki.training import trainers
@@ -124,7 +124,7 @@ def test_commands_that_start_from_the_labels_move_to_the_contour_and_never_overl
     start = Commands(
         *list(vars(true).values())[:4], true.times + 0.04, true.amplitudes * random.uniform(0.5, 1.5, len(true))
     )
-    found = from_timing(target, start, true.is_accent.astype(int), block=4)
+    found = refine_commands(target, start, true.is_accent.astype(int), block=4)
     assert target.error(found) < 0.1 * target.error(start)
     assert (np.diff(found.times[found.is_accent].ravel()) >= -1e-12).all()
 

@@ -7,7 +7,7 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.context.fields import group_by_field
 from ctxtts.context.questions import Question
 from ctxtts.hsmm.gaussians import Statistics
-from ctxtts.methods.hard.search import grow, mdl_threshold
+from ctxtts.methods.hard.search import grow_tree, mdl_threshold
 
 QUESTIONS = [
     Question(f"{field}{values}", tuple(f"*/{field}:{value}_*" for value in values))
@@ -69,7 +69,7 @@ def check_node(growth, node, answers, frames, score, threshold, least):
 def test_every_split_is_the_best_and_no_leaf_could_split(seed, width, parts, msd):
     contexts, owners, frames = corpus(seed, width, parts, msd)
     answers, floor = contexts.answers(QUESTIONS), np.full(width, 0.3)
-    growth = grow(statistics_of(owners, frames, parts), group_by_field(QUESTIONS, answers), floor, 1.0 + width, 4)
+    growth = grow_tree(statistics_of(owners, frames, parts), group_by_field(QUESTIONS, answers), floor, 1.0 + width, 4)
     assert len(growth.tree.nodes) > 1
     growth.tree.check(len(QUESTIONS))
     check_node(growth, 0, answers[:, owners], frames, lambda own: log_likelihood(own, parts, floor), 1.0 + width, 4)
@@ -79,7 +79,7 @@ def test_every_split_is_the_best_and_no_leaf_could_split(seed, width, parts, msd
 def test_nothing_to_gain_leaves_one_leaf():
     contexts, owners, frames = corpus(0, 2, 1, False)
     fields = group_by_field(QUESTIONS, contexts.answers(QUESTIONS))
-    growth = grow(statistics_of(owners, np.ones_like(frames), 1), fields, np.full(2, 0.1), 1e-6, 1)
+    growth = grow_tree(statistics_of(owners, np.ones_like(frames), 1), fields, np.full(2, 0.1), 1e-6, 1)
     assert growth.tree.leaf_count == 1
 
 

@@ -100,7 +100,7 @@ def test_components_about_prototypes_are_those_of_a_dense_computation():
 def learnt(request):
     """From a vowel at 200 Hz."""
     pulses = Pulses.of(residual_of(vowel(200, VOWELS["a"], request.param)[0], request.param), 4000.0)
-    sums = PulseSums.of(pulses.emphasised(np.zeros(84)))
+    sums = PulseSums.of(pulses.emphasise(np.zeros(84)))
     return DsmExcitation(4000.0, *sums.solved(), *pulses.noise.solved(1 - 8000 / request.param)), spec_at(request.param)
 
 
@@ -131,7 +131,7 @@ def test_weights_bring_back_a_second_harmonic_that_comes_and_goes():
     cosines = np.cos(2 * np.pi * np.arange(1, 40)[:, None] * np.arange(16_000) / 100)
     signals = [cosines.sum(axis=0) + (level - 1) * cosines[1] for level in (0.6, 1.0, 1.5)]
     pulses = [Pulses.of(Residual(own, Closures(closures, closures, 1), f0, spec), 4000.0) for own in signals]
-    sums = PulseSums.of(np.vstack([own.emphasised(np.zeros(100)) for own in pulses]))
+    sums = PulseSums.of(np.vstack([own.emphasise(np.zeros(100)) for own in pulses]))
     excitation = DsmExcitation(4000.0, *sums.solved(), *pulses[0].noise.solved(0.5))
 
     def second_over_third(weights):
