@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 import pytest
-from ctxtts.analysis.features import analyse, feature_spec
 
 from ctxtts.analysis.deltas import observations
 from ctxtts.context.contexts import Contexts
@@ -20,6 +19,8 @@ from ctxtts.training.baum_welch import reestimate
 from ctxtts.training.clustering import cluster
 from ctxtts.training.e_step import accumulate_statistics, embedded_e_step, tied_pooling
 from ctxtts.training.monophones import initial_monophones
+from ctxtts.vocoders.specs import feature_spec
+from ctxtts.vocoders.waveform import analyse
 from tests.reference.helpers import (
     CONFIG,
     GENERATED,
@@ -27,7 +28,7 @@ from tests.reference.helpers import (
     hts_corpus,
     hts_model,
     measurable_parts,
-    per_context,
+    untied_table,
     worst_differences,
 )
 
@@ -36,6 +37,7 @@ def logged_likelihood(log):
     return float(re.search(r"average log prob per frame = (\S+)", log.read_text())[1])
 
 
+@pytest.mark.slow
 def test_analysis_and_deltas(hts, slt):
     features, spec = hts_corpus(hts).features, feature_spec(CONFIG.analysis, 16000)
     voicing_errors = frames = 0
@@ -98,7 +100,7 @@ def test_trees_split_the_contexts_as_hhed(hts, slt):
 
 def test_unseen_contexts_land_where_hhed_put_them(hts):
     contexts = Contexts(name for own in read_all_labels(hts / "labels" / "gen", None).values() for name in own.names)
-    by_trees, by_name = (per_context(hts_model(hts, *of), contexts) for of in (("tied", "clustered"), ("unseen",)))
+    by_trees, by_name = (untied_table(hts_model(hts, *of), contexts) for of in (("tied", "clustered"), ("unseen",)))
     for name, gaussians in by_name.items():
         assert np.array_equal(gaussians.mean, by_trees[name].mean)
 
