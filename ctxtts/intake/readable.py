@@ -32,9 +32,9 @@ def readable_sentences(text: str) -> tuple[list[str], int]:
     text = _RUBY.sub("", unicodedata.normalize("NFC", _without_licence(text))).replace("\xad", "")
     has_stops = _CHARACTERS_PER_STOP * len(_END.findall(text)) > len(text)
     if has_stops:
-        found = [sentence for paragraph in _paragraphs(text) for sentence in _sentences(paragraph)]
+        found = [sentence for paragraph in paragraphs_of(text) for sentence in sentences_of(paragraph)]
     else:
-        lines = _paragraphs(text) if _UNPUNCTUATED_GAP.search(text) else text.splitlines()
+        lines = paragraphs_of(text) if _UNPUNCTUATED_GAP.search(text) else text.splitlines()
         found = [" ".join(piece.split()) for line in lines for piece in _UNPUNCTUATED_GAP.split(line) if piece.strip()]
     distinct: dict[str, str] = {}
     for sentence in (sentence.lstrip("-–—― ") for sentence in found):
@@ -50,7 +50,7 @@ def _without_licence(text: str) -> str:
     return text[marks["START"].end() if "START" in marks else 0 : marks["END"].start() if "END" in marks else None]
 
 
-def _paragraphs(text: str) -> Iterator[str]:
+def paragraphs_of(text: str) -> Iterator[str]:
     """Yield each paragraph on one line.
 
     A paragraph ends at a blank line, or at a line that stops well short of the margin, as a heading does. A hyphen at
@@ -74,7 +74,7 @@ def _paragraphs(text: str) -> Iterator[str]:
             paragraph = []
 
 
-def _sentences(paragraph: str) -> Iterator[str]:
+def sentences_of(paragraph: str) -> Iterator[str]:
     """Yield a paragraph's sentences, with their closing quotation marks."""
     start = 0
     for end in _END.finditer(paragraph):

@@ -1,6 +1,5 @@
 """Forced (Viterbi) alignment of a corpus."""
 
-from ctxtts.formats.corpus.spellings import SpellingSource
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import numpy as np
 from ctxtts.corpus.batches import Utterance
 from ctxtts.corpus.corpus import OVERLONG, Corpus, is_overlong
 from ctxtts.errors import CtxttsError, check_choice
+from ctxtts.formats.corpus.spellings import SpellingSource
 from ctxtts.formats.corpus.textgrid import alignment_tiers, textgrid_text
 from ctxtts.formats.htk.labels import Labels, format_labels
 from ctxtts.formats.io import ownership

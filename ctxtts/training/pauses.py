@@ -22,8 +22,8 @@ from ctxtts.settings import Config, TextSettings
 from ctxtts.training.baum_welch import reestimate, report_iteration
 from ctxtts.training.checkpoints import Step, digest, run_steps
 from ctxtts.training.class_start import seed_by_class
-from ctxtts.training.hesitations import ends_phrases, long_pauses
 from ctxtts.training.e_step import record_failures
+from ctxtts.training.hesitations import ends_phrases, long_pauses
 from ctxtts.training.monophone_viterbi import MonophoneViterbi
 from ctxtts.training.monophones import flat_start
 from ctxtts.voice.model import Model

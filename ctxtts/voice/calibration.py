@@ -1,7 +1,7 @@
 """How a voice speaks besides what its pdfs say: its one gain, and the lengths of its pauses."""
 
-from dataclasses import dataclass, field
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,9 @@ class Calibration:
         """Return the seconds [phones] that an utterance's phones last, from those that the duration pdfs predict."""
         if self.edge_seconds is None or self.pause_seconds is None:
             return predicted
-        means = np.array([self.phone_seconds.get(phone, length) for phone, length in zip(phones, predicted, strict=True)])
+        means = np.array(
+            [self.phone_seconds.get(phone, length) for phone, length in zip(phones, predicted, strict=True)]
+        )
         pauses = np.full(len(phones), self.pause_seconds)
         pauses[[0, -1]] = self.edge_seconds
         return np.where(is_speech, predicted + self.smoothing * (means - predicted), pauses)

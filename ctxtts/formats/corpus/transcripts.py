@@ -3,19 +3,23 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from statistics import multimode
+from typing import NamedTuple
 
 from ctxtts.errors import FileError, excerpt
 from ctxtts.formats.corpus.id_list import is_id
 from ctxtts.formats.corpus.speaker_folders import by_speaker
+from ctxtts.formats.corpus.spoken_text import join_lines
+from ctxtts.formats.corpus.timed_text import TIMED_SUFFIXES, Cue, read_cues
 from ctxtts.formats.io.audio import recording_id
-from ctxtts.formats.io.files import files_by_id, numbered_lines
+from ctxtts.formats.io.files import files_by_id, nfc, numbered_lines
 from ctxtts.formats.io.prose import read_prose
 from ctxtts.settings import TextSettings
 
 MAX_TRANSCRIPT_BYTES = 256 << 20
+MAX_DOCUMENT_BYTES = 4 << 20
 MAX_TEXT_LENGTH = 5000
 
 _ADVICE = 'Write a line for each recording, as ID<tab>text, ID|text, ID,text or ( ID "text" ).'
@@ -43,50 +47,80 @@ Entry = tuple[int, str, str]
 """A transcript's entry: its line number, the id as it was written, and the text."""
 
 
+class Document(NamedTuple):
+    """The text of one recording, with the file and line that it came from, and its `cues` if it has times."""
+
+    text: str
+    path: Path
+    line: int | None = None
+    cues: tuple[Cue, ...] = ()
+
+
 def read_transcript(path: Path, settings: TextSettings) -> dict[str, str]:
     """Return each utterance's text by id, from one transcript file or a folder. A text may be empty.
 
     A file's layout is detected from its first lines. Raises FileError if it is malformed or holds no text.
     """
+    return {name: _normalise_text(document) for name, document in read_documents(path, settings).items()}
+
+
+def read_documents(path: Path, settings: TextSettings, recordings: Collection[str] = ()) -> dict[str, Document]:
+    """Return each recording's text as it was written, of any length, from what `read_transcript` takes.
+
+    A file that is named after one of `recordings`, or that has times, is the text of that one recording.
+    """
     if not path.is_dir():
+        if path.suffix.lower() in TIMED_SUFFIXES or (path.suffix.lower() == ".txt" and nfc(path.stem) in recordings):
+            return _read_documents({nfc(path.stem): path}, settings)
         return _read_file(path, settings)
     subfolders = ("txt", "text", "etc")
     found = by_speaker(path, lambda folder: _read_folder(folder, folder != path, settings), subfolders).items
     if not found:
-        raise FileError(path, "holds no ID.txt files. Give such a folder, or one transcript file.")
+        kinds = "ID.txt files, subtitles, TextGrids or ELAN files"
+        raise FileError(path, f"holds no {kinds}. Give such a folder, or one transcript file.")
     return found
 
 
-def _read_folder(folder: Path, is_speaker: bool, settings: TextSettings) -> dict[str, str]:
-    """Return the texts of a folder's ID.txt files or, in a speaker's folder, of a transcript with a usual name."""
+def _read_folder(folder: Path, is_speaker: bool, settings: TextSettings) -> dict[str, Document]:
+    """Return the texts of a folder's files or, in a speaker's folder, of a transcript with a usual name."""
     if is_speaker and (single := next((file for name in _USUAL_NAMES for file in sorted(folder.glob(name))), None)):
         return _read_file(single, settings)
-    files = {
-        name: file for name, file in files_by_id(folder, frozenset({".txt"})).items() if name.lower() not in _NOT_IDS
-    }
-    texts = read_prose(list(files.values()), 1 << 20, settings)
-    return {name: _normalise_text(text, file, None) for (name, file), text in zip(files.items(), texts, strict=True)}
+    files: dict[str, Path] = {}
+    for suffix in (*sorted(TIMED_SUFFIXES), ".txt"):  # Plain text wins: a TextGrid beside it is often an alignment.
+        files |= files_by_id(folder, frozenset({suffix}))
+    return _read_documents({name: files[name] for name in sorted(files) if name.lower() not in _NOT_IDS}, settings)
 
 
-def _read_file(path: Path, settings: TextSettings) -> dict[str, str]:
-    found, lines = {}, dict[str, int]()
+def _read_documents(files: Mapping[str, Path], settings: TextSettings) -> dict[str, Document]:
+    plain = [file for file in files.values() if file.suffix.lower() not in TIMED_SUFFIXES]
+    texts, documents = dict(zip(plain, read_prose(plain, MAX_DOCUMENT_BYTES, settings), strict=True)), {}
+    for name, file in files.items():
+        cues = () if file in texts else tuple(read_cues(file, settings))
+        documents[name] = Document(
+            texts[file] if file in texts else join_lines(cue.text for cue in cues), file, None, cues
+        )
+    return documents
+
+
+def _read_file(path: Path, settings: TextSettings) -> dict[str, Document]:
+    found: dict[str, Document] = {}
     for number, written, text in _entries(read_prose([path], MAX_TRANSCRIPT_BYTES, settings)[0], path):
         if not is_id(name := recording_id(written)):
             raise FileError(path, f"{excerpt(written)} is not the name of a recording. {_ADVICE}", number)
-        if name in lines:
-            raise FileError(path, f"{name} has a text at line {lines[name]} too. Remove one.", number)
-        found[name], lines[name] = _normalise_text(text, path, number), number
+        if name in found:
+            raise FileError(path, f"{name} has a text at line {found[name].line} too. Remove one.", number)
+        found[name] = Document(text, path, number)
     if not found:
         raise FileError(path, f"holds no text. {_ADVICE}")
     return found
 
 
-def _normalise_text(text: str, path: Path, line: int | None) -> str:
+def _normalise_text(document: Document) -> str:
     """Return the text with single spaces between its words. Raises FileError if it is too long."""
-    if len(text) > MAX_TEXT_LENGTH:
-        cause = f"this text is over the limit of {MAX_TEXT_LENGTH} characters. Cut its recording into sentences."
-        raise FileError(path, cause, line)
-    return " ".join(text.split())
+    if len(document.text) > MAX_TEXT_LENGTH:
+        cause = f"this text is over the limit of {MAX_TEXT_LENGTH} characters. Cut it up with `ctxtts segment`."
+        raise FileError(document.path, cause, document.line)
+    return " ".join(document.text.split())
 
 
 def _entries(text: str, path: Path) -> Iterator[Entry]:

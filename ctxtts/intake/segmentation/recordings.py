@@ -1,0 +1,55 @@
+"""Segmenting a set of recordings: learning the speaker's sounds from some, and then following each to its end."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from ctxtts.frontend.labeller import Labeller
+from ctxtts.intake.segmentation.cutting import Omission, Sentence, cut_recording
+from ctxtts.intake.segmentation.frames import FRAME_SECONDS, read_frames
+from ctxtts.intake.segmentation.matching import Excerpt, learn_matcher
+from ctxtts.intake.segmentation.script import Passage
+from ctxtts.runtime.parallel import Workers
+
+LEARNING_SECONDS = 600.0
+"""How much audio the phone models are first learnt from."""
+
+_LEAST_EXCERPT_SECONDS = 150.0
+
+
+class Segmentation(NamedTuple):
+    """What one recording gave."""
+
+    sentences: list[Sentence]
+    omissions: list[Omission]
+
+
+def segment_recordings(
+    files: Mapping[str, Path],
+    scripts: Mapping[str, Sequence[Passage]],
+    to_cut: Sequence[str],
+    labeller: Labeller,
+    channel: int | None,
+    workers: Workers,
+) -> Iterator[Segmentation]:
+    """Yield the segmentation of each recording in `to_cut`. The others that have `scripts` only help to learn from."""
+    phones = sorted({phone for script in scripts.values() for passage in script for word in passage.words for phone in word})
+    excerpts: list[Excerpt] = []
+    seconds, each = 0.0, max(LEARNING_SECONDS / len(to_cut), _LEAST_EXCERPT_SECONDS)
+    for name in dict.fromkeys([*to_cut, *scripts]):
+        if seconds < LEARNING_SECONDS:
+            excerpts.append((read_frames(files[name], channel, each), scripts[name]))
+            seconds += len(excerpts[-1][0]) * FRAME_SECONDS
+    matcher, sums = learn_matcher(excerpts, phones, labeller.front_end.ipa, workers)
+
+    def work(name: str) -> Segmentation:
+        frames, script, adapted = read_frames(files[name], channel), scripts[name], matcher
+        matches = matcher.find(frames, script)
+        if len(frames) * FRAME_SECONDS > _LEAST_EXCERPT_SECONDS / 5 and matches:  # It may be another day's, or reader's.
+            adapted = replace(matcher, models=matcher.models.reestimate(sums + matcher.state_sums(frames, matches)))
+            adapted = adapted.with_costs([(frames, script)], [matches])
+            matches = adapted.find(frames, script)
+        return Segmentation(*cut_recording(script, matches, frames.is_speech, adapted.right_cost))
+
+    return workers.map(work, to_cut, "finding sentences")
