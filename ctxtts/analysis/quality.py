@@ -62,7 +62,7 @@ def measure_quality(samples: np.ndarray, sample_rate: int, gaps: Sequence[slice]
     envelopes = _decibels(smooth[:, _FORMANT_BANDS])
     falls = np.sort(envelopes[:-_DECAY_FRAMES] - envelopes[_DECAY_FRAMES:], axis=0)
     # Pauses hold no falls, so the rank is counted among the frames of speech.
-    steep = min(np.count_nonzero(powers > level * _ACTIVE_FRACTION) // 25, len(falls) - 1)
+    steep = min(int(np.count_nonzero(powers > level * _ACTIVE_FRACTION)) // 25, len(falls) - 1)
     measures = (
         places[span.start] * length / sample_rate,
         (places[span.stop - 1] + 1) * length / sample_rate,

@@ -197,7 +197,9 @@ def _warn_of_faults(found: RecordingSet, folder: ParameterFolder, ranges: Mappin
         log.warning("these recordings are clipped, and would be better made again, quieter: %s", ", ".join(clipped))
 
 
-def _is_current(folder: ParameterFolder, utterance: str, stamp: list[Any], side_files: Sequence[str], repair: bool) -> bool:
+def _is_current(
+    folder: ParameterFolder, utterance: str, stamp: list[Any], side_files: Sequence[str], repair: bool
+) -> bool:
     """Return whether an utterance's files are complete, and were made from the same recording and settings.
 
     They must also come from this version of the program and the same choice to `repair`, unless the user has edited them.

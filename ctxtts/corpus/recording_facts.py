@@ -52,7 +52,7 @@ def level_gains(folder: ParameterFolder, ids: Iterable[str], speakers: Mapping[s
     for name in ids:
         if quality := quality_of(folder, name):
             by_speaker.setdefault(speakers.get(name, ""), {})[name] = quality.level
-    gains = {}
+    gains: dict[str, int] = {}
     for levels in by_speaker.values():
         if len(levels) < _FEWEST_TO_LEVEL:
             continue

@@ -1,16 +1,18 @@
 """The `check` command, which makes all the checks of `build`, but goes on past what would stop a build."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ctxtts.context.contexts import Contexts
 from ctxtts.corpus.corpus import length_mismatches
+from ctxtts.corpus.recording_facts import keep_spoken, speechless
 from ctxtts.corpus.recordings import RecordingSet, survey_leniently
 from ctxtts.corpus.selection import Tally, for_each
 from ctxtts.errors import CtxttsError
 from ctxtts.formats.io.files import check_writable
+from ctxtts.intake.audio_faults import Finding, audio_faults
 from ctxtts.intake.preparation import PendingCorpus, Sources
-from ctxtts.intake.suspects import Suspect, rank_suspects, warn_of_suspects
+from ctxtts.intake.suspects import Examination, Suspect, examine, warn_of_findings
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.training.baum_welch import train
@@ -23,16 +25,18 @@ class Report:
     """The result of `check`. `problems` would stop a build; lesser faults have been logged as warnings.
 
     `suspects` ranks the utterances by how badly their labels fit, and `seconds` is the length of the usable audio.
+    `findings` holds the faults of single recordings and texts, worst first.
     """
 
     problems: list[CtxttsError]
     suspects: list[Suspect]
     tally: Tally
     seconds: float = 0.0
+    findings: list[Finding] = field(default_factory=list)
 
 
 def check(sources: Sources, work: Path, config: Config, workers: Workers, overwrite: bool = False) -> Report:
-    """Check a corpus, and return its problems and its suspect utterances.
+    """Check a corpus, and return its problems, its findings and its suspect utterances.
 
     Features and pauses are left in `work`, where a build would find them.
     """
@@ -46,13 +50,13 @@ def check(sources: Sources, work: Path, config: Config, workers: Workers, overwr
         pending, [name for name in pending.labels if name not in recordings.recordings], "its recording is unusable"
     )
     seconds = sum(recording.samples / recording.sample_rate for recording in recordings.recordings.values())
+    found = Examination([], [])
     try:
-        suspects = (
-            _check_and_rank(pending, recordings, problems, work, config, workers, overwrite) if pending.labels else []
-        )
+        if pending.labels:
+            found = _check_and_examine(pending, recordings, problems, work, config, workers, overwrite)
     except CtxttsError as problem:
-        problems, suspects = [*problems, problem], []
-    return Report(problems, suspects, pending.tally, seconds)
+        problems.append(problem)
+    return Report(problems, found.suspects, pending.tally, seconds, found.findings)
 
 
 def _leave_out(pending: PendingCorpus, ids: list[str], reason: str) -> None:
@@ -61,7 +65,7 @@ def _leave_out(pending: PendingCorpus, ids: list[str], reason: str) -> None:
     pending.keep([name for name in pending.labels if name not in pending.tally.skipped])
 
 
-def _check_and_rank(
+def _check_and_examine(
     pending: PendingCorpus,
     recordings: RecordingSet,
     problems: list[CtxttsError],
@@ -69,8 +73,8 @@ def _check_and_rank(
     config: Config,
     workers: Workers,
     overwrite: bool,
-) -> list[Suspect]:
-    """Check lengths and questions, adding to `problems`. Then train monophones, and return the utterances ranked."""
+) -> Examination:
+    """Check lengths and questions, adding to `problems`. Then train monophones, and examine the corpus."""
     try:
         pending.check_lengths(recordings, config)
     except CtxttsError as problem:
@@ -79,7 +83,7 @@ def _check_and_rank(
         unfit = length_mismatches(pending.labels, frame_counts, recordings.spec, config.model.states, config)
         _leave_out(pending, list(unfit), "its labels do not fit")
     if not pending.labels:
-        return []
+        return Examination([], [])
     try:
         contexts = pending.questions()[1]
     except CtxttsError as problem:
@@ -87,7 +91,11 @@ def _check_and_rank(
         contexts = Contexts(name for lab in pending.labels.values() for name in lab.names)
     with lock_folder(work):
         features = pending.features(recordings, work, config, workers, overwrite)
+        if silent := speechless(features, pending.labels):
+            pending.keep(keep_spoken(features, pending.labels, pending.tally))
+            contexts = Contexts(name for lab in pending.labels.values() for name in lab.names)
         corpus = pending.corpus(features, contexts, work, config, workers)[0]
     monophones = train(initial_monophones(corpus, config, workers), corpus, config.training, workers)
-    warn_of_suspects(suspects := rank_suspects(monophones, corpus, workers))
-    return suspects
+    findings, suspects = examine(monophones, corpus, workers)
+    warn_of_findings(findings)
+    return Examination([*audio_faults(features, silent), *findings], suspects)

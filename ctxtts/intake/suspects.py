@@ -1,8 +1,8 @@
-"""Finding likely faults in a corpus's labels: phones that never occur, and texts that do not match the audio."""
+"""Finding the recordings to redo, the texts that do not match their audio, and phones that never occur."""
 
 import logging
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,56 +10,122 @@ import numpy as np
 from ctxtts.context.numeric import QuestionSet
 from ctxtts.corpus.batches import Utterance
 from ctxtts.corpus.corpus import Corpus
+from ctxtts.formats.native.parameter_folder import ParameterFolder
+from ctxtts.intake.audio_faults import Finding, audio_faults
+from ctxtts.intake.held_out_fit import HeldOutFit
 from ctxtts.runtime.parallel import Workers
-from ctxtts.training.monophone_viterbi import MonophoneViterbi
 from ctxtts.voice.model import Model
 
 log = logging.getLogger(__name__)
 
 SUSPECT_SCORE = 4.0
+ADVICE = {
+    "silence": "Check that the right microphone is on, and record again.",
+    "noise": "Record again nearer the microphone, with fans, traffic and other voices shut out.",
+    "reverberation": "Record again nearer the microphone, in a room with curtains, carpets or clothes.",
+    "bandwidth": "Use the original file, or record again without a call, a Bluetooth headset or a low-quality mode.",
+    "clipping": "Record again with the input level turned down.",
+    "level": "Keep one input level and distance, with peaks near half of full scale. Redo any that hiss.",
+    "speaker": "Listen. Remove another person's recordings, or name the speakers with --speakers.",
+    "text": "Listen, and correct the text or record it again.",
+}
+_ADJECTIVES = {
+    "noise": "noisy",
+    "reverberation": "echoing",
+    "bandwidth": "muffled",
+    "level": "too quiet or too loud",
+    "speaker": "like another speaker or microphone",
+}
+_SPOILING_KINDS = ("silence", "noise", "reverberation", "bandwidth")  # They make even the right text fit badly.
 _FEWEST_TO_JUDGE = 10
 _MAD_TO_DEVIATION = 1.4826
+_LEAST_SPREAD = 0.25  # Of the median misfit. So a suspect fits at least twice as badly as most.
+_STRANGER = 1.35
+_MOST_NAMED = 5
 
 
 class Suspect(NamedTuple):
-    """An utterance whose `score` is its misfit, in robust standard deviations above its speaker's median."""
+    """An utterance whose `score` is its misfit, in robust standard deviations above that of comparable recordings."""
 
     id: str
     score: float
 
 
-def rank_suspects(monophones: Model, corpus: Corpus, workers: Workers) -> list[Suspect]:
-    """Align each utterance with monophones, and return them with the worst fit first.
+class Examination(NamedTuple):
+    """The `findings`, worst first, and the `suspects`: every text that could be judged, with the worst fit first."""
 
-    An utterance that is too long to search is left out.
+    findings: list[Finding]
+    suspects: list[Suspect]
+
+
+def examine(monophones: Model, corpus: Corpus, workers: Workers) -> Examination:
+    """Find the faults in a corpus's audio, the recordings that sound like another speaker, and the wrong texts.
+
+    Voices and texts are judged only among ten or more recordings that have the same faults, or none.
     """
-    aligner, phones, reader = MonophoneViterbi(monophones), corpus.contexts.phones, corpus.reader(monophones)
+    features, fit = corpus.features, HeldOutFit(monophones, corpus, workers)
+    findings = audio_faults(features, corpus.ids) if isinstance(features, ParameterFolder) else []
+    spoilt = {finding.id: finding.kind for finding in findings if finding.kind in _SPOILING_KINDS}
+    groups: dict[tuple[str | None, str], list[Utterance]] = {}
+    for utterance in corpus.utterances:
+        groups.setdefault((utterance.speaker, spoilt.get(utterance.id, "")), []).append(utterance)
+    for (speaker, fault), group in list(groups.items()):
+        if len(group) < _FEWEST_TO_JUDGE:  # Speakers with few recordings are pooled, for the sake of their texts.
+            groups.setdefault((None, fault), []).extend(groups.pop((speaker, fault)))
+    suspects: list[Suspect] = []
+    for (speaker, fault), group in groups.items():
+        is_enough = len(group) >= _FEWEST_TO_JUDGE
+        if fault == "silence" or (fault and not is_enough):
+            continue
+        strangers = _strangers(fit, group) if speaker is not None else {}
+        ranked = _scored(fit.misfits([utterance for utterance in group if utterance.id not in strangers]))
+        suspects += ranked
+        findings += strangers.values()
+        findings += [
+            Finding(name, "text", score / SUSPECT_SCORE, "may not say what its text says")
+            for name, score in ranked
+            if is_enough and score > SUSPECT_SCORE
+        ]
+    findings.sort(key=lambda finding: -finding.severity)
+    return Examination(findings, sorted(suspects, key=lambda suspect: -suspect.score))
 
-    def misfit_of(utterance: Utterance) -> float | None:
-        phone_sequence = [phones[context] for context in utterance.contexts.tolist()]
-        alignment = aligner.align(reader.of_utterance(utterance), phone_sequence, {})
-        return alignment.misfit if alignment else None
 
-    results = zip(corpus.utterances, workers.map(misfit_of, corpus.utterances, "checking", remote=True), strict=True)
-    by_speaker: dict[str, dict[str, float]] = {}
-    for utterance, misfit in results:
-        if misfit is not None:
-            by_speaker.setdefault(utterance.speaker, {})[utterance.id] = misfit
-    excess: dict[str, float] = {}
-    for by_utterance in by_speaker.values():
-        median = float(np.median(list(by_utterance.values())))
-        excess |= {name: misfit - median for name, misfit in by_utterance.items()}
-    spread = max(_MAD_TO_DEVIATION * float(np.median(np.abs(list(excess.values()) or [0.0]))), 1e-6)
-    suspects = (Suspect(name, difference / spread) for name, difference in excess.items())
-    return sorted(suspects, key=lambda suspect: -suspect.score)
+def _strangers(fit: HeldOutFit, group: Sequence[Utterance]) -> dict[str, Finding]:
+    """Return a finding, by id, for each recording whose voice is unlike that of its group."""
+    message = "sounds like another speaker, or another microphone"
+    return {
+        name: Finding(name, "speaker", 1 + 2 * (strangeness - _STRANGER), message)
+        for name, strangeness in fit.strangeness(group).items()
+        if strangeness > _STRANGER
+    }
 
 
-def warn_of_suspects(suspects: Collection[Suspect]) -> None:
-    """Warn of the utterances that score above SUSPECT_SCORE, if there are enough to judge by."""
-    if len(suspects) >= _FEWEST_TO_JUDGE and (
-        worst := [suspect.id for suspect in suspects if suspect.score > SUSPECT_SCORE]
-    ):
-        log.warning("these may not say what their text says; listen to them, worst first: %s", ", ".join(worst))
+def _scored(misfits: Mapping[str, float]) -> list[Suspect]:
+    """Return each misfit as its distance above the median, in robust standard deviations."""
+    values = np.array(list(misfits.values()) or [0.0])
+    median = float(np.median(values))
+    spread = max(_MAD_TO_DEVIATION * float(np.median(np.abs(values - median))), _LEAST_SPREAD * median, 1e-6)
+    return [Suspect(name, (misfit - median) / spread) for name, misfit in misfits.items()]
+
+
+def warn_of_findings(findings: Collection[Finding]) -> None:
+    """Warn in one line of each kind of finding, but for silence and clipping, of which extraction has warned."""
+    for kind, adjective in _ADJECTIVES.items():
+        if names := [finding.id for finding in findings if finding.kind == kind]:
+            more = f" and {len(names) - _MOST_NAMED} more" if names[_MOST_NAMED:] else ""
+            log.warning("these sound %s: %s%s. %s", adjective, ", ".join(names[:_MOST_NAMED]), more, ADVICE[kind])
+    if names := [finding.id for finding in findings if finding.kind == "text"]:
+        log.warning("these may not say what their text says; listen to them, worst first: %s", ", ".join(names))
+
+
+def rank_suspects(monophones: Model, corpus: Corpus, workers: Workers) -> Examination:
+    """Return what `examine` does. `build` still calls it by this name."""
+    return examine(monophones, corpus, workers)
+
+
+def warn_of_suspects(examination: Examination) -> None:
+    """Warn as `warn_of_findings` does. `build` still calls it by this name."""
+    warn_of_findings(examination.findings)
 
 
 def phones_asked_for(questions: QuestionSet) -> set[str]:

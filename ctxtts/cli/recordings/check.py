@@ -2,10 +2,14 @@
 
 import tempfile
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from ctxtts.cli import options, settings
+
+if TYPE_CHECKING:
+    from ctxtts.intake.audio_faults import Finding
 
 
 @click.command("check")
@@ -23,7 +27,7 @@ from ctxtts.cli import options, settings
     type=click.IntRange(0),
     default=12,
     show_default=True,
-    help="How many of the most suspect utterances to list.",
+    help="How many recordings to redo, and how many suspect texts, to list.",
 )
 @settings.analysis
 @options.ignore_times
@@ -41,8 +45,9 @@ def command(
     top: int,
     overwrite: bool,
 ) -> None:
-    """Look for faults in a corpus, and rank the texts that may not match their audio.
+    """Look for faults in a corpus: rank the recordings to redo, and the texts that may not match their audio.
 
+    It listens for noise, echo, clipping, wrong levels, a narrow band and other speakers.
     The exit status is 1 if something would stop `build`.
 
     \b
@@ -60,8 +65,26 @@ def command(
     with tempfile.TemporaryDirectory() as scratch:
         report = check(sources, out or Path(scratch), stage.config, stage.workers, overwrite)
     click.echo(f"{report.tally}; {report.seconds / 60:.1f} minutes of audio")
+    _print_recordings_to_redo([finding for finding in report.findings if finding.kind != "text"], top)
     if report.suspects[:top]:
         click.echo(f"most suspect (a score over {SUSPECT_SCORE:g} is worth a listen):")
     for suspect in report.suspects[:top]:
         click.echo(f"  {suspect.score:5.1f}  {suspect.id}")
     raise_all(report.problems)
+
+
+def _print_recordings_to_redo(findings: "list[Finding]", top: int) -> None:
+    """Print the first `top` recordings of the findings, each with its faults, and then what to do about each kind."""
+    from ctxtts.intake.suspects import ADVICE
+
+    messages: dict[str, list[str]] = {}
+    for finding in findings:
+        messages.setdefault(finding.id, []).append(finding.message)
+    if not messages:
+        return
+    click.echo(f"recordings to redo, worst first ({min(top, len(messages))} of {len(messages)}):")
+    for name in list(messages)[:top]:
+        click.echo(f"  {name} {'; it '.join(messages[name])}")
+    click.echo("what to do:")
+    for kind in dict.fromkeys(finding.kind for finding in findings):
+        click.echo(f"  {kind}: {ADVICE[kind]}")
