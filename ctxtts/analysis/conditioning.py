@@ -52,9 +52,14 @@ def condition(samples: np.ndarray, sample_rate: int, gain_db: float = 0.0, repai
 
 def digital_silences(samples: np.ndarray, sample_rate: int) -> list[slice]:
     """Return the stretches of 15 ms or more in which the samples stand still, at zero or at a DC offset."""
+    shortest = round(_SHORTEST_GAP_SECONDS * sample_rate)
+    # Most recordings have none, which a few samples of each stretch of half that length are enough to show.
+    probes = samples[: len(samples) - len(samples) % (shortest // 2)].reshape(-1, shortest // 2)[:, :16]
+    if not (np.abs(np.diff(probes)) < _STILL).all(axis=1).any():
+        return []
     still = np.flatnonzero(np.abs(np.diff(samples)) < _STILL)
     breaks = np.flatnonzero(np.diff(still, prepend=-2, append=len(samples) + 1) > 1)
-    long = np.flatnonzero(np.diff(breaks) >= _SHORTEST_GAP_SECONDS * sample_rate)
+    long = np.flatnonzero(np.diff(breaks) >= shortest)
     return [slice(int(still[breaks[run]]), int(still[breaks[run + 1] - 1]) + 2) for run in long]
 
 

@@ -49,7 +49,8 @@ def measure_quality(samples: np.ndarray, sample_rate: int, gaps: Sequence[slice]
         kept[gap.start // length : -(-gap.stop // length)] = False
     if len(places := np.flatnonzero(kept)) < _FEWEST_FRAMES:
         return None
-    spectra = _power_spectra(samples[: len(kept) * length].astype(np.float32).reshape(-1, length)[places])
+    frames = samples[: len(kept) * length].astype(np.float32).reshape(-1, length)
+    spectra = _power_spectra(frames[places] if gaps else frames)
     edges = np.rint(_BAND_EDGES_HZ * length / sample_rate).astype(np.int64)
     bands = np.add.reduceat(spectra, edges, axis=1)[:, :-1]
     if (span := _speech_span(bands)) is None:

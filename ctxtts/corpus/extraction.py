@@ -18,6 +18,7 @@ from ctxtts.corpus.recording_facts import level_gains
 from ctxtts.corpus.recordings import RecordingSet
 from ctxtts.errors import FileError
 from ctxtts.formats.io.audio import Recording, downmix_of, read_mixed, resample
+from ctxtts.formats.io.channels import MONO
 from ctxtts.formats.io.files import write_bytes, write_text
 from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.runtime.parallel import Workers
@@ -47,7 +48,7 @@ class _Job(NamedTuple):
 def _extract_one(folder: ParameterFolder, settings: AnalysisSettings, gci: bool, job: _Job) -> dict[str, Any]:
     """Analyse one recording into the folder, and return its manifest entry: its measures, repairs and provenance."""
     utterance, recording, f0_range, gain = job
-    downmix = downmix_of(recording.path, settings.channel)
+    downmix = downmix_of(recording.path, settings.channel) if recording.channels > 1 else MONO
     original = read_mixed(recording.path, recording.sample_rate, downmix)
     if not len(samples := resample(original, recording.sample_rate, folder.spec.sample_rate)):
         raise FileError(recording.path, "is cut short after its header. Copy it again.")
@@ -202,7 +203,7 @@ def _is_current(
 ) -> bool:
     """Return whether an utterance's files are complete, and were made from the same recording and settings.
 
-    They must also come from this version of the program and the same choice to `repair`, unless the user has edited them.
+    Unless the user has edited them, they must also come from this version of the program, with the same `repair`.
     """
     if not all(folder.file(name, utterance).exists() for name in side_files):
         return False

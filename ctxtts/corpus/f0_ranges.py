@@ -52,22 +52,24 @@ def _measure_range(
     """Estimate a speaker's F0 range in Hz from the beginnings of a few evenly spaced recordings."""
     sample = [paths[place] for place in np.linspace(0, len(paths) - 1, min(len(paths), _MAX_FILES), dtype=int)]
     work = partial(_wide_contour, spec, settings)
-    f0_range = speaker_range(workers.map(work, sample, processes=True, remote=True))
+    f0, distance = map(np.concatenate, zip(*workers.map(work, sample, processes=True, remote=True), strict=True))
+    if np.count_nonzero(f0[distance > 2 * _MARGIN_SECONDS]) > _MOST_STRAY_FRACTION * np.count_nonzero(f0):
+        f0 = f0[distance < _MARGIN_SECONDS]  # Something hums around the speech.
+    f0_range = speaker_range([f0])
     log.info("F0 range%s: %g to %g Hz, from %d recordings", speaker and f" of {speaker}", *f0_range, len(sample))
     return f0_range
 
 
-def _wide_contour(spec: FeatureSpec, settings: AnalysisSettings, path: Path) -> np.ndarray:
+def _wide_contour(spec: FeatureSpec, settings: AnalysisSettings, path: Path) -> tuple[np.ndarray, np.ndarray]:
     """Return the F0 in Hz of the beginning of a recording's speech, over the widest range at twice the frame shift.
 
-    A long wait before the speech is passed over, and so is a hum around it. A recording with no speech gives no frames.
+    With it comes each frame's distance in seconds outside the speech. A recording with no speech gives no frames.
     """
     rate, shift = spec.sample_rate, 2 * spec.frame_shift
     samples, quality, _ = condition(read_audio(path, rate, settings.channel), rate, repair=settings.repair_audio)
     if not quality:
-        return np.zeros(0)
+        return np.zeros(0), np.zeros(0)
     skipped = quality.start - _MARGIN_SECONDS if quality.start > _LONGEST_LEAD_SECONDS else 0.0
     f0 = track_f0(samples[round(skipped * rate) :][: _MAX_SECONDS * rate], rate, shift, WIDEST_RANGE)
     seconds = skipped + np.arange(len(f0)) * shift / rate
-    outside = (seconds < quality.start - _MARGIN_SECONDS) | (seconds > quality.end + _MARGIN_SECONDS)
-    return f0[~outside] if np.count_nonzero(f0[outside]) > _MOST_STRAY_FRACTION * np.count_nonzero(f0) else f0
+    return f0, np.maximum(quality.start - seconds, seconds - quality.end)

@@ -14,6 +14,7 @@ _LEAST_SNR_DB, _DOUBTFUL_SNR_DB, _SNR_DROP_DB = 28.0, 35.0, 15.0
 _LEAST_DECAY_DB, _DOUBTFUL_DECAY_DB, _DECAY_FRACTION = 10.5, 13.0, 0.55
 _LEAST_BANDWIDTH_HZ, _DOUBTFUL_BANDWIDTH_HZ, _BANDWIDTH_FRACTION = 4400.0, 8500.0, 0.55
 _STEADY_FLOOR_DB = 5.0
+_NO_FLOOR_DB = 22.0  # Quiet frames that spread so widely are speech, in a short take that has no pause to measure.
 _LOWEST_LEVEL_DB, _LEVEL_STEP_DB = -40.0, 10.0
 _SILENCE_SEVERITY = 10.0
 
@@ -53,12 +54,12 @@ def audio_faults(folder: ParameterFolder, ids: Iterable[str]) -> list[Finding]:
 def _room_faults(quality: Quality, usual: Quality) -> Iterator[tuple[str, float, str]]:
     """Yield the kind, severity and message of any noise, reverberation or lack of bandwidth.
 
-    Noise and reverberation both fill the gaps in speech, so only the likelier one is named. Noise leaves a steady floor.
+    Noise and reverberation both fill the gaps in speech, so only the likelier is named. Noise leaves a steady floor.
     """
     least_snr = np.clip(usual.snr - _SNR_DROP_DB, _LEAST_SNR_DB, _DOUBTFUL_SNR_DB)
     least_decay = np.clip(usual.decay * _DECAY_FRACTION, _LEAST_DECAY_DB, _DOUBTFUL_DECAY_DB)
     least_bandwidth = np.clip(usual.bandwidth * _BANDWIDTH_FRACTION, _LEAST_BANDWIDTH_HZ, _DOUBTFUL_BANDWIDTH_HZ)
-    is_noisy = quality.snr < least_snr
+    is_noisy = quality.snr < least_snr and quality.floor_spread < _NO_FLOOR_DB
     if quality.floor_spread > _STEADY_FLOOR_DB and quality.decay < (_LEAST_DECAY_DB if is_noisy else least_decay):
         message = f"echoes: its sounds die away by only {quality.decay:.0f} dB in 50 ms, where 15 or more is good"
         yield "reverberation", float(1 + (least_decay - quality.decay) / 3), message

@@ -10,7 +10,7 @@ import numpy as np
 
 from ctxtts.errors import FileError
 from ctxtts.formats.corpus.speaker_folders import SpeakerItems, by_speaker
-from ctxtts.formats.io.channels import Downmix, choose_downmix
+from ctxtts.formats.io.channels import MONO, Downmix, choose_downmix
 from ctxtts.formats.io.decoding import AudioStream, open_audio
 from ctxtts.formats.io.files import atomic_output, files_by_id, nfc
 from ctxtts.formats.io.ownership import SOUND
@@ -96,7 +96,7 @@ def downmix_of(path: Path, channel: int | None = None) -> Downmix:
     """
     with open_audio(path) as stream:
         if stream.channels == 1:
-            return Downmix((0,))
+            return MONO
         if channel is None:
             return choose_downmix(_checked_blocks(path, stream), stream.channels)
         if cause := channel_fault(stream.channels, channel):

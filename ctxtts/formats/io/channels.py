@@ -16,6 +16,9 @@ class Downmix(NamedTuple):
     reason: str = ""
 
 
+MONO = Downmix((0,))
+
+
 def choose_downmix(blocks: Iterable[np.ndarray], channels: int) -> Downmix:
     """Return the channels of `blocks` [samples, channels] that are neither dead nor inverted against the strongest."""
     count, sums, products = 0, np.zeros(channels), np.zeros((channels, channels))
