@@ -66,6 +66,7 @@ def examine(monophones: Model, corpus: Corpus, workers: Workers) -> Examination:
     features, fit = corpus.features, HeldOutFit(monophones, corpus, workers)
     findings = audio_faults(features, corpus.ids) if isinstance(features, ParameterFolder) else []
     spoilt = {finding.id: finding.kind for finding in findings if finding.kind in _SPOILING_KINDS}
+    clipped = {finding.id for finding in findings if finding.kind == "clipping"}  # It can explain a strange voice.
     groups: dict[tuple[str | None, str], list[Utterance]] = {}
     for utterance in corpus.utterances:
         groups.setdefault((utterance.speaker, spoilt.get(utterance.id, "")), []).append(utterance)
@@ -80,7 +81,7 @@ def examine(monophones: Model, corpus: Corpus, workers: Workers) -> Examination:
         strangers = _strangers(fit, group) if speaker is not None else {}
         ranked = _scored(fit.misfits([utterance for utterance in group if utterance.id not in strangers]))
         suspects += ranked
-        findings += strangers.values()
+        findings += [finding for name, finding in strangers.items() if name not in clipped]
         findings += [
             Finding(name, "text", score / SUSPECT_SCORE, "may not say what its text says")
             for name, score in ranked
