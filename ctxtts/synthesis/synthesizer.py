@@ -111,7 +111,10 @@ class Synthesizer(WaveformSynthesizer):
         return _Generators(generator, side_generator)
 
     def _generators_for(self, labels: Labels) -> _Generators:
-        return self._fixed_generators or self._make_generators(Contexts(labels.names))
+        fixed = self._fixed_generators
+        if fixed and all(name in fixed[0].contexts for name in labels.names):
+            return fixed
+        return self._make_generators(Contexts(labels.names))
 
     def _durations(self, generator: ParameterGenerator, labels: Labels, from_labels: bool) -> np.ndarray:
         pdfs = generator.duration_pdfs(generator.contexts.numbers(labels.names))

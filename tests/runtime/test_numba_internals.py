@@ -25,7 +25,7 @@ from ctxtts.hsmm.vectors import LANES, masked_distance
 from ctxtts.runtime import jit, remote
 from tests.conftest import ROOT
 
-CALLEE = "from ctxtts.runtime.jit import borrowing\n@borrowing\ndef step(x):\n    return x + {}\n"
+CALLEE = "from ctxtts.runtime.jit import inline_kernel\n@inline_kernel\ndef step(x):\n    return x + {}\n"
 CALLER = "from callee import step\nfrom ctxtts.runtime.jit import kernel\n@kernel\ndef run(x):\n    return step(x)\n"
 
 
@@ -73,13 +73,13 @@ def test_a_cached_kernel_loads_the_quick_way_and_is_renewed_when_its_callee_chan
     assert result_hits_and_compiler(20) == ["21", "0", "True"]
 
 
-def test_borrowing_turns_reference_counting_off():
+def test_inline_kernel_turns_reference_counting_off():
     with pytest.raises(numba.errors.NumbaError, match="NRT"):
         jit.inline_kernel(lambda count: np.empty(count)[0])(1)
 
 
 def test_a_kernel_travels_to_a_cluster_by_its_name():
-    packed, _ = remote._packed(add_rows)
+    packed, _ = remote._pack(add_rows)
     assert pickle.loads(packed) is add_rows and len(packed) < 200
 
 
