@@ -17,6 +17,7 @@ from ctxtts.formats.io.paths import accept_path_strings
 from ctxtts.formats.native.config import read_config, with_settings
 from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.frontend.labeller import Labeller
+from ctxtts.intake.long_recordings import segment
 from ctxtts.intake.preparation import Sources
 from ctxtts.pipeline.build import build
 from ctxtts.runtime.parallel import Workers
@@ -71,6 +72,7 @@ __all__ = [
     "read_labels",
     "read_questions",
     "say",
+    "segment",
     "speaker_rule",
     "survey",
     "train",

@@ -9,7 +9,7 @@ import click
 
 from ctxtts.cli import hts
 from ctxtts.cli.evaluation import compare, evaluate, listen
-from ctxtts.cli.recordings import check, prompts
+from ctxtts.cli.recordings import check, prompts, segment
 from ctxtts.cli.reporting import report_to_console
 from ctxtts.cli.stages import align, cluster, extract, generate, label, train, vocode
 from ctxtts.cli.voices import adapt, build, demo, export, inspect, interpolate, say
@@ -41,6 +41,7 @@ class _Toolchain(click.Group):
             inspect,
             prompts,
             check,
+            segment,
             label,
             extract,
             train,

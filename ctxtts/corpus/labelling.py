@@ -21,7 +21,6 @@ from ctxtts.frontend.base import Reading
 from ctxtts.frontend.labeller import Labeller
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config, TextSettings
-from ctxtts.streams import FeatureSpec
 
 log = logging.getLogger(__name__)
 
@@ -96,9 +95,9 @@ def report_notes(notes: Iterable[tuple[str, str]], most: int | None = _NOTES_SHO
 
 
 def keep_fitting_texts(
-    readings: Mapping[str, Reading], frame_counts: Mapping[str, int], spec: FeatureSpec, tally: Tally, config: Config
+    readings: Mapping[str, Reading], frame_counts: Mapping[str, int], tally: Tally, config: Config
 ) -> dict[str, Reading]:
-    """Return the readings whose recordings have a frame for every state, and warn of unusual speaking rates.
+    """Return the readings whose recordings have a frame for every state.
 
     The others are skipped. Raises CtxttsError if none is left.
     """
@@ -111,7 +110,12 @@ def keep_fitting_texts(
     if not kept:
         raise CtxttsError(f"in every utterance, {reason}")
     tally.skip([name for name in readings if name not in kept], reason)
-    rates = {name: len(reading.phones) / (frame_counts[name] * spec.frame_seconds) for name, reading in kept.items()}
+    return kept
+
+
+def warn_of_odd_rates(readings: Mapping[str, Reading], seconds: Mapping[str, float]) -> None:
+    """Warn of the texts with far more or far fewer phones than is usual for their `seconds` of speech."""
+    rates = {name: len(reading.phones) / seconds[name] for name, reading in readings.items()}
     median_rate = float(np.median(list(rates.values())))
     if odd := [
         f"{name} ({rate:.1f})"
@@ -120,7 +124,6 @@ def keep_fitting_texts(
     ]:
         message = "these texts are too long or too short for their recordings, where %.1f phones a second is usual: %s"
         log.warning(message, median_rate, ", ".join(odd))
-    return kept
 
 
 def labels_from_punctuation(readings: Mapping[str, Reading], labeller: Labeller) -> dict[str, Labels]:

@@ -5,14 +5,15 @@ from pathlib import Path
 
 from ctxtts.context.contexts import Contexts
 from ctxtts.corpus.corpus import length_mismatches
-from ctxtts.corpus.recording_facts import keep_spoken, speechless
 from ctxtts.corpus.recordings import RecordingSet, survey_leniently
 from ctxtts.corpus.selection import Tally, for_each
 from ctxtts.errors import CtxttsError
 from ctxtts.formats.io.files import check_writable
 from ctxtts.intake.audio_faults import Finding, audio_faults
+from ctxtts.intake.long_recordings import with_long_recordings_cut
 from ctxtts.intake.preparation import PendingCorpus, Sources
 from ctxtts.intake.suspects import Examination, Suspect, examine, warn_of_findings
+from ctxtts.intake.verdict import alignment_failure, text_fit
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.training.baum_welch import train
@@ -41,6 +42,7 @@ def check(sources: Sources, work: Path, config: Config, workers: Workers, overwr
     Features and pauses are left in `work`, where a build would find them.
     """
     check_writable(work, folder=True)
+    sources = with_long_recordings_cut(sources, work, config, workers, overwrite)
     pending = PendingCorpus.read(sources, config, workers)
     recordings, settings, problems = survey_leniently(
         sources.wav, list(pending.labels), config.analysis, sources.speakers
@@ -91,11 +93,10 @@ def _check_and_examine(
         contexts = Contexts(name for lab in pending.labels.values() for name in lab.names)
     with lock_folder(work):
         features = pending.features(recordings, work, config, workers, overwrite)
-        if silent := speechless(features, pending.labels):
-            pending.keep(keep_spoken(features, pending.labels, pending.tally))
-            contexts = Contexts(name for lab in pending.labels.values() for name in lab.names)
         corpus = pending.corpus(features, contexts, work, config, workers)[0]
     monophones = train(initial_monophones(corpus, config, workers), corpus, config.training, workers)
     findings, suspects = examine(monophones, corpus, workers)
     warn_of_findings(findings)
-    return Examination([*audio_faults(features, silent), *findings], suspects)
+    if failure := alignment_failure(text_fit(monophones, corpus, workers), len(corpus.utterances)):
+        problems.append(failure)
+    return Examination([*audio_faults(features, pending.speechless), *findings], suspects)

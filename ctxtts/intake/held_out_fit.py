@@ -26,6 +26,7 @@ _DELTA_SECONDS, _SHORTEST_STATE_SECONDS = 0.015, 0.01
 _PRIOR_FRAMES, _FEWEST_FRAMES = 2, 3
 _REFERENCE_FRAMES = 60_000
 _REALIGNMENTS = 2
+_CONTRASTED = 40
 _TYPICAL_FRACTION = 0.7
 _SPEECH_RANGE = 2.5  # In c0, which is in nepers: 22 dB.
 
@@ -97,6 +98,20 @@ class HeldOutFit:
         models = self._phonetic_models(takes)
         misfits = self._map(lambda utterance: self._align(utterance.id, self._take(utterance), models)[1], group)
         return {name: misfit for name, misfit in misfits.items() if misfit is not None}
+
+    def contrast(self, group: Sequence[Utterance]) -> float | None:
+        """Return the median misfit of a group's texts, as a fraction of their misfit when spelt backwards.
+
+        It is near 1 if the texts are not those of the recordings. Returns None if fewer than two can be aligned.
+        """
+        if len(takes := self._reference(group)) < 2:
+            return None
+        models, ratios = self._phonetic_models(takes), []
+        for name, take in list(takes.items())[:_CONTRASTED]:
+            backwards = take._replace(chain=take.chain.reshape(-1, _STATES)[::-1].ravel())
+            right, wrong = self._align(name, take, models)[1], self._align(name, backwards, models)[1]
+            ratios += [right / wrong] if right is not None and wrong else []
+        return float(np.median(ratios)) if ratios else None
 
     def strangeness(self, group: Sequence[Utterance]) -> dict[str, float]:
         """Return how unlike the group's voice each utterance is, by id. It is a logarithm, and 0 for the median.

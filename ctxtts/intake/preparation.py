@@ -17,6 +17,7 @@ from ctxtts.corpus.labelling import (
     labels_from_punctuation,
     write_label_files,
 )
+from ctxtts.corpus.recording_facts import keep_spoken, speechless
 from ctxtts.corpus.recordings import RecordingSet
 from ctxtts.corpus.selection import Tally, for_each, pair_ids
 from ctxtts.corpus.silences import SilenceLimits
@@ -71,6 +72,7 @@ class PendingCorpus:
     labels: dict[str, Labels]
     tally: Tally
     readings: Mapping[str, Reading] | None = None
+    speechless: Sequence[str] = ()
 
     @classmethod
     def read(cls, sources: Sources, config: Config, workers: Workers) -> "PendingCorpus":
@@ -96,7 +98,7 @@ class PendingCorpus:
         """Skip the texts that are too long for their recordings, or raise CtxttsError for labels that do not fit."""
         frame_counts = for_each(self.labels, recordings.frame_count)
         if self.readings:
-            self.keep(list(keep_fitting_texts(self.readings, frame_counts, recordings.spec, self.tally, config)))
+            self.keep(list(keep_fitting_texts(self.readings, frame_counts, self.tally, config)))
         else:
             check_fit(self.labels, frame_counts, recordings.spec, config.model.states, config)
 
@@ -116,14 +118,20 @@ class PendingCorpus:
     def features(
         self, recordings: RecordingSet, out: Path, config: Config, workers: Workers, overwrite: bool = False
     ) -> ParameterFolder:
-        """Extract the features into `out/features`. `overwrite` replaces files in `out` that ctxtts did not make."""
+        """Extract the features into `out/features`. `overwrite` replaces files in `out` that ctxtts did not make.
+
+        Recordings that hold no speech are skipped. Raises CtxttsError if that is all of them.
+        """
         if self.readings:
             claim_label_files(out / LABELS_FROM_TEXT, self.labels, overwrite)
         previous = ParameterFolder.open(out / "features")
         outdated = previous.spec != recordings.spec if previous else overwrite
         if previous and (learnt := previous.notes.get("learnt_from")) and not set(learnt) & set(self.labels):
             outdated = True  # Else the new recordings would pass for a test set, and keep the old excitation.
-        return extract(recordings.of(self.labels), out / "features", config.analysis, workers, overwrite=outdated)
+        features = extract(recordings.of(self.labels), out / "features", config.analysis, workers, overwrite=outdated)
+        self.speechless = speechless(features, self.labels)
+        self.keep(keep_spoken(features, self.labels, self.tally))
+        return features
 
     def corpus(
         self, features: ParameterFolder, contexts: Contexts, out: Path, config: Config, workers: Workers
@@ -134,7 +142,8 @@ class PendingCorpus:
         """
         states, labeller = config.model.states, self.sources.labeller
         if not (self.readings and labeller):
-            return trimmed_corpus(features, self.labels, self.tally, states, config, contexts=contexts), None
+            known = None if self.speechless else contexts
+            return trimmed_corpus(features, self.labels, self.tally, states, config, contexts=known), None
         checksums = [features.checksum(name) for name in self.labels]
         checkpoints = out / "stages" / "pauses"
         labels = find_pauses(self.readings, labeller, features, self.tally, config, workers, checkpoints, checksums)
@@ -159,7 +168,7 @@ def label(
     claim_label_files(out, texts, overwrite)
     readings, labeller = transcript.read(texts, tally, workers), transcript.labeller
     if features:
-        readings = keep_fitting_texts(readings, for_each(readings, features.frame_count), features.spec, tally, config)
+        readings = keep_fitting_texts(readings, for_each(readings, features.frame_count), tally, config)
         with tempfile.TemporaryDirectory() as folder:
             labels = find_pauses(readings, labeller, features, tally, config, workers, Path(folder))
     else:

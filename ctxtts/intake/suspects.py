@@ -119,16 +119,6 @@ def warn_of_findings(findings: Collection[Finding]) -> None:
         log.warning("these may not say what their text says; listen to them, worst first: %s", ", ".join(names))
 
 
-def rank_suspects(monophones: Model, corpus: Corpus, workers: Workers) -> Examination:
-    """Return what `examine` does. `build` still calls it by this name."""
-    return examine(monophones, corpus, workers)
-
-
-def warn_of_suspects(examination: Examination) -> None:
-    """Warn as `warn_of_findings` does. `build` still calls it by this name."""
-    warn_of_findings(examination.findings)
-
-
 def phones_asked_for(questions: QuestionSet) -> set[str]:
     """Return the phones that some question singles out as the current phone, with a pattern such as `*-a+*`."""
     matches = (

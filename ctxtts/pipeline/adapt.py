@@ -14,6 +14,7 @@ from ctxtts.corpus.selection import Tally
 from ctxtts.corpus.silences import SilenceLimits
 from ctxtts.frontend.scheme import PAUSE, Scheme
 from ctxtts.hsmm.gaussians import Floors, Statistics, estimate
+from ctxtts.intake.long_recordings import with_long_recordings_cut
 from ctxtts.intake.preparation import PendingCorpus, Sources
 from ctxtts.methods.base import Predictor
 from ctxtts.methods.lookup import Lookup
@@ -33,10 +34,11 @@ def adapt_to_recordings(voice: Model, sources: Sources, config: Config, workers:
     config = replace(
         config, analysis=analysis_of(voice.spec, config.analysis), model=replace(config.model, states=voice.states)
     )
-    pending = PendingCorpus.read(sources, config, workers)
-    recordings = survey(sources.wav, list(pending.labels), config.analysis, sources.speakers)
-    pending.check_lengths(recordings, config)
     with tempfile.TemporaryDirectory() as scratch:
+        sources = with_long_recordings_cut(sources, Path(scratch), config, workers)
+        pending = PendingCorpus.read(sources, config, workers)
+        recordings = survey(sources.wav, list(pending.labels), config.analysis, sources.speakers)
+        pending.check_lengths(recordings, config)
         features = pending.features(recordings, Path(scratch), config, workers)
         readings, labeller = pending.readings, sources.labeller
         limits = SilenceLimits.for_text(config.training) if readings else None

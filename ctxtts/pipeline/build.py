@@ -16,8 +16,9 @@ from ctxtts.formats.htk.questions import read_questions
 from ctxtts.formats.io import ownership
 from ctxtts.formats.io.files import check_writable
 from ctxtts.formats.native.parameter_folder import ParameterFolder
+from ctxtts.intake.long_recordings import with_long_recordings_cut
 from ctxtts.intake.preparation import PendingCorpus, Sources
-from ctxtts.intake.suspects import rank_suspects, warn_of_suspects
+from ctxtts.intake.verdict import give_verdict, with_checks, without_checks
 from ctxtts.registry import METHODS
 from ctxtts.runtime.memory import check_memory
 from ctxtts.runtime.parallel import Workers
@@ -44,7 +45,8 @@ def build(
 
     `method` names the method for its default streams; the other streams take those of `config.clustering.method`.
     Files that ctxtts did not write are replaced only with `overwrite`. Every input is checked before the long work
-    starts, and a bad one raises CtxttsError.
+    starts, and a bad one raises CtxttsError. Recordings of over 40 s are first cut into sentences by their text. The
+    log ends with a verdict, and if alignment failed the voice is written but CtxttsError is raised.
     """
     if method:
         METHODS.find(method)
@@ -53,6 +55,7 @@ def build(
     ownership.claim_listed(out, [SECONDS_FILE], overwrite)
     if sources.labels and not sources.questions:
         raise CtxttsError("labels need their question file. Give it with --questions.")
+    sources = with_long_recordings_cut(sources, out, config, workers, overwrite)
     pending = PendingCorpus.read(sources, config, workers)
     recordings = survey(sources.wav, list(pending.labels), config.analysis, sources.speakers)
     tally = pending.tally
@@ -77,12 +80,13 @@ def build(
         first = "start", inputs, partial(initial_monophones, corpus, config, workers)
         unpaired, tally.skipped = tally.skipped, {}
         steps = _training_steps(corpus, out, questions, gv_questions, config, workers, plan)
-        model, seconds = run_steps(out / "stages", first, steps, tally.skipped)
-        model = calibrate(model, corpus)
+        trained, seconds = run_steps(out / "stages", first, steps, tally.skipped)
+        model = calibrate(without_checks(trained), corpus)
         tally.skipped = unpaired | tally.skipped
         model = sources.labeller.store_in(model) if sources.labeller else model
         write_model(out / VOICE_FILE, model)
         ownership.write_listed(out / SECONDS_FILE, f"{seconds:.1f}\n")
+    give_verdict(trained, corpus, sources.labeller.shown if sources.labeller else str)
     return model, tally
 
 
@@ -127,13 +131,12 @@ def _training_steps(
     def cluster_step(round_config: Config, round_plan: Plan, model: Model) -> Model:
         return fit_predictors(model, corpus_for(model), questions, round_config, workers, round_plan, gv_questions)
 
-    def check_step(monophones: Model) -> Model:
-        warn_of_suspects(rank_suspects(monophones, corpus, workers))
-        return monophones
-
     trajectory_methods = trajectory_plan(plan)
     plan = {**plan, **dict.fromkeys(trajectory_methods, "hard")}  # Trajectory models come last, on the final alignment.
-    steps = [*iterations("monophones"), Step("monophones", "checked", check_step)]
+    steps = [
+        *iterations("monophones"),
+        Step("monophones", "checked", partial(with_checks, corpus=corpus, workers=workers)),
+    ]
     for number in range(1, config.clustering.rounds + 1):
         round_config, round_plan = (config, plan) if number == config.clustering.rounds else _early_round(config, plan)
         settings = [getattr(config, method, None) for method in dict.fromkeys(round_plan.values())]

@@ -9,6 +9,7 @@ import numpy as np
 from ctxtts.analysis.speech_detection import mask_of, runs_of
 from ctxtts.intake.segmentation.frames import FRAME_SECONDS
 from ctxtts.intake.segmentation.matching import Match
+from ctxtts.intake.segmentation.misreadings import misread_frames
 from ctxtts.intake.segmentation.script import Passage
 
 NOT_READ, NOT_IN_TEXT, MISREAD = "not read", "not in the text", "misread"
@@ -18,9 +19,6 @@ _MARGIN = 25
 _SENTENCE_PAUSE, _PHRASE_PAUSE, _SPLIT_PAUSE = 4, 30, 8
 _LONGEST_SENTENCE, _LONGEST_PHRASES = 2000, 1000
 _SHORTEST_EXTRA, _LONGEST_TAIL, _EXTRA_GAP = 10, 30, 100
-
-_SURPRISE_PLACE = 0.65  # Between the cost of a frame under its own text, and under a wrong one.
-_MISREAD_SURPRISE = 24.0
 
 
 class Sentence(NamedTuple):
@@ -67,11 +65,17 @@ def cut_recording(
     omissions = [Omission(first * FRAME_SECONDS, end * FRAME_SECONDS, NOT_IN_TEXT) for first, end in extras.tolist()]
     omissions += _unread(script, matches, len(is_speech))
     pieces: list[_Piece] = []
-    for match, following in zip(matches, [*matches[1:], None], strict=False):
-        pieces += _pieces(script[match.passage], match, right_cost)
+    for match, following, frames in zip(
+        matches, [*matches[1:], None], misread_frames(matches, right_cost), strict=False
+    ):
+        pieces += _pieces(script[match.passage], match, frames)
         adjoins = following and following.passage == match.passage + 1
-        joins = bool(following and adjoins and not ((extras[:, 0] >= match.end) & (extras[:, 0] < following.first)).any())
-        pieces[-1] = pieces[-1]._replace(ends_sentence=script[match.passage].ends_sentence, ends_passage=True, joins=joins)
+        joins = bool(
+            following and adjoins and not ((extras[:, 0] >= match.end) & (extras[:, 0] < following.first)).any()
+        )
+        pieces[-1] = pieces[-1]._replace(
+            ends_sentence=script[match.passage].ends_sentence, ends_passage=True, joins=joins
+        )
 
     # A margin reaches no further than halfway to the next sound.
     firsts = np.sort([*(piece.first for piece in pieces), *extras[:, 0], 2 * len(is_speech)])
@@ -91,7 +95,9 @@ def cut_recording(
 def _extra_speech(matches: Sequence[Match], is_speech: np.ndarray) -> np.ndarray:
     """Return the first and end frames [stretches, 2] of the speech that is in no passage."""
     stretches = []
-    for first, end in np.r_[0, np.ravel([(m.first, m.end) for m in matches]), len(is_speech)].astype(int).reshape(-1, 2):
+    for first, end in (
+        np.r_[0, np.ravel([(m.first, m.end) for m in matches]), len(is_speech)].astype(int).reshape(-1, 2)
+    ):
         runs = runs_of(is_speech[first:end])
         # What is left of a passage's own first or last sound is none.
         touches = (runs[:, 0] == 0) & (first > 0) | (runs[:, 1] == end - first) & (end < len(is_speech))
@@ -109,25 +115,15 @@ def _unread(script: Sequence[Passage], matches: Sequence[Match], frame_count: in
             yield Omission(start * FRAME_SECONDS, end * FRAME_SECONDS, NOT_READ, passage.text)
 
 
-def worst_stretch(costs: np.ndarray, right_cost: float) -> tuple[float, int, int]:
-    """Return the greatest total by which consecutive frames cost more than a right text may, and their first and end."""
-    excess = (costs - right_cost) / (1 - right_cost) - _SURPRISE_PLACE
-    totals = np.r_[0, np.cumsum(excess, dtype=np.float64)]
-    end = int(np.argmax(totals - np.minimum.accumulate(totals)))
-    first = int(np.argmin(totals[: end + 1]))
-    return float(totals[end] - totals[first]), first, end
-
-
-def _pieces(passage: Passage, match: Match, right_cost: float) -> Iterator[_Piece]:
+def _pieces(passage: Passage, match: Match, misread: tuple[int, int] | None) -> Iterator[_Piece]:
     """Yield a passage in pieces that each begin with a word whose token is known."""
-    surprise, bad_first, bad_end = worst_stretch(match.costs, right_cost)
     starts = [(word, token) for word, token in enumerate(passage.first_tokens) if token > 0 or word == 0]
     spoken = np.flatnonzero(match.words >= 0)
     for (word, token), (next_word, next_token) in pairwise([*starts, (len(passage.words), len(passage.tokens))]):
         low, high = np.searchsorted(match.words[spoken], [word, next_word])
         first, end = int(spoken[low]), int(spoken[high - 1]) + 1
         reach = int(spoken[high]) if high < len(spoken) else end  # With the pause after it, which may hide a cough.
-        is_misread = surprise > _MISREAD_SURPRISE and first < bad_end and bad_first < reach
+        is_misread = misread is not None and first < misread[1] and misread[0] < reach
         yield _Piece(match.first + first, match.first + end, "".join(passage.tokens[token:next_token]), is_misread)
 
 
@@ -150,7 +146,9 @@ def _split(group: Sequence[_Piece]) -> Iterator[Sequence[_Piece]]:
         if len(group) == 1 or length <= (_LONGEST_SENTENCE if group[-1].ends_sentence else _LONGEST_PHRASES):
             yield group
             continue
-        pauses = np.array([after.first - before.end + _SPLIT_PAUSE * before.ends_sentence for before, after in pairwise(group)])
+        pauses = np.array(
+            [after.first - before.end + _SPLIT_PAUSE * before.ends_sentence for before, after in pairwise(group)]
+        )
         places = np.array([piece.end - group[0].first for piece in group[:-1]]) / length
         best = int(np.argmax((pauses + 1) * np.sqrt(places * (1 - places))))
         if pauses[best] < _SPLIT_PAUSE and length <= 2 * _LONGEST_SENTENCE:

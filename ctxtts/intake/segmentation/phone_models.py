@@ -1,16 +1,15 @@
 """Three-state monophone HMMs for segmentation, trained by Viterbi re-estimation on the recordings themselves."""
 
 import json
-from pathlib import Path
-from ctxtts.frontend.ipa import classes_of, nearest
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
+from ctxtts.frontend.ipa import classes_of, nearest
 from ctxtts.hsmm.gaussians import pool_rows
-from ctxtts.intake.segmentation.frames import CEPSTRA, FRAME_SECONDS, WIDTH, Frames
-from ctxtts.training.class_start import FRAME_CLASSES, class_mixture, frame_classes
+from ctxtts.intake.segmentation.frames import CEPSTRA, WIDTH
 
 STATES = 3
 SILENCE = 0

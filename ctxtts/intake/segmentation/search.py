@@ -5,17 +5,18 @@ path may jump ahead. A path remembers only where its passages began and ended, s
 of the frames and the states. Costs are in units of what one frame costs under a wrong text.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ctxtts.runtime.jit import kernel
+from ctxtts.runtime.jit import inline_kernel, kernel
 
 LONGEST_JUMP = 300
 """The most passages in a row that can have been left unread, except at the start of the text."""
 
-_BEAM = 70.0
-_SKIP_COST, _COST_PER_SKIPPED = 14.0, 0.04
+_BEAM = 75.0
+_SKIP_COST, _COST_OF_CHOICE = 14.0, 7.0  # The more passages a path can choose from, the better a wrong one fits.
 _FILLER_ENTRY_COST = 8.0
 _RUN_ON_COST = 4.0  # For a sentence that begins with no pause before it.
 _PAUSE_COST = 2.0
@@ -84,7 +85,10 @@ class TextSearch:
         """Return the passages on the best path so far, each with its first and its end frame."""
         paths, found = self._paths, []
         # The recording may end in the middle of a passage.
-        costs, histories = np.r_[paths.gap_costs.ravel(), paths.costs], np.r_[paths.gap_histories.ravel(), paths.histories]
+        costs, histories = (
+            np.r_[paths.gap_costs.ravel(), paths.costs],
+            np.r_[paths.gap_histories.ravel(), paths.histories],
+        )
         record = histories[costs.argmin()]
         while record >= 0:
             passage, first, end, record = self._records[record].tolist()
@@ -129,9 +133,10 @@ def _advance(
                     entry, entry_history = ended + _RUN_ON_COST * graph.follows_stop[passage], ended_history
                 if filler + _FILLER_ENTRY_COST < entry and may_jump[t]:
                     entry, entry_history = filler + _FILLER_ENTRY_COST, filler_history
-                jump = source_cost + _SKIP_COST + _COST_PER_SKIPPED * min(passage - source, LONGEST_JUMP)
-                if may_land and jump < entry:
-                    entry, entry_history = jump, source_history
+                if may_land:
+                    jump = source_cost + _SKIP_COST + _COST_OF_CHOICE * math.log(min(passage - source, LONGEST_JUMP))
+                    if jump < entry:
+                        entry, entry_history = jump, source_history
                 if graph.hints[passage] >= 0:
                     entry += _HINT_COST * min(max(abs(frame - graph.hints[passage]) - _HINT_SLACK, 0) / _HINT_RANGE, 1)
             if silence < source_cost:
@@ -158,7 +163,7 @@ def _advance(
     return records, count
 
 
-@kernel
+@inline_kernel
 def _step_passage(
     costs: np.ndarray, frame: int, graph: TextGraph, paths: Paths, passage: int, entry: float, history: int
 ) -> float:
@@ -184,7 +189,7 @@ def _step_passage(
     return best
 
 
-@kernel
+@inline_kernel
 def _prune(graph: TextGraph, paths: Paths, first: int, end: int, limit: float) -> None:
     """End the paths of these passages and gaps that cost more than `limit`, and narrow the window to the rest."""
     lowest, highest = end, first
