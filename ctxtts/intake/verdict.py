@@ -3,11 +3,11 @@
 import json
 import logging
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import replace
 
 from ctxtts.corpus.corpus import Corpus
 from ctxtts.errors import CtxttsError
+from ctxtts.frontend.labeller import Labeller
 from ctxtts.intake.held_out_fit import HeldOutFit
 from ctxtts.intake.suspects import examine, warn_of_findings
 from ctxtts.runtime.parallel import Workers
@@ -46,22 +46,24 @@ def alignment_failure(fit: float | None, utterances: int) -> CtxttsError | None:
     if fit is None or fit < _FAILED_FIT or utterances < _FEWEST_TO_FAIL:
         return None
     return CtxttsError(
-        f"alignment failed, so a voice from this corpus will not speak clearly: the texts fit the recordings hardly "
-        f"better than the same sounds backwards do (misfit {fit:.2f}, where under {_GOOD_FIT} is good). Check that each "
-        "text belongs to its recording, that the language is right, and that the speech is clear."
+        f"alignment failed, so this corpus gives no clear voice: the texts fit the recordings hardly "
+        f"better than the same sounds backwards do (misfit {fit:.2f}, where under {_GOOD_FIT} is good). Check that "
+        "each text belongs to its recording, that the language is right, and that the speech is clear."
     )
 
 
-def give_verdict(model: Model, corpus: Corpus, shown: Callable[[str], str] = str) -> None:
+def give_verdict(model: Model, corpus: Corpus, labeller: Labeller | None) -> None:
     """Log whether a voice that went through `with_checks` is sound. Raises CtxttsError if its alignment failed.
 
-    `shown` gives a phone's name for a reader.
+    The `labeller` that read the texts, if one did, knows the sounds that were not heard at all.
     """
     checks, used = json.loads(model.notes[_NOTE]), [u for u in corpus.utterances if u.id not in corpus.tally.skipped]
     minutes = sum(utterance.frame_count for utterance in used) * model.spec.frame_seconds / 60
     advice = ". That is very little: expect a rough voice, and record more" * (minutes < _LITTLE_MINUTES)
     log.info("speech used: %.1f minutes, in %d utterances%s", minutes, len(used), advice)
     counts = Counter(corpus.contexts.phones[context] for u in used for context in u.contexts.tolist())
+    counts.update(dict.fromkeys(labeller.front_end.inventory if labeller else (), 0))
+    shown = labeller.shown if labeller else str
     rare = [f"{shown(phone)} ({count})" for phone, count in counts.most_common()[::-1] if count < _HARDLY_HEARD]
     more = f" and {len(rare) - _MOST_NAMED} more" * (len(rare) > _MOST_NAMED)
     log.info("sounds heard under %d times: %s%s", _HARDLY_HEARD, ", ".join(rare[:_MOST_NAMED]) or "none", more)

@@ -86,7 +86,7 @@ def build(
         model = sources.labeller.store_in(model) if sources.labeller else model
         write_model(out / VOICE_FILE, model)
         ownership.write_listed(out / SECONDS_FILE, f"{seconds:.1f}\n")
-    give_verdict(trained, corpus, sources.labeller.shown if sources.labeller else str)
+    give_verdict(trained, corpus, sources.labeller if sources.text else None)
     return model, tally
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from ctxtts.corpus.batches import Batch, FrameStore, Utterance
 from ctxtts.corpus.corpus import Corpus, trimmed_corpus
 from ctxtts.corpus.feature_sources import FeatureSource
+from ctxtts.corpus.labelling import warn_of_odd_rates
 from ctxtts.corpus.selection import Tally
 from ctxtts.corpus.silences import SilenceLimits
 from ctxtts.formats.htk.labels import Labels
@@ -51,6 +52,8 @@ def find_pauses(
     Training resumes from the folder `checkpoints`. `source` identifies the features, so that others are trained anew.
     """
     finder = _PauseFinder(readings, features, tally, config, workers)
+    seconds = {name: u.frame_count * features.spec.frame_seconds for name, u in finder.utterances.items()}
+    warn_of_odd_rates(finder.readings, seconds)
     inputs = (
         digest(readings, labeller.name),
         features.spec,
