@@ -42,7 +42,9 @@ def main() -> None:
     labeller, texts = Labeller("festival", "en"), read_transcript(CORPUS / "text.tsv", Config().text)
     readings = zip(texts, labeller.read(list(texts.values()), Workers()), strict=True)
     words = {name: [word.phones for word in reading.words if word.phones] for name, reading in readings}
-    takes = [(played_at(file, speed), words[file.stem]) for file in sorted((CORPUS / "wav").iterdir()) for speed in SPEEDS]
+    takes = [
+        (played_at(file, speed), words[file.stem]) for file in sorted((CORPUS / "wav").iterdir()) for speed in SPEEDS
+    ]
     phones, ipa = sorted({p for _, spoken in takes for word in spoken for p in word}), labeller.front_end.ipa
     numbers, models = {p: n for n, p in enumerate(phones)}, class_models([f for f, _ in takes], phones, ipa)
     for number in range(ROUNDS):
@@ -54,7 +56,10 @@ def main() -> None:
         models = models.reestimate(sums)
     table = {
         "silence": models.means[0].round(2).tolist(),
-        "phones": {ipa(p): rows.round(2).tolist() for p, rows in zip(phones, models.means[1:].reshape(-1, STATES, WIDTH), strict=True)},
+        "phones": {
+            ipa(p): rows.round(2).tolist()
+            for p, rows in zip(phones, models.means[1:].reshape(-1, STATES, WIDTH), strict=True)
+        },
         "covariance": np.linalg.inv(models.projection @ models.projection.T).round(3).tolist(),
     }
     SEED_FILE.write_text(json.dumps(table, ensure_ascii=False, separators=(",", ":")) + "\n", "utf-8")
