@@ -108,6 +108,7 @@ class TrainingSettings:
     normalise_f0: bool = False
     speaker_adaptive: bool = False
     longest_silence_ms: float = _between(600.0, 300, float("inf"))
+    calibrate: bool = True
 
 
 @dataclass(frozen=True)

@@ -53,6 +53,9 @@ def russian(tmp_path):
         subprocess.run([program("espeak-ng"), "-v", "ru", "-w", tmp_path / "wav" / f"s{number}.wav", text], check=True)
     for name in ("metadata.csv", "text.txt"):
         (tmp_path / name).write_text("".join(f"s{number}|{own}\n" for number, own in enumerate(RUSSIAN)), "utf-8")
+    (tmp_path / "text").mkdir()
+    for number, text in enumerate(RUSSIAN):
+        (tmp_path / "text" / f"s{number}.txt").write_text(text, "utf-8")
     (tmp_path / "chapter.txt").write_text(" ".join(RUSSIAN[:3]), "utf-8")
     return tmp_path
 

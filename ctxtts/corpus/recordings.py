@@ -105,7 +105,7 @@ def _fault(recording: Recording, settings: AnalysisSettings) -> str | None:
     if milliseconds < settings.frame_shift_ms:
         return "holds no sound. Record it again, or remove it."
     if milliseconds > MAX_FRAMES * settings.frame_shift_ms:
-        return f"is over the limit of {MAX_FRAMES} frames. Cut it into sentences."
+        return f"is over the limit of {MAX_FRAMES} frames. Cut it into sentences with `ctxtts segment`."
     if cause := channel_fault(recording.channels, settings.channel):
         return cause
     if settings.sample_rate is None and not LOWEST_RATE <= recording.sample_rate <= HIGHEST_RATE:

@@ -130,19 +130,20 @@ def _cut(
     ownership.claim_listed(out, (corpus.METADATA, corpus.TIMES, corpus.LEFT_OUT), overwrite)
     ownership.claim(earlier := corpus.earlier_sentences(out, files), ownership.SOUND, overwrite)
     assert sources.labeller
-    channel, found = config.analysis.channel, {}
-    results = segment_recordings(files, documents, to_cut, sources.labeller, channel, workers)
+    channel = config.analysis.channel
+    found = dict(
+        zip(to_cut, segment_recordings(files, documents, to_cut, sources.labeller, channel, workers), strict=True)
+    )
+    corpus.report_segmentation(found)
     with lock_folder(out):
         # The transcript goes first and comes back last, so that it never describes other audio than is there.
         for file in (out / _STAMP, out / corpus.METADATA, *earlier):
             file.unlink(missing_ok=True)
-        for name, segmentation in zip(to_cut, results, strict=True):
+        for name, segmentation in found.items():
             corpus.write_sentences(out, name, files[name], segmentation.sentences, channel)
-            found[name] = segmentation
         for name in uncut:
             _link(files[name], out / corpus.WAV / f"{name}{files[name].suffix}")
         corpus.write_tables(out, found, dict(sorted(uncut.items())))
-    corpus.report_segmentation(out, found)
 
 
 def _link(file: Path, link: Path) -> None:

@@ -74,7 +74,7 @@ def give_verdict(model: Model, corpus: Corpus, labeller: Labeller | None) -> Non
     if fit is not None and fit < _GOOD_FIT:
         log.info("alignment: good (misfit %.2f, where 1 is that of a wrong text)", fit)
     elif fit is None or len(used) < _FEWEST_TO_FAIL:
-        log.info("alignment: too few utterances to tell whether it worked")
+        log.info("alignment: too few utterances were aligned to tell whether it worked")
     else:
         message = (
             "alignment is doubtful (misfit %.2f, where under %g is good). `ctxtts check` ranks the texts to look at."

@@ -81,7 +81,7 @@ def build(
         unpaired, tally.skipped = tally.skipped, {}
         steps = _training_steps(corpus, out, questions, gv_questions, config, workers, plan)
         trained, seconds = run_steps(out / "stages", first, steps, tally.skipped)
-        model = calibrate(without_checks(trained), corpus)
+        model = calibrate(without_checks(trained), corpus, config.training)
         tally.skipped = unpaired | tally.skipped
         model = sources.labeller.store_in(model) if sources.labeller else model
         write_model(out / VOICE_FILE, model)

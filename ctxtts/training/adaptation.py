@@ -57,7 +57,7 @@ def adapt(
         seconds,
         ", ".join(f"{n} of {name}" for name, n in counts.items()),
     )
-    return calibrate(replace(model, phones=voice.phones), corpus, trees_are_new=False)
+    return calibrate(replace(model, phones=voice.phones), corpus, config.training, trees_are_new=False)
 
 
 def _trees(model: Model, name: str) -> HardTrees:

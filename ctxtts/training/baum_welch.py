@@ -99,7 +99,7 @@ def train(model: Model, corpus: Corpus, settings: TrainingSettings, workers: Wor
         return model
     refitted = {name: old.refit(model, corpus, settings, workers) for name, old in model.trajectory_models.items()}
     model = replace(model, trajectory_models=refitted)
-    return calibrate(model, corpus) if model.calibration else model
+    return calibrate(model, corpus, settings, model.calibration.smoothing > 0) if model.calibration else model
 
 
 def run_iteration(

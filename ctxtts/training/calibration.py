@@ -9,7 +9,7 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.corpus.corpus import Corpus
 from ctxtts.formats.io.audio import FULL_SCALE
 from ctxtts.registry import VOCODERS
-from ctxtts.settings import Config
+from ctxtts.settings import Config, TrainingSettings
 from ctxtts.synthesis.synthesizer import Synthesizer
 from ctxtts.voice.calibration import Calibration
 from ctxtts.voice.model import Model
@@ -23,12 +23,17 @@ _SPOKEN_UTTERANCES, _SPOKEN_PHONES = 8, 60
 _HEADROOM = 0.7  # The loudest sentence of a few is not the loudest of all.
 
 
-def calibrate(model: Model, corpus: Corpus, trees_are_new: bool = True) -> Model:
+def calibrate(model: Model, corpus: Corpus, settings: TrainingSettings, trees_are_new: bool = True) -> Model:
     """Return the model with its `Calibration`, for which it speaks a few of the corpus's utterances.
 
     Durations are smoothed only if `trees_are_new`, and so know no more than this corpus holds.
     """
-    timing = _timing(model, corpus) if corpus.silences_are_cut else Calibration()
+    if not settings.calibrate:
+        return replace(model, calibration=None)
+    # A corpus whose pauses are whole cannot undo what the cut ones did to the trees, so the set lengths stay.
+    timing = (
+        _timing(model, corpus) if corpus.silences_are_cut else replace(model.calibration or Calibration(), gain=1.0)
+    )
     timing = timing if trees_are_new else replace(timing, smoothing=0.0, phone_seconds={})
     model = replace(model, calibration=timing)
     names = {stream.name for stream in model.spec.streams}

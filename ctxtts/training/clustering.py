@@ -158,7 +158,8 @@ def cluster(
     {"lf0": "soft"}; other streams are kept. By default it is `config.clustering.method`. `gv_questions` makes the
     global variance depend on context. If `curves` is a list, the cross-validated learning curves are appended to it.
     """
-    return calibrate(fit_predictors(model, corpus, questions, config, workers, plan, gv_questions, curves), corpus)
+    model = fit_predictors(model, corpus, questions, config, workers, plan, gv_questions, curves)
+    return calibrate(model, corpus, config.training)
 
 
 def fit_predictors(

@@ -48,7 +48,7 @@ def command(
     """Look for faults in a corpus: rank the recordings to redo, and the texts that may not match their audio.
 
     It listens for noise, echo, clipping, wrong levels, a narrow band and other speakers.
-    The exit status is 1 if something would stop `build`.
+    The exit status is 1 if something would make `build` fail.
 
     \b
     Example:

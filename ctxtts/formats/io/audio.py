@@ -148,7 +148,7 @@ def _mono(block: np.ndarray, downmix: Downmix) -> np.ndarray:
 
 def _checked_blocks(path: Path, stream: AudioStream) -> Iterator[np.ndarray]:
     """Yield a stream's blocks. Raises FileError if it is too long, or holds samples that are not finite."""
-    count, too_long = 0, f"lasts over the limit of {MAX_SECONDS // 3600} hours. Cut it into sentences."
+    count, too_long = 0, f"lasts over the limit of {MAX_SECONDS // 3600} hours. Split it into shorter files."
     if (stream.samples or 0) > MAX_SECONDS * stream.sample_rate:
         raise FileError(path, too_long)
     for block in stream.blocks:

@@ -59,7 +59,7 @@ def cut_recording(
 ) -> tuple[list[Sentence], list[Omission]]:
     """Return the sentences that were read as written, and all the rest in order of time.
 
-    `is_speech` [frames] is by voice activity detection, and `right_cost` is the usual cost of a rightly matched frame.
+    `is_speech` [frames] marks speech and other loud sounds. `right_cost` is the usual cost of a matched frame.
     """
     extras = _extra_speech(matches, is_speech)
     omissions = [Omission(first * FRAME_SECONDS, end * FRAME_SECONDS, NOT_IN_TEXT) for first, end in extras.tolist()]

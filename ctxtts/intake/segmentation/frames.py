@@ -20,6 +20,7 @@ _PITCH_BINS, _PITCH_LAGS = slice(4, 80), np.arange(32, 250, 2)  # Harmonics up t
 _PERIODIC = 0.7
 _FLOOR_BELOW_SPEECH = 5.0  # In nats. All that is quieter, be it room noise or zeros, looks alike.
 _SILENCE_MARGIN = 8
+_LOUD_BELOW_SPEECH_DB = 6.0
 _BLOCK_FRAMES = 2048
 
 
@@ -32,12 +33,17 @@ class Frames:
 
     statics: np.ndarray
     levels: np.ndarray
-    voiced: np.ndarray
     is_speech: np.ndarray
     is_silence: np.ndarray
 
     def __len__(self) -> int:
         return len(self.statics)
+
+    @property
+    def is_sound(self) -> np.ndarray:
+        """Which frames are speech, or as loud as speech, as a cough or a knock is."""
+        usual = np.median(self.levels[self.is_speech]) if self.is_speech.any() else np.inf
+        return self.is_speech | (self.levels > usual - _LOUD_BELOW_SPEECH_DB)
 
     def observations(self, first: int, end: int) -> np.ndarray:
         """Return the frames from `first` to `end` with their deltas and delta-deltas, as float32 [frames, WIDTH]."""
@@ -67,7 +73,7 @@ def read_frames(path: Path, channel: int | None, most_seconds: float = np.inf) -
         rows = slice(first, first + _BLOCK_FRAMES)
         statics[rows, :CEPSTRA] = np.logaddexp(values[rows, :_BANDS] - mean, -_FLOOR_BELOW_SPEECH) @ cosines
     statics[:, CEPSTRA] = 10 * periodicity * is_speech
-    return Frames(statics, levels, voiced, is_speech, ~mask_of(near_speech, len(levels)))
+    return Frames(statics, levels, is_speech, ~mask_of(near_speech, len(levels)))
 
 
 def _windows(path: Path, channel: int | None) -> Iterator[np.ndarray]:

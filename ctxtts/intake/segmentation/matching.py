@@ -24,6 +24,7 @@ _WORST_COST = 6.0  # One odd frame, such as a click, must not outweigh a word.
 _PAUSE_COST = 2.0
 _FRAMES_PER_PHONE = 8
 _WRONG_SAMPLES = 24
+_FEWEST_TO_HOLD_OUT = 4
 _LARGE_MISFIT = 30.0
 _FILLER_PLACE = 0.7  # Between the cost of a frame under its own text, and under a wrong one.
 _TRUSTED_FRACTION = 0.8
@@ -165,16 +166,38 @@ Excerpt = tuple[Frames, Sequence[Passage]]
 """A recording, or its beginning, with its whole script."""
 
 
-def learn_matcher(
-    excerpts: Sequence[Excerpt], phones: Sequence[str], ipa: Callable[[str], str], workers: Workers
-) -> tuple[Matcher, StateSums]:
-    """Train phone models from nothing but these excerpts, and return them with the sums that they rest on.
+def seed_matcher(phones: Sequence[str], ipa: Callable[[str], str]) -> Matcher:
+    """Return a matcher that has heard nothing of the speaker."""
+    return Matcher({phone: n for n, phone in enumerate(phones)}, PhoneModels.from_seed(phones, ipa), _LARGE_MISFIT)
+
+
+def _retrained(
+    matcher: Matcher, sums: StateSums, excerpts: Sequence[Excerpt], matches: Sequence[Sequence[Match]]
+) -> Matcher:
+    """Return the matcher with the models of `sums`, and with their costs measured on `matches`."""
+    # Costs are capped in their own unit, so that is first found roughly, from a guess that is too large.
+    matcher = replace(matcher, models=matcher.models.reestimate(sums), wrong_misfit=_LARGE_MISFIT)
+    return matcher.with_costs(excerpts, matches).with_costs(excerpts, matches)
+
+
+def held_out_cost(frames: Frames, script: Sequence[Passage], matches: Sequence[Match], seed: Matcher) -> float:
+    """Return the cost of half the matches under models that learnt from the other half alone.
+
+    Models can learn to fit a wrong text, but what they learn then does not carry over to its other passages.
+    Returns 0 if the matches are too few to tell.
+    """
+    if len(matches) < _FEWEST_TO_HOLD_OUT:
+        return 0.0
+    return _retrained(seed, seed.state_sums(frames, matches[::2]), [(frames, script)], [matches[1::2]]).right_cost
+
+
+def learn_matcher(seed: Matcher, excerpts: Sequence[Excerpt], workers: Workers) -> tuple[Matcher, StateSums]:
+    """Train phone models from the `seed` on these excerpts, and return them with the sums that they rest on.
 
     Each round finds what it can of the text, and re-estimates on the passages that fit best.
     """
-    models = PhoneModels.from_seed(phones, ipa)
-    matcher = Matcher({phone: number for number, phone in enumerate(phones)}, models, _LARGE_MISFIT)
-    matcher = matcher.with_costs(excerpts, [[]] * len(excerpts)).with_costs(excerpts, [[]] * len(excerpts))
+    unmatched: list[list[Match]] = [[] for _ in excerpts]
+    matcher = seed.with_costs(excerpts, unmatched).with_costs(excerpts, unmatched)
     for number in range(_ROUNDS):
 
         def search(excerpt: Excerpt, matcher: Matcher = matcher) -> tuple[list[Match], StateSums]:
@@ -188,9 +211,7 @@ def learn_matcher(
         assert sums
         if not any(matches):
             break
-        # Costs are capped in their own unit, so that is first found roughly, from a guess that is too large.
-        matcher = replace(matcher, models=matcher.models.reestimate(sums), wrong_misfit=_LARGE_MISFIT)
-        matcher = matcher.with_costs(excerpts, matches).with_costs(excerpts, matches)
+        matcher = _retrained(matcher, sums, excerpts, matches)
         log.debug(
             "round %d: %d passages found, at a cost of %.2f", number + 1, sum(map(len, matches)), matcher.right_cost
         )

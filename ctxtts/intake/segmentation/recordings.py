@@ -10,7 +10,7 @@ from ctxtts.formats.corpus.transcripts import Document
 from ctxtts.frontend.labeller import Labeller
 from ctxtts.intake.segmentation.cutting import Omission, Sentence, cut_recording
 from ctxtts.intake.segmentation.frames import FRAME_SECONDS, read_frames
-from ctxtts.intake.segmentation.matching import Excerpt, learn_matcher
+from ctxtts.intake.segmentation.matching import Excerpt, held_out_cost, learn_matcher, seed_matcher
 from ctxtts.intake.segmentation.script import read_scripts
 from ctxtts.runtime.parallel import Workers
 
@@ -20,6 +20,7 @@ LEARNING_SECONDS = 600.0
 _LEAST_EXCERPT_SECONDS = 150.0
 _LEAST_ADAPTING_SECONDS = 30.0
 _MOST_HELPERS = 200
+_WRONG_TEXT_COST = 0.66  # Right texts cost 0.2 to 0.45, and wrong ones over 0.8.
 
 
 class Segmentation(NamedTuple):
@@ -54,7 +55,8 @@ def segment_recordings(
         if seconds < LEARNING_SECONDS:
             excerpts.append((read_frames(files[name], channel, each), scripts[name]))
             seconds += len(excerpts[-1][0]) * FRAME_SECONDS
-    matcher, sums = learn_matcher(excerpts, phones, labeller.front_end.ipa, workers)
+    seed = seed_matcher(phones, labeller.front_end.ipa)
+    matcher, sums = learn_matcher(seed, excerpts, workers)
 
     def work(name: str) -> Segmentation:
         frames, script, adapted = read_frames(files[name], channel), scripts[name], matcher
@@ -63,6 +65,8 @@ def segment_recordings(
             adapted = replace(matcher, models=matcher.models.reestimate(sums + matcher.state_sums(frames, matches)))
             adapted = adapted.with_costs([(frames, script)], [matches])
             matches = adapted.find(frames, script)
-        return Segmentation(*cut_recording(script, matches, frames.is_speech, adapted.right_cost))
+        if matches and held_out_cost(frames, script, matches, seed) > _WRONG_TEXT_COST:
+            matches = []
+        return Segmentation(*cut_recording(script, matches, frames.is_sound, adapted.right_cost))
 
     return workers.map(work, to_cut, "finding sentences")

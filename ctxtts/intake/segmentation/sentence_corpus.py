@@ -72,7 +72,7 @@ def _cell(text: str) -> str:
     return "'" * text.startswith(tuple('=+-@"')) + text
 
 
-def report_segmentation(out: Path, found: Mapping[str, Segmentation]) -> None:
+def report_segmentation(found: Mapping[str, Segmentation]) -> None:
     """Log how much was used and what was left out. Raises CtxttsError if no recording says its text."""
     used = {name: sum(end - start for start, end, _ in sentences) for name, (sentences, _) in found.items()}
     omissions = [(name, omission) for name, segmentation in found.items() for omission in segmentation.omissions]
@@ -85,10 +85,12 @@ def report_segmentation(out: Path, found: Mapping[str, Segmentation]) -> None:
         kinds = Counter(omission.kind for _, omission in omissions)
         counts = kinds[NOT_READ], kinds[NOT_IN_TEXT], kinds[MISREAD]
         message = "left out: %d sentences that were not read, %d stretches of other speech and %d misread sentences"
-        log.info(f"{message}; %s lists them", *counts, out / LEFT_OUT)
+        log.info(message, *counts)
     for name, (start, end, kind, text, words) in omissions[: None if log.isEnabledFor(logging.DEBUG) else _SHOWN]:
         quoted = f": {excerpt(text)}" * bool(text) + f", at {excerpt(words)}" * bool(words)
         log.info("  %s, %s to %s, %s%s", name, _clock(start), _clock(end), kind, quoted)
+    if len(omissions) > _SHOWN and not log.isEnabledFor(logging.DEBUG):
+        log.info("  and more; --verbose shows them all, and `segment` and `build` write them to %s", LEFT_OUT)
     advice = "Check that the text is that of the recording, and that the language is right."
     if not count:
         raise CtxttsError(f"no sentence of the text was found in {', '.join(list(found)[:_SHOWN])}. {advice}")
