@@ -72,6 +72,9 @@ VOCODERS: Registry[Vocoder] = Registry(
     },
 )
 
+LEARNT_FOR = {"mlsa": "dsm"}
+"""For a vocoder that learns nothing, the one that takes the same streams and learns the speaker's excitation."""
+
 SUBCOMMANDS = ("ctxtts.methods.fujisaki.subcommand:command", "ctxtts.vocoders.dsm.subcommand:command")
 """The commands that belong to one method or vocoder."""
 

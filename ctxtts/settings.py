@@ -66,6 +66,8 @@ class AnalysisSettings:
     dsm_weights: int = _between(16, 0, 32)
     max_voiced_hz: float = _between(4000.0, 1000, 7500)
     repair_audio: bool = True
+    centre_pitch: bool = True
+    usual_skewness: float | None = _between(None, -1, 1)
 
 
 @dataclass(frozen=True)
@@ -109,6 +111,7 @@ class TrainingSettings:
     speaker_adaptive: bool = False
     longest_silence_ms: float = _between(600.0, 300, float("inf"))
     calibrate: bool = True
+    postfilter: float = _between(0.3, 0, 1)
 
 
 @dataclass(frozen=True)
@@ -226,6 +229,14 @@ class EvaluationSettings:
 
 
 @dataclass(frozen=True)
+class BuildSettings:
+    """What `build` does besides the stages."""
+
+    quality: str = _one_of("good", "fast", "best")
+    learn_excitation: bool = True
+
+
+@dataclass(frozen=True)
 class Config:
     """All the settings, by section. configs/default.toml explains each one.
 
@@ -246,3 +257,4 @@ class Config:
     vocoder: VocoderSettings = field(default_factory=VocoderSettings)
     evaluation: EvaluationSettings = field(default_factory=EvaluationSettings)
     stated: frozenset[str] = field(default=frozenset(), compare=False)
+    build: BuildSettings = field(default_factory=BuildSettings)

@@ -21,6 +21,7 @@ _REACHES = 0.25, 0.2  # Of a period, on each side of the usual place.
 _WINDOW = np.blackman(513)[256:]
 _JITTER_SMOOTHER = np.exp(-0.5 * (np.arange(-9, 10) / 3) ** 2)  # Over cycles.
 _SPIKE_BAND, _SKEW_RATE = 4000.0, 10_000
+_USUAL_WEIGHT = 0.6
 # Polarity is the sign of the residual's skewness below these frequencies. Many voices have a spike that is half a
 # doublet, with no plain skewness, so each band's phase is first turned by so many degrees.
 _SKEW_BANDS = ((4000.0, 48.0), (2000.0, 85.0))
@@ -57,21 +58,18 @@ class Closures(NamedTuple):
     polarity: int
 
 
-def closures(speech: np.ndarray, residual: np.ndarray, f0: np.ndarray, sample_rate: int, shift: int) -> Closures:
-    """Detect the polarity of a recording, and its glottal closure instants where `f0` [frames], in Hz, is voiced."""
+def closures(
+    speech: np.ndarray, residual: np.ndarray, f0: np.ndarray, sample_rate: int, shift: int, usual: float = 0.0
+) -> Closures:
+    """Detect the polarity of a recording, and its glottal closure instants where `f0` [frames], in Hz, is voiced.
+
+    `usual` is the speaker's usual `skewness`. It decides the polarity unless the recording clearly has the other.
+    """
     if not (voiced := voiced_samples(f0, shift, len(residual))).any():
         return Closures(np.zeros(0), np.zeros(0), 1)
 
-    # Bursts get no more say than spikes, and the high band is mostly noise.
-    size, limit = fast_fft_size(len(residual)), 9 * np.median(np.abs(residual[voiced]))
-    spectrum = fft.rfft(np.clip(residual, -limit, limit).astype(np.float32), size)
-    hertz, skew = np.arange(len(spectrum), dtype=np.float32) * np.float32(sample_rate / size), 0.0
-    count = fast_fft_size(math.ceil(size * _SKEW_RATE / sample_rate))
-    heard = np.pad(voiced, (0, size - len(voiced)))[np.arange(count) * size // count]
-    for cutoff, turn in _SKEW_BANDS:
-        analytic = fft.ifft(_low_pass(spectrum, hertz, cutoff), count)[heard]
-        skew += float((np.vdot(analytic, analytic * analytic) * np.exp(1j * math.radians(turn))).real) / cutoff**2
-    sign = 1 if skew >= 0 else -1
+    skew, spectrum, hertz, size = _skewness(residual, voiced, sample_rate)
+    sign = 1 if skew + _USUAL_WEIGHT * usual >= 0 else -1
     low = sign * fft.irfft(_low_pass(spectrum, hertz, _SPIKE_BAND), size)[: len(residual)].astype(np.float64)
 
     expected, periods = _expected_closures(sign * speech, low, voiced, f0, sample_rate, shift)
@@ -86,6 +84,28 @@ def closures(speech: np.ndarray, residual: np.ndarray, f0: np.ndarray, sample_ra
         )
         expected, periods = np.maximum.accumulate(expected[kept] + drift), periods[kept]
     return Closures(times[kept], expected, sign)
+
+
+def skewness(residual: np.ndarray, f0: np.ndarray, sample_rate: int, shift: int) -> float:
+    """Return the skewness of a residual where `f0` is voiced, from -1 to 1. Its sign is the recording's polarity."""
+    voiced = voiced_samples(f0, shift, len(residual))
+    return _skewness(residual, voiced, sample_rate)[0] if voiced.any() else 0.0
+
+
+def _skewness(residual: np.ndarray, voiced: np.ndarray, sample_rate: int) -> tuple[float, np.ndarray, np.ndarray, int]:
+    """Return the skewness, and the spectrum that it was taken from, with its frequencies and its FFT size."""
+    # Bursts get no more say than spikes, and the high band is mostly noise.
+    size, limit = fast_fft_size(len(residual)), 9 * np.median(np.abs(residual[voiced]))
+    spectrum = fft.rfft(np.clip(residual, -limit, limit).astype(np.float32), size)
+    hertz, skew = np.arange(len(spectrum), dtype=np.float32) * np.float32(sample_rate / size), 0.0
+    total = 1e-30
+    count = fast_fft_size(math.ceil(size * _SKEW_RATE / sample_rate))
+    heard = np.pad(voiced, (0, size - len(voiced)))[np.arange(count) * size // count]
+    for cutoff, turn in _SKEW_BANDS:
+        analytic = fft.ifft(_low_pass(spectrum, hertz, cutoff), count)[heard]
+        skew += float((np.vdot(analytic, analytic * analytic) * np.exp(1j * math.radians(turn))).real) / cutoff**2
+        total += float((np.abs(analytic) ** 3).sum()) / cutoff**2
+    return skew / total, spectrum, hertz, size
 
 
 def _low_pass(spectrum: np.ndarray, hertz: np.ndarray, cutoff: float) -> np.ndarray:

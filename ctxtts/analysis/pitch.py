@@ -11,18 +11,28 @@ from ctxtts.streams import UNVOICED
 WIDEST_RANGE = (50.0, 700.0)
 _MIN_PEAK, _MAX_GAIN = 16384.0, 300.0
 _SHORTEST_SECONDS = 0.2
+_RAPT_LEAD_SECONDS = 0.006
 
 
 def track_f0(
-    samples: np.ndarray, sample_rate: int, shift: int, f0_range: tuple[float, float], tracker: str = "rapt"
+    samples: np.ndarray,
+    sample_rate: int,
+    shift: int,
+    f0_range: tuple[float, float],
+    tracker: str = "rapt",
+    centre: bool = False,
 ) -> np.ndarray:
-    """Return F0 [frames] in Hz, 0 where unvoiced, from samples at 16-bit scale. This is not thread-safe."""
+    """Return F0 [frames] in Hz, 0 where unvoiced, from samples at 16-bit scale. This is not thread-safe.
+
+    RAPT gives each frame the F0 of a moment a little later. With `centre`, that lead is taken out.
+    """
     count = frame_count(len(samples), shift)
     # RAPT adds noise of a fixed level, which would drown a quiet recording, and fails on a very short one.
     gain = np.clip(_MIN_PEAK / max(np.abs(samples).max(), 1e-9), 1, _MAX_GAIN)
     signal = np.pad(gain * samples, (0, max(0, round(_SHORTEST_SECONDS * sample_rate) - len(samples))))
     if tracker == "rapt":
-        f0 = _rapt(signal, sample_rate, shift, f0_range)
+        lead = round(_RAPT_LEAD_SECONDS * sample_rate / shift) * centre
+        f0 = np.pad(_rapt(signal, sample_rate, shift, f0_range), (lead, 0), "edge")
     else:
         estimate = getattr(pyworld(), tracker)
         f0, times = estimate(signal, sample_rate, *f0_range, frame_period=1000 * shift / sample_rate)

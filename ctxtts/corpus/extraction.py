@@ -1,8 +1,10 @@
 """Feature extraction over a folder of recordings. Utterances that are up to date are not done again."""
 
 import logging
+import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +16,7 @@ from ctxtts.analysis.conditioning import condition
 from ctxtts.analysis.levels import clipped_sample_count, is_silent
 from ctxtts.corpus.f0_ranges import F0Range, f0_ranges
 from ctxtts.corpus.output_folders import prepare_parameter_folder
+from ctxtts.corpus.polarity import usual_skewness
 from ctxtts.corpus.recording_facts import level_gains
 from ctxtts.corpus.recordings import RecordingSet
 from ctxtts.errors import FileError
@@ -33,6 +36,7 @@ log = logging.getLogger(__name__)
 
 _SAVING_SECONDS, _SAVING_FRACTION = 2.0, 0.02  # How often progress is saved, unless that would take more of the time.
 _WRITING_SECONDS = 5.0
+_RESOLVING_PERIODS = 0.95
 _REPAIRS = {"dc": "removed a DC offset", "rumble": "removed rumble", "zeros": "filled digital silence with faint noise"}
 
 
@@ -43,19 +47,21 @@ class _Job(NamedTuple):
     recording: Recording
     f0_range: F0Range
     gain: int = 0
+    usual_skewness: float | None = None
 
 
 def _extract_one(folder: ParameterFolder, settings: AnalysisSettings, gci: bool, job: _Job) -> dict[str, Any]:
     """Analyse one recording into the folder, and return its manifest entry: its measures, repairs and provenance."""
-    utterance, recording, f0_range, gain = job
+    utterance, recording, f0_range, gain, usual = job
+    settings = replace(settings, usual_skewness=usual)
     downmix = downmix_of(recording.path, settings.channel) if recording.channels > 1 else MONO
     original = read_mixed(recording.path, recording.sample_rate, downmix)
     if not len(samples := resample(original, recording.sample_rate, folder.spec.sample_rate)):
         raise FileError(recording.path, "is cut short after its header. Copy it again.")
     samples, quality, repairs = condition(samples, folder.spec.sample_rate, gain, settings.repair_audio)
-    parameters = analyse(samples, folder.spec, f0_range, settings.pitch_tracker)
+    parameters = analyse(samples, folder.spec, f0_range, settings.pitch_tracker, settings.centre_pitch)
     if gci:
-        seconds = Residual.of(samples, parameters, folder.spec).closures.times / folder.spec.sample_rate
+        seconds = Residual.of(samples, parameters, folder.spec, usual).closures.times / folder.spec.sample_rate
         write_text(folder.file("gci", utterance), "".join(f"{second:.6f}\n" for second in seconds.tolist()))
     if learner := learner_of(folder.spec):
         for name, contents in learner.analyse_for_learning(samples, parameters, folder.spec, settings).items():
@@ -98,7 +104,7 @@ def extract(
 
     def stamp(recording: Recording, f0_range: F0Range) -> list[Any]:
         status = recording.path.stat()
-        tracking = settings.channel, *f0_range, settings.pitch_tracker
+        tracking = settings.channel, *f0_range, settings.pitch_tracker, *["centred"] * settings.centre_pitch
         return [status.st_size, status.st_mtime_ns, *tracking, *(learner.stamp(settings) if learner else ())]
 
     stamps = {utterance: stamp(recording, ranges[utterance]) for utterance, recording in found.recordings.items()}
@@ -109,6 +115,11 @@ def extract(
         for name in jobs
         if overwrite or not _is_current(folder, name, stamps[name], side_files, settings.repair_audio)
     ]
+    if side_files:  # They hold or rest on glottal closures.
+        given = settings.usual_skewness
+        usual = usual_skewness(found, ranges, settings, workers) if stale and given is None else {}
+        jobs = {name: job._replace(usual_skewness=usual.get(name, given)) for name, job in jobs.items()}
+    _warn_of_high_order(found.spec, ranges.values())
     try:
         run([jobs[name] for name in stale])
         # Levels are known only now. The few outliers are analysed twice, so that the rest are read only once.
@@ -182,6 +193,23 @@ def _report_repairs(entries: Mapping[str, Mapping[str, Any]]) -> None:
             done.setdefault(action, []).append(name)
     for action, names in done.items():
         log.info("audio: %s in %s%s", action, names[0], f" and {len(names) - 1} more" if names[1:] else "")
+
+
+def _warn_of_high_order(spec: FeatureSpec, ranges: Iterable[F0Range]) -> None:
+    """Warn if the mel-cepstrum is so fine at low frequencies that it follows harmonics instead of formants.
+
+    Synthetic harmonics then fall on those peaks, and come out up to 10 dB too loud.
+    """
+    if not spec.frame_length or "mgc" not in (stream.name for stream in spec.streams):
+        return
+    usual_f0 = max((math.sqrt(low * high) for low, high in ranges), default=0.0)
+    highest = int(_RESOLVING_PERIODS * spec.sample_rate / max(usual_f0, 1.0) * (1 - spec.alpha) / (1 + spec.alpha))
+    if (order := spec.stream("mgc").size - 1) > highest:
+        message = (
+            "at an F0 of about %.0f Hz, a mel-cepstrum of order %d follows single harmonics, and will be too loud in "
+            "synthesis. Set analysis.order to %d or less, or use --vocoder world."
+        )
+        log.warning(message, usual_f0, order, highest)
 
 
 def _warn_of_faults(found: RecordingSet, folder: ParameterFolder, ranges: Mapping[str, F0Range]) -> None:

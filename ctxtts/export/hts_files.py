@@ -12,6 +12,7 @@ from ctxtts.context.tree import Tree
 from ctxtts.corpus.feature_sources import FeatureSource, observations_of
 from ctxtts.corpus.selection import for_each
 from ctxtts.errors import CtxttsError, FileError, check_choice
+from ctxtts.export.sharpening import with_calibration_built_in
 from ctxtts.export.trajectories import with_distilled_trajectories
 from ctxtts.formats.htk.lists import write_model_list, write_script
 from ctxtts.formats.htk.mmf import write_mmf
@@ -28,7 +29,7 @@ from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import ExportSettings
 from ctxtts.streams import DURATION, LOW_PASS, FeatureSpec, Stream
 from ctxtts.training.distillation import as_hard_trees
-from ctxtts.vocoders.specs import excitation_streams, learner_of, vocoder_of
+from ctxtts.vocoders.specs import excitation_streams, learner_of, plain_spec, vocoder_of
 from ctxtts.voice.htsvoice import read_htsvoice, write_htsvoice
 from ctxtts.voice.model import Model
 from ctxtts.voice.to_mmf import MmfStream, model_set, unreached_leaves
@@ -71,19 +72,31 @@ def export_htsvoice(
 
     Predictors that are not hard trees are distilled over the model's example contexts and those in `names`.
     Streams that hts_engine cannot play are dropped with a warning; a vocoder that it cannot play raises CtxttsError.
+    A learnt excitation becomes mixed excitation, and a calibration is built into the pdfs.
     """
     check_writable(out, folder=False)
     ownership.claim([out], ownership.VOICE, overwrite)
     if not (playable := vocoder_of(model.spec).htsvoice_streams):
-        raise CtxttsError(f"hts_engine cannot play the vocoder {model.spec.vocoder}. Export with --format mmf instead.")
+        raise CtxttsError(
+            f"hts_engine cannot play the vocoder {model.spec.vocoder}: its pulses and MLSA filter need a spectrum that "
+            "was analysed for them, or they give a DC offset and clip. Build the voice with the default vocoder, or "
+            "export with --format mmf."
+        )
     kept = tuple(stream for stream in model.spec.streams if stream.name in playable)
     learnt = excitation_streams(model.spec)
     dropped = [stream.name for stream in model.spec.streams if stream not in kept and stream.name not in learnt]
-    if dropped := dropped + [f"the {model.spec.vocoder.upper()} excitation"] * bool(learner_of(model.spec)):
+    band = model.calibration.voiced_band_hz if model.calibration else None
+    if dropped := dropped + [f"the {model.spec.vocoder.upper()} excitation"] * bool(
+        learner_of(model.spec) and not band
+    ):
         message = "an .htsvoice cannot hold %s, so hts_engine will use its own excitation and MLSA filter"
         log.warning(message, ", ".join(dropped))
     model = with_distilled_trajectories(model, settings, workers)
-    write_htsvoice(out, as_hard_trees(replace(model, spec=replace(model.spec, streams=kept)), settings, workers, names))
+    model = as_hard_trees(replace(model, spec=replace(model.spec, streams=kept)), settings, workers, names)
+    if band and LOW_PASS not in model.predictors:
+        log.info("the learnt excitation becomes pulses up to %.0f Hz and noise above, which hts_engine can play", band)
+        model = with_low_pass(model, band)
+    write_htsvoice(out, with_calibration_built_in(model))
     read_htsvoice(out)
 
 
@@ -131,8 +144,8 @@ def export_mmf(
         model = as_hard_trees(model, settings, workers)
     if model.excitation:
         log.warning("an MMF holds every stream but no learnt excitation, so it will speak with pulses and noise")
-    spec = replace(model.spec, streams=model.spec.observed)
-    if spec != model.spec:
+    spec = plain_spec(replace(model.spec, streams=model.spec.observed))
+    if spec.streams != model.spec.streams:
         log.warning("the low-pass stream has no place in an MMF, and is left out")
     contexts, floors = Contexts(names or _stand_in_contexts(model)), model.variance_floors
     sets = {

@@ -19,6 +19,7 @@ from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.intake.long_recordings import with_long_recordings_cut
 from ctxtts.intake.preparation import PendingCorpus, Sources
 from ctxtts.intake.verdict import give_verdict, with_checks, without_checks
+from ctxtts.pipeline.excitation import with_speakers_excitation
 from ctxtts.registry import METHODS
 from ctxtts.runtime.memory import check_memory
 from ctxtts.runtime.parallel import Workers
@@ -81,7 +82,9 @@ def build(
         unpaired, tally.skipped = tally.skipped, {}
         steps = _training_steps(corpus, out, questions, gv_questions, config, workers, plan)
         trained, seconds = run_steps(out / "stages", first, steps, tally.skipped)
-        model = calibrate(without_checks(trained), corpus, config.training)
+        used = [name for name in corpus.ids if name not in tally.skipped]
+        model = with_speakers_excitation(without_checks(trained), recordings, features, used, config, workers)
+        model = calibrate(model, corpus, config.training)
         tally.skipped = unpaired | tally.skipped
         model = sources.labeller.store_in(model) if sources.labeller else model
         write_model(out / VOICE_FILE, model)

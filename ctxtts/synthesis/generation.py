@@ -74,6 +74,7 @@ def generate(
     entry = {"gv": synthesizer.uses_gv, "durations": durations, **store_excitation(model.excitation, folder)}
 
     entry |= {"gain": model.gain} if model.gain != 1 else {}
+    entry |= {"postfilter": model.postfilter} if model.postfilter else {}
 
     def work(utterance: str) -> str:
         lab, frames = labels[utterance], state_durations[utterance]

@@ -28,9 +28,14 @@ class WaveformSynthesizer:
     """The half of a `Synthesizer` that turns parameters into samples. `vocode` has no model, and needs only this."""
 
     def __init__(
-        self, spec: FeatureSpec, excitation: Excitation | None, settings: VocoderSettings, gain: float = 1.0
+        self,
+        spec: FeatureSpec,
+        excitation: Excitation | None,
+        settings: VocoderSettings,
+        gain: float = 1.0,
+        postfilter: float = 0.0,
     ) -> None:
-        self.gain = gain
+        self.gain, self.postfilter = gain, postfilter
         self.spec, self._excitation, self._vocoder_settings = spec, excitation, settings
 
     @property
@@ -41,8 +46,8 @@ class WaveformSynthesizer:
     def waveform(self, parameters: Mapping[str, np.ndarray], oversmoothed: bool = False) -> np.ndarray:
         """Return float64 samples at 16-bit scale, times the gain. `oversmoothed` spectra get the usual postfilter."""
         settings = self._vocoder_settings
-        if settings.postfilter is None and oversmoothed:
-            settings = replace(settings, postfilter=USUAL_POSTFILTER)
+        if settings.postfilter is None:
+            settings = replace(settings, postfilter=self.postfilter + USUAL_POSTFILTER * oversmoothed)
         return self.gain * waveform(parameters, self.spec, settings, self._excitation)
 
 
@@ -62,7 +67,7 @@ class Synthesizer(WaveformSynthesizer):
 
     def __init__(self, model: Model, config: Config | None = None, contexts: Contexts | None = None) -> None:
         self.model, self.config = model, config or Config()
-        super().__init__(model.spec, model.excitation, self.config.vocoder, model.gain)
+        super().__init__(model.spec, model.excitation, self.config.vocoder, model.gain, model.postfilter)
         refuse_idle_settings(model, self.config.generation)
         self._fixed_generators = None if contexts is None else self._make_generators(contexts)
 

@@ -11,7 +11,7 @@ import numpy as np
 from ctxtts.corpus.excitation import excitation_of, warn_if_missing
 from ctxtts.corpus.feature_sources import FeatureSource
 from ctxtts.corpus.selection import for_each
-from ctxtts.errors import FileError, excerpt
+from ctxtts.errors import FileError
 from ctxtts.formats.io import ownership
 from ctxtts.formats.io.audio import FULL_SCALE, write_wav
 from ctxtts.formats.io.files import check_writable
@@ -36,14 +36,16 @@ class _VocodingJob:
     excitation: Excitation | None
     settings: VocoderSettings
 
-    def __call__(self, item: tuple[str, bool, float]) -> float:
+    def __call__(self, item: tuple[str, bool, float, float]) -> float:
         """Write one utterance's WAV file, and return its peak before any scaling down."""
-        (utterance, oversmoothed, gain), spec = item, self.source.spec
+        (utterance, oversmoothed, gain, postfilter), spec = item, self.source.spec
         parameters = self.source.read(utterance)
         if self.excitation and (learner := learner_of(spec)):
             frames = len(parameters["lf0"])
             parameters |= learner.read_side_parameters(self.source.path, utterance, frames, self.excitation)
-        samples = WaveformSynthesizer(spec, self.excitation, self.settings, gain).waveform(parameters, oversmoothed)
+        samples = WaveformSynthesizer(spec, self.excitation, self.settings, gain, postfilter).waveform(
+            parameters, oversmoothed
+        )
         samples, peak = within_full_scale(samples, self.source.path, utterance)
         write_wav(self.out / f"{utterance}.wav", samples, self.source.spec.sample_rate)
         return peak
@@ -71,7 +73,7 @@ def vocode(
     """Synthesise `out/ID.wav` from each utterance's parameters, and return the paths.
 
     `source` holds natural or generated parameters, and `ids` of None means all of them. Unless `settings.postfilter` is
-    set, only parameters generated without GV are postfiltered. A waveform that would clip is scaled down. Files that
+    set, the postfilter is the voice's own, and stronger without GV. A waveform that would clip is scaled down. Files that
     ctxtts did not write are replaced only with `overwrite`.
     """
     spec, ids = source.spec, source.ids if ids is None else ids
@@ -85,7 +87,9 @@ def vocode(
 
     manifest = source.utterances if isinstance(source, ParameterFolder) else {}
     entries = {utterance: manifest.get(utterance, {}) for utterance in ids}
-    items = [(name, entries[name].get("gv") is False, _gain(entries[name], source.path)) for name in ids]
+    items = [
+        (name, entries[name].get("gv") is False, *_gain_and_postfilter(entries[name], source.path)) for name in ids
+    ]
     excitation = excitation_of(source, ids)
     warn_if_missing(excitation, spec, source.path)
     if isinstance(source, ParameterFolder):
@@ -97,12 +101,14 @@ def vocode(
     return files
 
 
-def _gain(entry: dict[str, Any], folder: Path) -> float:
-    """Return the gain of the voice that generated an utterance. Natural parameters have none."""
-    gain = entry.get("gain", 1.0) if "gv" in entry else 1.0
-    if not isinstance(gain, int | float) or not 0 < gain <= 1000:
-        raise FileError(folder / MANIFEST, f"is damaged (a gain is {excerpt(str(gain))}). Make the folder again.")
-    return float(gain)
+def _gain_and_postfilter(entry: dict[str, Any], folder: Path) -> tuple[float, float]:
+    """Return those of the voice that generated an utterance. Natural parameters have neither."""
+    gain, postfilter = (entry.get("gain", 1.0), entry.get("postfilter", 0.0)) if "gv" in entry else (1.0, 0.0)
+    if not ({type(gain), type(postfilter)} <= {int, float} and 0 < gain <= 1000 and 0 <= postfilter <= 1):
+        raise FileError(
+            folder / MANIFEST, "is damaged (a gain or a postfilter is out of range). Make the folder again."
+        )
+    return float(gain), float(postfilter)
 
 
 def claim_wav_files(out: Path, ids: Iterable[str], overwrite: bool) -> list[Path]:

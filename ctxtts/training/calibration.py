@@ -7,9 +7,12 @@ import numpy as np
 
 from ctxtts.context.contexts import Contexts
 from ctxtts.corpus.corpus import Corpus
+from ctxtts.formats.htk.labels import Labels
 from ctxtts.formats.io.audio import FULL_SCALE
 from ctxtts.registry import VOCODERS
-from ctxtts.settings import Config, TrainingSettings
+from ctxtts.settings import Config, GenerationSettings, TrainingSettings
+from ctxtts.synthesis.durations import rounded_means
+from ctxtts.synthesis.generator import ParameterGenerator
 from ctxtts.synthesis.synthesizer import Synthesizer
 from ctxtts.voice.calibration import Calibration
 from ctxtts.voice.model import Model
@@ -31,21 +34,41 @@ def calibrate(model: Model, corpus: Corpus, settings: TrainingSettings, trees_ar
     if not settings.calibrate:
         return replace(model, calibration=None)
     # A corpus whose pauses are whole cannot undo what the cut ones did to the trees, so the set lengths stay.
-    timing = (
-        _timing(model, corpus) if corpus.silences_are_cut else replace(model.calibration or Calibration(), gain=1.0)
-    )
+    earlier = model.calibration or Calibration()
+    timing = _timing(model, corpus) if corpus.silences_are_cut else earlier
     timing = timing if trees_are_new else replace(timing, smoothing=0.0, phone_seconds={})
+    timing = replace(timing, gain=1.0, postfilter=settings.postfilter, voiced_band_hz=earlier.voiced_band_hz)
     model = replace(model, calibration=timing)
     names = {stream.name for stream in model.spec.streams}
     if model.spec.vocoder not in VOCODERS or not names.issuperset(VOCODERS.find(model.spec.vocoder).required_streams):
         return model
     chosen = corpus.utterances[:: -(-len(corpus.utterances) // _SPOKEN_UTTERANCES)]
     labels = [replace(u.labels, names=u.labels.names[:_SPOKEN_PHONES], times=None) for u in chosen]
-    synthesizer = Synthesizer(model, Config(), Contexts(name for lab in labels for name in lab.names))
+    contexts = Contexts(name for lab in labels for name in lab.names)
+    synthesizer, timing = Synthesizer(model, Config(), contexts), _with_gv_stretch(timing, model, contexts, labels)
     peak = max(float(np.abs(samples).max()) for samples in synthesizer.audio(labels))
     # Two digits, so that a last bit of rounding in the filter cannot change the voice's file.
     gain = float(f"{_HEADROOM * FULL_SCALE / peak:.2g}") if _HEADROOM * FULL_SCALE < peak < np.inf else 1.0
     return replace(model, calibration=replace(timing, gain=gain))
+
+
+def _with_gv_stretch(calibration: Calibration, model: Model, contexts: Contexts, labels: list[Labels]) -> Calibration:
+    """Return the calibration with how far GV stretches the trees' spectra of these utterances, outside their pauses."""
+    if "mgc" not in model.gv:
+        return replace(calibration, gv_stretch=(), gv_centre=())
+    trees = replace(model.without_trajectories(), spec=replace(model.spec, streams=(model.spec.stream("mgc"),)))
+    plain, stretched = (ParameterGenerator(trees, contexts, GenerationSettings(gv=gv)) for gv in (False, True))
+    is_speech, moments = ~contexts.matching(model.pauses), []
+    for utterance in (contexts.numbers(lab.names) for lab in labels):
+        durations = rounded_means(plain.duration_pdfs(utterance).mean)
+        if (counted := np.repeat(is_speech[utterance], durations.sum(axis=1))).any():
+            before, after = (each.parameters(utterance, durations)["mgc"][counted] for each in (plain, stretched))
+            moments.append((before.mean(axis=0), before.var(axis=0), after.var(axis=0)))
+    if not moments:
+        return replace(calibration, gv_stretch=(), gv_centre=())
+    centre, before, after = np.mean(moments, axis=0, dtype=np.float64)
+    stretch = np.r_[1.0, np.sqrt((after + 1e-12) / (before + 1e-12))[1:]]  # GV leaves the power alone.
+    return replace(calibration, gv_stretch=tuple(stretch.round(2).tolist()), gv_centre=tuple(centre.round(3).tolist()))
 
 
 def _timing(model: Model, corpus: Corpus) -> Calibration:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ctxtts.errors import CtxttsError, FileError, excerpt, suggestion
-from ctxtts.registry import VOCODERS
+from ctxtts.registry import LEARNT_FOR, VOCODERS
 from ctxtts.settings import AnalysisSettings, Config
 from ctxtts.streams import FeatureSpec
 from ctxtts.vocoders.base import ExcitationLearner, Vocoder
@@ -70,9 +70,20 @@ def assumed_spec(path: Path, config: Config, width: int = 0, period: int = 0) ->
     return replace(spec, frame_length=0, window="")
 
 
+def _as_analysed(spec: FeatureSpec, vocoder: str) -> FeatureSpec:
+    """Return `spec` under the name of `vocoder`, if it differs from that only in having learnt an excitation."""
+    return replace(spec, vocoder=vocoder) if LEARNT_FOR.get(vocoder) == spec.vocoder else spec
+
+
+def plain_spec(spec: FeatureSpec) -> FeatureSpec:
+    """Return the analysis of a voice whose learnt excitation is lost, and that has no stream which needs it."""
+    plain = next((name for name, learning in LEARNT_FOR.items() if learning == spec.vocoder), None)
+    return replace(spec, vocoder=plain) if plain and not excitation_streams(spec) else spec
+
+
 def check_settings(path: Path, spec: FeatureSpec, config: Config, expected: FeatureSpec | None = None) -> None:
     """Raise FileError if `spec` differs from `expected`, a model's, or from a setting that the user stated."""
-    if expected and (differences := list(spec.differences(expected))):
+    if expected and (differences := list(spec.differences(_as_analysed(expected, spec.vocoder)))):
         cause = f"was made with other settings than the model: {'; '.join(differences)}"
         raise FileError(path, f"{cause}. Extract again with the model's settings, or use the matching model.")
     if not any(key.startswith("analysis.") for key in config.stated):
@@ -93,7 +104,7 @@ def check_settings(path: Path, spec: FeatureSpec, config: Config, expected: Feat
         if f"analysis.{key}" not in config.stated or getattr(config.analysis, key) is None
     }
     wanted = feature_spec(replace(config.analysis, **unstated), config.analysis.sample_rate or spec.sample_rate)
-    if differences := list(spec.differences(wanted)):
+    if differences := list(_as_analysed(spec, wanted.vocoder).differences(wanted)):
         cause = f"was made with other settings than the config's: {'; '.join(differences)}"
         raise FileError(path, f"{cause}. Make it again with this config, or leave those settings out of it.")
 

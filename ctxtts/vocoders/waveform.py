@@ -16,10 +16,10 @@ _DEFAULTS = VocoderSettings()
 
 
 def analyse(
-    samples: np.ndarray, spec: FeatureSpec, f0_range: tuple[float, float], tracker: str = "rapt"
+    samples: np.ndarray, spec: FeatureSpec, f0_range: tuple[float, float], tracker: str = "rapt", centre: bool = False
 ) -> dict[str, np.ndarray]:
     """Track F0 in samples at 16-bit scale, and return float32 [frames, size] for each stream of `spec`."""
-    f0 = track_f0(samples, spec.sample_rate, spec.frame_shift, f0_range, tracker)
+    f0 = track_f0(samples, spec.sample_rate, spec.frame_shift, f0_range, tracker, centre)
     return vocoder_of(spec).analyse(samples, f0, spec, f0_range)
 
 

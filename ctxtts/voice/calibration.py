@@ -14,7 +14,10 @@ class Calibration:
     `gain` scales every waveform. If silences were cut out of the corpus, its duration pdfs cannot know how long a pause
     is, so an utterance begins and ends with `edge_seconds` of silence and a pause inside it lasts `pause_seconds`.
     Each phone's duration is drawn by the fraction `smoothing` towards its mean in `phone_seconds`, because trees that
-    saw a few sentences guess worse than that mean does.
+    saw a few sentences guess worse than that mean does. `postfilter` sharpens the spectra of the trees.
+
+    The rest is for export. GV usually stretches each mel-cepstral coefficient by `gv_stretch` about `gv_centre`, and
+    the speaker's voiced sounds are harmonic up to `voiced_band_hz`.
     """
 
     gain: float = 1.0
@@ -22,16 +25,25 @@ class Calibration:
     pause_seconds: float | None = None
     smoothing: float = 0.0
     phone_seconds: dict[str, float] = field(default_factory=dict)
+    postfilter: float = 0.0
+    gv_stretch: tuple[float, ...] = ()
+    gv_centre: tuple[float, ...] = ()
+    voiced_band_hz: float | None = None
 
     @classmethod
-    def restored(cls, values: dict[str, Any]) -> "Calibration":
-        """Return the calibration of a model file. Raises ValueError, TypeError or KeyError if it is damaged."""
+    def restored(cls, values: dict[str, Any], size: int) -> "Calibration":
+        """Read it, for a spectrum of `size` values. Raises ValueError, TypeError or KeyError if it is damaged."""
         gain, edge, pause = float(values["gain"]), values["edge_seconds"], values["pause_seconds"]
         smoothing, means = float(values["smoothing"]), {name: float(x) for name, x in values["phone_seconds"].items()}
         lengths = [*means.values(), *(() if edge is pause is None else (edge, pause))]
         if not (0 < gain <= 1000 and 0 <= smoothing <= 1 and all(0 < seconds <= 3600 for seconds in lengths)):
             raise ValueError("its gain or its pause and phone lengths are out of range")
-        return cls(gain, edge, pause, smoothing, means)
+        postfilter, band = float(values.get("postfilter", 0)), values.get("voiced_band_hz")
+        stretch, centre = (tuple(map(float, values.get(key, ()))) for key in ("gv_stretch", "gv_centre"))
+        sizes_fit = len(stretch) == len(centre) and len(stretch) in (0, size)
+        if not (sizes_fit and all(abs(x) < 1e3 for x in (*stretch, *centre)) and 0 <= postfilter <= 1):
+            raise ValueError("its postfilter or its GV stretch is out of range")
+        return cls(gain, edge, pause, smoothing, means, postfilter, stretch, centre, band and float(band))
 
     def lengths(self, predicted: np.ndarray, phones: Sequence[str], is_speech: np.ndarray) -> np.ndarray:
         """Return the seconds [phones] that an utterance's phones last, from those that the duration pdfs predict."""

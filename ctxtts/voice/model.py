@@ -54,6 +54,12 @@ class Model:
         """The factor by which every waveform of this voice is scaled."""
         return self.calibration.gain if self.calibration else 1.0
 
+    @property
+    def postfilter(self) -> float:
+        """The strength of the voice's own postfilter. A trajectory model of the spectrum does without it."""
+        by_frame = any("mgc" in found.streams for found in self.trajectory_models.values())
+        return self.calibration.postfilter if self.calibration and not by_frame else 0.0
+
     def without_trajectories(self, streams: Collection[str] | None = None) -> "Model":
         """Return the model without the trajectory models that give any of these streams, or without them all."""
         models = self.trajectory_models.items()

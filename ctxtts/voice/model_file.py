@@ -115,7 +115,7 @@ def _assemble_model(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> 
         else None
     )
     if "calibration" in manifest:
-        model = replace(model, calibration=Calibration.restored(manifest["calibration"]))
+        model = replace(model, calibration=Calibration.restored(manifest["calibration"], spec.streams[0].size))
     return replace(model, example_lengths=lengths, trajectory_models=trajectory_models, excitation=excitation)
 
 

@@ -49,7 +49,11 @@ class DsmLearner(ExcitationLearner):
         self, samples: np.ndarray, parameters: Mapping[str, np.ndarray], spec: FeatureSpec, settings: AnalysisSettings
     ) -> dict[str, bytes]:
         """Return the file of the residual's pitch-synchronous pulses."""
-        return {PULSES: pulses_bytes(Pulses.of(Residual.of(samples, parameters, spec), settings.max_voiced_hz))}
+        return {
+            PULSES: pulses_bytes(
+                Pulses.of(Residual.of(samples, parameters, spec, settings.usual_skewness), settings.max_voiced_hz)
+            )
+        }
 
     def learn(
         self, folder: ParameterFolder, ids: Sequence[str], settings: AnalysisSettings, workers: Workers, anew: bool

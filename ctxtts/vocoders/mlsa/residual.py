@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctxtts.analysis.closures import Closures, closures
+from ctxtts.analysis.closures import Closures, closures, skewness
 from ctxtts.streams import PRESENT_ABOVE, FeatureSpec
 from ctxtts.vocoders.mlsa.filter import inverse_mlsa_filter
 
@@ -27,13 +27,29 @@ class Residual:
     spec: FeatureSpec
 
     @classmethod
-    def of(cls, speech: np.ndarray, parameters: Mapping[str, np.ndarray], spec: FeatureSpec) -> "Residual":
-        """Inverse-filter speech with its mel-cepstra, and find the glottal closure instants in the result."""
-        f0, shift = hertz(parameters["lf0"]), spec.frame_shift
-        speech = np.pad(speech, (0, max(len(f0) * shift - len(speech), 0)))[: len(f0) * shift]
-        # Where digital silence meets sound, the inverse filter's gain is enormous for a moment.
-        residual = np.clip(
-            np.nan_to_num(inverse_mlsa_filter(speech, parameters["mgc"], spec.alpha, shift)), -_CLIP_LEVEL, _CLIP_LEVEL
-        )
-        instants = closures(speech, residual, f0, spec.sample_rate, shift)
+    def of(
+        cls, speech: np.ndarray, parameters: Mapping[str, np.ndarray], spec: FeatureSpec, usual: float | None = None
+    ) -> "Residual":
+        """Inverse-filter speech with its mel-cepstra, and find the glottal closure instants in the result.
+
+        `usual` is the median `residual_skewness` of the speaker, if that is known.
+        """
+        speech, residual, f0 = _inverse_filter(speech, parameters, spec)
+        instants = closures(speech, residual, f0, spec.sample_rate, spec.frame_shift, usual or 0.0)
         return cls(instants.polarity * residual, instants, f0, spec)
+
+
+def residual_skewness(speech: np.ndarray, parameters: Mapping[str, np.ndarray], spec: FeatureSpec) -> float:
+    """Return the skewness of a recording's residual, from -1 to 1, whose sign is its polarity."""
+    return skewness(*_inverse_filter(speech, parameters, spec)[1:], spec.sample_rate, spec.frame_shift)
+
+
+def _inverse_filter(
+    speech: np.ndarray, parameters: Mapping[str, np.ndarray], spec: FeatureSpec
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the speech at the length of its frames, its residual, and F0 in Hz."""
+    f0, shift = hertz(parameters["lf0"]), spec.frame_shift
+    speech = np.pad(speech, (0, max(len(f0) * shift - len(speech), 0)))[: len(f0) * shift]
+    residual = np.nan_to_num(inverse_mlsa_filter(speech, parameters["mgc"], spec.alpha, shift))
+    # Where digital silence meets sound, the inverse filter's gain is enormous for a moment.
+    return speech, np.clip(residual, -_CLIP_LEVEL, _CLIP_LEVEL), f0

@@ -21,6 +21,7 @@ class World(Vocoder):
     """The WORLD vocoder. Its streams are CheapTrick's envelope `mgc`, log F0, and D4C's aperiodicity `bap` in dB."""
 
     required_streams = ("mgc", "lf0", "bap")
+    htsvoice_streams = ()  # CheapTrick fills the spectrum below F0, which pulses would turn into a large DC offset.
     holds_gil = True
 
     def feature_spec(self, settings: AnalysisSettings, sample_rate: int) -> FeatureSpec:
