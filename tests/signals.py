@@ -12,11 +12,6 @@ from ctxtts.vocoders.specs import feature_spec
 from ctxtts.vocoders.waveform import analyse
 
 
-def level_is_right(decibels, samples, tolerance):
-    """What would clip is turned down as a whole, by up to 20 dB or so for a voice from a handful of sentences."""
-    return (-25 if abs(samples).max() > 30_000 else -tolerance) < decibels < tolerance
-
-
 def log_spectra(mgc, spec, below_hz):
     """[frames, 256] in dB, at even steps of warped frequency. The deviation over a whole band is the MCD."""
     top = 2 * np.pi * min(below_hz / spec.sample_rate, 0.5)
@@ -38,16 +33,15 @@ def assert_renders(samples, parameters, spec, below_hz=np.inf, slack_db=0.0):
     assert np.mean((found_f0 > 0) == voiced) > 0.7, "voicing"
     assert CENTS * np.median(abs(found_f0 - log_f0)[both]) < 40, "F0"  # RAPT leads the sound by about a frame.
     assert np.median(gaps.std(axis=1)) < 4.5 + slack_db, "spectrum"
-    assert level_is_right(np.median(gaps.mean(axis=1)), samples, 3 + slack_db), "level"
+    assert abs(np.median(gaps.mean(axis=1))) < 3 + slack_db, "level"
 
 
 def assert_renders_folder(wav, folder, below_hz=np.inf, slack_db=0.0):
-    """The file is the utterance of its name in a folder of parameters."""
+    """The file is the utterance of its name in a folder of parameters, at the gain of the voice that made them."""
     parameters = ParameterFolder.open(folder)
     assert soundfile.info(wav).samplerate == parameters.spec.sample_rate
-    assert_renders(
-        read_audio(wav, parameters.spec.sample_rate), parameters.read(wav.stem), parameters.spec, below_hz, slack_db
-    )
+    samples = read_audio(wav, parameters.spec.sample_rate) / parameters.utterances[wav.stem].get("gain", 1)
+    assert_renders(samples, parameters.read(wav.stem), parameters.spec, below_hz, slack_db)
 
 
 def assert_says(wav, voice, sentence, labeller=None):
@@ -58,7 +52,8 @@ def assert_says(wav, voice, sentence, labeller=None):
     substitutes = labeller.substitutes(set(reading.phones), model.phones)
     labels = Labels(labeller.scheme.contexts(reading.with_phones(lambda phone: substitutes.get(phone, phone))))
     assert soundfile.info(wav).samplerate == model.spec.sample_rate
-    assert_renders(read_audio(wav, model.spec.sample_rate), Synthesizer(model).parameters(labels), model.spec)
+    samples = read_audio(wav, model.spec.sample_rate) / model.gain
+    assert_renders(samples, Synthesizer(model).parameters(labels), model.spec)
 
 
 def assert_like_speaker(samples, recordings):
@@ -78,4 +73,4 @@ def assert_like_speaker(samples, recordings):
     assert CENTS * abs(np.median(log_f0) - np.median(natural_f0)) < 400, "F0"
     assert DECIBELS * np.median(nearest) < 7, "spectrum"
     assert 0.6 < spread < 1.5, "variety"
-    assert level_is_right(20 / np.log(10) * (np.median(mgc[:, 0]) - np.median(natural[:, 0])), samples, 6), "level"
+    assert 20 / np.log(10) * abs(np.median(mgc[:, 0]) - np.median(natural[:, 0])) < 6, "level"

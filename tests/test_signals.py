@@ -54,3 +54,11 @@ def test_wrong_audio_does_not_render_the_parameters(natural, fault):
 def test_wrong_audio_is_not_like_the_speaker(natural, fault):
     with pytest.raises(AssertionError, match=r"^(voicing|F0|spectrum|variety)"):
         assert_like_speaker(spoilt(natural, fault), RECORDINGS)
+
+
+@pytest.mark.parametrize("decibels", [-10, 10])
+def test_audio_at_the_wrong_level_fails_even_if_it_touches_full_scale(natural, decibels):
+    samples = waveform(natural, SPEC) * 10 ** (decibels / 20)
+    samples[0] = 32_767
+    with pytest.raises(AssertionError, match=r"^level"):
+        assert_renders(samples, natural, SPEC)

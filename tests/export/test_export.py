@@ -1,10 +1,12 @@
 """HTS's files in place of ours, in every native command."""
 
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from ctxtts.api import load_model, write_model
 from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.pipeline.demo import CORPUS
 from tests.conftest import program, refusal, run, succeed
@@ -28,7 +30,9 @@ def spoken(model, out, *flags):
 @pytest.mark.parametrize("flags", [("htsvoice",), ("mmf",), ("mmf", "--text"), ("mmf", "--labels", CORPUS / "gen")])
 def test_an_exported_voice_generates_the_same_parameters_gv_included(twenty, tmp_path, flags):
     succeed("export", "--model", twenty / "voice", "--out", tmp_path / "exported", "--format", *flags)
-    found, expected = spoken(tmp_path / "exported", tmp_path / "a"), spoken(twenty / "voice", tmp_path / "b")
+    # No HTS format holds a calibration.
+    write_model(tmp_path / "plain", replace(load_model(twenty / "voice"), calibration=None))
+    found, expected = spoken(tmp_path / "exported", tmp_path / "a"), spoken(tmp_path / "plain", tmp_path / "b")
     assert all(abs(found[name] - values).max() < 1e-3 for name, values in expected.items())
 
 

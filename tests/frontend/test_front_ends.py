@@ -55,7 +55,7 @@ def test_english_labels_are_festivals_own(festival, tmp_path):
 @pytest.mark.external
 def test_japanese_labels_are_open_jtalks_own():
     program("open_jtalk")
-    for labels in OpenJtalk()._labels(JAPANESE_TEXTS, Workers()):
+    for labels, _ in OpenJtalk()._analyse(JAPANESE_TEXTS, Workers()):
         assert len(labels) > 10
         assert JAPANESE.contexts(Reading(tuple(parse_accent_phrases(labels)))) == labels
 

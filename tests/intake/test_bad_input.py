@@ -38,7 +38,6 @@ def add_times(corpus, stretch):
         (lambda own: shutil.rmtree(own / "labels"), ["labels: no such folder"]),
         (lambda own: rewrite_audio(own, lambda x: x[:0]), ["demo_002.WAV: holds no sound"]),
         (lambda own: rewrite_audio(own, lambda x: x[:4000]), ["demo_002.lab", "but its audio has 50"]),
-        (lambda own: rewrite_audio(own, lambda x: np.c_[x, x]), ["demo_002.WAV: has 2 channels", "--channel"]),
         (lambda own: rewrite_audio(own, rate=8000), ["demo_002.WAV: is at 8000 Hz", "--sample-rate 16000"]),
         (lambda own: rewrite_audio(own, rate=22050), ["1 at 22050 Hz", "demo_002.WAV"]),
         (lambda own: add_times(own, 2), ["6 problems", "demo_006.lab, line", "about 2 times", "--ignore-times"]),
@@ -49,6 +48,12 @@ def test_build_refuses_before_it_writes_anything(corpus, tmp_path, damage, expec
     damage(corpus)
     message = refusal(*build_arguments(corpus, tmp_path / "voice"))
     assert all(part in message for part in expected), message
+    assert not (tmp_path / "voice").exists()
+
+
+def test_a_channel_that_a_recording_lacks_is_refused(corpus, tmp_path):
+    rewrite_audio(corpus, lambda x: np.c_[x, x])
+    assert "demo_002.WAV: has 2 channels" in refusal(*build_arguments(corpus, tmp_path / "voice"), "--channel", 3)
     assert not (tmp_path / "voice").exists()
 
 
@@ -78,6 +83,9 @@ def test_wrong_times_can_be_ignored_and_a_few_frames_too_many_are_absorbed(corpu
 
 def test_an_utterance_with_no_path_is_named_and_too_many_stop_the_work(twenty, corpus, tmp_path):
     inputs = "--model", twenty / "voice", "--features", twenty / "voice/features", "--out", tmp_path / "model"
+    # Else these would be left out sooner, as far longer than their labels.
+    (tmp_path / "c.toml").write_text("[training]\nlongest_silence_ms = inf\n")
+    inputs += "--config", tmp_path / "c.toml"
     for number in (1, 2):
         file = corpus / "labels" / f"demo_00{number}.lab"
         file.write_text(file.read_text().split()[2])

@@ -162,6 +162,15 @@ def test_world_with_three_states_and_other_windows_at_another_rate(tmp_path):
 @pytest.mark.slow
 def test_the_demo_speaks(tmp_path):
     (tmp_path / "ids").write_text("".join(f"demo_{number:03d}\n" for number in range(10, 151, 10)))
-    assert "15 used" in succeed("demo", "--list", tmp_path / "ids", "--out", tmp_path).stdout
+    result = succeed("demo", "--list", tmp_path / "ids", "--out", tmp_path)
+    assert "15 used" in result.stdout and "alignment: good" in result.stdout and "log-likelihood" not in result.output
     assert len(list((tmp_path / "wav").glob("*.wav"))) == 5
     assert sum(file.stat().st_size for file in CORPUS.rglob("*") if file.is_file()) < 4_000_000
+
+
+@pytest.mark.slow
+def test_the_whole_demo_gives_no_warning(tmp_path):
+    (tmp_path / "c.toml").write_text("[training]\niterations = 1\n[clustering]\nrounds = 1\n")
+    result = succeed("demo", "--config", tmp_path / "c.toml", "--out", tmp_path)
+    assert "150 used" in result.stdout and "warning" not in result.output
+    assert len(result.output.splitlines()) < 15

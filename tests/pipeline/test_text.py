@@ -10,11 +10,7 @@ from ctxtts.formats.htk.labels import read_labels
 from ctxtts.frontend.english_labels import ENGLISH
 from ctxtts.pipeline.demo import CORPUS
 from tests.conftest import build_arguments, copy_demo, demo_texts, program, refusal, run, succeed
-
-
-def transcript(path, texts):
-    path.write_text("".join(f"{name}|{text}\n" for name, text in texts.items()))
-    return path
+from tests.takes import transcript
 
 
 def samples(path):

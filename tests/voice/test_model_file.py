@@ -79,3 +79,25 @@ def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(tmp_path):
         file.write(b"half")
         raise KeyboardInterrupt
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("model", "old")]
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        *({"gain": value} for value in (0, -1, 1e9, np.nan, "loud", None)),
+        *({"edge_seconds": 0.2, "pause_seconds": value} for value in (None, 0, np.inf, np.nan, "0.2", [0.2])),
+        *({"smoothing": value} for value in (-0.1, 2, np.nan)),
+        *({"phone_seconds": value} for value in (None, [], {"a": 0}, {"a": None}, {"a": 10**400})),
+        None,
+        [],
+        {},
+    ],
+    ids=lambda damage: str(damage)[:50],
+)
+def test_a_damaged_calibration_is_refused(twenty, tmp_path, damage):
+    def change(data):
+        manifest = json.loads(data)
+        return json.dumps(manifest | {"calibration": damage and manifest["calibration"] | damage})
+
+    with pytest.raises(FileError, match="damaged"):
+        read_model(altered(twenty / "voice" / "voice.ctxtts", tmp_path / "bad", "manifest.json", change))

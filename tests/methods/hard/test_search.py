@@ -86,3 +86,26 @@ def test_nothing_to_gain_leaves_one_leaf():
 def test_the_threshold_counts_parameters_as_hts_does():
     assert mdl_threshold(1.0, 75, 0, np.e) == 75
     assert mdl_threshold(2.0, 3, 3, np.e) == 9
+
+
+@pytest.mark.parametrize("first", range(0, len(QUESTIONS), 5))
+def test_a_first_question_splits_the_root_whatever_it_gains_and_the_rest_grows_as_ever(first):
+    contexts, owners, frames = corpus(1, 2, 1, False)
+    answers, floor = contexts.answers(QUESTIONS), np.full(2, 0.3)
+    data = statistics_of(owners, frames, 1), group_by_field(QUESTIONS, answers), floor
+    assert grow_tree(*data, 1e9, 4, first_question=first).tree.nodes[:, 0].tolist() == [first]
+    growth = grow_tree(*data, 3.0, 4, first_question=first)
+    (question, *children), yes = growth.tree.nodes[0], answers[first, owners]
+    assert question == first
+    for child, side in zip(children, (~yes, yes), strict=True):
+        check_node(growth, child, answers[:, owners[side]], frames[side], lambda x: log_likelihood(x, 1, floor), 3.0, 4)
+    assert np.array_equal(growth.leaves, growth.tree.leaves(answers))
+
+
+def test_a_first_question_that_leaves_a_side_too_small_is_not_asked():
+    contexts, owners, frames = corpus(1, 2, 1, False)
+    answers = contexts.answers(QUESTIONS)
+    least = answers[0, owners].sum() + 1
+    data = statistics_of(owners, frames, 1), group_by_field(QUESTIONS, answers), np.full(2, 0.3), 3.0, least
+    assert len(nodes := grow_tree(*data).tree.nodes)
+    assert np.array_equal(grow_tree(*data, first_question=0).tree.nodes, nodes)
