@@ -188,7 +188,9 @@ def test_an_unknown_scheme_is_refused_until_it_is_described(models, tmp_path):
         written(file, file.read_text().replace("/H:", "/P:"))
     build = *build_arguments(corpus, tmp_path / "voice"), *FUJISAKI
     assert "--timing-rules" in refusal(*build) and not (tmp_path / "voice").exists()
-    assert "is for 'english' labels" in refusal(*generating(models / "unified", tmp_path), "--labels", corpus / "labels")
+    assert "is for 'english' labels" in refusal(
+        *generating(models / "unified", tmp_path), "--labels", corpus / "labels"
+    )
     rules = written(
         tmp_path / "mine.toml", '[phrase]\nunit = ["/P:", "/I:"]\n[tone]\nkind = "accent"\nphones = "*-zzz+*"'
     )
