@@ -83,6 +83,8 @@ def use_every_path(data, out, kind):
     sources = api.Sources(kind(data / "wav"), kind(data / "labels"), kind(CORPUS / "questions.hed"))
     call("write_model", out / "copy", call("build", sources, out / "voice", CONFIG, WORKERS)[0])
     model = call("load_model", out / "copy")
+    spoken = api.Sources(kind(data / "wav"), ids=ids, text=kind(CORPUS / "text.tsv"), labeller=api.Labeller("letters"))
+    call("segment", spoken, out / "sentences", CONFIG, WORKERS)
     recordings = call("survey", data / "wav", ids, CONFIG.analysis, call("speaker_rule", data / "speakers"))
     call("extract", recordings, out / "features", CONFIG.analysis, WORKERS)
     features = call("open_features", out / "features", CONFIG)

@@ -142,7 +142,6 @@ def test_check_reports_every_fault_in_one_pass(tmp_path):
     result = run("check", "--wav", wav, "--text", transcript(tmp_path / "t", texts), "--front-end", "letters")
     assert result.exit_code == 1
     for expected in (
-        "demo_001.wav: has 2 channels",
         "1 at 32000 Hz",
         r"clipped.*: demo_003 \(\d+ samples\)\n",
         "demo_004.wav has no voiced frame",
@@ -155,6 +154,7 @@ def test_check_reports_every_fault_in_one_pass(tmp_path):
     ):
         assert re.search(expected, result.stderr), expected
     assert "most suspect" in result.stdout
+    assert "demo_001.wav" not in result.stderr  # Stereo is no fault.
 
 
 @pytest.mark.slow
