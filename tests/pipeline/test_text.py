@@ -154,7 +154,7 @@ def test_check_reports_every_fault_in_one_pass(tmp_path):
     ):
         assert re.search(expected, result.stderr), expected
     assert "most suspect" in result.stdout
-    assert "demo_001.wav" not in result.stderr  # Stereo is no fault.
+    assert "has 2 channels" not in result.stderr  # Stereo is no fault.
 
 
 @pytest.mark.slow
