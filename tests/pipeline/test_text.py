@@ -147,7 +147,7 @@ def test_check_reports_every_fault_in_one_pass(tmp_path):
         "demo_004.wav has no voiced frame",
         "skipped demo_005: the recording is far too short",
         "demo_006.opus: cannot be read",
-        "too long or too short.*demo_007",
+        "skipped demo_007: the recording holds far more speech than its text",
         "skipped demo_008: missing from",
         "skipped demo_031: missing from",
         "rare phones.*X0436",
