@@ -75,10 +75,9 @@ def test_hts_engine_plays_monophones(twenty, tmp_path):
 
 
 def test_hts_engine_uses_our_gv(twenty, tmp_path):
-    theirs = engine(export(twenty / "voice", tmp_path / "a.htsvoice"), ENGLISH, tmp_path)[0]["mgc"].reshape(-1, 25)
-    with_gv, without = (
-        ours(twenty / "voice", ENGLISH, tmp_path, flag)[0]["mgc"].reshape(-1, 25) for flag in ("--gv", "--no-gv")
-    )
+    voice = export(twenty / "voice", tmp_path / "a.htsvoice")  # It has no calibration, so GV changes its power too.
+    theirs = engine(voice, ENGLISH, tmp_path)[0]["mgc"].reshape(-1, 25)
+    with_gv, without = (ours(voice, ENGLISH, tmp_path, flag)[0]["mgc"].reshape(-1, 25) for flag in ("--gv", "--no-gv"))
     assert abs(theirs - with_gv).mean() < 0.2 * abs(theirs - without).mean()
 
 
@@ -94,7 +93,7 @@ def test_festival_speaks_text_with_our_voice(festival, twenty, tmp_path):
     )
     subprocess.run([festival, "--batch", "say.scm"], cwd=tmp_path, check=True)
     samples, rate = soundfile.read(tmp_path / "said.wav")
-    expected = ours(twenty / "voice", CORPUS / "gen" / "unseen_2.lab", tmp_path)[2]
+    expected = ours(tmp_path / "ours.htsvoice", CORPUS / "gen" / "unseen_2.lab", tmp_path)[2]
     assert rate == 16000  # Festival's own voice is at 32 kHz.
     assert len(samples) == pytest.approx(len(expected), rel=0.15)
     assert decibels_apart(samples, expected) < 4
