@@ -10,11 +10,7 @@ from ctxtts.formats.htk.labels import read_labels
 from ctxtts.frontend.english_labels import ENGLISH
 from ctxtts.pipeline.demo import CORPUS
 from tests.conftest import build_arguments, copy_demo, demo_texts, program, refusal, run, succeed
-
-
-def transcript(path, texts):
-    path.write_text("".join(f"{name}|{text}\n" for name, text in texts.items()))
-    return path
+from tests.takes import transcript
 
 
 def samples(path):
@@ -146,19 +142,19 @@ def test_check_reports_every_fault_in_one_pass(tmp_path):
     result = run("check", "--wav", wav, "--text", transcript(tmp_path / "t", texts), "--front-end", "letters")
     assert result.exit_code == 1
     for expected in (
-        "demo_001.wav: has 2 channels",
         "1 at 32000 Hz",
         r"clipped.*: demo_003 \(\d+ samples\)\n",
         "demo_004.wav has no voiced frame",
         "skipped demo_005: the recording is far too short",
         "demo_006.opus: cannot be read",
-        "too long or too short.*demo_007",
+        "skipped demo_007: the recording holds far more speech than its text",
         "skipped demo_008: missing from",
         "skipped demo_031: missing from",
         "rare phones.*X0436",
     ):
         assert re.search(expected, result.stderr), expected
     assert "most suspect" in result.stdout
+    assert "has 2 channels" not in result.stderr  # Stereo is no fault.
 
 
 @pytest.mark.slow
