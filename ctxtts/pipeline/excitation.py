@@ -31,7 +31,7 @@ _POLARITY_TAKES, _BAND_TAKES = 9, 4
 
 
 def learns_excitation(config: Config) -> bool:
-    """Return whether `build` adds an excitation to its vocoder. Whoever names a vocoder, and not this, gets just that."""
+    """Return whether `build` adds an excitation to its vocoder. A vocoder that the user named stays as it is."""
     is_named = "analysis.vocoder" in config.stated and "build.learn_excitation" not in config.stated
     return config.build.learn_excitation and config.analysis.vocoder in LEARNT_FOR and not is_named
 
@@ -68,7 +68,7 @@ def with_speakers_excitation(
         model = replace(model, calibration=replace(model.calibration or Calibration(), voiced_band_hz=band))
         if model.excitation:
             return model
-        if len(features.speakers.values()) == 0 or len(set(features.speakers.values())) == 1:
+        if settings.usual_skewness is None and len(set(features.speakers.values())) <= 1:
             settings = replace(
                 settings, usual_skewness=float(np.median([residual_skewness(*x, features.spec) for x in few]))
             )

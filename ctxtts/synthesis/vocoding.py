@@ -73,8 +73,8 @@ def vocode(
     """Synthesise `out/ID.wav` from each utterance's parameters, and return the paths.
 
     `source` holds natural or generated parameters, and `ids` of None means all of them. Unless `settings.postfilter` is
-    set, the postfilter is the voice's own, and stronger without GV. A waveform that would clip is scaled down. Files that
-    ctxtts did not write are replaced only with `overwrite`.
+    set, the postfilter is the voice's own, and stronger without GV. A waveform that would clip is scaled down. Files
+    that ctxtts did not write are replaced only with `overwrite`.
     """
     spec, ids = source.spec, source.ids if ids is None else ids
     names = {stream.name for stream in spec.streams}

@@ -66,7 +66,7 @@ def _with_gv_stretch(calibration: Calibration, model: Model, contexts: Contexts,
             moments.append((before.mean(axis=0), before.var(axis=0), after.var(axis=0)))
     if not moments:
         return replace(calibration, gv_stretch=(), gv_centre=())
-    centre, before, after = np.mean(moments, axis=0, dtype=np.float64)
+    centre, before, after = np.array(moments, np.float64).mean(axis=0)
     stretch = np.r_[1.0, np.sqrt((after + 1e-12) / (before + 1e-12))[1:]]  # GV leaves the power alone.
     return replace(calibration, gv_stretch=tuple(stretch.round(2).tolist()), gv_centre=tuple(centre.round(3).tolist()))
 
