@@ -6,7 +6,8 @@ from ctxtts.corpus.feature_sources import open_features
 from ctxtts.corpus.recordings import survey
 from ctxtts.corpus.selection import Tally
 from ctxtts.errors import CtxttsError, FileError
-from ctxtts.evaluation.scoring import Scores, evaluate
+from ctxtts.evaluation.scores import Scores
+from ctxtts.evaluation.scoring import evaluate
 from ctxtts.export.hts_files import export_cmp, export_htsvoice, export_mmf
 from ctxtts.formats.corpus.id_list import read_ids
 from ctxtts.formats.corpus.speakers import speaker_rule

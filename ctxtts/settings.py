@@ -219,10 +219,11 @@ class VocoderSettings:
 
 @dataclass(frozen=True)
 class EvaluationSettings:
-    """The settings of the bootstrap that gives confidence intervals."""
+    """The settings of the bootstrap that gives confidence intervals, and of predicted scores."""
 
     resamples: int = _between(2000, 100, 100_000)
     seed: int = _between(0, 0, 2**32)
+    recogniser: str = "openai/whisper-base"
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,13 @@ from pathlib import Path
 
 from ctxtts.errors import CtxttsError, FileError
 from ctxtts.evaluation.intervals import Difference, paired_difference
-from ctxtts.evaluation.metrics import METRICS
-from ctxtts.evaluation.scoring import Scores, evaluate, open_pair
+from ctxtts.evaluation.metrics import PREDICTED_METRICS, Metric
+from ctxtts.evaluation.scores import Scores
+from ctxtts.evaluation.scoring import evaluate, open_pair
 from ctxtts.settings import Config, EvaluationSettings
+
+RECORDINGS = "recordings"
+"""The name under which the recordings' predicted scores follow those of the systems."""
 
 
 @dataclass(frozen=True)
@@ -29,8 +33,13 @@ class Comparison:
         differences = {}
         for name, system in others:
             pairs = [(system.utterances[utterance], sums) for utterance, sums in baseline.utterances.items()]
-            differences[name] = {metric.key: paired_difference(metric, pairs, settings) for metric in METRICS}
+            differences[name] = {metric.key: paired_difference(metric, pairs, settings) for metric in system.reported}
         return cls(dict(scores), differences)
+
+    @property
+    def first(self) -> Scores:
+        """The scores of the system that the others are compared with."""
+        return next(iter(self.scores.values()))
 
     def as_json(self) -> str:
         """Return each system's scores, and its differences from the first system, as JSON text."""
@@ -44,16 +53,30 @@ class Comparison:
         first, width = next(iter(self.scores)), max(map(len, self.scores))
         count = len(self.scores[first].utterances)
         lines = [f"{count} utterances; changes from {first}, with paired 95% intervals by bootstrap over them"]
-        for metric in METRICS:
+        for metric in self.first.reported:
             lines.append(f"{metric.title} ({metric.unit})")
-            for name, system in self.scores.items():
-                score, change = system.metrics[metric.key], self.differences.get(name, {}).get(metric.key)
-                line = f"  {name:{width}} " + (f"{score.value:8.3f}" if score else "    none")
-                if change:
-                    line += f" {change.value:+8.3f} [{change.low:+.3f}, {change.high:+.3f}]"
-                    line += "" if change.percent is None else f" {change.percent:+6.1f}%"
-                lines.append(line)
-        return "\n".join(lines)
+            names = [name for name, system in self.scores.items() if metric.key in system.metrics]
+            lines += [f"  {name:{width}} {self._figures(name, metric)}" for name in names]
+        return "\n".join(lines + self.first.caveats())
+
+    def _figures(self, name: str, metric: Metric) -> str:
+        """Return one system's score and difference for the text table. A predicted score has its own interval too."""
+        if reason := self.scores[name].not_comparable.get(metric.key):
+            return f"not comparable: {reason}"
+        score, change = self.scores[name].metrics[metric.key], self.differences.get(name, {}).get(metric.key)
+        text = f"{score.value:8.3f}" if score else "    none"
+        if score and metric in PREDICTED_METRICS:
+            text += f" [{score.low:6.3f}, {score.high:6.3f}]"
+        if change:
+            text += f" {change.value:+8.3f} [{change.low:+.3f}, {change.high:+.3f}]"
+            text += "" if change.percent is None else f" {change.percent:+6.1f}%"
+        return text
+
+
+def check_names(names: Sequence[str]) -> None:
+    """Raise CtxttsError if a system has the name under which the recordings are to be reported."""
+    if RECORDINGS in names:
+        raise CtxttsError(f"the name '{RECORDINGS}' is kept for those of --wav. Give the system another with --name.")
 
 
 def compare(

@@ -11,7 +11,7 @@ from ctxtts.settings import EvaluationSettings
 
 @dataclass(frozen=True)
 class Estimate:
-    """A metric's value with its 95% confidence interval. `count` is the number of frames or phones measured."""
+    """A metric's value with its 95% confidence interval. `count` is the number of frames, words or such measured."""
 
     value: float
     low: float

@@ -72,21 +72,19 @@ def as_scored(model: Model) -> Model:
 
 
 def common_spec(models: Sequence[tuple[Path, Model]]) -> FeatureSpec:
-    """Return the first model's analysis settings, with those that it does not state taken from the others.
+    """Return the first model's analysis settings, with those that it does not state taken from models that agree.
 
-    Raises FileError if a model lacks mgc or lf0, or differs from another in its analysis or number of states.
+    Raises FileError if a model lacks mgc or lf0, or has another number of states, and so cannot follow the alignment.
     """
-    specs = [as_scored(model).spec for _, model in models]
-    for place, (path, model) in enumerate(models):
+    first_path, first = models[0]
+    common = as_scored(first).spec
+    for path, model in models:
         if not {"mgc", "lf0"} <= {stream.name for stream in model.spec.streams}:
             raise FileError(path, "has no streams mgc and lf0, and so cannot be scored. Leave it out.")
-        for (other, earlier), spec in zip(models[:place], specs, strict=False):
-            differences = list(specs[place].differences(spec, windows=False))
-            differences += [f"states is {model.states} against {earlier.states}"] * (model.states != earlier.states)
-            if differences:
-                raise FileError(
-                    path,
-                    f"cannot be compared with {other}: {'; '.join(differences)}. Build them with the same settings.",
-                )
-    length, window = max(spec.frame_length for spec in specs), max(spec.window for spec in specs)
-    return replace(specs[0], frame_length=length, window=window, streams=specs[0].observed)
+        if model.states != first.states:
+            cause = f"cannot follow the alignment of {first_path}: states is {model.states} against {first.states}"
+            raise FileError(path, f"{cause}. Build them with the same number, or score audio with `evaluate --audio`.")
+        if not any((spec := as_scored(model).spec).differences(common, windows=False)):
+            length, window = max(common.frame_length, spec.frame_length), max(common.window, spec.window)
+            common = replace(common, frame_length=length, window=window)
+    return replace(common, streams=common.observed)

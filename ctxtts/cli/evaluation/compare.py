@@ -5,13 +5,14 @@ from pathlib import Path
 import click
 
 from ctxtts.cli import options, settings
+from ctxtts.cli.evaluation import predicted
 
 
 @click.command("compare")
 @click.argument("voices", nargs=-1, required=True, type=options.PATH)
 @options.wav
 @options.labels
-@options.path("--text", "PATH", "A transcript, to show beside each sentence.", required=False)
+@options.path("--text", "PATH", "A transcript, to show beside each sentence and for --wer.", required=False)
 @options.path("--out", "DIR", "The report's folder. Open its index.html.")
 @options.system_names
 @options.path(
@@ -21,6 +22,7 @@ from ctxtts.cli import options, settings
     required=False,
 )
 @click.option("--no-audio", is_flag=True, help="Report the scores without audio or pictures, which is quicker.")
+@predicted.flags
 @settings.f0_range
 @settings.channel
 @options.overwrite
@@ -35,6 +37,8 @@ def command(
     names: tuple[str, ...],
     aligner: Path | None,
     no_audio: bool,
+    mos: bool,
+    wer: bool,
     overwrite: bool,
 ) -> None:
     """Score voices on the same recordings, and write a page to see and hear them.
@@ -45,12 +49,15 @@ def command(
     Example:
       ctxtts compare hard soft hts.htsvoice --wav wav --labels labels --list test.ids --out report
     """
+    from ctxtts.evaluation.perceptual.request import PerceptualRequest
     from ctxtts.evaluation.report.judging import ReportRequest, make_report
     from ctxtts.evaluation.systems import load_systems
     from ctxtts.voice.loading import load_model
 
+    perceptual = PerceptualRequest(mos, wer)
+    perceptual.check(has_text=text is not None)
     systems = load_systems(voices, names, stage.config)
     aligner_voice = (aligner, load_model(aligner, stage.config)) if aligner else None
-    request = ReportRequest(wav, labels, stage.ids, text, aligner_voice, not no_audio, overwrite)
+    request = ReportRequest(wav, labels, stage.ids, text, aligner_voice, not no_audio, overwrite, perceptual)
     comparison, tally = make_report(systems, request, out, stage.config, stage.workers)
     click.echo(f"{comparison.as_table()}\n{tally}\nreport: {out / 'index.html'}")

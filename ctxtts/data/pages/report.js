@@ -13,18 +13,37 @@ function figure(value, metric) {
   return value === null ? "none" : `${value.toFixed(metric.decimals)} ${metric.unit}`;
 }
 
+function predictions(sentence, system) {
+  const lines = data.metrics.flatMap((metric, place) =>
+    metric.predicted ? [`${metric.title}: ${figure(sentence.values[system][place], metric)}`] : [],
+  );
+  const heard = sentence.recognised[system] ?? null;
+  if (heard !== null) lines.push(`the recogniser heard: ${heard || "nothing"}`);
+  return element("div", { className: "predictions" }, ...lines.map((line) => element("small", {}, line)));
+}
+
 function fill(details, sentence) {
   const file = (take, suffix) => `media/${take}/${String(sentence.number).padStart(4, "0")}.${suffix}`;
   const takes = element("div", { className: "takes" });
+  const isPredicted = data.metrics.some((metric) => metric.predicted);
+  const errors = data.metrics.filter((metric) => !metric.predicted); // They come first.
   ["recording", ...data.systems].forEach((name, take) => {
-    if (!take && !data.audio) return;
-    const scores = take ? sentence.values[take - 1].map((value, place) => figure(value, data.metrics[place])) : [];
+    if (!take && !data.audio && !isPredicted) return;
+    const scores = take ? errors.map((metric, place) => figure(sentence.values[take - 1][place], metric)) : [];
     const key = element("b", { className: `key system${take - 1}` }, name);
     const box = element("figure", {}, element("figcaption", {}, key, element("small", {}, scores.join(" · "))));
     if (data.audio) {
       box.append(
         element("img", { src: file(take, "png"), alt: `Spectrogram of ${name}, up to 8 kHz` }),
         element("audio", { src: file(take, "wav"), controls: true, preload: "metadata", ariaLabel: name }),
+      );
+    }
+    if (isPredicted) box.append(predictions(sentence, take ? take - 1 : data.systems.length));
+    if (isPredicted && take && data.audio) {
+      const ariaLabel = `${name}, with its own durations`;
+      box.append(
+        element("small", {}, "With its own durations, as scored:"),
+        element("audio", { src: file(take, "scored.wav"), controls: true, preload: "metadata", ariaLabel }),
       );
     }
     takes.append(box);
@@ -54,7 +73,8 @@ function arrange() {
   const value = (row) => row.sentence.values[system][metric];
   whose.disabled = metric < 0;
   for (const row of rows) row.note.textContent = metric < 0 ? "" : figure(value(row), data.metrics[metric]);
-  const sorted = metric < 0 ? rows : [...rows].sort((one, other) => (value(other) ?? -1) - (value(one) ?? -1));
+  const badness = (row) => (value(row) === null ? -1e9 : value(row) * (data.metrics[metric].higherIsBetter ? -1 : 1));
+  const sorted = metric < 0 ? rows : [...rows].sort((one, other) => badness(other) - badness(one));
   list.replaceChildren(...sorted.map((row) => row.details));
 }
 

@@ -95,18 +95,11 @@ def test_the_page_shows_sorts_and_plays(made, page):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("setting", "message"),
-    [
-        ("[analysis]\nalpha = 0.3", "alpha is 0.3 against 0.42"),
-        ("[analysis]\nvocoder = 'world'", "vocoder is world against mlsa"),
-        ("[model]\nstates = 3", "states is 3 against 5"),
-    ],
-)
-def test_other_settings_are_refused_by_name(twenty, tmp_path, setting, message):
-    (tmp_path / "other.toml").write_text(setting)
+def test_another_number_of_states_is_refused(twenty, tmp_path):
+    (tmp_path / "other.toml").write_text("[model]\nstates = 3")
     succeed(*build_arguments(copy_demo(tmp_path, 2), tmp_path / "other"), "--config", tmp_path / "other.toml")
-    assert message in refusal(*comparing(tmp_path, tmp_path / "report", twenty / "voice", tmp_path / "other"))
+    message = refusal(*comparing(tmp_path, tmp_path / "report", twenty / "voice", tmp_path / "other"))
+    assert "states is 3 against 5" in message
     assert not (tmp_path / "report").exists()
 
 
