@@ -51,8 +51,11 @@ def test_compare_takes_other_vocoders_and_rates(corpus, tmp_path):
 
 
 def test_evaluate_takes_other_vocoders_and_rates(corpus, tmp_path):
-    succeed("extract", "--wav", corpus / "wav", "--out", tmp_path / "feat", "--jobs", 1)
-    labels, generated = ("--labels", corpus / "labels", "--jobs", 1), []
+    (config := tmp_path / "stored.toml").write_text("[analysis]\norder = 4")
+    succeed("extract", "--wav", corpus / "wav", "--out", tmp_path / "feat", "--config", config, "--jobs", 1)
+    inputs = "--features", tmp_path / "feat", "--labels", corpus / "labels"
+    succeed("align", "--model", VOICES / "hard.ctxtts", *inputs, "--out", tmp_path / "ali")
+    labels, generated = ("--labels", tmp_path / "ali", "--jobs", 1), []
     for voice in voices(corpus):
         generated += ["--generated", tmp_path / voice.stem]
         succeed("generate", "--model", voice, *labels, "--durations", "labels", "--no-gv", "--out", generated[-1])

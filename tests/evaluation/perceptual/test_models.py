@@ -69,7 +69,7 @@ def test_the_recogniser_agrees_with_whisper_and_refuses_what_it_cannot_do(speech
     name = EvaluationSettings().recogniser
     with pytest.raises(CtxttsError, match="does not know the language 'eng'"):
         Recogniser(name, "eng")
-    recogniser, processor = Recogniser(name, "en"), transformers.WhisperProcessor.from_pretrained(folder)
+    recogniser, processor = Recogniser(name, "en"), transformers.WhisperProcessor.from_pretrained(name)
     features = processor(speech, sampling_rate=RATE, return_tensors="pt").input_features
     model = transformers.WhisperForConditionalGeneration.from_pretrained(name)
     expected = processor.batch_decode(model.generate(features, language="en"), skip_special_tokens=True)[0]
