@@ -87,7 +87,7 @@ postfilter = setting(
     "vocoder.postfilter",
     type=float,
     metavar="0..1",
-    help="Strength of the postfilter, which sharpens formants. [default: 0.4 if generated with --no-gv, else 0]",
+    help="Strength of the postfilter, which sharpens formants. [default: the voice's own, plus 0.4 with --no-gv]",
 )
 generation = combine(
     setting("--gv/--no-gv", "generation.gv", help="Use global variance (GV) against over-smoothing. [default: gv]"),
@@ -139,4 +139,10 @@ command_exchange = combine(
         "Generate F0 from these Fujisaki commands: a folder from --write-commands, or one file of it.",
         required=False,
     ),
+)
+quality = setting(
+    "--quality",
+    "build.quality",
+    metavar="fast|good|best",
+    help="fast is for a first try; best picks the methods that suit the corpus, and takes far longer. [default: good]",
 )

@@ -81,7 +81,14 @@ class ParameterGenerator:
         predicted = np.maximum(pdfs.mean.sum(axis=1), 1) * self.model.spec.frame_seconds
         phones = [self.contexts.phones[context] for context in utterance.tolist()]
         stretch = (calibration.lengths(predicted, phones, self._is_speech[utterance]) / predicted)[:, None]
-        return replace(pdfs, mean=pdfs.mean * stretch, variance=pdfs.variance * stretch**2)
+        mean = pdfs.mean * stretch
+        # A pause grows in its quietest state. Its others hold the decay of the sound before, and the onset of the next.
+        longer = np.flatnonzero(~self._is_speech[utterance] & (stretch[:, 0] > 1))
+        spectrum = self.tables[self.model.spec.streams[0].name]
+        quietest = spectrum.gaussians.mean[spectrum.rows[utterance[longer]], 0].argmin(axis=1)
+        added, mean[longer] = (mean - pdfs.mean)[longer].sum(axis=1), pdfs.mean[longer]
+        mean[longer, quietest] += added
+        return replace(pdfs, mean=mean, variance=pdfs.variance * np.square(mean / np.maximum(pdfs.mean, 1e-3)))
 
     def parameters(
         self, utterance: np.ndarray, durations: np.ndarray, edits: Mapping[str, TrajectoryGenerator] | None = None

@@ -21,9 +21,8 @@ UNREAD, EXTRA, RETAKEN, MISREAD = NAMES[7], NAMES[99], NAMES[17], "demo_005"
 WRITTEN = {name: TEXTS[name] for name in NAMES[:24]} | {MISREAD: TEXTS[MISREAD].replace("ginger", "yellow mushrooms")}
 SAID = [*NAMES[:7], *NAMES[8:13], EXTRA, *NAMES[13:18], *NAMES[17:24]]
 ENGLISH = "--language", "en"
-WEAK_HINTS = pytest.mark.xfail(raises=AssertionError, reason="the first take wins, though its cue is 8 s away")
 BY_LETTERS = pytest.mark.xfail(
-    raises=AssertionError, reason="on under two minutes of English, letters alone lose right sentences and cut badly"
+    raises=AssertionError, reason="on under two minutes of English, letters alone cut one sentence short"
 )
 
 
@@ -88,7 +87,7 @@ def test_sentences_are_cut_and_what_does_not_match_is_listed(language, request, 
         assert WRITTEN[MISREAD] not in texts.values()
 
 
-@pytest.mark.parametrize(("take", "other"), [(4, 6), pytest.param(6, 4, marks=WEAK_HINTS)])
+@pytest.mark.parametrize(("take", "other"), [(4, 6), (6, 4)])
 def test_the_times_of_subtitles_choose_between_two_takes(take, other, festival, tmp_path):
     names = [*NAMES[:5], NAMES[50], NAMES[4], *NAMES[5:10]]
     times = save_take(tmp_path / "in/film.flac", names)
@@ -103,7 +102,7 @@ def test_the_times_of_subtitles_choose_between_two_takes(take, other, festival, 
     assert any(start < times[other].mean() < end for start, end in extra)
 
 
-@pytest.mark.parametrize("count", [pytest.param(4, marks=BY_LETTERS), 24])
+@pytest.mark.parametrize("count", [4, 24])
 def test_with_no_language_the_text_is_read_by_its_letters(count, tmp_path):
     times, out = chapter(tmp_path / "in", NAMES[:count]), tmp_path / "out"
     assert "read by its letters" in succeed(*segmenting(tmp_path / "in", out)).stdout

@@ -14,6 +14,7 @@ from ctxtts.cli import options, settings
 @options.path("--questions", "FILE", "An HTS or Merlin question file, for --labels.", required=False)
 @settings.clustering
 @options.path("--out", "DIR", "The voice's folder, which later commands take as --model.")
+@settings.quality
 @settings.analysis
 @options.ignore_times
 @settings.iterations

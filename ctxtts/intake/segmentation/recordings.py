@@ -20,7 +20,7 @@ LEARNING_SECONDS = 600.0
 _LEAST_EXCERPT_SECONDS = 150.0
 _LEAST_ADAPTING_SECONDS = 30.0
 _MOST_HELPERS = 200
-_WRONG_TEXT_COST = 0.66  # Right texts cost 0.2 to 0.45, and wrong ones over 0.8.
+_WRONG_TEXT_COST, _DOUBT_OF_FEW = 0.64, 0.6  # Many passages cost 0.2 to 0.45 if they are right, and over 0.8 if not.
 
 
 class Segmentation(NamedTuple):
@@ -65,8 +65,13 @@ def segment_recordings(
             adapted = replace(matcher, models=matcher.models.reestimate(sums + matcher.state_sums(frames, matches)))
             adapted = adapted.with_costs([(frames, script)], [matches])
             matches = adapted.find(frames, script)
-        if matches and held_out_cost(frames, script, matches, seed) > _WRONG_TEXT_COST:
+        if matches and held_out_cost(frames, script, matches, seed) > _wrong_text_cost(len(matches)):
             matches = []
         return Segmentation(*cut_recording(script, matches, frames.is_sound, adapted.right_cost))
 
     return workers.map(work, to_cut, "finding sentences")
+
+
+def _wrong_text_cost(matches: int) -> float:
+    """Return the held-out cost above which a text is not the recording's. Models of a few passages fit none well."""
+    return _WRONG_TEXT_COST + _DOUBT_OF_FEW / matches

@@ -16,11 +16,12 @@ LONGEST_JUMP = 300
 """The most passages in a row that can have been left unread, except at the start of the text."""
 
 _BEAM = 75.0
+_NEAR_BEAM = 300.0  # Beside the best passage, where a path must outlive a first take to match the second.
 _SKIP_COST, _COST_OF_CHOICE = 14.0, 7.0  # The more passages a path can choose from, the better a wrong one fits.
 _FILLER_ENTRY_COST = 8.0
 _RUN_ON_COST = 4.0  # For a sentence that begins with no pause before it.
 _PAUSE_COST = 2.0
-_HINT_COST, _HINT_SLACK, _HINT_RANGE = 6.0, 200.0, 800.0  # The last two are in frames.
+_HINT_COST, _HINT_SLACK, _HINT_RANGE = 10.0, 100.0, 400.0  # The last two are in frames.
 _DEAD = 1e30
 
 
@@ -117,7 +118,7 @@ def _advance(
                 for k in range(4):
                     larger[row, k] = records[row, k]
             records = larger
-        best, source, source_cost = _DEAD, -1, _DEAD
+        best, leader, source, source_cost = _DEAD, low, -1, _DEAD
         source_history, ended, ended_history, passage = -1, _DEAD, -1, low
         while passage <= passages:
             reach = passages if source == 0 else LONGEST_JUMP
@@ -149,7 +150,7 @@ def _advance(
             if silence + _FILLER_ENTRY_COST < filler:
                 filler, paths.gap_histories[passage, 1] = silence + _FILLER_ENTRY_COST, silence_history
             gaps[passage, 1] = filler + filler_cost
-            best, ended = min(best, gaps[passage, 0], gaps[passage, 1]), _DEAD
+            least, ended = min(gaps[passage, 0], gaps[passage, 1]), _DEAD
 
             if passage < passages:
                 last = graph.edges[passage + 1] - 1
@@ -157,9 +158,11 @@ def _advance(
                     records[count, 0], records[count, 1], records[count, 2] = passage, paths.starts[last], frame
                     records[count, 3] = paths.histories[last]
                     ended, ended_history, count = paths.costs[last], count, count + 1
-                best = min(best, _step_passage(costs[t], frame, graph, paths, passage, entry, entry_history))
+                least = min(least, _step_passage(costs[t], frame, graph, paths, passage, entry, entry_history))
+            if least < best:
+                best, leader = least, passage
             passage += 1
-        _prune(graph, paths, low, passage, best + _BEAM)
+        _prune(graph, paths, low, passage, best, leader, frame)
     return records, count
 
 
@@ -190,10 +193,14 @@ def _step_passage(
 
 
 @inline_kernel
-def _prune(graph: TextGraph, paths: Paths, first: int, end: int, limit: float) -> None:
-    """End the paths of these passages and gaps that cost more than `limit`, and narrow the window to the rest."""
+def _prune(graph: TextGraph, paths: Paths, first: int, end: int, best: float, leader: int, frame: int) -> None:
+    """End the paths of these passages and gaps that are outside the beam, and narrow the window to the rest."""
     lowest, highest = end, first
     for passage in range(first, end):
+        limit = best + (_NEAR_BEAM if leader - 1 <= passage <= leader + 1 else _BEAM)
+        before, after = graph.hints[max(passage - 1, 0)], graph.hints[min(passage + 1, len(graph.hints) - 1)]
+        if 0 <= before <= frame <= after + _HINT_RANGE:  # The transcript expects it now, whatever was heard before.
+            limit = _DEAD / 2
         low, high = paths.active[passage, 0], paths.active[passage, 1]
         while low < high and paths.costs[low] > limit:
             paths.costs[low], low = _DEAD, low + 1
