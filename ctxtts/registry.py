@@ -59,6 +59,7 @@ METHODS: Registry[Method] = Registry(
         "shared": "ctxtts.methods.shared.method:METHOD",
         "hmem": "ctxtts.methods.hmem.method:METHOD",
         "fujisaki": "ctxtts.methods.fujisaki.method:METHOD",
+        "neural": "ctxtts.methods.neural.method:METHOD",
     },
 )
 

@@ -9,6 +9,7 @@ from ctxtts.streams import DELTA_WINDOWS, MAX_STATES, Window
 METHOD_NAMES = tuple(METHODS.built_in)
 FRONT_END_NAMES = ("festival", "openjtalk", "espeak", "lexicon", "letters")
 MAX_SPLITS = 10_000
+MAX_BLOCKS = 32
 
 PAPER_FUNCTIONS = (
     *(f"power {power}" for power in (1, 2, 4, 8)),
@@ -174,6 +175,23 @@ class FujisakiSettings:
 
 
 @dataclass(frozen=True)
+class NeuralSettings:
+    """The settings of the frame-level network. Training takes at most `steps` updates, and at most `epochs` passes."""
+
+    width: int = _between(256, 4, 2048)
+    encoder_blocks: int = _between(3, 0, MAX_BLOCKS)
+    decoder_blocks: int = _between(4, 0, MAX_BLOCKS)
+    steps: int = _between(10_000, 1, 10_000_000)
+    epochs: int = _between(60, 1, 1_000_000)
+    patience: int = _between(5, 1, 20)
+    learning_rate: float = _between(0.002, 1e-6, 1)
+    dropout: float = _between(0.2, 0, 0.9)
+    seed: int = _between(0, 0, 2**32)
+    device: str = _one_of("auto", "cpu", "cuda")
+    start_from: str | None = None
+
+
+@dataclass(frozen=True)
 class AdaptationSettings:
     """The settings of speaker adaptation. Occupancies and prior weights are in frames, and for durations in phones."""
 
@@ -246,3 +264,4 @@ class Config:
     vocoder: VocoderSettings = field(default_factory=VocoderSettings)
     evaluation: EvaluationSettings = field(default_factory=EvaluationSettings)
     stated: frozenset[str] = field(default=frozenset(), compare=False)
+    neural: NeuralSettings = field(default_factory=NeuralSettings)  # After `stated`, whose position is promised.

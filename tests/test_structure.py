@@ -30,7 +30,7 @@ LAYERS = [
     "api cli __main__",
 ]
 HEIGHTS = {name: height for height, names in enumerate(LAYERS) for name in names.split()}
-PLUG_INS = ("methods/fujisaki/", "vocoders/dsm/")
+PLUG_INS = ("methods/fujisaki/", "methods/neural/", "vocoders/dsm/")
 SHIMS = ("formats/native_model.py",)
 MOST_MODULES = 15
 
@@ -107,7 +107,7 @@ def test_only_the_registry_and_the_settings_name_the_plug_ins():
         for file in SOURCES
         if file not in exempt
         for number, line in enumerate(SOURCES[file].splitlines(), 1)
-        if re.search("dsm|fujisaki", line, re.IGNORECASE)
+        if re.search("dsm|fujisaki|neural", line, re.IGNORECASE)
     ]
     assert lines == []
 

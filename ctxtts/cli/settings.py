@@ -75,6 +75,12 @@ clustering = combine(
         help="The MDL penalty factor of all streams; a larger one gives fewer leaves. [default: by cross-validation]",
     ),
     timing_rules,
+    setting(
+        "--start-from",
+        "neural.start_from",
+        metavar="VOICE",
+        help="For --method neural: start from this voice's network, which helps a small corpus.",
+    ),
     path(
         "--gv-questions",
         "FILE",

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
@@ -151,7 +152,8 @@ class Samples:
 class Task:
     """Everything that a method needs besides the statistics.
 
-    If `curves` is a list, the method appends its learning curves to it.
+    If `curves` is a list, the method appends its learning curves to it. A method that trains for long may keep its
+    progress in a file whose name is `checkpoint_stem` and a suffix, and removes that file when it is done.
     """
 
     contexts: Contexts
@@ -161,6 +163,7 @@ class Task:
     workers: Workers
     curves: list[Curve] | None = None
     pauses: tuple[str, ...] = ()  # Patterns of the contexts that must share no pdf with speech.
+    checkpoint_stem: Path | None = None
 
     @cached_property
     def asked(self) -> list[Question]:

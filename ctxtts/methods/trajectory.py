@@ -6,7 +6,7 @@ The stream keeps a predictor too, which aligns it and decides its voicing.
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -34,6 +34,14 @@ class TrajectoryGenerator(Protocol):
         `utterance` [phones] holds context numbers, `durations` [phones, states] is in frames, and `pdfs` has the
         predictor's output distribution for each of those states.
         """
+
+
+@runtime_checkable
+class DurationGenerator(Protocol):
+    """What the generator also is, if a trajectory model has "dur" among its streams."""
+
+    def duration_means(self, utterance: np.ndarray) -> np.ndarray:
+        """Return the mean state durations [phones, states] in frames. The predictor still gives their variances."""
 
 
 class TrajectoryModel(Protocol):

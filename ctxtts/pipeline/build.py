@@ -129,7 +129,8 @@ def _training_steps(
         return [Step(stage, None, partial(reestimate_step, stage, number)) for number in numbers]
 
     def cluster_step(round_config: Config, round_plan: Plan, model: Model) -> Model:
-        return fit_predictors(model, corpus_for(model), questions, round_config, workers, round_plan, gv_questions)
+        data, stem = corpus_for(model), out / "stages" / "unfinished"
+        return fit_predictors(model, data, questions, round_config, workers, round_plan, gv_questions, None, stem)
 
     trajectory_methods = trajectory_plan(plan)
     plan = {**plan, **dict.fromkeys(trajectory_methods, "hard")}  # Trajectory models come last, on the final alignment.

@@ -9,7 +9,7 @@ import numpy as np
 from ctxtts.context.contexts import Contexts
 from ctxtts.errors import CtxttsError
 from ctxtts.hsmm.gaussians import Gaussians, Table
-from ctxtts.methods.trajectory import TrajectoryGenerator
+from ctxtts.methods.trajectory import DurationGenerator, TrajectoryGenerator
 from ctxtts.settings import GenerationSettings
 from ctxtts.streams import DURATION, UNVOICED, Stream
 from ctxtts.synthesis.global_variance import GvObjective, GvSchedule, with_global_variance, with_power_of
@@ -76,6 +76,8 @@ class ParameterGenerator:
         """Return the state duration pdfs, with one row a phone and one dimension a state."""
         table = self.tables[DURATION]
         pdfs, calibration = table.gaussians.take(table.rows[utterance, 0]), self.model.calibration
+        if isinstance(generator := self._trajectory_generators.get(DURATION), DurationGenerator):
+            pdfs = replace(pdfs, mean=generator.duration_means(utterance))
         if not (calibration and calibration.edge_seconds):
             return pdfs
         predicted = np.maximum(pdfs.mean.sum(axis=1), 1) * self.model.spec.frame_seconds

@@ -151,14 +151,16 @@ def cluster(
     plan: Plan | None = None,
     gv_questions: QuestionSet | None = None,
     curves: list[Curve] | None = None,
+    checkpoint_stem: Path | None = None,
 ) -> Model:
     """Cluster the contexts of the corpus, and return the model with new predictors for the streams in `plan`.
 
     `model` aligns the corpus, and may be monophones or a clustered model. `plan` maps stream names to methods, as in
     {"lf0": "soft"}; other streams are kept. By default it is `config.clustering.method`. `gv_questions` makes the
     global variance depend on context. If `curves` is a list, the cross-validated learning curves are appended to it.
+    With `checkpoint_stem`, a method that trains for long keeps its progress beside that path, and resumes from it.
     """
-    model = fit_predictors(model, corpus, questions, config, workers, plan, gv_questions, curves)
+    model = fit_predictors(model, corpus, questions, config, workers, plan, gv_questions, curves, checkpoint_stem)
     return calibrate(model, corpus, config.training)
 
 
@@ -171,6 +173,7 @@ def fit_predictors(
     plan: Plan | None = None,
     gv_questions: QuestionSet | None = None,
     curves: list[Curve] | None = None,
+    checkpoint_stem: Path | None = None,
 ) -> Model:
     """Do all of `cluster` but the calibration, which a voice in the middle of its training does not need."""
     refuse_other_excitation(model, corpus.features, corpus.ids)
@@ -178,7 +181,7 @@ def fit_predictors(
     check_streams(plan, model.streams)
     check_plan(plan, questions, corpus.contexts, config)
     pauses = model.pauses if corpus.silences_are_cut else ()
-    task = Task(corpus.contexts, corpus.samples[0], questions, config, workers, curves, pauses)
+    task = Task(corpus.contexts, corpus.samples[0], questions, config, workers, curves, pauses, checkpoint_stem)
     if curves is not None and not task.folds:
         raise CtxttsError(f"learning curves need at least {2 * config.clustering.folds} utterances: two for each fold.")
     # Under a trajectory model, a predictor that answers any context is kept, to align and to voice.

@@ -31,7 +31,9 @@ def interpolate(voices: Sequence[tuple[Path, Model]], weights: Sequence[float]) 
     for path, voice in voices:
         if differences := list(voice.spec.differences(first.spec)):
             raise FileError(path, f"was analysed otherwise than {first_path}: {'; '.join(differences)}. {_ADVICE}")
-        if voice.trajectory_models or not all(map(HardTrees.can_hold, voice.predictors.values())):
+        for method in voice.trajectory_models:
+            raise FileError(path, f"is not made of hard trees: its {method} model cannot be mixed. {_ADVICE}")
+        if not all(map(HardTrees.can_hold, voice.predictors.values())):
             raise FileError(path, f"is not made of hard trees. {_ADVICE}")
 
     def interpolate_stream(name: str, group: str) -> HardTrees:

@@ -80,6 +80,7 @@ def command(
         plan,
         gv_question_set,
         learning_curves if curves else None,
+        file,
     )
     write_model(file, clustered)
     if curves:

@@ -1,0 +1,1 @@
+"""Training of the network. Only `optimiser.py` and `objective.py` import torch."""
