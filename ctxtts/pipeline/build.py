@@ -20,6 +20,7 @@ from ctxtts.intake.long_recordings import with_long_recordings_cut
 from ctxtts.intake.preparation import PendingCorpus, Sources
 from ctxtts.intake.verdict import give_verdict, with_checks, without_checks
 from ctxtts.pipeline.excitation import with_speakers_excitation
+from ctxtts.pipeline.quality import with_quality
 from ctxtts.registry import METHODS
 from ctxtts.runtime.memory import check_memory
 from ctxtts.runtime.parallel import Workers
@@ -30,7 +31,7 @@ from ctxtts.training.calibration import calibrate
 from ctxtts.training.checkpoints import Step, digest, lock_folder, run_steps
 from ctxtts.training.clustering import Plan, check_plan, fit_predictors, make_plan, trajectory_plan
 from ctxtts.training.monophones import initial_monophones
-from ctxtts.vocoders.specs import learner_of, learns_in_context
+from ctxtts.vocoders.specs import feature_spec, learner_of, learns_in_context
 from ctxtts.voice.loading import SECONDS_FILE, VOICE_FILE
 from ctxtts.voice.model import Model
 from ctxtts.voice.model_file import VERSION, write_model
@@ -59,7 +60,13 @@ def build(
     sources = with_long_recordings_cut(sources, out, config, workers, overwrite)
     pending = PendingCorpus.read(sources, config, workers)
     recordings = survey(sources.wav, list(pending.labels), config.analysis, sources.speakers)
-    tally = pending.tally
+    config = with_quality(
+        config, sum(found.samples / found.sample_rate for found in recordings.recordings.values()) / 60
+    )
+    recordings, tally = (
+        replace(recordings, spec=feature_spec(config.analysis, recordings.spec.sample_rate)),
+        pending.tally,
+    )
     pending.check_lengths(recordings, config)
     questions, contexts = pending.questions()
     assert questions
