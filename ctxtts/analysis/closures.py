@@ -21,7 +21,7 @@ _REACHES = 0.25, 0.2  # Of a period, on each side of the usual place.
 _WINDOW = np.blackman(513)[256:]
 _JITTER_SMOOTHER = np.exp(-0.5 * (np.arange(-9, 10) / 3) ** 2)  # Over cycles.
 _SPIKE_BAND, _SKEW_RATE = 4000.0, 10_000
-_USUAL_WEIGHT = 0.6
+_USUAL_WEIGHT, _MOST_LEANING = 0.6, 0.06  # Beyond that a recording is plainly inverted, as a whole session may be.
 # Polarity is the sign of the residual's skewness below these frequencies. Many voices have a spike that is half a
 # doublet, with no plain skewness, so each band's phase is first turned by so many degrees.
 _SKEW_BANDS = ((4000.0, 48.0), (2000.0, 85.0))
@@ -69,7 +69,7 @@ def closures(
         return Closures(np.zeros(0), np.zeros(0), 1)
 
     skew, spectrum, hertz, size = _skewness(residual, voiced, sample_rate)
-    sign = 1 if skew + _USUAL_WEIGHT * usual >= 0 else -1
+    sign = 1 if skew + np.clip(_USUAL_WEIGHT * usual, -_MOST_LEANING, _MOST_LEANING) >= 0 else -1
     low = sign * fft.irfft(_low_pass(spectrum, hertz, _SPIKE_BAND), size)[: len(residual)].astype(np.float64)
 
     expected, periods = _expected_closures(sign * speech, low, voiced, f0, sample_rate, shift)
