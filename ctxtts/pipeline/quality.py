@@ -28,7 +28,7 @@ class Preset(NamedTuple):
 
 _NETWORK_SECONDS = 600.0  # Its budget of steps ends the training of a large corpus.
 _FAST = Preset("fast", "one round of hard trees", 0.8)
-_TREES = Preset("best-trees", "HMEM, soft trees for F0, and predicted excitation weights", 8.0)
+_TREES = Preset("best-trees", "HMEM, with soft trees for F0", 8.0)
 _NETWORK = Preset("best-neural", "a frame-level network with predicted excitation weights", 2.0, 14.0)
 
 
