@@ -33,6 +33,12 @@ mdl_factor = { mgc = 3.0, lf0 = 3.0, bap = 6.0, dsm = 6.0, dur = 1.0 }
 max_splits = 12
 [hmem]
 max_splits = 12
+[neural]
+width = 8
+encoder_blocks = 1
+decoder_blocks = 3
+steps = 200
+learning_rate = 0.02
 [fujisaki]
 residual = "hard"
 """
@@ -42,6 +48,7 @@ VOICES = {
     "shared": "--method shared --speakers ../speakers.tsv --sat",
     "hmem": "--method hmem",
     "fujisaki": "--method fujisaki --config ../intoned.toml",
+    "neural": "--method neural --vocoder dsm",
     "world": "--vocoder world",
     "dsm": "--vocoder dsm",
     "cd-dsm": "--vocoder cd-dsm",

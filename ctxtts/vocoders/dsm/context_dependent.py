@@ -65,6 +65,10 @@ def excite(
     write_context_weights(model, corpus, states, folder, config, workers)
     if not weight_count(model.spec):
         return model
+    for method in (name for name, found in model.trajectory_models.items() if WEIGHTS in found.streams):
+        message = "the %s model knows the old weights, and is left out. `cluster --method %s` learns the new ones."
+        log.warning(message, method, method)
+    model = model.without_trajectories([WEIGHTS])
     floors = model.variance_floors | {WEIGHTS: 0 * model.variance_floors[WEIGHTS]}
     model = replace(model, variance_floors=floors)
     return reestimate(model, with_features(corpus, folder), config.training, workers)[0]

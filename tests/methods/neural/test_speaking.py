@@ -32,11 +32,10 @@ def parameters(**settings):
 
 
 def test_it_speaks_without_torch_and_vocode_gives_the_same_sound(tmp_path):
-    done = without_torch("generate", "--model", VOICE, "--labels", LABELS, "--out", tmp_path / "gen", "--wav")
+    done = without_torch("generate", "--model", VOICE, "--labels", LABELS, "--out", tmp_path / "gen", "--wav", tmp_path / "wav")
     assert done.returncode == 0, done.stderr
     succeed("vocode", "--params", tmp_path / "gen", "--out", tmp_path / "again")
-    (direct,) = (tmp_path / "gen").rglob("a.wav")
-    assert direct.read_bytes() == (tmp_path / "again" / "a.wav").read_bytes()
+    assert (tmp_path / "wav" / "a.wav").read_bytes() == (tmp_path / "again" / "a.wav").read_bytes()
 
 
 def test_training_without_torch_is_refused_before_any_work(tmp_path):

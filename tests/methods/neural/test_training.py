@@ -32,7 +32,7 @@ def training(twenty, out, settings="learning_rate = 0.02"):
 
 
 def losses(result):
-    return [float(loss) for loss in re.findall(r"held-out loss ([\d.]+)", result.stderr)]
+    return [float(loss) for loss in re.findall(r"held-out loss ([\d.]+)", result.output)]
 
 
 def interrupt_at(monkeypatch, step):
@@ -61,7 +61,7 @@ def test_the_held_out_loss_falls_and_no_checkpoint_is_left(trained):
 def test_a_resumed_run_with_other_jobs_gives_the_same_bytes(twenty, trained, tmp_path, monkeypatch):
     interrupt_at(monkeypatch, 14)
     refusal(*training(twenty, tmp_path / "voice"), "--jobs", 2)
-    assert "resuming after step 14" in succeed(*training(twenty, tmp_path / "voice"), "--jobs", 2).stderr
+    assert "resuming after step 14" in succeed(*training(twenty, tmp_path / "voice"), "--jobs", 2).output
     assert (tmp_path / "voice").read_bytes() == trained[0].read_bytes()
 
 
@@ -71,7 +71,7 @@ def test_an_unfit_checkpoint_is_not_resumed(twenty, trained, tmp_path, monkeypat
     refusal(*training(twenty, tmp_path / "voice", "seed = 1"))
     if fault == "damaged":
         (file := tmp_path / "voice.neural-checkpoint").write_bytes(file.read_bytes()[:-100])
-    assert fault in succeed(*training(twenty, tmp_path / "voice")).stderr
+    assert fault in succeed(*training(twenty, tmp_path / "voice")).output
     assert (tmp_path / "voice").read_bytes() == trained[0].read_bytes()
 
 
@@ -121,16 +121,20 @@ def test_build_resumes_inside_the_network_with_any_vocoder(tmp_path, monkeypatch
     arguments = *build_arguments(copy_demo(tmp_path, 4), tmp_path / "voice"), *flags
     interrupt_at(monkeypatch, 20)
     refusal(*arguments)
-    assert "neural: resuming after step 20" in succeed(*arguments).stderr
+    assert "neural: resuming after step 20" in succeed(*arguments).output
     (samples,) = api.Synthesizer(api.load_model(tmp_path / "voice")).audio(api.read_labels(LABELS))
     assert np.isfinite(samples).all() and samples.std() > 10
+    if vocoder == "cd-dsm":
+        outputs = "--out", tmp_path / "excited", "--out-features", tmp_path / "encoded"
+        result = succeed("excite", *clustering(tmp_path, tmp_path)[1:-2], *outputs)
+        assert "neural model knows the old weights" in result.output
 
 
 def test_train_keeps_the_network_and_adapt_drops_it_and_both_say_so(twenty, trained, tmp_path):
     result = succeed("train", "--model", trained[0], *data(twenty), "--iterations", 1, "--out", tmp_path / "again")
-    assert "neural model stays" in result.stderr and api.load_model(tmp_path / "again").trajectory_models
+    assert "neural model stays" in result.output and api.load_model(tmp_path / "again").trajectory_models
     result = succeed("adapt", "--model", trained[0], *data(twenty), "--out", tmp_path / "adapted")
-    assert "neural model is not adapted" in result.stderr
+    assert "neural model is not adapted" in result.output
 
 
 @pytest.mark.skipif(torch.cuda.is_available(), reason="needs a machine without a GPU")

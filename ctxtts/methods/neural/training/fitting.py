@@ -43,10 +43,10 @@ def fit_network(model: Model, corpus: Corpus, task: Task, names: Sequence[str]) 
         network = Network.initial(
             Architecture(len(encoder.questions), model.states, layout.size, *sizes), settings.seed
         )
-        mean_durations = np.concatenate([example.durations for example in training]).mean(axis=0)
-        network.weights["durations.bias"][:] = np.log(mean_durations)
     else:
         raise CtxttsError("no question tells the labels apart, so a network can learn nothing. Check --questions.")
+    if not (bias := network.weights["durations.bias"]).any():
+        bias[:] = np.log(np.concatenate([example.durations for example in training]).mean(axis=0))
 
     answers, checkpoint = encoder.answers(corpus.contexts), None
     if task.checkpoint_stem:
