@@ -189,6 +189,7 @@ class NeuralSettings:
     seed: int = _between(0, 0, 2**32)
     device: str = _one_of("auto", "cpu", "cuda")
     start_from: str | None = None
+    durations: bool = False
 
 
 @dataclass(frozen=True)

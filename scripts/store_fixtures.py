@@ -34,6 +34,7 @@ max_splits = 12
 [hmem]
 max_splits = 12
 [neural]
+durations = true
 width = 8
 encoder_blocks = 1
 decoder_blocks = 3

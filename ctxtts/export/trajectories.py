@@ -78,8 +78,8 @@ def with_distilled_trajectories(model: Model, settings: ExportSettings, workers:
     result = replace(model.without_trajectories(), predictors=model.predictors | {"lf0": trees})
 
     unseen = Contexts(name for sentence in held_out for name in sentence)
-    before, after = (_generate_contours(voice, unseen, held_out, _WITHOUT_GV) for voice in (model, result))
-    pairs = np.concatenate([np.hstack([one[2], other[2]]) for one, other in zip(before, after, strict=True)])
+    before, after = _generate_contours(model, unseen, held_out, _WITHOUT_GV), _f0_generator(result, unseen, _WITHOUT_GV)
+    pairs = np.vstack([np.hstack([lf0, after.parameters(numbers, frames)["lf0"]]) for numbers, frames, lf0 in before])
     errors = np.diff(pairs[(pairs > PRESENT_ABOVE).all(axis=1)])
     distance = CENTS * np.sqrt(np.square(errors).sum() / max(len(errors), 1))
     message = "intonation: distilled into %s over %d sentences; on %d others it differs by %.1f cents"
@@ -93,12 +93,17 @@ def with_distilled_trajectories(model: Model, settings: ExportSettings, workers:
     return replace(result, gv=model.gv | {"lf0": lf0_gv})
 
 
+def _f0_generator(model: Model, contexts: Contexts, settings: GenerationSettings) -> ParameterGenerator:
+    """Return a generator of log F0 alone."""
+    only_f0 = replace(model, spec=replace(model.spec, streams=(model.spec.stream("lf0"),)))
+    return ParameterGenerator(only_f0, contexts, settings)
+
+
 def _generate_contours(
     model: Model, contexts: Contexts, sentences: Sequence[Sequence[str]], settings: GenerationSettings
 ) -> list[Contour]:
     """Generate each sentence's log F0, with the state durations that the model predicts."""
-    only_f0 = replace(model, spec=replace(model.spec, streams=(model.spec.stream("lf0"),)))
-    generator, contours = ParameterGenerator(only_f0, contexts, settings), []
+    generator, contours = _f0_generator(model, contexts, settings), []
     for numbers in map(contexts.numbers, sentences):
         frames = rounded_means(generator.duration_pdfs(numbers).mean)
         contours.append((numbers, frames, generator.parameters(numbers, frames)["lf0"]))

@@ -56,6 +56,7 @@ def trained(twenty, tmp_path_factory):
 def test_the_held_out_loss_falls_and_no_checkpoint_is_left(trained):
     file, found = trained
     assert len(found) == 20 and found[-1] < 0.9 * found[0] and not list(file.parent.glob("*checkpoint"))
+    assert api.load_model(file).trajectory_models["neural"].streams == ("mgc", "lf0")
 
 
 def test_a_resumed_run_with_other_jobs_gives_the_same_bytes(twenty, trained, tmp_path, monkeypatch):

@@ -20,6 +20,7 @@ from ctxtts.methods.neural.training.optimiser import optimise
 from ctxtts.methods.neural.training.progress import Checkpoint
 from ctxtts.methods.neural.training.warm_start import read_source, transferred
 from ctxtts.runtime.version import program_fingerprint
+from ctxtts.streams import DURATION
 from ctxtts.training.alignment import viterbi_paths
 from ctxtts.training.checkpoints import digest
 from ctxtts.vocoders.specs import excitation_streams
@@ -31,6 +32,8 @@ log = logging.getLogger(__name__)
 def fit_network(model: Model, corpus: Corpus, task: Task, names: Sequence[str]) -> AcousticModel:
     """Align the corpus with the model, and train a network of the named streams on that alignment."""
     settings, step = task.config.neural, model.spec.frame_seconds
+    # The network always learns durations too, but gives them only if asked to, or if it would give nothing else.
+    names = [name for name in names if name != DURATION or settings.durations] or names
     paths = viterbi_paths(model, corpus, task.config.training, task.workers)
     examples, layout = read_examples(corpus, paths, [stream for stream in model.spec.streams if stream.name in names])
     training, held_out = hold_out(examples)
