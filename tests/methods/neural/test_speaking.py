@@ -32,7 +32,9 @@ def parameters(**settings):
 
 
 def test_it_speaks_without_torch_and_vocode_gives_the_same_sound(tmp_path):
-    done = without_torch("generate", "--model", VOICE, "--labels", LABELS, "--out", tmp_path / "gen", "--wav", tmp_path / "wav")
+    done = without_torch(
+        "generate", "--model", VOICE, "--labels", LABELS, "--out", tmp_path / "gen", "--wav", tmp_path / "wav"
+    )
     assert done.returncode == 0, done.stderr
     succeed("vocode", "--params", tmp_path / "gen", "--out", tmp_path / "again")
     assert (tmp_path / "wav" / "a.wav").read_bytes() == (tmp_path / "again" / "a.wav").read_bytes()
