@@ -1,12 +1,13 @@
 """Preparing output folders, so that nothing is mixed, and nothing of the user's is overwritten."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from ctxtts.errors import FileError
 from ctxtts.formats.io.files import check_writable
 from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.streams import FeatureSpec
-from ctxtts.vocoders.specs import learner_of
+from ctxtts.vocoders.specs import learner_of, plain_spec
 
 _SIDE_FILES = {"natural": ("gci",), "generated": ("lab", "dur")}
 
@@ -20,6 +21,8 @@ def prepare_parameter_folder(path: Path, spec: FeatureSpec, kind: str, overwrite
     old = ParameterFolder.open(path)
     if old and old.spec == spec and old.notes.get("kind") == kind:
         return old
+    if old and old.notes.get("kind") == kind == "generated" and plain_spec(old.spec) == plain_spec(spec):
+        return replace(old, spec=spec)  # The voices differ only in whether they have learnt an excitation.
     names = {stream.name for stream in (*spec.streams, *(old.spec.streams if old else ()))}
     others = [file for name in sorted(names) for file in (path / name).glob(f"*.{name}")]
     learner = learner_of(spec)

@@ -14,7 +14,7 @@ from ctxtts.formats.htk.label_sources import LabelSource
 from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
-from ctxtts.vocoders.specs import analysis_of, learner_of, learns_in_context
+from ctxtts.vocoders.specs import analysis_of, learner_of, learns_in_context, plain_spec
 from ctxtts.voice.model import Model
 
 
@@ -32,8 +32,11 @@ def extract_for(
 ) -> ParameterFolder:
     """Analyse recordings into `out` with the voice's settings, and return that folder.
 
-    A context-dependent excitation needs their `labels`, and any other refuses them.
+    A context-dependent excitation needs their `labels`, and any other refuses them. A folder of plain features
+    stays plain if the voice has no stream that needs its excitation.
     """
+    if not labels and (old := ParameterFolder.open(out)) and old.spec == plain_spec(voice.spec) != voice.spec:
+        voice = replace(voice, spec=old.spec, excitation=None)
     settings, excitation, learner = analysis_of(voice.spec, config.analysis), voice.excitation, learner_of(voice.spec)
     in_context = bool(excitation and excitation.depends_on_context)
     if in_context and not labels:

@@ -20,7 +20,7 @@ from ctxtts.streams import DURATION, PRESENT_ABOVE, Stream
 from ctxtts.training.alignment import Aligned, aligned_pdf_rows, viterbi_paths
 from ctxtts.training.calibration import calibrate
 from ctxtts.training.distillation import as_hard_trees
-from ctxtts.vocoders.specs import excitation_streams
+from ctxtts.vocoders.specs import excitation_streams, learner_of
 from ctxtts.voice.model import Model
 
 log = logging.getLogger(__name__)
@@ -82,7 +82,7 @@ def _with_gaussians(model: Model, name: str, gaussians: Gaussians) -> Model:
 
 def _with_speaker_excitation(model: Model, corpus: Corpus) -> Model:
     """Return the model with the new speaker's excitation. Streams encoded under the old one restart from zero means."""
-    if not (excitation := excitation_of(corpus.features, corpus.ids)):
+    if not (learner_of(model.spec) and (excitation := excitation_of(corpus.features, corpus.ids))):
         return model
     if model.excitation and model.excitation.depends_on_context and not excitation.depends_on_context:
         log.info("the new voice gets one excitation for all contexts. `excite` would make it context-dependent.")

@@ -83,7 +83,7 @@ def plain_spec(spec: FeatureSpec) -> FeatureSpec:
 
 def check_settings(path: Path, spec: FeatureSpec, config: Config, expected: FeatureSpec | None = None) -> None:
     """Raise FileError if `spec` differs from `expected`, a model's, or from a setting that the user stated."""
-    if expected and (differences := list(spec.differences(_as_analysed(expected, spec.vocoder)))):
+    if expected and (differences := list(plain_spec(spec).differences(plain_spec(expected)))):
         cause = f"was made with other settings than the model: {'; '.join(differences)}"
         raise FileError(path, f"{cause}. Extract again with the model's settings, or use the matching model.")
     if not any(key.startswith("analysis.") for key in config.stated):

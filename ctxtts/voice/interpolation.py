@@ -11,7 +11,7 @@ from ctxtts.methods.adaptation.interpolation import interpolate_trees, same_shap
 from ctxtts.methods.base import Predictor
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.streams import DURATION
-from ctxtts.vocoders.specs import excitation_streams
+from ctxtts.vocoders.specs import excitation_streams, plain_spec
 from ctxtts.voice.model import Model
 
 _ADVICE = "Mix voices that were adapted from one voice, or that voice itself."
@@ -29,7 +29,7 @@ def interpolate(voices: Sequence[tuple[Path, Model]], weights: Sequence[float]) 
     fractions = np.array(weights) / sum(weights)
     first_path, first = voices[0]
     for path, voice in voices:
-        if differences := list(voice.spec.differences(first.spec)):
+        if differences := list(plain_spec(voice.spec).differences(plain_spec(first.spec))):
             raise FileError(path, f"was analysed otherwise than {first_path}: {'; '.join(differences)}. {_ADVICE}")
         for method in voice.trajectory_models:
             raise FileError(path, f"is not made of hard trees: its {method} model cannot be mixed. {_ADVICE}")
@@ -51,5 +51,6 @@ def interpolate(voices: Sequence[tuple[Path, Model]], weights: Sequence[float]) 
         # Coordinates under different excitations do not mix.
         predictors |= {name: dominant.predictors[name] for name in excitation_streams(dominant.spec)}
     gain = min(voice.gain for _, voice in voices)
-    first = replace(first, calibration=dominant.calibration and replace(dominant.calibration, gain=gain))
+    spec = replace(first.spec, vocoder=dominant.spec.vocoder)
+    first = replace(first, spec=spec, calibration=dominant.calibration and replace(dominant.calibration, gain=gain))
     return replace(first, predictors=predictors, gv=gv, speakers={}, leaf_speakers={}, excitation=dominant.excitation)
