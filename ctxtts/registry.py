@@ -87,3 +87,6 @@ VERSION_1_KEYS = {"fujisaki": "intonation"}
 
 VERSION_1_READERS = {name: f"ctxtts.vocoders.dsm.files:{name}" for name in ("read_excitation", "read_pulses")}
 """The present locations of the functions that the first release offered in `ctxtts.formats.excitation_files`."""
+
+NETWORK_METHOD = "neural"
+"""The method that `build --quality best` takes for a large corpus. It names a preset, and the extra that it needs."""

@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import soundfile
+from scipy.ndimage import uniform_filter1d
 
 from ctxtts.api import Labeller, Labels, ParameterFolder, Synthesizer, Workers, load_model, read_audio
 from ctxtts.settings import AnalysisSettings
 from ctxtts.streams import CENTS, DECIBELS
+from ctxtts.vocoders.mlsa.filter import postfilter
 from ctxtts.vocoders.specs import feature_spec
 from ctxtts.vocoders.waveform import analyse
 
@@ -19,9 +21,12 @@ def log_spectra(mgc, spec, below_hz):
     return 20 / np.log(10) * mgc @ np.cos(np.outer(np.arange(mgc.shape[1]), np.linspace(0, top, 256)))
 
 
-def assert_renders(samples, parameters, spec, below_hz=np.inf, slack_db=0.0):
-    """Frame by frame, samples at 16-bit scale have the voicing, F0, spectrum and level of these parameters."""
-    log_f0, mgc = parameters["lf0"][:, 0], parameters["mgc"]
+def assert_renders(samples, parameters, spec, below_hz=np.inf, slack_db=0.0, sharpened=0.0):
+    """Frame by frame, samples at 16-bit scale have the voicing, F0, spectrum and level of these parameters.
+
+    `sharpened` is the strength of the postfilter that the spectrum should have had.
+    """
+    log_f0, mgc = parameters["lf0"][:, 0], postfilter(parameters["mgc"], spec.alpha, sharpened)
     assert len(samples) == len(mgc) * spec.frame_shift, "length"
     voiced = log_f0 > 0
     assert voiced.mean() > 0.2, "the parameters are hardly voiced"
@@ -37,11 +42,12 @@ def assert_renders(samples, parameters, spec, below_hz=np.inf, slack_db=0.0):
 
 
 def assert_renders_folder(wav, folder, below_hz=np.inf, slack_db=0.0):
-    """The file is the utterance of its name in a folder of parameters, at the gain of the voice that made them."""
+    """The file is the utterance of its name in a folder of parameters, with its voice's gain and postfilter."""
     parameters = ParameterFolder.open(folder)
     assert soundfile.info(wav).samplerate == parameters.spec.sample_rate
-    samples = read_audio(wav, parameters.spec.sample_rate) / parameters.utterances[wav.stem].get("gain", 1)
-    assert_renders(samples, parameters.read(wav.stem), parameters.spec, below_hz, slack_db)
+    entry = parameters.utterances[wav.stem]
+    samples = read_audio(wav, parameters.spec.sample_rate) / entry.get("gain", 1)
+    assert_renders(samples, parameters.read(wav.stem), parameters.spec, below_hz, slack_db, entry.get("postfilter", 0))
 
 
 def assert_says(wav, voice, sentence, labeller=None):
@@ -53,7 +59,7 @@ def assert_says(wav, voice, sentence, labeller=None):
     labels = Labels(labeller.scheme.contexts(reading.with_phones(lambda phone: substitutes.get(phone, phone))))
     assert soundfile.info(wav).samplerate == model.spec.sample_rate
     samples = read_audio(wav, model.spec.sample_rate) / model.gain
-    assert_renders(samples, Synthesizer(model).parameters(labels), model.spec)
+    assert_renders(samples, Synthesizer(model).parameters(labels), model.spec, sharpened=model.postfilter)
 
 
 def assert_like_speaker(samples, recordings):
@@ -63,14 +69,18 @@ def assert_like_speaker(samples, recordings):
     def voiced_frames(signal):
         found = analyse(signal, spec, (60, 400))
         voiced = found["lf0"][:, 0] > 0
-        return found["lf0"][voiced, 0], found["mgc"][voiced]
+        # The level is not c0, which falls when formants are sharpened at the same power.
+        power = uniform_filter1d(np.square(signal, dtype=float), spec.frame_length)[:: spec.frame_shift]
+        return found["lf0"][voiced, 0], found["mgc"][voiced], 10 * np.log10(np.median(power[voiced]))
 
-    log_f0, mgc = voiced_frames(samples)
-    natural_f0, natural = voiced_frames(np.concatenate([read_audio(file, 16_000) for file in recordings]))
+    log_f0, mgc, level = voiced_frames(samples)
+    natural_f0, natural, natural_level = voiced_frames(
+        np.concatenate([read_audio(file, 16_000) for file in recordings])
+    )
     assert len(samples) > 8000 and len(log_f0) * spec.frame_shift > 0.25 * len(samples), "voicing"
     nearest = [np.linalg.norm(natural[:, 1:] - frame[1:], axis=1).min() for frame in mgc]
     spread = np.sqrt(mgc[:, 1:].var(axis=0).sum() / natural[:, 1:].var(axis=0).sum())
     assert CENTS * abs(np.median(log_f0) - np.median(natural_f0)) < 400, "F0"
     assert DECIBELS * np.median(nearest) < 7, "spectrum"
     assert 0.6 < spread < 1.5, "variety"
-    assert 20 / np.log(10) * abs(np.median(mgc[:, 0]) - np.median(natural[:, 0])) < 6, "level"
+    assert abs(level - natural_level) < 6, "level"

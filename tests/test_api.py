@@ -90,6 +90,8 @@ def use_every_path(data, out, kind):
     features = call("open_features", out / "features", CONFIG)
     corpus = call("load_corpus", features, data / "labels", ids, model.states, CONFIG)
     call("align", model, corpus, out / "aligned", CONFIG.training, WORKERS)
+    questions = api.read_questions(CORPUS / "questions.hed")
+    call("cluster", model, corpus, questions, CONFIG, WORKERS, {"dur": "hard"}, checkpoint_stem=out / "unfinished")
     labels = call("read_all_labels", out / "aligned", ids)
     generated = call("generate", model, labels, out / "generated", CONFIG.generation, WORKERS, "labels")
     scores = call("evaluate", features, generated, out / "aligned", ids, CONFIG)
@@ -107,6 +109,7 @@ def use_every_path(data, out, kind):
     return (ids, config, call("read_questions", CORPUS / "questions.hed"), scores.as_json(), again.summary), given
 
 
+@pytest.mark.slow
 def test_every_function_does_with_strings_what_it_does_with_paths(tmp_path):
     data = copy_demo(tmp_path / "data", 3)
     (data / "ids").write_text("demo_001\ndemo_002\n")

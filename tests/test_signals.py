@@ -62,3 +62,5 @@ def test_audio_at_the_wrong_level_fails_even_if_it_touches_full_scale(natural, d
     samples[0] = 32_767
     with pytest.raises(AssertionError, match=r"^level"):
         assert_renders(samples, natural, SPEC)
+    with pytest.raises(AssertionError, match=r"^level"):
+        assert_like_speaker(samples, RECORDINGS[:2])

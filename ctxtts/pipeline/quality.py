@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ctxtts.formats.native.config import read_toml, with_settings
+from ctxtts.registry import NETWORK_METHOD
 from ctxtts.settings import Config
 
 log = logging.getLogger(__name__)
@@ -29,7 +30,7 @@ class Preset(NamedTuple):
 _NETWORK_SECONDS = 600.0  # Its budget of steps ends the training of a large corpus.
 _FAST = Preset("fast", "one round of hard trees", 0.8)
 _TREES = Preset("best-trees", "HMEM, soft trees for F0, and predicted excitation weights", 8.0)
-_NETWORK = Preset("best-neural", "a frame-level network with predicted excitation weights", 2.0, 14.0)
+_NETWORK = Preset(f"best-{NETWORK_METHOD}", "a frame-level network with predicted excitation weights", 2.0, 14.0)
 
 
 def with_quality(config: Config, minutes: float) -> Config:
@@ -58,6 +59,7 @@ def _best_for(minutes: float) -> Preset:
     if minutes < NETWORK_MINUTES:
         return _TREES
     if find_spec("torch") is None:
-        log.warning("a network would suit this corpus better, but needs PyTorch: `pip install 'ctxtts[neural]'`")
+        message = "a network would suit this corpus better, but needs PyTorch: `pip install 'ctxtts[%s]'`"
+        log.warning(message, NETWORK_METHOD)
         return _TREES
     return _NETWORK

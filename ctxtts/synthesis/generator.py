@@ -84,6 +84,8 @@ class ParameterGenerator:
         phones = [self.contexts.phones[context] for context in utterance.tolist()]
         stretch = (calibration.lengths(predicted, phones, self._is_speech[utterance]) / predicted)[:, None]
         mean = pdfs.mean * stretch
+        if not calibration.quiet_pauses:
+            return replace(pdfs, mean=mean, variance=pdfs.variance * stretch**2)
         # A pause grows in its quietest state. Its others hold the decay of the sound before, and the onset of the next.
         longer = np.flatnonzero(~self._is_speech[utterance] & (stretch[:, 0] > 1))
         spectrum = self.tables[self.model.spec.streams[0].name]

@@ -151,7 +151,7 @@ def cluster(
     plan: Plan | None = None,
     gv_questions: QuestionSet | None = None,
     curves: list[Curve] | None = None,
-    checkpoint_stem: Path | None = None,
+    checkpoint_stem: Path | str | None = None,
 ) -> Model:
     """Cluster the contexts of the corpus, and return the model with new predictors for the streams in `plan`.
 
@@ -160,7 +160,8 @@ def cluster(
     global variance depend on context. If `curves` is a list, the cross-validated learning curves are appended to it.
     With `checkpoint_stem`, a method that trains for long keeps its progress beside that path, and resumes from it.
     """
-    model = fit_predictors(model, corpus, questions, config, workers, plan, gv_questions, curves, checkpoint_stem)
+    stem = Path(checkpoint_stem) if checkpoint_stem else None
+    model = fit_predictors(model, corpus, questions, config, workers, plan, gv_questions, curves, stem)
     return calibrate(model, corpus, config.training)
 
 

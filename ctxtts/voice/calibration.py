@@ -14,7 +14,8 @@ class Calibration:
     `gain` scales every waveform. If silences were cut out of the corpus, its duration pdfs cannot know how long a pause
     is, so an utterance begins and ends with `edge_seconds` of silence and a pause inside it lasts `pause_seconds`.
     Each phone's duration is drawn by the fraction `smoothing` towards its mean in `phone_seconds`, because trees that
-    saw a few sentences guess worse than that mean does. `postfilter` sharpens the spectra of the trees.
+    saw a few sentences guess worse than that mean does. `postfilter` sharpens the spectra of the trees. With
+    `quiet_pauses` a pause grows in its quietest state; earlier voices lack it, and stretch all the states alike.
 
     The rest is for export. GV usually stretches each mel-cepstral coefficient by `gv_stretch` about `gv_centre`, and
     the speaker's voiced sounds are harmonic up to `voiced_band_hz`.
@@ -29,6 +30,7 @@ class Calibration:
     gv_stretch: tuple[float, ...] = ()
     gv_centre: tuple[float, ...] = ()
     voiced_band_hz: float | None = None
+    quiet_pauses: bool = False
 
     @classmethod
     def restored(cls, values: dict[str, Any], size: int) -> "Calibration":
@@ -43,7 +45,8 @@ class Calibration:
         sizes_fit = len(stretch) == len(centre) and len(stretch) in (0, size)
         if not (sizes_fit and all(abs(x) < 1e3 for x in (*stretch, *centre)) and 0 <= postfilter <= 1):
             raise ValueError("its postfilter or its GV stretch is out of range")
-        return cls(gain, edge, pause, smoothing, means, postfilter, stretch, centre, band and float(band))
+        quiet = bool(values.get("quiet_pauses"))
+        return cls(gain, edge, pause, smoothing, means, postfilter, stretch, centre, band and float(band), quiet)
 
     def lengths(self, predicted: np.ndarray, phones: Sequence[str], is_speech: np.ndarray) -> np.ndarray:
         """Return the seconds [phones] that an utterance's phones last, from those that the duration pdfs predict."""

@@ -9,7 +9,8 @@ import pytest
 from ctxtts.api import load_model, write_model
 from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.pipeline.demo import CORPUS
-from tests.conftest import program, refusal, run, succeed
+from ctxtts.vocoders.mlsa.filter import postfilter
+from tests.conftest import ROOT, program, refusal, run, succeed
 
 SYNTHESIS = """NATURALREADORDER = T
 NATURALWRITEORDER = T
@@ -27,13 +28,39 @@ def spoken(model, out, *flags):
     return ParameterFolder.open(out).read("unseen_1")
 
 
-@pytest.mark.parametrize("flags", [("htsvoice",), ("mmf",), ("mmf", "--text"), ("mmf", "--labels", CORPUS / "gen")])
-def test_an_exported_voice_generates_the_same_parameters_gv_included(twenty, tmp_path, flags):
+@pytest.mark.parametrize("flags", [("mmf",), ("mmf", "--text"), ("mmf", "--labels", CORPUS / "gen")])
+def test_an_mmf_generates_the_same_parameters_gv_included(twenty, tmp_path, flags):
     succeed("export", "--model", twenty / "voice", "--out", tmp_path / "exported", "--format", *flags)
-    # No HTS format holds a calibration.
+    # An MMF holds no calibration.
     write_model(tmp_path / "plain", replace(load_model(twenty / "voice"), calibration=None))
     found, expected = spoken(tmp_path / "exported", tmp_path / "a"), spoken(tmp_path / "plain", tmp_path / "b")
     assert all(abs(found[name] - values).max() < 1e-3 for name, values in expected.items())
+
+
+def test_an_uncalibrated_htsvoice_generates_the_same_parameters_gv_included(twenty, tmp_path):
+    write_model(tmp_path / "plain", replace(load_model(twenty / "voice"), calibration=None))
+    succeed("export", "--model", tmp_path / "plain", "--out", tmp_path / "exported", "--format", "htsvoice")
+    found, expected = spoken(tmp_path / "exported", tmp_path / "a"), spoken(tmp_path / "plain", tmp_path / "b")
+    assert all(abs(found[name] - values).max() < 1e-3 for name, values in expected.items())
+
+
+def test_an_htsvoice_has_the_calibration_in_its_means_in_place_of_gv(twenty, tmp_path):
+    result = succeed("export", "--model", twenty / "voice", "--out", tmp_path / "exported", "--format", "htsvoice")
+    voice, exported = load_model(twenty / "voice"), load_model(tmp_path / "exported")
+    assert "warning" not in result.output and f"pulses up to {voice.calibration.voiced_band_hz:.0f} Hz" in result.output
+    assert list(exported.gv) == ["lf0"] and "lpf" in exported.predictors
+    found, expected = spoken(tmp_path / "exported", tmp_path / "a"), spoken(twenty / "voice", tmp_path / "b")
+    assert abs(found["lf0"] - expected["lf0"]).max() < 1e-3
+    heard = postfilter(expected["mgc"], voice.spec.alpha, voice.postfilter)
+    flat = spoken(twenty / "voice", tmp_path / "b", "--no-gv")["mgc"]
+    assert abs(found["mgc"] - heard)[:, 1:].mean() < 0.6 * abs(flat - heard)[:, 1:].mean()
+
+
+def test_a_world_voice_is_refused_as_an_htsvoice_with_the_reason(tmp_path):
+    export = "export", "--model", ROOT / "tests/promises/version1/world.ctxtts", "--out", tmp_path / "v"
+    message = refusal(*export, "--format", "htsvoice")
+    assert "cannot play the vocoder world" in message and "DC offset" in message and not (tmp_path / "v").exists()
+    succeed(*export, "--format", "mmf")
 
 
 @pytest.mark.parametrize("order", [(), ("--big-endian",)])
@@ -54,9 +81,10 @@ def test_an_hts_voice_aligns_trains_and_clusters(twenty, tmp_path, flags):
     assert "20 used" in succeed("align", *data, "--out", tmp_path / "ali").stdout
     succeed("train", *data, "--iterations", 1, "--out", tmp_path / "trained")
     succeed("cluster", *data, "--questions", CORPUS / "questions.hed", "--out", tmp_path / "clustered")
-    expected = spoken(twenty / "voice", tmp_path / "a")["mgc"]
+    gv = "--gv" if flags == ("mmf",) else "--no-gv"  # This htsvoice has none for its spectrum.
+    expected = spoken(twenty / "voice", tmp_path / "a", gv)["mgc"]
     for name in ("trained", "clustered"):
-        found = spoken(tmp_path / name, tmp_path / "b", "--labels", tmp_path / "a" / "lab", "--durations", "labels")
+        found = spoken(tmp_path / name, tmp_path / "b", gv, "--labels", tmp_path / "a" / "lab", "--durations", "labels")
         assert 0 < abs(found["mgc"] - expected).mean() < 0.1
 
 

@@ -87,7 +87,7 @@ def test_a_change_redoes_only_what_depends_on_it(twenty, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_recipe_makes_the_voice_that_build_makes_and_ends_in_audio_and_scores(twenty, tmp_path):
+def test_the_recipe_makes_the_voice_that_build_makes_for_pulses_and_ends_in_audio_and_scores(twenty, tmp_path):
     corpus = copy_demo(tmp_path / "my corpus", 24)
     (corpus / "labels").rename(corpus / "full")
     (corpus / "lists").mkdir()
@@ -99,7 +99,10 @@ def test_the_recipe_makes_the_voice_that_build_makes_and_ends_in_audio_and_score
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     command = [ROOT / "recipes" / "voice.sh", corpus, tmp_path / "out", tmp_path / "c.toml"]
     output = subprocess.run(command, env=environment, check=True, capture_output=True, text=True).stdout
-    assert (tmp_path / "out" / "voice").read_bytes() == voice_bytes(twenty / "voice")
+    # The stages do not learn an excitation, which is the last thing that `build` does.
+    shutil.copytree(twenty, tmp_path / "built")
+    succeed(*build_arguments(tmp_path / "built", tmp_path / "built" / "voice"), "--vocoder", "mlsa")
+    assert (tmp_path / "out" / "voice").read_bytes() == voice_bytes(tmp_path / "built" / "voice")
     assert 4 < float(re.search(r"distortion +(\S+) dB", output)[1]) < 9
     samples, rate = soundfile.read(tmp_path / "out" / "wav" / "unseen_1.wav")
     assert (rate, len(samples) > 2 * rate) == (16000, True)

@@ -1,28 +1,41 @@
 """Voices that we export, in hts_engine and Festival; other people's voices, in ctxtts."""
 
 import subprocess
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
+from scipy.ndimage import minimum_filter1d
+from scipy.signal import welch
 
+from ctxtts.api import load_model, write_model
 from ctxtts.formats.htk.labels import read_labels
 from ctxtts.formats.io.audio import FULL_SCALE
 from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.pipeline.demo import CORPUS
-from tests.conftest import program, shared_folder, succeed
+from tests.conftest import build_arguments, copy_demo, program, shared_folder, succeed
 from tests.reference.helpers import floats
 from tests.signals import assert_like_speaker, assert_renders, assert_renders_folder
 
 pytestmark = pytest.mark.external
 
 ENGLISH = CORPUS / "gen" / "unseen_3.lab"
+BANDS = 100, 500, 1000, 2000, 4000, 7000
 FESTIVAL_VOICES = Path("/usr/share/festival/voices")
 
 
 def export(model, out, *flags):
     succeed("export", "--model", model, "--format", "htsvoice", "--out", out, *flags)
+    return out
+
+
+def uncalibrated(model, out):
+    """The voice as HTS would have it, which an export holds exactly."""
+    voice = load_model(model)
+    write_model(out, replace(voice, spec=replace(voice.spec, vocoder="mlsa"), excitation=None, calibration=None))
     return out
 
 
@@ -55,9 +68,10 @@ def decibels_apart(first, second):
 
 @pytest.mark.parametrize("flags", [(), ("--low-pass", 6000)])
 def test_hts_engine_generates_our_parameters(twenty, tmp_path, flags):
-    voice = export(twenty / "voice", tmp_path / "a.htsvoice", "--no-gv", *flags)
+    plain = uncalibrated(twenty / "voice", tmp_path / "plain")
+    voice = export(plain, tmp_path / "a.htsvoice", "--no-gv", *flags)
     found, expected = (
-        ours(voice if flags else twenty / "voice", ENGLISH, tmp_path, "--no-gv", "--postfilter", 0),
+        ours(voice if flags else plain, ENGLISH, tmp_path, "--no-gv", "--postfilter", 0),
         engine(voice, ENGLISH, tmp_path),
     )
     assert_same_speech(found, expected)
@@ -75,10 +89,46 @@ def test_hts_engine_plays_monophones(twenty, tmp_path):
 
 
 def test_hts_engine_uses_our_gv(twenty, tmp_path):
-    voice = export(twenty / "voice", tmp_path / "a.htsvoice")  # It has no calibration, so GV changes its power too.
-    theirs = engine(voice, ENGLISH, tmp_path)[0]["mgc"].reshape(-1, 25)
+    voice = uncalibrated(twenty / "voice", tmp_path / "plain")
+    theirs = engine(export(voice, tmp_path / "a.htsvoice"), ENGLISH, tmp_path)[0]["mgc"].reshape(-1, 25)
     with_gv, without = (ours(voice, ENGLISH, tmp_path, flag)[0]["mgc"].reshape(-1, 25) for flag in ("--gv", "--no-gv"))
     assert abs(theirs - with_gv).mean() < 0.2 * abs(theirs - without).mean()
+
+
+def band_decibels(samples):
+    hertz, power = welch(samples, 16_000, nperseg=512)
+    return 10 * np.log10([power[(low <= hertz) & (hertz < high)].sum() for low, high in pairwise(BANDS)])
+
+
+def test_hts_engine_plays_a_default_voice_much_as_we_do(twenty, tmp_path):
+    voice = export(twenty / "voice", tmp_path / "a.htsvoice")
+    theirs, expected = engine(voice, ENGLISH, tmp_path), ours(twenty / "voice", ENGLISH, tmp_path)
+    assert np.array_equal(theirs[1], expected[1])
+    assert abs(theirs[2].mean()) < 0.05 * theirs[2].std() and abs(theirs[2]).max() < 0.99
+    assert decibels_apart(theirs[2], expected[2]) < 2
+    assert abs(band_decibels(theirs[2]) - band_decibels(expected[2])).max() < 3
+
+
+def test_hts_engine_plays_noise_above_the_voiced_band(twenty, tmp_path):
+    """Two exports that differ only in their filter have the same pulses, and so are alike only where those are."""
+    band = load_model(twenty / "voice").calibration.voiced_band_hz
+    parameters, _, mixed = engine(export(twenty / "voice", tmp_path / "a.htsvoice"), ENGLISH, tmp_path)
+    pulses = engine(export(twenty / "voice", tmp_path / "b.htsvoice", "--low-pass", 7999), ENGLISH, tmp_path)[2]
+    voiced = np.flatnonzero(minimum_filter1d(parameters["lf0"], 13, mode="constant") > 0)
+    frames = 80 * voiced[:, None] + np.arange(-128, 128)
+    first, second = (np.fft.rfft(samples[frames] * np.blackman(256)) for samples in (mixed, pulses))
+    hertz, alike = np.fft.rfftfreq(256, 1 / 16_000), np.cos(np.angle(first * second.conj())).mean(axis=0)
+    print(band, alike[::8])
+    assert np.median(alike[hertz < band - 800]) > 0.9 and abs(np.median(alike[hertz > band + 800])) < 0.2
+
+
+@pytest.mark.slow
+def test_a_small_voice_does_not_clip_in_hts_engine(tmp_path):
+    succeed(*build_arguments(copy_demo(tmp_path, 5), tmp_path / "voice"))
+    voice = export(tmp_path / "voice", tmp_path / "a.htsvoice")
+    for labels in sorted((CORPUS / "gen").glob("*.lab")):
+        samples = engine(voice, labels, tmp_path)[2]
+        assert 0.05 < abs(samples).max() < 0.99 and abs(samples.mean()) < 0.05 * samples.std()
 
 
 @pytest.mark.slow
@@ -93,7 +143,7 @@ def test_festival_speaks_text_with_our_voice(festival, twenty, tmp_path):
     )
     subprocess.run([festival, "--batch", "say.scm"], cwd=tmp_path, check=True)
     samples, rate = soundfile.read(tmp_path / "said.wav")
-    expected = ours(tmp_path / "ours.htsvoice", CORPUS / "gen" / "unseen_2.lab", tmp_path)[2]
+    expected = ours(twenty / "voice", CORPUS / "gen" / "unseen_2.lab", tmp_path)[2]
     assert rate == 16000  # Festival's own voice is at 32 kHz.
     assert len(samples) == pytest.approx(len(expected), rel=0.15)
     assert decibels_apart(samples, expected) < 4

@@ -17,7 +17,7 @@ from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.pipeline.demo import CORPUS
 from ctxtts.voice.model_file import read_model, write_model
 from tests.conftest import demo_texts, refusal, run, succeed
-from tests.reference.test_real_clients import ENGLISH, assert_same_speech, engine, export, ours
+from tests.reference.test_real_clients import ENGLISH, assert_same_speech, engine, export, ours, uncalibrated
 from tests.signals import assert_like_speaker, assert_renders_folder
 from tests.voice.test_model_file import altered, array_change
 
@@ -177,8 +177,9 @@ def test_features_in_place_of_recordings_and_any_number_of_jobs_give_the_same_vo
 
 @pytest.mark.external
 def test_hts_engine_plays_an_adapted_voice_and_an_htsvoice_adapts(world, tmp_path):
-    voice = export(world / "mine", tmp_path / "mine.htsvoice", "--no-gv")
-    assert_same_speech(ours(world / "mine", ENGLISH, tmp_path, "--no-gv"), engine(voice, ENGLISH, tmp_path))
+    plain = uncalibrated(world / "mine", tmp_path / "plain")
+    voice = export(plain, tmp_path / "mine.htsvoice", "--no-gv")
+    assert_same_speech(ours(plain, ENGLISH, tmp_path, "--no-gv"), engine(voice, ENGLISH, tmp_path))
     succeed(*adapting(export(world / "average", tmp_path / "average.htsvoice"), world / "new", tmp_path / "again"))
     found, expected = (scores(world, own, tmp_path / f"of-{own.name}") for own in (tmp_path / "again", world / "mine"))
     assert found["mcd_db"] == pytest.approx(expected["mcd_db"], abs=0.1)

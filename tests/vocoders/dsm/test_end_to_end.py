@@ -1,6 +1,7 @@
 """Every command with the DSM vocoders."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -164,10 +165,10 @@ def test_say_needs_nothing_but_the_voice_file(voices, festival, tmp_path):
 @pytest.mark.external
 def test_exports_say_that_they_fall_back(voices, tmp_path):
     voice, export = tmp_path / "a.htsvoice", ("export", "--model", voices / "cd-dsm", "--no-gv", "--format")
-    assert (
-        "cannot hold the DSM excitation, so hts_engine will use its own"
-        in succeed(*export, "htsvoice", "--out", voice).output
-    )
+    assert "the learnt excitation becomes pulses up to" in succeed(*export, "htsvoice", "--out", voice).output
+    write_model(tmp_path / "earlier", replace(read_model(voices / "cd-dsm/voice.ctxtts"), calibration=None))
+    earlier = succeed(*export, "htsvoice", "--model", tmp_path / "earlier", "--out", tmp_path / "b.htsvoice")
+    assert "cannot hold the DSM excitation, so hts_engine will use its own" in earlier.output
     assert_same_speech(ours(voice, ENGLISH, tmp_path, "--no-gv"), engine(voice, ENGLISH, tmp_path))
     assert "pulses and noise" in succeed(*export, "mmf", "--labels", ENGLISH, "--out", tmp_path / "mmf").output
     flags = "--labels", ENGLISH, "--out", tmp_path / "of-mmf", "--wav", tmp_path / "spoken"
