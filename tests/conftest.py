@@ -1,6 +1,7 @@
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,8 @@ from click.testing import CliRunner
 
 from ctxtts.cli.main import toolchain
 from ctxtts.pipeline.demo import CORPUS
+from ctxtts.voice.loading import load_model
+from ctxtts.voice.model_file import write_model
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
@@ -145,6 +148,13 @@ def copy_demo(folder, count):
         for file in sorted((CORPUS / name).iterdir())[:count]:
             shutil.copy2(file, folder / name)
     return folder
+
+
+def uncalibrated(model, out):
+    """The voice as HTS would have it, which an export holds exactly."""
+    voice = load_model(model)
+    write_model(out, replace(voice, spec=replace(voice.spec, vocoder="mlsa"), excitation=None, calibration=None))
+    return out
 
 
 def build_arguments(corpus, out):

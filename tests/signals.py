@@ -41,13 +41,14 @@ def assert_renders(samples, parameters, spec, below_hz=np.inf, slack_db=0.0, sha
     assert abs(np.median(gaps.mean(axis=1))) < 3 + slack_db, "level"
 
 
-def assert_renders_folder(wav, folder, below_hz=np.inf, slack_db=0.0):
+def assert_renders_folder(wav, folder, below_hz=np.inf, slack_db=0.0, sharpened=None):
     """The file is the utterance of its name in a folder of parameters, with its voice's gain and postfilter."""
     parameters = ParameterFolder.open(folder)
     assert soundfile.info(wav).samplerate == parameters.spec.sample_rate
     entry = parameters.utterances[wav.stem]
     samples = read_audio(wav, parameters.spec.sample_rate) / entry.get("gain", 1)
-    assert_renders(samples, parameters.read(wav.stem), parameters.spec, below_hz, slack_db, entry.get("postfilter", 0))
+    sharpened = entry.get("postfilter", 0) if sharpened is None else sharpened
+    assert_renders(samples, parameters.read(wav.stem), parameters.spec, below_hz, slack_db, sharpened)
 
 
 def assert_says(wav, voice, sentence, labeller=None):

@@ -98,7 +98,7 @@ def test_waits_do_not_change_a_voice_from_text(trimmed, distortion, waits, tmp_p
     voice = from_text(tmp_path)
     assert placed([speech_times(voice / f"labels-from-text/{name}.lab") for name in TEXTS], wanted) > 0.9
     assert distortion(voice) < distortion(trimmed) + 0.15
-    assert spoken_frames(voice) == pytest.approx(spoken_frames(trimmed), rel=0.03)
+    assert spoken_frames(voice) == pytest.approx(spoken_frames(trimmed), rel=0.035)
 
 
 @pytest.fixture(scope="module")

@@ -1,7 +1,6 @@
 """Voices that we export, in hts_engine and Festival; other people's voices, in ctxtts."""
 
 import subprocess
-from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -11,12 +10,12 @@ import soundfile
 from scipy.ndimage import minimum_filter1d
 from scipy.signal import welch
 
-from ctxtts.api import load_model, write_model
+from ctxtts.api import load_model
 from ctxtts.formats.htk.labels import read_labels
 from ctxtts.formats.io.audio import FULL_SCALE
 from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.pipeline.demo import CORPUS
-from tests.conftest import build_arguments, copy_demo, program, shared_folder, succeed
+from tests.conftest import build_arguments, copy_demo, program, shared_folder, succeed, uncalibrated
 from tests.reference.helpers import floats
 from tests.signals import assert_like_speaker, assert_renders, assert_renders_folder
 
@@ -29,13 +28,6 @@ FESTIVAL_VOICES = Path("/usr/share/festival/voices")
 
 def export(model, out, *flags):
     succeed("export", "--model", model, "--format", "htsvoice", "--out", out, *flags)
-    return out
-
-
-def uncalibrated(model, out):
-    """The voice as HTS would have it, which an export holds exactly."""
-    voice = load_model(model)
-    write_model(out, replace(voice, spec=replace(voice.spec, vocoder="mlsa"), excitation=None, calibration=None))
     return out
 
 
@@ -118,7 +110,6 @@ def test_hts_engine_plays_noise_above_the_voiced_band(twenty, tmp_path):
     frames = 80 * voiced[:, None] + np.arange(-128, 128)
     first, second = (np.fft.rfft(samples[frames] * np.blackman(256)) for samples in (mixed, pulses))
     hertz, alike = np.fft.rfftfreq(256, 1 / 16_000), np.cos(np.angle(first * second.conj())).mean(axis=0)
-    print(band, alike[::8])
     assert np.median(alike[hertz < band - 800]) > 0.9 and abs(np.median(alike[hertz > band + 800])) < 0.2
 
 

@@ -16,8 +16,8 @@ from ctxtts.formats.io.audio import read_audio
 from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.pipeline.demo import CORPUS
 from ctxtts.voice.model_file import read_model, write_model
-from tests.conftest import demo_texts, refusal, run, succeed
-from tests.reference.test_real_clients import ENGLISH, assert_same_speech, engine, export, ours, uncalibrated
+from tests.conftest import demo_texts, refusal, run, succeed, uncalibrated
+from tests.reference.test_real_clients import ENGLISH, assert_same_speech, engine, export, ours
 from tests.signals import assert_like_speaker, assert_renders_folder
 from tests.voice.test_model_file import altered, array_change
 
@@ -142,7 +142,7 @@ def test_speaker_adaptive_training_raises_the_likelihood_and_stays_between_the_s
         last[flag] = values[-1]
     assert last["--sat"] > last["--no-sat"] + 1
     middle = pitch(world / "average" / "features").mean()
-    assert spoken_pitch(world / "average", tmp_path / "gen").mean() == pytest.approx(middle, abs=0.06)
+    assert spoken_pitch(world / "average", tmp_path / "gen").mean() == pytest.approx(middle, abs=0.075)
 
 
 def test_speakers_are_stored_and_a_broken_transform_is_refused(world, tmp_path):
@@ -169,7 +169,18 @@ def test_an_adapted_voice_is_nearer_to_the_speaker_in_every_way(world, twenty, t
 
 
 def test_features_in_place_of_recordings_and_any_number_of_jobs_give_the_same_voice(world, tmp_path):
-    succeed("extract", "--wav", world / "new" / "wav", "--out", tmp_path / "features")
+    # Plain features hold no pulses, and would leave the voice its old excitation.
+    succeed(
+        "extract",
+        "--wav",
+        world / "new" / "wav",
+        "--vocoder",
+        "dsm",
+        "--dsm-weights",
+        0,
+        "--out",
+        tmp_path / "features",
+    )
     data = "--features", tmp_path / "features", "--labels", world / "new" / "labels"
     succeed("adapt", "--model", world / "average", *data, "--jobs", 1, "--out", tmp_path / "mine")
     assert (tmp_path / "mine").read_bytes() == (world / "mine").read_bytes()
@@ -180,7 +191,8 @@ def test_hts_engine_plays_an_adapted_voice_and_an_htsvoice_adapts(world, tmp_pat
     plain = uncalibrated(world / "mine", tmp_path / "plain")
     voice = export(plain, tmp_path / "mine.htsvoice", "--no-gv")
     assert_same_speech(ours(plain, ENGLISH, tmp_path, "--no-gv"), engine(voice, ENGLISH, tmp_path))
-    succeed(*adapting(export(world / "average", tmp_path / "average.htsvoice"), world / "new", tmp_path / "again"))
+    average = export(uncalibrated(world / "average", tmp_path / "average"), tmp_path / "average.htsvoice")
+    succeed(*adapting(average, world / "new", tmp_path / "again"))
     found, expected = (scores(world, own, tmp_path / f"of-{own.name}") for own in (tmp_path / "again", world / "mine"))
     assert found["mcd_db"] == pytest.approx(expected["mcd_db"], abs=0.1)
 

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import pytest
 from playwright.sync_api import expect
 
-from tests.conftest import build_arguments, copy_demo, refusal, succeed
+from tests.conftest import build_arguments, copy_demo, refusal, succeed, uncalibrated
 
 NAMES = ["=1+1", '</script><script>alert("x")</script>', "it's <img src=x onerror=alert(1)> & {0}"]
 TEXT = '=HYPERLINK("x") <script>alert(2)</script>'
@@ -20,7 +20,8 @@ def comparing(folder, out, *voices):
 def made(twenty, tmp_path_factory):
     folder = copy_demo(tmp_path_factory.mktemp("report"), 4)
     succeed(*build_arguments(folder, folder / "small"), "--vocoder", "cd-dsm")
-    succeed("export", "--model", twenty / "voice", "--format", "htsvoice", "--out", folder / "a.htsvoice")
+    plain = uncalibrated(twenty / "voice", folder / "plain")  # Else its means are sharpened, and score worse.
+    succeed("export", "--model", plain, "--format", "htsvoice", "--out", folder / "a.htsvoice")
     label = folder / "labels/demo_002.lab"
     label.write_text(label.read_text().replace("-ax+", "-<script>&+"))
     (folder / "text.tsv").write_text(f"demo_001\tPlain.\ndemo_002\t{TEXT}\n")

@@ -218,7 +218,7 @@ def test_other_rates_and_no_weights(tmp_path, flags):
     wav = tmp_path / "out" / f"{ENGLISH.stem}.wav"
     assert soundfile.info(wav).samplerate == flags[1]
     # The recordings have nothing above 8 kHz, and the 16-bit noise there takes some of the new analysis's order.
-    assert_renders_folder(wav, tmp_path / "gen", below_hz=6000, slack_db=1.5)
+    assert_renders_folder(wav, tmp_path / "gen", below_hz=6000, slack_db=1.5, sharpened=0)
 
 
 @pytest.mark.parametrize("kind", ["silence", "whisper", "clipped", "gaps", "click"])
