@@ -12,6 +12,7 @@ from ctxtts.vocoders.mlsa.residual import Residual
 _PHASES = 32
 _POLES_PER_KHZ = 1.5
 _STOP_BAND = 1e-3
+_SPEECH_HZ, _BAND_HZ, _MOST_EXCESS = (1000, 7000), 250, 2.0
 
 
 def noise_order(sample_rate: int) -> int:
@@ -40,6 +41,8 @@ class NoiseSums:
             return cls(np.zeros(order + 1), np.zeros(_PHASES), np.zeros(_PHASES))
         size = fast_fft_size(len(voiced) + order)
         spectrum = fft.rfft((_normalise_power(residual) * voiced).astype(np.float32), size)
+        if spec.sample_rate > 16_000:
+            _limit_empty_bands(spectrum, size / spec.sample_rate)
         spectrum[: int(size * max_voiced_hz / spec.sample_rate)] = 0
         voiced_indices = np.flatnonzero(voiced)
         high = fft.irfft(spectrum, size).astype(np.float64)
@@ -68,6 +71,20 @@ class NoiseSums:
         gain = np.sqrt(power_fraction * (1 - coefficients @ correlations[1:] / correlations[0]))
         powers = (self.energies + correlations[0]) / (self.counts + 1)
         return np.r_[gain, coefficients], np.sqrt(powers / powers.mean())
+
+
+def _limit_empty_bands(spectrum: np.ndarray, bins_per_hz: float) -> None:
+    """Scale down, in place, the high bands of a residual's spectrum that are far above its level in the speech band.
+
+    Where recordings hold nothing, as after upsampling, the residual is not white but large, and would take all the
+    noise's power from the band that is heard.
+    """
+    low, high = (round(hertz * bins_per_hz) for hertz in _SPEECH_HZ)
+    width = max(round(_BAND_HZ * bins_per_hz), 1)
+    most = _MOST_EXCESS * np.mean(np.abs(spectrum[low:high]) ** 2)
+    for start in range(high, len(spectrum), width):
+        if (power := np.mean(np.abs(spectrum[start : start + width]) ** 2)) > most:
+            spectrum[start : start + width] *= np.sqrt(most / power)
 
 
 def _normalise_power(residual: Residual) -> np.ndarray:
