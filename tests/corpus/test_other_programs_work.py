@@ -66,6 +66,7 @@ def test_features_are_made_again_and_the_voice_is_that_of_a_fresh_build(tmp_path
     assert "0 extracted, 3 up to date" in output and "resuming after tied2" in output
 
 
+@pytest.mark.slow
 def test_stages_are_made_again_even_from_the_same_features(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(checkpoints, "program_fingerprint", lambda: "another")
@@ -75,6 +76,7 @@ def test_stages_are_made_again_even_from_the_same_features(tmp_path, monkeypatch
     assert stages and not any(file.exists() for file in stages)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("vocoder", ["mlsa", "dsm"])
 def test_features_that_the_user_corrected_are_kept(tmp_path, vocoder):
     build_with_another_program(copy_demo(tmp_path, 3), "--vocoder", vocoder)

@@ -51,6 +51,7 @@ def test_the_number_of_jobs_does_not_change_the_voice(twenty, tmp_path, jobs):
     assert voice_bytes(tmp_path) == voice_bytes(twenty / "voice")
 
 
+@pytest.mark.slow
 def test_an_interrupted_build_resumes_and_ends_in_the_same_voice(twenty, tmp_path, monkeypatch):
     calls, reestimate = [], baum_welch.reestimate
 

@@ -87,6 +87,7 @@ def test_what_say_refuses(spelt, twenty, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_voice_from_labels_remembers_the_language_it_is_given(festival, twenty, tmp_path):
     shutil.copytree(twenty / "voice", tmp_path / "voice")
     succeed(*build_arguments(twenty, tmp_path / "voice"), "--language", "en")

@@ -99,6 +99,7 @@ def test_say_obeys_used_weights(made, tmp_path):
     assert len(said) == 3
 
 
+@pytest.mark.slow
 def test_compare_obeys_used_weights(made, tmp_path):
     (tmp_path / "ids").write_text("demo_001")
     data = "--wav", made / "wav", "--labels", made / "mlsa/labels-from-text", "--list", tmp_path / "ids"

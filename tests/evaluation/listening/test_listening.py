@@ -55,6 +55,7 @@ def test_the_folder_is_blind_level_matched_and_balanced(systems, tmp_path):
     assert len({(pair[0], *sorted(pair[1:])) for pair in key["pairs"]}) == 12 and key["pairs"] != other["pairs"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "by_keyboard", "best", "mean"), [("preference", False, 3, 1), ("cmos", True, 7, 3)])
 def test_a_whole_test_is_taken_across_a_reload_and_scored(systems, tmp_path, page, kind, by_keyboard, best, mean):
     succeed("listen", *systems, "--out", tmp_path / "test", "--kind", kind, "--pairs", 6, "--question", QUESTION)

@@ -73,6 +73,7 @@ def test_names_sentences_and_phones_stay_text_in_the_files(made):
     assert "<script>&" in ElementTree.parse(made / "report/media/0/0002.svg").getroot().itertext()
 
 
+@pytest.mark.slow
 def test_the_page_shows_sorts_and_plays(made, page):
     page.goto((made / "report/index.html").as_uri())
     assert page.locator("#figures th[scope=row]").all_text_contents() == NAMES
