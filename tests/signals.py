@@ -72,10 +72,10 @@ def assert_like_speaker(samples, recordings):
         voiced = found["lf0"][:, 0] > 0
         # The level is not c0, which falls when formants are sharpened at the same power.
         power = uniform_filter1d(np.square(signal, dtype=float), spec.frame_length)[:: spec.frame_shift]
-        return found["lf0"][voiced, 0], found["mgc"][voiced], 10 * np.log10(np.median(power[voiced]))
+        return found["lf0"][voiced, 0], found["mgc"][voiced], power[voiced]
 
-    log_f0, mgc, level = voiced_frames(samples)
-    natural_f0, natural, natural_level = voiced_frames(
+    log_f0, mgc, power = voiced_frames(samples)
+    natural_f0, natural, natural_power = voiced_frames(
         np.concatenate([read_audio(file, 16_000) for file in recordings])
     )
     assert len(samples) > 8000 and len(log_f0) * spec.frame_shift > 0.25 * len(samples), "voicing"
@@ -84,4 +84,4 @@ def assert_like_speaker(samples, recordings):
     assert CENTS * abs(np.median(log_f0) - np.median(natural_f0)) < 400, "F0"
     assert DECIBELS * np.median(nearest) < 7, "spectrum"
     assert 0.6 < spread < 1.5, "variety"
-    assert abs(level - natural_level) < 6, "level"
+    assert 10 * abs(np.log10(np.median(power) / np.median(natural_power))) < 6, "level"
