@@ -52,7 +52,7 @@ def test_its_audio_is_that_of_generate_and_vocode_and_of_say(made, tmp_path, voc
     assert all(np.array_equal(parameters[name], values) for name, values in generated.items())
     ours = as_file(samples, tmp_path / "ours.wav")
     assert ours == (tmp_path / "a.wav").read_bytes() == (tmp_path / "said.wav").read_bytes()
-    assert_renders(synthesizer.waveform(parameters), parameters, synthesizer.spec)
+    assert_renders(synthesizer.waveform(parameters), parameters, synthesizer.spec, sharpened=synthesizer.postfilter)
 
 
 def test_it_reads_an_utterance_only_when_its_audio_is_asked_for(made):
@@ -99,6 +99,7 @@ def test_say_obeys_used_weights(made, tmp_path):
     assert len(said) == 3
 
 
+@pytest.mark.slow
 def test_compare_obeys_used_weights(made, tmp_path):
     (tmp_path / "ids").write_text("demo_001")
     data = "--wav", made / "wav", "--labels", made / "mlsa/labels-from-text", "--list", tmp_path / "ids"
