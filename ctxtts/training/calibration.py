@@ -1,11 +1,14 @@
 """Measuring a finished voice: the gain that keeps it within full scale, and how long its speaker pauses."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from ctxtts.analysis.speech_detection import spectrum_levels
 from ctxtts.context.contexts import Contexts
+from ctxtts.corpus.batches import Utterance
 from ctxtts.corpus.corpus import Corpus
 from ctxtts.formats.htk.labels import Labels
 from ctxtts.formats.io.audio import FULL_SCALE
@@ -23,6 +26,7 @@ _LONGEST_PAUSE_SECONDS = 0.7  # A longer one is a wait, and no part of how the s
 _PRIOR_PHONES = 2
 _HALF_SMOOTHED_PHONES = 900  # With this many in the corpus, the trees and the means count alike.
 _SPOKEN_UTTERANCES, _SPOKEN_PHONES = 8, 60
+_TOLERATED_LOSS, _MOST_LIFT = 0.7, 10.0
 _HEADROOM = 0.7  # The loudest sentence of a few is not the loudest of all.
 
 
@@ -47,10 +51,23 @@ def calibrate(model: Model, corpus: Corpus, settings: TrainingSettings, trees_ar
     labels = [replace(u.labels, names=u.labels.names[:_SPOKEN_PHONES], times=None) for u in chosen]
     contexts = Contexts(name for lab in labels for name in lab.names)
     synthesizer, timing = Synthesizer(model, Config(), contexts), _with_gv_stretch(timing, model, contexts, labels)
-    peak = max(float(np.abs(samples).max()) for samples in synthesizer.audio(labels))
+    return replace(model, calibration=replace(timing, gain=_gain(list(synthesizer.audio(labels)), corpus, chosen)))
+
+
+def _gain(takes: Sequence[np.ndarray], corpus: Corpus, utterances: Sequence[Utterance]) -> float:
+    """Return the gain that keeps the voice's `takes` within the headroom, and else lifts them if they are quiet.
+
+    A leaf that pools unlike sounds has less power than they have on average, so a very small voice needs that lift.
+    """
+    peak, power = max(np.abs(take).max() for take in takes), np.mean(np.square(np.concatenate(takes)))
+    if not 0 < peak < np.inf:
+        return 1.0
+    lift = 1.0
+    if "mgc" in (stream.name for stream in corpus.features.spec.streams):
+        levels = [spectrum_levels(corpus.parameters(u)["mgc"], corpus.features.spec.alpha) for u in utterances]
+        lift = _TOLERATED_LOSS * float(np.sqrt(np.mean(10 ** (np.concatenate(levels) / 10.0)) / power))
     # Two digits, so that a last bit of rounding in the filter cannot change the voice's file.
-    gain = float(f"{_HEADROOM * FULL_SCALE / peak:.2g}") if _HEADROOM * FULL_SCALE < peak < np.inf else 1.0
-    return replace(model, calibration=replace(timing, gain=gain))
+    return float(f"{min(_HEADROOM * FULL_SCALE / peak, np.clip(lift, 1.0, _MOST_LIFT)):.2g}")
 
 
 def _with_gv_stretch(calibration: Calibration, model: Model, contexts: Contexts, labels: list[Labels]) -> Calibration:
