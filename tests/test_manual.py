@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from ctxtts.api import load_model, read_audio
@@ -39,11 +40,12 @@ def shell(script, folder):
     assert done.returncode == 0, done.stderr.decode()
 
 
-def assert_speaks(folder, name):
-    """The file is speech in the voice of the folder's recordings."""
-    samples = read_audio(folder / name, 16_000)
-    assert_like_speaker(samples, sorted((folder / "wav").iterdir()))
-    assert samples.std() > 0.01 * FULL_SCALE
+def assert_speaks(folder, *names):
+    """The files are speech in the voice of the folder's recordings, and at their level before the voice's gain."""
+    takes = [read_audio(folder / name, 16_000) for name in names]
+    gain = load_model(folder / "voice").gain
+    assert_like_speaker(np.concatenate(takes) / gain, sorted((folder / "wav").iterdir()))
+    assert all(len(take) > 8000 and take.std() > 0.01 * FULL_SCALE for take in takes)
 
 
 @pytest.fixture
@@ -82,13 +84,13 @@ def test_the_readme_from_text(russian):
 def test_the_readme_from_labels(labelled):
     shell(blocks("README.md")[2], labelled)
     assert_speaks(labelled, "speech/unseen_1.wav")
-    assert load_model(labelled / "voice.htsvoice").summary == load_model(labelled / "voice").summary
+    exported, voice = (set(load_model(labelled / name).summary.split(", ")) for name in ("voice.htsvoice", "voice"))
+    assert (exported - voice, voice - exported) == ({"lpf: 5 leaves"}, {"excitation: dsm"})
 
 
 def test_the_tutorial(russian):
     shell("".join(blocks("docs/tutorial.md")), russian)
-    assert_speaks(russian, "hello.wav")
-    assert_speaks(russian, "chapter.wav")
+    assert_speaks(russian, "hello.wav", "chapter.wav")  # Two words alone are too few to tell a level by.
 
 
 @pytest.mark.slow

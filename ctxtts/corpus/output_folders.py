@@ -31,7 +31,7 @@ def prepare_parameter_folder(path: Path, spec: FeatureSpec, kind: str, overwrite
     if not overwrite and (others or any(side_files)):
         found = "parameters that ctxtts did not make"
         if old:
-            differences = "; ".join(old.spec.differences(spec))
+            differences = "; ".join(plain_spec(old.spec).differences(plain_spec(spec)))
             found = "parameters of other settings" + f" ({differences})" * bool(differences)
             found = found if differences or old.notes.get("kind") == kind else f"{old.notes.get('kind')} ones"
         raise FileError(path, f"already holds {found}. Choose another folder, or pass --overwrite.")

@@ -14,8 +14,8 @@ log = logging.getLogger(__name__)
 
 PRESETS = Path(__file__).parents[1] / "data" / "presets"
 
-NETWORK_MINUTES = 8.0
-"""From this much speech on, the network is predicted to sound better than the best trees; see docs/results.md."""
+NETWORK_MINUTES = 30.0
+"""From this much speech on, the network costs no more than the best trees, and is predicted to sound better."""
 
 
 class Preset(NamedTuple):
@@ -28,9 +28,9 @@ class Preset(NamedTuple):
 
 
 _NETWORK_SECONDS = 600.0  # Its budget of steps ends the training of a large corpus.
-_FAST = Preset("fast", "one round of hard trees", 0.8)
-_TREES = Preset("best-trees", "HMEM, with soft trees for F0", 8.0)
-_NETWORK = Preset(f"best-{NETWORK_METHOD}", "a frame-level network with predicted excitation weights", 2.0, 14.0)
+_FAST = Preset("fast", "one round of hard trees", 0.7)
+_TREES = Preset("best-trees", "HMEM, with soft trees for F0", 10.0)
+_NETWORK = Preset(f"best-{NETWORK_METHOD}", "a frame-level network with predicted excitation weights", 2.0, 11.0)
 
 
 def with_quality(config: Config, minutes: float) -> Config:

@@ -1,10 +1,12 @@
 """How a voice speaks besides what its pdfs say: its one gain, and the lengths of its pauses."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
+
+_ALWAYS_STORED = ("gain", "edge_seconds", "pause_seconds", "smoothing", "phone_seconds")
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,10 @@ class Calibration:
     gv_centre: tuple[float, ...] = ()
     voiced_band_hz: float | None = None
     quiet_pauses: bool = False
+
+    def stored(self) -> dict[str, Any]:
+        """Return what a voice's file holds of it. A value that `restored` can do without is left out while unset."""
+        return {key: value for key, value in asdict(self).items() if value or key in _ALWAYS_STORED}
 
     @classmethod
     def restored(cls, values: dict[str, Any], size: int) -> "Calibration":

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +54,7 @@ def write_model(path: Path, model: Model) -> None:
         "gv": store_group("gv", model.gv),
     }
     if model.calibration:
-        manifest["calibration"] = asdict(model.calibration)
+        manifest["calibration"] = model.calibration.stored()
     if model.example_lengths:
         arrays["example_lengths"] = np.array(model.example_lengths)
     parts = {VERSION_1_KEYS.get(name, _TRAJECTORY + name): found for name, found in model.trajectory_models.items()}

@@ -36,14 +36,15 @@ def test_best_goes_by_the_size_of_the_corpus_and_says_so(monkeypatch, caplog, mi
     monkeypatch.setattr(quality, "find_spec", lambda name: has_torch or None)
     with caplog.at_level("INFO", "ctxtts"):
         config = with_quality(asking("best"), minutes)
-    assert (config.clustering.method["mgc"], config.analysis.vocoder) == (method, "dsm")
+    assert (config.clustering.method["mgc"], config.analysis.vocoder) == (method, "dsm" if method == "neural" else "mlsa")
     assert {"hmem": "HMEM", "neural": "frame-level network"}[method] in caplog.text and "CPU minute" in caplog.text
     assert ("ctxtts[neural]" in caplog.text) == (not has_torch)
 
 
-def test_stated_settings_win_even_at_their_defaults(caplog):
-    config = with_quality(asking("best", analysis={"vocoder": "mlsa"}), 1)
-    assert (config.analysis.vocoder, config.clustering.method["lf0"]) == ("mlsa", "soft")
+def test_stated_settings_win_even_at_their_defaults(monkeypatch, caplog):
+    monkeypatch.setattr(quality, "find_spec", lambda name: True)
+    config = with_quality(asking("best", analysis={"vocoder": "mlsa"}), 60)
+    assert (config.analysis.vocoder, config.clustering.method["mgc"]) == ("mlsa", "neural")
     assert "your own analysis.vocoder" in caplog.text
     config = with_quality(asking("fast", training={"iterations": 7}), 1)
     assert (config.training.iterations, config.clustering.rounds) == (7, 1)
