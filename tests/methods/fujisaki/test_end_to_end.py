@@ -158,12 +158,13 @@ def test_export_says_what_is_lost_and_hts_engine_plays_the_rest(twenty, models, 
     assert "hold no frame-level model, so F0 is distilled" in report and re.search(r"differs by [\d.]+ cents", report)
     assert_same_speech(ours(voice, LABEL, tmp_path, "--no-gv"), engine(voice, LABEL, tmp_path))
     assert "Fujisaki" not in succeed(*export, "--no-intonation", "--out", tmp_path / "b.htsvoice").output
-    contours = np.array(
-        [
-            spoken(own, tmp_path, "--no-gv", "--overwrite")
-            for own in (models / "unified", voice, tmp_path / "b.htsvoice")
-        ]
-    )
+
+    def unseen_contours(model):
+        out = tmp_path / f"by-{model.name}"
+        succeed("generate", "--model", model, "--labels", CORPUS / "gen", "--no-gv", "--out", out)
+        return np.concatenate([np.fromfile(file, "<f4") for file in sorted(out.glob("lf0/*.lf0"))])
+
+    contours = np.array([unseen_contours(own) for own in (models / "unified", voice, tmp_path / "b.htsvoice")])
     original, distilled, plain = contours[:, (contours > 0).all(axis=0)]
     assert CENTS * (distilled - original).std() < 0.7 * CENTS * (plain - original).std()
 
