@@ -40,10 +40,9 @@ def shell(script, folder):
     assert done.returncode == 0, done.stderr.decode()
 
 
-def assert_speaks(folder, *names):
-    """The files are speech in the voice of the folder's recordings, and at their level before the voice's gain."""
+def assert_speaks(folder, *names, gain=1.0):
+    """The files are speech in the voice of the folder's recordings, and at their level once `gain` is undone."""
     takes = [read_audio(folder / name, 16_000) for name in names]
-    gain = load_model(folder / "voice").gain
     assert_like_speaker(np.concatenate(takes) / gain, sorted((folder / "wav").iterdir()))
     assert all(len(take) > 8000 and take.std() > 0.01 * FULL_SCALE for take in takes)
 
@@ -90,7 +89,8 @@ def test_the_readme_from_labels(labelled):
 
 def test_the_tutorial(russian):
     shell("".join(blocks("docs/tutorial.md")), russian)
-    assert_speaks(russian, "hello.wav", "chapter.wav")  # Two words alone are too few to tell a level by.
+    # Two words alone are too few to tell a level by, and recordings this near full scale get a gain under 1.
+    assert_speaks(russian, "hello.wav", "chapter.wav", gain=load_model(russian / "voice").gain)
 
 
 @pytest.mark.slow

@@ -40,6 +40,7 @@ def small(tmp_path_factory):
     return corpus, results(corpus / "voice"), time.monotonic() - began
 
 
+@pytest.mark.long
 def test_a_build_that_is_killed_at_twenty_moments_always_ends_in_the_same_voice(small, tmp_path):
     (corpus, expected, seconds), draws, reruns = small, random.Random(0), []
     while len(reruns) < 20:

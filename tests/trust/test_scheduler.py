@@ -90,7 +90,10 @@ def test_a_build_gives_the_local_voice_and_the_workers_do_the_work(twenty, clust
     [
         ("align",),
         ("cluster", "--method", "soft", "--questions", CORPUS / "questions.hed"),
-        ("cluster", "--method", "hmem", "--streams", "lf0,dur", "--questions", CORPUS / "questions.hed"),
+        pytest.param(
+            ("cluster", "--method", "hmem", "--streams", "lf0,dur", "--questions", CORPUS / "questions.hed"),
+            marks=pytest.mark.long,
+        ),
     ],
     ids=["align", "soft", "hmem"],
 )

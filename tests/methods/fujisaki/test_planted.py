@@ -101,6 +101,7 @@ def test_the_two_stage_trainer_comes_near_the_planted_amplitudes(planted):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_with_no_labels_nine_in_ten_clear_commands_are_found(planted):
     """Clear: apart from any other of its kind, by 0.1 s for an accent command and 1 s for a phrase command."""
     hits, spare, total = {True: [], False: []}, 0, 0
