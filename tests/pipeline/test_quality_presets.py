@@ -36,7 +36,10 @@ def test_best_goes_by_the_size_of_the_corpus_and_says_so(monkeypatch, caplog, mi
     monkeypatch.setattr(quality, "find_spec", lambda name: has_torch or None)
     with caplog.at_level("INFO", "ctxtts"):
         config = with_quality(asking("best"), minutes)
-    assert (config.clustering.method["mgc"], config.analysis.vocoder) == (method, "dsm" if method == "neural" else "mlsa")
+    assert (config.clustering.method["mgc"], config.analysis.vocoder) == (
+        method,
+        "dsm" if method == "neural" else "mlsa",
+    )
     assert {"hmem": "HMEM", "neural": "frame-level network"}[method] in caplog.text and "CPU minute" in caplog.text
     assert ("ctxtts[neural]" in caplog.text) == (not has_torch)
 
