@@ -24,6 +24,11 @@ _INTEGER_KINDS = {
     10: "codebook indices (DISCRETE)",
 }
 _COMPRESSED, _CHECKSUM = 0o2000, 0o10000
+_BASE_NAMES = (
+    *("WAVEFORM", "LPC", "LPREFC", "LPCEPSTRA", "LPDELCEP", "IREFC", "MFCC"),
+    *("FBANK", "MELSPEC", "USER", "DISCRETE", "PLP", "ANON"),
+)
+_QUALIFIERS = {"E": 0o100, "D": 0o400, "N": 0o200, "A": 0o1000, "T": 0o100000, "Z": 0o4000, "0": 0o20000}
 _ORDER_NAMES = {"<": "little-endian", ">": "big-endian"}
 
 
@@ -51,6 +56,12 @@ class _Header(NamedTuple):
     def plausible(self) -> bool:
         counts = self.frames >= 0 and self.period >= 0 and self.frame_bytes > 0
         return counts and self.kind & _BASE_KIND <= _LAST_BASE_KIND
+
+
+def kind_name(kind: int) -> str:
+    """Return HTK's name for a parameter kind, such as "USER" or "MFCC_D_A_0"."""
+    qualifiers = (f"_{letter}" for letter, bit in _QUALIFIERS.items() if kind & bit)
+    return _BASE_NAMES[kind & _BASE_KIND] + "".join(qualifiers)
 
 
 def _unsupported_content(kind: int) -> str | None:
