@@ -148,7 +148,7 @@ def engine_trees(models: ModelSet, questions: Sequence[Question], trees: Sequenc
     }
 
 
-def engine_pdfs(models: ModelSet, trees: Sequence[NamedTree]) -> dict[str, bytes]:
+def engine_pdfs(models: ModelSet, trees: Sequence[NamedTree], byte_order: str) -> dict[str, bytes]:
     """Return the hts_engine files that CM writes, by name: `pdf.N` for each group of streams, N being its first.
 
     Each tree's leaves are in the order of the numbers that end their names.
@@ -163,5 +163,6 @@ def engine_pdfs(models: ModelSet, trees: Sequence[NamedTree]) -> dict[str, bytes
             defined = leaf_rows(models, named, streams)
             rows += [defined[numbered[number]] for number in sorted(numbered)]
         counts = np.array([len(named.leaf_names) for named in group])
-        files[f"pdf.{first}"] = pdf_block(gaussians_at(models, streams, np.array(rows)), counts, models.msd[streams[0]])
+        block = pdf_block(gaussians_at(models, streams, np.array(rows)), counts, models.msd[streams[0]])
+        files[f"pdf.{first}"] = np.frombuffer(block, "<u4").astype(f"{byte_order}u4").tobytes()
     return files

@@ -1,7 +1,7 @@
 """HHEd's edit scripts, parsed whole before anything is done."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,6 @@ from typing import Any
 from ctxtts.errors import FileError, excerpt
 from ctxtts.formats.htk.questions import MAX_QUESTION_BYTES, QUESTION, question_from
 from ctxtts.formats.io.files import read_text
-from ctxtts.hts.options.config import number, whole
 
 _NOTHING = re.compile(r"(?:\s+|//[^\n]*)*+")
 _WORD = re.compile(r"""[ \t]*+("[^"\n]*"|'[^'\n]*'|\{[^{}]*\}|[^\s{"']+)""")
@@ -41,6 +40,19 @@ class Command:
     arguments: tuple[Any, ...]
 
 
+@dataclass(frozen=True)
+class Definition:
+    """What a command does: `run` gets the editor and an argument from each of `parsers`, the last `optional` if given.
+
+    If there is a `finish`, it gets the editor and what `run` returned for each of a series of such commands.
+    """
+
+    run: Callable[..., Any]
+    parsers: tuple[Callable[[str], Any], ...]
+    optional: int = 0
+    finish: Callable[..., None] | None = None
+
+
 def _indices(text: str | None) -> tuple[int, ...]:
     """Return the sorted indices that a text such as "2-4,6" lists."""
     spans = [span.split("-") for span in text.split(",")] if text else []
@@ -49,7 +61,7 @@ def _indices(text: str | None) -> tuple[int, ...]:
     return tuple(sorted({index for span in spans for index in range(int(span[0]), int(span[-1]) + 1)}))
 
 
-def _items(text: str) -> Items:
+def item_list(text: str) -> Items:
     """Parse an item list, such as {*.state[2].stream[1-4]}. A ValueError says what was expected."""
     if _MISSING_COMMA.search(text):
         raise ValueError("commas between its names and numbers")
@@ -68,18 +80,7 @@ def _items(text: str) -> Items:
     )
 
 
-_SIGNATURES: dict[str, tuple[Callable[[str], Any], ...]] = {
-    **dict.fromkeys(("AU", "CL", "CM", "CO", "CT", "FV", "LS", "LT", "ST"), (Path,)),
-    "RO": (number(), Path),
-    "TB": (number(), str, _items),
-    "TI": (str, _items),
-    "TR": (whole(),),
-    "UT": (_items,),
-}
-SUPPORTED = sorted([*_SIGNATURES, "QS"])
-
-
-def read_edit_script(path: Path) -> list[Command]:
+def read_edit_script(path: Path, definitions: Mapping[str, Definition]) -> list[Command]:
     """Return the commands of an edit script. Raises FileError at the first that is malformed or unsupported."""
     text, commands, at, line = read_text(path, MAX_QUESTION_BYTES), [], 0, 1
     while (gap := _NOTHING.match(text, at)) and gap.end() < len(text):
@@ -89,30 +90,31 @@ def read_edit_script(path: Path) -> list[Command]:
             commands.append(Command("QS", line, (question_from(question, path, line),)))
             at = question.end()
         else:
-            command, at = _command(text, start, path, line)
+            command, at = _command(text, start, definitions, path, line)
             commands.append(command)
         line += text.count("\n", start, at)
     return commands
 
 
-def _command(text: str, at: int, path: Path, line: int) -> tuple[Command, int]:
+def _command(text: str, at: int, definitions: Mapping[str, Definition], path: Path, line: int) -> tuple[Command, int]:
     """Parse the command, other than QS, that begins at offset `at`, and return it and the offset after it."""
     name = text[at : at + 40].split()[0]
     if name == "QS":
         raise FileError(path, 'expected QS "name" {pattern,pattern}.', line)
-    if name not in _SIGNATURES:
-        advice = f"Run this step with HTS; the supported commands are {', '.join(SUPPORTED)}"
+    if name not in definitions:
+        advice = f"Run this step with HTS; the supported commands are {', '.join(sorted(definitions))}"
         raise FileError(path, f"the command {excerpt(name)} is not supported. {advice}.", line)
     arguments: list[Any] = []
     at += len(name)
-    for convert in _SIGNATURES[name]:
+    parsers, needed = definitions[name].parsers, len(definitions[name].parsers) - definitions[name].optional
+    for convert in parsers:
         word = _WORD.match(text, at)
         if not word or word[1].startswith("//"):
-            if name == "RO" and arguments:  # Its statistics file is optional.
+            if len(arguments) >= needed:
                 break
-            raise FileError(path, f"{name} needs {len(_SIGNATURES[name])} arguments on its line.", line)
+            raise FileError(path, f"{name} needs {needed} arguments on its line.", line)
         try:
-            arguments.append(convert(word[1][1:-1] if word[1][0] in "\"'" and convert is not _items else word[1]))
+            arguments.append(convert(word[1][1:-1] if word[1][0] in "\"'" and convert is not item_list else word[1]))
         except ValueError as expected:
             raise FileError(path, f"{name} has {excerpt(word[1])}, but needs {expected}.", line) from None
         at = word.end()

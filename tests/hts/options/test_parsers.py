@@ -8,6 +8,7 @@ from ctxtts.context.questions import Question
 from ctxtts.errors import CtxttsError, FileError
 from ctxtts.formats.htk.mmf import read_mmf
 from ctxtts.hsmm.gaussians import Statistics
+from ctxtts.hts.editing.commands import COMMANDS
 from ctxtts.hts.modelset.accumulators import HerestAccumulators, read_sums, write_sums
 from ctxtts.hts.options.config import read_configs
 from ctxtts.hts.options.edit_script import Items, read_edit_script
@@ -54,7 +55,7 @@ def test_config_faults(tmp_path, text, cause):
 def test_scripts_as_people_save_them(tmp_path, spelling):
     text = '// note\nRO 0 "s"\nQS "a" {*-a+*}\nTB 5 x_ { (a, *b).state[2-3,5].stream[1] }\nRO 1 // no file\n'
     (tmp_path / "e").write_bytes(SPELLINGS[spelling](text))
-    assert [(command.name, *command.arguments) for command in read_edit_script(tmp_path / "e")] == [
+    assert [(command.name, *command.arguments) for command in read_edit_script(tmp_path / "e", COMMANDS)] == [
         ("RO", 0, Path("s")),
         ("QS", Question("a", ("*-a+*",))),
         ("TB", 5, "x_", Items(("a", "*b"), "stream", (2, 3, 5), (1,))),
@@ -79,12 +80,12 @@ def test_scripts_as_people_save_them(tmp_path, spelling):
 )
 def test_script_faults(tmp_path, text, cause):
     with pytest.raises(FileError, match=f"line 2: .*{cause}"):
-        read_edit_script(saved(tmp_path, f"TR 1\n{text}\n"))
+        read_edit_script(saved(tmp_path, f"TR 1\n{text}\n"), COMMANDS)
 
 
 def test_the_files_of_hts(hts):
     assert read_configs([hts / "config" / "trn.cnf"], [])["VFLOORSCALESTR"] == [0.01] * 4
-    names = [command.name for command in read_edit_script(hts / "edit" / "clustered_lf0.hed")]
+    names = [command.name for command in read_edit_script(hts / "edit" / "clustered_lf0.hed", COMMANDS)]
     assert (names.count("QS"), names.count("TB")) == (1483, 5)
 
 

@@ -113,6 +113,15 @@ def test_the_byte_order_written_follows_the_configuration(data):
         assert read_mmf([Path("out.mmf")], order).names == CONTEXTS
 
 
+def test_the_leaves_for_hts_engine_follow_the_byte_order_too(data):
+    Path("natural.cnf").write_text("NATURALWRITEORDER = T\n")
+    hts(f"{HEREST} -s stats all.list")
+    for flags, order in (("", ">"), ("-C natural.cnf", "<")):
+        edit("LS stats\nTB 0 g_ {*.state[2].stream[1]}\nCM .\n", f"-p -m {flags}")
+        assert np.fromfile("pdf.1", f"{order}i4")[0] == 1
+        assert np.allclose(np.fromfile("pdf.1", f"{order}f4")[1:3], np.vstack(data).mean(axis=0)[:2], atol=1e-5)
+
+
 @pytest.mark.parametrize(
     ("line", "cause"),
     [

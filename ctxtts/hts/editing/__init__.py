@@ -1,0 +1,1 @@
+"""The commands of HHEd's edit scripts."""

@@ -1,0 +1,25 @@
+"""The table of HHEd's commands. Each is a function of the `Editor` and of the command's arguments."""
+
+from pathlib import Path
+
+from ctxtts.hts.editing import clustering, inputs, outputs, structure
+from ctxtts.hts.options.config import number, whole
+from ctxtts.hts.options.edit_script import Definition, item_list
+
+COMMANDS = {
+    "AU": Definition(structure.add_unseen, (Path,)),
+    "CL": Definition(structure.clone, (Path,)),
+    "CM": Definition(outputs.convert_models, (Path,)),
+    "CO": Definition(structure.compact, (Path,)),
+    "CT": Definition(outputs.convert_trees, (Path,)),
+    "FV": Definition(structure.floor_variances, (Path,)),
+    "LS": Definition(inputs.load_statistics, (Path,)),
+    "LT": Definition(inputs.load_trees, (Path,)),
+    "QS": Definition(inputs.add_question, ()),  # The parser knows its form.
+    "RO": Definition(inputs.set_outlier_threshold, (number(), Path), optional=1),
+    "ST": Definition(outputs.save_trees, (Path,)),
+    "TB": Definition(clustering.tree_request, (number(), str, item_list), finish=clustering.build_trees),
+    "TI": Definition(structure.tie, (str, item_list)),
+    "TR": Definition(inputs.trace, (whole(),)),
+    "UT": Definition(structure.untie, (item_list,)),
+}

@@ -1,0 +1,29 @@
+"""Commands that write trees and leaves to files."""
+
+from functools import partial
+from pathlib import Path
+
+from ctxtts.formats.htk.trees import write_trees
+from ctxtts.formats.io.files import write_bytes
+from ctxtts.hts.editing.editor import Editor
+from ctxtts.hts.modelset import trees as set_trees
+
+
+def save_trees(editor: Editor, path: Path) -> None:
+    """Queue the questions and trees, as they are now, to be written to `path` (ST)."""
+    editor.outputs.append(partial(write_trees, path, list(editor.questions), editor.checked_trees()))
+
+
+def convert_trees(editor: Editor, folder: Path) -> None:
+    """Queue the trees to be written to `folder` in hts_engine's format (CT)."""
+    _convert(editor, folder, set_trees.engine_trees(editor.models, editor.questions, editor.checked_trees()))
+
+
+def convert_models(editor: Editor, folder: Path) -> None:
+    """Queue the pdfs of the leaves to be written to `folder` in hts_engine's format (CM)."""
+    _convert(editor, folder, set_trees.engine_pdfs(editor.models, editor.checked_trees(), editor.call.byte_order))
+
+
+def _convert(editor: Editor, folder: Path, files: dict[str, bytes]) -> None:
+    editor.outputs += [partial(write_bytes, folder / name, data) for name, data in files.items()]
+    editor.converted = True
