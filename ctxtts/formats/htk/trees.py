@@ -15,7 +15,7 @@ from ctxtts.formats.htk.questions import QUESTION, question_from, with_unique_na
 from ctxtts.formats.io.files import numbered_lines, read_text, write_text
 
 MAX_TREE_BYTES = 256 << 20
-_HEADER = re.compile(r"\{([^{}]*)\}\[([0-9]{1,3})\](?:\.stream\[([0-9]{1,3}(?:,[0-9]{1,3})*)\])?")
+_HEADER = re.compile(r"(\{[^{}]*\}|[^\s{}\[\]]+)\[([0-9]{1,3})\](?:\.stream\[([0-9]{1,3}(?:,[0-9]{1,3})*)\])?")
 _NAME = r"""("[^"]*"|'[^']*'|[^\s"']\S*+)"""
 _NODE = re.compile(rf"(-?[0-9]{{1,9}})\s+{_NAME}\s+{_NAME}\s+{_NAME}")
 _NODE_NUMBER = re.compile(r"-?[0-9]{1,9}")
@@ -27,6 +27,7 @@ class NamedTree:
     """The decision tree of one state (numbered from 2), with the names of its leaves.
 
     It covers the HTS `streams` (numbered from 1; none means the whole state) of contexts that match one of `patterns`.
+    A tree by base phone, which is how plain HTK names its trees, also has that `phone`.
     """
 
     state: int
@@ -34,6 +35,12 @@ class NamedTree:
     tree: Tree
     leaf_names: tuple[str, ...]
     patterns: tuple[str, ...] = ("*",)
+    phone: str = ""
+
+
+def triphone_patterns(phone: str) -> tuple[str, ...]:
+    """Return the patterns of a phone with both of its neighbours, with one, and with none."""
+    return f"*-{phone}+*", f"{phone}+*", f"*-{phone}", phone
 
 
 @dataclass(frozen=True)
@@ -64,11 +71,14 @@ def parse_trees(text: str, path: Path) -> TreeFile:
                 )
             numbers.setdefault(question.name, len(numbers))
         elif header := _HEADER.fullmatch(line):
-            patterns = tuple(pattern.strip(' "') for pattern in header[1].strip("() ").split(","))
+            patterns = tuple(pattern.strip(' "') for pattern in header[1].strip("{}() ").split(","))
+            if phone := "" if header[1][0] == "{" else header[1]:
+                patterns = triphone_patterns(phone)
             if not all(patterns):
                 raise FileError(path, "this tree has an empty pattern. Write {*} for all contexts.", number)
             streams = tuple(map(int, header[3].split(","))) if header[3] else ()
-            trees.append(NamedTree(int(header[2]), streams, *_parse_tree_body(lines, numbers, path, number), patterns))
+            body = _parse_tree_body(lines, numbers, path, number)
+            trees.append(NamedTree(int(header[2]), streams, *body, patterns, phone))
         else:
             raise FileError(path, f"expected a QS line or a tree such as {{*}}[2], found {excerpt(line)}.", number)
     if not trees:
@@ -146,7 +156,8 @@ def format_trees(questions: Sequence[Question], trees: Sequence[NamedTree]) -> s
     for named in trees:
         patterns = ",".join(named.patterns)
         streams = f".stream[{','.join(map(str, named.streams))}]" if named.streams else ""
-        lines += ["", f"{{{f'({patterns})' if len(named.patterns) > 1 else patterns}}}[{named.state}]{streams}"]
+        served = named.phone or (f"{{({patterns})}}" if len(named.patterns) > 1 else f"{{{patterns}}}")
+        lines += ["", f"{served}[{named.state}]{streams}"]
         if not len(named.tree.nodes):
             lines.append(f'   "{named.leaf_names[0]}"')
             continue

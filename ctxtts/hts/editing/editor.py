@@ -11,6 +11,7 @@ from ctxtts.context.questions import Question
 from ctxtts.errors import CtxttsError
 from ctxtts.formats.htk.labels import FIRST_STATE
 from ctxtts.formats.htk.lists import read_model_list
+from ctxtts.formats.htk.mmf import ModelSet
 from ctxtts.formats.htk.trees import NamedTree
 from ctxtts.hts.modelset import trees as set_trees
 from ctxtts.hts.modelset.model_files import LoadedModelSet, choose_models
@@ -31,17 +32,24 @@ class Editor:
         self.contexts = Contexts(self.models.names)
         self.questions: list[Question] = []
         self.trees: list[NamedTree] = []
+        self.references: list[NamedTree] = []  # The loaded trees that TB follows under -q.
+        self.single_tree = bool(call.get("s", False, "SINGLETREE"))
+        self.joined: tuple[Path, ModelSet] | None = None  # JM's last file, which the next JM usually names again.
         self.occupancy: dict[str, np.ndarray] = {}
         self.outlier_occupancy = 0.0
         self.outputs: list[Callable[[], None]] = []
         self.converted = False
 
     def select(self, items: Items) -> tuple[np.ndarray, list[int], list[int]]:
-        """Return the models, states and streams of an item list, all counted from 0."""
-        positions, streams = [state - FIRST_STATE for state in items.states], [s - 1 for s in items.streams]
-        limits = (positions, self.models.model_states.shape[1]), (streams, len(self.models.pools))
-        if not all(0 <= index < limit for indices, limit in limits for index in indices):
-            raise CtxttsError(f"the models have states 2 to {limits[0][1] + 1} and streams 1 to {limits[1][1]} only.")
+        """Return the models, states and streams of an item list, all counted from 0.
+
+        As in HTK, a range may reach past the last state or stream. Raises CtxttsError if it names none that exists.
+        """
+        state_count, stream_count = self.models.model_states.shape[1], len(self.models.pools)
+        positions = [state - FIRST_STATE for state in items.states if 0 <= state - FIRST_STATE < state_count]
+        streams = [stream - 1 for stream in items.streams if 1 <= stream <= stream_count]
+        if (items.states and not positions) or (items.streams and not streams):
+            raise CtxttsError(f"the models have states 2 to {state_count + 1} and streams 1 to {stream_count} only.")
         members = np.flatnonzero(self.contexts.matching(items.patterns))
         if not len(members):
             log.warning("no model matches %s", ",".join(items.patterns))

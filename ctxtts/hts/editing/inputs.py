@@ -40,10 +40,16 @@ def add_question(editor: Editor, question: Question) -> None:
 
 
 def load_trees(editor: Editor, path: Path) -> None:
-    """Load questions and trees whose leaves are macros of the set (LT)."""
-    file = read_trees(path)
-    numbers = len(editor.questions) + np.arange(len(file.questions))
-    editor.questions += file.questions
+    """Load questions, and trees whose leaves are macros of the set, or with -q trees for TB to follow (LT)."""
+    file, for_reference = read_trees(path), editor.call.has("q")
+    known = {question.name: number for number, question in enumerate(editor.questions)} if for_reference else {}
+    numbers = []
+    for question in file.questions:  # As in HTS, a reference tree asks the script's own question of the same name.
+        numbers.append(known.get(question.name, len(editor.questions)))
+        editor.questions += [] if question.name in known else [question]
     for named in file.trees:
-        set_trees.check_tree(editor.models, named)
-        editor.trees.append(replace(named, tree=named.tree.renumber_questions(numbers)))
+        editor.trees.append(replace(named, tree=named.tree.renumber_questions(np.array(numbers, np.int32))))
+        if for_reference:
+            editor.references.append(editor.trees[-1])
+        else:
+            set_trees.check_tree(editor.models, named)

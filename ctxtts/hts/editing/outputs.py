@@ -1,5 +1,6 @@
 """Commands that write trees and leaves to files."""
 
+import logging
 from functools import partial
 from pathlib import Path
 
@@ -7,6 +8,8 @@ from ctxtts.formats.htk.trees import write_trees
 from ctxtts.formats.io.files import write_bytes
 from ctxtts.hts.editing.editor import Editor
 from ctxtts.hts.modelset import trees as set_trees
+
+log = logging.getLogger(__name__)
 
 
 def save_trees(editor: Editor, path: Path) -> None:
@@ -21,7 +24,13 @@ def convert_trees(editor: Editor, folder: Path) -> None:
 
 def convert_models(editor: Editor, folder: Path) -> None:
     """Queue the pdfs of the leaves to be written to `folder` in hts_engine's format (CM)."""
-    _convert(editor, folder, set_trees.engine_pdfs(editor.models, editor.checked_trees(), editor.call.byte_order))
+    byte_order, layout = editor.call.byte_order, editor.call.config.get("PDFLAYOUT")
+    if byte_order == ">" and not layout:
+        log.warning(
+            "CM writes the big-endian layout of HTS 2.3, which no hts_engine reads. Set NATURALWRITEORDER = T, "
+            "or for hts_engine up to 1.06 PDFLAYOUT = 2.2."
+        )
+    _convert(editor, folder, set_trees.engine_pdfs(editor.models, editor.checked_trees(), byte_order, layout == "2.2"))
 
 
 def _convert(editor: Editor, folder: Path, files: dict[str, bytes]) -> None:

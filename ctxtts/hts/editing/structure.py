@@ -66,7 +66,21 @@ def tie(editor: Editor, name: str | None, items: Items) -> None:
 def untie(editor: Editor, items: Items) -> None:
     """Untie `items`, and drop the macros that are left unused (UT)."""
     tie(editor, None, items)
+    members, positions, streams = editor.select(items) if items.streams else (np.zeros(0), [], [])
+    if len(members) and len(streams) == len(editor.models.pools):  # So far only the states are untied.
+        editor.models = tying.tie_streams(editor.models, members, positions, streams, None)
     editor.models = tying.without_unused_macros(editor.models)
+
+
+def make_macros(editor: Editor, prefix: str, items: Items) -> None:
+    """Make each of `items` that is not yet tied a macro of its own, so that its later copies share it (MM)."""
+    members, positions, _ = editor.select(items)
+    if items.part == "transP":
+        editor.models = tying.name_transitions(editor.models, members, prefix)
+    elif items.part == "state":
+        editor.models = tying.name_states(editor.models, members, positions, prefix)
+    else:
+        raise CtxttsError("only transition matrices and whole states can be made macros, as in {*.transP}.")
 
 
 def add_unseen(editor: Editor, path: Path) -> None:
@@ -78,7 +92,10 @@ def add_unseen(editor: Editor, path: Path) -> None:
     by_phone = {phone_of(name): number for name, number in numbers.items()}
     editor.relist(path, lambda name: numbers.get(name, by_phone.get(phone_of(name), 0)))
     unseen = np.flatnonzero([name not in numbers for name in editor.models.names])
-    editor.contexts.learn(editor.questions)
+    if editor.single_tree:
+        if len({(named.state, named.streams) for named in trees}) < len(trees):
+            raise CtxttsError("-s asks for one tree for each state and stream, but there are several. Drop -s.")
+        trees = [replace(named, patterns=("*",), phone="") for named in trees]
     editor.models = set_trees.assign_leaves(editor.models, unseen, editor.contexts, editor.questions, trees)
     log.info("added %d unseen models", len(unseen))
 

@@ -6,29 +6,34 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ctxtts.context.contexts import Contexts
-from ctxtts.context.fields import Fields
 from ctxtts.context.questions import Question
-from ctxtts.errors import CtxttsError
+from ctxtts.context.tree import Tree
+from ctxtts.errors import CtxttsError, excerpt
 from ctxtts.formats.htk.labels import FIRST_STATE
 from ctxtts.formats.htk.mmf import ModelSet
-from ctxtts.formats.htk.trees import NamedTree, format_trees, merge_state_trees
-from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics
+from ctxtts.formats.htk.trees import NamedTree, format_trees
+from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, estimate
 from ctxtts.hts.modelset import tying
 from ctxtts.hts.modelset.bridge import Update
-from ctxtts.methods.hard.search import GrownTree, grow_tree, mdl_threshold
-from ctxtts.methods.hard.trees import leaf_gaussians
+from ctxtts.hts.modelset.tree_growth import QuestionBank, TreeGrower, in_order_of_creation
+from ctxtts.methods.hard.search import mdl_threshold
 from ctxtts.voice.from_mmf import gaussians_at, leaf_rows
 from ctxtts.voice.htsvoice import LEAF_NUMBER, pdf_block
 
 
 @dataclass(frozen=True)
 class ClusteringRules:
-    """The stopping rules and floors of tree clustering. With an `mdl_factor`, a TB command's threshold is not used."""
+    """The stopping rules and floors of tree clustering. With an `mdl_factor`, a TB command's threshold is not used.
+
+    Leaves are merged only without MDL. `reference_mode` is the value of HHEd's -q.
+    """
 
     mdl_factor: float | None
     min_occupancy: float
     floors: Update
     use_stream_weights: bool
+    merge_leaves: bool = False
+    reference_mode: int = 0
 
 
 @dataclass(frozen=True)
@@ -41,11 +46,13 @@ class TreeRequest:
     members: np.ndarray
     position: int
     streams: list[int]
+    phone: str = ""
+    reference: NamedTree | None = None
 
 
 def cluster_states(
-    models: ModelSet, request: TreeRequest, occupancy: np.ndarray, fields: Fields, rules: ClusteringRules
-) -> tuple[GrownTree, Gaussians]:
+    models: ModelSet, request: TreeRequest, occupancy: np.ndarray, bank: QuestionBank, rules: ClusteringRules
+) -> tuple[Tree, Gaussians]:
     """Grow the decision tree of one TB command, and return it with the pdfs of its leaves.
 
     The statistics are recovered from the untied models and their `occupancy` [models], in frames. Raises CtxttsError if
@@ -71,12 +78,19 @@ def cluster_states(
     if rules.mdl_factor is not None:
         threshold = mdl_threshold(rules.mdl_factor, statistics.width, msd_parts, member_occupancy.sum())
     weight = weights.pop() if rules.use_stream_weights else 1.0
-    growth = grow_tree(statistics, fields, floor, threshold, rules.min_occupancy, weight)
-    return growth, leaf_gaussians(statistics, growth, Floors(floor))
+    grower = TreeGrower(statistics, bank, floor, threshold, rules.min_occupancy, weight)
+    if request.reference:
+        tree = grower.follow(request.reference.tree, rules.reference_mode in (1, 3), rules.reference_mode < 2)
+    else:
+        tree = grower.grow()
+    tree = in_order_of_creation(tree)
+    if rules.merge_leaves and rules.mdl_factor is None:
+        tree = grower.merge_leaves(tree)
+    return tree, estimate(statistics.pooled(tree.leaves(bank.answers), tree.leaf_count), Floors(floor))
 
 
 def add_leaf_macros(
-    models: ModelSet, request: TreeRequest, growth: GrownTree, leaves: Gaussians
+    models: ModelSet, request: TreeRequest, tree: Tree, leaves: Gaussians
 ) -> tuple[ModelSet, NamedTree]:
     """Return the set with a macro added for each leaf, which no model uses yet, and the tree that names the macros."""
     names = tuple(f"{request.prefix}{leaf + 1}" for leaf in range(len(leaves)))
@@ -92,7 +106,7 @@ def add_leaf_macros(
         weights = models.state_weights[models.model_states[request.members[0], request.position]]
         models, _ = tying.add_states(models, np.column_stack(rows), np.tile(weights, (len(leaves), 1)), names)
     streams = () if whole_state else tuple(stream + 1 for stream in request.streams)
-    return models, NamedTree(request.position + FIRST_STATE, streams, growth.tree, names, request.patterns)
+    return models, NamedTree(request.position + FIRST_STATE, streams, tree, names, request.patterns, request.phone)
 
 
 def streams_of(models: ModelSet, named: NamedTree) -> list[int]:
@@ -110,26 +124,36 @@ def check_tree(models: ModelSet, named: NamedTree) -> None:
         raise CtxttsError(f"the leaf {missing[0]} is not in the models. Load the trees that they were clustered by.")
 
 
+def tie_to_leaves(models: ModelSet, members: np.ndarray, named: NamedTree, leaves: np.ndarray) -> ModelSet:
+    """Return the set with the models in `members` tied to the tree's `leaves` [members]."""
+    position, streams = named.state - FIRST_STATE, streams_of(models, named)
+    if named.streams:
+        rows = leaf_rows(models, named, streams)
+        table = np.array([rows[leaf] for leaf in named.leaf_names])
+        return tying.repoint_streams(models, members, position, streams, table[leaves])
+    states = {name: number for number, name in models.state_macros.items()}
+    return tying.repoint_states(
+        models, members, position, np.array([states[leaf] for leaf in named.leaf_names])[leaves]
+    )
+
+
 def assign_leaves(
     models: ModelSet, members: np.ndarray, contexts: Contexts, questions: Sequence[Question], trees: Sequence[NamedTree]
 ) -> ModelSet:
-    """Return the set with the models in `members` tied to their leaves. `contexts` are the names of all models."""
-    for state, numbers in dict.fromkeys((named.state, named.streams) for named in trees):
-        group = [named for named in trees if (named.state, named.streams) == (state, numbers)]
-        asked, streams = list(questions), streams_of(models, group[0])
-        tree, leaves = merge_state_trees(asked, group)
-        served = members[contexts.matching(tuple(pattern for named in group for pattern in named.patterns))[members]]
-        used, nodes = np.unique(tree.nodes[:, 0], return_inverse=True)
-        answers = contexts.answers([asked[number] for number in used])
-        found = replace(tree, nodes=np.column_stack([nodes, tree.nodes[:, 1:]])).leaves(answers)[served]
-        if numbers:
-            rows = {leaf: row for named in group for leaf, row in leaf_rows(models, named, streams).items()}
-            table = np.array([rows[leaf] for _, leaf in leaves])
-            models = tying.repoint_streams(models, served, state - FIRST_STATE, streams, table[found])
-        else:
-            states = {name: number for number, name in models.state_macros.items()}
-            table = np.array([states[leaf] for _, leaf in leaves])
-            models = tying.repoint_states(models, served, state - FIRST_STATE, table[found])
+    """Return the set with the models in `members` tied to their leaves. `contexts` are the names of all models.
+
+    Of the trees for one state and stream, a model takes the first that serves it. Raises CtxttsError if none does.
+    """
+    answers, waiting = contexts.answers(questions), {(named.state, named.streams): members for named in trees}
+    for named in trees:
+        left = waiting[named.state, named.streams]
+        serves = (np.array(contexts.phones) == named.phone if named.phone else contexts.matching(named.patterns))[left]
+        waiting[named.state, named.streams] = left[~serves]
+        models = tie_to_leaves(models, left[serves], named, named.tree.leaves(answers, left[serves]))
+    for (state, _), left in waiting.items():
+        if len(left):
+            name = excerpt(contexts.names[left[0]], 200)
+            raise CtxttsError(f"no tree of state {state} serves {name}. Grow one for it, or take it off the list.")
     return models
 
 
@@ -148,10 +172,21 @@ def engine_trees(models: ModelSet, questions: Sequence[Question], trees: Sequenc
     }
 
 
-def engine_pdfs(models: ModelSet, trees: Sequence[NamedTree], byte_order: str) -> dict[str, bytes]:
+def _old_pdf_block(leaves: Gaussians, counts: np.ndarray, msd: bool, streams: int) -> bytes:
+    """Return a little-endian pdf file as HTS 2.2 writes it, for hts_engine up to 1.06.
+
+    After a header, a leaf has for each stream a mean and a variance for each value, and with `msd` both weights.
+    """
+    records = np.stack([leaves.mean, leaves.variance], axis=2).reshape(len(leaves), streams, -1)
+    if msd:
+        records = np.dstack([records, leaves.msd_weight, 1 - leaves.msd_weight])
+    return np.array([msd, streams, leaves.mean.shape[1], *counts], "<i4").tobytes() + records.astype("<f4").tobytes()
+
+
+def engine_pdfs(models: ModelSet, trees: Sequence[NamedTree], byte_order: str, old: bool = False) -> dict[str, bytes]:
     """Return the hts_engine files that CM writes, by name: `pdf.N` for each group of streams, N being its first.
 
-    Each tree's leaves are in the order of the numbers that end their names.
+    Each tree's leaves are in the order of the numbers that end their names. With `old`, the layout is HTS 2.2's.
     """
     files = {}
     for first, group in _by_first_stream(models, trees):
@@ -163,6 +198,7 @@ def engine_pdfs(models: ModelSet, trees: Sequence[NamedTree], byte_order: str) -
             defined = leaf_rows(models, named, streams)
             rows += [defined[numbered[number]] for number in sorted(numbered)]
         counts = np.array([len(named.leaf_names) for named in group])
-        block = pdf_block(gaussians_at(models, streams, np.array(rows)), counts, models.msd[streams[0]])
+        leaves, msd = gaussians_at(models, streams, np.array(rows)), models.msd[streams[0]]
+        block = _old_pdf_block(leaves, counts, msd, len(streams)) if old else pdf_block(leaves, counts, msd)
         files[f"pdf.{first}"] = np.frombuffer(block, "<u4").astype(f"{byte_order}u4").tobytes()
     return files

@@ -88,6 +88,31 @@ def tie_transitions(models: ModelSet, members: np.ndarray, name: str | None) -> 
     return replace(models, transitions=transitions, transition_macros=macros, model_transitions=numbers)
 
 
+def _numbered(prefix: str, count: int) -> list[str]:
+    return [f"{prefix}{number + 1}" for number in range(count)]
+
+
+def name_transitions(models: ModelSet, members: np.ndarray, prefix: str) -> ModelSet:
+    """Return the set with each untied transition matrix of `members` made a macro: `prefix` and a number."""
+    untied = members[~np.isin(models.model_transitions[members], list(models.transition_macros))]
+    first, numbers = len(models.transitions), models.model_transitions.copy()
+    transitions = np.concatenate([models.transitions, models.transitions[numbers[untied]]])
+    numbers[untied] = first + np.arange(len(untied))
+    macros = _add_macros(models.transition_macros, first, _numbered(prefix, len(untied)), "t")
+    return replace(models, transitions=transitions, transition_macros=macros, model_transitions=numbers)
+
+
+def name_states(models: ModelSet, members: np.ndarray, positions: Sequence[int], prefix: str) -> ModelSet:
+    """Return the set with each untied state of `members` at `positions` made a macro: `prefix` and a number."""
+    chosen = np.zeros(models.model_states.shape, bool)
+    chosen[members[:, None], list(positions)] = True
+    chosen &= ~np.isin(models.model_states, list(models.state_macros))
+    old, model_states = models.model_states[chosen], models.model_states.copy()
+    names = _numbered(prefix, len(old))
+    models, model_states[chosen] = add_states(models, models.state_rows[old], models.state_weights[old], names)
+    return replace(models, model_states=model_states)
+
+
 def tie_states(models: ModelSet, members: np.ndarray, positions: Sequence[int], name: str | None) -> ModelSet:
     """Return the set with the members' states at `positions` tied as the macro `name`, or untied if it is None."""
     old = models.model_states[members][:, positions]

@@ -97,6 +97,8 @@ KEYS = {
     "MAXGVITER": whole(0, 100_000),
     "VFLOORSCALESTR": _vector("Vector", number()),
     "WINFN": _vectors("StrVec", str),
+    "PDFLAYOUT": _only("2.2", "2.3"),
+    "SINGLETREE": _boolean,
     "OPTKIND": _only("NEWTON"),
     "PARMGENTYPE": _only("0"),
     "TARGETKIND": _only("USER"),

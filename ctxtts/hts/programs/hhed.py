@@ -55,8 +55,12 @@ FLAGS = {
     "i": Flag("ignore stream weights when clustering"),
     "m": Flag("stop trees by MDL"),
     "o": Flag("extension of the new files", str),
-    "p": Flag("choose a tree's models by pattern; TB needs it"),
+    "p": Flag("choose a tree's models by pattern, not by base phone"),
+    "q": Flag(
+        "follow the loaded trees: 0 while they gain the threshold, 1 while they gain; 2, 3 then stop", whole(0, 3)
+    ),
     "r": Flag("how much to save memory, which changes no result", whole(0, 2)),
+    "s": Flag("one tree for each state serves all phones"),
     "v": Flag("variance floor, where there is no varFloor macro", number()),
     "w": Flag("save all models in this MMF", Path),
 }
