@@ -9,6 +9,7 @@ import numpy as np
 from ctxtts.errors import CtxttsError, FileError, excerpt
 from ctxtts.formats.htk.lists import read_model_list
 from ctxtts.formats.htk.mmf import ModelSet, read_mmf, write_mmf
+from ctxtts.formats.htk.transforms import holds_transform_macros
 from ctxtts.hts.options.call import Call
 
 
@@ -46,7 +47,8 @@ def load_set(call: Call, model_list: Path, flags: str = "Hdx") -> LoadedModelSet
 
     `flags` are the letters of the three flags that give the MMFs, the folder of one-model files, and their extension.
     """
-    mmfs, folder, extension = call.every(flags[0]), call.get(flags[1], Path()), call.get(flags[2])
+    mmfs = [path for path in call.every(flags[0]) if not holds_transform_macros(path)]
+    folder, extension = call.get(flags[1], Path()), call.get(flags[2])
     aliases = read_model_list(model_list)
     wanted = dict.fromkeys(aliases.values())
     models = read_mmf(mmfs) if mmfs else None

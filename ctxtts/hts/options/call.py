@@ -19,11 +19,24 @@ class Flag(NamedTuple):
     """One flag of a program, with its `meaning` for the help.
 
     `convert` reads its value, if it takes one. Up to `extra_numbers` more numbers may follow, and are ignored.
+    With `extension`, a second word may follow, and the value is a `TransformFolder`.
     """
 
     meaning: str
     convert: Callable[[str], Any] | None = None
     extra_numbers: int = 0
+    extension: bool = False
+
+
+class TransformFolder(NamedTuple):
+    """A folder of transforms, and the extension of their files, if one was given."""
+
+    folder: Path
+    extension: str | None
+
+    def file(self, speaker: str) -> Path:
+        """Return the file of a speaker's transforms."""
+        return self.folder / (f"{speaker}.{self.extension}" if self.extension else speaker)
 
 
 COMMON = {
@@ -152,6 +165,11 @@ class Program:
         for _ in range(flag.extra_numbers):
             if waiting and _NUMBER.fullmatch(waiting[-1]):
                 waiting.pop()
+        if flag.extension:
+            value = TransformFolder(value, waiting.pop() if waiting and not waiting[-1].startswith("-") else None)
+            if not (waiting and waiting[-1].startswith("-")):
+                cause = f"{self.name} {word} cannot be the last flag, since an extension may follow its folder"
+                raise CtxttsError(f"{cause}. Move it before another flag.")
         return value
 
 
