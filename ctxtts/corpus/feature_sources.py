@@ -66,10 +66,13 @@ class CmpFolder:
             )
         return count
 
+    def _read_frames(self, utterance: str) -> np.ndarray:
+        return read_parameters(self.files[utterance]).frames
+
     def _read_streams(self, utterance: str) -> list[np.ndarray]:
         """Return each stream's static and dynamic features [frames, width], with their values checked."""
         file, streams = self.files[utterance], self.spec.observed
-        columns = np.split(read_parameters(file).frames, np.cumsum([stream.width for stream in streams])[:-1], axis=1)
+        columns = np.split(self._read_frames(utterance), np.cumsum([stream.width for stream in streams])[:-1], axis=1)
         return [check_values(values, stream, file) for values, stream in zip(columns, streams, strict=True)]
 
     def read(self, utterance: str) -> Parameters:

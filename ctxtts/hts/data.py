@@ -1,19 +1,35 @@
 """The training data of a call: parameter files, with labels found as HTK finds them."""
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from ctxtts.corpus.corpus import Corpus
 from ctxtts.corpus.feature_sources import CmpFolder
 from ctxtts.corpus.selection import Tally, for_each
-from ctxtts.errors import FileError, excerpt
+from ctxtts.errors import CtxttsError, FileError, excerpt
+from ctxtts.formats.htk import kinds
 from ctxtts.formats.htk.label_sources import LabelSource
 from ctxtts.formats.htk.labels import Labels, read_labels
+from ctxtts.formats.htk.lists import read_name
 from ctxtts.formats.htk.mmf import ModelSet
-from ctxtts.formats.htk.parameters import read_header
+from ctxtts.hts.coding.loading import load_parameters
+from ctxtts.hts.coding.settings import CodingSettings
 from ctxtts.hts.modelset.bridge import spec_of
 from ctxtts.hts.modelset.model_files import LoadedModelSet
 from ctxtts.hts.options.call import Call
+
+
+def _unescaped(labels: Labels) -> Labels:
+    """Return `labels` without the escapes that HTK writes, such as octal bytes for letters outside ASCII."""
+    if not any("\\" in name for name in labels.names):
+        return labels
+    names = [read_name(name, labels.path, line) for name, line in zip(labels.names, labels.lines, strict=True)]
+    return replace(labels, names=names)
 
 
 def label_finder(call: Call) -> Callable[[Path], Labels]:
@@ -26,21 +42,58 @@ def label_finder(call: Call) -> Callable[[Path], Labels]:
     def find(file: Path) -> Labels:
         for source in sources:
             if file.stem in source:
-                return source.read(file.stem)
+                return _unescaped(source.read(file.stem))
         path = call.get("L", file.parent) / f"{file.stem}.{call.get('X', 'lab')}"
         if sources and not path.exists():
             raise FileError(sources[0].path, f"has no labels for {file.stem}. Add them, or take it off the script.")
-        return read_labels(path)
+        return _unescaped(read_labels(path))
 
     return find
 
 
-def parameter_files(models: ModelSet, files: Sequence[Path]) -> CmpFolder:
-    """Return `files` as a source of features, with paths for ids. A file listed twice counts twice, as in HTK."""
+@dataclass(frozen=True)
+class ParameterFiles(CmpFolder):
+    """Files that are loaded as the configuration's target kind, which must be `kind`, that of the models."""
+
+    kind: int
+    coding: CodingSettings
+
+    def frame_count(self, utterance: str) -> int:
+        """Return an utterance's length in frames. Raises FileError if its frames do not fit the models."""
+        if self.coding.sourceformat == "HTK" and self.coding.targetkind == kinds.ANON:
+            return super().frame_count(utterance)
+        return len(self._read_frames(utterance))
+
+    def _read_frames(self, utterance: str) -> np.ndarray:
+        file = self.files[utterance]
+        loaded, width = load_parameters(file, self.coding), sum(stream.width for stream in self.spec.observed)
+        found = f"{loaded.frames.shape[1]} values of kind {kinds.kind_name(loaded.kind)}"
+        if (loaded.frames.shape[1], loaded.kind) != (width, self.kind):
+            wanted = f"{width} of kind {kinds.kind_name(self.kind)}"
+            raise FileError(file, f"gives {found}, but the models are for {wanted}. Check TARGETKIND.")
+        if abs(loaded.period - self.spec.frame_ticks) > 1:
+            raise FileError(file, f"has a frame period of {loaded.period}, unlike the first file. Code it again.")
+        return loaded.frames
+
+
+def parameter_files(models: ModelSet, files: Sequence[Path], config: Mapping[str, Any] | None = None) -> CmpFolder:
+    """Return `files` as a source of features, with paths for ids. A file listed twice counts twice, as in HTK.
+
+    `config` is the call's configuration, whose TARGETKIND is applied as each file is loaded.
+    """
     named: dict[str, Path] = {}
     for file in files:
         named[f"{file} ({len(named) + 1})" if str(file) in named else str(file)] = file
-    return CmpFolder(files[0].parent, spec_of(models, read_header(files[0])[2]), named)
+    coding, kind = CodingSettings.of(config or {}), kinds.parse_kind(re.sub("_[CK]", "", models.kind))
+    spec = spec_of(models, load_parameters(files[0], coding).period)
+    return ParameterFiles(files[0].parent, spec, named, kind, coding)
+
+
+def output_label_path(call: Call, file: Path, extension: str) -> Path:
+    """Return the name of the labels that are written for `file`: in the -l folder, or else beside it."""
+    if call.get("l") == Path("*") and not call.has("i"):
+        raise CtxttsError(f"{call.program} -l '*' is for names in a master label file. Add -i, or name a folder.")
+    return call.get("l", file.parent) / f"{file.stem}.{extension}"
 
 
 def check_stems(files: Sequence[Path]) -> None:
@@ -65,7 +118,7 @@ def load_corpus(
     call: Call, files: Sequence[Path], acoustic: LoadedModelSet, durations: LoadedModelSet | None
 ) -> Corpus:
     """Return the corpus of these parameter `files` and their labels, whose names must all have models."""
-    features, find = parameter_files(acoustic.models, files), label_finder(call)
+    features, find = parameter_files(acoustic.models, files, call.config), label_finder(call)
     frame_counts = for_each(features.ids, features.frame_count)
     labels = for_each(features.ids, lambda utterance: check_names(find(features.files[utterance]), acoustic, durations))
     return Corpus(features, labels, frame_counts, Tally(len(labels)))

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Mapping
 from fnmatch import fnmatchcase
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 from ctxtts.errors import FileError, excerpt
 from ctxtts.formats.corpus.speaker_folders import by_speaker
@@ -29,6 +29,8 @@ class LabelSource:
         self.path, self.speakers = path, dict[str, str]()
         self._entries: dict[str, Path | list[Line]] = {}
         self._wildcards: list[tuple[str, list[Line]]] = []
+        self._written: dict[str, Path] = {}
+        self.is_mlf = False
         if path.is_dir():
             files, self.speakers = by_speaker(
                 path, lambda place: files_by_id(place, _SUFFIXES), ("labels", "full", "lab")
@@ -37,6 +39,7 @@ class LabelSource:
         elif not path.exists():
             raise FileError(path, "no such folder or file. Check the path of the labels.")
         elif (lines := numbered_lines(read_text(path))) and lines[0][1] == _MLF_HEADER:
+            self.is_mlf = True
             self._read_mlf(lines[1:])
         else:
             self._entries[nfc(path.stem)] = lines
@@ -61,6 +64,20 @@ class LabelSource:
             raise FileError(self.path, f"holds no labels for {utterance}. Write one phone a line.")
         return read_labels(entry) if isinstance(entry, Path) else parse_labels(entry, self.path)
 
+    def lines(self, utterance: str) -> tuple[Path, list[Line]]:
+        """Return the file that holds the labels of an utterance that is here, and their lines, unparsed."""
+        entry = self._find(utterance) or []
+        return (entry, numbered_lines(read_text(entry))) if isinstance(entry, Path) else (self.path, entry)
+
+    def written_names(self) -> dict[str, Path]:
+        """Return by id, in the source's order, each file's path or the name under which an MLF holds its labels."""
+        if self._wildcards:
+            raise FileError(self.path, "has wildcards in place of an utterance's name. Name each utterance in full.")
+        return {
+            utterance: entry if isinstance(entry, Path) else self._written.get(utterance, self.path)
+            for utterance, entry in self._entries.items()
+        }
+
     def _find(self, utterance: str) -> Path | list[Line] | None:
         if utterance in self._entries:
             return self._entries[utterance]
@@ -77,7 +94,8 @@ class LabelSource:
                 continue
             if len(line) > _LONGEST_ENTRY or not (entry := _ENTRY.fullmatch(line)):
                 raise FileError(self.path, f'expected a name such as "*/ID.lab", found {excerpt(line)}.', number)
-            stem = nfc(PurePosixPath(entry[1].strip("\"'").replace("\\", "/")).stem)
+            written = Path(entry[1].strip("\"'").replace("\\", "/"))
+            stem = nfc(written.stem)
             pattern = stem.replace("[", "[[]")
             wild = "*" in stem or "?" in stem
             if (patterns := patterns + wild) > _MAX_PATTERNS:
@@ -106,7 +124,7 @@ class LabelSource:
             if wild:
                 self._wildcards.append((pattern, body))
             elif stem not in self:
-                self._entries[stem] = body
+                self._entries[stem], self._written[stem] = body, written
 
     def _redirected_files(self, name: str, with_subfolders: bool, line: int) -> dict[str, Path]:
         """Return, by id, the label files in the folder that an MLF's `->` or `=>` entry points to."""

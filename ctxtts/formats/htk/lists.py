@@ -11,6 +11,9 @@ from ctxtts.formats.io.files import numbered_lines, read_text, write_text
 NAME = r""""(?:[^"\\]++|\\.)*+"|'(?:[^'\\]++|\\.)*+'|(?!["'])(?:[^ \t\\]++|\\.)++"""
 
 _LIST_LINE = re.compile(rf"({NAME})(?:[ \t]+({NAME}))?")
+_NAMES = re.compile(rf"(?:{NAME})(?:[ \t]+(?:{NAME}))*+")
+_QUOTED_OR_ESCAPED = re.compile(r"""["'\\\0]""")
+_BLANKS = re.compile(r"[ \t]+")
 _SCRIPT_WORD = re.compile(r""""([^"]*)"|'([^']*)'|([^ \t]+)""")
 _ESCAPE = re.compile(rb"\\([0-3][0-7][0-7]|.?)", re.DOTALL)
 _NEEDS_ESCAPE = re.compile(rb'["\\]|[^ -~]')
@@ -51,6 +54,16 @@ def read_name(spelling: str, path: Path, line: int) -> str:
         return unquote_name(spelling)
     except ValueError as error:
         raise FileError(path, f"the name {excerpt(spelling)} {error}", line) from None
+
+
+def read_names(text: str, path: Path, line: int) -> list[str]:
+    """Return the unquoted names on a line of a text file. Raises FileError for an open quote or a broken escape."""
+    if not _QUOTED_OR_ESCAPED.search(text):
+        return _BLANKS.split(text)
+    if not _NAMES.fullmatch(text):
+        advice = "Write a backslash before a backslash, and before a quote that begins a name."
+        raise FileError(path, f"{excerpt(text)} has an open quote or escape. {advice}", line)
+    return [read_name(spelling, path, line) for spelling in re.findall(NAME, text)]
 
 
 def quote_name(name: str) -> str:
@@ -106,7 +119,8 @@ def read_model_list(path: Path) -> dict[str, str]:
     return models
 
 
-def _list_name(name: str) -> str:
+def spell_name(name: str) -> str:
+    """Return a name as HTK writes it in lists and labels: escaped, and in quotes only if it needs them."""
     quoted = quote_name(name)
     return quoted if " " in name or name.startswith(('"', "'")) else quoted[1:-1]
 
@@ -115,7 +129,7 @@ def write_model_list(path: Path, models: Mapping[str, str] | Iterable[str]) -> N
     """Write a tied list from logical -> physical names, or a plain list from names."""
     pairs = models.items() if isinstance(models, Mapping) else ((name, name) for name in models)
     lines = (
-        _list_name(logical) + ("\n" if logical == physical else f" {_list_name(physical)}\n")
+        spell_name(logical) + ("\n" if logical == physical else f" {spell_name(physical)}\n")
         for logical, physical in pairs
     )
     write_text(path, "".join(lines))

@@ -1,4 +1,4 @@
-"""HTK parameter files, such as `.cmp`: a header of 12 bytes, then float32 frames."""
+"""HTK parameter files, such as `.cmp`: a header of 12 bytes, then frames of float32 or compressed to int16."""
 
 import os
 import stat
@@ -10,25 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ctxtts.errors import FileError
+from ctxtts.formats.htk.kinds import ANON, BASE, CHECKSUM, COMPRESSED, USER
 from ctxtts.formats.io.files import atomic_output, read_bytes
-
-USER = 9
 
 _HEADER = "iihH"  # frames, period, bytes a frame, kind
 _HEADER_BYTES = 12
 _MAX_WIDTH = 32767 // 4
-_BASE_KIND, _LAST_BASE_KIND = 0o77, 12
 _INTEGER_KINDS = {
     0: "a waveform (WAVEFORM)",
     5: "16-bit coefficients (IREFC)",
     10: "codebook indices (DISCRETE)",
 }
-_COMPRESSED, _CHECKSUM = 0o2000, 0o10000
-_BASE_NAMES = (
-    *("WAVEFORM", "LPC", "LPREFC", "LPCEPSTRA", "LPDELCEP", "IREFC", "MFCC"),
-    *("FBANK", "MELSPEC", "USER", "DISCRETE", "PLP", "ANON"),
-)
-_QUALIFIERS = {"E": 0o100, "D": 0o400, "N": 0o200, "A": 0o1000, "T": 0o100000, "Z": 0o4000, "0": 0o20000}
+_SCALE_ROWS = 4  # A compressed file begins with float32 scales and offsets, which its header counts as frames.
+_CHECKSUM_MODULUS = 36897
 _ORDER_NAMES = {"<": "little-endian", ">": "big-endian"}
 
 
@@ -50,30 +44,37 @@ class _Header(NamedTuple):
 
     @property
     def file_bytes(self) -> int:
-        return _HEADER_BYTES + self.frames * self.frame_bytes + (2 if self.kind & _CHECKSUM else 0)
+        return _HEADER_BYTES + self.frames * self.frame_bytes + (2 if self.kind & CHECKSUM else 0)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        if self.kind & COMPRESSED:
+            return self.frames - _SCALE_ROWS, self.frame_bytes // 2
+        return self.frames, self.frame_bytes // 4
+
+    def recounted(self, size: int) -> "_Header":
+        """Return the header with its true frame count if it counts values instead, as Merlin's and Sphinx's do."""
+        width = self.frame_bytes // 4
+        if self.frames > 0 < width and self.frames % width == 0 and size == _HEADER_BYTES + 4 * self.frames:
+            return self._replace(frames=self.frames // width)
+        return self
 
     @property
     def plausible(self) -> bool:
         counts = self.frames >= 0 and self.period >= 0 and self.frame_bytes > 0
-        return counts and self.kind & _BASE_KIND <= _LAST_BASE_KIND
-
-
-def kind_name(kind: int) -> str:
-    """Return HTK's name for a parameter kind, such as "USER" or "MFCC_D_A_0"."""
-    qualifiers = (f"_{letter}" for letter, bit in _QUALIFIERS.items() if kind & bit)
-    return _BASE_NAMES[kind & _BASE_KIND] + "".join(qualifiers)
+        return counts and self.kind & BASE <= ANON
 
 
 def _unsupported_content(kind: int) -> str | None:
-    """Return a description of what a parameter kind holds if it is not plain floats, or else None."""
-    return "compressed frames (_C)" if kind & _COMPRESSED else _INTEGER_KINDS.get(kind & _BASE_KIND)
+    """Return a description of what a parameter kind holds if it is not real numbers, or else None."""
+    return _INTEGER_KINDS.get(kind & BASE)
 
 
 def _parse_header(head: bytes, size: int, path: Path, byte_order: str | None) -> _Header:
     """Return the checked header from the first bytes of a file of `size` bytes, detecting its byte order."""
     if len(head) < _HEADER_BYTES:
         raise FileError(path, "ends inside the 12-byte header of an HTK parameter file. Make it again.", offset=size)
-    both = [_Header._make((*struct.unpack_from(order + _HEADER, head), order)) for order in "<>"]
+    both = [_Header._make((*struct.unpack_from(order + _HEADER, head), order)).recounted(size) for order in "<>"]
     # The size settles the order, except in damaged and empty files. Swapped, most kinds read as waveforms.
     header = min(
         (header for header in both if header.plausible),
@@ -98,7 +99,10 @@ def _parse_header(head: bytes, size: int, path: Path, byte_order: str | None) ->
         raise FileError(path, cause, offset=min(size, header.file_bytes))
     if content := _unsupported_content(header.kind):
         raise FileError(path, f"holds {content}. Save it as plain float frames, of kind USER.", offset=10)
-    if header.frame_bytes % 4:
+    if header.kind & COMPRESSED:
+        if header.frame_bytes % 2 or header.frames < _SCALE_ROWS:
+            raise FileError(path, "is marked as compressed (_C), but has no scales. Make it again.", offset=10)
+    elif header.frame_bytes % 4:
         cause = f"a frame of {header.frame_bytes} bytes is not a whole number of floats. Make the file again."
         raise FileError(path, cause, offset=8)
     return header
@@ -118,31 +122,54 @@ def read_header(path: Path, byte_order: str | None = None) -> tuple[int, int, in
         head = read_bytes(path)
         size = len(head)
     header = _parse_header(head, size, path, byte_order)
-    return header.frames, header.frame_bytes // 4, header.period
+    return *header.shape, header.period
 
 
 def read_parameters(path: Path, byte_order: str | None = None) -> Parameters:
     """Read an HTK parameter file of byte order "<" or ">", or None to detect it.
 
-    A checksum (_K) is dropped unchecked. Raises FileError if the file is damaged, is not plain floats, or holds a
-    value that is not finite.
+    Compressed frames (_C) are expanded, and a checksum (_K) is dropped unchecked. Raises FileError if the file is
+    damaged, holds samples or indices, or holds a value that is not finite.
     """
     data = read_bytes(path)
     header = _parse_header(data, len(data), path, byte_order)
-    width = header.frame_bytes // 4
-    stored = np.frombuffer(data, f"{header.byte_order}f4", header.frames * width, _HEADER_BYTES)
-    frames = stored.astype(np.float32).reshape(header.frames, width)
+    (count, width), order = header.shape, header.byte_order
+    if header.kind & COMPRESSED:
+        scale, offset = np.frombuffer(data, f"{order}f4", 2 * width, _HEADER_BYTES).reshape(2, width)
+        stored = np.frombuffer(data, f"{order}i2", count * width, _HEADER_BYTES + 8 * width)
+        with np.errstate(all="ignore"):
+            frames = (stored.reshape(count, width) + offset) / scale
+    else:
+        frames = np.frombuffer(data, f"{order}f4", count * width, _HEADER_BYTES).astype(np.float32)
+        frames = frames.reshape(count, width)
     finite = np.isfinite(frames)
     if not finite.all():
         index = int(finite.argmin())
         cause = f"value {index % width + 1} of frame {index // width + 1} is NaN or infinite."
         advice = "Extract the features again; unvoiced log F0 must be -1e10."
         raise FileError(path, f"{cause} {advice}", offset=_HEADER_BYTES + 4 * index)
-    return Parameters(frames, header.period, header.kind & ~_CHECKSUM)
+    return Parameters(frames, header.period, header.kind & ~(COMPRESSED | CHECKSUM))
 
 
-def write_parameters(path: Path, parameters: Parameters, byte_order: str = "<") -> None:
-    """Write an HTK parameter file atomically, with no checksum.
+def _compress(frames: np.ndarray, byte_order: str) -> bytes:
+    """Return the scales, the offsets and the int16 frames, with each column's range spread over all 16 bits."""
+    low, high = (extreme(frames, axis=0).astype(np.float64) for extreme in (np.min, np.max))
+    scale = np.where(high > low, 65534 / np.maximum(high - low, 1e-30), 1).astype(np.float32)
+    offset = ((high + low) / 2 * scale).astype(np.float32)
+    stored = np.clip(np.rint(frames * scale - offset), -32767, 32767)
+    return np.array([scale, offset], f"{byte_order}f4").tobytes() + stored.astype(f"{byte_order}i2").tobytes()
+
+
+def _checksum(body: bytes, byte_order: str) -> bytes:
+    """Return HTK's checksum: the remainder of the number whose digits are the 16-bit words of `body`."""
+    words = np.frombuffer(body, f"{byte_order}u2").astype(">u2")
+    return struct.pack(f"{byte_order}H", int.from_bytes(words.tobytes()) % _CHECKSUM_MODULUS)
+
+
+def write_parameters(
+    path: Path, parameters: Parameters, byte_order: str = "<", compressed: bool = False, checksum: bool = False
+) -> None:
+    """Write an HTK parameter file atomically, if asked `compressed` to 16 bits (_C) and with a `checksum` (_K).
 
     Raises FileError if the kind, width or period does not fit the format, or a value is not finite.
     """
@@ -157,7 +184,11 @@ def write_parameters(path: Path, parameters: Parameters, byte_order: str = "<") 
         raise FileError(path, f"not written: the period is {parameters.period}. Give it in units of 100 ns.")
     if not np.isfinite(frames).all():
         raise FileError(path, "not written, as a value is NaN or infinite. Check the source of the features.")
-    kind = parameters.kind & ~_CHECKSUM
+    compressed = compressed and count > 0
+    kind = parameters.kind & ~(COMPRESSED | CHECKSUM) | COMPRESSED * compressed | CHECKSUM * checksum
+    rows, row_bytes = (count + _SCALE_ROWS, 2 * width) if compressed else (count, 4 * width)
+    body = _compress(frames, byte_order) if compressed else frames.tobytes()
     with atomic_output(path) as file:
-        file.write(struct.pack(byte_order + _HEADER, count, parameters.period, 4 * width, kind))
-        file.write(frames.tobytes())
+        file.write(struct.pack(byte_order + _HEADER, rows, parameters.period, row_bytes, kind))
+        file.write(body)
+        file.write(_checksum(body, byte_order) if checksum else b"")

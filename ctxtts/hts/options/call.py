@@ -12,13 +12,14 @@ from ctxtts.formats.htk.lists import read_script
 from ctxtts.hts.options.config import number, read_configs, whole
 from ctxtts.runtime.parallel import Workers
 
-_NUMBER = re.compile(r"[0-9.]+([eE][-+]?[0-9]+)?")
+_NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
 class Flag(NamedTuple):
     """One flag of a program, with its `meaning` for the help.
 
-    `convert` reads its value, if it takes one. Up to `extra_numbers` more numbers may follow, and are ignored.
+    `convert` reads its value, if it takes one. Up to `extra_numbers` more numbers may follow. They are ignored,
+    unless `keep_numbers` is set: then the value is a list of the first and the others.
     With `extension`, a second word may follow, and the value is a `TransformFolder`.
     """
 
@@ -26,6 +27,7 @@ class Flag(NamedTuple):
     convert: Callable[[str], Any] | None = None
     extra_numbers: int = 0
     extension: bool = False
+    keep_numbers: bool = False
 
 
 class TransformFolder(NamedTuple):
@@ -162,15 +164,15 @@ class Program:
             value = flag.convert(text)
         except ValueError as expected:
             raise CtxttsError(f"{self.name} {word} is {excerpt(text)}, but must be {expected}.") from None
-        for _ in range(flag.extra_numbers):
-            if waiting and _NUMBER.fullmatch(waiting[-1]):
-                waiting.pop()
+        values = [value]
+        while len(values) <= flag.extra_numbers and waiting and _NUMBER.fullmatch(waiting[-1]):
+            values.append(float(waiting.pop()))
         if flag.extension:
             value = TransformFolder(value, waiting.pop() if waiting and not waiting[-1].startswith("-") else None)
             if not (waiting and waiting[-1].startswith("-")):
                 cause = f"{self.name} {word} cannot be the last flag, since an extension may follow its folder"
                 raise CtxttsError(f"{cause}. Move it before another flag.")
-        return value
+        return values if flag.keep_numbers else value
 
 
 def update_flags(text: str) -> tuple[str, str]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ctxtts.errors import FileError, excerpt, suggestion
+from ctxtts.formats.htk.kinds import parse_kind
 from ctxtts.formats.io.files import numbered_lines, read_text
 
 MAX_CONFIG_BYTES = 1 << 20
@@ -101,8 +102,19 @@ KEYS = {
     "SINGLETREE": _boolean,
     "OPTKIND": _only("NEWTON"),
     "PARMGENTYPE": _only("0"),
-    "TARGETKIND": _only("USER"),
-    "SOURCEFORMAT": _only("HTK"),
+    "TARGETKIND": parse_kind,
+    "SOURCEFORMAT": _only("HTK", "WAV", "WAVE", "NIST", "AIFF"),
+    "SOURCEKIND": _only("WAVEFORM", "ANON"),  # SOURCEFORMAT and a file's header say the rest.
+    "TARGETFORMAT": _only("HTK"),
+    "ENORMALIZE": _only("T", "TRUE"),  # Merlin's spelling, which HTK ignores. ENORMALISE is T by default.
+    **_keys("SAVECOMPRESSED SAVEWITHCRC ZMEANSOURCE USEHAMMING USEPOWER RAWENERGY ENORMALISE", _boolean),
+    **_keys("TARGETRATE WINDOWSIZE", number(0, 1e7)),
+    **_keys("LOFREQ HIFREQ", number(-1, 1e6)),
+    **_keys("ESCALE SILFLOOR", number()),
+    **_keys("NUMCHANS NUMCEPS", whole(2, 1000)),
+    **_keys("DELTAWINDOW ACCWINDOW THIRDWINDOW", whole(1, 100)),
+    "CEPLIFTER": whole(0, 1000),
+    "PREEMCOEF": number(0, 1),
 }
 
 

@@ -30,7 +30,7 @@ def run(call: Call) -> None:
     def sums_of(utterance: str) -> list[np.ndarray]:
         return [alignment_statistics(models, frames, np.array([len(frames)])).sums for frames in read(utterance)]
 
-    sums = [row for rows in call.workers.map(sums_of, parameter_files(models, files).ids) for row in rows]
+    sums = [row for rows in call.workers.map(sums_of, parameter_files(models, files, call.config).ids) for row in rows]
     if not sums:
         raise CtxttsError(f"no segment is labelled {call.get('l')}.")
     totals = stream_statistics(np.sum(sums, axis=0), [(width, 1) for width in models.widths])

@@ -60,7 +60,7 @@ def segment_reader(call: Call, models: ModelSet, files: Sequence[Path]) -> Calla
 
     The function takes an utterance id of `parameter_files`.
     """
-    features, find, wanted = parameter_files(models, files), label_finder(call), call.get("l")
+    features, find, wanted = parameter_files(models, files, call.config), label_finder(call), call.get("l")
 
     def read(utterance: str) -> list[np.ndarray]:
         edges = [(0, features.frame_count(utterance))]
@@ -80,7 +80,7 @@ def segment_reader(call: Call, models: ModelSet, files: Sequence[Path]) -> Calla
 def load_segments(call: Call, models: ModelSet, files: Sequence[Path]) -> Segments:
     """Load the segments that have at least a frame for each state. Raises CtxttsError if there are fewer than -m."""
     read, states = segment_reader(call, models, files), models.model_states.shape[1]
-    found = [segment for utterance in parameter_files(models, files).ids for segment in read(utterance)]
+    found = [segment for utterance in parameter_files(models, files, call.config).ids for segment in read(utterance)]
     usable = [segment for segment in found if len(segment) >= states]
     if len(usable) < call.get("m", 3):
         raise CtxttsError(
