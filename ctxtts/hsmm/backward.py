@@ -152,7 +152,10 @@ def _add_expectations(
         squared_durations[state] += squares
         for t in range(first, latest):
             if occupancy[t] > 0:
-                _add_frame(frames, t, occupancy[t], chain.part_edges, sums, state)
+                if chain.mean.shape[1]:
+                    _add_frame(frames, t, occupancy[t], chain.part_edges, sums, state)
+                else:
+                    sums[state, t] = occupancy[t]
                 if len(top_states):
                     _update_top_states(top_states[t], state, occupancy[t])
                 occupancy[t] = 0.0
@@ -216,9 +219,11 @@ def forward_backward_sums(
 
     Returns the spans' log-likelihoods [n], and the states' statistics [N, 1 + P + 2 * width] and expected squared
     durations [N]. A span with no path scores -inf and adds nothing. Unless it is empty, `top_states` [T, K, 2] receives
-    the K likeliest states of each frame, numbered within its span, and their occupancies.
+    the K likeliest states of each frame, numbered within its span, and their occupancies. A chain without Gaussians
+    gets, in place of statistics, the occupancy [N, T] of each state in each frame of its span.
     """
-    sums = np.zeros((len(chain.mean), len(chain.part_edges) + 2 * frames.shape[1]))
+    columns = len(chain.part_edges) + 2 * frames.shape[1] if chain.mean.shape[1] else len(frames)
+    sums = np.zeros((len(chain.mean), columns))
     squared_durations, scores = np.zeros(len(sums)), np.full(len(spans), -np.inf)
     viterbi = len(spans) < 0  # False, but not the literal, for which numba would compile the search again.
     for span in range(len(spans)):

@@ -37,7 +37,10 @@ _STATE_RECORD = np.dtype(
 
 
 class Chain(NamedTuple):
-    """The sentence HSMM of an utterance: N states from left to right, over frames of `width` values in P parts."""
+    """The sentence HSMM of an utterance: N states from left to right, over frames of `width` values in P parts.
+
+    A chain of width 0 has no Gaussians. Its frames [T, N] hold the log output probability of each state.
+    """
 
     mean: np.ndarray  # float32 [N, width]
     precision: np.ndarray  # float32 [N, width]: half the stream weight over the variance
@@ -243,8 +246,12 @@ def forward_pass(frames: np.ndarray, chain: Chain, beam: float, viterbi: bool) -
 
         # Unsigned, so that no index is tested for being negative. `cells` may wrap, and its sums wrap back.
         first, stop, cells = np.uint64(low), np.uint64(high + 1), np.uint64(starts[t] - low)
-        for j in range(first, stop):
-            output[cells + j] = records[j].offset - masked_distance(frames, t, mask, chain.mean, chain.precision, j)
+        if chain.mean.shape[1]:
+            for j in range(first, stop):
+                output[cells + j] = records[j].offset - masked_distance(frames, t, mask, chain.mean, chain.precision, j)
+        else:
+            for j in range(first, stop):
+                output[cells + j] = frames[t, j]
         for j in range(first, stop):
             entry = 0.0 if t == 0 else -np.inf
             if np.int64(j) > earlier_low:

@@ -49,6 +49,11 @@ class DurationScores:
         coefficients = weight * np.stack([leaving - staying, staying, np.zeros_like(loops)], axis=-1)
         return cls(coefficients, np.where(loops > 0, _LONGEST_GEOMETRIC_DURATION, 1).astype(np.int64), rows)
 
+    def of_states(self, contexts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return copies of the coefficients [N, 3] and the longest durations [N] of the states of these `contexts`."""
+        rows = self.rows[contexts]
+        return self.coefficients[rows].reshape(-1, 3), self.longest[rows].ravel()
+
 
 class Network:
     """The output and duration pdfs of a set of contexts, ready to be chained into sentence HSMMs."""
@@ -73,10 +78,7 @@ class Network:
         for stream, (_, parts) in zip(self._streams, self.shapes, strict=True):
             _gather(contexts, *stream, self.part_edges[part], part, mean, precision, offsets)
             part += parts
-        rows = self.duration_scores.rows[contexts]
-        coefficients = self.duration_scores.coefficients[rows].reshape(count, 3)
-        longest = self.duration_scores.longest[rows].ravel()
-        return Chain(mean, precision, offsets, self.part_edges, coefficients, longest)
+        return Chain(mean, precision, offsets, self.part_edges, *self.duration_scores.of_states(contexts))
 
 
 def part_edges(shapes: Sequence[tuple[int, int]]) -> np.ndarray:

@@ -49,11 +49,17 @@ def forward_backward(
     span with no path scores -inf and adds nothing. The beams are in nats. Posteriors too small for float32 never count,
     as in HTS.
     """
-    beams = backward.Beams(float(beam), float(min(posterior_beam, _FLOAT32_RANGE)))
-    chain, state_spans = network.chain(contexts), _state_spans(spans, network)
-    return Expectation(
-        *backward.forward_backward_sums(pad_frames(frames), chain, state_spans, beams, np.zeros((0, _TOP_STATES, 2)))
+    return chain_expectation(
+        pad_frames(frames), network.chain(contexts), _state_spans(spans, network), beam, posterior_beam
     )
+
+
+def chain_expectation(
+    frames: np.ndarray, chain: lattice.Chain, spans: np.ndarray, beam: float, posterior_beam: float
+) -> Expectation:
+    """Run forward-backward as `forward_backward` does, on `spans` whose last two columns count the chain's states."""
+    beams = backward.Beams(float(beam), float(min(posterior_beam, _FLOAT32_RANGE)))
+    return Expectation(*backward.forward_backward_sums(frames, chain, spans, beams, np.zeros((0, _TOP_STATES, 2))))
 
 
 def occupancies(
@@ -103,7 +109,14 @@ def viterbi_align(
     speech. Speech that the model has not seen strays far from it, so a sentence is searched with no pruning, and
     anything longer with several times the `beam` of training.
     """
-    frames, chain = pad_frames(frames), network.chain(contexts)
+    found = viterbi_path(pad_frames(frames), network.chain(contexts), beam, score_last_duration)
+    return found and (found[0].reshape(len(contexts), -1), found[1])
+
+
+def viterbi_path(
+    frames: np.ndarray, chain: lattice.Chain, beam: float, score_last_duration: bool
+) -> tuple[np.ndarray, float] | None:
+    """Return the Viterbi state durations [N] and their log score, as `viterbi_align` does. It changes `chain`."""
     # A cap that no real state duration meets keeps memory linear in the length of the utterance.
     cap = min(max(_LONG_DURATION, 20 * len(frames) // len(chain.mean)), lattice.MAX_CELLS // (2 * len(chain.mean)))
     np.minimum(chain.longest, cap, out=chain.longest)
@@ -112,4 +125,4 @@ def viterbi_align(
     whole = np.array([[0, len(frames), 0, len(chain.mean)]])
     beam = np.inf if len(frames) * len(chain.mean) <= _UNPRUNED_CELLS else _UNSEEN_WIDENING * beam
     (score,), durations = backward.viterbi_durations(frames, chain, whole, float(beam))
-    return None if score == -np.inf else (durations.reshape(len(contexts), -1), float(score))
+    return None if score == -np.inf else (durations, float(score))

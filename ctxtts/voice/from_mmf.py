@@ -32,7 +32,15 @@ def gaussians_at(models: ModelSet, streams: Sequence[int], rows: np.ndarray) -> 
     """Return the pdfs of HTS `streams` (numbered from 0), concatenated into one ctxtts stream.
 
     `rows` [Gaussians, streams] indexes the pools. Negative variances become 0, and MSD weights are clipped to [0, 1].
+    Raises CtxttsError if a stream has mixtures or full covariances.
     """
+    for stream in streams:
+        if not models.pools[stream].plain:
+            kind = "mixtures of several Gaussians" if models.pools[stream].precision is None else "full covariances"
+            raise CtxttsError(
+                f"stream {stream + 1} of the models has {kind}, but this step needs one diagonal Gaussian for each "
+                "state. Give it the models from before MU or the semi-tied step."
+            )
     pools = [(models.pools[stream], rows[:, place]) for place, stream in enumerate(streams)]
     mean = np.hstack([pool.mean[indices] for pool, indices in pools])
     variance = np.maximum(np.hstack([pool.variance[indices] for pool, indices in pools]), 0)

@@ -11,8 +11,8 @@ from ctxtts.errors import CtxttsError
 from ctxtts.formats.htk.labels import FIRST_STATE
 from ctxtts.formats.htk.trees import NamedTree, triphone_patterns
 from ctxtts.hts.editing.editor import Editor
+from ctxtts.hts.estimation.m_step import Update
 from ctxtts.hts.modelset import trees as set_trees
-from ctxtts.hts.modelset.bridge import Update
 from ctxtts.hts.modelset.tree_growth import QuestionBank
 from ctxtts.hts.options.edit_script import Items
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ctxtts.hts.editing import clustering, inputs, joining, outputs, structure
+from ctxtts.hts.editing import clustering, inputs, joining, mixing_up, outputs, structure
 from ctxtts.hts.options.config import number, whole
 from ctxtts.hts.options.edit_script import Definition, item_list
 
@@ -17,6 +17,7 @@ COMMANDS = {
     "LS": Definition(inputs.load_statistics, (Path,)),
     "LT": Definition(inputs.load_trees, (Path,)),
     "MM": Definition(structure.make_macros, (str, item_list)),
+    "MU": Definition(mixing_up.mix_up, (mixing_up.growth, item_list)),
     "QS": Definition(inputs.add_question, ()),  # The parser knows its form.
     "RO": Definition(inputs.set_outlier_threshold, (number(), Path), optional=1),
     "ST": Definition(outputs.save_trees, (Path,)),

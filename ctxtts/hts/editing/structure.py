@@ -11,7 +11,7 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.context.questions import phone_of
 from ctxtts.errors import CtxttsError, FileError, excerpt
 from ctxtts.formats.htk.lists import write_model_list
-from ctxtts.formats.htk.mmf import read_mmf
+from ctxtts.formats.htk.mmf import StreamPool, read_mmf
 from ctxtts.hts.editing.editor import Editor
 from ctxtts.hts.modelset import trees as set_trees
 from ctxtts.hts.modelset import tying
@@ -28,7 +28,7 @@ def floor_variances(editor: Editor, path: Path) -> None:
     floors = [variance_floor(models, [stream]).astype(np.float32) for stream in range(len(models.pools))]
     pairs = zip(models.pools, floors, strict=True)
     editor.models = replace(
-        models, pools=[replace(pool, variance=np.maximum(pool.variance, floor)) for pool, floor in pairs]
+        models, pools=[StreamPool.of(pool.mixtures.floored(floor), pool.macros) for pool, floor in pairs]
     )
 
 
@@ -46,6 +46,8 @@ def clone(editor: Editor, path: Path) -> None:
 
 def tie(editor: Editor, name: str | None, items: Items) -> None:
     """Tie `items` as the macro `name` (TI), or untie them if it is None."""
+    if items.part == "mix":
+        raise CtxttsError("tying mixture components is not supported. Tie whole streams, as in {*.state[2].stream[1]}.")
     members, positions, streams = editor.select(items)
     if not len(members):
         return

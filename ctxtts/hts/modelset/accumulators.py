@@ -4,8 +4,8 @@ The files are ctxtts archives, not HTS's format, whose layout follows its hash t
 """
 
 import hashlib
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +24,9 @@ _LARGEST_SUM = 1e30
 class HerestAccumulators:
     """The sufficient statistics of one HERest pass, with its total log-likelihood and frames.
 
-    `statistics` are those of each stream's pool, and for plain HMMs then those of the state durations. `counts`
-    [models] are numbers of examples, and `occupancy` [models, states] is in frames.
+    `statistics` have a row for each Gaussian of each stream's pool, and for plain HMMs are followed by those of the
+    state durations. `counts` [models] are numbers of examples, and `occupancy` [models, states] is in frames.
+    `products` has, by stream, the sums of outer products [Gaussians, width, width] that full covariances need.
     """
 
     statistics: Sequence[Statistics]
@@ -33,14 +34,15 @@ class HerestAccumulators:
     occupancy: np.ndarray
     log_likelihood: float
     frames: float
+    products: Mapping[int, np.ndarray] = field(default_factory=dict)
 
     def __add__(self, other: "HerestAccumulators") -> "HerestAccumulators":
         pairs = zip(self.statistics, other.statistics, strict=True)
         statistics = [Statistics(ours.values + theirs.values) for ours, theirs in pairs]
         by_model = self.counts + other.counts, self.occupancy + other.occupancy
-        return HerestAccumulators(
-            statistics, *by_model, self.log_likelihood + other.log_likelihood, self.frames + other.frames
-        )
+        products = {stream: ours + other.products[stream] for stream, ours in self.products.items()}
+        totals = self.log_likelihood + other.log_likelihood, self.frames + other.frames
+        return HerestAccumulators(statistics, *by_model, *totals, products)
 
 
 def _fingerprint(models: ModelSet) -> str:
@@ -53,6 +55,7 @@ def write_sums(path: Path, sums: HerestAccumulators, models: ModelSet) -> None:
     """Write the accumulators of `models` to an archive at `path`."""
     manifest = {"models": _fingerprint(models), "log_likelihood": sums.log_likelihood, "frames": sums.frames}
     arrays = {f"statistics{place}": statistics.values for place, statistics in enumerate(sums.statistics)}
+    arrays |= {f"products{stream}": products for stream, products in sums.products.items()}
     write_archive(path, _KIND, manifest, {"counts": sums.counts, "occupancy": sums.occupancy, **arrays})
 
 
@@ -62,7 +65,12 @@ def _fits(sums: HerestAccumulators, models: ModelSet, sets: Sequence[ModelSet]) 
     Duration statistics go with the acoustic models only where `sets` has no duration models.
     """
     count, states = len(models.names), sets[0].model_states.shape[1]
-    tables = [pool.mean.shape for pool in models.pools] + [(len(models.transitions), states)] * (len(sets) == 1)
+    tables = [(pool.weight.size, pool.mean.shape[-1]) for pool in models.pools]
+    squares = {stream: (rows, width, width) for stream, (rows, width) in enumerate(tables)}
+    needed = {stream for stream, pool in enumerate(models.pools) if pool.precision is not None}
+    if not needed <= set(sums.products) or any(squares.get(s) != found.shape for s, found in sums.products.items()):
+        return False
+    tables += [(len(models.transitions), states)] * (len(sets) == 1)
     expected = [(count,), (count, states), *((rows, 2 + 2 * width) for rows, width in tables)]
     arrays = (sums.counts, sums.occupancy, *(statistics.values for statistics in sums.statistics))
     return [array.shape for array in arrays] == expected
@@ -76,16 +84,23 @@ def read_sums(paths: Sequence[Path], sets: Sequence[ModelSet]) -> list[HerestAcc
     """
 
     def decode(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> tuple[str, HerestAccumulators]:
-        values = [arrays[f"statistics{place}"].astype(np.float64) for place in range(len(arrays) - 2)]
+        products = {
+            int(name.removeprefix("products")): array.astype(np.float64)
+            for name, array in arrays.items()
+            if name.startswith("products")
+        }
+        values = [arrays[f"statistics{place}"].astype(np.float64) for place in range(len(arrays) - len(products) - 2)]
         counts, occupancy = arrays["counts"].astype(np.int64, casting="safe"), arrays["occupancy"].astype(np.float64)
         totals = float(manifest["log_likelihood"]), float(manifest["frames"])
-        if not all((np.abs(array) < _LARGEST_SUM).all() for array in (*values, occupancy, np.array(totals))):
+        every = *values, *products.values(), occupancy, np.array(totals)
+        if not all((np.abs(array) < _LARGEST_SUM).all() for array in every):
             raise ValueError("a sum is NaN or absurd")
         if totals[1] <= 0 or any(
             (array < 0).any() for array in (counts, occupancy, *(rows[..., :2] for rows in values))
         ):
             raise ValueError("a count is out of range")
-        return str(manifest["models"]), HerestAccumulators(list(map(Statistics, values)), counts, occupancy, *totals)
+        statistics = list(map(Statistics, values))
+        return str(manifest["models"]), HerestAccumulators(statistics, counts, occupancy, *totals, products)
 
     fingerprints = list(map(_fingerprint, sets))
     totals: dict[str, HerestAccumulators] = {}
@@ -97,6 +112,8 @@ def read_sums(paths: Sequence[Path], sets: Sequence[ModelSet]) -> list[HerestAcc
         if not _fits(sums, sets[fingerprints.index(fingerprint)], sets):
             cause = "holds sums of other shapes than these models need. Give HERest -p N and -p 0 the same -H and -N."
             raise FileError(path, cause)
+        if fingerprint in totals and totals[fingerprint].products.keys() != sums.products.keys():
+            raise FileError(path, "was made with another -u than the parts before it. Give every part the same -u.")
         if path.resolve() in seen:
             raise FileError(path, "is given twice, and so would count twice. Give each part once.")
         seen.add(path.resolve())

@@ -4,23 +4,20 @@ Each HTS stream becomes one engine stream, looked up by model name, so any tying
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ctxtts.errors import CtxttsError
-from ctxtts.formats.htk.mmf import ModelSet, StreamPool
-from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, estimate
+from ctxtts.formats.htk.mmf import ModelSet
+from ctxtts.hsmm.gaussians import Gaussians
 from ctxtts.hsmm.network import DurationScores
 from ctxtts.hts.modelset.model_files import LoadedModelSet
 from ctxtts.methods.base import Predictor
 from ctxtts.methods.lookup import Lookup
 from ctxtts.streams import DURATION, TICKS_PER_SECOND, FeatureSpec, Stream
-from ctxtts.voice.from_mmf import gaussians_at, variance_floor
+from ctxtts.voice.from_mmf import gaussians_at
 from ctxtts.voice.model import Model
-
-WEIGHT_UNIT = 1e-5
-"""The unit in which the flag -w gives the MSD weight floor."""
 
 
 def stream_name(stream: int) -> str:
@@ -31,6 +28,12 @@ def stream_name(stream: int) -> str:
 def whole_pool(models: ModelSet, stream: int) -> Gaussians:
     """Return every pdf in the pool of one stream, in the pool's order."""
     return gaussians_at(models, [stream], np.arange(len(models.pools[stream].mean))[:, None])
+
+
+def suits_engine(models: ModelSet) -> bool:
+    """Return whether the set can become an engine model: single diagonal Gaussians, and one set of stream weights."""
+    weights = models.state_weights[np.unique(models.model_states)]
+    return models.plain and bool((weights == weights[0]).all())
 
 
 def stream_weights(models: ModelSet) -> np.ndarray:
@@ -103,60 +106,3 @@ def with_self_loops(models: ModelSet, loops: np.ndarray) -> ModelSet:
     transitions, inner = np.zeros_like(models.transitions), np.arange(1, loops.shape[1] + 1)
     transitions[:, 0, 1], transitions[:, inner, inner], transitions[:, inner, inner + 1] = 1, loops, 1 - loops
     return replace(models, transitions=transitions)
-
-
-@dataclass(frozen=True)
-class Update:
-    """An M-step: `what` holds letters of "tmvw", for transitions, means, variances and MSD weights.
-
-    `least_variance` is the variance floor of streams that have no varFloor macro, and `least_weight` the MSD weight
-    floor. Variances are floored only if `floored` is set.
-    """
-
-    what: str
-    least_variance: float = 0.0
-    least_weight: float = 0.0
-    floored: bool = True
-
-    def floors(self, models: ModelSet, stream: int) -> Floors:
-        """Return the variance and MSD weight floors of one stream."""
-        macro = variance_floor(models, [stream])
-        variance = macro if f"varFloor{stream + 1}" in models.variance_macros else macro + self.least_variance
-        return Floors(variance * self.floored, self.least_weight if models.msd[stream] else 0.0)
-
-    def reestimate_pdfs(self, models: ModelSet, statistics: Sequence[Statistics], eligible: np.ndarray) -> ModelSet:
-        """Return the set with the output pdfs of the `eligible` models re-estimated.
-
-        `statistics` holds, for each stream, a row for each pdf in its pool.
-        """
-        states, pools = models.model_states[eligible].ravel(), []
-        for stream, (pool, stream_statistics) in enumerate(zip(models.pools, statistics, strict=True)):
-            floors, old = self.floors(models, stream), whole_pool(models, stream)
-            new = estimate(stream_statistics, floors, old)
-            variance = new.variance
-            if "m" not in self.what:  # Then the variance is about the old mean.
-                about_old = stream_statistics.moments()[1] + np.square(new.mean - old.mean)
-                variance = np.where(stream_statistics.counts > 0, np.maximum(about_old, floors.variance), variance)
-            used = (np.bincount(models.state_rows[states, stream], minlength=len(old)) > 0) & (
-                stream_statistics.occupancy > 0
-            )
-            pools.append(
-                StreamPool(
-                    np.where(used[:, None] & ("m" in self.what), new.mean, pool.mean).astype(np.float32),
-                    np.where(used[:, None] & ("v" in self.what), variance, pool.variance).astype(np.float32),
-                    np.where(used & ("w" in self.what), new.msd_weight[:, 0], pool.weight).astype(np.float32),
-                    pool.macros,
-                )
-            )
-        return replace(models, pools=pools)
-
-    def reestimate_transitions(self, models: ModelSet, statistics: Statistics, eligible: np.ndarray) -> ModelSet:
-        """Return the set with the self-loops of the `eligible` models re-estimated, if `what` has "t".
-
-        The duration `statistics` have a row for each transition matrix. A state is left once on each visit, so its
-        self-loop probability is 1 - 1 / (mean duration).
-        """
-        used = np.isin(np.arange(len(statistics.values)), models.model_transitions[eligible])
-        used &= statistics.occupancy > 0
-        loops = np.maximum(1 - 1 / np.maximum(statistics.moments()[0], 1), 0)
-        return with_self_loops(models, np.where(used[:, None] & ("t" in self.what), loops, self_loops(models)))

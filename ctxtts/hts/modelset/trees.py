@@ -13,8 +13,8 @@ from ctxtts.formats.htk.labels import FIRST_STATE
 from ctxtts.formats.htk.mmf import ModelSet
 from ctxtts.formats.htk.trees import NamedTree, format_trees
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, estimate
+from ctxtts.hts.estimation.m_step import Update
 from ctxtts.hts.modelset import tying
-from ctxtts.hts.modelset.bridge import Update
 from ctxtts.hts.modelset.tree_growth import QuestionBank, TreeGrower, in_order_of_creation
 from ctxtts.methods.hard.search import mdl_threshold
 from ctxtts.voice.from_mmf import gaussians_at, leaf_rows

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ctxtts.errors import CtxttsError
-from ctxtts.formats.htk.mmf import ModelSet, StreamPool
+from ctxtts.formats.htk.mmf import Mixtures, ModelSet, StreamPool
 from ctxtts.hsmm.gaussians import Gaussians
 
 
@@ -21,12 +21,14 @@ def _add_macros(macros: dict[int, str], first: int, names: Sequence[str], letter
     return macros | dict(enumerate(names, first))
 
 
-def add_pdfs(models: ModelSet, stream: int, new: Gaussians, names: Sequence[str] = ()) -> tuple[ModelSet, int]:
+def add_pdfs(
+    models: ModelSet, stream: int, new: Gaussians | Mixtures, names: Sequence[str] = ()
+) -> tuple[ModelSet, int]:
     """Return the set with `new` pdfs added to one stream's pool, as ~p macros `names`, and the row of the first."""
     pools, pool = list(models.pools), models.pools[stream]
-    pairs = (pool.mean, new.mean), (pool.variance, new.variance), (pool.weight, new.msd_weight[:, 0])
-    mean, variance, weight = (np.concatenate(pair, dtype=np.float32) for pair in pairs)
-    pools[stream] = StreamPool(mean, variance, weight, _add_macros(pool.macros, len(pool.mean), names, "p"))
+    if isinstance(new, Gaussians):
+        new = StreamPool(new.mean, new.variance, new.msd_weight[:, 0], {}).mixtures
+    pools[stream] = StreamPool.of(pool.mixtures.extended(new), _add_macros(pool.macros, len(pool.mean), names, "p"))
     return replace(models, pools=pools), len(pool.mean)
 
 
@@ -67,14 +69,30 @@ def repoint_streams(
     return repoint_states(models, members, position, states)
 
 
-def _pdfs(models: ModelSet, stream: int, rows: np.ndarray) -> Gaussians:
-    pool = models.pools[stream]
-    return Gaussians(pool.mean[rows], pool.variance[rows], pool.weight[rows, None])
+def with_private_pdfs(models: ModelSet, members: np.ndarray, positions: Sequence[int], stream: int) -> ModelSet:
+    """Return the set with copies of the members' pdfs in one stream, which only those tied to them by a macro share.
+
+    So those pdfs may then be changed in place.
+    """
+    states, places = np.unique(models.model_states[members][:, positions], return_inverse=True)
+    rows = models.state_rows[states, stream]
+    unnamed = ~np.isin(rows, list(models.pools[stream].macros))
+    distinct, copies = np.unique(rows[unnamed], return_inverse=True)
+    models, first = add_pdfs(models, stream, models.pools[stream].mixtures.take(distinct))
+    rows[unnamed] = first + copies
+    untied = ~np.isin(states, list(models.state_macros))
+    models, states[untied] = add_states(models, models.state_rows[states[untied]], models.state_weights[states[untied]])
+    models.state_rows[states, stream] = rows
+    model_states = models.model_states.copy()
+    model_states[members[:, None], np.array(positions)] = states[places].reshape(len(members), -1)
+    return replace(models, model_states=model_states)
 
 
 def _broadest_state(models: ModelSet, states: np.ndarray, streams: Sequence[int]) -> np.ndarray:
     """Return the one of `states` with the largest variances, as an array. As in HTK, a tied state takes its values."""
-    variances = np.hstack([models.pools[s].variance[models.state_rows[states, s]] for s in streams])
+    variances = np.hstack(
+        [models.pools[s].variance[models.state_rows[states, s]].reshape(len(states), -1) for s in streams]
+    )
     return states[[np.log(np.maximum(variances, 1e-30)).sum(axis=1).argmax()]]
 
 
@@ -133,7 +151,7 @@ def tie_streams(
     for place, stream in enumerate(streams):
         distinct, inverse = np.unique(models.state_rows[sources, stream], return_inverse=True)
         names = [stream_macro(name, stream, streams)] if name else []
-        models, first = add_pdfs(models, stream, _pdfs(models, stream, distinct), names)
+        models, first = add_pdfs(models, stream, models.pools[stream].mixtures.take(distinct), names)
         rows[:, :, place] = first + (0 if name else inverse.reshape(old.shape))
     for place, position in enumerate(positions):
         models = repoint_streams(models, members, position, streams, rows[:, place])

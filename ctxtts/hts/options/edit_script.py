@@ -14,13 +14,16 @@ _NOTHING = re.compile(r"(?:\s+|//[^\n]*)*+")
 _WORD = re.compile(r"""[ \t]*+("[^"\n]*"|'[^'\n]*'|\{[^{}]*\}|[^\s{"']+)""")
 _SPAN = r"[0-9]{1,3}(?:-[0-9]{1,3})?"
 _RANGES = rf"\[({_SPAN}(?:,{_SPAN})*+)\]"
-_PART = re.compile(rf"\.(?:(transP)|state{_RANGES}(?:\.stream{_RANGES}|\.(weights))?)(?:,|\Z)", re.IGNORECASE)
+_PART = re.compile(
+    rf"\.(?:(transP)|state{_RANGES}(?:(?:\.stream{_RANGES})?(?P<mix>\.mix)?|(?P<weights>\.weights)))(?:,|\Z)",
+    re.IGNORECASE,
+)
 _MISSING_COMMA = re.compile(r"""[\w*?"]\s++[\w*?"]""")
 
 
 @dataclass(frozen=True)
 class Items:
-    """An item list: the "transP", "state", "stream" or "weights" `part` of the models that match `patterns`.
+    """An item list: the "transP", "state", "stream", "mix" or "weights" `part` of the models that match `patterns`.
 
     `states` count from 2 and `streams` from 1, as they are written.
     """
@@ -70,11 +73,12 @@ def item_list(text: str) -> Items:
         patterns = tuple(name.strip('"') for name in body[at : part.start()].strip("()").split(","))
         if not all(patterns):
             raise ValueError("a name or a pattern, such as *, before each part")
-        kind = "transP" if part[1] else "stream" if part[3] else "weights" if part[4] else "state"
+        kind = "transP" if part[1] else "stream" if part[3] else "weights" if part["weights"] else "state"
+        kind = "mix" if part["mix"] else kind
         found.append(Items(patterns, kind, _indices(part[2]), _indices(part[3])))
         at = part.end()
     if at < len(body) or len({(items.part, items.states, items.streams) for items in found}) != 1:
-        raise ValueError("a list of one of {NAMES.transP}, {NAMES.state[2-6]}, .state[2].stream[1-4] or .weights")
+        raise ValueError("a list of one of {NAMES.transP}, {NAMES.state[2-6]}, .state[2].stream[1-4], .mix or .weights")
     return Items(
         tuple(name for items in found for name in items.patterns), found[0].part, found[0].states, found[0].streams
     )

@@ -10,90 +10,25 @@ import numpy as np
 from ctxtts.errors import CtxttsError
 from ctxtts.formats.htk.mmf import ModelSet
 from ctxtts.formats.htk.statistics import Occupancies, write_occupancies
-from ctxtts.hsmm.gaussians import Statistics, pool_rows
-from ctxtts.hsmm.network import DurationScores
 from ctxtts.hts.data import load_corpus
+from ctxtts.hts.estimation.e_step import EmbeddedPass, training_settings
+from ctxtts.hts.estimation.m_step import WEIGHT_UNIT, Update
 from ctxtts.hts.modelset import bridge
 from ctxtts.hts.modelset.accumulators import HerestAccumulators, read_sums, write_sums
 from ctxtts.hts.modelset.model_files import LoadedModelSet, load_set, save_set
 from ctxtts.hts.options.call import DURATION_FILES, FLOORS, LABELS, MODEL_FILES, Call, Flag, Program, update_flags
 from ctxtts.hts.options.config import number, whole
-from ctxtts.settings import TrainingSettings
-from ctxtts.streams import DURATION
 from ctxtts.training.baum_welch import variance_floor_from
-from ctxtts.training.e_step import accumulate_statistics, embedded_e_step, tied_pooling
 
 log = logging.getLogger(__name__)
-
-
-def _settings(call: Call) -> TrainingSettings:
-    """Return the training settings for HERest's flags, with beams no narrower than the defaults.
-
-    HTS prunes whole phones in the backward pass. The same beam on states in the forward pass would prune more.
-    """
-    defaults = TrainingSettings()
-    return replace(
-        defaults,
-        beam=max(call.get("t") or np.inf, defaults.beam),
-        posterior_beam=max(call.get("c", 0.0), defaults.posterior_beam),
-        longest_stay_deviations=call.config.get("MAXSTDDEVCOEF", 10.0),
-        longest_stay_at_least=max(call.config.get("MINDUR", 5), 1),
-        max_skipped_fraction=1.0,
-    )
 
 
 def _e_step(
     call: Call, files: Sequence[Path], acoustic: LoadedModelSet, durations: LoadedModelSet | None
 ) -> list[HerestAccumulators]:
     """Run forward-backward on `files`, and return the accumulators of the acoustic set and of any duration set."""
-    corpus, settings, temperature = load_corpus(call, files, acoustic, durations), _settings(call), call.get("k", 1.0)
-    model = bridge.engine_model(acoustic, durations, corpus.features.spec.frame_shift)
-    model = replace(model, weights={name: temperature * weight for name, weight in model.weights.items()})
-    tables = model.tables(corpus.contexts)
-    if durations:
-        limits = settings.longest_stay_deviations, settings.longest_stay_at_least
-        duration_scores = DurationScores.gaussian(tables[DURATION], *limits, temperature)
-    else:
-        duration_scores = bridge.geometric_durations(acoustic.models, tables[DURATION].rows[:, 0], temperature)
-    found = accumulate_statistics(
-        model,
-        corpus,
-        embedded_e_step(model, tables, settings, duration_scores),
-        tied_pooling(tables),
-        settings,
-        call.workers,
-    )
-
-    used = [utterance for utterance in corpus.utterances if utterance.id not in corpus.tally.skipped]
-    frames = float(sum(utterance.frame_count for utterance in used))
-    occurrences = np.bincount(
-        np.concatenate([utterance.contexts for utterance in used]), minlength=len(corpus.contexts)
-    )
-
-    def accumulators_for(loaded: LoadedModelSet, statistics: list[Statistics]) -> HerestAccumulators:
-        numbers = loaded.numbers
-        owners = np.array([numbers[name] for name in corpus.contexts.names])
-        totals = pool_rows(np.column_stack([occurrences, found.occupancy]), owners, len(loaded.models.names))
-        return HerestAccumulators(
-            statistics, totals[:, 0].astype(np.int64), totals[:, 1:], found.log_likelihood * frames, frames
-        )
-
-    *streams, duration_statistics = found.statistics.values()
-    if durations:
-        return [
-            accumulators_for(acoustic, streams),
-            accumulators_for(durations, _pool_by_stream(durations.models, duration_statistics)),
-        ]
-    return [accumulators_for(acoustic, [*streams, duration_statistics])]
-
-
-def _pool_by_stream(models: ModelSet, statistics: Statistics) -> list[Statistics]:
-    """Return duration `statistics`, which have a row for each state of the set, pooled by the pdfs of each stream."""
-    result = []
-    for stream, columns in enumerate(np.split(np.arange(statistics.width), np.cumsum(models.widths)[:-1])):
-        values = np.hstack([statistics.values[:, :2], statistics.sums[:, columns], statistics.squares[:, columns]])
-        result.append(Statistics(pool_rows(values, models.state_rows[:, stream], len(models.pools[stream].mean))))
-    return result
+    corpus, settings = load_corpus(call, files, acoustic, durations), training_settings(call)
+    return EmbeddedPass(corpus, acoustic, durations, settings, call.workers, call.get("k", 1.0)).accumulate()
 
 
 def _reestimate_durations(call: Call, models: ModelSet, sums: HerestAccumulators, what: str) -> ModelSet:
@@ -103,8 +38,8 @@ def _reestimate_durations(call: Call, models: ModelSet, sums: HerestAccumulators
         floors = (variance_floor_from(statistics, percent / 100).astype(np.float32) for statistics in sums.statistics)
         models = replace(models, variance_macros={f"varFloor{s}": floor for s, floor in enumerate(floors, 1)})
     floored = call.config.get("APPLYDURVARFLOOR", False)
-    update = bridge.Update(what, call.config.get("DURMINVAR", 0.0), floored=floored)
-    return update.reestimate_pdfs(models, sums.statistics, _eligible_models(call, models, sums))
+    update = Update(what, call.config.get("DURMINVAR", 0.0), floored=floored)
+    return update.reestimate_pdfs(models, sums.statistics, _eligible_models(call, models, sums), sums.products)
 
 
 def _eligible_models(call: Call, models: ModelSet, sums: HerestAccumulators) -> np.ndarray:
@@ -140,11 +75,11 @@ def run(call: Call) -> None:
             models.model_states.ravel(), acoustic_sums.occupancy.ravel()
         )  # A tied state pools its users.
         write_occupancies(call.get("s"), Occupancies(models.names, acoustic_sums.counts, by_state[models.model_states]))
-    least_weight, eligible = bridge.WEIGHT_UNIT * call.get("w", 0.0), _eligible_models(call, models, acoustic_sums)
-    update = bridge.Update(
-        what, call.get("v", 0.0), least_weight, call.has("v") or call.config.get("APPLYVFLOOR", False)
+    least_weight, eligible = WEIGHT_UNIT * call.get("w", 0.0), _eligible_models(call, models, acoustic_sums)
+    update = Update(what, call.get("v", 0.0), least_weight, call.has("v") or call.config.get("APPLYVFLOOR", False))
+    models = update.reestimate_pdfs(
+        models, acoustic_sums.statistics[: len(models.pools)], eligible, acoustic_sums.products
     )
-    models = update.reestimate_pdfs(models, acoustic_sums.statistics[: len(models.pools)], eligible)
     if durations:
         models = bridge.with_self_loops(models, 0 * bridge.self_loops(models))
     else:

@@ -6,12 +6,11 @@ from pathlib import Path
 from ctxtts.formats.htk.labels import Labels, format_labels
 from ctxtts.formats.io.files import write_text
 from ctxtts.hts.data import check_stems, load_corpus
-from ctxtts.hts.modelset.bridge import engine_model
+from ctxtts.hts.estimation.e_step import EmbeddedPass
 from ctxtts.hts.modelset.model_files import load_set
 from ctxtts.hts.options.call import DURATION_FILES, LABELS, MODEL_FILES, Call, Flag, Program
 from ctxtts.hts.options.config import number, whole
 from ctxtts.settings import TrainingSettings
-from ctxtts.training.alignment import alignments
 from ctxtts.training.e_step import record_failures
 
 log = logging.getLogger(__name__)
@@ -23,15 +22,14 @@ def run(call: Call) -> None:
     check_stems(files)
     acoustic, durations = load_set(call, model_list), load_set(call, duration_list, "Nny")
     corpus = load_corpus(call, files, acoustic, durations)
-    model = engine_model(acoustic, durations, corpus.features.spec.frame_shift)
     settings, failed = TrainingSettings(max_skipped_fraction=1.0), []
-    found = alignments(model, corpus, settings, call.workers, duration_weight=call.get("w", 1.0))
+    found = EmbeddedPass(corpus, acoustic, durations, settings, call.workers).alignments(call.get("w", 1.0))
     for file, (utterance, frames) in zip(files, found, strict=True):
         if frames is None:
             failed.append(utterance.id)
             continue
         units = frames if call.has("f") else frames.sum(axis=1, keepdims=True)
-        labels = Labels.aligned(utterance.labels.names, units, model.spec.frame_ticks)
+        labels = Labels.aligned(utterance.labels.names, units, corpus.features.spec.frame_ticks)
         path = call.get("m", Path()) / f"{file.stem}.{call.get('r', 'lab')}"
         write_text(path, format_labels(labels, name_again=call.has("f")))
     record_failures(corpus.tally, corpus.ids, failed, settings)

@@ -15,7 +15,8 @@ from ctxtts.hsmm.gaussians import Table
 from ctxtts.hsmm.network import Network, part_edges
 from ctxtts.hsmm.passes import Expectation
 from ctxtts.hts.data import label_finder, parameter_files
-from ctxtts.hts.modelset.bridge import WEIGHT_UNIT, Update, geometric_durations, stream_weights, whole_pool
+from ctxtts.hts.estimation.m_step import WEIGHT_UNIT, Update
+from ctxtts.hts.modelset.bridge import geometric_durations, stream_weights, whole_pool
 from ctxtts.hts.options.call import FLOORS, LABELS, Call, Flag, update_flags
 from ctxtts.hts.options.config import number, whole
 

@@ -66,11 +66,11 @@ def test_scripts_as_people_save_them(tmp_path, spelling):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("MU 2 {*.state[2].mix}", "'MU' is not supported"),
+        ("SS 2", "'SS' is not supported"),
         ("TB 0 x", "needs 3 arguments"),
         ('QS "a" {*a*', "expected QS"),
         ("TR many", "a whole number"),
-        ("UT {*.state[2].mix}", "a list of one of"),
+        ("UT {*.state[2].mix[1].mean}", "a list of one of"),
         ("UT {*.state[2-4-6]}", "a list of one of"),
         ("UT {*.state[6-2]}", "run upwards"),
         ("UT {*.state[2 3]}", "commas between"),

@@ -146,7 +146,7 @@ def test_refusals_name_their_cause(data, line, cause):
 @pytest.mark.parametrize(
     ("commands", "flags", "cause"),
     [
-        ("CO early.list\nMU 2 {*.state[2].mix}", "", "line 2: the command 'MU' is not supported"),
+        ("CO early.list\nSS 2", "", "line 2: the command 'SS' is not supported"),
         ("CO early.list\nAU all.list", "", "line 2: AU: there are no trees"),
         ("UT {*.state[3]}", "", "states 2 to 2"),
         ("TB 0 g_ {*.state[2]}", "-p -m", "with RO or LS"),

@@ -9,16 +9,17 @@ import numpy as np
 from ctxtts.formats.htk.mmf.symbols import FIRST_MACRO, MAX_SHORT, SYMBOL_COUNT, Symbol
 from ctxtts.runtime.jit import inline_kernel, kernel
 
-# What follows a symbol. A vector, a list (of integers) and a matrix start with their size.
-_REFUSED, _NOTHING, _NAME, _FLOAT, _SHORT, _LONG, _SHORT_AND_FLOAT, _VECTOR, _LIST, _MATRIX = range(10)
+# What follows a symbol. A vector, a list (of integers), a matrix and a triangle start with their size.
+_REFUSED, _NOTHING, _NAME, _FLOAT, _SHORT, _LONG, _SHORT_AND_FLOAT, _VECTOR, _LIST, _MATRIX, _TRIANGLE = range(11)
 _LAYOUTS = np.full(SYMBOL_COUNT, _REFUSED, np.uint8)
 _LAYOUTS[[symbol for symbol in Symbol if symbol >= FIRST_MACRO]] = _NAME
-_LAYOUTS[[Symbol.BEGINHMM, Symbol.ENDHMM, Symbol.NULLD, Symbol.DIAGC, Symbol.OPTIONS_MACRO]] = _NOTHING
+_LAYOUTS[[Symbol.BEGINHMM, Symbol.ENDHMM, Symbol.NULLD, Symbol.DIAGC, Symbol.FULLC, Symbol.OPTIONS_MACRO]] = _NOTHING
 _LAYOUTS[[Symbol.PARAMETER_KIND, Symbol.HMMSETID, Symbol.GCONST]] = _NOTHING, _NAME, _FLOAT
 _LAYOUTS[[Symbol.NUMSTATES, Symbol.VECSIZE, Symbol.STATE, Symbol.STREAM]] = _SHORT
 _LAYOUTS[[Symbol.NUMMIXES, Symbol.MIXTURE, Symbol.TRANSP]] = _LONG, _SHORT_AND_FLOAT, _MATRIX
 _LAYOUTS[[Symbol.MEAN, Symbol.VARIANCE, Symbol.SWEIGHTS]] = _VECTOR
 _LAYOUTS[[Symbol.STREAMINFO, Symbol.MSDINFO]] = _LIST
+_LAYOUTS[Symbol.INVCOVAR] = _TRIANGLE
 
 DONE, NO_KEYWORD, NOT_SUPPORTED, BAD_NAME, BAD_INTEGER, BAD_NUMBER, NOT_FINITE, CUT_SHORT = range(8)
 
@@ -252,6 +253,7 @@ def tokenise(
 
         count = argument if layout >= _VECTOR else int(layout in (_FLOAT, _SHORT_AND_FLOAT))
         count *= argument if layout == _MATRIX else 1
+        count = count * (count + 1) // 2 if layout == _TRIANGLE else count
         if binary and at + count * (2 if layout == _LIST else 4) > len(data):
             return CUT_SHORT, at, tokens, used, names
         if binary and layout != _LIST:

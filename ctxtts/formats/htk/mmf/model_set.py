@@ -4,15 +4,47 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ctxtts.formats.htk.mmf.mixtures import Mixtures
+
 
 @dataclass
 class StreamPool:
-    """The output pdfs of one HTS stream, one in each row. Variances may be zero or negative, as in HTS."""
+    """The output pdfs of one HTS stream, one in each row. Variances may be zero or negative, as in HTS.
+
+    A plain pool has one diagonal Gaussian in each row, and the shapes below. Any other has the arrays of `Mixtures`,
+    with an axis of components after the rows. Code that serves both kinds reads `mixtures`, and builds pools with `of`.
+    """
 
     mean: np.ndarray  # float32 [rows, width]
     variance: np.ndarray  # float32 [rows, width]
     weight: np.ndarray  # float32 [rows]: the voiced weight in an MSD stream, otherwise 1
     macros: dict[int, str]  # row -> ~p name
+    counts: np.ndarray | None = None
+    precision: np.ndarray | None = None
+
+    @property
+    def plain(self) -> bool:
+        """Return whether every pdf is one Gaussian with a diagonal covariance."""
+        return self.counts is None
+
+    @property
+    def mixtures(self) -> Mixtures:
+        """Return the pdfs as mixtures, which share the pool's memory."""
+        if self.counts is not None:
+            return Mixtures(self.mean, self.variance, self.weight, self.counts, self.precision)
+        counts = np.ones(len(self.mean), np.int32)
+        return Mixtures(self.mean[:, None], self.variance[:, None], self.weight[:, None], counts)
+
+    @classmethod
+    def of(cls, mixtures: Mixtures, macros: dict[int, str]) -> "StreamPool":
+        """Return a float32 pool of `mixtures`, which is plain if they allow it."""
+        mean, variance, weight = (
+            np.asarray(a, np.float32) for a in (mixtures.mean, mixtures.variance, mixtures.weight)
+        )
+        if mixtures.precision is None and weight.shape[1] == 1:
+            return cls(mean[:, 0], variance[:, 0], weight[:, 0], macros)
+        precision = None if mixtures.precision is None else np.asarray(mixtures.precision, np.float32)
+        return cls(mean, variance, weight, macros, mixtures.counts, precision)
 
 
 @dataclass
@@ -36,3 +68,8 @@ class ModelSet:
     model_states: np.ndarray  # int32 [models, n]
     model_transitions: np.ndarray  # int32 [models]
     variance_macros: dict[str, np.ndarray]  # ~v name, such as varFloor1 -> float32 [width]
+
+    @property
+    def plain(self) -> bool:
+        """Return whether every pdf of every stream is one Gaussian with a diagonal covariance."""
+        return all(pool.plain for pool in self.pools)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ctxtts.errors import CtxttsError, excerpt
+from ctxtts.formats.htk.mmf.components import SUM_TOLERANCE, find_components, read_mixtures
 from ctxtts.formats.htk.mmf.model_set import ModelSet, StreamPool
 from ctxtts.formats.htk.mmf.scanner import DAMAGED
 from ctxtts.formats.htk.mmf.symbols import Symbol as S
@@ -17,10 +18,7 @@ from ctxtts.formats.htk.mmf.tokens import Tokens
 _KIND = re.compile(
     "(WAVEFORM|LPC|LPREFC|LPCEPSTRA|LPDELCEP|IREFC|MFCC|FBANK|MELSPEC|USER|DISCRETE|PLP|ANON)(_[ENDACZK0VT])*"
 )
-_SUM_TOLERANCE = 0.01  # what HTK allows in a row of transition probabilities
 _MAX_STREAMS = 255
-_MAX_EXPANDED_VALUES = 1 << 26  # means that references and omitted components may stand for
-_MIXTURES = "mixtures of several Gaussians are not supported. Use models with one Gaussian in each stream."
 
 
 class _Options(NamedTuple):
@@ -34,7 +32,7 @@ def read_mmf(paths: Sequence[Path], byte_order: str | None = None) -> ModelSet:
 
     Rows, states, matrices and models keep the order of the files. Vectors tied through ~u, ~v and ~m are
     copied to each user. An MSD stream that leaves out its voiced component gets mean 0 and variance 1.
-    Raises FileError for a malformed file, or an unsupported feature such as a mixture of several Gaussians.
+    Raises FileError for a malformed file, or an unsupported feature such as tied mixtures.
     """
     if not paths:
         raise CtxttsError("No model file was given. Name at least one.")
@@ -155,79 +153,20 @@ def _read_streams(tokens: Tokens, options: _Options, states: np.ndarray) -> tupl
     holders[tied] = np.searchsorted(heads, tokens.follow(bodies[tied], S.STREAM_MACRO))
     tokens.refuse(bodies, numbers[holders] != numbers, f"this ~p macro belongs to another stream. {DAMAGED}")
     stored = np.flatnonzero(holders == np.arange(len(heads)))
-    values = int(np.array((0, *options.widths))[numbers[stored]].sum())
-    if values > max(_MAX_EXPANDED_VALUES, len(tokens.values)):
-        raise tokens.error(int(heads[0]), f"the sizes here ask for {values} means, far too many. {DAMAGED}")
-
-    gaussians, weights = _voiced_components(tokens, options, bodies[stored], numbers[stored])
+    widths, msd = np.array((0, *options.widths)), np.array((False, *options.msd))
+    components = find_components(tokens, bodies[stored], widths[numbers[stored]], msd[numbers[stored]])
     rows = np.zeros(len(heads), np.int32)
     macro_streams = numbers[np.searchsorted(heads, macros)]
     pools = []
     for number, width in enumerate(options.widths, 1):
         chosen = np.flatnonzero(numbers[stored] == number)
         rows[stored[chosen]] = np.arange(len(chosen))
-        mean, variance = _read_gaussians(tokens, gaussians[chosen], width)
         names = _macro_names(tokens, macros[macro_streams == number], heads[stored[chosen]])
-        pools.append(StreamPool(mean, variance, weights[chosen], names))
+        pools.append(StreamPool.of(read_mixtures(tokens, components, numbers[stored] == number, width), names))
 
     in_state = np.flatnonzero(tokens.contexts[heads] != S.STREAM_MACRO.value)
     table = _part_table(tokens, states, heads[in_state], numbers[in_state], range(1, streams + 1), S.STREAM)
     return pools, rows[holders[in_state][table]]
-
-
-def _voiced_components(
-    tokens: Tokens, options: _Options, bodies: np.ndarray, numbers: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the first token (or -1) and the MSD weight of the voiced Gaussian in the stream at each of `bodies`."""
-    msd = np.array((False, *options.msd))[numbers]
-    declared = np.where(tokens.among(bodies, S.NUMMIXES), tokens.arguments[bodies], 1)
-    tokens.refuse(bodies, declared > 1 + msd, _MIXTURES)
-
-    starts = tokens.find(S.MEAN, S.MEAN_MACRO, S.GAUSSIAN_MACRO)
-    contexts = tokens.contexts[starts]
-    starts = starts[(contexts != S.MEAN_MACRO.value) & (contexts != S.GAUSSIAN_MACRO.value)]
-    owners = np.searchsorted(bodies, starts, "right") - 1
-    weighted = tokens.among(starts - 1, S.MIXTURE)
-    indices = np.where(weighted, tokens.arguments[starts - 1], 1)
-    wrong = (indices < 1) | (indices > declared[owners]) | (np.bincount(owners) > declared)[owners]
-    tokens.refuse(starts, wrong, f"this component does not fit <NUMMIXES>. {DAMAGED}")
-    weights = np.ones(len(starts), np.float32)
-    weights[weighted] = tokens.numbers(starts[weighted] - 1, 1)[:, 0]
-    wrong = (weights < 0) | (np.abs(np.bincount(owners, weights) - 1) > _SUM_TOLERANCE)[owners]
-    tokens.refuse(starts, wrong, "mixture weights must be 0 or more and add up to 1. Correct them.")
-
-    gaussians = tokens.follow(starts, S.GAUSSIAN_MACRO)
-    sizes = tokens.arguments[tokens.follow(gaussians, S.MEAN_MACRO)]
-    variance_sizes = tokens.arguments[tokens.follow(gaussians + 1, S.VARIANCE_MACRO)]
-    tokens.refuse(starts, sizes != variance_sizes, "the mean and the variance differ in size. Correct one.")
-    voiced = sizes > 0
-    widths = np.array((0, *options.widths))[numbers][owners]
-    wrong = (sizes != widths) & (voiced | ~msd[owners])
-    if wrong.any():
-        first = wrong.argmax()
-        cause = f"this mean has {sizes[first]} values, but its stream is {widths[first]} wide."
-        raise tokens.error(int(starts[first]), f"{cause} Make it agree with <STREAMINFO> and <MSDINFO>.")
-    # HTS fills in a component that was left out with a full-width Gaussian of weight 0.
-    voiced &= (weights > 0) | (np.bincount(owners, voiced) < 2)[owners]
-    owners = owners[voiced]
-    tokens.refuse(bodies, np.bincount(owners, minlength=len(bodies)) > 1, _MIXTURES)
-
-    voiced_gaussians, voiced_weights = np.full(len(bodies), -1), np.zeros(len(bodies), np.float32)
-    voiced_gaussians[owners], voiced_weights[owners] = gaussians[voiced], np.minimum(weights[voiced], 1)
-    voiced_weights[~msd] = 1
-    return voiced_gaussians, voiced_weights
-
-
-def _read_gaussians(tokens: Tokens, gaussians: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return float32 [len(gaussians), width] means and variances, with a standard normal where the token is -1."""
-    present = gaussians >= 0
-    mean = tokens.numbers(tokens.follow(gaussians[present], S.MEAN_MACRO), width)
-    variance = tokens.numbers(tokens.follow(gaussians[present] + 1, S.VARIANCE_MACRO), width)
-    if present.all():
-        return mean, variance
-    means, variances = np.zeros((len(present), width), np.float32), np.ones((len(present), width), np.float32)
-    means[present], variances[present] = mean, variance
-    return means, variances
 
 
 def _state_weights(tokens: Tokens, states: np.ndarray, streams: int) -> np.ndarray:
@@ -262,7 +201,7 @@ def _state_count(tokens: Tokens) -> int:
 def _read_transitions(tokens: Tokens, matrices: np.ndarray, size: int) -> np.ndarray:
     transitions = tokens.numbers(matrices, size * size).reshape(-1, size, size)
     sums = transitions[:, :-1].sum(axis=2, dtype=np.float64)
-    wrong = (transitions < 0).any(axis=(1, 2)) | (np.abs(sums - 1) > _SUM_TOLERANCE).any(axis=1)
+    wrong = (transitions < 0).any(axis=(1, 2)) | (np.abs(sums - 1) > SUM_TOLERANCE).any(axis=1)
     cause = "each row of <TRANSP> but the last must hold probabilities that add up to 1. Correct them."
     tokens.refuse(matrices, wrong, cause)
     return transitions

@@ -79,7 +79,7 @@ def _error_message(outcome: int, source: Source, at: int, symbol: int, argument:
     if outcome == lexer.NOT_SUPPORTED:
         if word not in UNSUPPORTED:
             return f"{word} is not a macro type of HTS model files. {DAMAGED}"
-        return f"{UNSUPPORTED[word]} ({word}) are not supported. Use models with plain diagonal Gaussians."
+        return f"{UNSUPPORTED[word]} ({word}) are not supported. Use models without them."
     if outcome == lexer.CUT_SHORT or at == len(source.data):
         return f"the file ends inside {word}: it is cut short, or a size is wrong. Restore or remake it."
     if outcome == lexer.BAD_NAME:

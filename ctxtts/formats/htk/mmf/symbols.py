@@ -65,7 +65,7 @@ class Symbol(IntEnum):
 
 
 _FEATURES = {
-    "full covariances": "<FULLC> <INVCOVAR> <LLTC> <LLTCOVAR> ~i ~c",
+    "full covariances that are tied or stored as Cholesky factors": "<LLTC> <LLTCOVAR> ~i ~c",
     "inverse variances": "<INVDIAGC>",
     "transforms": "<XFORMC> <XFORM> <INPUTXFORM> <PARENTXFORM> <PROJSIZE> ~a ~b ~f ~g ~j ~r ~x ~y",
     "tied mixtures": "<TMIX>",

@@ -12,12 +12,12 @@ import numpy as np
 from ctxtts.errors import FileError, excerpt
 from ctxtts.formats.htk.lists import quote_name
 from ctxtts.formats.htk.mmf.encoding import Encoding
-from ctxtts.formats.htk.mmf.model_set import ModelSet, StreamPool
+from ctxtts.formats.htk.mmf.model_set import ModelSet
+from ctxtts.formats.htk.mmf.pdf_encoding import encode_pdfs
 from ctxtts.formats.htk.mmf.symbols import MAX_SHORT
 from ctxtts.formats.htk.mmf.symbols import Symbol as S
 from ctxtts.formats.io.files import atomic_output
 
-_LOG_ZERO = np.float32(-1e10)
 _MODELS_PER_WRITE = 256
 
 
@@ -47,6 +47,7 @@ def _check_model_set(path: Path, models: ModelSet) -> None:
     arrays = {
         "a mean": [pool.mean for pool in models.pools],
         "a variance": [*(pool.variance for pool in models.pools), *models.variance_macros.values()],
+        "an inverse covariance": [pool.precision for pool in models.pools if pool.precision is not None],
         "a weight": [models.state_weights, *(pool.weight for pool in models.pools)],
         "a transition probability": [models.transitions],
     }
@@ -77,13 +78,14 @@ def _encode_options(encoding: Encoding, models: ModelSet) -> bytes:
     if not models.widths:
         return b""
     streams = len(models.widths)
+    covariances = "FULLC" if all(pool.precision is not None for pool in models.pools) else "DIAGC"
     pieces = [
         b"~o\n",
         encoding.line(S.STREAMINFO, streams, *models.widths),
         encoding.line(S.MSDINFO, streams, *map(int, models.msd)) if any(models.msd) else b"",
         encoding.keyword(S.VECSIZE, sum(models.widths)),
         encoding.keyword(S.NULLD),
-        f"<{models.kind}><DIAGC>".encode() + encoding.newline,
+        f"<{models.kind}><{covariances}>".encode() + encoding.newline,
     ]
     return b"".join(pieces)
 
@@ -148,7 +150,8 @@ def _encode_states(encoding: Encoding, models: ModelSet, used: np.ndarray, macro
     columns: list[bytes | np.ndarray] = [_encode_stream_weights(encoding, models, used, macros)[:, None]]
     for stream, pool in enumerate(models.pools):
         rows, places = _distinct_indices(models.state_rows[used, stream])
-        pieces = _encode_pdfs(encoding, pool, rows, models.msd[stream])
+        chosen = pool.mixtures if len(rows) == len(pool.mean) else pool.mixtures.take(rows)
+        pieces = encode_pdfs(encoding, chosen, models.msd[stream])[:, None]
         keyword = encoding.line(S.STREAM, stream + 1)
         _tie_as_macros(encoding, "p", pool.macros, rows, pieces, macros, keyword)
         columns += [keyword if len(models.pools) > 1 else b"", pieces[places]]
@@ -172,46 +175,3 @@ def _encode_stream_weights(encoding: Encoding, models: ModelSet, used: np.ndarra
             unnamed &= ~users
     pieces[unnamed] = _object_array(encoding.records(encoding.vector(S.SWEIGHTS, weights[unnamed])))
     return pieces
-
-
-def _gconst(variance: np.ndarray) -> np.ndarray:
-    """Return the GCONSTs, float32 [rows]: width * log(2 pi) + sum of log variances, rounded at each step as in HTS."""
-    total = np.full(len(variance), variance.shape[1] * np.log(2 * np.pi), np.float32)
-    for start in range(0, len(variance), 1024):
-        block = variance[start : start + 1024].T
-        with np.errstate(divide="ignore", invalid="ignore"):
-            logs = np.log(block, dtype=np.float64, order="C").astype(np.float32)
-        for column in np.fmax(logs, _LOG_ZERO):
-            total[start : start + 1024] += column
-    return total
-
-
-def _encode_pdfs(encoding: Encoding, pool: StreamPool, rows: np.ndarray, msd: bool) -> np.ndarray:
-    """Return the pdfs in these rows of a pool as bytes [len(rows), 1].
-
-    Like HTS, this keeps both components of an MSD stream even at weight 0.
-    """
-    everything = len(rows) == len(pool.mean)
-    mean, variance = (pool.mean, pool.variance) if everything else (pool.mean[rows], pool.variance[rows])
-    gconst = _gconst(variance)
-
-    def encode(chosen: slice | np.ndarray, with_gconst: bool) -> np.ndarray:
-        fields = [*encoding.vector(S.MEAN, mean[chosen]), *encoding.vector(S.VARIANCE, variance[chosen])]
-        if with_gconst:
-            fields += [encoding.keyword(S.GCONST), gconst[chosen, None], encoding.newline]
-        if msd:
-            weight = np.clip(pool.weight[rows[chosen], None], 0, 1)
-            fields = [
-                *(encoding.line(S.NUMMIXES, 2), encoding.keyword(S.MIXTURE, 1), weight, encoding.newline),
-                *fields,
-                *(encoding.keyword(S.MIXTURE, 2), 1 - weight, encoding.newline),
-                *(encoding.line(S.MEAN, 0), encoding.line(S.VARIANCE, 0)),
-                *(encoding.keyword(S.GCONST), np.zeros_like(weight), encoding.newline),
-            ]
-        return _object_array(encoding.records(fields))
-
-    pieces = encode(slice(None), with_gconst=True)
-    # HTS takes a GCONST of exactly log zero, the result of one variance at or below 0, to be unset.
-    unset = np.flatnonzero(gconst == _LOG_ZERO)
-    pieces[unset] = encode(unset, with_gconst=False)
-    return pieces[:, None]

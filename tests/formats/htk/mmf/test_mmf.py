@@ -221,11 +221,10 @@ def test_a_set_that_could_not_be_read_back_is_not_written(path):
 @pytest.mark.parametrize(
     ("old", "new", "line", "cause"),
     [
-        ("<DIAGC>", "<FULLC>", 1, "full covariances"),
-        ("<Variance> 2 .5", "<InvCovar> 2 .5", 9, "full covariances"),
+        ("<DIAGC>", "<LLTC>", 1, "Cholesky factors"),
+        ("<Variance> 2 .5", "<InvCovar> 2 .5 3", 9, "not positive definite"),
         ("~v varFloor1", "~a speaker", 2, "transforms"),
-        ("<NumMixes> 2", "<NumMixes> 3", 5, "mixtures of several"),
-        ("<Mean> 0 <Variance> 0", "<Mean> 1 0 <Variance> 1 1", 5, "mixtures of several"),
+        ("<Mixture> 2", "<Mixture> 3", 7, "does not fit <NUMMIXES>"),
         ("'b' <BeginHMM> <NumStates> 3", "'b' <BeginHMM> <NumStates> 4", 12, "differing numbers of states"),
         ("<USER>", "<USR>", 1, "'USR' is unknown"),
         pytest.param("<MSDInfo> 2 0 1 <StreamInfo> 2 2 1", "<StreamInfo> 300" + " 1" * 300, 1, "too many", id="300"),

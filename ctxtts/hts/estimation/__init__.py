@@ -1,0 +1,1 @@
+"""Baum-Welch for any model set: mixtures, full covariances and transformed features."""

@@ -1,0 +1,189 @@
+"""The E-step of HERest: one pass over the training files, which fills the accumulators of its model sets."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from ctxtts.corpus.batches import Batch, Utterance
+from ctxtts.corpus.corpus import Corpus
+from ctxtts.formats.htk.mmf import ModelSet
+from ctxtts.hsmm.gaussians import Statistics, add_rows, pool_rows
+from ctxtts.hsmm.network import DurationScores
+from ctxtts.hts.estimation.posteriors import SentenceScorer, StreamTransforms, UtterancePosteriors
+from ctxtts.hts.estimation.statistics import GaussianSums
+from ctxtts.hts.modelset import bridge
+from ctxtts.hts.modelset.accumulators import HerestAccumulators
+from ctxtts.hts.modelset.model_files import LoadedModelSet
+from ctxtts.hts.options.call import Call
+from ctxtts.runtime.parallel import Workers
+from ctxtts.settings import TrainingSettings
+from ctxtts.training.alignment import alignments
+from ctxtts.training.e_step import accumulate_statistics, embedded_e_step, record_failures, tied_pooling
+
+Summary = TypeVar("Summary")
+
+
+def training_settings(call: Call) -> TrainingSettings:
+    """Return the training settings for HERest's flags, with beams no narrower than the defaults.
+
+    HTS prunes whole phones in the backward pass. The same beam on states in the forward pass would prune more.
+    """
+    defaults = TrainingSettings()
+    return replace(
+        defaults,
+        beam=max(call.get("t") or np.inf, defaults.beam),
+        posterior_beam=max(call.get("c", 0.0), defaults.posterior_beam),
+        longest_stay_deviations=call.config.get("MAXSTDDEVCOEF", 10.0),
+        longest_stay_at_least=max(call.config.get("MINDUR", 5), 1),
+        max_skipped_fraction=1.0,
+    )
+
+
+@dataclass(frozen=True)
+class EmbeddedPass:
+    """Forward-backward on the utterances of `corpus`, with HSMMs or, without `durations`, with plain HMMs.
+
+    The Gaussians of `acoustic` see the features through `transforms`, if there are any.
+    """
+
+    corpus: Corpus
+    acoustic: LoadedModelSet
+    durations: LoadedModelSet | None
+    settings: TrainingSettings
+    workers: Workers
+    temperature: float = 1.0
+    transforms: StreamTransforms | None = None
+
+    def _models_of_contexts(self, loaded: LoadedModelSet) -> np.ndarray:
+        numbers = loaded.numbers
+        return np.array([numbers[name] for name in self.corpus.contexts.names])
+
+    def duration_scores(self) -> DurationScores:
+        """Return the duration scores of the contexts, whose rows are duration states or transition matrices."""
+        models = self.acoustic.models
+        if self.durations is None:
+            rows = models.model_transitions[self._models_of_contexts(self.acoustic)]
+            return bridge.geometric_durations(models, rows, self.temperature)
+        table = bridge.duration_lookup(self.durations, models.model_states.shape[1]).table(self.corpus.contexts)
+        limits = self.settings.longest_stay_deviations, self.settings.longest_stay_at_least
+        return DurationScores.gaussian(table, *limits, self.temperature)
+
+    def summaries(self, summarise: Callable[[UtterancePosteriors], Summary]) -> Iterator[tuple[Utterance, Summary]]:
+        """Yield each utterance that has a path, in order, with what `summarise` makes of its posteriors.
+
+        `summarise` runs in parallel. The others are recorded as skipped, and CtxttsError is raised if all are.
+        """
+        scorer, duration_scores = SentenceScorer(self.acoustic.models, self.temperature), self.duration_scores()
+        states = self.acoustic.models.model_states[self._models_of_contexts(self.acoustic)]
+        corpus, beams, failed = self.corpus, (self.settings.beam, self.settings.posterior_beam), []
+
+        def work(utterance: Utterance) -> list[Summary]:
+            frames, durations = corpus.frames.read(Batch.of([utterance])), duration_scores.of_states(utterance.contexts)
+            found = scorer.posteriors(states[utterance.contexts].ravel(), frames, durations, beams, self.transforms)
+            return [summarise(found)] if found else []
+
+        for utterance, found in zip(corpus.utterances, self.workers.map(work, corpus.utterances), strict=True):
+            if found:
+                yield utterance, found[0]
+            else:
+                failed.append(utterance.id)
+        record_failures(corpus.tally, corpus.ids, failed, self.settings)
+
+    def alignments(self, duration_weight: float = 1.0) -> Iterator[tuple[Utterance, np.ndarray | None]]:
+        """Yield each utterance with its Viterbi state durations [phones, states] in frames, or None if it has no path.
+
+        As in HSMMAlign, a state may last any number of frames. There must be duration models.
+        """
+        assert self.durations is not None
+        models, corpus = self.acoustic.models, self.corpus
+        if bridge.suits_engine(models) and not self.transforms:
+            model = bridge.engine_model(self.acoustic, self.durations, corpus.features.spec.frame_shift)
+            return alignments(model, corpus, self.settings, self.workers, duration_weight=duration_weight)
+        table = bridge.duration_lookup(self.durations, models.model_states.shape[1]).table(corpus.contexts)
+        scorer, duration_scores = SentenceScorer(models), DurationScores.gaussian(table, weight=duration_weight)
+        states = models.model_states[self._models_of_contexts(self.acoustic)]
+
+        def work(utterance: Utterance) -> tuple[Utterance, np.ndarray | None]:
+            frames, durations = corpus.frames.read(Batch.of([utterance])), duration_scores.of_states(utterance.contexts)
+            path = scorer.align(
+                states[utterance.contexts].ravel(), frames, durations, self.settings.beam, self.transforms
+            )
+            return utterance, None if path is None else path.reshape(len(utterance.contexts), -1)
+
+        return self.workers.map(work, corpus.utterances)
+
+    def accumulate(self, full: bool = False) -> list[HerestAccumulators]:
+        """Return the accumulators of the acoustic set, and of any duration set.
+
+        With `full`, diagonal Gaussians get the statistics of full covariances too.
+        """
+        simple = bridge.suits_engine(self.acoustic.models) and not (full or self.transforms)
+        streams, products, stays, occupancy, log_likelihood = self._by_engine() if simple else self._by_gaussian(full)
+        used = [utterance for utterance in self.corpus.utterances if utterance.id not in self.corpus.tally.skipped]
+        frames = float(sum(utterance.frame_count for utterance in used))
+        occurrences = np.bincount(np.concatenate([utterance.contexts for utterance in used]), minlength=len(occupancy))
+
+        def accumulators_for(loaded: LoadedModelSet, statistics: list[Statistics]) -> HerestAccumulators:
+            owners = self._models_of_contexts(loaded)
+            totals = pool_rows(np.column_stack([occurrences, occupancy]), owners, len(loaded.models.names))
+            counts = totals[:, 0].astype(np.int64)
+            return HerestAccumulators(statistics, counts, totals[:, 1:], log_likelihood * frames, frames)
+
+        if self.durations is None:
+            return [replace(accumulators_for(self.acoustic, [*streams, stays]), products=products)]
+        return [
+            replace(accumulators_for(self.acoustic, streams), products=products),
+            accumulators_for(self.durations, _pool_by_stream(self.durations.models, stays)),
+        ]
+
+    def _by_engine(self) -> tuple[list[Statistics], dict[int, np.ndarray], Statistics, np.ndarray, float]:
+        """Return what `_by_gaussian` does, from the kernels for single diagonal Gaussians, which are much faster."""
+        model = bridge.engine_model(self.acoustic, self.durations, self.corpus.features.spec.frame_shift)
+        model = replace(model, weights={name: self.temperature * weight for name, weight in model.weights.items()})
+        tables = model.tables(self.corpus.contexts)
+        e_step = embedded_e_step(model, tables, self.settings, self.duration_scores())
+        found = accumulate_statistics(model, self.corpus, e_step, tied_pooling(tables), self.settings, self.workers)
+        *streams, stays = found.statistics.values()
+        return streams, {}, stays, found.occupancy, found.log_likelihood
+
+    def _by_gaussian(self, full: bool) -> tuple[list[Statistics], dict[int, np.ndarray], Statistics, np.ndarray, float]:
+        """Return the streams' statistics and outer products, the durations' statistics, and two totals.
+
+        The totals are the occupancy [contexts, states] and the log-likelihood per frame.
+        """
+        models, duration_scores = self.acoustic.models, self.duration_scores()
+        totals = [GaussianSums.zeros(pool, full or pool.precision is not None) for pool in models.pools]
+        states = models.model_states.shape[1]
+        stays = Statistics.zeros((len(duration_scores.longest),), states)
+        occupancy, log_likelihood, frames = np.zeros((len(self.corpus.contexts), states)), 0.0, 0
+
+        def summarise(found: UtterancePosteriors) -> tuple[Sequence[GaussianSums], np.ndarray, float]:
+            pairs = zip(found.streams, totals, strict=True)
+            sums = [GaussianSums.of(stream, stream.transforms, total.products is not None) for stream, total in pairs]
+            return sums, duration_moments(found, states), found.states.log_likelihood
+
+        for utterance, (sums, moments, score) in self.summaries(summarise):
+            for total, part in zip(totals, sums, strict=True):
+                total.add(part)
+            add_rows(stays.values, duration_scores.rows[utterance.contexts], moments)
+            add_rows(occupancy, utterance.contexts, np.ascontiguousarray(Statistics(moments).sums))
+            log_likelihood, frames = log_likelihood + score, frames + utterance.frame_count
+        products = {stream: total.products for stream, total in enumerate(totals) if total.products is not None}
+        return [total.statistics for total in totals], products, stays, occupancy, log_likelihood / frames
+
+
+def duration_moments(found: UtterancePosteriors, states: int) -> np.ndarray:
+    """Return the statistics of each phone's state durations, as the values [phones, 2 + 2 * states] of `Statistics`."""
+    means, squares = found.states.occupancy.sum(axis=1).reshape(-1, states), found.states.squared_durations
+    return np.hstack([np.ones((len(means), 2)), means, squares.reshape(-1, states)])
+
+
+def _pool_by_stream(models: ModelSet, statistics: Statistics) -> list[Statistics]:
+    """Return duration `statistics`, which have a row for each state of the set, pooled by the pdfs of each stream."""
+    result = []
+    for stream, columns in enumerate(np.split(np.arange(statistics.width), np.cumsum(models.widths)[:-1])):
+        values = np.hstack([statistics.values[:, :2], statistics.sums[:, columns], statistics.squares[:, columns]])
+        result.append(Statistics(pool_rows(values, models.state_rows[:, stream], len(models.pools[stream].mean))))
+    return result
