@@ -114,11 +114,9 @@ def check_names(labels: Labels, *sets: LoadedModelSet | None) -> Labels:
     return labels
 
 
-def load_corpus(
-    call: Call, files: Sequence[Path], acoustic: LoadedModelSet, durations: LoadedModelSet | None
-) -> Corpus:
-    """Return the corpus of these parameter `files` and their labels, whose names must all have models."""
+def load_corpus(call: Call, files: Sequence[Path], acoustic: LoadedModelSet, *others: LoadedModelSet | None) -> Corpus:
+    """Return the corpus of these parameter `files` and their labels, whose names must have models in every set."""
     features, find = parameter_files(acoustic.models, files, call.config), label_finder(call)
     frame_counts = for_each(features.ids, features.frame_count)
-    labels = for_each(features.ids, lambda utterance: check_names(find(features.files[utterance]), acoustic, durations))
+    labels = for_each(features.ids, lambda utterance: check_names(find(features.files[utterance]), acoustic, *others))
     return Corpus(features, labels, frame_counts, Tally(len(labels)))

@@ -10,6 +10,7 @@ from ctxtts.context.fields import group_by_field
 from ctxtts.errors import CtxttsError
 from ctxtts.formats.htk.labels import FIRST_STATE
 from ctxtts.formats.htk.trees import NamedTree, triphone_patterns
+from ctxtts.hts.adaptation.shared_clustering import read_speaker_samples
 from ctxtts.hts.editing.editor import Editor
 from ctxtts.hts.estimation.m_step import Update
 from ctxtts.hts.modelset import trees as set_trees
@@ -70,6 +71,7 @@ def build_trees(editor: Editor, commands: Sequence[set_trees.TreeRequest | None]
         use_stream_weights=not call.get("i", False, "IGNORESTRW"),
         merge_leaves=call.config.get("TREEMERGE", True),
         reference_mode=call.get("q", 0),
+        speakers=read_speaker_samples(call, models),
     )
     questions, answers = editor.questions, editor.contexts.answers(editor.questions)
     if idle := [question.name for question, found in zip(questions, answers, strict=True) if not found.any()]:

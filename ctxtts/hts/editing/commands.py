@@ -2,16 +2,18 @@
 
 from pathlib import Path
 
-from ctxtts.hts.editing import clustering, inputs, joining, mixing_up, outputs, structure
+from ctxtts.hts.editing import adaptation, clustering, inputs, joining, mixing_up, outputs, structure
 from ctxtts.hts.options.config import number, whole
 from ctxtts.hts.options.edit_script import Definition, item_list
 
 COMMANDS = {
     "AU": Definition(structure.add_unseen, (Path,)),
+    "AX": Definition(adaptation.adapt, (Path,)),
     "CL": Definition(structure.clone, (Path,)),
     "CM": Definition(outputs.convert_models, (Path,)),
     "CO": Definition(structure.compact, (Path,)),
     "CT": Definition(outputs.convert_trees, (Path,)),
+    "DR": Definition(adaptation.regression_tree, (Path,)),
     "FV": Definition(structure.floor_variances, (Path,)),
     "JM": Definition(joining.join_models, (Path, item_list)),
     "LS": Definition(inputs.load_statistics, (Path,)),
@@ -19,6 +21,7 @@ COMMANDS = {
     "MM": Definition(structure.make_macros, (str, item_list)),
     "MU": Definition(mixing_up.mix_up, (mixing_up.growth, item_list)),
     "QS": Definition(inputs.add_question, ()),  # The parser knows its form.
+    "RC": Definition(adaptation.regression_classes, (whole(1), Path)),
     "RO": Definition(inputs.set_outlier_threshold, (number(), Path), optional=1),
     "ST": Definition(outputs.save_trees, (Path,)),
     "TB": Definition(clustering.tree_request, (number(), str, item_list), finish=clustering.build_trees),

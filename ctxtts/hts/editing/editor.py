@@ -12,6 +12,7 @@ from ctxtts.errors import CtxttsError
 from ctxtts.formats.htk.labels import FIRST_STATE
 from ctxtts.formats.htk.lists import read_model_list
 from ctxtts.formats.htk.mmf import ModelSet
+from ctxtts.formats.htk.transforms import TransformSet
 from ctxtts.formats.htk.trees import NamedTree
 from ctxtts.hts.modelset import trees as set_trees
 from ctxtts.hts.modelset.model_files import LoadedModelSet, choose_models
@@ -39,6 +40,7 @@ class Editor:
         self.outlier_occupancy = 0.0
         self.outputs: list[Callable[[], None]] = []
         self.converted = False
+        self.transforms: TransformSet | None = None
 
     def select(self, items: Items) -> tuple[np.ndarray, list[int], list[int]]:
         """Return the models, states and streams of an item list, all counted from 0.

@@ -6,8 +6,10 @@ from pathlib import Path
 
 from ctxtts.formats.htk.trees import write_trees
 from ctxtts.formats.io.files import write_bytes
+from ctxtts.hts.adaptation.applying import Adapter
 from ctxtts.hts.editing.editor import Editor
 from ctxtts.hts.modelset import trees as set_trees
+from ctxtts.hts.modelset.model_files import LoadedModelSet
 
 log = logging.getLogger(__name__)
 
@@ -23,14 +25,16 @@ def convert_trees(editor: Editor, folder: Path) -> None:
 
 
 def convert_models(editor: Editor, folder: Path) -> None:
-    """Queue the pdfs of the leaves to be written to `folder` in hts_engine's format (CM)."""
+    """Queue the pdfs of the leaves to be written to `folder` in hts_engine's format (CM), under any transforms (AX)."""
     byte_order, layout = editor.call.byte_order, editor.call.config.get("PDFLAYOUT")
     if byte_order == ">" and not layout:
         log.warning(
             "CM writes the big-endian layout of HTS 2.3, which no hts_engine reads. Set NATURALWRITEORDER = T, "
             "or for hts_engine up to 1.06 PDFLAYOUT = 2.2."
         )
-    _convert(editor, folder, set_trees.engine_pdfs(editor.models, editor.checked_trees(), byte_order, layout == "2.2"))
+    adapted = Adapter(LoadedModelSet(editor.models, editor.aliases, (), {})).apply(editor.transforms)
+    models = adapted.in_model_space(diagonal=True).models
+    _convert(editor, folder, set_trees.engine_pdfs(models, editor.checked_trees(), byte_order, layout == "2.2"))
 
 
 def _convert(editor: Editor, folder: Path, files: dict[str, bytes]) -> None:

@@ -45,7 +45,8 @@ def training_settings(call: Call) -> TrainingSettings:
 class EmbeddedPass:
     """Forward-backward on the utterances of `corpus`, with HSMMs or, without `durations`, with plain HMMs.
 
-    The Gaussians of `acoustic` see the features through `transforms`, if there are any.
+    The Gaussians of `acoustic` see the features through `transforms`, if there are any. Their statistics are taken
+    through `space`, unless that is None. With an `aligner`, its models find the states' posteriors in their place.
     """
 
     corpus: Corpus
@@ -55,6 +56,8 @@ class EmbeddedPass:
     workers: Workers
     temperature: float = 1.0
     transforms: StreamTransforms | None = None
+    space: StreamTransforms | None = None
+    aligner: "EmbeddedPass | None" = None
 
     def _models_of_contexts(self, loaded: LoadedModelSet) -> np.ndarray:
         numbers = loaded.numbers
@@ -70,18 +73,26 @@ class EmbeddedPass:
         limits = self.settings.longest_stay_deviations, self.settings.longest_stay_at_least
         return DurationScores.gaussian(table, *limits, self.temperature)
 
+    def _sentence_scorer(self) -> tuple[SentenceScorer, np.ndarray]:
+        """Return the scorer of the acoustic set, and the states [contexts, states] of the corpus's contexts in it."""
+        models = self.acoustic.models
+        return SentenceScorer(models, self.temperature), models.model_states[self._models_of_contexts(self.acoustic)]
+
     def summaries(self, summarise: Callable[[UtterancePosteriors], Summary]) -> Iterator[tuple[Utterance, Summary]]:
         """Yield each utterance that has a path, in order, with what `summarise` makes of its posteriors.
 
         `summarise` runs in parallel. The others are recorded as skipped, and CtxttsError is raised if all are.
         """
-        scorer, duration_scores = SentenceScorer(self.acoustic.models, self.temperature), self.duration_scores()
-        states = self.acoustic.models.model_states[self._models_of_contexts(self.acoustic)]
+        scorer, states = self._sentence_scorer()
+        duration_scores = (self.aligner or self).duration_scores()
+        other_scorer, other_states = self.aligner._sentence_scorer() if self.aligner else (None, states)
         corpus, beams, failed = self.corpus, (self.settings.beam, self.settings.posterior_beam), []
 
         def work(utterance: Utterance) -> list[Summary]:
             frames, durations = corpus.frames.read(Batch.of([utterance])), duration_scores.of_states(utterance.contexts)
-            found = scorer.posteriors(states[utterance.contexts].ravel(), frames, durations, beams, self.transforms)
+            own, other = states[utterance.contexts].ravel(), other_states[utterance.contexts].ravel()
+            guide = other_scorer.log_probabilities(other, frames) if other_scorer else None
+            found = scorer.posteriors(own, frames, durations, beams, self.transforms, guide)
             return [summarise(found)] if found else []
 
         for utterance, found in zip(corpus.utterances, self.workers.map(work, corpus.utterances), strict=True):
@@ -119,7 +130,9 @@ class EmbeddedPass:
 
         With `full`, diagonal Gaussians get the statistics of full covariances too.
         """
-        simple = bridge.suits_engine(self.acoustic.models) and not (full or self.transforms)
+        simple = bridge.suits_engine(self.acoustic.models) and not (
+            full or self.transforms or self.space or self.aligner
+        )
         streams, products, stays, occupancy, log_likelihood = self._by_engine() if simple else self._by_gaussian(full)
         used = [utterance for utterance in self.corpus.utterances if utterance.id not in self.corpus.tally.skipped]
         frames = float(sum(utterance.frame_count for utterance in used))
@@ -160,8 +173,14 @@ class EmbeddedPass:
         occupancy, log_likelihood, frames = np.zeros((len(self.corpus.contexts), states)), 0.0, 0
 
         def summarise(found: UtterancePosteriors) -> tuple[Sequence[GaussianSums], np.ndarray, float]:
-            pairs = zip(found.streams, totals, strict=True)
-            sums = [GaussianSums.of(stream, stream.transforms, total.products is not None) for stream, total in pairs]
+            space, pairs = (
+                self.transforms if self.space is None else self.space,
+                zip(found.streams, totals, strict=True),
+            )
+            sums = [
+                GaussianSums.of(stream, (space or {}).get(number), total.products is not None)
+                for number, (stream, total) in enumerate(pairs)
+            ]
             return sums, duration_moments(found, states), found.states.log_likelihood
 
         for utterance, (sums, moments, score) in self.summaries(summarise):

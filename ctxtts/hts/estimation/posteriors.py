@@ -89,14 +89,16 @@ class SentenceScorer:
         durations: Durations,
         beams: Sequence[float],
         transforms: StreamTransforms | None = None,
+        guide: np.ndarray | None = None,
     ) -> UtterancePosteriors | None:
         """Run forward-backward on `frames` [T, width], or return None if there is no path.
 
         `beams` are the search beam and the posterior beam, in nats. The log-likelihood includes the Jacobians.
+        A `guide` [T, N] holds other models' log output probabilities, which then decide the states' posteriors.
         """
         transforms = transforms or {}
         scores, streams = self._scores(states, frames, transforms)
-        found = state_posteriors(scores, *durations, beams[0], beams[1])
+        found = state_posteriors(scores if guide is None else guide, *durations, beams[0], beams[1])
         if found is None:
             return None
         result = []

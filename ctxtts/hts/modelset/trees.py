@@ -13,6 +13,7 @@ from ctxtts.formats.htk.labels import FIRST_STATE
 from ctxtts.formats.htk.mmf import ModelSet
 from ctxtts.formats.htk.trees import NamedTree, format_trees
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, estimate
+from ctxtts.hts.adaptation.shared_clustering import SpeakerSamples
 from ctxtts.hts.estimation.m_step import Update
 from ctxtts.hts.modelset import tying
 from ctxtts.hts.modelset.tree_growth import QuestionBank, TreeGrower, in_order_of_creation
@@ -25,7 +26,7 @@ from ctxtts.voice.htsvoice import LEAF_NUMBER, pdf_block
 class ClusteringRules:
     """The stopping rules and floors of tree clustering. With an `mdl_factor`, a TB command's threshold is not used.
 
-    Leaves are merged only without MDL. `reference_mode` is the value of HHEd's -q.
+    Leaves are merged only without MDL. `reference_mode` is the value of HHEd's -q. With `speakers`, trees are shared.
     """
 
     mdl_factor: float | None
@@ -34,6 +35,7 @@ class ClusteringRules:
     use_stream_weights: bool
     merge_leaves: bool = False
     reference_mode: int = 0
+    speakers: SpeakerSamples | None = None
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,10 @@ def cluster_states(
         threshold = mdl_threshold(rules.mdl_factor, statistics.width, msd_parts, member_occupancy.sum())
     weight = weights.pop() if rules.use_stream_weights else 1.0
     grower = TreeGrower(statistics, bank, floor, threshold, rules.min_occupancy, weight)
-    if request.reference:
+    if rules.speakers:
+        data = rules.speakers.statistics(models, request.members, request.position, streams)
+        tree = rules.speakers.grow_tree(grower, data, rules.mdl_factor, msd_parts)
+    elif request.reference:
         tree = grower.follow(request.reference.tree, rules.reference_mode in (1, 3), rules.reference_mode < 2)
     else:
         tree = grower.grow()

@@ -178,6 +178,6 @@ class Program:
 def update_flags(text: str) -> tuple[str, str]:
     """Return the letters of -u for the acoustic models, and those after "d" for the duration models."""
     acoustic, _, durations = text.partition("d")
-    if other := sorted(set(acoustic + durations) - set("tmvw")):
-        raise ValueError(f"made of t, m, v, w and d: {', '.join(other)} (transforms, priors) is not supported")
+    if other := sorted(set(acoustic + durations) - set("tmvwap")):
+        raise ValueError(f"made of t, m, v, w, a, p and d: {', '.join(other)} is not supported")
     return acoustic, durations

@@ -80,6 +80,12 @@ def _vector(keyword: str, item: Callable[[str], Any]) -> Callable[[str], list[An
     return lambda text: [value for vector in _vectors(keyword, item)(text) for value in vector]
 
 
+def _paths(text: str) -> list[Path]:
+    if not text.split():
+        raise ValueError("the names of one or more files")
+    return [Path(word) for word in text.split()]
+
+
 def _keys(names: str, convert: Callable[[str], Any]) -> dict[str, Callable[[str], Any]]:
     return dict.fromkeys(names.split(), convert)
 
@@ -115,6 +121,19 @@ KEYS = {
     **_keys("DELTAWINDOW ACCWINDOW THIRDWINDOW", whole(1, 100)),
     "CEPLIFTER": whole(0, 1000),
     "PREEMCOEF": number(0, 1),
+    # Speaker adaptation.
+    **_keys("USEBIAS DURUSEBIAS MLLRDIAGCOV USESMAP USEMAPLR USESTRUCTURALPRIOR SHAREDCLUSTERING", _boolean),
+    **_keys("SMAPSIGMA PRIORSCALE MAPTAU DURMAPTAU", number()),
+    **_keys("BASECLASS DURBASECLASS REGTREE DURREGTREE ALIGNHMMLIST ALIGNDURLIST", Path),
+    **_keys("ALIGNMODELMMF ALIGNDURMMF", _paths),
+    **_keys("TRANSKIND DURTRANSKIND", _only("MLLRMEAN", "MLLRCOV", "CMLLR", "SEMIT")),
+    **_keys("ADAPTKIND DURADAPTKIND", _only("BASE", "TREE")),
+    **_keys("SPLITTHRESH DURSPLITTHRESH SHRINKOCCTHRESH", _vector("Vector", number())),
+    **_keys("BLOCKSIZE DURBLOCKSIZE", _vectors("IntVec", whole(1))),
+    **_keys("BANDWIDTH DURBANDWIDTH", _vectors("IntVec", whole())),
+    "MAXXFORMITER": whole(1, 10_000),
+    "MINEGS": whole(),
+    "MIXWEIGHTFLOOR": number(0, 49_999),
 }
 
 

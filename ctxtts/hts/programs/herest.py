@@ -1,7 +1,6 @@
 """HERest: one pass of embedded re-estimation, of HSMMs or, with no duration models, of plain HMMs."""
 
 import logging
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,12 +9,12 @@ import numpy as np
 from ctxtts.errors import CtxttsError
 from ctxtts.formats.htk.mmf import ModelSet
 from ctxtts.formats.htk.statistics import Occupancies, write_occupancies
-from ctxtts.hts.data import load_corpus
-from ctxtts.hts.estimation.e_step import EmbeddedPass, training_settings
+from ctxtts.hts.adaptation.map_update import map_estimate
+from ctxtts.hts.adaptation.passes import TRANSFORM_FLAGS, accumulate_models, estimate_transforms
 from ctxtts.hts.estimation.m_step import WEIGHT_UNIT, Update
 from ctxtts.hts.modelset import bridge
 from ctxtts.hts.modelset.accumulators import HerestAccumulators, read_sums, write_sums
-from ctxtts.hts.modelset.model_files import LoadedModelSet, load_set, save_set
+from ctxtts.hts.modelset.model_files import load_set, save_set
 from ctxtts.hts.options.call import DURATION_FILES, FLOORS, LABELS, MODEL_FILES, Call, Flag, Program, update_flags
 from ctxtts.hts.options.config import number, whole
 from ctxtts.training.baum_welch import variance_floor_from
@@ -23,12 +22,12 @@ from ctxtts.training.baum_welch import variance_floor_from
 log = logging.getLogger(__name__)
 
 
-def _e_step(
-    call: Call, files: Sequence[Path], acoustic: LoadedModelSet, durations: LoadedModelSet | None
-) -> list[HerestAccumulators]:
-    """Run forward-backward on `files`, and return the accumulators of the acoustic set and of any duration set."""
-    corpus, settings = load_corpus(call, files, acoustic, durations), training_settings(call)
-    return EmbeddedPass(corpus, acoustic, durations, settings, call.workers, call.get("k", 1.0)).accumulate()
+def _reestimate(call: Call, models: ModelSet, sums: HerestAccumulators, what: str, has_durations: bool) -> ModelSet:
+    """Return the acoustic models with maximum-likelihood estimates of the parameters in `what`."""
+    least_weight, eligible = WEIGHT_UNIT * call.get("w", 0.0), _eligible_models(call, models, sums)
+    update = Update(what, call.get("v", 0.0), least_weight, call.has("v") or call.config.get("APPLYVFLOOR", False))
+    models = update.reestimate_pdfs(models, sums.statistics[: len(models.pools)], eligible, sums.products)
+    return models if has_durations else update.reestimate_transitions(models, sums.statistics[-1], eligible)
 
 
 def _reestimate_durations(call: Call, models: ModelSet, sums: HerestAccumulators, what: str) -> ModelSet:
@@ -37,6 +36,8 @@ def _reestimate_durations(call: Call, models: ModelSet, sums: HerestAccumulators
     if percent and "v" in what:
         floors = (variance_floor_from(statistics, percent / 100).astype(np.float32) for statistics in sums.statistics)
         models = replace(models, variance_macros={f"varFloor{s}": floor for s, floor in enumerate(floors, 1)})
+    if "p" in what:
+        return map_estimate(call, models, sums, what, durations=True)
     floored = call.config.get("APPLYDURVARFLOOR", False)
     update = Update(what, call.config.get("DURMINVAR", 0.0), floored=floored)
     return update.reestimate_pdfs(models, sums.statistics, _eligible_models(call, models, sums), sums.products)
@@ -61,9 +62,15 @@ def run(call: Call) -> None:
     what, what_of_durations = call.get("u", ("tmvw", ""))
     if what_of_durations and not durations:
         raise CtxttsError("HERest -u asks to update durations, but no duration models are given with -N.")
+    if "a" in what + what_of_durations:
+        return estimate_transforms(call, files, acoustic, durations)
+    if call.has("K") or call.has("Z"):
+        raise CtxttsError(
+            "HERest -K and -Z name folders for new transforms, but -u asks for none. Give -u a or -u ada."
+        )
     sets = [loaded.models for loaded in (acoustic, durations) if loaded]
 
-    sums = read_sums(files, sets) if call.get("p") == 0 else _e_step(call, files, acoustic, durations)
+    sums = read_sums(files, sets) if call.get("p") == 0 else accumulate_models(call, files, acoustic, durations)
     if shard := call.get("p"):
         for kind, set_sums, models in zip(("hmm", "dur"), sums, sets, strict=False):
             write_sums(call.get("M", Path()) / f"HER{shard}.{kind}.acc", set_sums, models)
@@ -75,15 +82,12 @@ def run(call: Call) -> None:
             models.model_states.ravel(), acoustic_sums.occupancy.ravel()
         )  # A tied state pools its users.
         write_occupancies(call.get("s"), Occupancies(models.names, acoustic_sums.counts, by_state[models.model_states]))
-    least_weight, eligible = WEIGHT_UNIT * call.get("w", 0.0), _eligible_models(call, models, acoustic_sums)
-    update = Update(what, call.get("v", 0.0), least_weight, call.has("v") or call.config.get("APPLYVFLOOR", False))
-    models = update.reestimate_pdfs(
-        models, acoustic_sums.statistics[: len(models.pools)], eligible, acoustic_sums.products
-    )
+    if "p" in what:
+        models = map_estimate(call, models, acoustic_sums, what, durations=False)
+    else:
+        models = _reestimate(call, models, acoustic_sums, what, has_durations)
     if durations:
         models = bridge.with_self_loops(models, 0 * bridge.self_loops(models))
-    else:
-        models = update.reestimate_transitions(models, acoustic_sums.statistics[-1], eligible)
     save_set(call, replace(acoustic, models=models), call.get("M"), call.get("o"))
     if durations and what_of_durations:
         new = _reestimate_durations(call, durations.models, sums[1], what_of_durations)
@@ -100,6 +104,7 @@ FLAGS = {
     **MODEL_FILES,
     **DURATION_FILES,
     **FLOORS,
+    **TRANSFORM_FLAGS,
     "R": Flag("folder for the new duration models", Path),
     "c": Flag("posteriors below exp(-X) are not counted", number()),
     "k": Flag("temperature, for deterministic annealing", number(1e-9, 1)),
@@ -108,6 +113,6 @@ FLAGS = {
     "p": Flag("save part X as accumulators; 0 adds the parts up and updates", whole()),
     "s": Flag("write state occupancies to this file", Path),
     "t": Flag("beam, widened until a path survives; a step and a limit may follow, and are ignored", number(), 2),
-    "u": Flag("what to update: t, m, v, w, then after d the same for durations", update_flags),
+    "u": Flag("what to update: t, m, v, w, with p by MAP, or a for transforms; after d, for durations", update_flags),
 }
-PROGRAM = Program("HERest", "models.list [durations.list] files...", FLAGS, run, ("HFB", "HTRAIN"))
+PROGRAM = Program("HERest", "models.list [durations.list] files...", FLAGS, run, ("HFB", "HTRAIN", "HADAPT", "HMAP"))

@@ -14,6 +14,7 @@ from ctxtts.formats.htk.mmf import ModelSet
 from ctxtts.formats.htk.windows import read_window
 from ctxtts.formats.io.files import write_bytes, write_text
 from ctxtts.hsmm.gaussians import Gaussians
+from ctxtts.hts.adaptation.speakers import INPUT_FLAGS, adapted_sets
 from ctxtts.hts.data import check_names, check_stems
 from ctxtts.hts.modelset.bridge import duration_lookup, lookup
 from ctxtts.hts.modelset.model_files import LoadedModelSet, load_set
@@ -94,12 +95,19 @@ def _encode(call: Call, values: np.ndarray) -> bytes:
 
 def run(call: Call) -> None:
     """Run HMGenS: write the state durations, and each stream's trajectory by MLPG, for every label file."""
-    by_states, by_phones = call.get("s", False, "STATEALIGN"), call.get("m", False, "MODELALIGN")
+    by_states = call.get("s", False, "STATEALIGN")
     lists = ("a model list", "a duration model list")[: 2 - by_states]
     files = call.files(*lists, more="label files")[len(lists) :]
     check_stems(files)
     acoustic = load_set(call, call.arguments[0])
     durations = None if by_states else load_set(call, call.arguments[1], "Nny")
+    for own, adapted, own_durations in adapted_sets(call, files, acoustic, durations):
+        _generate_files(call, own, adapted.in_model_space(), own_durations)
+
+
+def _generate_files(call: Call, files: list[Path], acoustic: LoadedModelSet, durations: LoadedModelSet | None) -> None:
+    """Generate and write the parameters of one speaker's label files."""
+    by_states, by_phones = durations is None, call.get("m", False, "MODELALIGN")
     states, streams = acoustic.models.model_states.shape[1], _streams(call, acoustic.models)
     gv = _gv_models(call, streams)
     labels = for_each(map(str, files), lambda file: check_names(read_labels(Path(file)), acoustic, durations))
@@ -158,6 +166,7 @@ def _cholesky_only(text: str) -> int:
 FLAGS = {
     **MODEL_FILES,
     **DURATION_FILES,
+    **INPUT_FLAGS,
     "c": Flag("generation algorithm; only 0 (Cholesky) is supported", _cholesky_only),
     "f": Flag("frame shift in units of 100 ns", number(1, 1e7)),
     "m": Flag("keep the labels' phone times"),

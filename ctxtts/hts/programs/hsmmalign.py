@@ -5,9 +5,11 @@ from pathlib import Path
 
 from ctxtts.formats.htk.labels import Labels, format_labels
 from ctxtts.formats.io.files import write_text
+from ctxtts.hts.adaptation.applying import AdaptedSet
+from ctxtts.hts.adaptation.speakers import INPUT_FLAGS, adapted_sets
 from ctxtts.hts.data import check_stems, load_corpus
 from ctxtts.hts.estimation.e_step import EmbeddedPass
-from ctxtts.hts.modelset.model_files import load_set
+from ctxtts.hts.modelset.model_files import LoadedModelSet, load_set
 from ctxtts.hts.options.call import DURATION_FILES, LABELS, MODEL_FILES, Call, Flag, Program
 from ctxtts.hts.options.config import number, whole
 from ctxtts.settings import TrainingSettings
@@ -21,9 +23,16 @@ def run(call: Call) -> None:
     model_list, duration_list, *files = call.files("a model list", "a duration model list", more="parameter files")
     check_stems(files)
     acoustic, durations = load_set(call, model_list), load_set(call, duration_list, "Nny")
-    corpus = load_corpus(call, files, acoustic, durations)
+    for own, adapted, own_durations in adapted_sets(call, files, acoustic, durations):
+        _align(call, own, adapted, own_durations)
+
+
+def _align(call: Call, files: list[Path], adapted: AdaptedSet, durations: LoadedModelSet | None) -> None:
+    """Align and write one speaker's files."""
+    corpus = load_corpus(call, files, adapted.loaded, durations)
     settings, failed = TrainingSettings(max_skipped_fraction=1.0), []
-    found = EmbeddedPass(corpus, acoustic, durations, settings, call.workers).alignments(call.get("w", 1.0))
+    search = EmbeddedPass(corpus, adapted.loaded, durations, settings, call.workers, transforms=adapted.features)
+    found = search.alignments(call.get("w", 1.0))
     for file, (utterance, frames) in zip(files, found, strict=True):
         if frames is None:
             failed.append(utterance.id)
@@ -40,6 +49,7 @@ FLAGS = {
     **LABELS,
     **MODEL_FILES,
     **DURATION_FILES,
+    **INPUT_FLAGS,
     "f": Flag("align states, not phones"),
     "m": Flag("folder for the alignments", Path),
     "r": Flag("extension of the alignments", str),

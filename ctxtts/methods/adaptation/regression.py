@@ -168,26 +168,31 @@ def map_transform(sums: RegressionStatistics, prior: Prior, constrained: bool) -
         pull = sums.pull[window] + np.einsum("ijk,ik->ij", precision, prior.mean[window])
         least_squares = np.einsum("ijk,ik->ij", covariance, pull)
         if constrained:
-            _update_cmllr_rows(
-                result[window], np.linalg.inv(result[window, :, :size]), covariance, least_squares, count
-            )
+            inverse = np.linalg.inv(result[window, :, :size])
+            update_cmllr_rows(result[window], inverse, covariance, least_squares, count, _SWEEPS, False)
         else:
             result[window] = least_squares
     return result
 
 
 @kernel
-def _update_cmllr_rows(
-    transform: np.ndarray, inverse: np.ndarray, covariance: np.ndarray, least_squares: np.ndarray, count: float
+def update_cmllr_rows(
+    transform: np.ndarray,
+    inverse: np.ndarray,
+    covariance: np.ndarray,
+    least_squares: np.ndarray,
+    count: float,
+    sweeps: int,
+    may_reflect: bool,
 ) -> None:
     """Update a CMLLR transform in place, row by row, to maximise `count` log determinants less half the squared error.
 
     `inverse` is the inverse of its matrix, and is kept up to date by the Sherman-Morrison formula. The determinant
-    keeps its sign.
+    keeps its sign, unless `may_reflect` lets a row take the other root where that fits better.
     """
     size = len(transform)
     direction, change, column = np.empty(size + 1), np.empty(size), np.empty(size)
-    for _ in range(_SWEEPS):
+    for _ in range(sweeps):
         for i in range(size):
             a = b = 0.0
             for j in range(size):
@@ -199,7 +204,8 @@ def _update_cmllr_rows(
             for j in range(size):
                 a += direction[j] * column[j]
                 b += least_squares[i, j] * column[j]
-            step = (math.sqrt(b * b + 4 * a * count) - b) / (2 * a)
+            root = math.sqrt(b * b + 4 * a * count)
+            step = ((-root if may_reflect and b < 0 else root) - b) / (2 * a)
             for j in range(size):
                 change[j] = 0.0
             for j in range(size + 1):

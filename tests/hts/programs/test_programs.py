@@ -125,8 +125,8 @@ def test_the_leaves_for_hts_engine_follow_the_byte_order_too(data):
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        (f"{HEREST} -K xforms all.list", "HERest does not support the flag '-K'"),
-        (f"{HEREST} -u smv all.list", "s (transforms, priors) is not supported"),
+        (f"{HEREST} -z xforms all.list", "HERest does not support the flag '-z'"),
+        (f"{HEREST} -u smv all.list", "s is not supported"),
         (f"{HEREST} -u mvdmv all.list", "no duration models"),
         (f"{HEREST} a.list", "0.lab, line 1: 'x-a+x/J:0' is not in the model list"),
         (f"{HEREST} -p 0 all.list", "0.cmp: is not an accumulator file of ours"),

@@ -11,7 +11,7 @@ from ctxtts.context.questions import Question
 from ctxtts.errors import FileError, excerpt
 from ctxtts.formats.htk.lists import quote_name, unquote_name
 from ctxtts.formats.htk.mmf import ModelSet
-from ctxtts.formats.htk.transforms.macros import BaseClasses, Item
+from ctxtts.formats.htk.transforms.macros import UNVOICED_COMPONENT, BaseClasses, Item
 
 _NAME = r""""(?:[^"\\]++|\\.)*+"|'[^']*+'|[^\s.,(){}"']++"""
 _SPAN = r"\s*+[0-9]{1,4}\s*+(?:-\s*+[0-9]{1,4}\s*+)?"
@@ -57,19 +57,16 @@ def format_items(items: Sequence[Item]) -> str:
     return "{" + ",".join(map(spelling, items)) + "}"
 
 
-def class_table(
-    base: BaseClasses, models: ModelSet, components: Sequence[int] = (), numbers: dict[str, int] | None = None
-) -> list[np.ndarray]:
-    """Return, for each stream, the base class of each Gaussian, as int32 [rows of the pool, components].
+def class_table(base: BaseClasses, models: ModelSet, numbers: dict[str, int] | None = None) -> list[np.ndarray]:
+    """Return, for each stream, the base class of each Gaussian of its mixtures, as int32 [rows of the pool, M].
 
-    `components` counts each stream's mixture components, with an MSD stream's unvoiced space as its last.
-    `numbers` gives the model of each logical name. A pdf that no model uses gets -1.
+    `numbers` gives the model of each logical name. A Gaussian that no model uses gets -1.
     Raises FileError unless each Gaussian in use is in exactly one class, and each class keeps to one stream.
     """
     if (base.widths or (sum(models.widths),)) != tuple(models.widths):
         cause = f"is for streams of widths {list(base.widths) or 'one stream'}, but the models have {[*models.widths]}"
         raise FileError(base.path, f"{cause}. Give the base classes that were made for these models.")
-    counts = components or [1 + msd for msd in models.msd]
+    counts = [pool.mixtures.weight.shape[1] + msd for pool, msd in zip(models.pools, models.msd, strict=True)]
     tables = [np.full((len(pool.mean), count), -1, np.int32) for pool, count in zip(models.pools, counts, strict=True)]
     matches = _matching_models(base, models, numbers or {})
     length = models.model_states.shape[1]
@@ -90,10 +87,12 @@ def class_table(
                 touched |= {stream} if before.size else set()
         if len(touched) > 1:
             raise FileError(base.path, f"class {number + 1} spans several streams. Give each stream its own classes.")
-    used = np.unique(models.model_states)
-    for stream, table in enumerate(tables):
-        if missing := int((table[np.unique(models.state_rows[used, stream])] < 0).sum()):
+    for stream, (table, pool) in enumerate(zip(tables, models.pools, strict=True)):
+        table = np.delete(table, UNVOICED_COMPONENT - 1, axis=1) if models.msd[stream] else table
+        exists = np.arange(table.shape[1]) < pool.mixtures.counts[:, None]
+        if missing := int(((table < 0) & exists)[np.unique(models.state_rows[models.model_states, stream])].sum()):
             raise _misfit(base, f"{missing} Gaussians of stream {stream + 1} are in no class")
+        tables[stream] = np.where(exists, table, -1)
     return tables
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 KINDS = ("MLLRMEAN", "MLLRVAR", "MLLRCOV", "CMLLR", "SEMIT")
 NO_TRANSFORM = -1
+UNVOICED_COMPONENT = 2
 
 # Each keyword's code in binary files.
 CODES = {
@@ -42,7 +43,7 @@ CODES = {
 class Item(NamedTuple):
     """Mixture components of the models that match `patterns`, numbered as in the file: states from 2, others from 1.
 
-    No `streams` stands for all. In an MSD stream, the last component is the unvoiced space.
+    No `streams` stands for all. In an MSD stream, `UNVOICED_COMPONENT` is the unvoiced space.
     """
 
     patterns: tuple[str, ...]

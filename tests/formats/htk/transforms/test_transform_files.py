@@ -78,7 +78,7 @@ def check(folder):
     tree, found = library.regression_tree(folder / "my.tree"), library.named_transforms("ann.one")
     assert (tree.children, tree.leaves, tree.base) == ({1: (2, 3)}, {2: (0, 1), 3: (2,)}, found.base)
     tables = class_table(found.base, read_mmf([folder / "mmf"]))
-    assert [table.tolist() for table in tables] == [[[0], [1], [0]], [[2, 3]] * 3]
+    assert [table.tolist() for table in tables] == [[[0], [1], [0]], [[2]] * 3]
     (only,) = found.transforms
     assert (found.kind, found.assignment, found.by_tree) == ("CMLLR", (0, 0, -1, -1), True)
     assert (only.matrix.tolist(), only.blocks) == ([[1, 2, 0], [3, 4, 0], [0, 0, 5]], (2, 1))

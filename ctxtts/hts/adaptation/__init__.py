@@ -1,0 +1,1 @@
+"""Speaker adaptation in HTS's programs: linear transforms by regression class, adaptive training and MAP."""
