@@ -12,7 +12,6 @@ from ctxtts.formats.htk.mmf import ModelSet, read_mmf
 from ctxtts.hts.editing.editor import Editor
 from ctxtts.hts.modelset import tying
 from ctxtts.hts.options.edit_script import Items
-from ctxtts.voice.from_mmf import gaussians_at
 
 log = logging.getLogger(__name__)
 
@@ -68,7 +67,7 @@ def _copy_pdfs(
     for stream in streams:
         pool, own = source.pools[stream], models.pools[stream]
         new, names, places = _destinations(source.state_rows[states, stream], pool.macros, own.macros, len(own.mean))
-        models, _ = tying.add_pdfs(models, stream, gaussians_at(source, [stream], new[:, None]), names)
+        models, _ = tying.add_pdfs(models, stream, pool.mixtures.take(new), names)
         rows.append(places)
     return models, np.column_stack(rows)
 

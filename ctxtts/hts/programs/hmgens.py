@@ -43,7 +43,8 @@ def _streams(call: Call, models: ModelSet) -> list[Stream]:
         except ValueError as error:
             raise CtxttsError(f"the windows of {name} cannot be used: {error}.") from None
         streams.append(stream := Stream(name, size, windows, any(models.msd[first : first + count])))
-        if models.widths[first : first + count] != (stream.width // stream.parts,) * stream.parts or "/" in name:
+        widths = (stream.width // stream.parts,) * stream.parts
+        if models.widths[first : first + count] != widths or count != stream.parts or "/" in name:
             cause = f"{name} is set to {count} streams, of order {size} with {len(windows)} windows"
             raise CtxttsError(f"{cause}, but the models' streams have widths {models.widths}. Correct the settings.")
         first += count
