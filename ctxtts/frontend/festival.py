@@ -67,7 +67,7 @@ class Festival:
             printed = run_program(["festival", "--batch", "/dev/stdin"], _PROGRAM + calls, _INSTALL)
         except CtxttsError as error:
             raise CtxttsError(f"{error}\nA new English voice can also be built with --front-end espeak.") from None
-        blocks = printed.partition("READY\n")[2].split("END\n")[:-1]
+        blocks = re.split(r"(?m)^END\n", printed.partition("READY\n")[2])[:-1]
         if len(blocks) != len(texts):
             raise CtxttsError(f"festival read {len(blocks)} of {len(texts)} sentences. On Debian: {_INSTALL}")
         return [_parse_reading(block, text) for block, text in zip(blocks, folded, strict=True)]

@@ -108,6 +108,11 @@ def test_text_is_never_run(name, tmp_path, request):
     assert readings[-1] == read(labeller, "end")
 
 
+def test_festival_reads_words_in_capitals_that_are_like_its_own_markers(festival):
+    readings = Labeller("festival").read(["THE END", "MY FRIEND FAILED", "READY"], Workers())
+    assert [len(reading.words) for reading in readings] == [2, 3, 1]
+
+
 def test_festival_names_what_it_guessed_or_left_out(festival):
     notes = read(Labeller("festival"), "A café for Blorptan and Пётр.").notes
     assert len(notes) == 2
