@@ -13,6 +13,9 @@ _ABOVE_NOISE_DB = 8.0
 _LEAST_RANGE_DB = 10.0
 _LONGEST_CLOSURE_SECONDS = 0.15
 _LEAST_VOICED_SECONDS = 0.04
+_SMOOTHING_SECONDS, _STEADY_SECONDS = 0.05, 0.35
+_NOISE_DB, _HUM_DB = 1.5, 0.5  # The standard deviations of their levels stay under these.
+_VOWEL_SECONDS, _ABOVE_SUSTAINED_DB = 0.1, 12.0
 
 
 def spectrum_levels(mgc: np.ndarray, alpha: float, bins: int = _BINS, lowest_bin: int = 1) -> np.ndarray:
@@ -36,13 +39,35 @@ def mask_of(runs: np.ndarray, length: int) -> np.ndarray:
     return np.cumsum(steps[:length]) > 0
 
 
-def speech_threshold(levels: np.ndarray, voiced: np.ndarray) -> float:
+def _moving_mean(values: np.ndarray, length: int) -> np.ndarray:
+    totals = np.r_[0, np.cumsum(values, dtype=np.float64)]
+    return (totals[length:] - totals[:-length]) / length
+
+
+def _steady_frames(levels: np.ndarray, voiced: np.ndarray, frame_seconds: float) -> np.ndarray:
+    """Return which frames [frames] lie in a stretch whose level stays the same for longer than a phone lasts."""
+    smoothing, count = (max(round(seconds / frame_seconds), 2) for seconds in (_SMOOTHING_SECONDS, _STEADY_SECONDS))
+    smooth = _moving_mean(levels, smoothing)
+    variances = _moving_mean(np.square(smooth), count) - np.square(_moving_mean(smooth, count))
+    # A run of vowels and nasals can be as steady as noise, but not as steady as hum.
+    limits = np.where(_moving_mean(voiced, count + smoothing - 1) > 0.5, _HUM_DB, _NOISE_DB)
+    return mask_of(runs_of(variances < limits**2) + np.array([0, count + smoothing - 2]), len(levels))
+
+
+def _loud_level(levels: np.ndarray, voiced: np.ndarray, frame_seconds: float) -> float:
+    """Return the level in dB of the loud voiced frames. A clap or a knock is too short to move it."""
+    length = min(max(round(_VOWEL_SECONDS / frame_seconds), 1), len(levels))
+    sustained = np.lib.stride_tricks.sliding_window_view(levels, length).min(axis=1).max()
+    top = float(min(levels.max(), sustained + _ABOVE_SUSTAINED_DB))
+    strong = levels[voiced & (levels > top - 30)]
+    return min(float(np.percentile(strong, 90)), top) if len(strong) else top
+
+
+def _speech_threshold(levels: np.ndarray, loud: float) -> float:
     """Return the level in dB that parts speech from silence.
 
-    It hangs from the loud frames, so the amount of silence cannot move it. Only noise that comes near it raises it.
+    It hangs from the `loud` level, so the amount of silence cannot move it. Only noise that comes near it raises it.
     """
-    strong = levels[voiced & (levels > levels.max() - 30)]
-    loud = float(np.percentile(strong, 90)) if len(strong) else float(levels.max())
     recorded = levels[levels > DIGITAL_SILENCE_DB]
     noise = float(np.percentile(recorded, 5)) if len(recorded) else -np.inf
     return max(loud - _BELOW_SPEECH_DB, min(noise + _ABOVE_NOISE_DB, loud - _LEAST_RANGE_DB))
@@ -52,9 +77,12 @@ def detect_speech(levels: np.ndarray, voiced: np.ndarray, frame_seconds: float) 
     """Return which frames [frames] are speech, given their `levels` in dB and whether each is `voiced`.
 
     A gap as short as a stop's closure counts as speech. A sound with no voicing that stands alone, such as a click
-    or a breath, does not, unless nothing in the recording is voiced.
+    or a breath, does not, unless nothing in the recording is voiced. Nor does steady noise, even where it is louder
+    in the waits than between the words, as a phone's automatic gain makes it.
     """
-    audible = levels > speech_threshold(levels, voiced)
+    loud = _loud_level(levels, voiced, frame_seconds)
+    is_noise = _steady_frames(levels, voiced, frame_seconds) & (levels < loud - _LEAST_RANGE_DB)
+    audible = (levels > _speech_threshold(levels, loud)) & ~is_noise
     gaps = runs_of(~audible)
     inner = (gaps[:, 0] > 0) & (gaps[:, 1] < len(levels))
     closures = gaps[inner & ((gaps[:, 1] - gaps[:, 0]) * frame_seconds <= _LONGEST_CLOSURE_SECONDS)]

@@ -35,6 +35,16 @@ def test_a_click_or_a_breath_that_stands_alone_is_not_speech(noise):
     assert found == [[100, 150]]
 
 
+@pytest.mark.parametrize("noise", [(45, False), (45, True)])
+def test_steady_noise_that_swells_in_the_waits_is_not_speech(noise):
+    words = (VOWEL, 30), (ROOM, 12), (VOWEL, 30), (ROOM, 12), (VOWEL, 30)
+    assert speech_in((noise, 100), (ROOM, 5), *words, (noise, 50)) == [[105, 219]]
+
+
+def test_a_clap_far_above_quiet_speech_does_not_hide_it():
+    assert speech_in((ROOM, 30), ((110, False), 4), (ROOM, 66), (VOWEL, 50), (ROOM, 30)) == [[100, 150]]
+
+
 def test_closures_and_fricatives_are_speech_but_pauses_and_short_edges_are_not():
     word = (FRICATIVE, 10), (VOWEL, 20), (ROOM, 12), (FRICATIVE, 8)
     assert speech_in((ROOM, 5), *word, (ROOM, 20), *word, (ROOM, 5)) == [[5, 55], [75, 125]]
