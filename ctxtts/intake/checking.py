@@ -1,5 +1,6 @@
 """The `check` command, which makes all the checks of `build`, but goes on past what would stop a build."""
 
+import logging
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -13,12 +14,14 @@ from ctxtts.intake.audio_faults import Finding, audio_faults
 from ctxtts.intake.long_recordings import with_long_recordings_cut
 from ctxtts.intake.preparation import PendingCorpus, Sources
 from ctxtts.intake.suspects import Examination, Suspect, examine, warn_of_findings
-from ctxtts.intake.verdict import alignment_failure, text_fit
+from ctxtts.intake.verdict import alignment_failure, text_fit, warn_of_doubtful_fit
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.training.baum_welch import train
 from ctxtts.training.checkpoints import lock_folder
 from ctxtts.training.monophones import initial_monophones
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -95,8 +98,11 @@ def _check_and_examine(
         features = pending.features(recordings, work, config, workers, overwrite)
         corpus = pending.corpus(features, contexts, work, config, workers)[0]
     monophones = train(initial_monophones(corpus, config, workers), corpus, config.training, workers)
-    findings, suspects = examine(monophones, corpus, workers)
+    findings, suspects, warnings = examine(monophones, corpus, workers)
     warn_of_findings(findings)
-    if failure := alignment_failure(text_fit(monophones, corpus, workers), len(corpus.utterances)):
+    for warning in warnings:
+        log.warning("%s", warning)
+    warn_of_doubtful_fit(fit := text_fit(monophones, corpus, workers), len(corpus.utterances))
+    if failure := alignment_failure(fit, len(corpus.utterances)):
         problems.append(failure)
     return Examination([*audio_faults(features, pending.speechless), *findings], suspects)

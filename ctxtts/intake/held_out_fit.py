@@ -28,6 +28,8 @@ _REFERENCE_FRAMES = 60_000
 _REALIGNMENTS = 2
 _CONTRASTED = 40
 _TYPICAL_FRACTION = 0.7
+_FEWEST_OF_A_VOICE = 3
+_VOICE_DISTANCE, _VOICE_SEPARATION = 1.5, 5.0  # One speaker's halves reach 1.3 and 3.7.
 _SPEECH_RANGE = 2.5  # In c0, which is in nepers: 22 dB.
 
 
@@ -126,7 +128,23 @@ class HeldOutFit:
         # Several takes by one stranger would vouch for each other, so the least typical are left out of the models.
         typical = sorted(first, key=first.__getitem__)[: round(_TYPICAL_FRACTION * len(first))]
         models = self._voice_models({name: takes[name] for name in typical} or takes)
-        return _strangeness(self._map(lambda own: self._residuals(own.id, self._take(own), models), group))
+        return _strangeness(self._map(lambda one: self._residuals(one.id, self._take(one), models), group))
+
+    def two_voices(self, group: Sequence[Utterance]) -> tuple[list[str], list[str]] | None:
+        """Return the ids of a sample of the group as two clusters, the smaller first, or None if it has one voice.
+
+        A stranger who made many of the recordings is part of the models, and so has no `strangeness`.
+        """
+        if len(takes := self._reference(group)) < 2 * _FEWEST_OF_A_VOICE:
+            return None
+        models, shifts = self._voice_models(takes), []
+        for name, take in takes.items():
+            residuals = take.cepstra @ models.whitening - models.without(name)[0][take.states]
+            shifts.append(residuals[_is_loud(take), 1:].mean(axis=0))
+        if (is_second := two_clusters(np.array(shifts))) is None:
+            return None
+        first, second = (np.array(list(takes))[is_second == side].tolist() for side in (False, True))
+        return (first, second) if len(first) < len(second) else (second, first)
 
     def _map(self, work: Callable[[Utterance], Result], group: Sequence[Utterance]) -> dict[str, Result]:
         results = self._workers.map(work, group, "checking")
@@ -181,10 +199,29 @@ class HeldOutFit:
         """Return the mean residual of the speech from its nearest states, without c0, and the mean log square."""
         (means, is_known), frames = models.without(name), take.cepstra @ models.whitening
         nearest = np.where(is_known, _scores(frames, means), -np.inf).argmax(axis=1)
-        energies = take.cepstra[:, 0]
-        is_speech = energies >= np.percentile(energies, 98) - _SPEECH_RANGE
-        residuals = (frames - means[nearest])[is_speech]
+        residuals = (frames - means[nearest])[_is_loud(take)]
         return residuals.mean(axis=0)[1:], float(np.log(np.square(residuals).sum(axis=1) + 1e-9).mean())
+
+
+def _is_loud(take: _Take) -> np.ndarray:
+    """Return which frames [frames] are loud enough to be speech."""
+    return take.cepstra[:, 0] >= np.percentile(take.cepstra[:, 0], 98) - _SPEECH_RANGE
+
+
+def two_clusters(points: np.ndarray) -> np.ndarray | None:
+    """Return which `points` [points, size] are in the second of two distinct clusters, or None if they form one.
+
+    The split is that of least variance along the first principal component, as in Otsu's method.
+    """
+    centred = points - points.mean(axis=0)
+    places = centred @ np.linalg.svd(centred, full_matrices=False)[2][0]
+    splits = [places > limit for limit in np.sort(places)[_FEWEST_OF_A_VOICE - 1 : -_FEWEST_OF_A_VOICE]]
+    if not (splits := [upper for upper in splits if upper.any()]):
+        return None
+    scatters = [sum(places[side].var() * side.sum() for side in (upper, ~upper)) for upper in splits]
+    upper, deviation = splits[np.argmin(scatters)], np.sqrt(min(scatters) / (len(places) - 2))
+    distance = places[upper].mean() - places[~upper].mean()
+    return upper if distance > max(_VOICE_DISTANCE, _VOICE_SEPARATION * deviation) else None
 
 
 def _scores(frames: np.ndarray, means: np.ndarray) -> np.ndarray:

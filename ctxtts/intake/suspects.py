@@ -19,6 +19,7 @@ from ctxtts.voice.model import Model
 log = logging.getLogger(__name__)
 
 SUSPECT_SCORE = 4.0
+DOUBTFUL = "alignment is doubtful"
 ADVICE = {
     "silence": "Check that the right microphone is on, and record again.",
     "noise": "Record again nearer the microphone, with fans, traffic and other voices shut out.",
@@ -40,7 +41,9 @@ _SPOILING_KINDS = ("silence", "noise", "reverberation", "bandwidth")  # They mak
 _FEWEST_TO_JUDGE = 10
 _MAD_TO_DEVIATION = 1.4826
 _LEAST_SPREAD = 0.25  # Of the median misfit. So a suspect fits at least twice as badly as most.
+_USUAL_TIMES_QUARTILE = 2.0  # Right texts reach 1.7 times the lower quartile, and wrong ones begin near 2.5.
 _STRANGER = 1.35
+_FEWEST_WRONG, _MANY_WRONG = 3, 0.15
 _MOST_NAMED = 5
 
 
@@ -52,10 +55,14 @@ class Suspect(NamedTuple):
 
 
 class Examination(NamedTuple):
-    """The `findings`, worst first, and the `suspects`: every text that could be judged, with the worst fit first."""
+    """The `findings`, worst first, and the `suspects`: every text that could be judged, with the worst fit first.
+
+    `warnings` are about the corpus as a whole.
+    """
 
     findings: list[Finding]
     suspects: list[Suspect]
+    warnings: Sequence[str] = ()
 
 
 def examine(monophones: Model, corpus: Corpus, workers: Workers) -> Examination:
@@ -73,14 +80,17 @@ def examine(monophones: Model, corpus: Corpus, workers: Workers) -> Examination:
     for (speaker, fault), group in list(groups.items()):
         if len(group) < _FEWEST_TO_JUDGE:  # Speakers with few recordings are pooled, for the sake of their texts.
             groups.setdefault((None, fault), []).extend(groups.pop((speaker, fault)))
-    suspects: list[Suspect] = []
+    suspects, warnings = list[Suspect](), list[str]()
     for (speaker, fault), group in groups.items():
         is_enough = len(group) >= _FEWEST_TO_JUDGE
         if fault == "silence" or (fault and not is_enough):
             continue
         strangers = _strangers(fit, group) if speaker is not None else {}
-        ranked = _scored(fit.misfits([utterance for utterance in group if utterance.id not in strangers]))
+        others = [utterance for utterance in group if utterance.id not in strangers]
+        ranked = _scored(fit.misfits(others))
         suspects += ranked
+        if speaker is not None and (voices := fit.two_voices(others)):
+            warnings.append(_two_voices_warning(*voices))
         findings += [finding for name, finding in strangers.items() if name not in clipped]
         findings += [
             Finding(name, "text", score / SUSPECT_SCORE, "may not say what its text says")
@@ -88,7 +98,21 @@ def examine(monophones: Model, corpus: Corpus, workers: Workers) -> Examination:
             if is_enough and score > SUSPECT_SCORE
         ]
     findings.sort(key=lambda finding: -finding.severity)
-    return Examination(findings, sorted(suspects, key=lambda suspect: -suspect.score))
+    wrong = [finding.id for finding in findings if finding.kind == "text"]
+    if len(wrong) >= max(_FEWEST_WRONG, _MANY_WRONG * len(suspects)):
+        warnings.append(
+            f"{DOUBTFUL}: {len(wrong)} of {len(suspects)} recordings may not say what their text says. "
+            f"If they follow each other, the texts may have slipped by a line at {min(wrong)}."
+        )
+    return Examination(findings, sorted(suspects, key=lambda suspect: -suspect.score), warnings)
+
+
+def _two_voices_warning(fewer: Sequence[str], more: Sequence[str]) -> str:
+    return (
+        f"the recordings sound like two speakers or two microphones, which the voice will blend: about "
+        f"{len(fewer) / (len(fewer) + len(more)):.0%} are like {', '.join(fewer[:3])}, and the rest like "
+        f"{', '.join(more[:3])}. Listen. If they are two people, remove one, or name them with --speakers."
+    )
 
 
 def _strangers(fit: HeldOutFit, group: Sequence[Utterance]) -> dict[str, Finding]:
@@ -102,8 +126,12 @@ def _strangers(fit: HeldOutFit, group: Sequence[Utterance]) -> dict[str, Finding
 
 
 def _scored(misfits: Mapping[str, float]) -> list[Suspect]:
-    """Return each misfit as its distance above the median, in robust standard deviations."""
+    """Return each misfit as its distance above the median of those that fit, in robust standard deviations.
+
+    Those are told by the lower quartile, so that wrong texts do not hide each other even if they are half of all.
+    """
     values = np.array(list(misfits.values()) or [0.0])
+    values = values[values <= _USUAL_TIMES_QUARTILE * np.quantile(values, 0.25)]
     median = float(np.median(values))
     spread = max(_MAD_TO_DEVIATION * float(np.median(np.abs(values - median))), _LEAST_SPREAD * median, 1e-6)
     return [Suspect(name, (misfit - median) / spread) for name, misfit in misfits.items()]

@@ -9,7 +9,7 @@ from ctxtts.corpus.corpus import Corpus
 from ctxtts.errors import CtxttsError
 from ctxtts.frontend.labeller import Labeller
 from ctxtts.intake.held_out_fit import HeldOutFit
-from ctxtts.intake.suspects import examine, warn_of_findings
+from ctxtts.intake.suspects import DOUBTFUL, examine, warn_of_findings
 from ctxtts.runtime.parallel import Workers
 from ctxtts.voice.model import Model
 
@@ -24,9 +24,10 @@ _HARDLY_HEARD, _MOST_NAMED = 5, 12
 
 def with_checks(monophones: Model, corpus: Corpus, workers: Workers) -> Model:
     """Run the checks of `check` and warn of what they find. The result rides in the model's notes, to be resumed."""
-    findings = examine(monophones, corpus, workers).findings
+    findings, _, warnings = examine(monophones, corpus, workers)
     warn_of_findings(findings)
-    checks = {"fit": text_fit(monophones, corpus, workers), "faulty": sorted({finding.id for finding in findings})}
+    faulty = sorted({finding.id for finding in findings})
+    checks = {"fit": text_fit(monophones, corpus, workers), "faulty": faulty, "warnings": warnings}
     return replace(monophones, notes=monophones.notes | {_NOTE: json.dumps(checks)})
 
 
@@ -52,6 +53,13 @@ def alignment_failure(fit: float | None, utterances: int) -> CtxttsError | None:
     )
 
 
+def warn_of_doubtful_fit(fit: float | None, utterances: int) -> None:
+    """Warn of a corpus whose texts fit their recordings better than wrong ones would, but not well."""
+    if fit is not None and _GOOD_FIT <= fit < _FAILED_FIT and utterances >= _FEWEST_TO_FAIL:
+        message = "%s (misfit %.2f, where under %g is good). Listen to the recordings that `ctxtts check` ranks first."
+        log.warning(message, DOUBTFUL, fit, _GOOD_FIT)
+
+
 def give_verdict(model: Model, corpus: Corpus, labeller: Labeller | None) -> None:
     """Log whether a voice that went through `with_checks` is sound. Raises CtxttsError if its alignment failed.
 
@@ -71,12 +79,13 @@ def give_verdict(model: Model, corpus: Corpus, labeller: Labeller | None) -> Non
         log.info("recordings to listen to: %d, such as %s; `ctxtts check` says why", len(faulty), faulty[0])
     if error := alignment_failure(fit := checks["fit"], len(used)):
         raise error
+    for warning in checks["warnings"]:
+        log.warning("%s", warning)
+    if any(warning.startswith(DOUBTFUL) for warning in checks["warnings"]):
+        return
     if fit is not None and fit < _GOOD_FIT:
         log.info("alignment: good (misfit %.2f, where 1 is that of a wrong text)", fit)
     elif fit is None or len(used) < _FEWEST_TO_FAIL:
         log.info("alignment: too few utterances were aligned to tell whether it worked")
     else:
-        message = (
-            "alignment is doubtful (misfit %.2f, where under %g is good). `ctxtts check` ranks the texts to look at."
-        )
-        log.warning(message, fit, _GOOD_FIT)
+        warn_of_doubtful_fit(fit, len(used))

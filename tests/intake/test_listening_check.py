@@ -8,6 +8,7 @@ import pytest
 
 from ctxtts.formats.io.audio import audio_files, read_audio, resample, write_wav
 from ctxtts.intake.checking import check
+from ctxtts.intake.held_out_fit import two_clusters
 from ctxtts.intake.preparation import Sources
 from ctxtts.pipeline.demo import CORPUS
 from ctxtts.runtime.parallel import Workers
@@ -93,3 +94,30 @@ def test_a_corpus_that_is_all_silence_is_refused(tmp_path):
 
 def test_the_demo_corpus_has_no_findings(tmp_path):
     assert not found_in(CORPUS, tmp_path)
+
+
+def test_texts_that_slipped_by_a_line_do_not_hide_each_other(tmp_path):
+    copy_demo(tmp_path, 24)
+    slipped = {f"demo_{number:03}": f"demo_{number - 1:03}" for number in range(15, 25)}
+    for name, other in slipped.items():
+        shutil.copy(CORPUS / f"labels/{other}.lab", tmp_path / f"labels/{name}.lab")
+    labels = "--labels", tmp_path / "labels", "--ignore-times"
+    warnings = succeed("check", "--wav", tmp_path / "wav", *labels, "--jobs", 1).stderr
+    named = set(re.search("worst first: (.*)", warnings)[1].split(", "))
+    assert named <= slipped.keys() and len(named) >= 8
+    assert f"alignment is doubtful: {len(named)} of" in warnings
+
+
+def test_a_stranger_who_made_half_of_the_recordings_is_noticed(tmp_path):
+    spoil(copy_demo(tmp_path, 24), lambda name, samples, rng: stranger(samples, rng) if name > "demo_013" else samples)
+    labels = "--labels", tmp_path / "labels", "--ignore-times"
+    warnings = succeed("check", "--wav", tmp_path / "wav", *labels, "--jobs", 1).stderr
+    assert re.search(r"two speakers .* 46% are like demo_014, .* rest like demo_001", warnings)
+
+
+def test_points_form_two_clusters_only_if_they_lie_apart():
+    for seed in range(50):
+        rng, second = np.random.default_rng(seed), np.arange(30) < 3 + seed % 12
+        points = rng.normal(size=(30, 24)) * 0.2
+        assert two_clusters(10 * points) is None
+        assert len(set(two_clusters(points + 0.5 * second[:, None]) == second)) == 1
