@@ -12,7 +12,7 @@ from ctxtts.corpus.labelling import Transcript
 from ctxtts.corpus.selection import Tally, for_each, pair_ids
 from ctxtts.errors import CtxttsError, FileError
 from ctxtts.formats.corpus.speakers import SpeakerTable
-from ctxtts.formats.corpus.transcripts import Document, read_documents, read_transcript
+from ctxtts.formats.corpus.transcripts import Document, read_documents, read_transcript, written_id
 from ctxtts.formats.io import ownership
 from ctxtts.formats.io.audio import audio_by_speaker, channel_fault, inspect_audio
 from ctxtts.formats.io.files import check_writable, read_text, write_text, writing
@@ -124,6 +124,8 @@ def _cut(
     check_writable(out, folder=True)
     if any(file.parent.resolve() == (out / corpus.WAV).resolve() for file in files.values()):
         raise FileError(out, "holds the recordings themselves, in its folder wav. Choose another folder.")
+    for name, file in files.items():
+        written_id(corpus.sentence_id(name, 1) if name in to_cut else name, file)
     uncut = {name: documents[name].text for name in files.keys() - set(to_cut)}
     if clash := next((name for name in uncut if name.rpartition("_")[0] in to_cut and name[-4:].isdigit()), None):
         raise FileError(files[clash], f"is named as a sentence of {clash.rpartition('_')[0]} will be. Rename it.")

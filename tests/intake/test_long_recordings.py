@@ -8,7 +8,9 @@ import pytest
 import soundfile
 
 from ctxtts.api import ParameterFolder
+from ctxtts.formats.corpus.transcripts import read_transcript
 from ctxtts.formats.io.ownership import LEDGER
+from ctxtts.settings import TextSettings
 from tests.conftest import contents, demo_texts, refusal, succeed
 from tests.signals import assert_says
 from tests.takes import RATE, save, save_take, sentence
@@ -21,9 +23,6 @@ UNREAD, EXTRA, RETAKEN, MISREAD = NAMES[7], NAMES[99], NAMES[17], "demo_005"
 WRITTEN = {name: TEXTS[name] for name in NAMES[:24]} | {MISREAD: TEXTS[MISREAD].replace("ginger", "yellow mushrooms")}
 SAID = [*NAMES[:7], *NAMES[8:13], EXTRA, *NAMES[13:18], *NAMES[17:24]]
 ENGLISH = "--language", "en"
-BY_LETTERS = pytest.mark.xfail(
-    raises=AssertionError, reason="on under two minutes of English, letters alone cut one sentence short"
-)
 
 
 def table(file):
@@ -57,9 +56,7 @@ def language(request):
     return ENGLISH
 
 
-def test_sentences_are_cut_and_what_does_not_match_is_listed(language, request, tmp_path):
-    if not language:
-        request.applymarker(BY_LETTERS)
+def test_sentences_are_cut_and_what_does_not_match_is_listed(language, tmp_path):
     times, out = save_take(tmp_path / "in/chapter.flac", SAID), tmp_path / "out"
     (tmp_path / "in/chapter.txt").write_text(" ".join(WRITTEN.values()))
     succeed(*segmenting(tmp_path / "in", out), *language)
@@ -75,13 +72,18 @@ def test_sentences_are_cut_and_what_does_not_match_is_listed(language, request, 
         assert texts[row["id"]] == WRITTEN[said_at(row)]
         first, end = (round(time * RATE) for time in span(row))
         np.testing.assert_allclose(soundfile.read(out / f"wav/{row['id']}.wav")[0], whole[first:end], atol=1e-4)
-    assert [said_at(row) for row in rows if said_at(row) != MISREAD] == sorted(WRITTEN.keys() - {UNREAD, MISREAD})
 
     left_out = table(out / "left-out.tsv")
-    assert [said_at(row) for row in left_out if row["why"] == "not in the text"] == [EXTRA, RETAKEN]
+    doubted = {name for name in WRITTEN for row in left_out if row["why"] == "misread" and WRITTEN[name] in row["text"]}
+    assert [said_at(row) for row in rows] == sorted(WRITTEN.keys() - {UNREAD} - doubted)
+    assert len(doubted) <= (1 if language else 6)  # By its letters, English often seems misread when it is not.
+    assert all(any(span(row)[0] < middle < span(row)[1] for row in rows + left_out) for middle in times.mean(axis=1)), (
+        "speech was dropped without being listed"
+    )
     (unread,) = (row for row in left_out if row["why"] == "not read")
     assert unread["text"] == WRITTEN[UNREAD] and span(unread) == pytest.approx((times[6, 1], times[7, 0]), abs=0.4)
     if language:  # Letters are too poor a guide to promise this.
+        assert [said_at(row) for row in left_out if row["why"] == "not in the text"] == [EXTRA, RETAKEN]
         (misread,) = (row for row in left_out if row["why"] == "misread")
         assert said_at(misread) == MISREAD and {"yellow", "mushrooms"} & {*misread["words"].split()}
         assert WRITTEN[MISREAD] not in texts.values()
@@ -170,3 +172,15 @@ def test_long_and_short_recordings_keep_the_speakers_of_their_folders(festival, 
     assert sorted(speakers.values()) == ["ann"] * 13 + ["bob"] * 3
     assert all(speaker == "ann" for name, speaker in speakers.items() if "chapter" in name)
     assert contents(tmp_path / "in") == before
+
+
+def test_no_name_of_a_recording_loses_its_sentences(tmp_path):
+    stems = "#1 intro", ";; b", " c.wav"
+    for at, stem in enumerate(stems):
+        chapter(tmp_path / "in", NAMES[3 * at : 3 * at + 3], stem)
+    succeed(*segmenting(tmp_path / "in", out := tmp_path / "out"))
+    read = read_transcript(out / "metadata.csv", TextSettings())
+    assert read.keys() == {file.stem for file in out.glob("wav/*.wav")}
+    assert {name.rpartition("_")[0] for name in read} == set(stems)
+    chapter(tmp_path / "in", NAMES[:2], "a|b")
+    assert "a|b.flac: has a name that a transcript cannot hold" in refusal(*segmenting(tmp_path / "in", out))

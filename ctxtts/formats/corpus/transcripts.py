@@ -81,6 +81,17 @@ def read_documents(path: Path, settings: TextSettings, recordings: Collection[st
     return found
 
 
+def written_id(name: str, file: Path) -> str:
+    """Return an id as an `ID|text` line must spell it to be read back, and not be taken for a comment, say.
+
+    Raises FileError, which names the recording `file`, if no spelling will do.
+    """
+    for spelling in (name, f'"{name}"', f'"{name}.wav"'):
+        if recording_id(spelling) == name and is_id(name) and not re.search(r"^\s*[#;(]|[|\t\r\n]", spelling):
+            return spelling
+    raise FileError(file, 'has a name that a transcript cannot hold. Rename it shorter, and without | \\ " or a tab.')
+
+
 def _read_folder(folder: Path, is_speaker: bool, settings: TextSettings) -> dict[str, Document]:
     """Return the texts of a folder's files or, in a speaker's folder, of a transcript with a usual name."""
     if is_speaker and (single := next((file for name in _USUAL_NAMES for file in sorted(folder.glob(name))), None)):

@@ -8,17 +8,17 @@ import numpy as np
 
 from ctxtts.analysis.speech_detection import mask_of, runs_of
 from ctxtts.intake.segmentation.frames import FRAME_SECONDS
-from ctxtts.intake.segmentation.matching import Match
+from ctxtts.intake.segmentation.matching import EDGE_FRAMES, Match
 from ctxtts.intake.segmentation.misreadings import misread_frames
 from ctxtts.intake.segmentation.script import Passage
 
 NOT_READ, NOT_IN_TEXT, MISREAD = "not read", "not in the text", "misread"
 
 # All in frames.
-_MARGIN = 25
+_MARGIN, _LEAST_MARGIN = 25, 15
 _SENTENCE_PAUSE, _PHRASE_PAUSE, _SPLIT_PAUSE = 4, 30, 8
 _LONGEST_SENTENCE, _LONGEST_PHRASES = 2000, 1000
-_SHORTEST_EXTRA, _LONGEST_TAIL, _EXTRA_GAP = 10, 30, 100
+_SHORTEST_EXTRA, _EXTRA_GAP = 10, 100
 
 
 class Sentence(NamedTuple):
@@ -82,14 +82,20 @@ def cut_recording(
     ends, sentences = np.sort([-len(is_speech), *(piece.end for piece in pieces), *extras[:, 1]]), []
     for group in _groups(pieces):
         first, end, text = group[0].first, group[-1].end, "".join(piece.text for piece in group).strip()
-        first = max(first - _MARGIN, (first + ends[np.searchsorted(ends, first, "right") - 1]) // 2, 0)
-        end = min(end + _MARGIN, (end + firsts[np.searchsorted(firsts, end)]) // 2, len(is_speech))
+        before, after = _margin(is_speech[:first][::-1]), _margin(is_speech[end:])
+        first = max(first - before, (first + ends[np.searchsorted(ends, first, "right") - 1]) // 2, 0)
+        end = min(end + after, (end + firsts[np.searchsorted(firsts, end)]) // 2, len(is_speech))
         start, stop = float(first * FRAME_SECONDS), float(end * FRAME_SECONDS)
         if misread := "".join(piece.text for piece in group if piece.is_misread).strip():
             omissions.append(Omission(start, stop, MISREAD, text, misread))
         else:
             sentences.append(Sentence(start, stop, text))
     return sentences, sorted(omissions, key=lambda omission: omission.start)
+
+
+def _margin(is_speech: np.ndarray) -> int:
+    """Return how many of the frames that lead away from a sentence to keep, so as not to cut through its sound."""
+    return max(_MARGIN, int(np.argmin(np.r_[is_speech[:EDGE_FRAMES], False])) + _LEAST_MARGIN)
 
 
 def _extra_speech(matches: Sequence[Match], is_speech: np.ndarray) -> np.ndarray:
@@ -101,7 +107,7 @@ def _extra_speech(matches: Sequence[Match], is_speech: np.ndarray) -> np.ndarray
         runs = runs_of(is_speech[first:end])
         # What is left of a passage's own first or last sound is none.
         touches = (runs[:, 0] == 0) & (first > 0) | (runs[:, 1] == end - first) & (end < len(is_speech))
-        runs = runs[np.diff(runs)[:, 0] >= np.where(touches, _LONGEST_TAIL, _SHORTEST_EXTRA)]
+        runs = runs[np.diff(runs)[:, 0] >= np.where(touches, EDGE_FRAMES, _SHORTEST_EXTRA)]
         gaps = np.column_stack([runs[:-1, 1], runs[1:, 0]])
         bridged = np.vstack([runs, gaps[np.diff(gaps)[:, 0] < _EXTRA_GAP]])
         stretches.append(first + runs_of(mask_of(bridged, end - first)))

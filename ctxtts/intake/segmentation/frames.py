@@ -17,7 +17,7 @@ WIDTH = 3 * (CEPSTRA + 1)
 _RATE, _SHIFT, _LENGTH, _FFT = 16_000, 160, 512, 1024
 _BANDS = 24
 _PITCH_BINS, _PITCH_LAGS = slice(4, 80), np.arange(32, 250, 2)  # Harmonics up to 1250 Hz, of an F0 of 64 to 500 Hz.
-_PERIODIC = 0.7
+_PERIODIC, _PERIODICITY_SCALE = 0.7, 10
 _FLOOR_BELOW_SPEECH = 5.0  # In nats. All that is quieter, be it room noise or zeros, looks alike.
 _SILENCE_MARGIN = 8
 _LOUD_BELOW_SPEECH_DB = 6.0
@@ -44,6 +44,10 @@ class Frames:
         """Which frames are speech, or as loud as speech, as a cough or a knock is."""
         usual = np.median(self.levels[self.is_speech]) if self.is_speech.any() else np.inf
         return self.is_speech | (self.levels > usual - _LOUD_BELOW_SPEECH_DB)
+
+    def is_voiced(self, places: np.ndarray) -> np.ndarray:
+        """Return which of these frames are voiced speech."""
+        return self.statics[places, CEPSTRA] > _PERIODICITY_SCALE * _PERIODIC
 
     def observations(self, first: int, end: int) -> np.ndarray:
         """Return the frames from `first` to `end` with their deltas and delta-deltas, as float32 [frames, WIDTH]."""
@@ -72,7 +76,7 @@ def read_frames(path: Path, channel: int | None, most_seconds: float = np.inf) -
     for first in range(0, len(values), _BLOCK_FRAMES):
         rows = slice(first, first + _BLOCK_FRAMES)
         statics[rows, :CEPSTRA] = np.logaddexp(values[rows, :_BANDS] - mean, -_FLOOR_BELOW_SPEECH) @ cosines
-    statics[:, CEPSTRA] = 10 * periodicity * is_speech
+    statics[:, CEPSTRA] = _PERIODICITY_SCALE * periodicity * is_speech
     return Frames(statics, levels, is_speech, ~mask_of(near_speech, len(levels)))
 
 

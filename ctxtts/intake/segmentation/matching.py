@@ -29,6 +29,10 @@ _LARGE_MISFIT = 30.0
 _FILLER_PLACE = 0.7  # Between the cost of a frame under its own text, and under a wrong one.
 _TRUSTED_FRACTION = 0.8
 _LONGEST_MATCH_FRAMES = 60_000
+_LEAST_VOICED_TAIL, _LONGEST_TAIL = 12, 150  # In frames.
+
+EDGE_FRAMES = 50
+"""Sound that runs on from a passage for fewer frames is its own first or last sound, or a breath."""
 
 
 @dataclass(frozen=True)
@@ -126,6 +130,20 @@ class Matcher:
         )
         return [match for match in found if match]
 
+    def with_tails(self, frames: Frames, script: Sequence[Passage], matches: Sequence[Match]) -> list[Match]:
+        """Return the matches aligned again with any short piece of speech that runs on from them with no pause.
+
+        The search may leave the first or last words to the filler if they fit badly, and a cut there would lose them.
+        """
+        widened: list[Match] = []
+        for match, after in zip(matches, [*(match.first for match in matches[1:]), len(frames)], strict=False):
+            back = np.arange(match.first - 1, (widened[-1].end if widened else 0) - 1, -1)
+            first = match.first - _tail_length(frames, back)
+            end = match.end + _tail_length(frames, np.arange(match.end, after))
+            is_wider, words = (first, end) != (match.first, match.end), script[match.passage].words
+            widened.append((is_wider and self.align(frames, words, match.passage, first, end)) or match)
+        return widened
+
     def state_sums(self, frames: Frames, matches: Sequence[Match]) -> StateSums:
         """Return the sums for re-estimation: those of the matches that fit best, and of the silence beside speech."""
         count, limit = len(self.models.means), np.quantile([match.cost for match in matches] or [0], _TRUSTED_FRACTION)
@@ -146,7 +164,7 @@ class Matcher:
         A wrong text is a passage with its phones backwards: on the frames that it matched, or else on any speech.
         """
         wrong, right = [], []
-        found = [(*pair, match) for pair, own in zip(recordings, matches, strict=True) for match in own]
+        found = [(*pair, match) for pair, some in zip(recordings, matches, strict=True) for match in some]
         for frames, script, match in found[:: len(found) // _WRONG_SAMPLES + 1]:
             words = script[match.passage].words
             backwards = [word[::-1] for word in words[::-1]]
@@ -160,6 +178,13 @@ class Matcher:
         scale = max(float(np.median([match.cost for match in wrong if match] or [1.0])), 1e-3)
         right_cost = float(np.median([match.cost / scale for match in right if match] or [self.right_cost]))
         return replace(self, wrong_misfit=self.wrong_misfit * scale, right_cost=min(right_cost, 0.9))
+
+
+def _tail_length(frames: Frames, gap: np.ndarray) -> int:
+    """Return how many of the frames in `gap` begin it with speech, or 0 unless that could be a few words."""
+    length = int(np.argmin(np.r_[frames.is_speech[gap], False]))
+    is_words = EDGE_FRAMES <= length <= _LONGEST_TAIL and frames.is_voiced(gap[:length]).sum() >= _LEAST_VOICED_TAIL
+    return length if is_words else 0
 
 
 Excerpt = tuple[Frames, Sequence[Passage]]

@@ -67,6 +67,7 @@ def segment_recordings(
             matches = adapted.find(frames, script)
         if matches and held_out_cost(frames, script, matches, seed) > _wrong_text_cost(len(matches)):
             matches = []
+        matches = adapted.with_tails(frames, script, matches)
         return Segmentation(*cut_recording(script, matches, frames.is_sound, adapted.right_cost))
 
     return workers.map(work, to_cut, "finding sentences")

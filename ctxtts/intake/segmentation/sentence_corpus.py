@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ctxtts.errors import CtxttsError, excerpt
+from ctxtts.formats.corpus.transcripts import written_id
 from ctxtts.formats.io import ownership
 from ctxtts.formats.io.audio import FULL_SCALE, inspect_audio, read_blocks, write_wav
 from ctxtts.intake.segmentation.cutting import MISREAD, NOT_IN_TEXT, NOT_READ, Sentence
@@ -62,7 +63,7 @@ def write_tables(out: Path, found: Mapping[str, Segmentation], uncut: Mapping[st
             times.append(f"{_cell(sentence_id(name, number))}\t{_cell(name)}\t{start:.2f}\t{end:.2f}")
         for start, end, kind, text, words in omissions:
             omitted.append(f"{_cell(name)}\t{start:.2f}\t{end:.2f}\t{kind}\t{_cell(text)}\t{_cell(words)}")
-    lines = [f"{name}|{' '.join(text.replace('|', ' ').split())}" for name, text in texts.items()]
+    lines = [f"{written_id(name, out)}|{' '.join(text.replace('|', ' ').split())}" for name, text in texts.items()]
     for file, rows in ((TIMES, times), (LEFT_OUT, omitted), (METADATA, lines)):
         ownership.write_listed(out / file, "".join(f"{row}\n" for row in rows))
 
