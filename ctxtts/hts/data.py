@@ -1,5 +1,6 @@
 """The training data of a call: parameter files, with labels found as HTK finds them."""
 
+import logging
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -22,6 +23,8 @@ from ctxtts.hts.coding.settings import CodingSettings
 from ctxtts.hts.modelset.bridge import spec_of
 from ctxtts.hts.modelset.model_files import LoadedModelSet
 from ctxtts.hts.options.call import Call
+
+log = logging.getLogger(__name__)
 
 
 def _unescaped(labels: Labels) -> Labels:
@@ -119,4 +122,7 @@ def load_corpus(call: Call, files: Sequence[Path], acoustic: LoadedModelSet, *ot
     features, find = parameter_files(acoustic.models, files, call.config), label_finder(call)
     frame_counts = for_each(features.ids, features.frame_count)
     labels = for_each(features.ids, lambda utterance: check_names(find(features.files[utterance]), acoustic, *others))
+    untimed = sum(own.times is None or not own.times.any() for own in labels.values())
+    if call.has("e") and untimed:
+        log.warning("-e has no effect on %d of %d files, whose labels have no times", untimed, len(labels))
     return Corpus(features, labels, frame_counts, Tally(len(labels)))

@@ -84,6 +84,7 @@ def _statistics(
         acoustic, durations = scored[0].loaded, scored[1].in_model_space() if scored[1:] else None
         corpus = load_corpus(call, speaker.files, acoustic, durations, *(aligners or ()))
         plain = EmbeddedPass(corpus, acoustic, durations, settings, call.workers, call.get("k", 1.0))
+        plain = replace(plain, label_tolerance=call.get("e"))
         aligner = replace(plain, acoustic=aligners[0], durations=durations and aligners[1]) if aligners else None
         sums = replace(plain, transforms=scored[0].features, space=spaces[0].features, aligner=aligner).accumulate(full)
         if durations:

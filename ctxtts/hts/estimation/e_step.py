@@ -11,6 +11,7 @@ from ctxtts.corpus.corpus import Corpus
 from ctxtts.formats.htk.mmf import ModelSet
 from ctxtts.hsmm.gaussians import Statistics, add_rows, pool_rows
 from ctxtts.hsmm.network import DurationScores
+from ctxtts.hts.estimation.label_times import phone_windows
 from ctxtts.hts.estimation.posteriors import SentenceScorer, StreamTransforms, UtterancePosteriors
 from ctxtts.hts.estimation.statistics import GaussianSums
 from ctxtts.hts.modelset import bridge
@@ -47,6 +48,7 @@ class EmbeddedPass:
 
     The Gaussians of `acoustic` see the features through `transforms`, if there are any. Their statistics are taken
     through `space`, unless that is None. With an `aligner`, its models find the states' posteriors in their place.
+    With a `label_tolerance`, in frames, each phone stays that near the times of its label.
     """
 
     corpus: Corpus
@@ -58,6 +60,14 @@ class EmbeddedPass:
     transforms: StreamTransforms | None = None
     space: StreamTransforms | None = None
     aligner: "EmbeddedPass | None" = None
+    label_tolerance: int | None = None
+
+    def _windows(self, utterance: Utterance) -> np.ndarray | None:
+        """Return the frames [phones, 2] between which the phones must lie, or None if they are free."""
+        if self.label_tolerance is None:
+            return None
+        period, states = self.corpus.features.spec.frame_ticks, self.acoustic.models.model_states.shape[1]
+        return phone_windows(utterance.labels, utterance.frame_count, period, states, self.label_tolerance)
 
     def _models_of_contexts(self, loaded: LoadedModelSet) -> np.ndarray:
         numbers = loaded.numbers
@@ -92,7 +102,7 @@ class EmbeddedPass:
             frames, durations = corpus.frames.read(Batch.of([utterance])), duration_scores.of_states(utterance.contexts)
             own, other = states[utterance.contexts].ravel(), other_states[utterance.contexts].ravel()
             guide = other_scorer.log_probabilities(other, frames) if other_scorer else None
-            found = scorer.posteriors(own, frames, durations, beams, self.transforms, guide)
+            found = scorer.posteriors(own, frames, durations, beams, self.transforms, guide, self._windows(utterance))
             return [summarise(found)] if found else []
 
         for utterance, found in zip(corpus.utterances, self.workers.map(work, corpus.utterances), strict=True):
@@ -109,7 +119,7 @@ class EmbeddedPass:
         """
         assert self.durations is not None
         models, corpus = self.acoustic.models, self.corpus
-        if bridge.suits_engine(models) and not self.transforms:
+        if bridge.suits_engine(models) and not self.transforms and self.label_tolerance is None:
             model = bridge.engine_model(self.acoustic, self.durations, corpus.features.spec.frame_shift)
             return alignments(model, corpus, self.settings, self.workers, duration_weight=duration_weight)
         table = bridge.duration_lookup(self.durations, models.model_states.shape[1]).table(corpus.contexts)
@@ -119,7 +129,12 @@ class EmbeddedPass:
         def work(utterance: Utterance) -> tuple[Utterance, np.ndarray | None]:
             frames, durations = corpus.frames.read(Batch.of([utterance])), duration_scores.of_states(utterance.contexts)
             path = scorer.align(
-                states[utterance.contexts].ravel(), frames, durations, self.settings.beam, self.transforms
+                states[utterance.contexts].ravel(),
+                frames,
+                durations,
+                self.settings.beam,
+                self.transforms,
+                self._windows(utterance),
             )
             return utterance, None if path is None else path.reshape(len(utterance.contexts), -1)
 
@@ -131,7 +146,7 @@ class EmbeddedPass:
         With `full`, diagonal Gaussians get the statistics of full covariances too.
         """
         simple = bridge.suits_engine(self.acoustic.models) and not (
-            full or self.transforms or self.space or self.aligner
+            full or self.transforms or self.space or self.aligner or self.label_tolerance is not None
         )
         streams, products, stays, occupancy, log_likelihood = self._by_engine() if simple else self._by_gaussian(full)
         used = [utterance for utterance in self.corpus.utterances if utterance.id not in self.corpus.tally.skipped]

@@ -10,6 +10,7 @@ from ctxtts.formats.htk.mmf import ModelSet
 from ctxtts.hsmm.gaussians import pool_rows
 from ctxtts.hsmm.lattice import MAX_CELLS
 from ctxtts.hsmm.posteriors import StatePosteriors, best_path, state_posteriors
+from ctxtts.hts.estimation.label_times import confine
 from ctxtts.hts.estimation.scoring import FeatureTransforms, StreamScorer, views_of
 from ctxtts.streams import PRESENT_ABOVE
 
@@ -59,8 +60,8 @@ class SentenceScorer:
         """Return the log output probabilities [T, N], and for each stream what its posteriors are made from."""
         if len(states) * len(frames) > MAX_CELLS:
             raise CtxttsError(
-                f"an utterance has {len(frames)} frames and {len(states)} states. With mixtures, full covariances or "
-                f"transforms, their product may be {MAX_CELLS} at most. Cut the utterance into sentences."
+                f"an utterance has {len(frames)} frames and {len(states)} states. With mixtures, full covariances, "
+                f"transforms or -e, their product may be {MAX_CELLS} at most. Cut the utterance into sentences."
             )
         total = np.zeros((len(states), len(frames)))
         streams: list[tuple[np.ndarray, ...]] = []
@@ -90,15 +91,17 @@ class SentenceScorer:
         beams: Sequence[float],
         transforms: StreamTransforms | None = None,
         guide: np.ndarray | None = None,
+        windows: np.ndarray | None = None,
     ) -> UtterancePosteriors | None:
         """Run forward-backward on `frames` [T, width], or return None if there is no path.
 
         `beams` are the search beam and the posterior beam, in nats. The log-likelihood includes the Jacobians.
         A `guide` [T, N] holds other models' log output probabilities, which then decide the states' posteriors.
+        `windows` [phones, 2] are the frames between which each phone must lie.
         """
         transforms = transforms or {}
         scores, streams = self._scores(states, frames, transforms)
-        found = state_posteriors(scores if guide is None else guide, *durations, beams[0], beams[1])
+        found = state_posteriors(confine(scores if guide is None else guide, windows), *durations, beams[0], beams[1])
         if found is None:
             return None
         result = []
@@ -119,7 +122,8 @@ class SentenceScorer:
         durations: Durations,
         beam: float,
         transforms: StreamTransforms | None = None,
+        windows: np.ndarray | None = None,
     ) -> np.ndarray | None:
         """Return the Viterbi state durations [N] in frames, as HSMMAlign finds them, or None if there is no path."""
-        found = best_path(self.log_probabilities(states, frames, transforms), *durations, beam)
+        found = best_path(confine(self.log_probabilities(states, frames, transforms), windows), *durations, beam)
         return found[0] if found else None

@@ -21,6 +21,7 @@ class Flag(NamedTuple):
     `convert` reads its value, if it takes one. Up to `extra_numbers` more numbers may follow. They are ignored,
     unless `keep_numbers` is set: then the value is a list of the first and the others.
     With `extension`, a second word may follow, and the value is a `TransformFolder`.
+    A flag with an `implied` number takes that if none follows it.
     """
 
     meaning: str
@@ -28,6 +29,7 @@ class Flag(NamedTuple):
     extra_numbers: int = 0
     extension: bool = False
     keep_numbers: bool = False
+    implied: str | None = None
 
 
 class TransformFolder(NamedTuple):
@@ -56,6 +58,9 @@ LABELS = {
     "I": Flag("master label file", Path),
     "L": Flag("folder of label files", Path),
     "X": Flag("extension of label files", str),
+}
+LABEL_TIMES = {
+    "e": Flag("hold each phone to its label's times, give or take X frames if X follows", whole(0, 1000), implied="0")
 }
 MODEL_FILES = {"d": Flag("folder of one-model files", Path), "x": Flag("extension of one-model files", str)}
 DURATION_FILES = {
@@ -157,6 +162,8 @@ class Program:
         """Pop the value of a flag from the end of `waiting` and convert it, or return True if it takes none."""
         if flag.convert is None:
             return True
+        if flag.implied is not None and not (waiting and _NUMBER.fullmatch(waiting[-1])):
+            waiting.append(flag.implied)
         if not waiting:
             raise CtxttsError(f"{self.name} {word} needs a value: {flag.meaning}.")
         text = waiting.pop()

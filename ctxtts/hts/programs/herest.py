@@ -15,7 +15,17 @@ from ctxtts.hts.estimation.m_step import WEIGHT_UNIT, Update
 from ctxtts.hts.modelset import bridge
 from ctxtts.hts.modelset.accumulators import HerestAccumulators, read_sums, write_sums
 from ctxtts.hts.modelset.model_files import load_set, save_set
-from ctxtts.hts.options.call import DURATION_FILES, FLOORS, LABELS, MODEL_FILES, Call, Flag, Program, update_flags
+from ctxtts.hts.options.call import (
+    DURATION_FILES,
+    FLOORS,
+    LABEL_TIMES,
+    LABELS,
+    MODEL_FILES,
+    Call,
+    Flag,
+    Program,
+    update_flags,
+)
 from ctxtts.hts.options.config import number, whole
 from ctxtts.training.baum_welch import variance_floor_from
 
@@ -101,6 +111,7 @@ def run(call: Call) -> None:
 
 FLAGS = {
     **LABELS,
+    **LABEL_TIMES,
     **MODEL_FILES,
     **DURATION_FILES,
     **FLOORS,

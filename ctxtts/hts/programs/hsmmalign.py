@@ -1,6 +1,7 @@
 """HSMMAlign: forced alignment."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 from ctxtts.formats.htk.labels import Labels, format_labels
@@ -10,7 +11,7 @@ from ctxtts.hts.adaptation.speakers import INPUT_FLAGS, adapted_sets
 from ctxtts.hts.data import check_stems, load_corpus
 from ctxtts.hts.estimation.e_step import EmbeddedPass
 from ctxtts.hts.modelset.model_files import LoadedModelSet, load_set
-from ctxtts.hts.options.call import DURATION_FILES, LABELS, MODEL_FILES, Call, Flag, Program
+from ctxtts.hts.options.call import DURATION_FILES, LABEL_TIMES, LABELS, MODEL_FILES, Call, Flag, Program
 from ctxtts.hts.options.config import number, whole
 from ctxtts.settings import TrainingSettings
 from ctxtts.training.e_step import record_failures
@@ -32,7 +33,7 @@ def _align(call: Call, files: list[Path], adapted: AdaptedSet, durations: Loaded
     corpus = load_corpus(call, files, adapted.loaded, durations)
     settings, failed = TrainingSettings(max_skipped_fraction=1.0), []
     search = EmbeddedPass(corpus, adapted.loaded, durations, settings, call.workers, transforms=adapted.features)
-    found = search.alignments(call.get("w", 1.0))
+    found = replace(search, label_tolerance=call.get("e")).alignments(call.get("w", 1.0))
     for file, (utterance, frames) in zip(files, found, strict=True):
         if frames is None:
             failed.append(utterance.id)
@@ -47,6 +48,7 @@ def _align(call: Call, files: list[Path], adapted: AdaptedSet, durations: Loaded
 
 FLAGS = {
     **LABELS,
+    **LABEL_TIMES,
     **MODEL_FILES,
     **DURATION_FILES,
     **INPUT_FLAGS,
