@@ -70,6 +70,7 @@ VOCODERS: Registry[Vocoder] = Registry(
         "world": "ctxtts.vocoders.world.vocoder:VOCODER",
         "dsm": "ctxtts.vocoders.dsm.vocoder:VOCODER",
         "cd-dsm": "ctxtts.vocoders.dsm.vocoder:CONTEXT_DEPENDENT_VOCODER",
+        "mixed": "ctxtts.vocoders.mlsa.bands:VOCODER",
     },
 )
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ctxtts.registry import METHODS, VOCODERS
-from ctxtts.streams import DELTA_WINDOWS, MAX_STATES, Window
+from ctxtts.streams import COEFFICIENTS, DELTA_WINDOWS, MAX_GAMMA, MAX_STATES, Window
 
 METHOD_NAMES = tuple(METHODS.built_in)
 FRONT_END_NAMES = ("festival", "openjtalk", "espeak", "lexicon", "letters")
@@ -69,6 +69,8 @@ class AnalysisSettings:
     repair_audio: bool = True
     centre_pitch: bool = True
     usual_skewness: float | None = _between(None, -1, 1)
+    gamma: int = _between(0, 0, MAX_GAMMA)
+    coefficients: str = _one_of(*COEFFICIENTS)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 UNVOICED = -1.0e10
@@ -16,6 +16,11 @@ DURATION = "dur"
 
 LOW_PASS = "lpf"
 """The stream of some HTS voices that mixes noise into voiced frames. It is designed, never observed."""
+
+LOG_GAIN_LSP, LINEAR_GAIN_LSP, CEPSTRUM = COEFFICIENTS = ("lsp", "linear-gain-lsp", "cepstrum")
+"""The forms of a spectrum whose GAMMA is not 0: line spectral pairs after a log or a linear gain, or a cepstrum."""
+
+MAX_GAMMA = 20
 
 DECIBELS = 10 * math.sqrt(2) / math.log(10)
 """The factor that turns the Euclidean distance between two mel-cepstra into mel-cepstral distortion in dB."""
@@ -65,7 +70,8 @@ class FeatureSpec:
     """The analysis that made a set of features. `frame_shift` and `frame_length` are in samples.
 
     `alpha` is the frequency warping. A `frame_length` of 0 and an empty `window` mean not known, as for a voice made
-    elsewhere.
+    elsewhere. With a `gamma` of 0, the stream `mgc` is a mel-cepstrum. Otherwise that is HTS's GAMMA, the negative
+    reciprocal of a mel-generalised cepstrum's gamma, and `coefficients` is one of `COEFFICIENTS`.
     """
 
     vocoder: str
@@ -75,6 +81,8 @@ class FeatureSpec:
     streams: tuple[Stream, ...]
     frame_length: int = 0
     window: str = ""
+    gamma: int = 0
+    coefficients: str = ""
 
     @property
     def frame_ticks(self) -> float:
@@ -95,6 +103,10 @@ class FeatureSpec:
         """Return the stream of this name, which must exist."""
         return next(stream for stream in self.streams if stream.name == name)
 
+    def with_coefficients(self, coefficients: str) -> "FeatureSpec":
+        """Return the same analysis with its spectrum in another of the forms `COEFFICIENTS`."""
+        return replace(self, coefficients=coefficients)
+
     def differences(self, other: "FeatureSpec", windows: bool = True) -> Iterator[str]:
         """Yield each setting that differs, as "name is ours against theirs". Unknown settings match anything.
 
@@ -102,7 +114,7 @@ class FeatureSpec:
         """
         for name in (field.name for field in fields(self) if field.name != "streams"):
             ours, theirs = getattr(self, name), getattr(other, name)
-            if ours != theirs and (name == "alpha" or (ours and theirs)):
+            if ours != theirs and (name in ("alpha", "gamma") or (ours and theirs)):
                 yield f"{name} is {ours} against {theirs}"
         theirs_by_name = {stream.name: stream for stream in other.streams}
         names = [", ".join(stream.name for stream in spec.observed) for spec in (self, other)]
@@ -117,7 +129,7 @@ class FeatureSpec:
 
     def to_json(self) -> dict[str, Any]:
         """Return the settings as JSON values, for a manifest or a model file."""
-        return asdict(self)
+        return {key: value for key, value in asdict(self).items() if self.gamma or key not in ("gamma", "coefficients")}
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "FeatureSpec":
@@ -139,6 +151,8 @@ class FeatureSpec:
             streams,
             int(data["frame_length"]),
             str(data["window"]),
+            int(data.get("gamma", 0)),
+            str(data.get("coefficients", "")),
         )
         spec.check()
         return spec
@@ -149,6 +163,10 @@ class FeatureSpec:
             raise ValueError(f"a shift of {self.frame_shift} samples at {self.sample_rate} Hz is out of range")
         if not abs(self.alpha) < 1:
             raise ValueError(f"the warping alpha is {self.alpha}, outside -1 to 1")
+        if not 0 <= self.gamma <= MAX_GAMMA or self.coefficients not in (COEFFICIENTS if self.gamma else ("",)):
+            raise ValueError(f"GAMMA is {self.gamma}, outside 0 to {MAX_GAMMA}, or its coefficients are not known")
+        if self.gamma and self.streams and self.streams[0].size < 3:
+            raise ValueError("a spectrum whose GAMMA is not 0 needs an order of 2 or more")
         names = [stream.name for stream in self.streams]
         if not names or len({DURATION, *names}) != len(names) + 1:
             raise ValueError(f"there must be streams with distinct names other than {DURATION!r}, not {names}")

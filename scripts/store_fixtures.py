@@ -78,7 +78,10 @@ def store(scratch: Path) -> None:
         ctxtts("build", *sources, "--list", "../ids", "--config", "../small.toml", *flags.split(), "--out", voice)
         shutil.copy(voice / "voice.ctxtts", f"{name}.ctxtts")
     shutil.copy(max((scratch / "hard" / "stages").glob("monophones*.ctxtts")), "monophones.ctxtts")
-    for name in (*VOICES, "monophones"):
+    ctxtts(
+        "interpolate", "--voice", "hard.ctxtts", 0.4, "--voice", "shared.ctxtts", 0.6, "--out", "interpolated.ctxtts"
+    )
+    for name in (*VOICES, "monophones", "interpolated"):
         ctxtts(
             "generate", "--model", f"{name}.ctxtts", "--labels", "a.lab", "--out", spoken := scratch / name / "spoken"
         )

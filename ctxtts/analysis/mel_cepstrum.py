@@ -4,6 +4,8 @@ Fukada, Tokuda, Kobayashi and Imai, "An adaptive algorithm for mel-cepstral anal
 It starts and stops where SPTK's `mcep` does, and so gives the same coefficients.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ctxtts.analysis.warping import bin_weights, cepstral_projection, warped_cosines
@@ -31,19 +33,25 @@ def mel_cepstra(samples: np.ndarray, shift: int, length: int, window: str, order
 
     `shift` and the window's `length` are in samples, and `alpha` is the all-pass constant.
     """
+    result, start = np.empty((frame_count(len(samples), shift), order + 1), np.float32), 0
+    for power in periodograms(samples, shift, length, window, order):
+        result[start : start + len(power)] = fit_periodograms(power, order, alpha)
+        start += len(power)
+    return result
+
+
+def periodograms(samples: np.ndarray, shift: int, length: int, window: str, order: int) -> Iterator[np.ndarray]:
+    """Yield the floored periodograms [frames, bins] of a batch of frames at a time, with bins enough for `order`."""
     padded = np.pad(samples.astype(np.float32), (length // 2, length))
     frames = np.lib.stride_tricks.sliding_window_view(padded, length)[::shift][: frame_count(len(samples), shift)]
     taper = _WINDOWS[window](length)
     taper /= np.sqrt(taper @ taper)
     fft_size = 1 << (max(length, 8 * order) - 1).bit_length()
     batch = _BATCH_VALUES // (fft_size // 2)
-    result = np.empty((len(frames), order + 1), np.float32)
     for start in range(0, len(frames), batch):
         # SPTK's programs pass float32 along; its rounding is the noise floor of very clean frames.
         windowed = (frames[start : start + batch] * taper).astype(np.float32)
-        spectra = np.fft.rfft(windowed.astype(np.float64), fft_size)
-        result[start : start + batch] = fit_periodograms(_floored_power(spectra), order, alpha)
-    return result
+        yield _floored_power(np.fft.rfft(windowed.astype(np.float64), fft_size))
 
 
 def fit_periodograms(power: np.ndarray, order: int, alpha: float) -> np.ndarray:

@@ -13,7 +13,8 @@ def mel_alpha(sample_rate: int) -> float:
     return round(float(np.interp(sample_rate, list(_MEL_ALPHAS), list(_MEL_ALPHAS.values()))), 3)
 
 
-def _warp(frequencies: np.ndarray, alpha: float) -> np.ndarray:
+def warp(frequencies: np.ndarray, alpha: float) -> np.ndarray:
+    """Return the warped frequencies of these, in radians."""
     return frequencies + 2 * np.arctan2(alpha * np.sin(frequencies), 1 - alpha * np.cos(frequencies))
 
 
@@ -27,7 +28,7 @@ def bin_weights(bins: int) -> np.ndarray:
 @cache
 def warped_cosines(order: int, alpha: float, bins: int) -> np.ndarray:
     """Return the matrix [order + 1, bins] that turns a mel-cepstrum into its log amplitude spectrum."""
-    return np.cos(np.outer(np.arange(order + 1), _warp(np.linspace(0, np.pi, bins), alpha)))
+    return np.cos(np.outer(np.arange(order + 1), warp(np.linspace(0, np.pi, bins), alpha)))
 
 
 @cache

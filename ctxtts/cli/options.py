@@ -47,14 +47,21 @@ class Stage(NamedTuple):
     workers: Workers
     speakers: SpeakerRule | None = None
 
-    def corpus(self, features: Path, labels: Path, model: Model | None) -> Corpus:
-        """Load the listed utterances, with the analysis and number of states of `model`, or else of the config."""
+    def corpus(self, features: Path, labels: Path, model: Model | None, new_phones: bool = False) -> Corpus:
+        """Load the listed utterances, with the analysis and number of states of `model`, or else of the config.
+
+        Labels or recordings that do not suit the model are warned of, except for `new_phones` that it is to learn.
+        """
         from ctxtts.corpus.corpus import load_corpus
         from ctxtts.corpus.feature_sources import open_features
+        from ctxtts.corpus.voice_fit import warn_if_unsuited
 
         source = open_features(features, self.config, model.spec if model else None)
         states = model.states if model else self.config.model.states
-        return load_corpus(source, labels, self.ids, states, self.config, self.speakers)
+        corpus = load_corpus(source, labels, self.ids, states, self.config, self.speakers)
+        if model:
+            warn_if_unsuited(model, corpus, phones=not new_phones)
+        return corpus
 
 
 def combine(*decorators: Decorator) -> Decorator:

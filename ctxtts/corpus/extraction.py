@@ -76,6 +76,7 @@ def _extract_one(folder: ParameterFolder, settings: AnalysisSettings, gci: bool,
         "downmix": downmix.reason or ("mixed" if len(downmix.columns) > 1 else ""),
         "repairs": repairs if settings.repair_audio else None,
         "gain": gain,
+        **({"recorded_rate": recording.sample_rate} if recording.sample_rate < folder.spec.sample_rate else {}),
         "program": program_fingerprint(),
         "checksum": folder.checksum(utterance, excitation_streams(folder.spec)),
     }

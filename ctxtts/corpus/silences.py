@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ctxtts.analysis.generalised_cepstrum import as_mel_cepstra
 from ctxtts.analysis.speech_detection import detect_speech, mask_of, runs_of, spectrum_levels
 from ctxtts.context.questions import phone_of
 from ctxtts.corpus.feature_sources import FeatureSource
@@ -40,7 +41,8 @@ def speech_frames(features: FeatureSource, utterance: str) -> np.ndarray:
     parameters = features.read(utterance)
     if not {"mgc", "lf0"} <= parameters.keys():
         return np.ones(features.frame_count(utterance), np.bool_)
-    levels, voiced = spectrum_levels(parameters["mgc"], features.spec.alpha), parameters["lf0"][:, 0] > PRESENT_ABOVE
+    levels = spectrum_levels(as_mel_cepstra(parameters["mgc"], features.spec), features.spec.alpha)
+    voiced = parameters["lf0"][:, 0] > PRESENT_ABOVE
     return detect_speech(levels, voiced, features.spec.frame_seconds)
 
 

@@ -16,6 +16,7 @@ from ctxtts.methods.base import state_title
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.methods.outline import Outline, outlines
 from ctxtts.streams import DURATION, Stream
+from ctxtts.voice.label_fit import warn_if_unfit
 from ctxtts.voice.model import Model
 
 _MOST_STEPS = 12
@@ -41,6 +42,7 @@ def overview(model: Model, streams: Sequence[Stream], top: int) -> Iterator[str]
     """Yield lines on the analysis, and on each stream's method, size, speakers per leaf and `top` questions."""
     spec = model.spec
     analysis = f"{spec.vocoder} at {spec.sample_rate} Hz, every {1000 * spec.frame_seconds:g} ms"
+    analysis += f", with GAMMA {spec.gamma} as {spec.coefficients}" if spec.gamma else ""
     yield f"{analysis}; {model.states} states per phone"
     if model.excitation:
         yield model.excitation.describe()
@@ -79,7 +81,8 @@ def context_of(line: str) -> str:
 
 def decision_paths(model: Model, streams: Sequence[Stream], state: int | None, context: str) -> Iterator[str]:
     """Yield lines that give each state's pdf for `context`, and the questions and answers that lead to it."""
-    tables = model.tables(Contexts([context]))
+    warn_if_unfit(model, contexts := Contexts([context]))
+    tables = model.tables(contexts)
     for stream in streams:
         predictor, table = model.predictors[stream.name], tables[stream.name]
         for number in _select_states(model, stream, state):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ctxtts.analysis.generalised_cepstrum import as_mel_cepstra
 from ctxtts.context.questions import phone_of
 from ctxtts.corpus.feature_sources import FeatureSource, open_features
 from ctxtts.corpus.selection import for_each, pair_ids
@@ -87,6 +88,9 @@ def _utterance_errors(
         for name, values in generated.read(utterance).items()
         if with_mcd or name != "mgc"
     }
+    if with_mcd:
+        for parameters in (natural, synthetic):
+            parameters["mgc"] = as_mel_cepstra(parameters["mgc"], reference.spec)
     sums = frame_errors(natural, synthetic, is_speech)
 
     file = generated.path / DURATION / f"{utterance}.{DURATION}"

@@ -8,6 +8,7 @@ from ctxtts.registry import METHODS
 
 PREDICTORS = {
     "hard": "hard.trees:HardTrees",
+    "interpolated": "adaptation.interpolation:InterpolatedTrees",
     "lookup": "lookup:Lookup",
     "separate-voicing": "voicing:SeparateVoicing",
     "soft": "soft.trees:SoftTrees",

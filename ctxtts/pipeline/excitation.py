@@ -33,7 +33,8 @@ _POLARITY_TAKES, _BAND_TAKES = 9, 4
 def learns_excitation(config: Config) -> bool:
     """Return whether `build` adds an excitation to its vocoder. A vocoder that the user named stays as it is."""
     is_named = "analysis.vocoder" in config.stated and "build.learn_excitation" not in config.stated
-    return config.build.learn_excitation and config.analysis.vocoder in LEARNT_FOR and not is_named
+    can_learn = config.analysis.vocoder in LEARNT_FOR and not config.analysis.gamma
+    return config.build.learn_excitation and can_learn and not is_named
 
 
 def with_speakers_excitation(

@@ -20,6 +20,7 @@ from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config, GenerationSettings, TrainingSettings
 from ctxtts.streams import DURATION
 from ctxtts.synthesis.synthesizer import Synthesizer, without_idle_settings
+from ctxtts.voice.label_fit import warn_if_unfit
 from ctxtts.voice.model import Model
 
 log = logging.getLogger(__name__)
@@ -58,7 +59,7 @@ def generate(
     contexts, ticks = Contexts(name for lab in labels.values() for name in lab.names), model.spec.frame_ticks
     # Edited files can give a setting something to act on, so with those the exchange judges the settings.
     synthesizer = Synthesizer(model, without_idle_settings(model, config) if exchange else config, contexts)
-    _warn_of_unseen_phones(model, contexts)
+    warn_if_unfit(model, contexts)
     state_durations = for_each(
         labels, lambda utterance: synthesizer.durations(labels[utterance], durations == "labels")
     )
@@ -75,6 +76,7 @@ def generate(
 
     entry |= {"gain": model.gain} if model.gain != 1 else {}
     entry |= {"postfilter": model.postfilter} if model.postfilter else {}
+    entry |= {"sharp": True} if model.is_meant_without_gv else {}
 
     def work(utterance: str) -> str:
         lab, frames = labels[utterance], state_durations[utterance]
@@ -98,9 +100,3 @@ def _warn_of_late_phones(labels: Mapping[str, Labels], state_durations: Mapping[
         if len(late):
             line = f", line {lab.lines[late[0]]}" if lab.lines else ""
             log.warning("%s%s: %d phones end late, since each state needs a frame", lab.path, line, len(late))
-
-
-def _warn_of_unseen_phones(model: Model, contexts: Contexts) -> None:
-    """Warn of the phones that the voice was not trained on."""
-    if model.phones and (unseen := sorted(set(contexts.phones).difference(model.phones))):
-        log.warning("the voice was not trained on these phones, so its trees guess: %s", ", ".join(unseen))

@@ -22,6 +22,7 @@ from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.synthesis.synthesizer import Synthesizer, refuse_idle_settings
 from ctxtts.synthesis.vocoding import within_full_scale
+from ctxtts.voice.label_fit import warn_if_unfit
 from ctxtts.voice.model import Model
 
 log = logging.getLogger(__name__)
@@ -46,6 +47,8 @@ def say(
     check_writable(out, folder=False)
     ownership.claim([out], ownership.SOUND, overwrite)
     readings = _replace_unseen_phones(_read_sentences(text, labeller, workers), labeller, model)
+    sample = readings[:_SENTENCES_AT_ONCE]
+    warn_if_unfit(model, Contexts(name for reading in sample for name in labeller.scheme.contexts(reading)))
 
     def speak(start: int) -> list[np.ndarray]:
         labels = [Labels(labeller.scheme.contexts(reading), path=out) for reading in readings[start : start + at_once]]

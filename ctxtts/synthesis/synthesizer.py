@@ -1,5 +1,6 @@
 """The one way from labels to sound. `say`, `generate`, `vocode` and `compare` all go through it."""
 
+import logging
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import MISSING, fields, replace
 from typing import NamedTuple
@@ -18,7 +19,10 @@ from ctxtts.synthesis.generator import ParameterGenerator
 from ctxtts.vocoders.base import Excitation, SideGenerator
 from ctxtts.vocoders.specs import learner_of
 from ctxtts.vocoders.waveform import waveform
+from ctxtts.voice.label_fit import label_faults
 from ctxtts.voice.model import Model
+
+log = logging.getLogger(__name__)
 
 USUAL_POSTFILTER = 0.4
 """The strength of the postfilter on spectra that were generated without global variance, unless one is set."""
@@ -69,12 +73,18 @@ class Synthesizer(WaveformSynthesizer):
         self.model, self.config = model, config or Config()
         super().__init__(model.spec, model.excitation, self.config.vocoder, model.gain, model.postfilter)
         refuse_idle_settings(model, self.config.generation)
+        self._has_warned = False
         self._fixed_generators = None if contexts is None else self._make_generators(contexts)
 
     @property
     def uses_gv(self) -> bool:
         """Whether spectra are generated with global variance."""
         return self.config.generation.gv and "mgc" in self.model.gv
+
+    @property
+    def is_oversmoothed(self) -> bool:
+        """Whether spectra lack the GV that they need, and so get the usual postfilter."""
+        return not (self.uses_gv or self.model.is_meant_without_gv)
 
     def durations(self, labels: Labels, from_labels: bool = False) -> np.ndarray:
         """Return state durations [phones, states] in frames, at the speaking rate of the config.
@@ -109,7 +119,7 @@ class Synthesizer(WaveformSynthesizer):
     def audio(self, labels: Labels | Iterable[Labels]) -> Iterator[np.ndarray]:
         """Yield the samples of each utterance in turn. The next one is not read until it is asked for."""
         for utterance in [labels] if isinstance(labels, Labels) else labels:
-            yield self.waveform(self.parameters(utterance), oversmoothed=not self.uses_gv)
+            yield self.waveform(self.parameters(utterance), oversmoothed=self.is_oversmoothed)
 
     def _make_generators(self, contexts: Contexts) -> _Generators:
         generator, learner = ParameterGenerator(self.model, contexts, self.config.generation), learner_of(self.spec)
@@ -122,7 +132,12 @@ class Synthesizer(WaveformSynthesizer):
         fixed = self._fixed_generators
         if fixed and all(name in fixed[0].contexts for name in labels.names):
             return fixed
-        return self._make_generators(Contexts(labels.names))
+        contexts = Contexts(labels.names)
+        if not self._has_warned:
+            for fault in label_faults(self.model, contexts):
+                log.warning("%s", fault)
+                self._has_warned = True
+        return self._make_generators(contexts)
 
     def _durations(self, generator: ParameterGenerator, labels: Labels, from_labels: bool) -> np.ndarray:
         pdfs = generator.duration_pdfs(generator.contexts.numbers(labels.names))

@@ -88,7 +88,8 @@ def vocode(
     manifest = source.utterances if isinstance(source, ParameterFolder) else {}
     entries = {utterance: manifest.get(utterance, {}) for utterance in ids}
     items = [
-        (name, entries[name].get("gv") is False, *_gain_and_postfilter(entries[name], source.path)) for name in ids
+        (name, entry.get("gv") is False and not entry.get("sharp"), *_gain_and_postfilter(entry, source.path))
+        for name, entry in entries.items()
     ]
     excitation = excitation_of(source, ids)
     warn_if_missing(excitation, spec, source.path)

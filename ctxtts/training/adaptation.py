@@ -9,9 +9,12 @@ import numpy as np
 from ctxtts.corpus.batches import Batch
 from ctxtts.corpus.corpus import Corpus
 from ctxtts.corpus.excitation import excitation_of
+from ctxtts.corpus.voice_fit import warn_if_unsuited
+from ctxtts.errors import CtxttsError
 from ctxtts.hsmm import transforms
 from ctxtts.hsmm.gaussians import Gaussians, Statistics
 from ctxtts.methods import global_variance
+from ctxtts.methods.adaptation.interpolation import InterpolatedTrees
 from ctxtts.methods.adaptation.structural import adapt_trees
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.runtime.parallel import Workers
@@ -40,6 +43,7 @@ def adapt(
     `relabel`, if given, is called with the latest model before each alignment. It returns the corpus to use, labelled
     with the pauses that this model detects.
     """
+    warn_if_unsuited(voice, corpus)
     if len(corpus.speakers) > 1:
         log.warning(
             "these are %d speakers, and the voice will be their average. Pick one with --list.", len(corpus.speakers)
@@ -67,6 +71,8 @@ def _trees(model: Model, name: str) -> HardTrees:
 
 def _adaptable_model(voice: Model, config: Config, workers: Workers) -> Model:
     """Return the voice as hard trees alone, without trajectory models or any record of its training speakers."""
+    if any(isinstance(predictor, InterpolatedTrees) for predictor in voice.predictors.values()):
+        raise CtxttsError("a mix of voices with different trees cannot be adapted. Adapt each voice, and mix those.")
     for method in voice.trajectory_models:
         message = "the %s model is not adapted, and is left out. `cluster --method %s` learns the new speaker's."
         log.warning(message, method, method)

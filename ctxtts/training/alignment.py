@@ -7,6 +7,7 @@ import numpy as np
 
 from ctxtts.corpus.batches import Utterance
 from ctxtts.corpus.corpus import OVERLONG, Corpus, is_overlong
+from ctxtts.corpus.voice_fit import warn_if_unsuited
 from ctxtts.errors import CtxttsError, check_choice
 from ctxtts.formats.corpus.spellings import SpellingSource
 from ctxtts.formats.corpus.textgrid import alignment_tiers, textgrid_text
@@ -87,6 +88,7 @@ def align(
     for kind in formats:
         check_choice("a format", kind, ("lab", "textgrid"))
     suffixes = [{"lab": ".lab", "textgrid": ".TextGrid"}[kind] for kind in formats]
+    warn_if_unsuited(model, corpus)
     spellings = SpellingSource()
     ownership.claim_listed(out, (name + suffix for name in corpus.ids for suffix in suffixes), overwrite)
     checks_length = np.isfinite(settings.longest_silence_ms)  # Else a long recording may be mostly silence.

@@ -33,9 +33,10 @@ _HEADROOM = 0.7  # The loudest sentence of a few is not the loudest of all.
 def calibrate(model: Model, corpus: Corpus, settings: TrainingSettings, trees_are_new: bool = True) -> Model:
     """Return the model with its `Calibration`, for which it speaks a few of the corpus's utterances.
 
-    Durations are smoothed only if `trees_are_new`, and so know no more than this corpus holds.
+    Durations are smoothed only if `trees_are_new`, and so know no more than this corpus holds. A calibration acts on
+    mel-cepstra, so a voice whose GAMMA is not 0 gets none.
     """
-    if not settings.calibrate:
+    if not settings.calibrate or model.spec.gamma:
         return replace(model, calibration=None)
     # A corpus whose pauses are whole cannot undo what the cut ones did to the trees, so the set lengths stay.
     earlier = model.calibration or Calibration()

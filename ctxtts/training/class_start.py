@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ctxtts.analysis.generalised_cepstrum import as_mel_cepstra
 from ctxtts.analysis.speech_detection import detect_speech, spectrum_levels
 from ctxtts.corpus.corpus import Corpus
 from ctxtts.frontend.ipa import classes_of
@@ -54,7 +55,7 @@ def seed_by_class(model: Model, corpus: Corpus, ipa: Callable[[str], str]) -> Mo
     totals = {stream.name: Statistics.zeros((len(FRAME_CLASSES),), stream.width, stream.parts) for stream in streams}
     for batch in corpus.batches:
         columns = columns_of(corpus.frames.read_cached(batch), streams)
-        levels = spectrum_levels(columns["mgc"][:, : spec.stream("mgc").size], spec.alpha)
+        levels = spectrum_levels(as_mel_cepstra(columns["mgc"][:, : spec.stream("mgc").size], spec), spec.alpha)
         voiced = columns["lf0"][:, 0] > PRESENT_ABOVE
         spans = (slice(first, end) for first, end in batch.spans[:, :2].tolist())
         classes = np.concatenate([frame_classes(levels[span], voiced[span], spec.frame_seconds) for span in spans])

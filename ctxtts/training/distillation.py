@@ -70,7 +70,7 @@ def _describe_loss(loss: Loss, stream: Stream, model: Model) -> str:
     """Return the distillation loss as text in the stream's usual unit: cents, dB or milliseconds."""
     if stream.name == "lf0":
         return f"{CENTS * loss.distance[0]:.1f} cents, and in voicing by {100 * loss.voicing:.2f}%"
-    if stream.name == "mgc":
+    if stream.name == "mgc" and not model.spec.gamma:
         return f"{DECIBELS * np.linalg.norm(loss.distance[1:]):.2f} dB"
     distance = np.sqrt(np.mean(loss.distance**2))
     return (

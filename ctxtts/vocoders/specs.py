@@ -14,6 +14,7 @@ from ctxtts.vocoders.base import ExcitationLearner, Vocoder
 log = logging.getLogger(__name__)
 
 USUAL_RATE = 16_000
+_TAKING_GAMMA = ("mlsa", "mixed")
 
 
 def vocoder_of(spec: FeatureSpec) -> Vocoder:
@@ -42,7 +43,16 @@ def excitation_streams(spec: FeatureSpec) -> list[str]:
 
 
 def feature_spec(settings: AnalysisSettings, sample_rate: int) -> FeatureSpec:
-    """Return the analysis that the settings' vocoder makes at this rate."""
+    """Return the analysis that the settings' vocoder makes at this rate.
+
+    Raises CtxttsError if the vocoder cannot take the settings' gamma.
+    """
+    if settings.gamma and settings.vocoder not in _TAKING_GAMMA:
+        cause = f"the vocoder {settings.vocoder} needs mel-cepstra, but analysis.gamma is {settings.gamma}"
+        raise CtxttsError(f"{cause}. Set it to 0, or use the vocoder {' or '.join(_TAKING_GAMMA)}.")
+    if not settings.gamma and settings.coefficients != AnalysisSettings.coefficients:
+        cause = f"analysis.coefficients is {excerpt(settings.coefficients)}, which needs an analysis.gamma other than 0"
+        raise CtxttsError(f"{cause}. Set that to HTS's GAMMA, or leave both out.")
     return VOCODERS.find(settings.vocoder).feature_spec(settings, sample_rate)
 
 
@@ -95,6 +105,8 @@ def check_settings(path: Path, spec: FeatureSpec, config: Config, expected: Feat
         "window": spec.window or config.analysis.window,
         "order": spec.streams[0].size - 1,
         "alpha": spec.alpha,
+        "gamma": spec.gamma,
+        "coefficients": spec.coefficients or AnalysisSettings.coefficients,
         "delta_windows": spec.streams[0].windows,
         **vocoder_of(spec).settings_of(spec),
     }
@@ -124,6 +136,8 @@ def analysis_of(spec: FeatureSpec, given: AnalysisSettings) -> AnalysisSettings:
         window=spec.window or given.window,
         order=spectrum.size - 1,
         alpha=spec.alpha,
+        gamma=spec.gamma,
+        coefficients=spec.coefficients or AnalysisSettings.coefficients,
         delta_windows=spectrum.windows,
         **vocoder_of(spec).settings_of(spec),
     )

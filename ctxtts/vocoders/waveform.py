@@ -9,6 +9,7 @@ from ctxtts.settings import VocoderSettings
 from ctxtts.streams import PRESENT_ABOVE, FeatureSpec
 from ctxtts.vocoders.base import Excitation
 from ctxtts.vocoders.mlsa.filter import postfilter
+from ctxtts.vocoders.mlsa.generalised import generalised_postfilter
 from ctxtts.vocoders.specs import vocoder_of
 
 _LOWEST_F0 = 20.0
@@ -36,6 +37,9 @@ def waveform(
     log_f0 = parameters["lf0"][:, 0].astype(np.float64)
     with np.errstate(all="ignore"):
         f0 = np.where(log_f0 > PRESENT_ABOVE, np.clip(np.exp(log_f0), _LOWEST_F0, spec.sample_rate / 4), 0.0)
-        if "mgc" in parameters:
+        if spec.gamma:
+            sharpened = generalised_postfilter(parameters["mgc"], spec, settings.postfilter or 0.0)
+            parameters = {**parameters, "mgc": sharpened}
+        elif "mgc" in parameters:
             parameters = {**parameters, "mgc": postfilter(parameters["mgc"], spec.alpha, settings.postfilter or 0.0)}
         return vocoder_of(spec).synthesise(parameters, f0, spec, settings, excitation)

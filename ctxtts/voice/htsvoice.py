@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ctxtts.errors import FileError, excerpt
+from ctxtts.errors import CtxttsError, FileError, excerpt
 from ctxtts.formats.htk.labels import FIRST_STATE
 from ctxtts.formats.htk.trees import NamedTree, format_trees, merge_state_trees, named_trees, parse_trees
 from ctxtts.formats.htk.windows import format_window, parse_window
@@ -16,11 +16,21 @@ from ctxtts.formats.io.ownership import SIGNATURE
 from ctxtts.hsmm.gaussians import Gaussians
 from ctxtts.methods.base import Predictor
 from ctxtts.methods.hard.trees import HardTrees
-from ctxtts.streams import DURATION, MAX_STATES, MAX_STREAM_SIZE, MAX_WINDOWS, FeatureSpec, Stream
+from ctxtts.streams import CEPSTRUM, DURATION, MAX_STATES, MAX_STREAM_SIZE, MAX_WINDOWS, FeatureSpec, Stream
+from ctxtts.vocoders.mlsa.bands import MIXED
+from ctxtts.voice.engine_streams import (
+    engine_postfilter,
+    option_line,
+    spectrum_options,
+    stream_types,
+    with_any_end_tone,
+    with_bands_as_low_pass,
+)
 from ctxtts.voice.model import Model
 
 MAX_VOICE_BYTES = 1 << 30
 _MAX_HEADER_BYTES = 1 << 20
+_MAX_STREAMS = 16
 _TYPES = {"mgc": "MCP", "lf0": "LF0", "lpf": "LPF"}
 _DESCRIPTION = {"FULLCONTEXT_FORMAT": "HTS_TTS_ENG", "FULLCONTEXT_VERSION": "1.0", "COMMENT": ""}
 _DATA_LINE = re.compile(rb"^\[DATA\]\r?\n", re.MULTILINE)
@@ -116,27 +126,19 @@ class _Container:
         return predictor
 
 
-def _read_spec(voice: _Container, types: list[str]) -> FeatureSpec:
-    """Return the analysis settings that the header states.
-
-    As in hts_engine, streams are identified by position, whatever their names: spectrum, log F0, low-pass filter.
-    """
+def _read_spec(voice: _Container, types: dict[str, str], rate: int) -> FeatureSpec:
+    """Return the analysis settings that the header states. `types` has the header's type of each stream, by name."""
     streams = []
-    for name, kind in zip(_TYPES, types, strict=False):
+    for name, kind in types.items():
         blocks = voice.blocks(f"STREAM_WIN[{kind}]", voice.number(f"NUM_WINDOWS[{kind}]", 1, MAX_WINDOWS))
         place = Path(f"{voice.path}, block STREAM_WIN[{kind}]")
         windows = tuple(parse_window(decode_text(block, place), place) for block in blocks)
         size = voice.number(f"VECTOR_LENGTH[{kind}]", 1, 1 if name == "lf0" else MAX_STREAM_SIZE)
         streams.append(Stream(name, size, windows, bool(voice.number(f"IS_MSD[{kind}]", 0, int(name == "lf0")))))
-    key = f"OPTION[{types[0]}]"
-    options = dict(option.strip().partition("=")[::2] for option in voice.text(key, "").split(","))
+    shift, vocoder = voice.number("FRAME_PERIOD", 1, 38_400), MIXED if "bap" in types else "mlsa"
     try:
-        if float(options.get("GAMMA", 0)):
-            raise FileError(
-                voice.path, "is a line spectral pair voice (GAMMA is not 0), but only mel-cepstra are supported."
-            )
-        rate, shift = voice.number("SAMPLING_FREQUENCY", 1000, 384_000), voice.number("FRAME_PERIOD", 1, 38_400)
-        spec = FeatureSpec("mlsa", rate, shift, float(options.get("ALPHA", 0)), tuple(streams))
+        alpha, gamma, form = spectrum_options(voice.path, types["mgc"], voice.text(f"OPTION[{types['mgc']}]", ""))
+        spec = FeatureSpec(vocoder, rate, shift, alpha, tuple(streams), gamma=gamma, coefficients=form)
         spec.check()
     except ValueError as error:
         raise FileError(voice.path, f"its header cannot be used: {error}. {_ADVICE}") from None
@@ -144,28 +146,36 @@ def _read_spec(voice: _Container, types: list[str]) -> FeatureSpec:
 
 
 def read_htsvoice(path: Path) -> Model:
-    """Read an .htsvoice of version 1.0 as a model of hard trees, with stream weights 1 and variance floors 0.
+    """Read an .htsvoice of version 1.0 as a model of hard trees, with variance floors 0.
 
-    Raises FileError if the file is damaged, or is a line spectral pair voice.
+    A stream that cannot be played is left out with a warning. Raises FileError if the file is damaged.
     """
     voice = _Container(path)
     if voice.text("HTS_VOICE_VERSION") != "1.0":
         raise voice.fault("HTS_VOICE_VERSION", f"is {excerpt(voice.text('HTS_VOICE_VERSION'))}, not 1.0")
-    types = [kind.strip() for kind in voice.text("STREAM_TYPE").split(",")]
-    if len(set(types)) != voice.number("NUM_STREAMS", 2, len(_TYPES)) or len(set(types)) != len(types):
+    kinds = [kind.strip() for kind in voice.text("STREAM_TYPE").split(",")]
+    if len(set(kinds)) != voice.number("NUM_STREAMS", 2, _MAX_STREAMS) or len(set(kinds)) != len(kinds):
         raise voice.fault("STREAM_TYPE", "does not name NUM_STREAMS different streams")
-    spec, states = _read_spec(voice, types), voice.number("NUM_STATES", 1, MAX_STATES)
+    rate = voice.number("SAMPLING_FREQUENCY", 1000, 384_000)
+    types = stream_types(
+        path, {kind: voice.number(f"VECTOR_LENGTH[{kind}]", 1, MAX_STREAM_SIZE) for kind in kinds}, rate
+    )
+    spec, states = _read_spec(voice, types, rate), voice.number("NUM_STATES", 1, MAX_STATES)
 
     predictors: dict[str, Predictor] = {DURATION: voice.predictor("DURATION", "", Stream(DURATION, states), 1)}
     gv = {}
-    for stream, kind in zip(spec.streams, types, strict=True):
+    for stream, kind in zip(spec.streams, types.values(), strict=True):
         predictors[stream.name] = voice.predictor("STREAM", f"[{kind}]", stream, states)
         if voice.number(f"USE_GV[{kind}]", 0, 1, None if f"GV_PDF[{kind}]" in voice.values else "0"):
             gv[stream.name] = voice.predictor("GV", f"[{kind}]", Stream(stream.name, stream.size), 1)
     pauses = tuple(pattern for text in voice.text("GV_OFF_CONTEXT", "").split(",") if (pattern := text.strip(' "')))
     notes = {key: voice.text(key, default) for key, default in _DESCRIPTION.items()}
     notes["COMMENT"] = notes["COMMENT"].removesuffix(f"({SIGNATURE})").rstrip()
-    model = Model(spec, states, predictors, {}, {stream.name: 1.0 for stream in spec.streams}, pauses, gv, notes=notes)
+    weights = {name: float(name != "bap") for name in types}
+    model = Model(
+        spec, states, predictors, {}, weights, pauses, gv, notes=notes, engine_postfilter=engine_postfilter(path, spec)
+    )
+    model = with_any_end_tone(model)
     return replace(model, variance_floors={stream.name: np.zeros(stream.width) for stream in model.streams})
 
 
@@ -184,8 +194,17 @@ def _pdf_and_tree_blocks(trees: HardTrees, prefix: str, msd: bool = False) -> tu
 
 
 def write_htsvoice(path: Path, model: Model) -> None:
-    """Write a model of hard trees atomically as an .htsvoice. Its streams must be mgc, lf0 and optionally lpf."""
-    streams = {_TYPES[stream.name]: stream for stream in model.spec.streams}
+    """Write a model of hard trees atomically as an .htsvoice. Its streams must be mgc, lf0 and optionally lpf.
+
+    The band aperiodicity of the vocoder `mixed` is written as lpf. Raises CtxttsError for a generalised cepstrum.
+    """
+    if model.spec.coefficients == CEPSTRUM:
+        raise CtxttsError(
+            "hts_engine plays a GAMMA other than 0 only as line spectral pairs. Build the voice with "
+            'analysis.coefficients = "lsp", or export with --format mmf.'
+        )
+    model, types = with_bands_as_low_pass(model), _TYPES | ({"mgc": "LSP"} if model.spec.gamma else {})
+    streams = {types[stream.name]: stream for stream in model.spec.streams}
     blocks: dict[str, list[bytes]] = {}
 
     def add(kind: str, suffix: str, pdf: bytes, trees: bytes) -> None:
@@ -222,7 +241,7 @@ def write_htsvoice(path: Path, model: Model) -> None:
             "IS_MSD": int(stream.msd),
             "NUM_WINDOWS": len(stream.windows),
             "USE_GV": int(stream.name in model.gv),
-            "OPTION": f"ALPHA={model.spec.alpha!r}" if stream.name == "mgc" else "",
+            "OPTION": option_line(model.spec) if stream.name == "mgc" else "",
         }
         lines += [f"{key}[{kind}]:{value}" for key, value in values.items()]
     lines.append("[POSITION]")

@@ -1,4 +1,4 @@
-"""Speaker interpolation between voices that have the same decision trees."""
+"""Speaker interpolation between voices of hard trees, as hts_engine mixes them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,50 +7,81 @@ from pathlib import Path
 import numpy as np
 
 from ctxtts.errors import CtxttsError, FileError
-from ctxtts.methods.adaptation.interpolation import interpolate_trees, same_shape
+from ctxtts.methods.adaptation.interpolation import InterpolatedTrees, interpolate_trees, same_shape, with_one_shape
 from ctxtts.methods.base import Predictor
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.streams import DURATION
 from ctxtts.vocoders.specs import excitation_streams, plain_spec
+from ctxtts.voice.label_fit import read_same_labels
 from ctxtts.voice.model import Model
 
-_ADVICE = "Mix voices that were adapted from one voice, or that voice itself."
+_ADVICE = "Mix voices that were built alike, or adapted from one voice."
 _MAX_WEIGHT = 5.0
 
 
 def interpolate(voices: Sequence[tuple[Path, Model]], weights: Sequence[float]) -> Model:
-    """Return the voice whose pdfs and GV are interpolated, leaf by leaf, between those of `voices`.
+    """Return the voice whose pdfs and GV are interpolated, for each context, between those of `voices`.
 
     The weights are normalised to sum to 1, and a negative one extrapolates away from its voice. A learnt excitation
-    is taken from the voice of greatest weight. Raises FileError if the voices differ in analysis or in their trees.
+    is taken from the voice of greatest weight. Raises FileError if the voices differ in analysis or in their labels.
     """
     if not 0 < sum(weights) < np.inf or max(map(abs, weights)) > _MAX_WEIGHT * sum(weights):
         raise CtxttsError(f"the weights need a positive sum, with none over {_MAX_WEIGHT:g} times it. Try 0.5 each.")
-    fractions = np.array(weights) / sum(weights)
-    first_path, first = voices[0]
+    fractions, models = np.array(weights) / sum(weights), [voice for _, voice in voices]
     for path, voice in voices:
-        if differences := list(plain_spec(voice.spec).differences(plain_spec(first.spec))):
-            raise FileError(path, f"was analysed otherwise than {first_path}: {'; '.join(differences)}. {_ADVICE}")
-        for method in voice.trajectory_models:
-            raise FileError(path, f"is not made of hard trees: its {method} model cannot be mixed. {_ADVICE}")
-        if not all(map(HardTrees.can_hold, voice.predictors.values())):
-            raise FileError(path, f"is not made of hard trees. {_ADVICE}")
-
-    def interpolate_stream(name: str, group: str) -> HardTrees:
-        found = [getattr(voice, group).get(name) for _, voice in voices]
-        trees = [HardTrees.like(predictor) for predictor in found if predictor]
-        for (path, _), predictor in zip(voices, found, strict=True):
-            if not predictor or not same_shape(HardTrees.like(predictor), trees[0]):
-                raise FileError(path, f"has other trees for {name} than {first_path}. {_ADVICE}")
-        return interpolate_trees(trees, fractions, positive_means=group == "gv" or name == DURATION)
-
-    predictors: dict[str, Predictor] = {name: interpolate_stream(name, "predictors") for name in first.predictors}
-    gv = {name: interpolate_stream(name, "gv") for name in first.gv}
-    dominant = voices[int(fractions.argmax())][1]
-    if len({voice.excitation and voice.excitation.fingerprint for _, voice in voices}) > 1:
+        _check_mixable(path, voice, *voices[0])
+    first, dominant = models[0], models[int(fractions.argmax())]
+    predictors = {
+        name: _mix([voice.predictors[name] for voice in models], fractions, name) for name in first.predictors
+    }
+    gv = {name: _mix_gv([voice.gv[name] for voice in models], fractions) for name in first.gv}
+    if len({voice.excitation and voice.excitation.fingerprint for voice in models}) > 1:
         # Coordinates under different excitations do not mix.
         predictors |= {name: dominant.predictors[name] for name in excitation_streams(dominant.spec)}
-    gain = min(voice.gain for _, voice in voices)
-    spec = replace(first.spec, vocoder=dominant.spec.vocoder)
-    first = replace(first, spec=spec, calibration=dominant.calibration and replace(dominant.calibration, gain=gain))
-    return replace(first, predictors=predictors, gv=gv, speakers={}, leaf_speakers={}, excitation=dominant.excitation)
+    gain = min(voice.gain for voice in models)
+    return replace(
+        first,
+        spec=replace(first.spec, vocoder=dominant.spec.vocoder),
+        predictors=predictors,
+        gv=gv,
+        speakers={},
+        leaf_speakers={},
+        excitation=dominant.excitation,
+        calibration=dominant.calibration and replace(dominant.calibration, gain=gain),
+        engine_postfilter=dominant.engine_postfilter,
+    )
+
+
+def _check_mixable(path: Path, voice: Model, first_path: Path, first: Model) -> None:
+    """Raise FileError unless the voice can be mixed with the first."""
+    if differences := list(plain_spec(voice.spec).differences(plain_spec(first.spec))):
+        raise FileError(path, f"was analysed otherwise than {first_path}: {'; '.join(differences)}. {_ADVICE}")
+    for method in voice.trajectory_models:
+        raise FileError(path, f"is not made of hard trees: its {method} model cannot be mixed. {_ADVICE}")
+    if not all(HardTrees.can_hold(own) or isinstance(own, InterpolatedTrees) for own in voice.predictors.values()):
+        raise FileError(path, f"is not made of hard trees. {_ADVICE}")
+    if voice.states != first.states:
+        raise FileError(path, f"has {voice.states} states a phone, and {first_path} has {first.states}. {_ADVICE}")
+    for what, own, other in (("the stream", voice.predictors, first.predictors), ("a GV of", voice.gv, first.gv)):
+        if odd := sorted(own.keys() ^ other.keys()):
+            raise FileError(path, f"differs from {first_path}: only one of them has {what} {odd[0]}. {_ADVICE}")
+    if not read_same_labels(voice, first):
+        raise FileError(path, f"is for other labels than {first_path}, such as another language's. {_ADVICE}")
+
+
+def _mix(predictors: Sequence[Predictor], fractions: np.ndarray, name: str) -> Predictor:
+    """Return one stream's mix: plain trees if the voices all have the same ones."""
+    trees, weights = list[HardTrees](), list[float]()
+    for predictor, fraction in zip(predictors, fractions, strict=True):
+        if isinstance(predictor, InterpolatedTrees):
+            trees, weights = [*trees, *predictor.voices], [*weights, *fraction * predictor.weights]
+        elif fraction:
+            trees, weights = [*trees, HardTrees.like(predictor)], [*weights, fraction]
+    if all(same_shape(other, trees[0]) for other in trees[1:]):
+        return interpolate_trees(trees, np.array(weights), name == DURATION)
+    return InterpolatedTrees(tuple(trees), np.array(weights), name == DURATION)
+
+
+def _mix_gv(trees: Sequence[HardTrees], fractions: np.ndarray) -> HardTrees:
+    alike = trees if all(same_shape(other, trees[0]) for other in trees[1:]) else with_one_shape(trees)
+    return interpolate_trees(alike, fractions, positive_means=True)

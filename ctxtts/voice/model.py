@@ -43,6 +43,7 @@ class Model:
     trajectory_models: dict[str, TrajectoryModel] = field(default_factory=dict)  # By the name of their method.
     excitation: Excitation | None = None  # What the vocoder has learnt, if it learns.
     calibration: Calibration | None = None  # Imported voices, monophones and the first release's voices have none.
+    engine_postfilter: float | None = None  # The postfilter that an imported voice's own engine plays it with.
 
     @property
     def intonation(self) -> TrajectoryModel | None:
@@ -57,8 +58,15 @@ class Model:
     @property
     def postfilter(self) -> float:
         """The strength of the voice's own postfilter. A trajectory model of the spectrum does without it."""
+        if self.engine_postfilter is not None and not self.calibration:
+            return self.engine_postfilter
         by_frame = any("mgc" in found.streams for found in self.trajectory_models.values())
         return self.calibration.postfilter if self.calibration and not by_frame else 0.0
+
+    @property
+    def is_meant_without_gv(self) -> bool:
+        """Whether the voice was made to be played without GV, and so needs no postfilter to make up for that."""
+        return self.engine_postfilter is not None and "mgc" not in self.gv
 
     def without_trajectories(self, streams: Collection[str] | None = None) -> "Model":
         """Return the model without the trajectory models that give any of these streams, or without them all."""

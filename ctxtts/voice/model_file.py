@@ -55,6 +55,8 @@ def write_model(path: Path, model: Model) -> None:
     }
     if model.calibration:
         manifest["calibration"] = model.calibration.stored()
+    if model.engine_postfilter is not None:
+        manifest["engine_postfilter"] = model.engine_postfilter
     if model.example_lengths:
         arrays["example_lengths"] = np.array(model.example_lengths)
     parts = {VERSION_1_KEYS.get(name, _TRAJECTORY + name): found for name, found in model.trajectory_models.items()}
@@ -114,6 +116,10 @@ def _assemble_model(manifest: dict[str, Any], arrays: dict[str, np.ndarray]) -> 
         if "excitation" in manifest
         else None
     )
+    if "engine_postfilter" in manifest:
+        if not 0 <= (strength := float(manifest["engine_postfilter"])) <= 1:
+            raise ValueError("its postfilter is out of range")
+        model = replace(model, engine_postfilter=strength)
     if "calibration" in manifest:
         model = replace(model, calibration=Calibration.restored(manifest["calibration"], spec.streams[0].size))
     return replace(model, example_lengths=lengths, trajectory_models=trajectory_models, excitation=excitation)

@@ -151,7 +151,7 @@ def test_train_refits_a_trajectory_model(made, plug_ins, tmp_path):
 @pytest.mark.parametrize(
     ("flag", "name", "advice"),
     [
-        ("--vocoder", "harmonik", "one of mlsa, world, dsm, cd-dsm, harmonic"),
+        ("--vocoder", "harmonik", "one of mlsa, world, dsm, cd-dsm, mixed, harmonic"),
         ("--method", "perphone", "Did you mean 'per-phone'?"),
         ("--method", "sofd", "Did you mean 'soft'?"),
     ],

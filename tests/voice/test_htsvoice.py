@@ -99,7 +99,9 @@ def test_a_cut_file_is_refused(voice):
         ("LENGTH[MCP]:4", "LENGTH[MCP]:5", "whole records of 30 floats"),
         ("USE_GV[MCP]:", "USE_GV[MCP] ", r"USE_GV\[MCP\] is missing"),
         ("ALPHA=0.42", "ALPHA=nan", "alpha is nan"),
-        ("ALPHA=0.42", "GAMMA=3", "line spectral pair"),
+        ("ALPHA=0.42", "GAMMA=-0.33", "GAMMA must be 0 or a whole number"),
+        ("ALPHA=0.42", "GAMMA=999", "GAMMA is 999"),
+        ("MCP", "LSP", "states no GAMMA"),
         ("DURATION_PDF:0-", "DURATION_PDF:0-999999", "points outside"),
     ],
 )

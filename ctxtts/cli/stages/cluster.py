@@ -66,7 +66,7 @@ def command(
     file = model_output(out, overwrite)
     initial = model.load(stage.config, features)
     plan = make_plan(initial.streams, stage.config, method, " ".join(streams).replace(",", " ").split())
-    corpus = stage.corpus(features, labels, initial)
+    corpus = stage.corpus(features, labels, initial, new_phones=True)
     check_memory(len(corpus.samples[0]), (stream for stream in initial.streams if stream.name in plan), initial.states)
     question_set = load_questions(questions, corpus.contexts)
     gv_question_set = read_questions(gv_questions) if gv_questions else None

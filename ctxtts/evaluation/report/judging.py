@@ -1,5 +1,6 @@
 """The work of `compare`: scoring several voices on one alignment, and making their audio and pictures."""
 
+import logging
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -7,11 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
+from ctxtts.analysis.generalised_cepstrum import as_mel_cepstra
 from ctxtts.context.questions import phone_of
 from ctxtts.corpus.batches import Utterance
 from ctxtts.corpus.corpus import Corpus, trimmed_corpus
 from ctxtts.corpus.recordings import RecordingSet, survey
 from ctxtts.corpus.selection import Tally
+from ctxtts.corpus.voice_fit import warn_if_unsuited
 from ctxtts.evaluation.comparability import not_comparable, on_reference_frames
 from ctxtts.evaluation.comparison import RECORDINGS, Comparison, check_names
 from ctxtts.evaluation.metrics import MCD, METRICS, Sums, duration_errors, frame_errors
@@ -36,7 +39,10 @@ from ctxtts.synthesis.synthesizer import Synthesizer, without_idle_settings
 from ctxtts.synthesis.vocoding import within_full_scale
 from ctxtts.training.alignment import Aligned, viterbi_paths
 from ctxtts.vocoders.specs import analysis_of
+from ctxtts.voice.label_fit import label_faults
 from ctxtts.voice.model import Model
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -82,6 +88,10 @@ def make_report(
     with staging_folder(out) as folder, tempfile.TemporaryDirectory() as scratch:
         features = pending.features(recordings, Path(scratch), config, workers)
         corpus = trimmed_corpus(features, pending.labels, pending.tally, aligner.states, config)
+        warn_if_unsuited(aligner, corpus)
+        for system in (system for system in systems if system.model is not models[0][1]):
+            for fault in label_faults(system.model, corpus.contexts):
+                log.warning("%s: %s", system.name, fault)
         alignments = viterbi_paths(aligner, corpus, config.training, workers)
         evaluator = _SentenceEvaluator(systems, reasons, corpus, recordings, config)
 
@@ -150,12 +160,15 @@ class _SentenceEvaluator:
         frame_seconds = self._recordings.spec.frame_seconds
         is_speech = np.array([phone_of(name) not in self._config.model.pauses for name in utterance.labels.names])
         natural = self._corpus.parameters(utterance)
+        natural = {**natural, "mgc": as_mel_cepstra(natural["mgc"], self._corpus.features.spec)}
         phone_durations = state_durations.sum(axis=1)
         errors = []
         for synthesizer, reasons in zip(self._for_scoring, self._reasons, strict=True):
             parameters = self._aligned_parameters(synthesizer, aligned)
             names = ["lf0"] if MCD.key in reasons else ["lf0", "mgc"]
             generated = {name: self._on_aligned_frames(parameters[name], synthesizer, aligned) for name in names}
+            if "mgc" in generated:
+                generated["mgc"] = as_mel_cepstra(generated["mgc"], synthesizer.spec)
             sums = frame_errors(natural, generated, np.repeat(is_speech, phone_durations))
             scale = synthesizer.spec.frame_seconds / frame_seconds
             predicted = scale * synthesizer.mean_durations(utterance.labels).sum(axis=1)
@@ -191,7 +204,7 @@ class _SentenceEvaluator:
         takes, contours = [(read_audio(file, rate, self._config.analysis.channel), rate)], []
         for synthesizer in self._for_listening:
             parameters = self._aligned_parameters(synthesizer, aligned)
-            samples = synthesizer.waveform(parameters, oversmoothed=not synthesizer.uses_gv)
+            samples = synthesizer.waveform(parameters, oversmoothed=synthesizer.is_oversmoothed)
             takes.append((samples, synthesizer.sample_rate))
             contours.append(self._on_aligned_frames(parameters["lf0"], synthesizer, aligned)[:, 0])
         for place, (samples, rate) in enumerate(takes):

@@ -1,12 +1,23 @@
-"""Interpolation between voices whose decision trees have the same structure."""
+"""Interpolation between the decision trees of several voices."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import ClassVar, Self
 
 import numpy as np
 
-from ctxtts.hsmm.gaussians import Gaussians
+from ctxtts.context.contexts import Contexts
+from ctxtts.context.questions import Question
+from ctxtts.context.tree import Tree
+from ctxtts.errors import CtxttsError
+from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, Table
+from ctxtts.methods.base import Stored, store_predictors, stored_member
 from ctxtts.methods.hard.trees import HardTrees
+from ctxtts.runtime.parallel import Workers
+from ctxtts.streams import DURATION, Stream
+
+MAX_CROSSED_LEAVES = 100_000
 
 
 def same_shape(one: HardTrees, other: HardTrees) -> bool:
@@ -18,18 +29,93 @@ def same_shape(one: HardTrees, other: HardTrees) -> bool:
     return shape(one) == shape(other)
 
 
-def interpolate_trees(voices: Sequence[HardTrees], weights: np.ndarray, positive_means: bool = False) -> HardTrees:
-    """Return trees whose leaves interpolate those of `voices`, by `weights` [voices] that sum to 1.
+def interpolate_pdfs(pdfs: Sequence[Gaussians], weights: np.ndarray, positive_means: bool) -> Gaussians:
+    """Return the weighted sums of the voices' means, variances and MSD weights, as hts_engine mixes them.
 
-    Variances, and means if `positive_means`, are interpolated in the log domain, so that they stay positive when a
-    weight is negative.
+    If a weight is negative, variances, and means if `positive_means`, are mixed in the log domain to stay positive.
     """
 
-    def mixed(name: str, by_logarithm: bool) -> np.ndarray:
-        values = np.array([getattr(voice.gaussians, name) for voice in voices], np.float64)
-        if by_logarithm:
+    def mixed(name: str, stays_positive: bool) -> np.ndarray:
+        values = np.array([getattr(voice, name) for voice in pdfs], np.float64)
+        if stays_positive and weights.min() < 0:
             return np.exp(np.tensordot(weights, np.log(np.maximum(values, 1e-30)), 1))
         return np.tensordot(weights, values, 1)
 
-    msd_weight = np.clip(mixed("msd_weight", False), 0, 1)
-    return replace(voices[0], gaussians=Gaussians(mixed("mean", positive_means), mixed("variance", True), msd_weight))
+    return Gaussians(mixed("mean", positive_means), mixed("variance", True), np.clip(mixed("msd_weight", False), 0, 1))
+
+
+def interpolate_trees(voices: Sequence[HardTrees], weights: np.ndarray, positive_means: bool = False) -> HardTrees:
+    """Return trees whose leaves interpolate those of `voices`, of one shape, by `weights` [voices] that sum to 1."""
+    pdfs = interpolate_pdfs([voice.gaussians for voice in voices], weights, positive_means)
+    return replace(voices[0], gaussians=pdfs)
+
+
+def with_one_shape(voices: Sequence[HardTrees]) -> list[HardTrees]:
+    """Return each voice's single tree as one that all share, with a leaf for every combination of their leaves.
+
+    It suits small trees, such as those of GV. Raises CtxttsError if there would be over `MAX_CROSSED_LEAVES`.
+    """
+    counts = [len(voice.gaussians) for voice in voices]
+    if np.prod(counts, dtype=float) > MAX_CROSSED_LEAVES:
+        raise CtxttsError(f"mixing these voices' GV trees would take over {MAX_CROSSED_LEAVES:,} leaves. Mix fewer.")
+    questions: list[Question] = []
+    nodes, leaves = np.zeros((0, 3), np.int64), 1
+    for voice, count in zip(voices, counts, strict=True):
+        if len(own := voice.trees[0].nodes):  # A copy of this tree takes the place of each leaf so far.
+            numbers = np.arange(leaves)[:, None, None]
+            copies = np.where(own < 0, own - count * numbers, own + len(nodes) + len(own) * numbers)
+            copies[..., 0] = own[:, 0] + len(questions)
+            nodes = np.vstack([np.where(nodes < 0, len(nodes) + len(own) * ~nodes, nodes), copies.reshape(-1, 3)])
+            questions, leaves = [*questions, *voice.questions], leaves * count
+    tree, rows = Tree(nodes.astype(np.int32)), np.array(list(product(*map(range, counts)))).T
+    named = tuple(Question(f"{question.name}-{number}", question.patterns) for number, question in enumerate(questions))
+    return [HardTrees(named, (tree,), voice.gaussians.take(own)) for voice, own in zip(voices, rows, strict=True)]
+
+
+@dataclass(frozen=True)
+class InterpolatedTrees:
+    """A predictor that sends a context down each voice's own trees, and interpolates the leaves that it reaches."""
+
+    kind: ClassVar[str] = "interpolated"
+    voices: tuple[HardTrees, ...]
+    weights: np.ndarray
+    positive_means: bool
+
+    @property
+    def questions(self) -> Sequence[Question]:
+        """The questions that any of the voices asks."""
+        return list({question.patterns: question for voice in self.voices for question in voice.questions}.values())
+
+    @property
+    def summary(self) -> str:
+        """The number of leaves of each voice, in words."""
+        return f"a mix of {' and '.join(str(len(voice.gaussians)) for voice in self.voices)} leaves"
+
+    def table(self, contexts: Contexts) -> Table:
+        """Return a Gaussian for each combination of leaves that these contexts reach."""
+        reached = np.stack([voice.table(contexts).rows for voice in self.voices], axis=-1)
+        combinations, rows = np.unique(reached.reshape(-1, len(self.voices)), axis=0, return_inverse=True)
+        pdfs = [voice.gaussians.take(own) for voice, own in zip(self.voices, combinations.T, strict=True)]
+        return Table(interpolate_pdfs(pdfs, self.weights, self.positive_means), rows.reshape(reached.shape[:2]))
+
+    def tree_questions(self, contexts: Contexts) -> Sequence[Question]:
+        """Return the questions that the trees ask, whatever the contexts."""
+        return self.questions
+
+    def refit(self, contexts: Contexts, statistics: Statistics, floors: Floors, workers: Workers) -> Self:
+        """Raise CtxttsError, since the mix has no leaves of its own to re-estimate."""
+        raise CtxttsError("a mix of voices with different trees cannot be trained. Give it trees with `cluster` first.")
+
+    def stored(self) -> Stored:
+        """Return the weights and each voice's trees for the model file."""
+        values, arrays = store_predictors({str(number): voice for number, voice in enumerate(self.voices)})
+        return {"weights": self.weights.tolist(), **values}, arrays
+
+    @classmethod
+    def restored(cls, stored: Stored, stream: Stream, states: int) -> Self:
+        """Rebuild the mix from the output of `stored`. Raises ValueError if the weights or the trees are invalid."""
+        weights = np.array(stored[0]["weights"], np.float64).ravel()
+        if not abs(weights.sum() - 1) < 1e-6:
+            raise ValueError("the weights of its voices do not sum to 1")
+        voices = (HardTrees.restored(stored_member(stored, str(n)), stream, states) for n in range(len(weights)))
+        return cls(tuple(voices), weights, stream.name == DURATION)

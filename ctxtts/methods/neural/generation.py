@@ -52,7 +52,7 @@ class NeuralGenerator:
         if stream.name in self._sharpened:
             sharpening, smooth = self.trained.sharpening, values
             values = sharpening.scale_variance(smooth, columns, outputs[:, -1] > 0, self.settings.gv_weight)
-            if stream.name == "mgc":
+            if stream.name == "mgc" and not self.spec.gamma:
                 values = sharpening.sharpen_spectrum(values, smooth, self.spec.alpha, self.spec.frame_seconds)
         if stream.name == "lf0":
             values += self.settings.pitch_shift * _SEMITONE

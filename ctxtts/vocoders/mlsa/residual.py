@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctxtts.analysis.closures import Closures, closures, skewness
+from ctxtts.analysis.generalised_cepstrum import as_mel_cepstra
 from ctxtts.streams import PRESENT_ABOVE, FeatureSpec
 from ctxtts.vocoders.mlsa.filter import inverse_mlsa_filter
 
@@ -50,6 +51,6 @@ def _inverse_filter(
     """Return the speech at the length of its frames, its residual, and F0 in Hz."""
     f0, shift = hertz(parameters["lf0"]), spec.frame_shift
     speech = np.pad(speech, (0, max(len(f0) * shift - len(speech), 0)))[: len(f0) * shift]
-    residual = np.nan_to_num(inverse_mlsa_filter(speech, parameters["mgc"], spec.alpha, shift))
+    residual = np.nan_to_num(inverse_mlsa_filter(speech, as_mel_cepstra(parameters["mgc"], spec), spec.alpha, shift))
     # Where digital silence meets sound, the inverse filter's gain is enormous for a moment.
     return speech, np.clip(residual, -_CLIP_LEVEL, _CLIP_LEVEL), f0
