@@ -46,6 +46,7 @@ def run(call: Call) -> None:
             segments = edit(segments, path)
         if call.has("b"):
             segments = [segment._replace(times=None) for segment in segments]
+        segments = [segment._replace(line=None) for segment in segments]  # Two copies may stand on different lines.
         if edited.setdefault(target, segments) != segments:
             raise FileError(path, f"would be a second {target}, with other labels. Rename one, or run them apart.")
     write_transcriptions(edited.items(), call.get("i"))
