@@ -14,7 +14,7 @@ from ctxtts.formats.io.files import write_text
 if TYPE_CHECKING:
     from ctxtts.hts.options.call import Program
 
-NAMES = ("HCompV", "HInit", "HRest", "HERest", "HHEd", "HSMMAlign", "HMGenS", "HList", "HCopy", "HLEd")
+NAMES = ("HCompV", "HInit", "HRest", "HERest", "HHEd", "HSMMAlign", "HMGenS", "HList", "HCopy", "HLEd", "HVite")
 _SIGNATURE = "# Made by `ctxtts hts link`."
 
 

@@ -83,6 +83,10 @@ def mix_up(editor: Editor, size: Growth, items: Items) -> None:
     # Aligners' scripts name more states than there are, which HTK allows.
     existing = tuple(state for state in items.states if state < FIRST_STATE + editor.models.model_states.shape[1])
     members, positions, streams = editor.select(replace(items, states=existing or items.states))
+    lengths = editor.models.emitting_counts[editor.models.model_transitions[members]]
+    if ((lengths > positions[0]) & (lengths <= positions[-1]) & ~np.isin(lengths - 1, positions)).any():
+        raise CtxttsError("with models of differing sizes, its states must be one range, as in state[2-6].")
+    members = members[lengths > positions[0]]  # The places past a short model's end hold its last state.
     if not len(members):
         return
     collapsed_below = _collapsed_below(editor.models)

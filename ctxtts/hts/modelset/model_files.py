@@ -42,16 +42,17 @@ def choose_models(models: ModelSet, numbers: Sequence[int] | np.ndarray, names: 
     )
 
 
-def load_set(call: Call, model_list: Path, flags: str = "Hdx") -> LoadedModelSet:
+def load_set(call: Call, model_list: Path, flags: str = "Hdx", mixed_sizes: bool = False) -> LoadedModelSet:
     """Load the models that `model_list` names. Raises FileError if one is not found.
 
     `flags` are the letters of the three flags that give the MMFs, the folder of one-model files, and their extension.
+    A caller that passes `mixed_sizes` can handle models with differing numbers of states.
     """
     mmfs = [path for path in call.every(flags[0]) if not holds_transform_macros(path)]
     folder, extension = call.get(flags[1], Path()), call.get(flags[2])
     aliases = read_model_list(model_list)
     wanted = dict.fromkeys(aliases.values())
-    models = read_mmf(mmfs) if mmfs else None
+    models = read_mmf(mmfs, mixed_sizes=mixed_sizes) if mmfs else None
     stored = set(models.names if models else ())
     singles = {name: folder / (f"{name}.{extension}" if extension else name) for name in wanted if name not in stored}
     for name, file in singles.items():
@@ -59,7 +60,7 @@ def load_set(call: Call, model_list: Path, flags: str = "Hdx") -> LoadedModelSet
             places = ", ".join(map(str, [*mmfs, folder]))
             raise FileError(model_list, f"names the model {excerpt(name, 200)}, which is not in {places}.")
     if singles or not models:
-        models = read_mmf([*mmfs, *singles.values()])
+        models = read_mmf([*mmfs, *singles.values()], mixed_sizes=mixed_sizes)
     numbers = {name: number for number, name in enumerate(models.names)}
     for name, file in singles.items():
         if name not in numbers:

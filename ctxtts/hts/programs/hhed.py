@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ctxtts.errors import CtxttsError, FileError
 from ctxtts.formats.htk.mmf import write_mmf
-from ctxtts.hts.editing.commands import COMMANDS
+from ctxtts.hts.editing.commands import COMMANDS, FOR_MIXED_SIZES
 from ctxtts.hts.editing.editor import Editor
 from ctxtts.hts.modelset.model_files import load_set, save_set
 from ctxtts.hts.options.call import MODEL_FILES, Call, Flag, Program
@@ -28,7 +28,8 @@ def _locate_errors(script: Path, command: Command) -> Iterator[None]:
 def run(call: Call) -> None:
     """Run HHEd: apply an edit script to the listed models, and save them and the script's outputs."""
     script, model_list = call.files("an edit script", "a model list")
-    commands, loaded = read_edit_script(script, COMMANDS), load_set(call, model_list)
+    commands = read_edit_script(script, COMMANDS)
+    loaded = load_set(call, model_list, mixed_sizes=all(command.name in FOR_MIXED_SIZES for command in commands))
     editor = Editor(call, loaded)
     for name, group in groupby(commands, lambda command: command.name):
         definition, results, in_group = COMMANDS[name], [], list(group)

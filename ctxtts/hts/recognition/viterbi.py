@@ -1,10 +1,11 @@
 """The Viterbi search of a network of HMM states, with a beam."""
 
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from ctxtts.errors import CtxttsError
+from ctxtts.errors import FileError
 from ctxtts.hts.recognition.network import NO_STATE, Network
 from ctxtts.runtime.jit import inline_kernel, kernel
 
@@ -76,13 +77,13 @@ def _search(
     return now[-1]
 
 
-def check_size(network: Network, frames: int) -> None:
-    """Raise CtxttsError if searching this network over so many frames would take too much memory."""
+def check_size(network: Network, frames: int, file: Path) -> None:
+    """Raise FileError if searching this network over the `frames` of `file` would take too much memory."""
     if frames * len(network.states) > MAX_CELLS:
         size = f"{frames} frames and {len(network.states)} states"
-        raise CtxttsError(f"{size} are too many to align at once. Cut it into sentences with `ctxtts segment`.")
+        raise FileError(file, f"{size} are too many to align at once. Cut it into sentences with `ctxtts segment`.")
     if np.diff(network.first_arc).max() > MAX_ARCS_INTO_A_NODE:
-        raise CtxttsError(f"a word has over {MAX_ARCS_INTO_A_NODE} pronunciations, or a model as many states.")
+        raise FileError(file, f"a word has over {MAX_ARCS_INTO_A_NODE} pronunciations, or a model as many states.")
 
 
 def viterbi(network: Network, outputs: np.ndarray, columns: np.ndarray, beam: float = np.inf) -> list[Step] | None:

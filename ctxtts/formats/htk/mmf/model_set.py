@@ -51,7 +51,8 @@ class StreamPool:
 class ModelSet:
     """A set of HMMs, in which models index states and transition matrices, and states index the stream pools.
 
-    Every model has the same number n of emitting states. Files with nothing but ~v macros give no streams.
+    Every model has the same number n of emitting states, unless the set was read with `mixed_sizes`. Then a shorter
+    one repeats its last state, and its matrix is padded with zeros. Files with nothing but ~v macros give no streams.
     """
 
     widths: tuple[int, ...]
@@ -73,3 +74,14 @@ class ModelSet:
     def plain(self) -> bool:
         """Return whether every pdf of every stream is one Gaussian with a diagonal covariance."""
         return all(pool.plain for pool in self.pools)
+
+    @property
+    def emitting_counts(self) -> np.ndarray:
+        """Return the number of emitting states [matrices] in the models of each transition matrix."""
+        return self.transitions[:, 1:-1].any(axis=2).sum(axis=1)
+
+    def topology(self, model: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return one model's emitting states [k] and transition probabilities [k + 2, k + 2], without padding."""
+        matrix = self.transitions[self.model_transitions[model]]
+        count = int(matrix[1:-1].any(axis=1).sum())
+        return self.model_states[model, :count], matrix[: count + 2, : count + 2]

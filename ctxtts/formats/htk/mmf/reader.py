@@ -19,6 +19,7 @@ _KIND = re.compile(
     "(WAVEFORM|LPC|LPREFC|LPCEPSTRA|LPDELCEP|IREFC|MFCC|FBANK|MELSPEC|USER|DISCRETE|PLP|ANON)(_[ENDACZK0VT])*"
 )
 _MAX_STREAMS = 255
+_MOST_PADDING = 1 << 28  # zeros in the transition matrices of shorter models
 
 
 class _Options(NamedTuple):
@@ -27,11 +28,12 @@ class _Options(NamedTuple):
     kind: str
 
 
-def read_mmf(paths: Sequence[Path], byte_order: str | None = None) -> ModelSet:
+def read_mmf(paths: Sequence[Path], byte_order: str | None = None, mixed_sizes: bool = False) -> ModelSet:
     """Read MMFs as one model set, like repeated -H. `byte_order` is "<", ">", or None to detect it in each file.
 
     Rows, states, matrices and models keep the order of the files. Vectors tied through ~u, ~v and ~m are
     copied to each user. An MSD stream that leaves out its voiced component gets mean 0 and variance 1.
+    Models may differ in their numbers of states only with `mixed_sizes`.
     Raises FileError for a malformed file, or an unsupported feature such as tied mixtures.
     """
     if not paths:
@@ -49,10 +51,10 @@ def read_mmf(paths: Sequence[Path], byte_order: str | None = None) -> ModelSet:
 
     models = tokens.openings(S.MODEL_MACRO, S.BEGINHMM)
     matrices = tokens.find(S.TRANSP)
-    size = _state_count(tokens)
+    size = _state_count(tokens, mixed_sizes)
     slot_states = np.searchsorted(states, tokens.follow(slots + 1, S.STATE_MACRO))
-    slot_table = _part_table(tokens, models, slots, tokens.arguments[slots], range(2, size), S.STATE)
     model_matrices = tokens.follow(tokens.find(S.ENDHMM) - 1, S.TRANSITION_MACRO)
+    slot_table = _slot_table(tokens, models, slots, tokens.arguments[model_matrices], size)
     return ModelSet(
         *options,
         pools=pools,
@@ -133,6 +135,22 @@ def _part_table(
     return table
 
 
+def _slot_table(tokens: Tokens, models: np.ndarray, slots: np.ndarray, sizes: np.ndarray, largest: int) -> np.ndarray:
+    """Return [models, largest - 2] indices into `slots`, for models whose matrices have these `sizes`."""
+    declared = tokens.find(S.NUMSTATES)
+    declared = declared[tokens.contexts[declared] == S.MODEL_MACRO.value]
+    wrong = tokens.arguments[declared] != sizes[np.searchsorted(models, declared, "right") - 1]
+    tokens.refuse(declared, wrong, "<NUMSTATES> differs from the size of this model's <TRANSP>. Make them agree.")
+    table, slot_sizes = np.empty((len(models), largest - 2), int), sizes[np.searchsorted(models, slots) - 1]
+    for size in set(sizes.tolist()):
+        own = np.flatnonzero(slot_sizes == size)
+        found = _part_table(
+            tokens, models[sizes == size], slots[own], tokens.arguments[slots[own]], range(2, size), S.STATE
+        )
+        table[sizes == size] = own[found][:, np.minimum(np.arange(largest - 2), size - 3)]
+    return table
+
+
 def _read_streams(tokens: Tokens, options: _Options, states: np.ndarray) -> tuple[list[StreamPool], np.ndarray]:
     """Return each stream's pool of pdfs, and each state's rows in the pools as int32 [states, streams]."""
     # <STREAM> may be left out for the first stream of a state or of a ~p macro.
@@ -180,8 +198,8 @@ def _state_weights(tokens: Tokens, states: np.ndarray, streams: int) -> np.ndarr
     return weights
 
 
-def _state_count(tokens: Tokens) -> int:
-    """Return the number of states, which all models and matrices must agree on, counting the two non-emitting."""
+def _state_count(tokens: Tokens, mixed_sizes: bool) -> int:
+    """Return the most states of any model, counting the two non-emitting. All must agree, unless `mixed_sizes`."""
     sized = tokens.find(S.NUMSTATES, S.TRANSP)
     if len(sized) == 0:
         return 2
@@ -189,21 +207,27 @@ def _state_count(tokens: Tokens) -> int:
     tokens.refuse(sized, sizes < 3, "a model needs 3 states or more, as two do not emit. Correct the size.")
     tokens.refuse(
         sized,
-        sizes != sizes[0],
+        (sizes != sizes[0]) & (not mixed_sizes),
         lambda at: (
             f"this has {tokens.arguments[at]} states, but {sizes[0]} came before. Models with differing "
-            "numbers of states are not supported: give all the same number."
+            "numbers of states serve only HVite, HERest without durations, and HHEd's AT, RT and MU."
         ),
     )
-    return int(sizes[0])
+    padding = len(sized) * int(sizes.max()) ** 2 - np.square(sizes, dtype=np.int64).sum()
+    tokens.refuse(sized, (sizes == sizes.max()) & (padding > _MOST_PADDING), "this has far more states than the rest.")
+    return int(sizes.max())
 
 
 def _read_transitions(tokens: Tokens, matrices: np.ndarray, size: int) -> np.ndarray:
-    transitions = tokens.numbers(matrices, size * size).reshape(-1, size, size)
-    sums = transitions[:, :-1].sum(axis=2, dtype=np.float64)
-    wrong = (transitions < 0).any(axis=(1, 2)) | (np.abs(sums - 1) > SUM_TOLERANCE).any(axis=1)
+    transitions, sizes = np.zeros((len(matrices), size, size), np.float32), tokens.arguments[matrices]
     cause = "each row of <TRANSP> but the last must hold probabilities that add up to 1. Correct them."
-    tokens.refuse(matrices, wrong, cause)
+    for own in set(sizes.tolist()):
+        found = tokens.numbers(matrices[sizes == own], own * own).reshape(-1, own, own)
+        sums = found[:, :-1].sum(axis=2, dtype=np.float64)
+        wrong = (found < 0).any(axis=(1, 2)) | (np.abs(sums - 1) > SUM_TOLERANCE).any(axis=1)
+        tokens.refuse(matrices[sizes == own], wrong, cause)
+        rows = own if own == size else own - 1
+        transitions[sizes == own, :rows, :own] = found[:, :rows]
     return transitions
 
 

@@ -121,20 +121,27 @@ def _encode_models(encoding: Encoding, models: ModelSet, macros: list[bytes]) ->
     """Return the ~h definitions as bytes [models, pieces], and add the macros that they refer to to `macros`."""
     count, emitting = models.model_states.shape
     used, places = _distinct_indices(models.model_transitions)
-    fields: list[bytes | np.ndarray] = [encoding.line(S.TRANSP, emitting + 2)]
-    for row in models.transitions[used].swapaxes(0, 1):
-        fields += [row, encoding.newline]
-    matrices = _object_array(encoding.records(fields))[:, None]
+    sizes = models.emitting_counts[used] + 2
+    matrices, openings = np.empty((len(used), 1), object), np.empty((len(used), 1), object)
+    for size in set(sizes.tolist()):
+        fields: list[bytes | np.ndarray] = [encoding.line(S.TRANSP, size)]
+        for row in models.transitions[used[sizes == size], :size, :size].swapaxes(0, 1):
+            fields += [row, encoding.newline]
+        matrices[sizes == size, 0] = _object_array(encoding.records(fields))
+        openings[sizes == size] = _object_array([encoding.line(S.BEGINHMM) + encoding.line(S.NUMSTATES, size)])
     _tie_as_macros(encoding, "t", models.transition_macros, used, matrices, macros)
 
-    used_states, state_places = _distinct_indices(models.model_states)
+    exists = np.arange(emitting) < sizes[places, None] - 2
+    used_states, state_places = _distinct_indices(np.where(exists, models.model_states, models.model_states[:, :1]))
     states = _encode_states(encoding, models, used_states, macros)
     columns: list[bytes | np.ndarray] = [
         _object_array([_macro_header(encoding, "h", name) for name in models.names])[:, None],
-        encoding.line(S.BEGINHMM) + encoding.line(S.NUMSTATES, emitting + 2),
+        openings[places],
     ]
     for position in range(emitting):
-        columns += [encoding.line(S.STATE, position + 2), states[state_places[:, position]]]
+        state = _side_by_side([encoding.line(S.STATE, position + 2), states[state_places[:, position]]], count)
+        state[~exists[:, position]] = b""
+        columns.append(state)
     return _side_by_side([*columns, matrices[places], encoding.line(S.ENDHMM)], count)
 
 
