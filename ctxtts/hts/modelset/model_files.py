@@ -69,7 +69,10 @@ def load_set(call: Call, model_list: Path, flags: str = "Hdx", mixed_sizes: bool
 
 
 def load_one(call: Call, file: Path) -> LoadedModelSet:
-    """Load the one model in `file`, or the model of that name in an MMF, under the name that -o gives it."""
+    """Load the one model in `file`, or the model of that name in an MMF, under the name that -o gives it.
+
+    As in HTK, it will be saved at the path of -o, or else in the current folder under the file's stem.
+    """
     mmfs = call.every("H")
     models = read_mmf([*mmfs, file] if file.exists() or not mmfs else mmfs)
     matches = [
@@ -77,8 +80,9 @@ def load_one(call: Call, file: Path) -> LoadedModelSet:
     ]
     if not matches:
         raise FileError(file, "no model of this name is in this file or the -H files.")
-    name = Path(call.get("o", file.name)).name
-    return LoadedModelSet(choose_models(models, matches[:1], [name]), {name: name}, mmfs, {name: file.with_name(name)})
+    target = Path(call.get("o", file.stem))
+    name = target.name
+    return LoadedModelSet(choose_models(models, matches[:1], [name]), {name: name}, mmfs, {name: target})
 
 
 def save_set(call: Call, loaded: LoadedModelSet, folder: Path | None, extension: str | None = None) -> None:

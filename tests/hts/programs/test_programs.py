@@ -69,6 +69,15 @@ def test_plain_hmms_get_sample_moments_and_self_loops(data):
     assert read_occupancies(Path("stats")).occupancy.ravel().tolist() == [4, 5] * 6
 
 
+def test_a_new_model_is_named_and_placed_as_in_htk_and_leaves_its_prototype(data):
+    Path("in").mkdir()
+    Path("in/start.txt").write_text(PROTOTYPE)
+    for flags, written in (("-M in", "in/start"), ("", "start"), ("-o in/new.mmf", "in/new.mmf")):
+        hts(f"HCompV {flags} -S all.scp in/start.txt")
+        assert read_mmf([Path(written)]).names == [Path(written).name]
+    assert Path("in/start.txt").read_text() == PROTOTYPE
+
+
 def test_only_what_is_asked_for_is_updated(data):
     _, old_mean, old_variance = first_stream()
     hts(f"{HEREST} -u v -M only all.list")
