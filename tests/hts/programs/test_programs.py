@@ -78,6 +78,14 @@ def test_a_new_model_is_named_and_placed_as_in_htk_and_leaves_its_prototype(data
     assert Path("in/start.txt").read_text() == PROTOTYPE
 
 
+def test_floors_may_follow_half_of_the_options(data):
+    Path("floors.mmf").write_text("~o <VECSIZE> 3 <USER> <DIAGC> <MSDINFO> 2 0 0\n" + Path("vFloors").read_text())
+    hts("HInit -H floors.mmf -M out -S all.scp proto")
+    edit("FV floors.mmf\n")
+    floors = [read_mmf([Path(name)]).variance_macros["varFloor2"] for name in ("vFloors", "out/floors.mmf", "all.mmf")]
+    assert floors[0] == floors[1] == floors[2]
+
+
 def test_only_what_is_asked_for_is_updated(data):
     _, old_mean, old_variance = first_stream()
     hts(f"{HEREST} -u v -M only all.list")

@@ -105,6 +105,8 @@ def _read_options(tokens: Tokens) -> _Options:
     msd_token, flags = _read_option(tokens, S.MSDINFO)
     widths = tuple(map(int, (widths_text or size).split()))
     msd = tuple(flag == "1" for flag in flags.split()) or (False,) * len(widths)
+    if len(msd) > 1 and not widths_text and not len(tokens.find(S.MEAN)):
+        size, widths, msd = "", (), ()  # Recipes put only the first line of a prototype's options before their floors.
     if len(widths) > _MAX_STREAMS:
         raise tokens.error(widths_token, f"{len(widths)} streams are too many. Use {_MAX_STREAMS} at most.")
     if size == "0":
