@@ -133,7 +133,8 @@ class HeldOutFit:
     def two_voices(self, group: Sequence[Utterance]) -> tuple[list[str], list[str]] | None:
         """Return the ids of a sample of the group as two clusters, the smaller first, or None if it has one voice.
 
-        A stranger who made many of the recordings is part of the models, and so has no `strangeness`.
+        Each begins with its clearest members. A stranger who made many of the recordings is part
+        of the models, and so has no `strangeness`.
         """
         if len(takes := self._reference(group)) < 2 * _FEWEST_OF_A_VOICE:
             return None
@@ -141,9 +142,11 @@ class HeldOutFit:
         for name, take in takes.items():
             residuals = take.cepstra @ models.whitening - models.without(name)[0][take.states]
             shifts.append(residuals[_is_loud(take), 1:].mean(axis=0))
-        if (is_second := two_clusters(np.array(shifts))) is None:
+        if (is_second := two_clusters(points := np.array(shifts))) is None:
             return None
-        first, second = (np.array(list(takes))[is_second == side].tolist() for side in (False, True))
+        order = np.argsort(points @ (points[is_second].mean(axis=0) - points[~is_second].mean(axis=0)))
+        names, is_second = np.array(list(takes))[order], is_second[order]
+        first, second = names[~is_second].tolist(), names[is_second][::-1].tolist()
         return (first, second) if len(first) < len(second) else (second, first)
 
     def _map(self, work: Callable[[Utterance], Result], group: Sequence[Utterance]) -> dict[str, Result]:

@@ -6,6 +6,7 @@ import shutil
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from math import inf
 from pathlib import Path
 
 from ctxtts.corpus.labelling import Transcript
@@ -17,6 +18,7 @@ from ctxtts.formats.io import ownership
 from ctxtts.formats.io.audio import audio_by_speaker, channel_fault, inspect_audio
 from ctxtts.formats.io.files import check_writable, read_text, write_text, writing
 from ctxtts.intake.preparation import Sources
+from ctxtts.intake.readable import sentences_of
 from ctxtts.runtime.parallel import Workers
 from ctxtts.runtime.version import program_fingerprint
 from ctxtts.settings import Config
@@ -26,6 +28,11 @@ log = logging.getLogger(__name__)
 
 LONG_SECONDS = 40.0
 """A recording that lasts longer is cut into sentences before training."""
+
+PARAGRAPH_SECONDS = 20.0
+"""So is one that lasts longer than this and has several sentences, of which one may be unread or unwritten."""
+
+_PARAGRAPH_SENTENCES = 3
 
 SEGMENTS = "segments"
 _STAMP = ".ctxtts-segmented"
@@ -46,15 +53,15 @@ def segment(sources: Sources, out: Path, config: Config, workers: Workers, overw
 def with_long_recordings_cut(
     sources: Sources, work: Path, config: Config, workers: Workers, overwrite: bool = False
 ) -> Sources:
-    """Return sources of sentences, which are those given unless a recording with a text lasts over LONG_SECONDS.
+    """Return sources of sentences, which are those given unless a recording with a text is a chapter or a paragraph.
 
     The corpus is then made in `work/segments`, with links to the recordings that are short already.
     """
     if not sources.text or sources.labels:
         return sources
     every, speakers = audio_by_speaker(sources.wav)
-    long = [name for name in (every if sources.ids is None else sources.ids) if name in every and _is_long(every[name])]
-    if not long:
+    chosen = every if sources.ids is None else {name: every[name] for name in sources.ids if name in every}
+    if not (long := _long_recordings(chosen, sources.text, config)):
         return sources
     (files, documents, _), out = _paired(sources, config), work / SEGMENTS
     if not (long := [name for name in long if name in files]):
@@ -74,11 +81,23 @@ def with_long_recordings_cut(
     return replace(sources, wav=out / "wav", text=out / "metadata.csv", ids=ids, speakers=rule)
 
 
-def _is_long(file: Path) -> bool:
+def _long_recordings(files: Mapping[str, Path], text: Path, config: Config) -> list[str]:
+    """Return the ids of the recordings that are to be cut."""
+    seconds = {name: length for name, file in files.items() if (length := _seconds(file)) > PARAGRAPH_SECONDS}
+    documents = read_documents(text, config.text, files) if min(seconds.values(), default=inf) <= LONG_SECONDS else {}
+
+    def is_paragraph(document: Document | None) -> bool:
+        sentences = list(sentences_of(" ".join(document.text.split()))) if document else []
+        return max(len(sentences), len(document.cues) if document else 0) >= _PARAGRAPH_SENTENCES
+
+    return [name for name, length in seconds.items() if length > LONG_SECONDS or is_paragraph(documents.get(name))]
+
+
+def _seconds(file: Path) -> float:
     with suppress(FileError):  # The survey reports an unreadable file, together with all the others.
         recording = inspect_audio(file)
-        return recording.samples > LONG_SECONDS * recording.sample_rate
-    return False
+        return recording.samples / recording.sample_rate
+    return 0.0
 
 
 def _is_whole(out: Path, config: Config) -> bool:

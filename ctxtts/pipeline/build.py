@@ -47,7 +47,7 @@ def build(
 
     `method` names the method for its default streams; the other streams take those of `config.clustering.method`.
     Files that ctxtts did not write are replaced only with `overwrite`. Every input is checked before the long work
-    starts, and a bad one raises CtxttsError. Recordings of over 40 s are first cut into sentences by their text. The
+    starts, and a bad one raises CtxttsError. Chapters and paragraphs are first cut into sentences by their text. The
     log ends with a verdict, and if alignment failed the voice is written but CtxttsError is raised.
     """
     if method:

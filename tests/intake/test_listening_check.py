@@ -112,7 +112,8 @@ def test_a_stranger_who_made_half_of_the_recordings_is_noticed(tmp_path):
     spoil(copy_demo(tmp_path, 24), lambda name, samples, rng: stranger(samples, rng) if name > "demo_013" else samples)
     labels = "--labels", tmp_path / "labels", "--ignore-times"
     warnings = succeed("check", "--wav", tmp_path / "wav", *labels, "--jobs", 1).stderr
-    assert re.search(r"two speakers .* 46% are like demo_014, .* rest like demo_001", warnings)
+    fewer, more = re.search(r"two speakers .* 46% are like (.*), and the rest like (.*?)\.", warnings).groups()
+    assert min(fewer.split(", ")) > "demo_013" >= max(more.split(", "))
 
 
 def test_points_form_two_clusters_only_if_they_lie_apart():

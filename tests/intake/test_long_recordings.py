@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 import soundfile
 
-from ctxtts.api import ParameterFolder
+from ctxtts.api import Config, Labeller, ParameterFolder, Sources, Workers
 from ctxtts.formats.corpus.transcripts import read_transcript
 from ctxtts.formats.io.ownership import LEDGER
+from ctxtts.intake.long_recordings import with_long_recordings_cut
 from ctxtts.settings import TextSettings
 from tests.conftest import contents, demo_texts, refusal, succeed
 from tests.signals import assert_says
@@ -184,3 +185,14 @@ def test_no_name_of_a_recording_loses_its_sentences(tmp_path):
     assert {name.rpartition("_")[0] for name in read} == set(stems)
     chapter(tmp_path / "in", NAMES[:2], "a|b")
     assert "a|b.flac: has a name that a transcript cannot hold" in refusal(*segmenting(tmp_path / "in", out))
+
+
+def test_a_paragraph_is_cut_so_that_a_sentence_that_its_text_lacks_is_left_out(festival, tmp_path):
+    times = chapter(folder := tmp_path / "in", NAMES[:8])
+    assert 20 < times[-1, 1] < 39
+    (folder / "chapter.txt").write_text(" ".join(texts := [TEXTS[name] for name in NAMES[1:8]]))
+    sources = Sources(folder, text=folder, labeller=Labeller("festival"))
+    cut = with_long_recordings_cut(sources, tmp_path / "work", Config(), Workers(1))
+    assert len(set(texts_of(cut.text.parent).values()) & set(texts)) >= 6
+    first = table(cut.text.parent / "left-out.tsv")[0]
+    assert first["why"] == "not in the text" and span(first) == pytest.approx(times[0], abs=0.4)
