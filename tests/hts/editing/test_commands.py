@@ -197,3 +197,15 @@ def test_the_models_are_those_of_hts(script, flags):
         assert clusters("out.mmf", stream, position) == clusters("real.mmf", stream, position)
         found, expected = pdfs("out.mmf", stream, position), pdfs("real.mmf", stream, position)
         assert max(abs(found[name][1] - expected[name][1]).max() for name in expected) < 1e-4
+
+
+@pytest.mark.external
+@pytest.mark.parametrize("natural", "TF")
+def test_cm_writes_the_bytes_of_hts_in_either_order(natural):
+    Path("order.cnf").write_text(f"NATURALWRITEORDER = {natural}\n")
+    edit(f"{QUESTIONS}{EVERY}ST out.inf\n", "-p -m -B", target="tied.mmf")
+    written = []
+    for run in (ours, real):
+        edit("LT out.inf\nCM .\n", "-p -C order.cnf", run, "tied.mmf")
+        written.append([Path(f"pdf.{stream}").read_bytes() for stream in (1, 2)])
+    assert written[0] == written[1]
