@@ -72,17 +72,21 @@ def load_one(call: Call, file: Path) -> LoadedModelSet:
     """Load the one model in `file`, or the model of that name in an MMF, under the name that -o gives it.
 
     As in HTK, it will be saved at the path of -o, or else in the current folder under the file's stem.
+    A model that is alone in an MMF goes back into that.
     """
     mmfs = call.every("H")
-    models = read_mmf([*mmfs, file] if file.exists() or not mmfs else mmfs)
+    in_mmf = bool(mmfs) and not file.exists()
+    models = read_mmf(mmfs if in_mmf else [*mmfs, file])
+    whatever_its_name = len(models.names) == 1 and not in_mmf
     matches = [
-        number for number, name in enumerate(models.names) if name in (file.name, file.stem) or len(models.names) == 1
+        number for number, name in enumerate(models.names) if name in (file.name, file.stem) or whatever_its_name
     ]
     if not matches:
         raise FileError(file, "no model of this name is in this file or the -H files.")
     target = Path(call.get("o", file.stem))
     name = target.name
-    return LoadedModelSet(choose_models(models, matches[:1], [name]), {name: name}, mmfs, {name: target})
+    singles = {} if in_mmf and len(models.names) == 1 else {name: target}
+    return LoadedModelSet(choose_models(models, matches[:1], [name]), {name: name}, mmfs, singles)
 
 
 def save_set(call: Call, loaded: LoadedModelSet, folder: Path | None, extension: str | None = None) -> None:

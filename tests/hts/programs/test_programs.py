@@ -86,6 +86,16 @@ def test_floors_may_follow_half_of_the_options(data):
     assert floors[0] == floors[1] == floors[2]
 
 
+def test_a_model_that_is_alone_in_an_mmf_is_trained_in_it(data):
+    Path("sil.mmf").write_text(PROTOTYPE.replace("<BEGINHMM>", '~h "start" <BEGINHMM>'))
+    hts("HInit -S all.scp -H sil.mmf -o sil -M . start")
+    hts("HRest -S all.scp -H sil.mmf -M . sil")
+    models, mean, _ = first_stream("sil.mmf")
+    assert models.names == ["sil"]
+    assert "no model of this name" in refused("HRest -S all.scp -H sil.mmf -M . sill")
+    assert np.allclose(mean, np.vstack(data).mean(axis=0)[:2], atol=1e-5)
+
+
 def test_only_what_is_asked_for_is_updated(data):
     _, old_mean, old_variance = first_stream()
     hts(f"{HEREST} -u v -M only all.list")
