@@ -9,7 +9,7 @@ from ctxtts.settings import VocoderSettings
 from ctxtts.streams import PRESENT_ABOVE, FeatureSpec
 from ctxtts.vocoders.base import Excitation
 from ctxtts.vocoders.mlsa.filter import postfilter
-from ctxtts.vocoders.mlsa.generalised import generalised_postfilter
+from ctxtts.vocoders.mlsa.generalised import check_form, generalised_postfilter
 from ctxtts.vocoders.specs import vocoder_of
 
 _LOWEST_F0 = 20.0
@@ -34,6 +34,8 @@ def waveform(
 
     The samples are not finite if the parameters make the filter unstable.
     """
+    if "mgc" in parameters:
+        check_form(parameters["mgc"], spec)
     log_f0 = parameters["lf0"][:, 0].astype(np.float64)
     with np.errstate(all="ignore"):
         f0 = np.where(log_f0 > PRESENT_ABOVE, np.clip(np.exp(log_f0), _LOWEST_F0, spec.sample_rate / 4), 0.0)

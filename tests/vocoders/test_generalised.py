@@ -19,6 +19,7 @@ from ctxtts.settings import AnalysisSettings
 from ctxtts.streams import COEFFICIENTS, FeatureSpec
 from ctxtts.vocoders.mlsa.generalised import generalised_postfilter, mglsa_filter
 from ctxtts.vocoders.specs import feature_spec
+from ctxtts.vocoders.waveform import analyse, waveform
 
 SPEECH = read_audio(sorted((CORPUS / "wav").iterdir())[0], 16_000)[6000:9200]
 
@@ -94,3 +95,18 @@ def test_settings_are_stored_compared_and_refused_where_they_cannot_act():
     for settings in ({"gamma": 3, "vocoder": "world"}, {"gamma": 3, "vocoder": "dsm"}, {"coefficients": "cepstrum"}):
         with pytest.raises(CtxttsError, match=r"analysis\.gamma"):
             feature_spec(AnalysisSettings(**settings), 16_000)
+
+
+@pytest.mark.parametrize(
+    ("made", "told", "cause"),
+    [
+        (spec_of(3), spec_of(0), "holds line spectral pairs"),
+        (spec_of(0), spec_of(3), "does not hold"),
+        (spec_of(3, "linear-gain-lsp"), spec_of(3), "not a logarithm"),
+    ],
+)
+def test_a_spectrum_in_another_form_than_stated_is_refused(made, told, cause):
+    parameters = analyse(SPEECH, made, (100, 400))
+    assert np.isfinite(waveform(parameters, made)).all()
+    with pytest.raises(CtxttsError, match=cause):
+        waveform(parameters, told)

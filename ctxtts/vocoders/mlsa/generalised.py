@@ -4,10 +4,33 @@ import numpy as np
 
 from ctxtts.analysis.generalised_cepstrum import AllPole, filter_taps
 from ctxtts.analysis.warping import bin_weights
+from ctxtts.errors import CtxttsError
 from ctxtts.runtime.jit import kernel
 from ctxtts.streams import CEPSTRUM, LOG_GAIN_LSP, FeatureSpec
 
 _ENERGY_BINS = 513
+_TELLING_ORDER, _ALL_RISING, _MOSTLY_RISING = 8, 0.97, 0.7
+_LARGEST_LOG_GAIN = 25.0
+
+
+def check_form(values: np.ndarray, spec: FeatureSpec) -> None:
+    """Raise CtxttsError if the stream `mgc` [frames, order + 1] is plainly not in the form that `spec` says.
+
+    HTS's files do not state their GAMMA, but line spectral pairs show themselves by rising from 0 to pi.
+    """
+    if values.shape[1] <= _TELLING_ORDER or not len(values):
+        return
+    rising = np.mean(np.diff(values[:, 1:], axis=1, prepend=0, append=np.pi) > 0)
+    is_lsp = spec.gamma and spec.coefficients != CEPSTRUM
+    if not is_lsp and rising > _ALL_RISING:
+        raise CtxttsError(
+            "the spectrum holds line spectral pairs, and not a cepstrum. Make it again with a --config file that sets "
+            'analysis.gamma to HTS\'s GAMMA, and analysis.coefficients to "lsp" or, for LNGAIN=0, "linear-gain-lsp".'
+        )
+    if is_lsp and rising < _MOSTLY_RISING:
+        raise CtxttsError("the spectrum does not hold line spectral pairs. Check analysis.gamma and .coefficients.")
+    if spec.coefficients == LOG_GAIN_LSP and values[:, 0].max() > _LARGEST_LOG_GAIN:
+        raise CtxttsError('the spectrum\'s gain is not a logarithm. Set analysis.coefficients to "linear-gain-lsp".')
 
 
 def mglsa_filter(excitation: np.ndarray, values: np.ndarray, spec: FeatureSpec) -> np.ndarray:
