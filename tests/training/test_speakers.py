@@ -241,11 +241,12 @@ def test_a_mix_lies_between_its_voices(world, twenty, tmp_path):
     assert mixed(0.5).mean() == pytest.approx((start.mean() + end.mean()) / 2, abs=0.01)
     assert mixed(-0.5).mean() > start.mean() > end.mean()
     mix = "interpolate", "--out", tmp_path / "no", "--voice", world / "mine", 1
-    assert "has other trees for mgc" in refusal(*mix, "--voice", twenty / "voice", 1)
     for weight in (-1, "nan", "inf"):
         assert "positive sum" in refusal(*mix, "--voice", world / "average", weight)
     assert run(*mix).exit_code == 2
     assert not (tmp_path / "no").exists()
+    succeed(*mix, "--voice", twenty / "voice", 1)
+    assert "mgc: interpolated, a mix of" in succeed("inspect", "--model", tmp_path / "no").output
 
 
 def test_adapt_refuses_what_it_cannot_use(world, tmp_path):
