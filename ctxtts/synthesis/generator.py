@@ -28,7 +28,6 @@ def generate_trajectory(
     settings: GenerationSettings,
     gv: Gaussians | None = None,
     is_speech: np.ndarray | None = None,
-    schedule: GvSchedule | None = None,
     alpha: float | None = None,
 ) -> np.ndarray:
     """Generate one stream's static trajectory by MLPG, as float32 [frames, size].
@@ -45,8 +44,7 @@ def generate_trajectory(
     if gv is not None and len(values):
         counted = np.ones(len(values), np.bool_) if is_speech is None else is_speech[rows[voiced]]
         precision = 1 / np.maximum(gv.variance[0].astype(np.float64), 1e-30)
-        schedule = schedule or GvSchedule(settings.gv_iterations)
-        hmm_weight = schedule.hmm_weight / (len(stream.windows) * len(values))
+        schedule, hmm_weight = GvSchedule(settings.gv_iterations), 1 / (len(stream.windows) * len(values))
         objective = GvObjective(equations, hmm_weight, counted, settings.gv_weight * gv.mean[0], precision)
         smooth, values = values, with_global_variance(values, objective, schedule)
         values = values if alpha is None else with_power_of(values, smooth, alpha)

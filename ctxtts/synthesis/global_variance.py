@@ -18,19 +18,12 @@ _MAX_SCALE = 5.0  # Beyond this, a flat trajectory's ripple would be blown up in
 
 @dataclass(frozen=True)
 class GvSchedule:
-    """The step sizes and stopping rules of the GV optimisation.
-
-    The step is multiplied by `faster` after a gain, and otherwise by `slower`. A dimension stops once a step changes
-    the objective by less than `least_gain`, or the norm of its search direction is below `least_move`.
-    """
+    """The step sizes of the GV optimisation: a step is multiplied by `faster` after a gain, and else by `slower`."""
 
     iterations: int
     first_step: float = 0.1
     faster: float = 1.2
     slower: float = 0.5
-    least_gain: float = 0.0
-    least_move: float = 0.0
-    hmm_weight: float = 1.0  # Times the usual one: the inverse of the number of values that the HMM scores.
 
 
 @dataclass(frozen=True)
@@ -78,15 +71,12 @@ def with_global_variance(trajectory: np.ndarray, objective: GvObjective, schedul
     value, gradient, curvature = objective.at(trajectory)
     direction = gradient / curvature
     for _ in range(schedule.iterations):
-        step *= np.linalg.norm(direction, axis=0) >= schedule.least_move
-        if not step.any():
-            break
         trial = trajectory + step * direction
         trial_value, gradient, curvature = objective.at(trial)
-        better, converged = trial_value > value, np.abs(trial_value - value) < schedule.least_gain
+        better = trial_value > value
         trajectory, value = np.where(better, trial, trajectory), np.where(better, trial_value, value)
         direction = np.where(better, gradient / curvature, direction)
-        step *= np.where(better, schedule.faster, schedule.slower) * ~converged
+        step *= np.where(better, schedule.faster, schedule.slower)
     return trajectory
 
 

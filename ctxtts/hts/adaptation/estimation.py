@@ -36,7 +36,7 @@ class TransformEstimator:
         self._weight = config.get("SMAPSIGMA", 1.0) if self._structural else self._top_weight
         self._structural |= config.get("USESTRUCTURALPRIOR", False)
         self._refuse_conflicts(config.get("USESMAP") or config.get("USEMAPLR"))
-        self._shapes = [self._shape(stream, config.get("MAXXFORMITER", 10)) for stream in range(len(self._widths))]
+        self._shapes = [TransformShape.configured(config, self._prefix, *stream) for stream in enumerate(self._widths)]
         thresholds = self._own.get("SPLITTHRESH", [0] * len(self._widths))
         if len(thresholds) < len(self._widths):
             raise CtxttsError(f"{self._prefix}SPLITTHRESH needs a value for each of the {len(self._widths)} streams.")
@@ -57,19 +57,6 @@ class TransformEstimator:
         }
         if found := [message for message, holds in conflicts.items() if holds]:
             raise CtxttsError(f"{found[0]}.")
-
-    def _shape(self, stream: int, sweeps: int) -> TransformShape:
-        width, sizes, bands = self._widths[stream], self._own.get("BLOCKSIZE", []), self._own.get("BANDWIDTH", [])
-        blocks = tuple(sizes[stream]) if stream < len(sizes) else (width,)
-        widths = tuple(bands[stream]) if stream < len(bands) else blocks
-        if sum(blocks) != width:
-            cause = f"{self._prefix}BLOCKSIZE gives stream {stream + 1} the blocks {list(blocks)}"
-            raise CtxttsError(f"{cause}, but they must add up to its width of {width}.")
-        if len(widths) != len(blocks):
-            raise CtxttsError(
-                f"{self._prefix}BANDWIDTH needs a value for each of stream {stream + 1}'s {len(blocks)} blocks."
-            )
-        return TransformShape(self.kind, blocks, widths, self._own.get("USEBIAS", True), sweeps)
 
     def _read_tree(self, source: SpeakerTransforms) -> RegressionTree:
         """Return the configured regression tree, or for ADAPTKIND = BASE a node for each class and no others."""

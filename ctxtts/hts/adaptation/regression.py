@@ -3,11 +3,13 @@
 Gales, "Maximum likelihood linear transformations for HMM-based speech recognition", 1998.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ctxtts.errors import CtxttsError
 from ctxtts.formats.htk.mmf import Mixtures
 from ctxtts.formats.htk.transforms import LinearTransform
 from ctxtts.hsmm.gaussians import Statistics
@@ -30,6 +32,22 @@ class TransformShape:
     bands: tuple[int, ...]
     bias: bool
     sweeps: int
+
+    @classmethod
+    def configured(cls, config: Mapping[str, Any], prefix: str, stream: int, width: int) -> "TransformShape":
+        """Return the shape that the settings whose keys begin with `prefix` give a stream, counted from 0."""
+        sizes, bands = config.get(f"{prefix}BLOCKSIZE", []), config.get(f"{prefix}BANDWIDTH", [])
+        blocks = tuple(sizes[stream]) if stream < len(sizes) else (width,)
+        widths = tuple(bands[stream]) if stream < len(bands) else blocks
+        if sum(blocks) != width:
+            cause = f"{prefix}BLOCKSIZE gives stream {stream + 1} the blocks {list(blocks)}"
+            raise CtxttsError(f"{cause}, but they must add up to its width of {width}.")
+        if len(widths) != len(blocks):
+            raise CtxttsError(
+                f"{prefix}BANDWIDTH needs a value for each of stream {stream + 1}'s {len(blocks)} blocks."
+            )
+        kind, bias = config.get(f"{prefix}TRANSKIND", "MLLRMEAN"), config.get(f"{prefix}USEBIAS", True)
+        return cls(kind, blocks, widths, bias, config.get("MAXXFORMITER", 10))
 
 
 class Estimate(NamedTuple):
@@ -113,7 +131,7 @@ class StreamRegression:
         for reach, sweeps in [(0, 1), (band, self.shape.sweeps)][self.shape.kind == "MLLRMEAN" :]:
             free = np.abs(np.arange(size)[:, None] - np.arange(size + 1)) <= reach
             free[:, size] = self.shape.bias
-            covariance = _restricted_inverses(gram, free)
+            covariance = restricted_inverses(gram, free)
             least_squares = np.einsum("ijk,ik->ij", covariance, pull)
             if self.shape.kind == "MLLRMEAN":
                 return least_squares
@@ -123,7 +141,7 @@ class StreamRegression:
         return rows
 
 
-def _restricted_inverses(gram: np.ndarray, free: np.ndarray) -> np.ndarray:
+def restricted_inverses(gram: np.ndarray, free: np.ndarray) -> np.ndarray:
     """Return the pseudo-inverse of each `gram` [size, n, n] within the entries that `free` [size, n] marks."""
     places = np.argsort(~free, axis=1, kind="stable")[:, : free.sum(axis=1).max()]
     cells, kept = (

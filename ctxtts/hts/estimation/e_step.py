@@ -26,8 +26,8 @@ from ctxtts.training.e_step import accumulate_statistics, embedded_e_step, recor
 Summary = TypeVar("Summary")
 
 
-def training_settings(call: Call) -> TrainingSettings:
-    """Return the training settings for HERest's flags, with beams no narrower than the defaults.
+def training_settings(call: Call, posterior_flag: str = "c") -> TrainingSettings:
+    """Return the training settings for HERest's or HMGenS's flags, with beams no narrower than the defaults.
 
     HTS prunes whole phones in the backward pass. The same beam on states in the forward pass would prune more.
     """
@@ -35,7 +35,7 @@ def training_settings(call: Call) -> TrainingSettings:
     return replace(
         defaults,
         beam=max(call.get("t") or np.inf, defaults.beam),
-        posterior_beam=max(call.get("c", 0.0), defaults.posterior_beam),
+        posterior_beam=max(call.get(posterior_flag, 0.0), defaults.posterior_beam),
         longest_stay_deviations=call.config.get("MAXSTDDEVCOEF", 10.0),
         longest_stay_at_least=max(call.config.get("MINDUR", 5), 1),
         max_skipped_fraction=1.0,

@@ -102,8 +102,19 @@ class SentenceScorer:
         transforms = transforms or {}
         scores, streams = self._scores(states, frames, transforms)
         found = state_posteriors(confine(scores if guide is None else guide, windows), *durations, beams[0], beams[1])
-        if found is None:
-            return None
+        return self._of_gaussians(found, streams, transforms) if found else None
+
+    def posteriors_along(self, states: np.ndarray, frames: np.ndarray, path: np.ndarray) -> UtterancePosteriors | None:
+        """Return the posteriors when frame t is in state `path[t]` of the N, or None if that is impossible."""
+        scores, streams = self._scores(states, frames, {})
+        occupancy = (path == np.arange(len(states))[:, None]).astype(np.float64)
+        found = StatePosteriors(float(scores[np.arange(len(path)), path].sum()), occupancy, occupancy.sum(axis=1) ** 2)
+        return self._of_gaussians(found, streams, {}) if found.log_likelihood > -np.inf else None
+
+    def _of_gaussians(
+        self, found: StatePosteriors, streams: list[tuple[np.ndarray, ...]], transforms: StreamTransforms
+    ) -> UtterancePosteriors:
+        """Return the states' posteriors, shared out among their Gaussians."""
         result = []
         for stream, (rows, places, responsibilities, voiced, present) in enumerate(streams):
             occupancy, gaussians = (

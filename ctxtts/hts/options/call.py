@@ -182,9 +182,9 @@ class Program:
         return values if flag.keep_numbers else value
 
 
-def update_flags(text: str) -> tuple[str, str]:
+def update_flags(text: str, letters: str = "tmvwaps") -> tuple[str, str]:
     """Return the letters of -u for the acoustic models, and those after "d" for the duration models."""
     acoustic, _, durations = text.partition("d")
-    if other := sorted(set(acoustic + durations) - set("tmvwap")):
-        raise ValueError(f"made of t, m, v, w, a, p and d: {', '.join(other)} is not supported")
+    if other := sorted(set(acoustic + durations) - set(letters)):
+        raise ValueError(f"made of {', '.join(letters)} and d: {', '.join(other)} is not supported")
     return acoustic, durations

@@ -106,8 +106,10 @@ KEYS = {
     "WINFN": _vectors("StrVec", str),
     "PDFLAYOUT": _only("2.2", "2.3"),
     "SINGLETREE": _boolean,
-    "OPTKIND": _only("NEWTON"),
-    "PARMGENTYPE": _only("0"),
+    "OPTKIND": _only("NEWTON", "STEEPEST", "LBFGS"),
+    "PARMGENTYPE": whole(0, 2),
+    "OUTPDF": _boolean,
+    "USEGVPST": _vector("IntVec", whole(0, 1)),
     "TARGETKIND": parse_kind,
     "SOURCEFORMAT": _only("HTK", "WAV", "WAVE", "NIST", "AIFF"),
     "SOURCEKIND": _only("WAVEFORM", "ANON"),  # SOURCEFORMAT and a file's header say the rest.
@@ -133,6 +135,10 @@ KEYS = {
     **_keys("BANDWIDTH DURBANDWIDTH", _vectors("IntVec", whole())),
     "MAXXFORMITER": whole(1, 10_000),
     "MINEGS": whole(),
+    **_keys("SAVEFULLC SEMITIEDVFLOOR", _boolean),
+    "MAXSEMITIEDITER": whole(1, 10_000),
+    "SEMITIEDMACRO": str,
+    "SEMITIEDFLOOR": _vector("Vector", number()),
     "MIXWEIGHTFLOOR": number(0, 49_999),
 }
 

@@ -11,6 +11,7 @@ from ctxtts.formats.htk.mmf import ModelSet
 from ctxtts.formats.htk.statistics import Occupancies, write_occupancies
 from ctxtts.hts.adaptation.map_update import map_estimate
 from ctxtts.hts.adaptation.passes import TRANSFORM_FLAGS, accumulate_models, estimate_transforms
+from ctxtts.hts.adaptation.semi_tied import SemiTiedEstimator
 from ctxtts.hts.estimation.m_step import WEIGHT_UNIT, Update
 from ctxtts.hts.modelset import bridge
 from ctxtts.hts.modelset.accumulators import HerestAccumulators, read_sums, write_sums
@@ -74,13 +75,19 @@ def run(call: Call) -> None:
         raise CtxttsError("HERest -u asks to update durations, but no duration models are given with -N.")
     if "a" in what + what_of_durations:
         return estimate_transforms(call, files, acoustic, durations)
-    if call.has("K") or call.has("Z"):
+    if "s" in what_of_durations or {"s", "p"} <= set(what):
+        raise CtxttsError("HERest -u s is for the acoustic models, and cannot be combined with p.")
+    semi_tied = SemiTiedEstimator(call, acoustic) if "s" in what else None
+    if call.has("Z") or (call.has("K") and not semi_tied):
         raise CtxttsError(
             "HERest -K and -Z name folders for new transforms, but -u asks for none. Give -u a or -u ada."
         )
     sets = [loaded.models for loaded in (acoustic, durations) if loaded]
 
-    sums = read_sums(files, sets) if call.get("p") == 0 else accumulate_models(call, files, acoustic, durations)
+    if call.get("p") == 0:
+        sums = read_sums(files, sets)
+    else:
+        sums = accumulate_models(call, files, acoustic, durations, full=bool(semi_tied))
     if shard := call.get("p"):
         for kind, set_sums, models in zip(("hmm", "dur"), sums, sets, strict=False):
             write_sums(call.get("M", Path()) / f"HER{shard}.{kind}.acc", set_sums, models)
@@ -94,6 +101,10 @@ def run(call: Call) -> None:
         write_occupancies(call.get("s"), Occupancies(models.names, acoustic_sums.counts, by_state[models.model_states]))
     if "p" in what:
         models = map_estimate(call, models, acoustic_sums, what, durations=False)
+    elif semi_tied:
+        models = _reestimate(call, models, acoustic_sums, what.replace("m", "").replace("v", ""), has_durations)
+        models, transforms = semi_tied.estimate(models, acoustic_sums)
+        semi_tied.save(transforms)
     else:
         models = _reestimate(call, models, acoustic_sums, what, has_durations)
     if durations:
@@ -124,6 +135,6 @@ FLAGS = {
     "p": Flag("save part X as accumulators; 0 adds the parts up and updates", whole()),
     "s": Flag("write state occupancies to this file", Path),
     "t": Flag("beam, widened until a path survives; a step and a limit may follow, and are ignored", number(), 2),
-    "u": Flag("what to update: t, m, v, w, with p by MAP, or a for transforms; after d, for durations", update_flags),
+    "u": Flag("what to update: t, m, v, w; p by MAP; s semi-tied; a transforms; after d, for durations", update_flags),
 }
 PROGRAM = Program("HERest", "models.list [durations.list] files...", FLAGS, run, ("HFB", "HTRAIN", "HADAPT", "HMAP"))

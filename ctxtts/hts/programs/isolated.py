@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +34,7 @@ TRAINING_FLAGS = {
     "e": Flag("change in log-likelihood at which to stop", number()),
     "i": Flag("most iterations", whole(1, 100_000)),
     "m": Flag("fewest segments", whole(1)),
-    "u": Flag("what to update: t, m, v, w", update_flags),
+    "u": Flag("what to update: t, m, v, w", partial(update_flags, letters="tmvw")),
 }
 ONLY_MODEL = np.zeros(1, np.int64)
 

@@ -65,9 +65,9 @@ def write_sets(seed, components=2, full=False, widths=(2, 1), msd=(False, True))
     random = np.random.default_rng(seed)
     pools = [random_pool(random, width, components, flag, full) for width, flag in zip(widths, msd, strict=True)]
     models, means = model_set(pools, msd, STATES), np.float32(DURATION_MEANS.reshape(-1, STATES))
-    durations = StreamPool(means, np.full_like(means, DURATION_VARIANCE), np.ones(len(means), np.float32), {})
+    durations = [StreamPool(mean, 0 * mean + DURATION_VARIANCE, np.ones(len(mean)), {}) for mean in means.T[..., None]]
     write_mmf(Path("cmp.mmf"), models, binary=True)
-    write_mmf(Path("dur.mmf"), model_set([durations], (False,), 1), binary=True)
+    write_mmf(Path("dur.mmf"), model_set(durations, (False,) * STATES, 1), binary=True)
     Path("all.list").write_text("\n".join(NAMES))
     return models
 

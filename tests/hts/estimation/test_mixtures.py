@@ -81,7 +81,9 @@ def test_herest_gives_the_moments_of_brute_force(components, full):
             sets.covariances(found), covariance if full else covariance * np.eye(mean.shape[2]), atol=1e-4
         )
     stays = streams[0][0].sum(axis=(1, 2)) / len(utterances)
-    assert np.allclose(read_mmf([Path("new/dur.mmf")]).pools[0].mean.ravel(), stays, atol=1e-4)
+    assert np.allclose(
+        np.hstack([pool.mean for pool in read_mmf([Path("new/dur.mmf")]).pools]).ravel(), stays, atol=1e-4
+    )
 
 
 def test_parts_add_up_to_the_whole_pass():

@@ -153,14 +153,14 @@ def test_the_leaves_for_hts_engine_follow_the_byte_order_too(data):
     ("line", "cause"),
     [
         (f"{HEREST} -z xforms all.list", "HERest does not support the flag '-z'"),
-        (f"{HEREST} -u smv all.list", "s is not supported"),
+        (f"{HEREST} -u zmv all.list", "z is not supported"),
         (f"{HEREST} -u mvdmv all.list", "no duration models"),
         (f"{HEREST} a.list", "0.lab, line 1: 'x-a+x/J:0' is not in the model list"),
         (f"{HEREST} -p 0 all.list", "0.cmp: is not an accumulator file of ours"),
         ("HERest -H all.mmf all.list", "It was given 1 file names"),
         ("HMGenS all.list all.list 0.lab other/0.lab", "the same output files as 0.lab"),
         ("HSMMAlign all.list all.list 0.cmp other/0.cmp", "the same output files as 0.cmp"),
-        ("HMGenS -c 1 all.list all.list 0.lab", "-c is '1', but must be 0"),
+        ("HMGenS -c 3 all.list all.list 0.lab", "-c is '3', but must be a whole number from 0 to 2"),
         ("HInit -m 20 proto 0.cmp", "has 1 segments of at least 1 frames, but needs 20"),
         ("HInit -l a proto 0.cmp", "0.lab: has no times"),
         ("HHEd -H all.mmf edit.hed all.scp", "all.scp"),
@@ -187,8 +187,8 @@ def test_a_script_that_fails_writes_nothing(data, commands, flags, cause):
 
 
 def test_an_unsupported_setting_is_refused_by_name(data):
-    Path("semi.cnf").write_text("MAXSEMITIEDITER = 20\n")
-    assert "semi.cnf, line 1: the setting MAXSEMITIEDITER is not supported" in refused(f"{HEREST} -C semi.cnf all.list")
+    Path("semi.cnf").write_text("NUMNUISANCEDIM = 20\n")
+    assert "semi.cnf, line 1: the setting NUMNUISANCEDIM is not supported" in refused(f"{HEREST} -C semi.cnf all.list")
 
 
 @pytest.mark.parametrize("name", NAMES)

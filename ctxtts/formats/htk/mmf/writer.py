@@ -78,7 +78,7 @@ def _encode_options(encoding: Encoding, models: ModelSet) -> bytes:
     if not models.widths:
         return b""
     streams = len(models.widths)
-    covariances = "FULLC" if all(pool.precision is not None for pool in models.pools) else "DIAGC"
+    covariances = "FULLC" if any(pool.precision is not None for pool in models.pools) else "DIAGC"
     pieces = [
         b"~o\n",
         encoding.line(S.STREAMINFO, streams, *models.widths),

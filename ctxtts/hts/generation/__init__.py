@@ -1,0 +1,1 @@
+"""Parameter generation as HMGenS does it: any mixtures and covariances, hidden sequences, and GV."""
