@@ -13,7 +13,9 @@ from ctxtts.hts.adaptation.shared_clustering import SpeakerStatistics, records_s
 from ctxtts.hts.adaptation.speakers import INPUT_FLAGS, SpeakerTransforms, files_by_speaker, speaker_transforms
 from ctxtts.hts.data import load_corpus
 from ctxtts.hts.estimation.e_step import EmbeddedPass, training_settings
+from ctxtts.hts.estimation.topologies import TopologyPass
 from ctxtts.hts.modelset.accumulators import HerestAccumulators
+from ctxtts.hts.modelset.bridge import is_left_to_right
 from ctxtts.hts.modelset.model_files import LoadedModelSet, load_set
 from ctxtts.hts.options.call import Call, Flag, TransformFolder
 
@@ -83,7 +85,8 @@ def _statistics(
         ]
         acoustic, durations = scored[0].loaded, scored[1].in_model_space() if scored[1:] else None
         corpus = load_corpus(call, speaker.files, acoustic, durations, *(aligners or ()))
-        plain = EmbeddedPass(corpus, acoustic, durations, settings, call.workers, call.get("k", 1.0))
+        kind = EmbeddedPass if durations or is_left_to_right(acoustic.models) else TopologyPass
+        plain = kind(corpus, acoustic, durations, settings, call.workers, call.get("k", 1.0))
         plain = replace(plain, label_tolerance=call.get("e"))
         aligner = replace(plain, acoustic=aligners[0], durations=durations and aligners[1]) if aligners else None
         sums = replace(plain, transforms=scored[0].features, space=spaces[0].features, aligner=aligner).accumulate(full)

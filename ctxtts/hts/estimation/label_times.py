@@ -5,11 +5,14 @@ import numpy as np
 from ctxtts.formats.htk.labels import Labels
 
 
-def phone_windows(labels: Labels, frames: int, period: float, states: int, tolerance: int) -> np.ndarray | None:
+def phone_windows(
+    labels: Labels, frames: int, period: float, states: int | np.ndarray, tolerance: int
+) -> np.ndarray | None:
     """Return the first frame and the end [phones, 2] between which each phone may lie, in an utterance of `frames`.
 
     `period` is in ticks of 100 ns. As in HTS, times are truncated to frames, a gap between two labels is shared, and
     phones too short for their `states` grow to both sides. Then each gets `tolerance` frames more at either end.
+    `states` may give for each phone the fewest frames that it takes.
     Returns None for labels whose times are missing or all 0, which HTS leaves free.
     """
     if labels.times is None or not labels.times.any():
@@ -19,9 +22,9 @@ def phone_windows(labels: Labels, frames: int, period: float, states: int, toler
     gaps = np.flatnonzero(start[1:] > stop[:-1])
     stop[gaps] = (start[gaps + 1] + stop[gaps] + 1) // 2
     start[gaps + 1] = stop[gaps] - 1
-    needed = states * np.arange(1, len(start) + 1)
+    needed = np.append(0, np.cumsum(np.broadcast_to(states, len(start))))
     for phone in range(len(start) if frames >= needed[-1] else 0):
-        while len(short := np.flatnonzero(stop[phone:] - start[phone] < needed[: len(start) - phone])):
+        while len(short := np.flatnonzero(stop[phone:] - start[phone] < needed[phone + 1 :] - needed[phone])):
             last = phone + short[0]
             start[phone], stop[last] = max(start[phone] - 1, 0), min(stop[last] + 1, frames)
     return np.column_stack([start - tolerance, stop + tolerance])

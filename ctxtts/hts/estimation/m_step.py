@@ -9,7 +9,7 @@ import numpy as np
 from ctxtts.errors import CtxttsError
 from ctxtts.formats.htk.mmf import Mixtures, ModelSet, StreamPool
 from ctxtts.hsmm.gaussians import NEGLIGIBLE_WEIGHT, Floors, Statistics
-from ctxtts.hts.modelset.bridge import self_loops, with_self_loops
+from ctxtts.hts.modelset.bridge import is_left_to_right, self_loops, with_self_loops
 from ctxtts.voice.from_mmf import variance_floor
 
 log = logging.getLogger(__name__)
@@ -111,12 +111,17 @@ class Update:
         return replace(old, mean=mean).with_precision(precision)
 
     def reestimate_transitions(self, models: ModelSet, statistics: Statistics, eligible: np.ndarray) -> ModelSet:
-        """Return the set with the self-loops of the `eligible` models re-estimated, if `what` has "t".
+        """Return the set with the transitions of the `eligible` models re-estimated, if `what` has "t".
 
         The duration `statistics` have a row for each transition matrix. A state is left once on each visit, so its
-        self-loop probability is 1 - 1 / (mean duration).
+        self-loop probability is 1 - 1 / (mean duration). Unless the set is left to right, they are transition counts.
         """
         used = np.isin(np.arange(len(statistics.values)), models.model_transitions[eligible])
+        if not is_left_to_right(models):
+            counts = statistics.values.reshape(models.transitions.shape)
+            totals = counts.sum(axis=2, keepdims=True)
+            seen = used[:, None, None] & (totals > 0) & ("t" in self.what)
+            return replace(models, transitions=np.divide(counts, totals, out=models.transitions.copy(), where=seen))
         used &= statistics.occupancy > 0
         loops = np.maximum(1 - 1 / np.maximum(statistics.moments()[0], 1), 0)
         return with_self_loops(models, np.where(used[:, None] & ("t" in self.what), loops, self_loops(models)))

@@ -54,7 +54,7 @@ class SentenceScorer:
         self.models, self.temperature = models, temperature
         self._scorers = [StreamScorer(pool.mixtures) for pool in models.pools]
 
-    def _scores(
+    def scores(
         self, states: np.ndarray, frames: np.ndarray, transforms: StreamTransforms
     ) -> tuple[np.ndarray, list[tuple[np.ndarray, ...]]]:
         """Return the log output probabilities [T, N], and for each stream what its posteriors are made from."""
@@ -81,7 +81,7 @@ class SentenceScorer:
         self, states: np.ndarray, frames: np.ndarray, transforms: StreamTransforms | None = None
     ) -> np.ndarray:
         """Return the log output probability [T, N] of each of `frames` [T, width] in each of `states`."""
-        return self._scores(states, frames, transforms or {})[0]
+        return self.scores(states, frames, transforms or {})[0]
 
     def posteriors(
         self,
@@ -100,31 +100,33 @@ class SentenceScorer:
         `windows` [phones, 2] are the frames between which each phone must lie.
         """
         transforms = transforms or {}
-        scores, streams = self._scores(states, frames, transforms)
+        scores, streams = self.scores(states, frames, transforms)
         found = state_posteriors(confine(scores if guide is None else guide, windows), *durations, beams[0], beams[1])
-        return self._of_gaussians(found, streams, transforms) if found else None
+        return found and UtterancePosteriors(found, self.stream_posteriors(streams, found.occupancy, transforms))
 
     def posteriors_along(self, states: np.ndarray, frames: np.ndarray, path: np.ndarray) -> UtterancePosteriors | None:
         """Return the posteriors when frame t is in state `path[t]` of the N, or None if that is impossible."""
-        scores, streams = self._scores(states, frames, {})
+        scores, streams = self.scores(states, frames, {})
         occupancy = (path == np.arange(len(states))[:, None]).astype(np.float64)
         found = StatePosteriors(float(scores[np.arange(len(path)), path].sum()), occupancy, occupancy.sum(axis=1) ** 2)
-        return self._of_gaussians(found, streams, {}) if found.log_likelihood > -np.inf else None
+        if found.log_likelihood == -np.inf:
+            return None
+        return UtterancePosteriors(found, self.stream_posteriors(streams, occupancy, {}))
 
-    def _of_gaussians(
-        self, found: StatePosteriors, streams: list[tuple[np.ndarray, ...]], transforms: StreamTransforms
-    ) -> UtterancePosteriors:
-        """Return the states' posteriors, shared out among their Gaussians."""
+    def stream_posteriors(
+        self, streams: list[tuple[np.ndarray, ...]], state_occupancy: np.ndarray, transforms: StreamTransforms
+    ) -> list[StreamPosteriors]:
+        """Return the posteriors of each stream's pdfs, from the `streams` of `scores` and the states' own [N, T]."""
         result = []
         for stream, (rows, places, responsibilities, voiced, present) in enumerate(streams):
             occupancy, gaussians = (
-                pool_rows(found.occupancy, places, len(rows)),
+                pool_rows(state_occupancy, places, len(rows)),
                 self._scorers[stream].gaussians_of(rows),
             )
             posteriors = (occupancy[:, None, present] * responsibilities).reshape(len(gaussians), -1)
             parts = rows, occupancy.sum(axis=1), gaussians, posteriors, voiced, present
             result.append(StreamPosteriors(*parts, transforms.get(stream)))
-        return UtterancePosteriors(found, result)
+        return result
 
     def align(
         self,

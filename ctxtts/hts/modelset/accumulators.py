@@ -15,6 +15,7 @@ from ctxtts.errors import CtxttsError, FileError
 from ctxtts.formats.htk.mmf import ModelSet
 from ctxtts.formats.native.archive import ArchiveKind, read_archive, write_archive
 from ctxtts.hsmm.gaussians import Statistics
+from ctxtts.hts.modelset.bridge import is_left_to_right
 
 _KIND = ArchiveKind("ctxtts-accumulators", 1, "an accumulator file of ours", "Make it with our HERest -p N.")
 _LARGEST_SUM = 1e30
@@ -25,7 +26,8 @@ class HerestAccumulators:
     """The sufficient statistics of one HERest pass, with its total log-likelihood and frames.
 
     `statistics` have a row for each Gaussian of each stream's pool, and for plain HMMs are followed by those of the
-    state durations. `counts` [models] are numbers of examples, and `occupancy` [models, states] is in frames.
+    state durations, or of the transitions if the set is not left to right.
+    `counts` [models] are numbers of examples, and `occupancy` [models, states] is in frames.
     `products` has, by stream, the sums of outer products [Gaussians, width, width] that full covariances need.
     """
 
@@ -70,8 +72,9 @@ def _fits(sums: HerestAccumulators, models: ModelSet, sets: Sequence[ModelSet]) 
     needed = {stream for stream, pool in enumerate(models.pools) if pool.precision is not None}
     if not needed <= set(sums.products) or any(squares.get(s) != found.shape for s, found in sums.products.items()):
         return False
-    tables += [(len(models.transitions), states)] * (len(sets) == 1)
     expected = [(count,), (count, states), *((rows, 2 + 2 * width) for rows, width in tables)]
+    if len(sets) == 1:
+        expected.append((len(models.transitions), 2 + 2 * states if is_left_to_right(models) else (states + 2) ** 2))
     arrays = (sums.counts, sums.occupancy, *(statistics.values for statistics in sums.statistics))
     return [array.shape for array in arrays] == expected
 

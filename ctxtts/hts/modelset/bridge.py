@@ -87,12 +87,18 @@ def duration_lookup(durations: LoadedModelSet, states: int) -> Lookup:
     return lookup(durations, list(range(len(widths))))
 
 
-def self_loops(models: ModelSet) -> np.ndarray:
-    """Return the self-loop probabilities [matrices, states]. Raises CtxttsError for skips or backward transitions."""
+def is_left_to_right(models: ModelSet) -> bool:
+    """Return whether all models are of one size, and each state leads only to itself and the next."""
     size = models.transitions.shape[1]
     allowed = np.eye(size, k=1) + np.diag([0, *[1] * (size - 2), 0])
-    if (models.transitions * (1 - allowed)).any():
-        raise CtxttsError("transitions that skip a state or go back are not supported. Use left-to-right models.")
+    return not (models.transitions * (1 - allowed)).any() and bool((models.emitting_counts == size - 2).all())
+
+
+def self_loops(models: ModelSet) -> np.ndarray:
+    """Return the self-loop probabilities [matrices, states]. Raises CtxttsError for skips or backward transitions."""
+    if not is_left_to_right(models):
+        cause = "transitions that skip a state or go back serve only HVite, and HERest without durations"
+        raise CtxttsError(f"{cause}. Use left-to-right models of one size.")
     return np.diagonal(models.transitions, axis1=1, axis2=2)[:, 1:-1].astype(np.float64)
 
 

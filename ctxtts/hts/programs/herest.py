@@ -68,7 +68,9 @@ def run(call: Call) -> None:
     has_durations = call.has("N") or call.has("n")
     lists = ("a model list", "a duration model list")[: 1 + has_durations]
     files = call.files(*lists, more="parameter files, or for -p 0 accumulator files")[len(lists) :]
-    acoustic = load_set(call, call.arguments[0])
+    acoustic = load_set(call, call.arguments[0], mixed_sizes=not has_durations)
+    if call.has("s") and np.ptp(acoustic.models.emitting_counts):
+        raise CtxttsError("HERest -s is not supported for models with differing numbers of states. Leave it out.")
     durations = load_set(call, call.arguments[1], "Nny") if has_durations else None
     what, what_of_durations = call.get("u", ("tmvw", ""))
     if what_of_durations and not durations:
