@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from ctxtts.formats.htk.kinds import ANON
+from ctxtts.formats.htk.kinds import ANON, parse_kind
 
 
 @dataclass(frozen=True)
@@ -35,4 +35,5 @@ class CodingSettings:
     @classmethod
     def of(cls, config: Mapping[str, Any]) -> "CodingSettings":
         """Return the settings that a program's configuration gives."""
-        return cls(**{field.name: config[key] for field in fields(cls) if (key := field.name.upper()) in config})
+        given = {field.name: config[key] for field in fields(cls) if (key := field.name.upper()) in config}
+        return cls(**{**given, "targetkind": parse_kind(config.get("TARGETKIND", "ANON"))})

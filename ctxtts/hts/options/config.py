@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ctxtts.errors import FileError, excerpt, suggestion
-from ctxtts.formats.htk.kinds import parse_kind
+from ctxtts.formats.htk.kinds import kind_name, parse_kind
 from ctxtts.formats.io.files import numbered_lines, read_text
 
 MAX_CONFIG_BYTES = 1 << 20
@@ -110,7 +110,7 @@ KEYS = {
     "PARMGENTYPE": whole(0, 2),
     "OUTPDF": _boolean,
     "USEGVPST": _vector("IntVec", whole(0, 1)),
-    "TARGETKIND": parse_kind,
+    "TARGETKIND": lambda text: kind_name(parse_kind(text)),
     "SOURCEFORMAT": _only("HTK", "WAV", "WAVE", "NIST", "AIFF"),
     "SOURCEKIND": _only("WAVEFORM", "ANON"),  # SOURCEFORMAT and a file's header say the rest.
     "TARGETFORMAT": _only("HTK"),

@@ -29,7 +29,7 @@ def _header(parameters: Parameters, width: int) -> Iterator[str]:
 def _listing(call: Call, path: Path) -> Iterator[str]:
     """Yield the lines that show one file."""
     parameters, columns, raw = read_parameters(path), call.get("i", 10), call.has("r")
-    if call.config.get("TARGETKIND", parameters.kind) != parameters.kind:
+    if call.config.get("TARGETKIND", kind_name(parameters.kind)) != kind_name(parameters.kind):
         raise FileError(path, f"is of kind {kind_name(parameters.kind)}, and HList converts nothing. Drop TARGETKIND.")
     width, first, last = _COLUMN * (columns + 1), call.get("s", 0), call.get("e", -1)
     for flag, title in (("h", f"Source: {path}"), ("t", "Target")):
