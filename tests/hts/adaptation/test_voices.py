@@ -12,6 +12,9 @@ from tests.hts.adaptation.helpers import LISTS, SETS, adapted, write_corpus, wri
 from tests.hts.estimation.helpers import hts
 
 TRANSFORMS = "-h %%%_* -a -J x 2 -b -Y d 1"
+GENERATION = """PDFSTRSIZE = "IntVec 2 1 1"\nPDFSTRORDER = "IntVec 2 1 1"\nPDFSTREXT = "StrVec 2 mgc lf0"
+WINFN = "StrVec 3 w1 w2 w3 StrVec 1 w1"
+"""
 
 
 @pytest.fixture
@@ -39,6 +42,17 @@ def test_alignment(speakers):
         files = " ".join(map(str, Path().glob(f"{name}_*.cmp")))
         hts(f"HSMMAlign -f -m expected -H {name}/cmp.mmf -N {name}/dur.mmf {LISTS} {files}")
     assert contents(Path("found")) == contents(Path("expected")) != contents(Path("plain"))
+
+
+def test_generation(speakers):
+    for name, text in {"syn.cnf": GENERATION, "w1": "1 1", "w2": "3 -0.5 0 0.5", "w3": "3 1 -2 1"}.items():
+        Path(name).write_text(text)
+    hts(f"HMGenS -C syn.cnf -v 0 -M found {TRANSFORMS} {SETS} {LISTS} ann_0.lab bob_1.lab")
+    for number, name in enumerate(speakers):
+        hts(f"HMGenS -C syn.cnf -v 0 -M expected -H {name}/cmp.mmf -N {name}/dur.mmf {LISTS} {name}_{number}.lab")
+        for stream in ("mgc", "lf0"):
+            found, expected = (np.loadtxt(f"{folder}/{name}_{number}.{stream}") for folder in ("found", "expected"))
+            assert len(found) > 12 and np.allclose(found, expected, atol=1e-3)
 
 
 def test_conversion_for_hts_engine(speakers):
