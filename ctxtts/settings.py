@@ -115,6 +115,8 @@ class TrainingSettings:
     longest_silence_ms: float = _between(600.0, 300, float("inf"))
     calibrate: bool = True
     postfilter: float = _between(0.3, 0, 1)
+    modulation: float = _between(2.0, 0, 4)
+    valley_db: float = _between(10.0, 0, 100)
 
 
 @dataclass(frozen=True)

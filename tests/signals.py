@@ -9,9 +9,11 @@ from scipy.ndimage import uniform_filter1d
 from ctxtts.api import Labeller, Labels, ParameterFolder, Synthesizer, Workers, load_model, read_audio
 from ctxtts.settings import AnalysisSettings
 from ctxtts.streams import CENTS, DECIBELS
+from ctxtts.synthesis.contrast import with_contrast
 from ctxtts.vocoders.mlsa.filter import postfilter
 from ctxtts.vocoders.specs import feature_spec
 from ctxtts.vocoders.waveform import analyse
+from ctxtts.voice.calibration import Contrast
 
 
 def log_spectra(mgc, spec, below_hz):
@@ -21,12 +23,13 @@ def log_spectra(mgc, spec, below_hz):
     return 20 / np.log(10) * mgc @ np.cos(np.outer(np.arange(mgc.shape[1]), np.linspace(0, top, 256)))
 
 
-def assert_renders(samples, parameters, spec, below_hz=np.inf, slack_db=0.0, sharpened=0.0):
+def assert_renders(samples, parameters, spec, below_hz=np.inf, slack_db=0.0, sharpened=0.0, contrast=None):
     """Frame by frame, samples at 16-bit scale have the voicing, F0, spectrum and level of these parameters.
 
-    `sharpened` is the strength of the postfilter that the spectrum should have had.
+    `sharpened` is the strength of the postfilter that the spectrum should have had, and `contrast` goes with it.
     """
     log_f0, mgc = parameters["lf0"][:, 0], postfilter(parameters["mgc"], spec.alpha, sharpened)
+    mgc = with_contrast(parameters, spec, contrast, sharpened) if any(contrast or ()) else mgc
     assert len(samples) == len(mgc) * spec.frame_shift, "length"
     voiced = log_f0 > 0
     assert voiced.mean() > 0.2, "the parameters are hardly voiced"
@@ -47,8 +50,9 @@ def assert_renders_folder(wav, folder, below_hz=np.inf, slack_db=0.0, sharpened=
     assert soundfile.info(wav).samplerate == parameters.spec.sample_rate
     entry = parameters.utterances[wav.stem]
     samples = read_audio(wav, parameters.spec.sample_rate) / entry.get("gain", 1)
+    contrast = Contrast.restored(entry) if entry.get("gv") and sharpened != 0 else None
     sharpened = entry.get("postfilter", 0) if sharpened is None else sharpened
-    assert_renders(samples, parameters.read(wav.stem), parameters.spec, below_hz, slack_db, sharpened)
+    assert_renders(samples, parameters.read(wav.stem), parameters.spec, below_hz, slack_db, sharpened, contrast)
 
 
 def assert_says(wav, voice, sentence, labeller=None):
@@ -60,7 +64,8 @@ def assert_says(wav, voice, sentence, labeller=None):
     labels = Labels(labeller.scheme.contexts(reading.with_phones(lambda phone: substitutes.get(phone, phone))))
     assert soundfile.info(wav).samplerate == model.spec.sample_rate
     samples = read_audio(wav, model.spec.sample_rate) / model.gain
-    assert_renders(samples, Synthesizer(model).parameters(labels), model.spec, sharpened=model.postfilter)
+    parameters = Synthesizer(model).parameters(labels)
+    assert_renders(samples, parameters, model.spec, sharpened=model.postfilter, contrast=model.contrast)
 
 
 def assert_like_speaker(samples, recordings):

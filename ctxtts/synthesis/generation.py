@@ -77,6 +77,7 @@ def generate(
     entry |= {"gain": model.gain} if model.gain != 1 else {}
     entry |= {"postfilter": model.postfilter} if model.postfilter else {}
     entry |= {"sharp": True} if model.is_meant_without_gv else {}
+    entry |= {name: value for name, value in model.contrast._asdict().items() if value}
 
     def work(utterance: str) -> str:
         lab, frames = labels[utterance], state_durations[utterance]

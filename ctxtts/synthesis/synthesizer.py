@@ -14,11 +14,13 @@ from ctxtts.formats.native.parameter_folder import Parameters
 from ctxtts.methods.trajectory import TrajectoryGenerator
 from ctxtts.settings import Config, GenerationSettings, VocoderSettings
 from ctxtts.streams import FeatureSpec
+from ctxtts.synthesis.contrast import with_contrast
 from ctxtts.synthesis.durations import rounded_means, state_durations
 from ctxtts.synthesis.generator import ParameterGenerator
 from ctxtts.vocoders.base import Excitation, SideGenerator
 from ctxtts.vocoders.specs import learner_of
 from ctxtts.vocoders.waveform import waveform
+from ctxtts.voice.calibration import Contrast
 from ctxtts.voice.label_fit import label_faults
 from ctxtts.voice.model import Model
 
@@ -38,8 +40,9 @@ class WaveformSynthesizer:
         settings: VocoderSettings,
         gain: float = 1.0,
         postfilter: float = 0.0,
+        contrast: Contrast | None = None,
     ) -> None:
-        self.gain, self.postfilter = gain, postfilter
+        self.gain, self.postfilter, self.contrast = gain, postfilter, contrast or Contrast()
         self.spec, self._excitation, self._vocoder_settings = spec, excitation, settings
 
     @property
@@ -48,10 +51,18 @@ class WaveformSynthesizer:
         return self.spec.sample_rate
 
     def waveform(self, parameters: Mapping[str, np.ndarray], oversmoothed: bool = False) -> np.ndarray:
-        """Return float64 samples at 16-bit scale, times the gain. `oversmoothed` spectra get the usual postfilter."""
+        """Return float64 samples at 16-bit scale, times the gain. `oversmoothed` spectra get the usual postfilter.
+
+        Others get the voice's contrast, unless the settings turn the postfilter off.
+        """
         settings = self._vocoder_settings
+        has_contrast = any(self.contrast) and "mgc" in parameters and not oversmoothed and settings.postfilter != 0
         if settings.postfilter is None:
             settings = replace(settings, postfilter=self.postfilter + USUAL_POSTFILTER * oversmoothed)
+        if has_contrast:
+            with np.errstate(all="ignore"):  # Absurd parameters are reported as an unstable filter.
+                sharp = with_contrast(parameters, self.spec, self.contrast, settings.postfilter or 0.0)
+            parameters, settings = {**parameters, "mgc": sharp}, replace(settings, postfilter=0.0)
         return self.gain * waveform(parameters, self.spec, settings, self._excitation)
 
 
@@ -71,7 +82,9 @@ class Synthesizer(WaveformSynthesizer):
 
     def __init__(self, model: Model, config: Config | None = None, contexts: Contexts | None = None) -> None:
         self.model, self.config = model, config or Config()
-        super().__init__(model.spec, model.excitation, self.config.vocoder, model.gain, model.postfilter)
+        super().__init__(
+            model.spec, model.excitation, self.config.vocoder, model.gain, model.postfilter, model.contrast
+        )
         refuse_idle_settings(model, self.config.generation)
         self._has_warned = False
         self._fixed_generators = None if contexts is None else self._make_generators(contexts)

@@ -21,6 +21,7 @@ from ctxtts.settings import VocoderSettings
 from ctxtts.synthesis.synthesizer import WaveformSynthesizer
 from ctxtts.vocoders.base import Excitation
 from ctxtts.vocoders.specs import learner_of, vocoder_of
+from ctxtts.voice.calibration import Contrast
 
 log = logging.getLogger(__name__)
 
@@ -36,16 +37,15 @@ class _VocodingJob:
     excitation: Excitation | None
     settings: VocoderSettings
 
-    def __call__(self, item: tuple[str, bool, float, float]) -> float:
+    def __call__(self, item: tuple[str, bool, float, float, Contrast]) -> float:
         """Write one utterance's WAV file, and return its peak before any scaling down."""
-        (utterance, oversmoothed, gain, postfilter), spec = item, self.source.spec
+        (utterance, oversmoothed, gain, postfilter, contrast), spec = item, self.source.spec
         parameters = self.source.read(utterance)
         if self.excitation and (learner := learner_of(spec)):
             frames = len(parameters["lf0"])
             parameters |= learner.read_side_parameters(self.source.path, utterance, frames, self.excitation)
-        samples = WaveformSynthesizer(spec, self.excitation, self.settings, gain, postfilter).waveform(
-            parameters, oversmoothed
-        )
+        synthesizer = WaveformSynthesizer(spec, self.excitation, self.settings, gain, postfilter, contrast)
+        samples = synthesizer.waveform(parameters, oversmoothed)
         samples, peak = within_full_scale(samples, self.source.path, utterance)
         write_wav(self.out / f"{utterance}.wav", samples, self.source.spec.sample_rate)
         return peak
@@ -88,7 +88,7 @@ def vocode(
     manifest = source.utterances if isinstance(source, ParameterFolder) else {}
     entries = {utterance: manifest.get(utterance, {}) for utterance in ids}
     items = [
-        (name, entry.get("gv") is False and not entry.get("sharp"), *_gain_and_postfilter(entry, source.path))
+        (name, entry.get("gv") is False and not entry.get("sharp"), *_sound_of(entry, source.path))
         for name, entry in entries.items()
     ]
     excitation = excitation_of(source, ids)
@@ -102,14 +102,17 @@ def vocode(
     return files
 
 
-def _gain_and_postfilter(entry: dict[str, Any], folder: Path) -> tuple[float, float]:
-    """Return those of the voice that generated an utterance. Natural parameters have neither."""
+def _sound_of(entry: dict[str, Any], folder: Path) -> tuple[float, float, Contrast]:
+    """Return the gain, postfilter and contrast of the voice that generated an utterance. Natural ones have none."""
     gain, postfilter = (entry.get("gain", 1.0), entry.get("postfilter", 0.0)) if "gv" in entry else (1.0, 0.0)
     if not ({type(gain), type(postfilter)} <= {int, float} and 0 < gain <= 1000 and 0 <= postfilter <= 1):
         raise FileError(
             folder / MANIFEST, "is damaged (a gain or a postfilter is out of range). Make the folder again."
         )
-    return float(gain), float(postfilter)
+    try:
+        return float(gain), float(postfilter), Contrast.restored(entry)
+    except ValueError as error:
+        raise FileError(folder / MANIFEST, f"is damaged ({error}). Make the folder again.") from None
 
 
 def claim_wav_files(out: Path, ids: Iterable[str], overwrite: bool) -> list[Path]:

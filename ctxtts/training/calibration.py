@@ -43,7 +43,7 @@ def calibrate(model: Model, corpus: Corpus, settings: TrainingSettings, trees_ar
     timing = _timing(model, corpus) if corpus.silences_are_cut else earlier
     timing = timing if trees_are_new else replace(timing, smoothing=0.0, phone_seconds={})
     timing = replace(timing, gain=1.0, postfilter=settings.postfilter, voiced_band_hz=earlier.voiced_band_hz)
-    timing = replace(timing, quiet_pauses=True)
+    timing = replace(timing, quiet_pauses=True, modulation=settings.modulation, valley_db=settings.valley_db)
     model = replace(model, calibration=timing)
     names = {stream.name for stream in model.spec.streams}
     if model.spec.vocoder not in VOCODERS or not names.issuperset(VOCODERS.find(model.spec.vocoder).required_streams):

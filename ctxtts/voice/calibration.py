@@ -2,11 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 _ALWAYS_STORED = ("gain", "edge_seconds", "pause_seconds", "smoothing", "phone_seconds")
+
+
+class Contrast(NamedTuple):
+    """What goes with the postfilter on spectra that were generated with GV. At 0, either part is off.
+
+    The quickest changes grow by the fraction `modulation`, and valleys get at most about `valley_db` deeper.
+    """
+
+    modulation: float = 0.0
+    valley_db: float = 0.0
+
+    @classmethod
+    def restored(cls, values: dict[str, Any]) -> "Contrast":
+        """Read it from those of `values` that it names. Raises ValueError if they are damaged."""
+        found = cls(*(values.get(name, 0.0) for name in cls._fields))
+        if not (set(map(type, found)) <= {int, float} and 0 <= found.modulation <= 4 and 0 <= found.valley_db <= 100):
+            raise ValueError("its modulation or the depth of its valleys is out of range")
+        return found
 
 
 @dataclass(frozen=True)
@@ -18,6 +36,7 @@ class Calibration:
     Each phone's duration is drawn by the fraction `smoothing` towards its mean in `phone_seconds`, because trees that
     saw a few sentences guess worse than that mean does. `postfilter` sharpens the spectra of the trees. With
     `quiet_pauses` a pause grows in its quietest state; earlier voices lack it, and stretch all the states alike.
+    `modulation` and `valley_db` are the `Contrast` of the trees' spectra.
 
     The rest is for export. GV usually stretches each mel-cepstral coefficient by `gv_stretch` about `gv_centre`, and
     the speaker's voiced sounds are harmonic up to `voiced_band_hz`.
@@ -33,6 +52,8 @@ class Calibration:
     gv_centre: tuple[float, ...] = ()
     voiced_band_hz: float | None = None
     quiet_pauses: bool = False
+    modulation: float = 0.0
+    valley_db: float = 0.0
 
     def stored(self) -> dict[str, Any]:
         """Return what a voice's file holds of it. A value that `restored` can do without is left out while unset."""
@@ -51,8 +72,8 @@ class Calibration:
         sizes_fit = len(stretch) == len(centre) and len(stretch) in (0, size)
         if not (sizes_fit and all(abs(x) < 1e3 for x in (*stretch, *centre)) and 0 <= postfilter <= 1):
             raise ValueError("its postfilter or its GV stretch is out of range")
-        quiet = bool(values.get("quiet_pauses"))
-        return cls(gain, edge, pause, smoothing, means, postfilter, stretch, centre, band and float(band), quiet)
+        later = band and float(band), bool(values.get("quiet_pauses")), *Contrast.restored(values)
+        return cls(gain, edge, pause, smoothing, means, postfilter, stretch, centre, *later)
 
     def lengths(self, predicted: np.ndarray, phones: Sequence[str], is_speech: np.ndarray) -> np.ndarray:
         """Return the seconds [phones] that an utterance's phones last, from those that the duration pdfs predict."""

@@ -14,7 +14,7 @@ from ctxtts.methods.trajectory import TrajectoryModel
 from ctxtts.registry import VERSION_1_KEYS
 from ctxtts.streams import DURATION, FeatureSpec, Stream
 from ctxtts.vocoders.base import Excitation
-from ctxtts.voice.calibration import Calibration
+from ctxtts.voice.calibration import Calibration, Contrast
 
 
 @dataclass(frozen=True)
@@ -60,8 +60,17 @@ class Model:
         """The strength of the voice's own postfilter. A trajectory model of the spectrum does without it."""
         if self.engine_postfilter is not None and not self.calibration:
             return self.engine_postfilter
+        return self._spectral_calibration.postfilter
+
+    @property
+    def contrast(self) -> Contrast:
+        """What goes with the voice's own postfilter under GV."""
+        return Contrast(self._spectral_calibration.modulation, self._spectral_calibration.valley_db)
+
+    @property
+    def _spectral_calibration(self) -> Calibration:
         by_frame = any("mgc" in found.streams for found in self.trajectory_models.values())
-        return self.calibration.postfilter if self.calibration and not by_frame else 0.0
+        return self.calibration if self.calibration and not by_frame else Calibration()
 
     @property
     def is_meant_without_gv(self) -> bool:

@@ -15,7 +15,7 @@ from ctxtts import api
 from ctxtts.context.contexts import Contexts
 from ctxtts.pipeline.demo import CORPUS
 from ctxtts.registry import METHODS, VOCODERS
-from ctxtts.vocoders.mlsa.filter import postfilter
+from ctxtts.synthesis.contrast import with_contrast
 from ctxtts.vocoders.waveform import waveform
 from tests.conftest import build_arguments, copy_demo, refusal, succeed
 from tests.signals import assert_renders_folder
@@ -100,7 +100,8 @@ def test_the_vocoder_analyses_and_makes_the_sound(made, plug_ins, tmp_path):
     assert np.median(parameters["periodicity"][parameters["lf0"] > 0]) > 0.7
     assert_renders_folder(tmp_path / "wav/unseen_1.wav", tmp_path / "gen")
     f0 = np.where(parameters["lf0"] > 0, np.exp(parameters["lf0"].astype(np.float64)), 0)[:, 0]
-    parameters["mgc"] = postfilter(parameters["mgc"], spec.alpha, api.load_model(made / "voice").postfilter)
+    voice = api.load_model(made / "voice")
+    parameters["mgc"] = with_contrast(parameters, spec, voice.contrast, voice.postfilter)
     expected = VOCODERS.find("harmonic").synthesise(parameters, f0, spec, api.Config().vocoder, None)
     heard = api.read_audio(tmp_path / "wav/unseen_1.wav", spec.sample_rate)
     assert np.corrcoef(heard, expected)[0, 1] > 0.9999

@@ -53,7 +53,9 @@ def test_its_audio_is_that_of_generate_and_vocode_and_of_say(made, tmp_path, voc
     ours = as_file(samples, tmp_path / "ours.wav")
     assert ours == (tmp_path / "a.wav").read_bytes() == (tmp_path / "said.wav").read_bytes()
     unscaled = synthesizer.waveform(parameters) / api.load_model(made / vocoder).gain
-    assert_renders(unscaled, parameters, synthesizer.spec, sharpened=synthesizer.postfilter)
+    assert_renders(
+        unscaled, parameters, synthesizer.spec, sharpened=synthesizer.postfilter, contrast=synthesizer.contrast
+    )
 
 
 def test_it_reads_an_utterance_only_when_its_audio_is_asked_for(made):

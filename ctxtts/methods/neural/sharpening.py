@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from ctxtts.synthesis.contrast import with_quick_changes
 from ctxtts.synthesis.global_variance import with_power_of
 
 _GAIN_EXPONENT = 0.25  # Half way, in logs, to the natural variance.
@@ -40,10 +40,6 @@ class Sharpening:
 
         Each frame keeps the power that it has in `smooth`, so no burst can arise. `step` is the frame shift in seconds.
         """
-        reach = round(3 * _BLUR_SECONDS / step)
-        window = np.exp(-0.5 * (np.arange(-reach, reach + 1) * step / _BLUR_SECONDS) ** 2)
-        padded = np.pad(scaled, ((reach, reach), (0, 0)), "edge")
-        blurred = sliding_window_view(padded, len(window), axis=0) @ (window / window.sum())
-        sharp = scaled + self.modulation * (scaled - blurred)
+        sharp = with_quick_changes(scaled, self.modulation, _BLUR_SECONDS / step)
         sharp[:, 2:] *= 1 + self.formants
         return with_power_of(sharp, smooth, alpha)

@@ -1,0 +1,56 @@
+"""Two repairs of a spectrum that was generated with GV: quicker transitions, and shallower valleys.
+
+GV restores the variance of each coefficient with slow changes alone, and it deepens the valleys between formants as
+much as it lifts their peaks, until whole bands drop out.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ctxtts.streams import PRESENT_ABOVE, FeatureSpec
+from ctxtts.synthesis.global_variance import with_power_of
+from ctxtts.voice.calibration import Contrast
+
+_TRANSITION_SECONDS = 0.008
+_USUAL_STRETCH = 1.1, 2.0  # Of the first coefficient and of the last.
+_BINS_PER_COEFFICIENT, _FRAMES_AT_ONCE = 4, 4096
+
+
+def with_contrast(
+    parameters: Mapping[str, np.ndarray], spec: FeatureSpec, contrast: Contrast, postfilter: float
+) -> np.ndarray:
+    """Return an utterance's mel-cepstra [frames, order + 1] with both repairs and the postfilter, and their power kept.
+
+    Valleys are measured against the spectrum with GV's usual stretch taken out.
+    """
+    cepstra, voiced = parameters["mgc"].astype(np.float64), parameters["lf0"][:, 0] > PRESENT_ABOVE
+    sharp = with_quick_changes(cepstra, contrast.modulation, _TRANSITION_SECONDS / spec.frame_seconds)
+    sharp[:, 2:] *= 1 + postfilter
+    if contrast.valley_db:
+        centre = (cepstra[voiced] if voiced.any() else cepstra).mean(axis=0)
+        smooth = centre + (cepstra - centre) / np.linspace(*_USUAL_STRETCH, len(centre))
+        sharp, smooth = (with_power_of(each, cepstra, spec.alpha) for each in (sharp, smooth))
+        sharp = with_valleys_filled(sharp, smooth, contrast.valley_db)
+    return with_power_of(sharp, cepstra, spec.alpha)
+
+
+def with_quick_changes(values: np.ndarray, growth: float, blur_frames: float) -> np.ndarray:
+    """Return values [frames, size] in which what a Gaussian blur over time would remove is larger by `growth`."""
+    reach = round(3 * blur_frames)
+    window = np.exp(-0.5 * (np.arange(-reach, reach + 1) / blur_frames) ** 2)
+    padded = np.pad(values, ((reach, reach), (0, 0)), "edge")
+    return values + growth * (values - sliding_window_view(padded, len(window), axis=0) @ (window / window.sum()))
+
+
+def with_valleys_filled(cepstra: np.ndarray, floor: np.ndarray, depth_db: float) -> np.ndarray:
+    """Return the mel-cepstra of the power spectrum of `cepstra` plus that of `floor`, lowered by `depth_db`."""
+    bins = _BINS_PER_COEFFICIENT * (size := cepstra.shape[1])
+    cosines = np.cos(np.outer(np.arange(size), (np.arange(bins) + 0.5) * np.pi / bins))
+    inverse, filled = cosines.T / np.square(cosines).sum(axis=1), np.empty(cepstra.shape)
+    for start in range(0, len(cepstra), _FRAMES_AT_ONCE):
+        part = slice(start, start + _FRAMES_AT_ONCE)
+        log_powers = np.logaddexp(2 * cepstra[part] @ cosines, 2 * floor[part] @ cosines - depth_db * np.log(10) / 10)
+        filled[part] = 0.5 * log_powers @ inverse
+    return filled
