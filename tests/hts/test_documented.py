@@ -52,3 +52,8 @@ def test_every_flag_of_the_real_program_is_in_one_column(name):
     usage = subprocess.run([program(name)], capture_output=True, text=True).stdout
     real = set(re.findall(r"^ (-[a-zA-Z]) ", usage, re.MULTILINE))
     assert real - WORKS["every program"] - WORKS[name] == REFUSED[name]
+
+
+def test_every_setting_is_named_by_another_test():
+    sources = "".join(file.read_text("utf-8") for file in (ROOT / "tests" / "hts").rglob("*.py"))
+    assert [key for key in KEYS if not re.search(rf"(?:\b|\\n){key}\b", sources)] == []
