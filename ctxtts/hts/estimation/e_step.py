@@ -174,7 +174,9 @@ class EmbeddedPass:
         e_step = embedded_e_step(model, tables, self.settings, self.duration_scores())
         found = accumulate_statistics(model, self.corpus, e_step, tied_pooling(tables), self.settings, self.workers)
         *streams, stays = found.statistics.values()
-        return streams, {}, stays, found.occupancy, found.log_likelihood
+        # The engine divides by the total occupancy, which pruning leaves a little short of the frames.
+        frames = sum(one.frame_count for one in self.corpus.utterances if one.id not in self.corpus.tally.skipped)
+        return streams, {}, stays, found.occupancy, found.log_likelihood * found.occupancy.sum() / frames
 
     def _by_gaussian(self, full: bool) -> tuple[list[Statistics], dict[int, np.ndarray], Statistics, np.ndarray, float]:
         """Return the streams' statistics and outer products, the durations' statistics, and two totals.
