@@ -122,6 +122,7 @@ class Program:
     """An HTS program: its usage, its flags and the function that runs it.
 
     `modules` are the prefixes, besides its name, of the configuration lines that are meant for it.
+    `lacks` has the letters of the common flags that mean nothing to it.
     """
 
     name: str
@@ -129,10 +130,16 @@ class Program:
     flags: Mapping[str, Flag]
     run: Callable[[Call], None]
     modules: tuple[str, ...] = ()
+    lacks: str = ""
+
+    @property
+    def all_flags(self) -> dict[str, Flag]:
+        """Return its own flags and the common ones that it takes, by letter."""
+        return {**{letter: flag for letter, flag in COMMON.items() if letter not in self.lacks}, **self.flags}
 
     def help(self) -> str:
         """Return the usage line, and a line for each flag."""
-        flags = sorted({**COMMON, **self.flags}.items())
+        flags = sorted(self.all_flags.items())
         lines = [f"  -{letter}{' X' if flag.convert else '  '}  {flag.meaning}" for letter, flag in flags]
         return "\n".join([f"Usage: {self.name} [flags] {self.usage}", "", *lines])
 
@@ -141,7 +148,7 @@ class Program:
 
         Raises CtxttsError for an unsupported flag or a bad value.
         """
-        known, waiting = {**COMMON, **self.flags}, list(reversed(words))
+        known, waiting = self.all_flags, list(reversed(words))
         flags: dict[str, list[Any]] = {}
         arguments = []
         while waiting:

@@ -52,4 +52,4 @@ def run(call: Call) -> None:
 
 
 FLAGS = {"F": Flag("format of the sources: HTK, WAV, NIST or AIFF", KEYS["SOURCEFORMAT"])}
-PROGRAM = Program("HCopy", "source target...", FLAGS, run)
+PROGRAM = Program("HCopy", "source target...", FLAGS, run, lacks="BHM")

@@ -65,4 +65,4 @@ FLAGS = {
     "m": Flag("strip each label to its phone"),
     "n": Flag("write a list of the names to this file", Path),
 }
-PROGRAM = Program("HLEd", "script labels...", FLAGS, run)
+PROGRAM = Program("HLEd", "script labels...", FLAGS, run, lacks="BHM")

@@ -153,4 +153,4 @@ FLAGS = {
     "t": Flag("beam; a step and a limit may follow, for files that have no path", number(), 2, keep_numbers=True),
     "y": Flag("extension of the new label files", str),
 }
-PROGRAM = Program("HVite", "dictionary models.list files...", FLAGS, run, ("HREC", "HNET", "HDICT"))
+PROGRAM = Program("HVite", "dictionary models.list files...", FLAGS, run, ("HREC", "HNET", "HDICT"), lacks="M")

@@ -96,6 +96,7 @@ def test_a_file_with_no_path_is_left_out_and_named():
         ("-a", "A Z", "u.lab, line 2: 'Z' is not in the dictionary"),
         ("-a -b Z", "A", "boundary word"),
         ("-a", "A ODD", "dict, line 7: 'x' is not in the model list"),
+        ("-a -M out", "A", "does not support the flag '-M'"),
         ("-a -o Q", "A", "must be made of"),
         ("-a -l *", "A", "Add -i"),
         ("-a -t 250 150 100", "A", "a step and a limit"),
