@@ -71,6 +71,7 @@ class AnalysisSettings:
     usual_skewness: float | None = _between(None, -1, 1)
     gamma: int = _between(0, 0, MAX_GAMMA)
     coefficients: str = _one_of(*COEFFICIENTS)
+    streams: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -213,10 +214,13 @@ class AdaptationSettings:
 
 @dataclass(frozen=True)
 class ExportSettings:
-    """The limits on distilling a model into hard trees: the contexts to fit, and the leaves of one state's tree."""
+    """The limits on distilling a model into hard trees: the contexts to fit, and the leaves of one state's tree.
 
-    contexts: int = _between(200_000, 1, 2_000_000)
-    leaves: int = _between(10_000, 1, 100_000)
+    None stands for "auto", which grows with the corpus.
+    """
+
+    contexts: int | None = _between(None, 1, 2_000_000)
+    leaves: int | None = _between(None, 1, 100_000)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The streams of an observation vector, and the analysis settings that are stored with features and models."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
@@ -39,6 +40,7 @@ MAX_WINDOW_LENGTH = 21
 
 Window = tuple[float, ...]
 DELTA_WINDOWS: tuple[Window, ...] = ((1.0,), (-0.5, 0.0, 0.5), (1.0, -2.0, 1.0))
+_STREAM = re.compile(r"([A-Za-z][A-Za-z0-9_]*) ([0-9]{1,4})( msd)?(?: windows=([0-9]))?")
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,19 @@ class Stream:
     size: int
     windows: tuple[Window, ...] = ((1.0,),)
     msd: bool = False
+
+    @classmethod
+    def parse(cls, text: str, windows: tuple[Window, ...]) -> "Stream":
+        """Return the stream that text such as "vib 2 msd windows=1" describes, with all or the first of `windows`.
+
+        Raises ValueError if it is malformed.
+        """
+        match = _STREAM.fullmatch(" ".join(text.split()))
+        if not match or match[1] in (DURATION, LOW_PASS) or not 1 <= int(match[2]) <= MAX_STREAM_SIZE:
+            raise ValueError('write each stream as its name and size, with msd or windows=N if needed: "lf0 1 msd"')
+        if match[4] and not 1 <= int(match[4]) <= len(windows):
+            raise ValueError(f"{match[1]} can have from 1 to {len(windows)} of the delta windows")
+        return cls(match[1], int(match[2]), windows[: int(match[4] or len(windows))], bool(match[3]))
 
     @property
     def width(self) -> int:

@@ -103,9 +103,8 @@ def use_every_path(data, out, kind):
     call("export_htsvoice", model, out / "a.htsvoice")
     call("export_mmf", model, out / "mmf")
     trees = [out / "mmf" / f"{stream.name}.inf" for stream in model.streams]
-    again = call(
-        "load_model", out / "mmf/cmp.mmf", trees=trees, duration_model=out / "mmf/dur.mmf", features=model.spec
-    )
+    others = {"duration_model": out / "mmf/dur.mmf", "gv_model": out / "mmf/gv.mmf"}
+    again = call("load_model", out / "mmf/cmp.mmf", trees=trees, features=model.spec, **others)
     return (ids, config, call("read_questions", CORPUS / "questions.hed"), scores.as_json(), again.summary), given
 
 

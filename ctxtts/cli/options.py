@@ -24,11 +24,12 @@ PATH = click.Path(path_type=Path, readable=False)
 
 
 class ModelFiles(NamedTuple):
-    """The paths given as --model, and as the --trees and --duration-model that complete an MMF."""
+    """The paths given as --model, and as the --trees, --duration-model and --gv-model that complete an MMF."""
 
     path: Path
     trees: tuple[Path, ...]
     duration_model: Path | None
+    gv_model: Path | None = None
 
     def load(self, config: Config, features: Path | None = None) -> Model:
         """Load the model. An MMF takes its analysis settings from the folder `features`, if that states them."""
@@ -36,7 +37,8 @@ class ModelFiles(NamedTuple):
         from ctxtts.voice.loading import load_model
 
         folder = ParameterFolder.open(features) if features else None
-        return load_model(self.path, config, self.trees, self.duration_model, folder.spec if folder else None)
+        spec = folder.spec if folder else None
+        return load_model(self.path, config, self.trees, self.duration_model, spec, self.gv_model)
 
 
 class Stage(NamedTuple):
@@ -130,7 +132,7 @@ def _connect_to_cluster(address: str | None) -> AbstractContextManager[Machines 
 
 
 def model(required: bool = True) -> Decorator:
-    """Return the options --model, --trees and --duration-model, which a command gets as one `ModelFiles` or None."""
+    """Return --model and the options that complete an MMF, which a command gets as one `ModelFiles` or None."""
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @path(
@@ -152,11 +154,18 @@ def model(required: bool = True) -> Decorator:
             "If --model is an MMF: the MMF of its state durations. [default: dur.mmf beside it]",
             required=False,
         )
+        @path(
+            "--gv-model",
+            "MMF",
+            "If --model is an MMF: the MMF of its global variance, with its trees beside it. [default: any gv.mmf]",
+            required=False,
+        )
         @functools.wraps(command)
-        def run(model: Path | None, trees: tuple[Path, ...], duration_model: Path | None, **arguments: Any) -> None:
-            if model is None and (trees or duration_model):
-                raise click.UsageError("--trees and --duration-model need --model.")
-            command(model=model and ModelFiles(model, trees, duration_model), **arguments)
+        def run(model: Path | None, trees: tuple[Path, ...], **arguments: Any) -> None:
+            others = arguments.pop("duration_model"), arguments.pop("gv_model")
+            if model is None and (trees or any(others)):
+                raise click.UsageError("--trees, --duration-model and --gv-model need --model.")
+            command(model=model and ModelFiles(model, trees, *others), **arguments)
 
         return run
 

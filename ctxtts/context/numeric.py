@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -22,6 +22,7 @@ _MOST_THRESHOLDS = 48
 _LARGEST_LISTED = 300
 
 
+@lru_cache(maxsize=4096)
 def _number(text: str) -> float:
     """Return the value of a captured number, with "p" and "m" as signs, or the MIDI number of a note."""
     if text[0] in _SEMITONES:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from pathlib import Path
 from typing import Protocol
 
@@ -14,8 +15,11 @@ from ctxtts.formats.io.files import files_by_id
 from ctxtts.formats.native.parameter_folder import MANIFEST, ParameterFolder, Parameters, check_values
 from ctxtts.hsmm.network import padded_width
 from ctxtts.settings import Config
-from ctxtts.streams import FeatureSpec
+from ctxtts.streams import PRESENT_ABOVE, FeatureSpec
+from ctxtts.vocoders.layouts import Layout, spec_for_layout
 from ctxtts.vocoders.specs import assumed_spec, check_settings
+
+_FILES_FOR_LAYOUT = 20
 
 
 class FeatureSource(Protocol):
@@ -97,6 +101,17 @@ def observations_of(source: FeatureSource, utterances: Sequence[str]) -> np.ndar
     return observations([source.read(utterance) for utterance in utterances], streams, width)
 
 
+def _layout(files: Sequence[Path], windows: int) -> Layout:
+    """Return the streams that cmp files show. Columns that are ever unvoiced are multi-space, with `windows` parts."""
+    minima = [read_parameters(file).frames.min(axis=0, initial=0) for file in files]
+    columns = (np.min([found for found in minima if len(found) == len(minima[0])], axis=0) < PRESENT_ABOVE).tolist()
+    layout: Layout = []
+    for msd, run in groupby(columns):
+        width = len(list(run))
+        layout += [(width // windows, True)] * windows if msd and not width % windows else [(width, msd)]
+    return layout
+
+
 def open_features(path: Path, config: Config, expected: FeatureSpec | None = None) -> FeatureSource:
     """Open a folder of features: one that ctxtts wrote, or HTS's cmp files or raw files in `mgc/`, `lf0/` and so on.
 
@@ -111,8 +126,11 @@ def open_features(path: Path, config: Config, expected: FeatureSpec | None = Non
         expected = folder.spec
     cmp_files = files_by_id(path / "cmp" if (path / "cmp").is_dir() else path, frozenset({".cmp"}))
     if cmp_files:
-        _, width, period = read_header(next(iter(cmp_files.values())))
-        return CmpFolder(path, expected or assumed_spec(path, config, width, period), cmp_files)
+        period = read_header(next(iter(cmp_files.values())))[2]
+        if expected is None:
+            layout = _layout(list(cmp_files.values())[:_FILES_FOR_LAYOUT], len(config.analysis.delta_windows))
+            expected = spec_for_layout(path, config, layout, period)
+        return CmpFolder(path, expected, cmp_files)
     if (path / "mgc").is_dir():
         spec = expected or assumed_spec(path, config)
         return ParameterFolder(path, replace(spec, streams=spec.observed))

@@ -11,7 +11,7 @@ from ctxtts.formats.corpus.speakers import SpeakerRule
 from ctxtts.formats.io.audio import Recording, audio_by_speaker, channel_fault, inspect_audio
 from ctxtts.settings import AnalysisSettings
 from ctxtts.streams import MAX_FRAMES, FeatureSpec
-from ctxtts.vocoders.specs import feature_spec
+from ctxtts.vocoders.layouts import extracted_spec
 
 LOWEST_RATE, HIGHEST_RATE = 16_000, 48_000
 
@@ -56,7 +56,9 @@ def survey_files(files: Mapping[str, Path], speakers: Mapping[str, str], setting
     Raises CtxttsError, which lists them all, if any recordings could not be analysed.
     """
     recordings = for_each(files, lambda utterance: checked_recording(files[utterance], settings))
-    return RecordingSet(recordings, feature_spec(settings, settings.sample_rate or _common_rate(recordings)), speakers)
+    return RecordingSet(
+        recordings, extracted_spec(settings, settings.sample_rate or _common_rate(recordings)), speakers
+    )
 
 
 def survey_leniently(
@@ -85,7 +87,7 @@ def survey_leniently(
         lacking = any(channel_fault(recording.channels, settings.channel) for recording in recordings.values())
         channel = None if lacking else settings.channel
         settings = replace(settings, sample_rate=min(max(rate, LOWEST_RATE), HIGHEST_RATE), channel=channel)
-    spec = feature_spec(settings, settings.sample_rate or rate)
+    spec = extracted_spec(settings, settings.sample_rate or rate)
     return RecordingSet(recordings, spec, rule.of(recordings) if rule else speakers), settings, problems
 
 

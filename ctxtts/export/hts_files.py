@@ -7,32 +7,29 @@ from pathlib import Path
 
 import numpy as np
 
-from ctxtts.context.contexts import Contexts
 from ctxtts.context.tree import Tree
 from ctxtts.corpus.feature_sources import FeatureSource, observations_of
 from ctxtts.corpus.selection import for_each
 from ctxtts.errors import CtxttsError, FileError, check_choice
+from ctxtts.export.model_sets import default_names, exact_for, mmf_spec, write_model_sets
 from ctxtts.export.sharpening import with_calibration_built_in
 from ctxtts.export.trajectories import with_distilled_trajectories
-from ctxtts.formats.htk.lists import write_model_list, write_script
-from ctxtts.formats.htk.mmf import write_mmf
+from ctxtts.formats.htk.lists import write_script
 from ctxtts.formats.htk.parameters import Parameters, write_parameters
-from ctxtts.formats.htk.trees import write_trees
 from ctxtts.formats.htk.windows import write_window
 from ctxtts.formats.io import ownership
 from ctxtts.formats.io.files import check_writable
 from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.hsmm.gaussians import Gaussians
 from ctxtts.methods.hard.trees import HardTrees
-from ctxtts.methods.lookup import Lookup
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import ExportSettings
-from ctxtts.streams import DURATION, LOW_PASS, FeatureSpec, Stream
+from ctxtts.streams import LOW_PASS, FeatureSpec, Stream
 from ctxtts.training.distillation import as_hard_trees
-from ctxtts.vocoders.specs import excitation_streams, learner_of, plain_spec, vocoder_of
+from ctxtts.vocoders.specs import excitation_streams, learner_of, vocoder_of
 from ctxtts.voice.htsvoice import read_htsvoice, write_htsvoice
+from ctxtts.voice.mmf_files import MmfFiles
 from ctxtts.voice.model import Model
-from ctxtts.voice.to_mmf import MmfStream, model_set, unreached_leaves
 
 log = logging.getLogger(__name__)
 
@@ -114,17 +111,6 @@ def _claim_folder(out: Path, spec: FeatureSpec, kind: str, overwrite: bool) -> N
     ParameterFolder(out, spec, {"kind": kind}).save_manifest()
 
 
-def _stand_in_contexts(model: Model) -> list[str]:
-    """Return the contexts to write models for when no labels are given.
-
-    They are the names that the model knows, or else one bare context for each phone, for HHEd's AU to start from.
-    """
-    for predictor in model.predictors.values():
-        if isinstance(predictor, Lookup):
-            return list(predictor.names)
-    return [f"x^x-{phone}+x=x" for phone in model.phones or ("x",)]
-
-
 def export_mmf(
     model: Model,
     out: Path,
@@ -136,42 +122,15 @@ def export_mmf(
 ) -> None:
     """Write cmp.mmf, dur.mmf and gv.mmf, with their trees, windows and model list, to the folder `out`.
 
-    Each context in `names` gets a model, which is exact except that trajectory models are distilled.
-    With no `names`, the whole model is distilled into hard trees.
+    Each context in `names` gets a model, which is exact except that trajectory models are distilled. For all other
+    contexts, what is not hard trees is distilled into them.
     """
-    model = with_distilled_trajectories(model, settings, workers)
-    if not names:
-        model = as_hard_trees(model, settings, workers)
-    if model.excitation:
-        log.warning("an MMF holds every stream but no learnt excitation, so it will speak with pulses and noise")
-    spec = plain_spec(replace(model.spec, streams=model.spec.observed))
-    if spec.streams != model.spec.streams:
-        log.warning("the low-pass stream has no place in an MMF, and is left out")
-    contexts, floors = Contexts(names or _stand_in_contexts(model)), model.variance_floors
-    sets = {
-        "cmp": [
-            MmfStream(s.name, model.predictors[s.name], s.parts, s.msd, model.weights[s.name], floors[s.name])
-            for s in spec.streams
-        ],
-        DURATION: [MmfStream(DURATION, model.predictors[DURATION], model.states, floor=floors[DURATION])],
-    }
-    if all(stream.name in model.gv for stream in spec.streams):
-        sets["gv"] = [MmfStream(f"gv_{stream.name}", model.gv[stream.name]) for stream in spec.streams]
-    elif model.gv:
-        log.warning("HMGenS needs a GV for every stream or for none, so the GV is left out")
-    spares = max(len(unreached_leaves(member.predictor, contexts)) for members in sets.values() for member in members)
-    converted = {name: model_set(members, contexts, spares) for name, members in sets.items()}
-
+    spec = mmf_spec(model)
+    model = exact_for(model, names, settings, workers)
     _claim_folder(out, spec, "mmf", overwrite)
-    for stale in ["gv.mmf", *(f"{gv}{stream.name}.inf" for stream in model.streams for gv in ("", "gv_"))]:
-        (out / stale).unlink(missing_ok=True)
-    for name, (models, tree_files) in converted.items():
-        if name == "gv":  # Tied transitions would let HHEd's CO merge these, and HMGenS then not find them.
-            models = replace(models, transition_macros={})
-        write_mmf(out / f"{name}.mmf", models, binary)
-        for prefix, file in tree_files.items():
-            write_trees(out / f"{prefix}.inf", file.questions, file.trees)
-    write_model_list(out / "full.list", converted["cmp"][0].names)
+    files = MmfFiles(out / "cmp.mmf")
+    files.analysis.unlink(missing_ok=True)
+    write_model_sets(model, files, names or default_names(model), "little-endian" if binary else "text")
     for stream in spec.streams:
         for number, window in enumerate(stream.windows, 1):
             write_window(out / "win" / f"{stream.name}.win{number}", window)

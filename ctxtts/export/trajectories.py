@@ -13,29 +13,33 @@ from ctxtts.errors import CtxttsError
 from ctxtts.hsmm.gaussians import Gaussians, Statistics
 from ctxtts.methods import global_variance
 from ctxtts.methods.base import Predictor
-from ctxtts.methods.distillation import nearest_trees, predictions
+from ctxtts.methods.distillation import TreeLimits, nearest_trees, predictions
 from ctxtts.methods.trajectory import TrajectoryModel
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import ExportSettings, GenerationSettings
 from ctxtts.streams import CENTS, PRESENT_ABOVE
 from ctxtts.synthesis.durations import rounded_means
 from ctxtts.synthesis.generator import ParameterGenerator
+from ctxtts.training.distillation import most_leaves
 from ctxtts.voice.model import Model
 
 log = logging.getLogger(__name__)
 
 _HELD_OUT_EVERY = 20
-_MIN_GAIN = 0.5
+_MIN_GAIN = 0.3
+_DELTA_TOLERANCE = 4.0
 _WITHOUT_GV = GenerationSettings(gv=False)
 
 Contour = tuple[np.ndarray, np.ndarray, np.ndarray]
 """An utterance's context numbers [phones], its state durations in frames [phones, states] and log F0 [frames, 1]."""
 
 
-def with_distilled_trajectories(model: Model, settings: ExportSettings, workers: Workers) -> Model:
+def with_distilled_trajectories(
+    model: Model, settings: ExportSettings, workers: Workers, min_occupancy: float = 0.0
+) -> Model:
     """Return the model without trajectory models, and with trees of log F0 that imitate its example contours.
 
-    Other streams fall back on their predictors.
+    Each leaf has `min_occupancy` frames of those. Other streams fall back on their predictors.
     """
     for method, trajectory_model in model.trajectory_models.items():
         if others := [name for name in trajectory_model.streams if name != "lf0"]:
@@ -48,7 +52,7 @@ def with_distilled_trajectories(model: Model, settings: ExportSettings, workers:
         raise CtxttsError("the voice holds no sentences to distil its intonation over. Pass --no-intonation.")
     log.warning(
         "HTS's formats hold no frame-level model, so F0 is distilled into trees of states: the contour is approximate, "
-        "and has no commands to edit or scale. --no-intonation writes the voice's plain F0 model instead."
+        "and has no commands to edit or scale. `export --no-intonation` writes the plain F0 model instead."
     )
     sentences = [model.examples[start:end] for start, end in pairwise(np.cumsum([0, *model.example_lengths]).tolist())]
     held_out = sentences[::_HELD_OUT_EVERY]
@@ -64,17 +68,24 @@ def with_distilled_trajectories(model: Model, settings: ExportSettings, workers:
     ]
     per_frame = Statistics.of_frames(observations([{"lf0": lf0} for _, _, lf0 in contours], [stream]), stream.parts)
     statistics = per_frame.pooled(np.concatenate(rows), model.states * len(contexts)).by_state(model.states)
-    # With one variance for all targets, the splits go to fitting the means, and MLPG weights deltas by their errors.
+    # With one variance for all contexts, the splits go to fitting the means.
     means, original_pdfs = statistics.moments()[0], predictions(model.predictors["lf0"], contexts)
-    tied_variance = np.broadcast_to(0.25 * per_frame.total().moments()[1][0] + 1e-10, means[0].shape)
-    targets = [Gaussians(mean, tied_variance, pdfs.msd_weight) for mean, pdfs in zip(means, original_pdfs, strict=True)]
+    tolerance = np.where(np.arange(stream.width) < stream.size, 1.0, _DELTA_TOLERANCE)
+    tied_variance = np.broadcast_to(tolerance * per_frame.total().moments()[1][0] + 1e-10, means[0].shape)
+    pairs_by_state = list(zip(means, original_pdfs, strict=True))
+    guides = [Gaussians(mean, tied_variance, pdfs.msd_weight) for mean, pdfs in pairs_by_state]
+    # The leaves must align recordings too, so their variances are those of natural F0 about the new means.
+    targets = [
+        Gaussians(mean, pdfs.variance + np.square(pdfs.mean - mean), pdfs.msd_weight) for mean, pdfs in pairs_by_state
+    ]
 
     sources: list[Predictor | TrajectoryModel] = [*model.predictors.values(), model.intonation]
     questions = [
         *model.intonation.questions,
         *(question for source in sources for question in source.tree_questions(contexts)),
     ]
-    trees = nearest_trees(questions, contexts, targets, statistics.occupancy.T, settings.leaves, workers, _MIN_GAIN)
+    limits = TreeLimits(most_leaves(settings, len(contexts)), _MIN_GAIN, min_occupancy)
+    trees = nearest_trees(questions, contexts, targets, guides, statistics.occupancy.T, limits, workers)
     result = replace(model.without_trajectories(), predictors=model.predictors | {"lf0": trees})
 
     unseen = Contexts(name for sentence in held_out for name in sentence)

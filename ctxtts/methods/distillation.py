@@ -1,13 +1,12 @@
 """Distillation of any predictor into large hard trees, for the formats that hold nothing else."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ctxtts.context.contexts import Contexts
-from ctxtts.context.fields import group_by_field
+from ctxtts.context.fields import group_by_field, leaves_by_field
 from ctxtts.context.questions import Question
 from ctxtts.context.tree import Tree
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, estimate
@@ -17,72 +16,92 @@ from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.runtime.parallel import Workers
 from ctxtts.streams import Stream
 
-_SECTION = re.compile(r"(?=/)")
-_CHUNK = 20_000
+_CHUNK_VALUES = 1_500_000
 _LEAST_GAIN = 1e-3
+_SMALLEST_LEAF = 0.15  # As a fraction of the average leaf. Growing smaller ones costs much, and few would be kept.
+_DIRECTIONS = 12
+_DELTA_WEIGHT = 1.5
 
 
-def recombine_contexts(names: Sequence[str], pauses: tuple[str, ...], count: int, seed: int = 0) -> list[str]:
-    """Return the distinct `names`, followed by synthetic contexts, about `count` in all.
+@dataclass(frozen=True)
+class TreeLimits:
+    """When a distilled tree stops growing: at so many `leaves`, or where no split gains over `least_gain` nats.
 
-    A synthetic context joins the first sections of one label, such as its phones and syllables, to the last of another,
-    such as its phrase. Unseen sentences are mostly such new combinations. Pauses mix only with pauses.
+    Each side of a split needs the weight `min_occupancy`. If there are `anchors`, it needs as much among that many
+    first contexts alone.
     """
-    contexts, random = Contexts(names), np.random.default_rng(seed)
-    sections = [_SECTION.split(name) for name in contexts.names]
-    kinds = 2 * np.array([len(pieces) for pieces in sections]) + contexts.matching(pauses)
-    made = []
-    for kind in np.unique(kinds[kinds >= 4]).tolist():
-        alike = np.flatnonzero(kinds == kind)
-        wanted = max(count - len(contexts), 0) * len(alike) // len(contexts)
-        parents, cuts = random.choice(alike, (wanted, 2)).tolist(), random.integers(1, kind // 2, wanted).tolist()
-        made += [
-            "".join(sections[one][:cut] + sections[other][cut:])
-            for (one, other), cut in zip(parents, cuts, strict=True)
-        ]
-    return list(dict.fromkeys([*contexts.names, *made]))
+
+    leaves: int
+    least_gain: float = _LEAST_GAIN
+    min_occupancy: float = 0.0
+    anchors: int = 0
 
 
-def predictions(predictor: Predictor, contexts: Contexts) -> list[Gaussians]:
-    """Return the predicted Gaussians [contexts] of each state, as float32 and made in chunks to save memory."""
-    chunks = []
-    for start in range(0, len(contexts), _CHUNK):
-        table = predictor.table(Contexts(contexts.names[start : start + _CHUNK]))
+def predictions(predictor: Predictor, contexts: Contexts, width: int = 1) -> list[Gaussians]:
+    """Return the predicted Gaussians [contexts] of each state as float32, made in chunks if their `width` is great."""
+    chunks, size = [], _CHUNK_VALUES // width
+    for start in range(0, len(contexts), size):
+        table = predictor.table(contexts if len(contexts) <= size else Contexts(contexts.names[start : start + size]))
         small = Gaussians(*(array.astype(np.float32) for array in vars(table.gaussians).values()))
         chunks.append([small.take(rows) for rows in table.rows.T])
     return [Gaussians.joined(list(state)) for state in zip(*chunks, strict=True)]
 
 
-def distil(predictor: Predictor, contexts: Contexts, weights: np.ndarray, leaves: int, workers: Workers) -> HardTrees:
-    """Return hard trees of at most `leaves` leaves each that approximate the predictor.
+def distil(
+    predictor: Predictor,
+    stream: Stream,
+    questions: Sequence[Question],
+    contexts: Contexts,
+    weights: np.ndarray,
+    limits: TreeLimits,
+    workers: Workers,
+) -> HardTrees:
+    """Return hard trees of these `questions` that approximate the predictor under `weights` [contexts, states]."""
+    targets = predictions(predictor, contexts, stream.width)
+    guides = [_guide(target, stream, weight) for target, weight in zip(targets, weights.T, strict=True)]
+    return nearest_trees(questions, contexts, targets, guides, weights, limits, workers)
 
-    Greedy splits minimise the KL divergence over the contexts, weighted by `weights` [contexts, states].
+
+def _guide(target: Gaussians, stream: Stream, weights: np.ndarray) -> Gaussians:
+    """Return Gaussians of unit variance whose distances are those that matter between the means of `target`.
+
+    A wide stream keeps only the directions in which its means vary most, which makes the search many times quicker.
     """
-    questions, targets = predictor.tree_questions(contexts), predictions(predictor, contexts)
-    return nearest_trees(questions, contexts, targets, weights, leaves, workers, _LEAST_GAIN)
+    variance = np.average(target.variance, 0, weights * target.msd_weight[:, 0] + 1e-30)
+    unit = np.sqrt(variance if stream.msd else variance[: stream.size].mean())
+    points = (target.mean - target.mean.mean(axis=0)) / unit
+    points[:, stream.size :] *= _DELTA_WEIGHT
+    if stream.width > _DIRECTIONS:
+        points = points @ np.linalg.eigh((points * weights[:, None]).T @ points)[1][:, -_DIRECTIONS:]
+    return Gaussians(points, np.ones_like(points), target.msd_weight[:, :1])
 
 
 def nearest_trees(
     questions: Sequence[Question],
     contexts: Contexts,
     targets: Sequence[Gaussians],
+    guides: Sequence[Gaussians],
     weights: np.ndarray,
-    leaves: int,
+    limits: TreeLimits,
     workers: Workers,
-    least_gain: float,
 ) -> HardTrees:
-    """Return hard trees of at most `leaves` leaves each that approximate each state's `targets` [contexts].
+    """Return hard trees whose leaves pool each state's `targets` [contexts], under `weights` [contexts, states].
 
-    Greedy splits minimise the KL divergence under `weights` [contexts, states], and must gain over `least_gain` nats.
+    Greedy splits minimise the KL divergence from that state's `guides` [contexts].
     """
     questions = list(dict.fromkeys(questions))
-    fields = group_by_field(questions, answers := contexts.answers(questions))
+    fields = group_by_field(questions, contexts.answers(questions))
+    # A shared tree needs data from each speaker on both sides of a split, which is just what anchors ask for.
+    speakers = (np.arange(len(contexts)) < limits.anchors).astype(np.int64) if limits.anchors else None
 
     def grow_one(state: int) -> tuple[Tree, Gaussians]:
-        statistics = Statistics.of_gaussians(targets[state], weights[:, state])
-        floors = Floors(targets[state].variance.min(axis=0).astype(np.float64))
-        tree = grow_tree(statistics, fields, floors.variance, least_gain, 0.0).tree.prune(leaves)
-        return tree, estimate(statistics.pooled(tree.leaves(answers), tree.leaf_count), floors)
+        weight, guide = weights[:, state], guides[state]
+        least = max(limits.min_occupancy, 0 if limits.anchors else _SMALLEST_LEAF * weight.sum() / limits.leaves)
+        statistics, floor = Statistics.of_gaussians(guide, weight), np.zeros(guide.mean.shape[1])
+        tree = grow_tree(statistics, fields, floor, limits.least_gain, least, speakers=speakers).tree
+        tree = tree.prune(limits.leaves)
+        pooled = Statistics.of_gaussians(targets[state], weight).pooled(leaves_by_field(tree, fields), tree.leaf_count)
+        return tree, estimate(pooled, Floors(targets[state].variance.min(axis=0).astype(np.float64)))
 
     trees, gaussians = zip(*workers.map(grow_one, range(len(targets)), "distilling"), strict=True)
     return HardTrees.of(questions, trees, Gaussians.joined(list(gaussians)))

@@ -27,6 +27,7 @@ class Lookup:
     names: tuple[str, ...]
     rows: np.ndarray
     gaussians: Gaussians
+    macros: tuple[str, ...] = ()  # The name that an MMF had for each Gaussian, or "". They are not stored.
 
     @classmethod
     def alike(cls, names: tuple[str, ...], states: int, start: Gaussians) -> "Lookup":

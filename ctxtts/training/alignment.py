@@ -11,6 +11,7 @@ from ctxtts.corpus.voice_fit import warn_if_unsuited
 from ctxtts.errors import CtxttsError, check_choice
 from ctxtts.formats.corpus.spellings import SpellingSource
 from ctxtts.formats.corpus.textgrid import alignment_tiers, textgrid_text
+from ctxtts.formats.htk.label_sources import write_mlf
 from ctxtts.formats.htk.labels import Labels, format_labels
 from ctxtts.formats.io import ownership
 from ctxtts.hsmm import passes
@@ -79,18 +80,29 @@ def align(
 ) -> None:
     """Force-align the corpus by the Viterbi algorithm, as HSMMAlign does, and write timed labels into `out`.
 
+    `out` is a folder, or NAME.mlf for one master label file.
     `level` is "state" or "phone". `formats` holds "lab" for `ID.lab`, "textgrid" for Praat's `ID.TextGrid`, or both.
+    "hsmmalign" is "lab" with the name repeated on each phone's first state, which HMGenS -s needs.
     Files that ctxtts did not write, or that were edited, are replaced only with `overwrite`. Utterances that cannot be
     aligned are recorded in `corpus.tally`. Raises CtxttsError if they are over `settings.max_skipped_fraction`.
     """
     check_choice("level", level, ("state", "phone"))
     formats = [formats] if isinstance(formats, str) else formats
     for kind in formats:
-        check_choice("a format", kind, ("lab", "textgrid"))
-    suffixes = [{"lab": ".lab", "textgrid": ".TextGrid"}[kind] for kind in formats]
+        check_choice("a format", kind, ("lab", "hsmmalign", "textgrid"))
+    if (name_again := "hsmmalign" in formats) and "lab" in formats:
+        raise CtxttsError("the formats lab and hsmmalign both write ID.lab. Choose one.")
+    name_again &= level == "state"
+    suffixes = [".TextGrid" if kind == "textgrid" else ".lab" for kind in formats]
     warn_if_unsuited(model, corpus)
     spellings = SpellingSource()
-    ownership.claim_listed(out, (name + suffix for name in corpus.ids for suffix in suffixes), overwrite)
+    in_one_file, aligned = is_mlf_name(out), {}
+    if not in_one_file:
+        ownership.claim_listed(out, (name + suffix for name in corpus.ids for suffix in suffixes), overwrite)
+    elif "textgrid" in formats:
+        raise CtxttsError(f"{out} would be a master label file, which holds no TextGrids. Name a folder.")
+    else:
+        ownership.claim_listed(out.parent, [out.name], overwrite)
     checks_length = np.isfinite(settings.longest_silence_ms)  # Else a long recording may be mostly silence.
     failed, overlong, step = [], [], model.spec.frame_seconds
     table, is_speech = model.predictors[DURATION].table(corpus.contexts), ~corpus.contexts.matching(model.pauses)
@@ -106,8 +118,10 @@ def align(
         if level == "phone":
             durations = durations.sum(axis=1, keepdims=True)
         labels = Labels.aligned(utterance.labels.names, durations, model.spec.frame_ticks)
-        if "lab" in formats:
-            ownership.write_listed(out / f"{utterance.id}.lab", format_labels(labels))
+        if in_one_file:
+            aligned[utterance.id] = labels
+        elif ".lab" in suffixes:
+            ownership.write_listed(out / f"{utterance.id}.lab", format_labels(labels, name_again))
         if "textgrid" in formats:
             tiers = alignment_tiers(labels, spellings.of(utterance.labels.path))
             ownership.write_listed(out / f"{utterance.id}.TextGrid", textgrid_text(tiers, {}))
@@ -115,6 +129,14 @@ def align(
     if len(overlong) + len(failed) == len(corpus.ids):
         raise CtxttsError(f"in every utterance, such as {overlong[0]}, {OVERLONG}")
     corpus.tally.skip(overlong, OVERLONG)
+    if in_one_file:
+        write_mlf(out, aligned, name_again)
+        ownership.record(out)
+
+
+def is_mlf_name(out: Path) -> bool:
+    """Return whether an alignment of this name is a master label file, and not a folder."""
+    return out.suffix.lower() == ".mlf" and not out.is_dir()
 
 
 def _says_more(utterance: Utterance, expected: np.ndarray, is_speech: np.ndarray, frame_seconds: float) -> bool:

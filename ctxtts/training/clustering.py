@@ -13,7 +13,7 @@ from ctxtts.corpus.corpus import Corpus
 from ctxtts.corpus.excitation import refuse_other_excitation
 from ctxtts.errors import CtxttsError, FileError, excerpt, suggestion
 from ctxtts.formats.htk.questions import read_questions
-from ctxtts.methods.base import StreamStatistics, Task
+from ctxtts.methods.base import Predictor, StreamStatistics, Task
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.methods.lookup import Lookup
 from ctxtts.methods.shared.method import speakers_of_leaves
@@ -189,7 +189,7 @@ def fit_predictors(
     trajectory_methods = trajectory_plan(plan)
     replaced = [name for name in plan if name not in trajectory_methods or isinstance(model.predictors[name], Lookup)]
     model = model.without_trajectories(plan)
-    if replaced:
+    if replaced or gv_questions or not model.gv:
         model = _cluster_streams(model, corpus, task, {name: plan[name] for name in replaced}, gv_questions)
     for method in dict.fromkeys(trajectory_methods.values()):
         trainer = METHODS.find(method).trajectory
@@ -204,15 +204,21 @@ def fit_predictors(
     return replace(model, examples=examples, example_lengths=tuple(len(utterance.contexts) for utterance in kept))
 
 
-def _cluster_streams(model: Model, corpus: Corpus, task: Task, plan: Plan, gv_questions: QuestionSet | None) -> Model:
-    """Run an E-step, and return the model with a new predictor for each stream in `plan` and a new GV."""
-    model, pass_statistics, stream_data = context_statistics(model, corpus, plan, task.config, task.workers)
-    predictors = dict(model.predictors)
+def fit_streams(task: Task, plan: Plan, stream_data: Sequence[StreamStatistics]) -> dict[str, Predictor]:
+    """Return a predictor for each stream, fitted to its statistics by its method in the plan."""
+    predictors: dict[str, Predictor] = {}
     for method in dict.fromkeys(plan.values()):
         streams = [data for data in stream_data if plan[data.stream.name] == method]
         predictors.update(
             zip((data.stream.name for data in streams), METHODS.find(method).fit(task, streams), strict=True)
         )
+    return predictors
+
+
+def _cluster_streams(model: Model, corpus: Corpus, task: Task, plan: Plan, gv_questions: QuestionSet | None) -> Model:
+    """Run an E-step, and return the model with a new predictor for each stream in `plan` and a new GV."""
+    model, pass_statistics, stream_data = context_statistics(model, corpus, plan, task.config, task.workers)
+    predictors = model.predictors | fit_streams(task, plan, stream_data)
     phones = tuple(sorted({*model.phones, *corpus.contexts.phones}))
     model = with_gv(replace(model, predictors=predictors, phones=phones), pass_statistics, gv_questions)
     counts = {}

@@ -8,7 +8,7 @@ from typing import Any
 from ctxtts.errors import CtxttsError, FileError, excerpt, suggestion
 from ctxtts.registry import LEARNT_FOR, VOCODERS
 from ctxtts.settings import AnalysisSettings, Config
-from ctxtts.streams import FeatureSpec
+from ctxtts.streams import FeatureSpec, Stream
 from ctxtts.vocoders.base import ExcitationLearner, Vocoder
 
 log = logging.getLogger(__name__)
@@ -19,6 +19,9 @@ _TAKING_GAMMA = ("mlsa", "mixed")
 
 def vocoder_of(spec: FeatureSpec) -> Vocoder:
     """Return the vocoder that parameters of this analysis were made for. Raises CtxttsError if it is not installed."""
+    if not spec.vocoder:
+        streams = ", ".join(f"{stream.name} of {stream.size}" for stream in spec.streams)
+        raise CtxttsError(f"no vocoder here takes the streams {streams}. Use that of the recipe which made them.")
     if spec.vocoder not in VOCODERS:
         cause = f"these parameters are for the vocoder {excerpt(spec.vocoder)}, which is not installed"
         raise CtxttsError(f"{cause}. Install its package. {suggestion(spec.vocoder, VOCODERS.names())}")
@@ -53,7 +56,15 @@ def feature_spec(settings: AnalysisSettings, sample_rate: int) -> FeatureSpec:
     if not settings.gamma and settings.coefficients != AnalysisSettings.coefficients:
         cause = f"analysis.coefficients is {excerpt(settings.coefficients)}, which needs an analysis.gamma other than 0"
         raise CtxttsError(f"{cause}. Set that to HTS's GAMMA, or leave both out.")
-    return VOCODERS.find(settings.vocoder).feature_spec(settings, sample_rate)
+    spec = VOCODERS.find(settings.vocoder).feature_spec(settings, sample_rate)
+    if not settings.streams:
+        return spec
+    streams = tuple(Stream.parse(text, settings.delta_windows) for text in settings.streams)
+    if settings.order not in (None, streams[0].size - 1):
+        raise CtxttsError(f"analysis.order is {settings.order}, but analysis.streams begins {settings.streams[0]!r}.")
+    # The vocoder can play them if they include its own, whatever the order of the spectrum and the windows.
+    needed, given = ({(s.name, s.name == "mgc" or s.size, s.msd) for s in side} for side in (spec.observed, streams))
+    return replace(spec, streams=streams, vocoder=spec.vocoder if needed <= given else "")
 
 
 def assumed_spec(path: Path, config: Config, width: int = 0, period: int = 0) -> FeatureSpec:
@@ -67,7 +78,7 @@ def assumed_spec(path: Path, config: Config, width: int = 0, period: int = 0) ->
         settings = replace(settings, frame_shift_ms=period / 1e4)
     rate = settings.sample_rate or USUAL_RATE
     spec = feature_spec(settings, rate)
-    if width and settings.order is None:
+    if width and settings.order is None and not settings.streams:
         order = width // len(settings.delta_windows) - sum(stream.size for stream in spec.streams[1:]) - 1
         spec = feature_spec(replace(settings, order=max(order, 1)), rate)
     try:
@@ -108,14 +119,18 @@ def check_settings(path: Path, spec: FeatureSpec, config: Config, expected: Feat
         "gamma": spec.gamma,
         "coefficients": spec.coefficients or AnalysisSettings.coefficients,
         "delta_windows": spec.streams[0].windows,
-        **vocoder_of(spec).settings_of(spec),
+        **(vocoder_of(spec).settings_of(spec) if spec.vocoder else {}),
     }
+    if not spec.vocoder:
+        del from_spec["vocoder"]
     unstated = {
         key: value
         for key, value in from_spec.items()
         if f"analysis.{key}" not in config.stated or getattr(config.analysis, key) is None
     }
     wanted = feature_spec(replace(config.analysis, **unstated), config.analysis.sample_rate or spec.sample_rate)
+    if not config.analysis.streams and "analysis.vocoder" not in config.stated and len(spec.streams) > 1:
+        wanted = replace(wanted, streams=(wanted.streams[0], *spec.streams[1:]))
     if differences := list(_as_analysed(spec, wanted.vocoder).differences(wanted)):
         cause = f"was made with other settings than the config's: {'; '.join(differences)}"
         raise FileError(path, f"{cause}. Make it again with this config, or leave those settings out of it.")

@@ -3,18 +3,18 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ctxtts.context.questions import phone_patterns
 from ctxtts.errors import FileError
 from ctxtts.formats.io import ownership
 from ctxtts.formats.io.files import check_writable
-from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.settings import Config
 from ctxtts.streams import FeatureSpec
-from ctxtts.vocoders.specs import assumed_spec, check_settings
+from ctxtts.vocoders.specs import check_settings
+from ctxtts.voice.mmf_files import is_mmf_name
 from ctxtts.voice.model import Model
 from ctxtts.voice.model_file import read_model
 
 VOICE_FILE = "voice.ctxtts"
+_HTS_SUFFIXES = (".htsvoice", ".inf", ".stats", ".list", ".tiedlist", ".pdf", ".mlf", ".hed", ".scp", ".cmp", ".gz")
 SECONDS_FILE = "training-seconds.txt"  # Kept out of the voice file, so that its bytes are reproducible.
 
 
@@ -24,10 +24,11 @@ def load_model(
     trees: Sequence[Path] = (),
     duration_model: Path | None = None,
     features: FeatureSpec | None = None,
+    gv_model: Path | None = None,
 ) -> Model:
     """Load a model file, a folder that `build` made, an .htsvoice, an MMF, or a folder that holds cmp.mmf.
 
-    `trees` (files or folders) and `duration_model` complete an MMF; by default they are those beside it.
+    `trees` (files or folders), `duration_model` and `gv_model` complete an MMF; by default they are those beside it.
     An MMF does not state its analysis, so that comes from a manifest beside it, or `features`, or else the config.
     Raises FileError if the path holds no usable model.
     """
@@ -39,9 +40,11 @@ def load_model(
         path = file
     head = _first_bytes(path).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")
     if head.startswith(b"~"):
-        return _load_mmf_pair(path, duration_model, trees, config, features)
-    if trees or duration_model:
-        raise FileError(path, "is not an MMF, so it takes no --trees or --duration-model. Leave them out.")
+        from ctxtts.voice.mmf_loading import load_mmfs
+
+        return load_mmfs(path, config, trees, duration_model, features, gv_model)
+    if trees or duration_model or gv_model:
+        raise FileError(path, "is not an MMF, so it takes no --trees, --duration-model or --gv-model. Leave them out.")
     if head.startswith(b"[") or path.suffix.lower() == ".htsvoice":
         from ctxtts.voice.htsvoice import read_htsvoice
 
@@ -67,48 +70,23 @@ def _first_bytes(path: Path) -> bytes:
         return file.read(256)
 
 
-def _load_mmf_pair(
-    path: Path, duration_model: Path | None, trees: Sequence[Path], config: Config, spec: FeatureSpec | None
-) -> Model:
-    """Load an acoustic MMF with its duration MMF, its trees, and any tied lists and gv.mmf beside them."""
-    from ctxtts.formats.htk.lists import read_model_list
-    from ctxtts.formats.htk.mmf import read_mmf
-    from ctxtts.formats.htk.trees import read_trees
-    from ctxtts.voice.from_mmf import HtsModels, model_from_hts
-
-    def read_models(file: Path) -> HtsModels:
-        tied_list = file.with_suffix(".tiedlist")
-        return HtsModels(file, read_mmf([file]), read_model_list(tied_list) if tied_list.exists() else {})
-
-    # The HTS demo keeps cmp/NAME.mmf and dur/NAME.mmf.
-    beside = (path.with_name("dur.mmf"), path.absolute().parent.parent / "dur" / path.name)
-    duration_model = duration_model or next((file for file in beside if file.exists()), None)
-    if duration_model is None:
-        raise FileError(path, "has no dur.mmf beside it. Name its duration model with --duration-model.")
-    acoustic = read_models(path)
-    tree_files = []
-    for place in trees or [path.parent]:
-        found = sorted(place.glob("*.inf")) if place.is_dir() else [place]
-        if trees and not found:
-            raise FileError(place, "holds no tree files (*.inf).")
-        tree_files += [(file, read_trees(file)) for file in found]
-    stated = ParameterFolder.open(path.parent)
-    spec = stated.spec if stated else spec or assumed_spec(path, config, sum(acoustic.models.widths))
-    gv = read_models(path.with_name("gv.mmf")) if path.with_name("gv.mmf").exists() else None
-    return model_from_hts(
-        acoustic, read_models(duration_model), tree_files, spec, phone_patterns(config.model.pauses), gv
-    )
-
-
 def model_output(path: Path, overwrite: bool = False) -> Path:
     """Return the file to write for `--out path`, which for a folder is the voice file in it.
 
     Raises FileError, before the work starts, if that file cannot be written or may not be replaced.
     """
+    refuse_hts_name(path)
     file = path / VOICE_FILE if path.is_dir() else path
     check_writable(file, folder=False)
     ownership.claim([file], ownership.MODEL, overwrite)
     return file
+
+
+def refuse_hts_name(path: Path) -> None:
+    """Raise FileError if an output in our own format would get the name of one of HTS's files."""
+    if not path.is_dir() and (is_mmf_name(path) or path.suffix.lower() in _HTS_SUFFIXES):
+        advice = "Choose another name. `train`, `cluster` and `export` write NAME.mmf and NAME.htsvoice."
+        raise FileError(path, f"is named as a file of HTS's, which this output is not. {advice}")
 
 
 def refuse_same_model(out: Path, source: Path) -> None:

@@ -44,6 +44,7 @@ class Model:
     excitation: Excitation | None = None  # What the vocoder has learnt, if it learns.
     calibration: Calibration | None = None  # Imported voices, monophones and the first release's voices have none.
     engine_postfilter: float | None = None  # The postfilter that an imported voice's own engine plays it with.
+    model_names: tuple[str, ...] = ()  # The models of the MMF that it was read from. They are not stored.
 
     @property
     def intonation(self) -> TrajectoryModel | None:

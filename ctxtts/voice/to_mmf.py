@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import count, pairwise
 
 import numpy as np
 
 from ctxtts.context.contexts import Contexts
+from ctxtts.formats.htk.labels import FIRST_STATE
 from ctxtts.formats.htk.mmf import ModelSet, StreamPool
-from ctxtts.formats.htk.trees import TreeFile, named_trees
+from ctxtts.formats.htk.trees import NamedTree, TreeFile, named_trees
+from ctxtts.hsmm.gaussians import Table
 from ctxtts.methods.base import Predictor
 from ctxtts.methods.hard.trees import HardTrees
 
@@ -42,9 +44,25 @@ def unreached_leaves(predictor: Predictor, contexts: Contexts) -> np.ndarray:
     if not isinstance(predictor, HardTrees):
         return rows[:0]
     missed = [np.setdiff1d(np.arange(start, stop), rows) for start, stop in pairwise(predictor.first_rows)]
-    count = max(map(len, missed))
-    padded = [np.resize(np.r_[leaves, first], count) for leaves, first in zip(missed, rows[0], strict=True)]
+    most = max(map(len, missed))
+    padded = [np.resize(np.r_[leaves, first], most) for leaves, first in zip(missed, rows[0], strict=True)]
     return np.column_stack(padded)
+
+
+def _macro_names(member: MmfStream, table: Table, taken: set[str]) -> list[str]:
+    """Return the macro name of each of the table's Gaussians, or "" for one that is untied, as HHEd's TB needs them.
+
+    Names that came from an MMF are kept, because the tree files of its recipe refer to them.
+    """
+    predictor = member.predictor
+    kept = predictor.leaf_names if isinstance(predictor, HardTrees) else getattr(predictor, "macros", ())
+    given = [name for name in kept if name]
+    if len(set(given) - taken) < len(given) or len(kept) != len(table.gaussians):
+        kept = ()
+    if isinstance(predictor, HardTrees):
+        return list(kept) or [name for tree in named_trees(predictor.trees, member.prefix) for name in tree.leaf_names]
+    uses = np.bincount(table.rows.ravel(), minlength=len(table.gaussians)).tolist()
+    return [(kept[row] if kept else "") or f"{member.prefix}_{row + 1}" * (used > 1) for row, used in enumerate(uses)]
 
 
 def model_set(
@@ -59,17 +77,21 @@ def model_set(
     pools: list[StreamPool] = []
     rows, weights, msd, floors, files = [], [], [], {}, {}
     state_macros: dict[int, str] = {}
+    taken: set[str] = set()
     for member in members:
         table, first = member.predictor.table(contexts), len(pools)
         leaves, numbers = table.gaussians, tuple(range(first + 1, first + member.pieces + 1))
-        names = [f"{member.prefix}_{row + 1}" for row in range(len(leaves))]
-        if isinstance(member.predictor, HardTrees):
-            named = named_trees(member.predictor.trees, member.prefix, numbers if len(members) > 1 else ())
-            files[member.prefix] = TreeFile(member.predictor.questions, tuple(named))
-            names = [name for tree in named for name in tree.leaf_names]
+        names = _macro_names(member, table, taken)
+        taken.update(names)
+        if isinstance(trees := member.predictor, HardTrees):
+            named = [
+                NamedTree(state, numbers if len(members) > 1 else (), tree, tuple(names[start:stop]))
+                for state, tree, (start, stop) in zip(count(FIRST_STATE), trees.trees, pairwise(trees.first_rows))
+            ]
+            files[member.prefix] = TreeFile(trees.questions, tuple(named))
         for piece, columns in enumerate(np.split(np.arange(leaves.mean.shape[1]), member.pieces)):
             suffix = f"-{numbers[piece]}" if member.pieces > 1 else ""
-            macros = {row: name + suffix for row, name in enumerate(names) if len(members) > 1}
+            macros = {row: name + suffix for row, name in enumerate(names) if name and len(members) > 1}
             arrays = leaves.mean[:, columns], leaves.variance[:, columns], leaves.msd_weight[:, piece * member.msd]
             mean, variance, weight = (np.ascontiguousarray(array, np.float32) for array in arrays)
             pools.append(StreamPool(mean, variance, weight, macros))
@@ -80,10 +102,10 @@ def model_set(
         weights += [member.weight] * member.pieces
         msd += [member.msd] * member.pieces
         if len(members) == 1:  # A tree over every stream ties whole states.
-            state_macros = dict(enumerate(names))
+            state_macros = {row: name for row, name in enumerate(names) if name}
 
-    if state_macros:
-        state_rows, model_states = np.repeat(np.arange(len(state_macros))[:, None], len(pools), axis=1), rows[0]
+    if len(members) == 1:
+        state_rows, model_states = np.repeat(np.arange(len(pools[0].mean))[:, None], len(pools), axis=1), rows[0]
     else:
         state_rows = np.stack(rows, axis=-1).reshape(-1, len(pools))
         model_states = np.arange(len(state_rows)).reshape(len(model_names), -1)

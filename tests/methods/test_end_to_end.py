@@ -81,7 +81,8 @@ def test_a_model_round_trips_aligns_and_exports_an_exact_mmf(twenty, models, tmp
     write_model(tmp_path / "copy", read_model(models / name))
     assert (tmp_path / "copy").read_bytes() == (models / name).read_bytes()
     assert "20 used" in succeed("align", "--model", models / name, *data(twenty), "--out", tmp_path / "ali").stdout
-    succeed("export", "--model", models / name, "--format", "mmf", "--labels", ENGLISH, "--out", tmp_path / "mmf")
+    export = "export", "--model", models / name, "--config", written(tmp_path / "c.toml", "[export]\ncontexts = 1000")
+    succeed(*export, "--format", "mmf", "--labels", ENGLISH, "--out", tmp_path / "mmf")
     flags = ENGLISH, tmp_path, "--no-gv"
     assert_same_speech(ours(tmp_path / "mmf", *flags), ours(models / name, *flags))
 

@@ -10,7 +10,7 @@ from ctxtts.cli import options
 @click.command("align")
 @options.model()
 @options.corpus
-@options.path("--out", "DIR", "Where to write ID.lab, or ID.TextGrid.")
+@options.path("--out", "DIR", "Where to write ID.lab or ID.TextGrid; or NAME.mlf, for one master label file.")
 @click.option(
     "--level",
     type=click.Choice(["state", "phone"]),
@@ -21,10 +21,11 @@ from ctxtts.cli import options
 @click.option(
     "--format",
     "formats",
-    type=click.Choice(["lab", "textgrid"], case_sensitive=False),
+    type=click.Choice(["lab", "hsmmalign", "textgrid"], case_sensitive=False),
     multiple=True,
     default=["lab"],
-    help="Write HTS labels, or Praat TextGrids with words and phones; give it twice for both. [default: lab]",
+    help="Write HTS labels, or Praat TextGrids with words and phones; give it twice for both. "
+    "hsmmalign is lab with the extra field that HMGenS -s needs. [default: lab]",
 )
 @options.overwrite
 @options.scheduler
@@ -47,10 +48,10 @@ def command(
     """
     from ctxtts.corpus.output_folders import refuse_same_folder
     from ctxtts.formats.io.files import check_writable
-    from ctxtts.training.alignment import align
+    from ctxtts.training.alignment import align, is_mlf_name
 
-    check_writable(out, folder=True)
-    if "lab" in formats:
+    check_writable(out, folder=not is_mlf_name(out))
+    if set(formats) != {"textgrid"}:
         refuse_same_folder(out, labels, "input labels")
     voice = model.load(stage.config, features)
     corpus = stage.corpus(features, labels, voice)

@@ -43,16 +43,17 @@ def command(
       ctxtts adapt --model average --features feat --labels labels --out mine
     """
     from ctxtts.corpus.labelling import labeller_of
+    from ctxtts.export.outputs import ModelOutput
     from ctxtts.frontend.labeller import Labeller
     from ctxtts.intake.preparation import Sources
     from ctxtts.pipeline.adapt import adapt_to_recordings
     from ctxtts.training.adaptation import adapt
-    from ctxtts.voice.loading import model_output, refuse_same_model
-    from ctxtts.voice.model_file import write_model
+    from ctxtts.voice.loading import refuse_same_model
 
     if bool(wav) == bool(features) or bool(text) == bool(labels) or (features and text):
         raise click.UsageError("Give --wav with --text or --labels, or else --features with --labels.")
-    refuse_same_model(file := model_output(out, overwrite), model.path)
+    output = ModelOutput.claim(out, overwrite)
+    refuse_same_model(output.file, model.path)
     voice = model.load(stage.config, features)
     if wav:
         labeller = labeller_of(stage.config.text, lexicon) or Labeller.of_voice(voice)
@@ -62,5 +63,5 @@ def command(
         assert features and labels
         corpus = stage.corpus(features, labels, voice)
         adapted, tally = adapt(voice, corpus, stage.config, stage.workers), corpus.tally
-    write_model(file, adapted)
+    output.write(adapted, stage.config, stage.workers)
     click.echo(f"voice: {out}\n{tally}")

@@ -45,7 +45,9 @@ def command(
     from ctxtts.corpus.labelling import labeller_of
     from ctxtts.intake.preparation import Sources
     from ctxtts.pipeline.build import build
+    from ctxtts.voice.loading import refuse_hts_name
 
+    refuse_hts_name(out)
     labeller = labeller_of(stage.config.text, lexicon)
     sources = Sources(wav, labels, questions, stage.ids, gv_questions, text, labeller, stage.speakers)
     model, tally = build(sources, out, stage.config, stage.workers, method, overwrite)

@@ -28,7 +28,7 @@ _APPLIES_TO = {
     required=True,
     help="What to write: an hts_engine voice, HTS model files, or HTS feature files.",
 )
-@options.path("--out", "PATH", "Where to write: a file for htsvoice; a folder for mmf and cmp.")
+@options.path("--out", "PATH", "Where to write: a file for htsvoice; a folder or NAME.mmf for mmf; a folder for cmp.")
 @options.path(
     "--labels",
     "PATH",
@@ -77,10 +77,16 @@ def command(
     for name, kinds in _APPLIES_TO.items():
         if click.get_current_context().params[name] and kind not in kinds:
             raise click.UsageError(f"--{name.replace('_', '-')} does not apply to --format {kind}.")
+    from ctxtts.voice.mmf_files import is_mmf_name
+
+    named = "mmf" if is_mmf_name(out) else "htsvoice" if out.suffix.lower() == ".htsvoice" else None
+    if named not in (None, kind):
+        raise click.UsageError(f"--out {out} is named as an {named} file, but --format is {kind}.")
     from dataclasses import replace
 
     from ctxtts.corpus.feature_sources import open_features
     from ctxtts.export import hts_files
+    from ctxtts.export.outputs import ModelOutput
     from ctxtts.synthesis.generation import read_all_labels
 
     if features:
@@ -95,6 +101,9 @@ def command(
         if kind == "htsvoice":
             voice = voice if low_pass is None else hts_files.with_low_pass(voice, low_pass)
             hts_files.export_htsvoice(voice, out, stage.config.export, stage.workers, contexts, overwrite)
+        elif named and not out.is_dir():
+            output = ModelOutput.claim(out, overwrite, "text" if text else None)
+            output.write(voice, stage.config, stage.workers, names=contexts)
         else:
             hts_files.export_mmf(voice, out, contexts, not text, overwrite, stage.config.export, stage.workers)
     else:

@@ -27,13 +27,13 @@ def command(stage: options.Stage, voices: tuple[tuple[Path, float], ...], out: P
     Example:
       ctxtts interpolate --voice ann 0.7 --voice bob 0.3 --out between
     """
+    from ctxtts.export.outputs import ModelOutput
     from ctxtts.voice.interpolation import interpolate
-    from ctxtts.voice.loading import load_model, model_output
-    from ctxtts.voice.model_file import write_model
+    from ctxtts.voice.loading import load_model
 
     if len(voices) < 2:
         raise click.UsageError("Give --voice at least twice.")
-    file = model_output(out, overwrite)
+    output = ModelOutput.claim(out, overwrite)
     models = [(path, load_model(path, stage.config)) for path, _ in voices]
-    write_model(file, interpolate(models, [weight for _, weight in voices]))
+    output.write(interpolate(models, [weight for _, weight in voices]), stage.config, stage.workers)
     click.echo(f"voice: {out}")

@@ -138,7 +138,7 @@ class LabelSource:
         return found
 
 
-def write_mlf(path: Path, labels: Mapping[str, Labels]) -> None:
+def write_mlf(path: Path, labels: Mapping[str, Labels], name_again: bool = False) -> None:
     """Write the labels of each utterance id as one master label file, with entries named "*/ID.lab"."""
-    entries = (f'"*/{utterance}.lab"\n{format_labels(body)}.\n' for utterance, body in labels.items())
+    entries = (f'"*/{utterance}.lab"\n{format_labels(body, name_again)}.\n' for utterance, body in labels.items())
     write_text(path, f"{_MLF_HEADER}\n{''.join(entries)}")

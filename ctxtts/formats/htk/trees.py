@@ -53,7 +53,13 @@ class TreeFile:
 
 def read_trees(path: Path) -> TreeFile:
     """Read a tree file as HHEd's ST command writes it. Raises FileError if it is malformed."""
-    return parse_trees(read_text(path, MAX_TREE_BYTES), path)
+    found = parse_trees(read_text(path, MAX_TREE_BYTES), path)
+    return TreeFile(_reverse_patterns(found.questions), found.trees)
+
+
+def _reverse_patterns(questions: Sequence[Question]) -> tuple[Question, ...]:
+    """HHEd writes a question's patterns last first, and refuses two tree files that spell one question differently."""
+    return tuple(Question(question.name, question.patterns[::-1]) for question in questions)
 
 
 def parse_trees(text: str, path: Path) -> TreeFile:
@@ -175,7 +181,7 @@ def _plain_name(name: str) -> str:
 
 def write_trees(path: Path, questions: Sequence[Question], trees: Sequence[NamedTree]) -> None:
     """Write a tree file atomically, with only the questions that the trees ask."""
-    write_text(path, format_trees(questions, trees))
+    write_text(path, format_trees(_reverse_patterns(questions), trees))
 
 
 def merge_state_trees(

@@ -61,6 +61,12 @@ def write_listed(file: Path, text: str) -> None:
     write_bytes(file, data)
 
 
+def record(file: Path) -> None:
+    """Record in its folder's ledger the checksum of a file that has just been written."""
+    with writing(file), open(file, "rb") as opened, open(file.with_name(LEDGER), "ab") as ledger:
+        ledger.write(b"\n" + _ledger_entry(hashlib.file_digest(opened, "sha256").hexdigest()))
+
+
 def _ledger_entry(digest: str) -> bytes:
     return digest[:16].encode()
 

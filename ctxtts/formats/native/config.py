@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import Field, fields, replace
 from pathlib import Path
 from types import UnionType
@@ -13,7 +13,7 @@ from ctxtts.errors import CtxttsError, FileError, suggestion
 from ctxtts.formats.io.files import numbered_lines, read_text
 from ctxtts.registry import VOCODERS
 from ctxtts.settings import Config
-from ctxtts.streams import check_windows
+from ctxtts.streams import Stream, check_windows
 
 # tomllib takes quadratic time over a dotted key, and Python refuses to convert a number of thousands of digits.
 MAX_CONFIG_BYTES = 1 << 17
@@ -47,7 +47,7 @@ def read_config(path: Path) -> Config:
     """Return the default settings, overridden by a TOML file. A bad setting raises FileError with its line."""
     (tables, text), config, section = read_toml(path, "configs/default.toml"), Config(), ""
     try:
-        for section, values in tables.items():
+        for section, values in sorted(tables.items(), key=lambda table: table[0] != "analysis"):  # It names streams.
             config = with_settings(config, {section: values})
     except SettingError as error:
         raise FileError(path, str(error), line_of(error.key, text, line_of(section, text) or 1)) from None
@@ -82,6 +82,35 @@ def with_settings(config: Config, sections: Mapping[str, Any]) -> Config:
                 changes[key] = _check_setting(known[key], value, getattr(section, key), f"{name}.{key}")
         stated = config.stated | {f"{name}.{key}" for key in changes}
         config = replace(config, stated=stated, **{name: replace(section, **changes)})
+        if name == "analysis":
+            config = with_streams(config, _stream_names(config))
+    return config
+
+
+def _stream_names(config: Config) -> list[str]:
+    """Return the names in `analysis.streams`. Raises SettingError if one of its entries is malformed or repeated."""
+    try:
+        names = [Stream.parse(text, config.analysis.delta_windows).name for text in config.analysis.streams]
+        if len(set(names)) < len(names):
+            raise ValueError("each stream needs a name of its own")
+    except ValueError as error:
+        raise SettingError("streams", f"analysis.streams cannot be {list(config.analysis.streams)}: {error}.") from None
+    return names
+
+
+def with_streams(config: Config, names: Sequence[str]) -> Config:
+    """Return the config with a value for these streams in every per-stream setting.
+
+    A stream that has none takes the value that all the others have, or if they differ, the spectrum's default.
+    """
+    for name in _SECTIONS:
+        section, changes = getattr(config, name), {}
+        for key, default in vars(type(section)()).items():
+            if isinstance(default, dict) and "mgc" in default:
+                values = getattr(section, key)
+                usual = (values if len(set(values.values())) == 1 else default)["mgc"]
+                changes[key] = values | {stream: usual for stream in names if stream not in values}
+        config = replace(config, **{name: replace(section, **changes)})
     return config
 
 

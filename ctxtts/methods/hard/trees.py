@@ -29,6 +29,7 @@ class HardTrees:
     questions: tuple[Question, ...]
     trees: tuple[Tree, ...]
     gaussians: Gaussians
+    leaf_names: tuple[str, ...] = ()  # The macros that an MMF had for the leaves. They are not stored.
 
     @classmethod
     def of(cls, questions: Sequence[Question], trees: Sequence[Tree], gaussians: Gaussians) -> "HardTrees":

@@ -46,7 +46,8 @@ def test_random_trees_round_trip(tmp_path, seed):
     for ours, theirs in zip(trees, found.trees, strict=True):
         assert (theirs.state, theirs.streams) == (ours.state, ours.streams)
         assert leaves(found.questions, theirs) == leaves(QUESTIONS, ours)
-    assert format_trees(found.questions, found.trees) == (tmp_path / "t.inf").read_text()
+    write_trees(tmp_path / "again.inf", found.questions, found.trees)
+    assert (tmp_path / "again.inf").read_text() == (tmp_path / "t.inf").read_text()
 
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
