@@ -1,4 +1,4 @@
-"""Speaker interpolation between voices of hard trees, as hts_engine mixes them."""
+"""Speaker interpolation: a voice that lies between others."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -23,7 +23,10 @@ def interpolate(voices: Sequence[tuple[Path, Model]], weights: Sequence[float]) 
     """Return the voice whose pdfs and GV are interpolated, for each context, between those of `voices`.
 
     The weights are normalised to sum to 1, and a negative one extrapolates away from its voice. A learnt excitation
-    is taken from the voice of greatest weight. Raises FileError if the voices differ in analysis or in their labels.
+    is taken from the voice of greatest weight. Variances, durations and GV are mixed in the log domain if the voices
+    have the same trees throughout, and otherwise linearly, as in hts_engine.
+
+    Raises FileError if the voices differ in analysis or in their labels.
     """
     if not 0 < sum(weights) < np.inf or max(map(abs, weights)) > _MAX_WEIGHT * sum(weights):
         raise CtxttsError(f"the weights need a positive sum, with none over {_MAX_WEIGHT:g} times it. Try 0.5 each.")
@@ -31,10 +34,12 @@ def interpolate(voices: Sequence[tuple[Path, Model]], weights: Sequence[float]) 
     for path, voice in voices:
         _check_mixable(path, voice, *voices[0])
     first, dominant = models[0], models[int(fractions.argmax())]
+    geometric = all(_same_trees(voice, first) for voice in models)
     predictors = {
-        name: _mix([voice.predictors[name] for voice in models], fractions, name) for name in first.predictors
+        name: _mix([voice.predictors[name] for voice in models], fractions, name, geometric)
+        for name in first.predictors
     }
-    gv = {name: _mix_gv([voice.gv[name] for voice in models], fractions) for name in first.gv}
+    gv = {name: _mix_gv([voice.gv[name] for voice in models], fractions, geometric) for name in first.gv}
     if len({voice.excitation and voice.excitation.fingerprint for voice in models}) > 1:
         # Coordinates under different excitations do not mix.
         predictors |= {name: dominant.predictors[name] for name in excitation_streams(dominant.spec)}
@@ -69,7 +74,14 @@ def _check_mixable(path: Path, voice: Model, first_path: Path, first: Model) -> 
         raise FileError(path, f"is for other labels than {first_path}, such as another language's. {_ADVICE}")
 
 
-def _mix(predictors: Sequence[Predictor], fractions: np.ndarray, name: str) -> Predictor:
+def _same_trees(voice: Model, other: Model) -> bool:
+    """Return whether two voices are of hard trees, with the same ones for every stream and GV."""
+    pairs = [(own, other.predictors[name]) for name, own in voice.predictors.items()]
+    pairs += [(own, other.gv[name]) for name, own in voice.gv.items()]
+    return all(all(map(HardTrees.can_hold, pair)) and same_shape(*map(HardTrees.like, pair)) for pair in pairs)
+
+
+def _mix(predictors: Sequence[Predictor], fractions: np.ndarray, name: str, geometric: bool) -> Predictor:
     """Return one stream's mix: plain trees if the voices all have the same ones."""
     trees, weights = list[HardTrees](), list[float]()
     for predictor, fraction in zip(predictors, fractions, strict=True):
@@ -78,10 +90,10 @@ def _mix(predictors: Sequence[Predictor], fractions: np.ndarray, name: str) -> P
         elif fraction:
             trees, weights = [*trees, HardTrees.like(predictor)], [*weights, fraction]
     if all(same_shape(other, trees[0]) for other in trees[1:]):
-        return interpolate_trees(trees, np.array(weights), name == DURATION)
+        return interpolate_trees(trees, np.array(weights), name == DURATION, geometric)
     return InterpolatedTrees(tuple(trees), np.array(weights), name == DURATION)
 
 
-def _mix_gv(trees: Sequence[HardTrees], fractions: np.ndarray) -> HardTrees:
+def _mix_gv(trees: Sequence[HardTrees], fractions: np.ndarray, geometric: bool) -> HardTrees:
     alike = trees if all(same_shape(other, trees[0]) for other in trees[1:]) else with_one_shape(trees)
-    return interpolate_trees(alike, fractions, positive_means=True)
+    return interpolate_trees(alike, fractions, positive_means=True, geometric=geometric)

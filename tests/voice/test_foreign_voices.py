@@ -147,9 +147,8 @@ def test_an_mmf_is_told_its_gamma_by_the_config(tmp_path):
 
 
 @pytest.mark.external
-@pytest.mark.parametrize("patterns", [VOWELS, OTHER_QUESTIONS], ids=["same trees", "other trees"])
-def test_voices_mix_as_in_hts_engine(tmp_path, patterns):
-    one, other = written(tmp_path / "a", small_voice()), written(tmp_path / "b", small_voice(patterns, seed=1))
+def test_voices_of_different_trees_mix_as_in_hts_engine(tmp_path):
+    one, other = written(tmp_path / "a", small_voice()), written(tmp_path / "b", small_voice(OTHER_QUESTIONS, seed=1))
     succeed("interpolate", "--voice", one, 0.3, "--voice", other, 0.7, "--out", tmp_path / "mix")
     expected = engine(tmp_path, "-m", one, "-m", other, "-i", 2, 0.3, 0.7)
     assert_same_speech(speak(tmp_path / "mix", tmp_path), expected)

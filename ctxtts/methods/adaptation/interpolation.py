@@ -29,24 +29,29 @@ def same_shape(one: HardTrees, other: HardTrees) -> bool:
     return shape(one) == shape(other)
 
 
-def interpolate_pdfs(pdfs: Sequence[Gaussians], weights: np.ndarray, positive_means: bool) -> Gaussians:
+def interpolate_pdfs(
+    pdfs: Sequence[Gaussians], weights: np.ndarray, positive_means: bool, geometric: bool = False
+) -> Gaussians:
     """Return the weighted sums of the voices' means, variances and MSD weights, as hts_engine mixes them.
 
-    If a weight is negative, variances, and means if `positive_means`, are mixed in the log domain to stay positive.
+    Variances, and means if `positive_means`, are mixed in the log domain instead if `geometric`, or if a weight is
+    negative, so that they stay positive.
     """
 
     def mixed(name: str, stays_positive: bool) -> np.ndarray:
         values = np.array([getattr(voice, name) for voice in pdfs], np.float64)
-        if stays_positive and weights.min() < 0:
+        if stays_positive and (geometric or weights.min() < 0):
             return np.exp(np.tensordot(weights, np.log(np.maximum(values, 1e-30)), 1))
         return np.tensordot(weights, values, 1)
 
     return Gaussians(mixed("mean", positive_means), mixed("variance", True), np.clip(mixed("msd_weight", False), 0, 1))
 
 
-def interpolate_trees(voices: Sequence[HardTrees], weights: np.ndarray, positive_means: bool = False) -> HardTrees:
+def interpolate_trees(
+    voices: Sequence[HardTrees], weights: np.ndarray, positive_means: bool = False, geometric: bool = True
+) -> HardTrees:
     """Return trees whose leaves interpolate those of `voices`, of one shape, by `weights` [voices] that sum to 1."""
-    pdfs = interpolate_pdfs([voice.gaussians for voice in voices], weights, positive_means)
+    pdfs = interpolate_pdfs([voice.gaussians for voice in voices], weights, positive_means, geometric)
     return replace(voices[0], gaussians=pdfs)
 
 
