@@ -189,5 +189,5 @@ def test_real_hts_reads_each_file_of_the_recipe(hts, recipe, tmp_path, stage):
     (tmp_path / "edit.hed").write_text(f"LT {models}/gv_mgc.inf\nLT {models}/gv_lf0.inf\nAU lists/full_all.list\n")
     real(hts, "HHEd", f"-C config/trn.cnf -p -H {models}/gv.mmf -w {tmp_path}/a {tmp_path}/edit.hed {names}")
     if (aligned := models.parent / "aligned/arctic_a0001.lab").exists():
-        real(hts, "HMGenS", f"-C config/syn.cnf -c 0 -s -H {models}/cmp.mmf -M {tmp_path} {names} {aligned}")
+        real(hts, "HMGenS", f"-B -C config/syn.cnf -c 0 -s -H {models}/cmp.mmf -M {tmp_path} {names} {aligned}")
         assert len(floats(tmp_path / "arctic_a0001.mgc", 25)) == len(floats(recipe / "data/mgc/arctic_a0001.mgc", 25))
