@@ -75,7 +75,7 @@ class TransformEstimator:
 
         Each class gets the transform of the lowest node above it whose occupancy is over the stream's threshold.
         """
-        estimates: list[Estimate] = []
+        estimates, unadapted = list[Estimate](), []
         assignment = np.full(len(self._tree.base.classes), NO_TRANSFORM)
         for stream, (pool, shape) in enumerate(zip(models.pools, self._shapes, strict=True)):
             statistics = sums.statistics[stream]
@@ -83,9 +83,10 @@ class TransformEstimator:
             regression, before = StreamRegression(pool.mixtures, statistics, products, shape), len(estimates)
             self._descend(name, stream, regression, estimates, assignment)
             if len(estimates) == before:
-                message = "%s leaves stream %d unadapted: it has %.0f observations, and a class needs over %g (%s)"
-                setting = f"{self._prefix}SPLITTHRESH"
-                log.warning(message, name, stream + 1, regression.counts.sum(), self._thresholds[stream], setting)
+                unadapted.append(f"{stream + 1} ({regression.counts.sum():.0f} of {self._thresholds[stream]:g})")
+        if unadapted:
+            message = "%s has no transform for these streams, with too few observations for %sSPLITTHRESH: %s"
+            log.warning(message, name, self._prefix, ", ".join(unadapted))
         kept = np.unique(assignment[assignment >= 0])
         numbers = tuple(np.where(assignment < 0, NO_TRANSFORM, np.searchsorted(kept, assignment)).tolist())
         transforms = tuple(estimates[number].transform for number in kept)

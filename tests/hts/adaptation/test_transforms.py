@@ -115,7 +115,7 @@ def test_a_class_has_its_parent_as_prior_or_shares_its_transform(corpus, kind, s
     large = int(occupancy.argmax())
     limits = f'SPLITTHRESH = "Vector 2 {occupancy.mean()} 500"'
     configure(f"TRANSKIND = {kind}", "ADAPTKIND = TREE", "MAXXFORMITER = 500", limits, *settings)
-    assert "ann.new leaves stream 2 unadapted" in hts(f"{ADAPT} {SETS} {LISTS}").output
+    assert "for SPLITTHRESH: 2 (" in hts(f"{ADAPT} {SETS} {LISTS}").output
     found = load("x/ann.new")
     top, own = found.transforms[found.assignment[1 - large]], found.transforms[found.assignment[large]]
     assert found.assignment[2:] == (-1, -1)
