@@ -15,7 +15,10 @@ log = logging.getLogger(__name__)
 PRESETS = Path(__file__).parents[1] / "data" / "presets"
 
 NETWORK_MINUTES = 30.0
-"""From this much speech on, the network costs no more than the best trees, and is predicted to sound better."""
+"""From this much speech on, the network costs no more than the best trees, and is predicted to sound better.
+
+From a few minutes it is predicted to sound better too, but is far less intelligible.
+"""
 
 
 class Preset(NamedTuple):
