@@ -1,7 +1,9 @@
 """The choice of a front end and its label scheme, and how a voice stores that choice."""
 
 import json
+import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 
@@ -9,17 +11,22 @@ from ctxtts.context.numeric import QuestionSet
 from ctxtts.errors import CtxttsError, excerpt
 from ctxtts.frontend.base import FrontEnd, Reading
 from ctxtts.frontend.english_labels import ENGLISH
-from ctxtts.frontend.espeak import Espeak
+from ctxtts.frontend.espeak.first_version import Espeak
 from ctxtts.frontend.festival import Festival
 from ctxtts.frontend.ipa import nearest, symbols_of
 from ctxtts.frontend.japanese_labels import FORMAT_NAME, JAPANESE
 from ctxtts.frontend.open_jtalk import OpenJtalk
 from ctxtts.frontend.scheme import PAUSE, Scheme
-from ctxtts.frontend.spelling import Spelling
-from ctxtts.frontend.text import clean_text
+from ctxtts.frontend.spelling import FirstSpelling, Spelling
+from ctxtts.frontend.text import first_version
+from ctxtts.frontend.text.cleaning import clean_text
+from ctxtts.frontend.text.sentences import sentences
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import TextSettings
 from ctxtts.voice.model import Model
+
+READING_VERSION = 2
+"""The version of the rules by which text becomes labels. A voice stores it, and is always read by the same rules."""
 
 _NOTE = "front_end"
 _SPECIALISTS = {"en": "festival", "en-us": "festival", "ja": "openjtalk"}
@@ -28,8 +35,12 @@ FRONT_ENDS: dict[str, tuple[Callable[["Labeller"], FrontEnd], Scheme]] = {
     "festival": (lambda labeller: Festival(), ENGLISH),
     "openjtalk": (lambda labeller: OpenJtalk(), JAPANESE),
     "espeak": (lambda labeller: Espeak(labeller.language), ENGLISH),
-    "lexicon": (lambda labeller: Spelling(labeller.lexicon), ENGLISH),
-    "letters": (lambda labeller: Spelling(), ENGLISH),
+    "lexicon": (lambda labeller: Spelling(labeller.lexicon, labeller.language), ENGLISH),
+    "letters": (lambda labeller: Spelling({}, labeller.language), ENGLISH),
+}
+_FIRST_FRONT_ENDS: dict[str, Callable[["Labeller"], FrontEnd]] = {
+    "lexicon": lambda labeller: FirstSpelling(labeller.lexicon),
+    "letters": lambda labeller: FirstSpelling(),
 }
 
 
@@ -40,6 +51,7 @@ class Labeller:
     name: str
     language: str = ""
     lexicon: Mapping[str, str] = field(default_factory=dict)
+    version: int = field(default=READING_VERSION, kw_only=True)
 
     @classmethod
     def chosen(cls, settings: TextSettings, lexicon: Mapping[str, str] | None = None) -> "Labeller | None":
@@ -70,12 +82,19 @@ class Labeller:
         try:
             stored = json.loads(model.notes[_NOTE])
             lexicon = {word: str(phones) for word, phones in stored["lexicon"].items()}
-            labeller = cls(stored["name"], str(stored["language"]), lexicon)
-            if labeller.name in FRONT_ENDS:
+            labeller = cls(stored["name"], str(stored["language"]), lexicon, version=stored.get("version", 1))
+            if labeller.name in FRONT_ENDS and labeller.version in range(1, READING_VERSION + 1):
                 return labeller
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
             pass
         raise CtxttsError("the voice names a front end that is not known here. Upgrade ctxtts, or pass --language.")
+
+    def for_voice(self, model: Model) -> "Labeller":
+        """Return this labeller with the reading version of a voice that was built with the same front end."""
+        with suppress(CtxttsError):
+            if (stored := self.of_voice(model)) and stored.name == self.name and stored.version != self.version:
+                return replace(self, version=stored.version)
+        return self
 
     def store_in(self, model: Model) -> Model:
         """Return a copy of the model whose notes record this labeller, for `of_voice` to read."""
@@ -86,16 +105,39 @@ class Labeller:
     @cached_property
     def front_end(self) -> FrontEnd:
         """The text analyser, which is made on first use."""
-        return FRONT_ENDS[self.name][0](self)
+        make = FRONT_ENDS[self.name][0]
+        return (_FIRST_FRONT_ENDS.get(self.name, make) if self.version == 1 else make)(self)
 
     @property
     def scheme(self) -> Scheme:
         """The layout of the labels that go with this front end."""
         return FRONT_ENDS[self.name][1]
 
+    def clean(self, text: str) -> tuple[str, list[str]]:
+        """Return the text as the front end takes it, and the characters that were left out of it."""
+        if self.version == 1:
+            return first_version.clean_text(text)
+        return clean_text(text, self.language or {"festival": "en", "openjtalk": "ja"}.get(self.name, ""))
+
+    def read_aloud(self, text: str, workers: Workers) -> list[tuple[int, Reading]]:
+        """Split a text of any length into sentences. Return the reading of each, with the line that it is found at."""
+        if self.version > 1:
+            found = sentences(text, self.language)
+            return list(
+                zip((line for line, _ in found), self.read([piece for _, piece in found], workers), strict=True)
+            )
+        found, skipped, line = [], [], 1
+        for paragraph in re.split(r"(\n\s*\n)", text):
+            plain, symbols = self.clean(paragraph)
+            found += [(line, piece) for piece in first_version.sentences(plain)]
+            skipped += [(line, Reading((), (skipped_note(symbol),))) for symbol in symbols]
+            line += paragraph.count("\n")
+        readings = self.read([piece for _, piece in found], workers)
+        return [*skipped, *zip((line for line, _ in found), readings, strict=True)]
+
     def read(self, texts: Sequence[str], workers: Workers) -> list[Reading]:
         """Clean any texts, and return a reading of each. A reading may have no phones."""
-        cleaned = list(map(clean_text, texts))
+        cleaned = list(map(self.clean, texts))
         readings = self.front_end.read([text for text, _ in cleaned], workers)
         return [
             replace(reading, notes=(*map(skipped_note, skipped), *reading.notes))

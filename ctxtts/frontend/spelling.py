@@ -2,20 +2,25 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import groupby, islice
 
 from ctxtts.errors import excerpt
 from ctxtts.frontend.base import LEFT_OUT, Reading, Word
 from ctxtts.frontend.festival import ARPABET
 from ctxtts.frontend.ipa import classes_of, name_of, nearest, normalise_ipa, symbols_of
 from ctxtts.frontend.syllables import PRIMARY, SECONDARY, Sound, as_clause, syllabify, word_of
-from ctxtts.frontend.text import CYRILLIC_VOWELS, STRESS_MARK, clauses
+from ctxtts.frontend.text import first_version
+from ctxtts.frontend.text.numbers import write_out_numbers
+from ctxtts.frontend.text.sentences import clauses
+from ctxtts.frontend.text.words import CYRILLIC_VOWELS, STRESS_MARK, UNSPACED, is_letter, lower_case, segments, word_key
 from ctxtts.runtime.parallel import Workers
 
 _STRESS = {"ˈ": PRIMARY, "'": PRIMARY, "ˌ": SECONDARY}
 _ENTRY_PHONE = re.compile(r"([ˈ'ˌ]?)(.*?)([0-9]{0,3})")
+_LONGEST_WORD, _MOST_CLITICS = 24, 4
 _DIGRAPHS = {"sh": "ʃ", "zh": "ʒ", "ch": "tʃ", "ts": "ts", "th": "θ", "ph": "f", "ng": "ŋ", "kh": "x"}
 
 
@@ -40,7 +45,7 @@ def letter_ipa(letter: str) -> str:
     return _DIGRAPHS.get(sound[:2], sound[0])
 
 
-def _letter_sounds(word: str) -> Iterator[Sound]:
+def _letter_sounds(word: str, is_spoken: Callable[[str], bool]) -> Iterator[Sound]:
     """Yield one sound for each letter of a word.
 
     Accents stay with their letter. Other marks, such as Indic vowel signs, and Hangul's jamo count as letters.
@@ -48,7 +53,7 @@ def _letter_sounds(word: str) -> Iterator[Sound]:
     for letter in re.findall("[^\u0300-\u036f][\u0300-\u036f]*", unicodedata.normalize("NFD", word)):
         marked = letter[0] in CYRILLIC_VOWELS and STRESS_MARK in letter
         letter = unicodedata.normalize("NFC", letter.replace(STRESS_MARK, "") if marked else letter)
-        if unicodedata.category(letter[0])[0] in "LM" or letter == "'":
+        if is_spoken(letter):
             yield Sound(name_of(letter), letter_ipa(letter), PRIMARY * marked)
 
 
@@ -56,10 +61,22 @@ def _letter_sounds(word: str) -> Iterator[Sound]:
 class Spelling:
     """A front end that looks words up in a lexicon, and reads any other word letter by letter.
 
-    `lexicon` maps each lower-case word to its phones, as the user wrote them. It may be empty.
+    `lexicon` maps each lower-case word to its phones, as the user wrote them. It may be empty. `language` decides
+    the case of letters and the words for numbers.
     """
 
     lexicon: Mapping[str, str] = field(default_factory=dict)
+    language: str = ""
+
+    @cached_property
+    def _entries(self) -> Mapping[str, str]:
+        """The lexicon, by the keys under which words are looked up."""
+        return {word_key(word, self.language): phones for word, phones in reversed(list(self.lexicon.items()))}
+
+    def _entry(self, word: str) -> str | None:
+        """Return the phones that the lexicon has for a word, with or without its stress marks."""
+        key = word_key(word, self.language)
+        return self._entries.get(key) or self._entries.get(key.replace(STRESS_MARK, ""))
 
     @cached_property
     def _symbols(self) -> set[str]:
@@ -96,29 +113,73 @@ class Spelling:
         for text in texts:
             words: list[Word] = []
             notes: list[str] = []
-            for clause, tone in clauses(text):
-                pieces = (piece for token in clause.lower().split() for piece in self._split_token(token))
+            for pieces, tone in self._clauses(text):
                 spoken = [replace(word, spelling=piece) for piece in pieces if (word := self._pronounce(piece, notes))]
                 words += as_clause(spoken, tone)
             readings.append(Reading(tuple(words), tuple(notes)))
         return readings
 
+    def _clauses(self, text: str) -> Iterator[tuple[list[str], str]]:
+        """Yield the lower-case words of each clause, with the tone that ends it."""
+        for clause, tone in clauses(text, self.language):
+            # A number stays in digits if the lexicon has it so.
+            runs = groupby(clause.split(), lambda token: bool(self._entry(token)))
+            written = (
+                " ".join(run) if known else write_out_numbers(" ".join(run), self.language) for known, run in runs
+            )
+            tokens = lower_case(" ".join(written), self.language).split()
+            yield [word for token in tokens for word in self._split_token(token)], tone
+
     def _split_token(self, token: str) -> list[str]:
-        """Split a token into words at its punctuation, unless the lexicon has it whole."""
-        if token in self.lexicon:
+        """Split a token into words, unless the lexicon has it whole."""
+        if self._entry(token):
             return [token]
-        pieces = [piece for piece in re.split("[-.,;:!?/]", token) if piece.strip("'")]
-        return [piece if piece in self.lexicon else piece.strip("'") for piece in pieces]
+        if self.lexicon and UNSPACED.search(token) and (known := self._known_parts(token)):
+            return known
+        pieces = (piece for segment in segments(token, self.language) for piece in re.split(r"[.,;](?!\d)", segment))
+        return [word for piece in pieces if piece.strip("-.,;:!?'") for word in self._split_word(piece)]
+
+    def _split_word(self, word: str) -> list[str]:
+        """Split a word that the lexicon lacks into its clitics and the rest, as in c'est and John's."""
+        if not self.lexicon or self._entry(word):
+            return [word]
+        if UNSPACED.search(word):
+            return self._known_parts(word) or [word]
+        for mark in islice(re.finditer("'", word), _MOST_CLITICS):
+            if self._entry(word[: mark.end()]) and word[mark.end() :].strip("'"):
+                return [word[: mark.end()], *self._split_word(word[mark.end() :])]
+            if self._entry(word[mark.start() :]) and word[: mark.start()].strip("'"):
+                return [*self._split_word(word[: mark.start()]), word[mark.start() :]]
+        return [word.strip("'")]
+
+    def _known_parts(self, text: str) -> list[str] | None:
+        """Return the fewest words of the lexicon that make up unspaced text, or None if none do."""
+        best: dict[int, list[str]] = {0: []}
+        for end in range(1, len(text) + 1):
+            starts = [at for at in range(max(end - _LONGEST_WORD, 0), end) if at in best and self._entry(text[at:end])]
+            if starts:
+                start = min(starts, key=lambda at: len(best[at]))
+                best[end] = [*best[start], text[start:end]]
+        return best.get(len(text))
+
+    def _letters(self, word: str) -> list[Sound]:
+        """Return a sound for each letter of a word. A Hebrew letter and its geresh are one."""
+        sounds: list[Sound] = []
+        marks = "'·:" if any(map(is_letter, word)) else ""
+        for sound in _letter_sounds(word, lambda letter: is_letter(letter[0]) or letter in marks):
+            if sound.name == name_of("'") and sounds and "א" <= (letter := symbols_of(sounds[-1].name)) <= "ת":
+                sound = sounds.pop()._replace(name=name_of(f"{letter}׳"))
+            sounds.append(sound)
+        return sounds
 
     def _pronounce(self, word: str, notes: list[str]) -> Word | None:
         """Return a word's pronunciation, or None if it has no letters. Warnings are appended to `notes`."""
-        if entry := self.lexicon.get(word) or self.lexicon.get(word.replace(STRESS_MARK, "")):
+        if entry := self._entry(word):
             groups = [sounds for group in f" {entry} ".split(" . ") if (sounds := self._parse_phones(group))]
             return word_of(groups if len(groups) > 1 else syllabify(groups[0]))
-        sounds = list(_letter_sounds(word))
-        if unread := "".join(
-            character for character in word if unicodedata.category(character)[0] in "NSP" and character != "'"
-        ):
+        sounds = self._letters(word)
+        read = "'״" + "".join(symbols_of(sound.name) for sound in sounds)
+        if unread := "".join(mark for mark in word if unicodedata.category(mark)[0] in "NSP" and mark not in read):
             notes.append(f"{excerpt(unread)} cannot be read, and {LEFT_OUT}. Write it in words")
         if self.lexicon and sounds:
             names = [
@@ -153,6 +214,26 @@ class Spelling:
                 sound, pending_stress = sound._replace(stress=pending_stress), 0
             sounds.append(sound)
         return sounds
+
+
+class FirstSpelling(Spelling):
+    """`Spelling` as voices of reading version 1 were trained with it. It must not change."""
+
+    def _entry(self, word: str) -> str | None:
+        return self.lexicon.get(word) or self.lexicon.get(word.replace(STRESS_MARK, ""))
+
+    def _clauses(self, text: str) -> Iterator[tuple[list[str], str]]:
+        for clause, tone in first_version.clauses(text):
+            yield [word for token in clause.lower().split() for word in self._split_token(token)], tone
+
+    def _split_token(self, token: str) -> list[str]:
+        if token in self.lexicon:
+            return [token]
+        pieces = [piece for piece in re.split("[-.,;:!?/]", token) if piece.strip("'")]
+        return [piece if piece in self.lexicon else piece.strip("'") for piece in pieces]
+
+    def _letters(self, word: str) -> list[Sound]:
+        return list(_letter_sounds(word, lambda letter: unicodedata.category(letter[0])[0] in "LM" or letter == "'"))
 
 
 def _split_phone(written: str) -> tuple[str, str, str]:

@@ -17,8 +17,8 @@ from ctxtts.formats.corpus.transcripts import Document, read_documents, read_tra
 from ctxtts.formats.io import ownership
 from ctxtts.formats.io.audio import audio_by_speaker, channel_fault, inspect_audio
 from ctxtts.formats.io.files import check_writable, read_text, write_text, writing
+from ctxtts.frontend.text.sentences import split_sentences
 from ctxtts.intake.preparation import Sources
-from ctxtts.intake.readable import sentences_of
 from ctxtts.runtime.parallel import Workers
 from ctxtts.runtime.version import program_fingerprint
 from ctxtts.settings import Config
@@ -87,7 +87,7 @@ def _long_recordings(files: Mapping[str, Path], text: Path, config: Config) -> l
     documents = read_documents(text, config.text, files) if min(seconds.values(), default=inf) <= LONG_SECONDS else {}
 
     def is_paragraph(document: Document | None) -> bool:
-        sentences = list(sentences_of(" ".join(document.text.split()))) if document else []
+        sentences = split_sentences(" ".join(document.text.split())) if document else []
         return max(len(sentences), len(document.cues) if document else 0) >= _PARAGRAPH_SENTENCES
 
     return [name for name, length in seconds.items() if length > LONG_SECONDS or is_paragraph(documents.get(name))]

@@ -111,7 +111,7 @@ def write_prompts(
     if out.exists() and book.exists() and out.samefile(book):
         raise FileError(out, "is the text itself, which would be overwritten. Choose another name.")
     ownership.claim_listed(out.parent, [out.name], overwrite)
-    sentences, total = readable_sentences(read_prose([book], MAX_BOOK_BYTES, settings)[0])
+    sentences, total = readable_sentences(read_prose([book], MAX_BOOK_BYTES, settings)[0], labeller.language)
     rule = f"a whole sentence of {SHORTEST} to {LONGEST} characters, with no digit, symbol or open quotation"
     if not sentences:
         raise FileError(book, f"has no usable sentence among its {total}. A prompt is {rule}. Give plain prose.")

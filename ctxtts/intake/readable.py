@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterator
 
 from ctxtts.formats.corpus.spoken_text import join_lines
-from ctxtts.frontend.text import is_abbreviation
+from ctxtts.frontend.text.sentences import split_sentences
 
 SHORTEST, LONGEST = 20, 100
 """The limits of a sentence's length in characters, where a Chinese, Japanese or Korean one counts as two."""
@@ -24,7 +24,7 @@ _RUBY = re.compile("(?<=[\u3400-\u9fff々])《[\u3041-\u30ff]{1,30}》|｜")
 _CHARACTERS_PER_STOP = 1000
 
 
-def readable_sentences(text: str) -> tuple[list[str], int]:
+def readable_sentences(text: str, language: str = "") -> tuple[list[str], int]:
     """Return a text's distinct readable sentences in order, and the number of sentences that it has in all.
 
     In a text with next to no full stops, each line is taken as a sentence.
@@ -32,7 +32,7 @@ def readable_sentences(text: str) -> tuple[list[str], int]:
     text = _RUBY.sub("", unicodedata.normalize("NFC", _without_licence(text))).replace("\xad", "")
     has_stops = _CHARACTERS_PER_STOP * len(_END.findall(text)) > len(text)
     if has_stops:
-        found = [sentence for paragraph in paragraphs_of(text) for sentence in sentences_of(paragraph)]
+        found = [sentence for paragraph in paragraphs_of(text) for sentence in split_sentences(paragraph, language)]
     else:
         lines = paragraphs_of(text) if _UNPUNCTUATED_GAP.search(text) else text.splitlines()
         found = [" ".join(piece.split()) for line in lines for piece in _UNPUNCTUATED_GAP.split(line) if piece.strip()]
@@ -72,28 +72,6 @@ def paragraphs_of(text: str) -> Iterator[str]:
         if not following or (len(line) + next_word < 0.7 * margin and not runs_on):
             yield join_lines(paragraph)
             paragraph = []
-
-
-def sentences_of(paragraph: str) -> Iterator[str]:
-    """Yield a paragraph's sentences, with their closing quotation marks."""
-    start = 0
-    for end in _END.finditer(paragraph):
-        after = paragraph[end.end() : end.end() + 6]
-        if end[0][0] in "。！？":
-            goes_on = end[0][-1] in "」』" and after.startswith(("と", "っ"))
-        else:
-            word = paragraph[max(end.start() - 10, 0) : end.start()].rpartition(" ")[2].lstrip(_OPENERS + "(")
-            goes_on = after[:1].strip() != "" or after.lstrip(f" -–—({_OPENERS}")[:1].islower()
-            goes_on |= end[0] == "." and is_abbreviation(word) and not _is_caseless(word)
-        if not goes_on:
-            yield paragraph[start : end.end()].strip()
-            start = end.end()
-    if rest := paragraph[start:].strip():
-        yield rest
-
-
-def _is_caseless(text: str) -> bool:
-    return text.lower() == text.upper()
 
 
 def _is_whole(sentence: str) -> bool:

@@ -1,7 +1,6 @@
 """Text-to-speech into one audio file, a sentence at a time."""
 
 import logging
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -16,8 +15,7 @@ from ctxtts.formats.io import ownership
 from ctxtts.formats.io.audio import write_wav_pieces
 from ctxtts.formats.io.files import check_writable
 from ctxtts.frontend.base import Reading
-from ctxtts.frontend.labeller import Labeller, skipped_note
-from ctxtts.frontend.text import clean_text, sentences
+from ctxtts.frontend.labeller import Labeller
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.synthesis.synthesizer import Synthesizer, refuse_idle_settings
@@ -46,6 +44,7 @@ def say(
     warn_if_missing(model.excitation, model.spec, "the voice")
     check_writable(out, folder=False)
     ownership.claim([out], ownership.SOUND, overwrite)
+    labeller = labeller.for_voice(model)
     readings = _replace_unseen_phones(_read_sentences(text, labeller, workers), labeller, model)
     sample = readings[:_SENTENCES_AT_ONCE]
     warn_if_unfit(model, Contexts(name for reading in sample for name in labeller.scheme.contexts(reading)))
@@ -64,11 +63,10 @@ def say(
 
 def _read_sentences(text: str, labeller: Labeller, workers: Workers) -> list[Reading]:
     """Split the text into sentences, run the front end, and return the readings that have phones."""
-    paragraphs = [clean_text(paragraph) for paragraph in re.split(r"\n\s*\n", text)]
-    readings = labeller.read([sentence for plain, _ in paragraphs for sentence in sentences(plain)], workers)
-    notes = [skipped_note(symbol) for _, skipped in paragraphs for symbol in skipped]
-    report_notes(((note, "") for note in notes + [note for reading in readings for note in reading.notes]), most=None)
-    if not (spoken := [reading for reading in readings if reading.phones]):
+    readings = labeller.read_aloud(text, workers)
+    place = " (line {})" if "\n" in text.strip() else ""
+    report_notes(((note, place.format(line)) for line, reading in readings for note in reading.notes), most=None)
+    if not (spoken := [reading for _, reading in readings if reading.phones]):
         raise CtxttsError("the text has nothing to speak. Give words in the voice's language.")
     return spoken
 

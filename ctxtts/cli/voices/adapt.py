@@ -57,7 +57,7 @@ def command(
     voice = model.load(stage.config, features)
     if wav:
         labeller = labeller_of(stage.config.text, lexicon) or Labeller.of_voice(voice)
-        sources = Sources(wav, labels, ids=stage.ids, text=text, labeller=labeller)
+        sources = Sources(wav, labels, ids=stage.ids, text=text, labeller=labeller and labeller.for_voice(voice))
         adapted, tally = adapt_to_recordings(voice, sources, stage.config, stage.workers)
     else:
         assert features and labels

@@ -10,7 +10,8 @@ import numpy as np
 from ctxtts.formats.corpus.transcripts import Document
 from ctxtts.frontend.base import Reading
 from ctxtts.frontend.labeller import Labeller
-from ctxtts.intake.readable import paragraphs_of, sentences_of
+from ctxtts.frontend.text.sentences import split_sentences
+from ctxtts.intake.readable import paragraphs_of
 from ctxtts.runtime.parallel import Workers
 
 _LONGEST_PASSAGE = 240  # In characters.
@@ -61,7 +62,7 @@ def _pieces(document: Document) -> Iterator[tuple[list[str], bool]]:
         paragraphs = [document.text] if has_stops else [cue.text for cue in document.cues]
     else:
         paragraphs = list(paragraphs_of(document.text) if has_stops else document.text.splitlines())
-    for sentence in (sentence for paragraph in paragraphs for sentence in sentences_of(" ".join(paragraph.split()))):
+    for sentence in (sentence for paragraph in paragraphs for sentence in split_sentences(" ".join(paragraph.split()))):
         tokens = _TOKEN.findall(sentence + " ")
         while tokens:
             lengths = np.cumsum([len(token) for token in tokens[:_LONGEST_PASSAGE]])

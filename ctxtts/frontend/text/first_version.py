@@ -1,4 +1,4 @@
-"""Text normalisation for every front end, and the splitting of text into sentences and clauses."""
+"""How text is cleaned and split for voices of reading version 1. They were trained so, and it must not change."""
 
 import re
 import textwrap
@@ -7,11 +7,8 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from ctxtts.frontend.base import FALL, QUESTION, RISE
+from ctxtts.frontend.text.words import CYRILLIC_VOWELS, STRESS_MARK
 
-STRESS_MARK = "\u0301"
-"""The acute accent that follows a stressed Cyrillic vowel. Transcripts also write it as a + before the vowel."""
-
-CYRILLIC_VOWELS = "аеёиоуыэюяєії"
 _LONGEST_SENTENCE = 300
 _SPOKEN_SYMBOLS = "+=%&@/#°"
 _JOINER = "\u200c"  # Part of Persian and Indic spelling.

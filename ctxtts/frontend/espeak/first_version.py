@@ -9,7 +9,8 @@ from ctxtts.errors import CtxttsError, excerpt, suggestion
 from ctxtts.frontend.base import LEFT_OUT, Reading, Word, run_program
 from ctxtts.frontend.ipa import name_of, normalise_ipa, symbols_of
 from ctxtts.frontend.syllables import PRIMARY, SECONDARY, Sound, as_clause, syllabify, word_of
-from ctxtts.frontend.text import CYRILLIC_VOWELS, STRESS_MARK, clauses
+from ctxtts.frontend.text.first_version import clauses
+from ctxtts.frontend.text.words import CYRILLIC_VOWELS, STRESS_MARK
 from ctxtts.frontend.tokens import spelt_by_phones
 from ctxtts.runtime.parallel import Workers
 

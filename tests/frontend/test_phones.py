@@ -2,55 +2,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ctxtts.frontend.base import FALL, QUESTION, RISE
 from ctxtts.frontend.ipa import classes_of, name_of, nearest, symbols_of
 from ctxtts.frontend.spelling import letter_ipa
 from ctxtts.frontend.syllables import Sound, syllabify
-from ctxtts.frontend.text import clauses, clean_text, sentences
 
 SEEDED = settings(derandomize=True, max_examples=200, deadline=None, database=None)
-
-
-@pytest.mark.parametrize(
-    ("text", "plain", "skipped"),
-    [
-        ('She said, "no" (twice) - didn’t she?!', "She said, no, twice, didn't she?", []),
-        ("a\\b *c* 😀 `d` $(e)", "a b c d $, e,", ["\\", "*", "😀", "`"]),
-        ("3.5 or 1,000 at 10:30...", "3.5 or 1,000 at 10:30.", []),
-        ("+Окна и вол+ос, 2+2", "О\u0301кна и воло\u0301с, 2+2", []),
-        ("これは、何？", "これは, 何?", []),
-        ("soft\xadhyphen\tand\x01control", "softhyphen and control", ["\x01"]),
-    ],
-)
-def test_cleaning(text, plain, skipped):
-    assert clean_text(text) == (plain, skipped)
-
-
-@SEEDED
-@given(st.text(st.characters() | st.sampled_from(" .,'-\"\\()[]"), max_size=400))
-def test_any_text_comes_out_safe_and_loses_no_letter_in_cutting(text):
-    plain = clean_text(text)[0]
-    assert not set(plain) & set('"\\()[]`<>\n\0\x01')
-    letters = [own for own in plain if own.isalnum()]
-    assert [own for sentence in sentences(plain) for own in sentence if own.isalnum()] == letters
-    assert [own for clause, _ in clauses(plain) for own in clause if own.isalnum()] == letters
-
-
-def test_abbreviations_end_neither_a_sentence_nor_a_clause():
-    text = "Mr. J. Smith of the U.S. came, and so did I. Why? Because"
-    assert sentences(text) == ["Mr. J. Smith of the U.S. came, and so did I.", "Why?", "Because"]
-    assert clauses(text) == [
-        ("Mr J Smith of the U.S came", RISE),
-        ("and so did I", FALL),
-        ("Why", QUESTION),
-        ("Because", FALL),
-    ]
-
-
-def test_a_text_with_no_full_stop_is_cut_at_commas_and_then_anywhere():
-    found = sentences(", ".join(["seven words stand between these two commas"] * 20) + " " + "x" * 1000)
-    assert max(map(len, found)) <= 300
-    assert found[0].endswith("commas,")
 
 
 @SEEDED

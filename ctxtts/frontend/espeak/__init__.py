@@ -1,0 +1,1 @@
+"""The eSpeak NG front end, for over a hundred languages."""

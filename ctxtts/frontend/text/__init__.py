@@ -1,0 +1,1 @@
+"""Text as every front end needs it: words, sentences, marks and numbers."""
