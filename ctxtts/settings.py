@@ -84,6 +84,8 @@ class TextSettings:
     pause_rounds: int = _between(3, 0, 100)
     shortest_pause_ms: float = _between(100.0, 0, 1000)
     pause_cost: float = _between(30.0, 0, 1e9)
+    text_column: str | None = None
+    id_column: str | None = None
 
 
 @dataclass(frozen=True)

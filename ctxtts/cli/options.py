@@ -172,14 +172,21 @@ def model(required: bool = True) -> Decorator:
     return decorate
 
 
+columns = combine(
+    setting(
+        "--text-column",
+        "text.text_column",
+        metavar="NAME|N",
+        help="The heading or number of the transcript's column of texts. [default: detected]",
+    ),
+    setting("--id-column", "text.id_column", metavar="NAME|N", help="The same for its column of ids."),
+)
+
+
 def transcript(required: bool) -> Decorator:
-    """Return the option --text, which names the transcript of a corpus."""
-    return path(
-        "--text",
-        "PATH",
-        "The transcript: txt.done.data, metadata.csv, a TSV or CSV file, or a folder of ID.txt.",
-        required,
-    )
+    """Return the option --text, which names the transcript of a corpus, and those that choose its columns."""
+    meaning = "The transcript: txt.done.data, metadata.csv, a TSV or CSV file, or a folder of ID.txt."
+    return combine(path("--text", "PATH", meaning, required), columns)
 
 
 wav = path("--wav", "DIR", "The folder of recordings (ID.wav, ID.flac and so on), or of one subfolder per speaker.")

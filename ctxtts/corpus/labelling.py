@@ -13,6 +13,7 @@ from ctxtts.corpus.selection import Tally, for_each, pair_ids
 from ctxtts.errors import CtxttsError, FileError
 from ctxtts.formats.corpus.lexicon import read_lexicon
 from ctxtts.formats.corpus.spellings import SPELLINGS_FILE, SpeltWord, format_spellings, read_spellings
+from ctxtts.formats.corpus.tables.transcript import Recordings
 from ctxtts.formats.corpus.transcripts import read_transcript
 from ctxtts.formats.htk.labels import Labels, format_labels
 from ctxtts.formats.htk.questions import format_questions
@@ -49,13 +50,18 @@ class Transcript:
         return cls(path, labeller)
 
     def texts(
-        self, ids: Sequence[str] | None, settings: TextSettings, others: Sequence[tuple[Path, Iterable[str]]] = ()
+        self,
+        ids: Sequence[str] | None,
+        settings: TextSettings,
+        others: Sequence[tuple[Path, Iterable[str]]] = (),
+        recordings: Recordings | None = None,
     ) -> tuple[dict[str, str], Tally]:
         """Return the texts of the listed utterances, and their tally.
 
         With `ids` of None, they are the utterances that are also in all the `others`, each a path and its ids.
+        `recordings` help to find the columns of a table.
         """
-        texts = read_transcript(self.path, settings)
+        texts = read_transcript(self.path, settings, recordings or Recordings())
 
         def text_of(utterance: str) -> str:
             if utterance not in texts:

@@ -13,15 +13,16 @@ from ctxtts.corpus.labelling import Transcript
 from ctxtts.corpus.selection import Tally, for_each, pair_ids
 from ctxtts.errors import CtxttsError, FileError
 from ctxtts.formats.corpus.speakers import SpeakerTable
+from ctxtts.formats.corpus.tables.transcript import Recordings
 from ctxtts.formats.corpus.transcripts import Document, read_documents, read_transcript, written_id
 from ctxtts.formats.io import ownership
-from ctxtts.formats.io.audio import audio_by_speaker, channel_fault, inspect_audio
+from ctxtts.formats.io.audio import audio_by_speaker, channel_fault, inspect_audio, seconds_of
 from ctxtts.formats.io.files import check_writable, read_text, write_text, writing
 from ctxtts.frontend.text.sentences import split_sentences
 from ctxtts.intake.preparation import Sources
 from ctxtts.runtime.parallel import Workers
 from ctxtts.runtime.version import program_fingerprint
-from ctxtts.settings import Config
+from ctxtts.settings import Config, TextSettings
 from ctxtts.training.checkpoints import digest, lock_folder
 
 log = logging.getLogger(__name__)
@@ -70,12 +71,12 @@ def with_long_recordings_cut(
     facts = [(name, str(file.resolve()), file.stat().st_size, file.stat().st_mtime_ns) for name, file in files.items()]
     texts = [(document.text, document.cues) for document in documents.values()]
     stamp = digest(program_fingerprint(), facts, texts, sources.labeller, config.analysis.channel)
-    if (out / _STAMP).is_file() and read_text(out / _STAMP) == stamp and _is_whole(out, config):
+    if (out / _STAMP).is_file() and read_text(out / _STAMP) == stamp and _is_whole(out):
         log.info("sentences: those in %s are up to date", out)
     else:
         _cut(sources, files, documents, long, out, config, workers, overwrite)
         write_text(out / _STAMP, stamp)
-    ids = list(read_transcript(out / "metadata.csv", config.text))
+    ids = list(read_transcript(out / "metadata.csv", TextSettings()))
     by_sentence = {name: speakers.get(name if name in files else name.rpartition("_")[0], "") for name in ids}
     rule = SpeakerTable(out, by_sentence) if speakers else None
     return replace(sources, wav=out / "wav", text=out / "metadata.csv", ids=ids, speakers=rule)
@@ -83,8 +84,11 @@ def with_long_recordings_cut(
 
 def _long_recordings(files: Mapping[str, Path], text: Path, config: Config) -> list[str]:
     """Return the ids of the recordings that are to be cut."""
-    seconds = {name: length for name, file in files.items() if (length := _seconds(file)) > PARAGRAPH_SECONDS}
-    documents = read_documents(text, config.text, files) if min(seconds.values(), default=inf) <= LONG_SECONDS else {}
+    recordings = Recordings.of_files(files, announce=False)
+    seconds = {name: length for name, file in files.items() if (length := seconds_of(file)) > PARAGRAPH_SECONDS}
+    documents = (
+        read_documents(text, config.text, recordings) if min(seconds.values(), default=inf) <= LONG_SECONDS else {}
+    )
 
     def is_paragraph(document: Document | None) -> bool:
         sentences = split_sentences(" ".join(document.text.split())) if document else []
@@ -93,16 +97,11 @@ def _long_recordings(files: Mapping[str, Path], text: Path, config: Config) -> l
     return [name for name, length in seconds.items() if length > LONG_SECONDS or is_paragraph(documents.get(name))]
 
 
-def _seconds(file: Path) -> float:
-    with suppress(FileError):  # The survey reports an unreadable file, together with all the others.
-        recording = inspect_audio(file)
-        return recording.samples / recording.sample_rate
-    return 0.0
-
-
-def _is_whole(out: Path, config: Config) -> bool:
+def _is_whole(out: Path) -> bool:
     with suppress(FileError):
-        return audio_by_speaker(out / "wav").items.keys() >= read_transcript(out / "metadata.csv", config.text).keys()
+        return (
+            audio_by_speaker(out / "wav").items.keys() >= read_transcript(out / "metadata.csv", TextSettings()).keys()
+        )
     return False
 
 
@@ -111,7 +110,7 @@ def _paired(sources: Sources, config: Config) -> tuple[dict[str, Path], dict[str
     if not sources.text:
         raise CtxttsError("recordings are cut by their text. Give it with --text.")
     path, files = Transcript.of(sources.text, sources.labeller).path, audio_by_speaker(sources.wav).items
-    documents = read_documents(path, config.text, files)
+    documents = read_documents(path, config.text, Recordings.of_files(files))
     ids, tally = pair_ids(sources.ids, [(sources.wav, files), (path, documents)])
 
     def checked_file(name: str) -> Path:

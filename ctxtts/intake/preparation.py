@@ -23,6 +23,7 @@ from ctxtts.corpus.selection import Tally, for_each, pair_ids
 from ctxtts.corpus.silences import SilenceLimits
 from ctxtts.errors import CtxttsError
 from ctxtts.formats.corpus.speakers import SpeakerRule
+from ctxtts.formats.corpus.tables.transcript import Recordings
 from ctxtts.formats.htk.label_sources import LabelSource
 from ctxtts.formats.htk.labels import Labels
 from ctxtts.formats.io.audio import audio_files
@@ -85,7 +86,7 @@ class PendingCorpus:
         if sources.labels or not sources.text:
             raise CtxttsError("give either a transcript with --text, or HTS labels with --labels.")
         transcript = Transcript.of(sources.text, sources.labeller)
-        texts, tally = transcript.texts(sources.ids, config.text, [recordings])
+        texts, tally = transcript.texts(sources.ids, config.text, [recordings], Recordings.of_files(recordings[1]))
         readings = transcript.read(texts, tally, workers)
         return cls(sources, labels_from_punctuation(readings, transcript.labeller), tally, readings)
 
@@ -164,7 +165,12 @@ def label(
 
     With `features`, the labels have times, and pauses where the speaker made them.
     """
-    texts, tally = transcript.texts(ids, config.text, [(features.path, features.ids)] if features else [])
+    others, analysed = [(features.path, features.ids)] if features else [], set(features.ids if features else ())
+
+    def seconds(name: str) -> float:
+        return features.frame_count(name) * features.spec.frame_seconds if features and name in analysed else 0.0
+
+    texts, tally = transcript.texts(ids, config.text, others, Recordings(analysed, seconds))
     claim_label_files(out, texts, overwrite)
     readings, labeller = transcript.read(texts, tally, workers), transcript.labeller
     if features:

@@ -13,6 +13,7 @@ from ctxtts.cli.evaluation import predicted
 @options.wav
 @options.labels
 @options.path("--text", "PATH", "A transcript, to show beside each sentence and for --wer.", required=False)
+@options.columns
 @options.path("--out", "DIR", "The report's folder. Open its index.html.")
 @options.system_names
 @options.path(

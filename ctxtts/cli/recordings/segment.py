@@ -12,6 +12,7 @@ from ctxtts.cli import options, settings
 @options.path(
     "--text", "PATH", "A folder with each recording's ID.txt, .srt, .vtt, .TextGrid or .eaf; or a transcript."
 )
+@options.columns
 @options.front_end
 @options.path("--out", "DIR", "Where to write wav/, metadata.csv and left-out.tsv.")
 @settings.channel

@@ -8,13 +8,11 @@ from typing import Protocol
 
 from ctxtts.errors import CtxttsError, FileError, excerpt
 from ctxtts.formats.corpus.id_list import MAX_LIST_BYTES, is_id
+from ctxtts.formats.corpus.tables.speakers import ADVICE, speaker_entries
 from ctxtts.formats.io.audio import recording_id
-from ctxtts.formats.io.files import numbered_lines, read_text
+from ctxtts.formats.io.files import read_text
 
-_ADVICE = "Write an utterance id and then its speaker on each line."
-_ROW = re.compile(r'("[^"]*"|[^\t,;|]+?)\s*[\t,;|]\s*("[^"]*"|[^\t,;|]+?)\s*(?:[\t,;|].*)?|(\S+)\s+([^,;|]+)')
-_SPEAKER_HEADINGS = ("speaker", "speaker_id", "speaker_name", "spk", "spk_id", "spkr", "client_id", "talker")
-_LONGEST_LINE, _MAX_STARS = 1000, 3
+_MAX_STARS = 3
 
 
 class SpeakerRule(Protocol):
@@ -36,7 +34,7 @@ class SpeakerTable:
         found = {name: self.speakers.get(name, "") for name in ids}
         if missing := [name for name, speaker in found.items() if not speaker]:
             others = f" or {len(missing) - 1} others" if len(missing) > 1 else ""
-            raise FileError(self.path, f"names no speaker for {missing[0]}{others}. {_ADVICE}")
+            raise FileError(self.path, f"names no speaker for {missing[0]}{others}. {ADVICE}")
         return found
 
 
@@ -82,28 +80,18 @@ def speaker_rule(given: str | Path) -> SpeakerRule:
 
 
 def read_speakers(path: Path) -> SpeakerTable:
-    """Read a table of utterance ids and speakers. A header may put the speaker's column first.
+    """Read a table of utterance ids and speakers, whose columns are found by a header or else by what they hold.
 
     Columns are separated by tabs, commas, semicolons or bars, or else by spaces.
-    Raises FileError for a malformed row, an id with two speakers, or an empty table.
+    Raises FileError for a malformed row, an id with two speakers, an empty table, or columns that are not clear.
     """
-    speakers, lines, swapped = dict[str, str](), dict[str, int](), False
-    for number, line in numbered_lines(read_text(path, MAX_LIST_BYTES)):
-        if line.startswith(("#", "sep=")) or not line.strip(",;|\t "):
-            continue
-        if len(line) > _LONGEST_LINE or not (row := _ROW.fullmatch(line)):
-            raise FileError(path, f"expected two columns, but found {excerpt(line)}. {_ADVICE}", number)
-        cells = [" ".join(cell.strip('"').split()) for cell in row.groups() if cell is not None]
-        is_speaker_heading = [cell.lower().replace(" ", "_") in _SPEAKER_HEADINGS for cell in cells]
-        if not speakers and any(is_speaker_heading):
-            swapped = is_speaker_heading[0]
-            continue
-        written, speaker = reversed(cells) if swapped else cells
+    speakers, lines = dict[str, str](), dict[str, int]()
+    for number, written, speaker in speaker_entries(read_text(path, MAX_LIST_BYTES), path):
         if not is_id(name := recording_id(written)) or not speaker:
-            raise FileError(path, f"{excerpt(line)} lacks an id or a speaker. {_ADVICE}", number)
+            raise FileError(path, f"{excerpt(f'{written} {speaker}')} lacks an id or a speaker. {ADVICE}", number)
         if speakers.setdefault(name, speaker) != speaker:
             raise FileError(path, f"{name} has another speaker at line {lines[name]}. Remove one.", number)
         lines.setdefault(name, number)
     if not speakers:
-        raise FileError(path, f"names no speakers. {_ADVICE}")
+        raise FileError(path, f"names no speakers. {ADVICE}")
     return SpeakerTable(path, speakers)

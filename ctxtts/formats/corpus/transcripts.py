@@ -1,17 +1,17 @@
 """Reading of transcripts: Festival's txt.done.data, LJSpeech's metadata.csv, TSV, CSV, or a .txt for each id."""
 
-import csv
-import io
+import logging
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from statistics import multimode
 from typing import NamedTuple
 
 from ctxtts.errors import FileError, excerpt
 from ctxtts.formats.corpus.id_list import is_id
 from ctxtts.formats.corpus.speaker_folders import by_speaker
 from ctxtts.formats.corpus.spoken_text import join_lines
+from ctxtts.formats.corpus.tables.cells import split_table
+from ctxtts.formats.corpus.tables.transcript import ADVICE, Entry, Recordings, TranscriptTable, is_header
 from ctxtts.formats.corpus.timed_text import TIMED_SUFFIXES, Cue, read_cues
 from ctxtts.formats.io.audio import recording_id
 from ctxtts.formats.io.files import files_by_id, nfc, numbered_lines
@@ -22,29 +22,13 @@ MAX_TRANSCRIPT_BYTES = 256 << 20
 MAX_DOCUMENT_BYTES = 4 << 20
 MAX_TEXT_LENGTH = 5000
 
-_ADVICE = 'Write a line for each recording, as ID<tab>text, ID|text, ID,text or ( ID "text" ).'
+log = logging.getLogger(__name__)
+
 _FESTIVAL = re.compile(r'\(\s*(\S+)\s+"(.*)"\s*\)')
 _SPACED = re.compile(r"(\S+)(?:\s+(.*))?")
-_ID_HEADINGS = (
-    "path",
-    "file",
-    "filename",
-    "file_name",
-    "audio",
-    "wav",
-    "wav_filename",
-    "id",
-    "utt_id",
-    "utterance",
-    "name",
-)
-_TEXT_HEADINGS = ("normalized_text", "normalized", "text", "sentence", "transcript", "transcription", "prompt")
 _USUAL_NAMES = ("txt.done.data", "metadata.csv", "text.[tc]sv", "text.txt", "transcript.*", "*.trans.txt")
 _NOT_IDS = ("readme", "license", "licence", "copying", "speakers")
-_SAMPLE_LINES, _TITLE_ROWS = 50, 5
-
-Entry = tuple[int, str, str]
-"""A transcript's entry: its line number, the id as it was written, and the text."""
+_SAMPLE_LINES = 50
 
 
 class Document(NamedTuple):
@@ -56,25 +40,34 @@ class Document(NamedTuple):
     cues: tuple[Cue, ...] = ()
 
 
-def read_transcript(path: Path, settings: TextSettings) -> dict[str, str]:
+def read_transcript(path: Path, settings: TextSettings, recordings: Recordings | None = None) -> dict[str, str]:
     """Return each utterance's text by id, from one transcript file or a folder. A text may be empty.
 
-    A file's layout is detected from its first lines. Raises FileError if it is malformed or holds no text.
+    A file's layout is detected. Raises FileError if it is malformed or holds no text.
     """
-    return {name: _normalise_text(document) for name, document in read_documents(path, settings).items()}
+    recordings = recordings or Recordings(announce=False)
+    return {name: _normalise_text(text) for name, text in _read_any(path, settings, recordings).items()}
 
 
-def read_documents(path: Path, settings: TextSettings, recordings: Collection[str] = ()) -> dict[str, Document]:
+def read_documents(path: Path, settings: TextSettings, recordings: Recordings) -> dict[str, Document]:
     """Return each recording's text as it was written, of any length, from what `read_transcript` takes.
 
     A file that is named after one of `recordings`, or that has times, is the text of that one recording.
     """
+    if path.suffix.lower() == ".txt" and nfc(path.stem) in recordings.ids and not path.is_dir():
+        return _read_documents({nfc(path.stem): path}, settings)
+    return _read_any(path, settings, recordings)
+
+
+def _read_any(path: Path, settings: TextSettings, recordings: Recordings) -> dict[str, Document]:
     if not path.is_dir():
-        if path.suffix.lower() in TIMED_SUFFIXES or (path.suffix.lower() == ".txt" and nfc(path.stem) in recordings):
+        if path.suffix.lower() in TIMED_SUFFIXES:
             return _read_documents({nfc(path.stem): path}, settings)
-        return _read_file(path, settings)
+        return _read_file(path, settings, recordings)
     subfolders = ("txt", "text", "etc")
-    found = by_speaker(path, lambda folder: _read_folder(folder, folder != path, settings), subfolders).items
+    found = by_speaker(
+        path, lambda folder: _read_folder(folder, folder != path, settings, recordings), subfolders
+    ).items
     if not found:
         kinds = "ID.txt files, subtitles, TextGrids or ELAN files"
         raise FileError(path, f"holds no {kinds}. Give such a folder, or one transcript file.")
@@ -92,10 +85,10 @@ def written_id(name: str, file: Path) -> str:
     raise FileError(file, 'has a name that a transcript cannot hold. Rename it shorter, and without | \\ " or a tab.')
 
 
-def _read_folder(folder: Path, is_speaker: bool, settings: TextSettings) -> dict[str, Document]:
+def _read_folder(folder: Path, is_speaker: bool, settings: TextSettings, recordings: Recordings) -> dict[str, Document]:
     """Return the texts of a folder's files or, in a speaker's folder, of a transcript with a usual name."""
     if is_speaker and (single := next((file for name in _USUAL_NAMES for file in sorted(folder.glob(name))), None)):
-        return _read_file(single, settings)
+        return _read_file(single, settings, recordings)
     files: dict[str, Path] = {}
     for suffix in (*sorted(TIMED_SUFFIXES), ".txt"):  # Plain text wins: a TextGrid beside it is often an alignment.
         files |= files_by_id(folder, frozenset({suffix}))
@@ -113,16 +106,17 @@ def _read_documents(files: Mapping[str, Path], settings: TextSettings) -> dict[s
     return documents
 
 
-def _read_file(path: Path, settings: TextSettings) -> dict[str, Document]:
+def _read_file(path: Path, settings: TextSettings, recordings: Recordings) -> dict[str, Document]:
     found: dict[str, Document] = {}
-    for number, written, text in _entries(read_prose([path], MAX_TRANSCRIPT_BYTES, settings)[0], path):
+    contents = read_prose([path], MAX_TRANSCRIPT_BYTES, settings)[0]
+    for number, written, text in _entries(contents, path, settings, recordings):
         if not is_id(name := recording_id(written)):
-            raise FileError(path, f"{excerpt(written)} is not the name of a recording. {_ADVICE}", number)
+            raise FileError(path, f"{excerpt(written)} is not the name of a recording. {ADVICE}", number)
         if name in found:
             raise FileError(path, f"{name} has a text at line {found[name].line} too. Remove one.", number)
         found[name] = Document(text, path, number)
     if not found:
-        raise FileError(path, f"holds no text. {_ADVICE}")
+        raise FileError(path, f"holds no text. {ADVICE}")
     return found
 
 
@@ -134,7 +128,7 @@ def _normalise_text(document: Document) -> str:
     return " ".join(document.text.split())
 
 
-def _entries(text: str, path: Path) -> Iterator[Entry]:
+def _entries(text: str, path: Path, settings: TextSettings, recordings: Recordings) -> Iterator[Entry]:
     """Detect a transcript's layout from its first lines, and return its entries."""
     text = re.sub(r"(?m)^[ \t]*(?:#|;;|sep=.[ \t]*$).*", "", text)
     lines = numbered_lines(text)
@@ -147,17 +141,24 @@ def _entries(text: str, path: Path) -> Iterator[Entry]:
 
     if mostly(r'\(\s*\S+\s+"'):
         return _match_lines(_FESTIVAL, lines, path)
-    for separator in "|\t":
-        if mostly(f".*{re.escape(separator)}"):
-            rows = [(number, line.split(separator)) for number, line in enumerate(text.split("\n"), 1)]
-            return _table_entries(rows, None, path)
-    for separator in ",;":
-        id_cell = f'(?:"[^"]*"|[^\\s,;]*|[^,;]*[.]\\w{{3,4}}|[^,;]{{1,30}}[0-9]) *{separator}'
-        if mostly(id_cell) or _header_columns(sample[0].split(separator)):
-            return _table_entries(_csv_rows(text, separator, path), separator, path)
+    separators = [mark for mark in "|\t" if mostly(f".*{re.escape(mark)}")]
+    for mark in ",;":
+        id_first = f'(?:"[^"]*"|[^\\s,;]*|[^,;]*[.]\\w{{3,4}}|[^,;]{{1,30}}[0-9]) *{mark}'
+        id_later = f'.*{mark}"?[\\w/.-]*[A-Za-z_][\\w/.-]*[0-9](?:[.]\\w{{3,4}})?"?(?:{mark}|$)'
+        if is_header(sample[0].split(mark), settings) or mostly(id_later):
+            separators.insert(sum(own in "|\t" for own in separators), mark)
+        elif mostly(id_first):
+            separators.append(mark)
+    if separators:
+        table = TranscriptTable(split_table(text, separators[0], path), path, settings, recordings)
+        if recordings.announce and (choice := table.choice):
+            log.info("%s", choice)
+        if recordings.announce and (doubt := table.doubt()):
+            log.warning("%s", doubt)
+        return table.entries()
     # Unless it has a digit, the first word is likelier to be a sentence's than an id.
     if not mostly(r"\S*[0-9_]\S*\s"):
-        raise FileError(path, f"no id stands before the text. {_ADVICE}", lines[0][0])
+        raise FileError(path, f"no id stands before the text. {ADVICE}", lines[0][0])
     return _match_lines(_SPACED, lines, path)
 
 
@@ -166,61 +167,3 @@ def _match_lines(pattern: re.Pattern[str], lines: list[tuple[int, str]], path: P
         if not (match := pattern.fullmatch(line)):
             raise FileError(path, f'expected ( ID "text" ), but found {excerpt(line)}.', number)
         yield number, match[1], (match[2] or "").replace('\\"', '"')
-
-
-def _csv_rows(text: str, separator: str, path: Path) -> list[tuple[int, list[str]]]:
-    reader, rows, start = csv.reader(io.StringIO(text), delimiter=separator), [], 1
-    try:
-        for cells in reader:
-            if any(re.search(f"\n\\S*[0-9]\\S*{separator}", cell) for cell in cells):
-                raise csv.Error
-            rows.append((start, cells))
-            start = reader.line_num + 1
-    except csv.Error:
-        raise FileError(path, "a quotation mark is never closed, and takes in later lines. Close it.", start) from None
-    return rows
-
-
-def _header_columns(cells: list[str]) -> tuple[int, int] | None:
-    """Return the columns of the id and the text if this row is a header, or else None."""
-    names = [cell.strip().strip('"').lower().replace(" ", "_") for cell in cells]
-    ids, texts = ([names.index(head) for head in heads if head in names] for heads in (_ID_HEADINGS, _TEXT_HEADINGS))
-    return (ids[0] if ids else int(texts[0] == 0), texts[0]) if texts and len(cells) > 1 else None
-
-
-def _table_entries(rows: list[tuple[int, list[str]]], separator: str | None, path: Path) -> Iterator[Entry]:
-    """Yield the entries of a table, finding its id and text columns from the header or else from the cells.
-
-    `separator`, if given, may stand unquoted in the last column.
-    """
-    rows = [(number, cells) for number, cells in rows if "".join(cells).strip()]
-    if not rows:
-        return
-    header = next((place for place, (_, cells) in enumerate(rows[:_TITLE_ROWS]) if _header_columns(cells)), 0)
-    if columns := _header_columns(rows[header][1]):
-        width, (id_column, text_column), rows = len(rows[header][1]), columns, rows[header + 1 :]
-    elif not separator and all(
-        len(row) == 2 and " " not in row[1].strip() and " " in row[0].strip() for _, row in rows
-    ):
-        width, id_column, text_column = 2, *(columns := (1, 0))
-    elif separator:
-        width, id_column, text_column = 2, 0, 1
-    else:  # The text is the longest column. LJSpeech's second text, with numbers in words, is longer than its first.
-        width, id_column = max(2, *multimode(len(cells) for _, cells in rows)), 0
-        lengths = {column: sum(len("".join(row[column : column + 1])) for _, row in rows) for column in range(1, width)}
-        text_column = max(column for column, length in lengths.items() if length >= 0.8 * max(lengths.values()))
-    for number, cells in rows:
-        if len(cells) <= max(id_column, text_column if columns else 1):
-            raise FileError(path, f"a column is missing from {excerpt(' '.join(cells))}. {_ADVICE}", number)
-        if text_column == width - 1 and (separator or columns):
-            text = (separator or " ").join(cells[text_column:]).rstrip(f" {separator or ''}")
-        elif "".join(cells[width:]).strip():
-            advice = "Put its text in quotes" if separator else "Take the separator out of its text"
-            raise FileError(
-                path, f"this row has more columns than the {'header' if columns else 'others'}. {advice}.", number
-            )
-        else:
-            text = (
-                cells[text_column] if columns else next((cell for cell in cells[text_column:0:-1] if cell.strip()), "")
-            )
-        yield number, cells[id_column], text

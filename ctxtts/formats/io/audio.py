@@ -89,6 +89,15 @@ def inspect_audio(path: Path) -> Recording:
         return Recording(path, stream.sample_rate, stream.channels, samples)
 
 
+def seconds_of(path: Path) -> float:
+    """Return a recording's length, or 0 if it is unreadable, which the survey of a corpus reports with the others."""
+    try:
+        recording = inspect_audio(path)
+    except FileError:
+        return 0.0
+    return recording.samples / recording.sample_rate
+
+
 def downmix_of(path: Path, channel: int | None = None) -> Downmix:
     """Return the channels that make a file's mono signal: `channel`, or else all but those that are dead or inverted.
 

@@ -75,7 +75,7 @@ def test_a_stated_encoding(tmp_path):
         ('( a1 "one" )\n( a2 "two" )\n( a3 three\n', 3, "expected"),
         ('a1,one\na2,"two\na3,three\n', 2, "never closed"),
         ("a1\tone\n..\ttwo\n", 2, "not the name"),
-        ("id,text,speaker\na1,one, two,anna\n", 2, "more columns"),
+        ("id,text,speaker\na1,one,two,anna\n", 2, "more columns"),
         ("a1\t" + "long " * 2000, 1, "limit"),
         ("a1\tпривет мир\n".encode() + b"a2\t\xff\n", 2, "UTF-8"),
     ],
