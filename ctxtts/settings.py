@@ -169,7 +169,7 @@ class HmemSettings:
 class FujisakiSettings:
     """The settings of the Fujisaki F0 model. None stands for "auto", which is found from the labels or learnt."""
 
-    trainer: str = _one_of("unified", "two-stage")
+    trainer: str = _one_of("unified", "two-stage", "two-stage-em")
     rules: str | None = None
     alpha: float | None = _between(None, 0.5, 10)
     beta: float | None = _between(None, 5, 100)
@@ -182,6 +182,8 @@ class FujisakiSettings:
     max_splits: int = _between(140, 0, MAX_SPLITS)
     residual: str = _one_of("none", "hard", "soft")
     command_cost: float = _between(0.3, 0.01, 100)
+    phrase_noise: float | None = _between(None, 0.01, 30)
+    accent_noise: float | None = _between(None, 0.01, 30)
 
 
 @dataclass(frozen=True)

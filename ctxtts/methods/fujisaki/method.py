@@ -9,7 +9,7 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.context.numeric import QuestionSet
 from ctxtts.methods.base import Method, Predictor, Stored, StreamStatistics, Task, stored_member
 from ctxtts.methods.fujisaki.intonation import Intonation
-from ctxtts.methods.fujisaki.timing_rules import scheme_for
+from ctxtts.methods.fujisaki.timing_rules import scheme_for, training_scheme
 from ctxtts.methods.predictors import predictor_kind
 from ctxtts.methods.trajectory import TrajectoryTrainer
 from ctxtts.registry import METHODS
@@ -47,7 +47,7 @@ def _fit_voicing_trees(task: Task, streams: Sequence[StreamStatistics]) -> list[
 
 
 def _check(questions: QuestionSet, contexts: Contexts, config: Config) -> None:
-    scheme_for(contexts, config.fujisaki.rules)
+    training_scheme(contexts, config.fujisaki)
     if config.fujisaki.residual != "none" and (check := METHODS.find(config.fujisaki.residual).check):
         check(questions, contexts, config)
 

@@ -1,6 +1,7 @@
 """TOML files of timing rules, which place Fujisaki commands in a label format. The built-in ones are in schemes/."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.errors import CtxttsError, FileError, excerpt, suggestion
 from ctxtts.formats.native.config import line_of, read_toml
 from ctxtts.methods.fujisaki.timing import Rule, Scheme
+from ctxtts.settings import FujisakiSettings
 
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("schemes").glob("*.toml"))}
 MAX_RULES = 8
@@ -35,6 +37,21 @@ def scheme_for(contexts: Contexts, given: str | None) -> Scheme:
         f"no rule says where phrases and accents lie in labels such as {excerpt(contexts.names[len(contexts) // 2])}: "
         f"they are not all of one known scheme ({', '.join(BUILT_IN)}). {_ADVICE}"
     )
+
+
+def training_scheme(contexts: Contexts, settings: FujisakiSettings) -> Scheme:
+    """Return the timing rules to train with. The paper's model has no falls, so its trainer takes none of their rules.
+
+    Raises CtxttsError as `scheme_for` does, and if that trainer is given a file with such a rule.
+    """
+    scheme = scheme_for(contexts, settings.rules)
+    falling = [rule.name for rule in scheme.rules if rule.falls]
+    if settings.trainer != "two-stage-em" or not falling:
+        return scheme
+    if settings.rules and settings.rules not in BUILT_IN:
+        cause = f'{falling[0]}: falls is true, but the trainer "two-stage-em" has no negative commands'
+        raise FileError(settings.rules, f"{cause}. Remove that rule or its `falls`, or choose another trainer.")
+    return replace(scheme, rules=tuple(rule for rule in scheme.rules if not rule.falls))
 
 
 def read_scheme(path: Path) -> Scheme:

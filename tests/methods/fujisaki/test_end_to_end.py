@@ -101,8 +101,25 @@ def test_a_model_round_trips_aligns_and_trains(twenty, models, tmp_path, name):
 def test_the_papers_constants_are_kept(models):
     (speaker,) = read_model(models / "paper").intonation.speakers.values()
     np.testing.assert_allclose(
-        [*speaker.rates, speaker.noise[2], *speaker.leads.ravel()], [3, 20, 0.2, *[0] * speaker.leads.size]
+        [*speaker.rates, *speaker.noise, *speaker.leads.ravel()], [3, 20, 0.2, 0.1, 0.2, 0, 0, 0, 0]
     )
+
+
+def test_the_papers_commands_are_never_negative_and_its_rules_have_no_falls(twenty, models, tmp_path):
+    spoken(models / "paper", tmp_path, "--write-commands", tmp_path / "c")
+    commands = read_commands(tmp_path / "c" / f"{LABEL.stem}.txt")
+    assert commands.amplitudes.min() >= 0 and commands.amplitudes[commands.is_accent].max() > 0.02
+    rules = written(tmp_path / "mine.toml", "[accent]\nfalls = true")
+    flags = "--config", models / "paper.toml", "--timing-rules", rules
+    assert "accent: falls is true" in refusal(*clustering(twenty, tmp_path / "m"), *flags)
+
+
+def test_one_utterance_tracked_an_octave_low_hardly_moves_the_papers_base(twenty, models, tmp_path):
+    features = shutil.copytree(twenty / "voice/features", tmp_path / "features")
+    (np.fromfile(features / "lf0/demo_001.lf0", "<f4") - np.float32(np.log(2))).tofile(features / "lf0/demo_001.lf0")
+    succeed(*clustering(twenty, tmp_path / "m"), "--features", features, "--config", models / "paper.toml")
+    usual, damaged = (read_model(path).intonation.mean_speaker.base for path in (models / "paper", tmp_path / "m"))
+    assert usual - damaged == pytest.approx(np.log(2) / 20, abs=1e-4)
 
 
 def test_a_residual_brings_the_contours_nearer_to_the_recordings(twenty, models, tmp_path):

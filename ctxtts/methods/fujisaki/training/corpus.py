@@ -15,7 +15,7 @@ from ctxtts.methods.base import StreamStatistics, Task
 from ctxtts.methods.fujisaki.estimation.cleaning import clean_contour
 from ctxtts.methods.fujisaki.intonation import CommandPredictor, Intonation
 from ctxtts.methods.fujisaki.timing import Anchors, Scheme
-from ctxtts.methods.fujisaki.timing_rules import scheme_for
+from ctxtts.methods.fujisaki.timing_rules import training_scheme
 from ctxtts.methods.fujisaki.training import trainers
 from ctxtts.methods.fujisaki.training.fitting import TrainingData
 from ctxtts.methods.fujisaki.training.likelihood import Contours
@@ -35,7 +35,7 @@ _MIN_VOICED_FRAMES = 20
 def fit_intonation(model: Model, corpus: Corpus, task: Task) -> Intonation:
     """Align the corpus with the model, and train the commands and any residual on that alignment."""
     config = task.config
-    scheme = scheme_for(corpus.contexts, config.fujisaki.rules)
+    scheme = training_scheme(corpus.contexts, config.fujisaki)
     paths = viterbi_paths(model, corpus, config.training, task.workers)
     data, names = training_data(model, corpus, paths, scheme, task.asked)
     counts = [(len(rows), rule.name) for rows, rule in zip(data.roots, scheme.rules, strict=True)]

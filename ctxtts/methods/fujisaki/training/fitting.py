@@ -38,10 +38,20 @@ class TrainingData:
         """The number of voiced frames in each utterance."""
         return np.add.reduceat(self.contours.values > PRESENT_ABOVE, self.contours.edges[:-1], dtype=np.int64)
 
+    @cached_property
+    def lowest(self) -> np.ndarray:
+        """The lowest voiced log F0 of each utterance, or infinity if none is voiced."""
+        values = self.contours.values
+        return np.minimum.reduceat(np.where(values > PRESENT_ABOVE, values, np.inf), self.contours.edges[:-1])
+
     @property
     def is_accent(self) -> np.ndarray:
         """Whether each command is an accent command, as bool [commands]."""
         return self.scheme.is_accent[self.anchors.rules]
+
+    def mean_lowest(self, speaker: int) -> float:
+        """Return the mean, over a speaker's voiced utterances, of their lowest log F0."""
+        return float(self.lowest[(self.speakers == speaker) & (self.frames > 0)].mean())
 
     def bases(self, count: int) -> list[np.ndarray]:
         """Return the rows of `NormalEquations` that hold the base, for each of `count` speakers."""

@@ -47,6 +47,7 @@ def fit(task: Task, data: TrainingData, names: Sequence[str]) -> Intonation:
         trees, speakers = likelihood.train_trees(choose_mdl_factor(task, likelihood))
     else:
         trees, speakers = two_stage.train_two_stage(task, likelihood, trees)
+    if settings.trainer == "two-stage":
         trees, speakers = two_stage.train_two_stage(task, retune(trees, speakers), trees)
 
     asked = np.unique(np.concatenate([tree.splits[:, 1] for tree in trees]))
@@ -64,15 +65,19 @@ def fit(task: Task, data: TrainingData, names: Sequence[str]) -> Intonation:
 
 
 def refit(intonation: Intonation, data: TrainingData, names: Sequence[str]) -> Intonation:
-    """Re-estimate the amplitudes in the same trees, and with the unified trainer the bases. Nothing else changes."""
+    """Re-estimate the amplitudes in the same trees. Nothing else changes but the bases.
+
+    Learnt bases are fitted again by the unified trainer. The others are taken again from the utterances' lowest F0.
+    """
     speakers, trees = [intonation.speakers.get(name, intonation.mean_speaker) for name in names], intonation.trees
+    if not intonation.learns_base:
+        speakers = [replace(speaker, base=data.mean_lowest(number)) for number, speaker in enumerate(speakers)]
     if intonation.trainer == "unified":
         equations = data.equations(speakers)
         fitted, speakers = solve_amplitudes(
             data, equations.gram, equations.pull, trees, speakers, intonation.learns_base
         )
     else:
-        fitted = two_stage.average_amplitudes(
-            data, two_stage.estimate_all_commands(data, trees, speakers)[0], trees, speakers
-        )
+        found, _ = two_stage.estimate_all_commands(data, trees, speakers, intonation.trainer, intonation.learns_base)
+        fitted = two_stage.average_amplitudes(data, found, trees, speakers)
     return replace(intonation, trees=tuple(fitted), speakers=dict(zip(names, speakers, strict=True)))

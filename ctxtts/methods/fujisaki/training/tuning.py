@@ -23,9 +23,10 @@ def initial_speaker(data: TrainingData, settings: FujisakiSettings) -> Speaker:
     """Return the constants that tuning starts from: the settings' or the defaults, and a base from the lowest F0."""
     voiced = data.contours.values[data.contours.values > PRESENT_ABOVE]
     rates = np.array([settings.alpha or DEFAULT_ALPHA, settings.beta or DEFAULT_BETA])
-    base = voiced.min() if settings.base == "lowest" else np.percentile(voiced, 5)
+    base = data.mean_lowest(0) if settings.base == "lowest" else np.percentile(voiced, 5)
     leads = data.scheme.leads * (settings.leads != "none")
-    return Speaker(float(base), rates, np.array([0.5, 0.2, settings.noise or 0.02]), leads)
+    noise = np.array([settings.phrase_noise or 0.5, settings.accent_noise or 0.2, settings.noise or 0.02])
+    return Speaker(float(base), rates, noise, leads)
 
 
 def tuning_subset(data: TrainingData, speaker: int) -> TrainingData:
@@ -64,8 +65,8 @@ def tune_speaker(data: TrainingData, amplitudes: np.ndarray, speaker: Speaker, s
     free = np.r_[
         settings.alpha is None,
         settings.beta is None,
-        True,
-        True,
+        settings.phrase_noise is None,
+        settings.accent_noise is None,
         settings.noise is None,
         np.c_[used, used & is_accent].ravel(),
     ]

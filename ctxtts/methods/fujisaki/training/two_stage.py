@@ -11,6 +11,7 @@ from ctxtts.hsmm.gaussians import Floors, Statistics
 from ctxtts.methods.base import Samples, StreamStatistics, Task
 from ctxtts.methods.fujisaki.amplitudes import AmplitudeTree
 from ctxtts.methods.fujisaki.commands import Commands
+from ctxtts.methods.fujisaki.estimation.command_hmm import reestimate_commands
 from ctxtts.methods.fujisaki.estimation.polishing import DEFAULT_ERROR_VARIANCE, ContourFit, refine_commands
 from ctxtts.methods.fujisaki.intonation import Speaker
 from ctxtts.methods.fujisaki.timing import LONGEST_LEAD
@@ -31,19 +32,28 @@ def train_two_stage(
     """
     data = likelihood.data
     trees, speakers = likelihood.solve(trees, np.ones(len(data.contours), np.bool_))
-    amplitudes, times = estimate_all_commands(data, trees, speakers)
-    speakers = _update_leads(data, times, speakers) if task.config.fujisaki.leads == "learnt" else speakers
+    settings = task.config.fujisaki
+    amplitudes, times = estimate_all_commands(data, trees, speakers, settings.trainer, settings.base == "learnt")
+    speakers = _update_leads(data, times, speakers) if settings.leads == "learnt" else speakers
     return average_amplitudes(data, amplitudes, _cluster_amplitudes(task, data, amplitudes), speakers), speakers
 
 
 def estimate_all_commands(
-    data: TrainingData, trees: Sequence[AmplitudeTree], speakers: Sequence[Speaker]
+    data: TrainingData,
+    trees: Sequence[AmplitudeTree],
+    speakers: Sequence[Speaker],
+    trainer: str = "two-stage",
+    learns_base: bool = True,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Fit each utterance's commands to its contour, and return the amplitudes [commands] and times [commands, 2].
 
-    The fits start from the trees' amplitudes and the speakers' leads.
+    The fits start from the trees' amplitudes and the speakers' leads, and are by least squares. The `trainer`
+    "two-stage-em" allows no negative amplitude, and goes on by EM. Unless `learns_base` is set, an utterance's base is
+    its own lowest log F0.
     """
-    amplitudes = data.amplitudes(trees)
+    by_em = trainer == "two-stage-em"
+    floors = np.full(len(data.anchors), 0.0 if by_em else -np.inf)
+    amplitudes = np.maximum(data.amplitudes(trees), floors)
     times = data.times(speakers)
     is_accent = data.is_accent
     step = data.contours.step
@@ -54,9 +64,12 @@ def estimate_all_commands(
             speaker.rates.tolist(),
             max(DEFAULT_ERROR_VARIANCE, speaker.noise[2] ** 2 * step),
         )
-        start = Commands(speaker.base, alpha, beta, is_accent[rows], times[rows], amplitudes[rows])
+        base = speaker.base if learns_base else float(data.lowest[utterance])
+        start = Commands(base, alpha, beta, is_accent[rows], times[rows], amplitudes[rows])
         target = ContourFit(data.contours[utterance], step, alpha, beta, error_variance)
-        found = refine_commands(target, start, data.anchors.rules[rows])
+        found = refine_commands(target, start, data.anchors.rules[rows], floors[rows])
+        if by_em:
+            found = reestimate_commands(data.contours[utterance], step, found, speaker.noise)
         amplitudes[rows], times[rows] = found.amplitudes, found.times
     return amplitudes, times
 
