@@ -42,9 +42,11 @@ def test_the_e_step_is_the_papers():
 def test_the_state_sequence_is_the_best_of_all_that_are_legal(seed):
     random, frames = np.random.default_rng(seed), 12
     functions, rows, heights = random.normal(size=(2, frames)), random.permutation([0, 1, 1]), random.random(3)
-    variances = NOISE[:2] ** 2
+    variances, windows = NOISE[:2] ** 2, np.array([[0, 4], [3, 8], [6, 11]])
 
     def cost(edges):
+        if (edges[::2] < windows[:, 0]).any() or (edges[1::2] > windows[:, 1] + 1).any():
+            return np.inf
         means = np.zeros((2, frames))
         for row, height, first, end in zip(rows, heights, edges[::2], edges[1::2], strict=True):
             if row == 0 and end > first + 1:
@@ -53,7 +55,8 @@ def test_the_state_sequence_is_the_best_of_all_that_are_legal(seed):
         return ((functions - means) ** 2 / variances[:, None]).sum()
 
     wanted = np.searchsorted(min(combinations(range(1, frames), 6), key=cost), np.arange(frames), "right")
-    assert np.array_equal(_viterbi_path(functions, rows, heights, 1 / variances[rows], np.zeros(frames, int)), wanted)
+    found = _viterbi_path(functions, rows, heights, 1 / variances[rows], windows, np.zeros(frames, int))
+    assert np.array_equal(found, wanted)
 
 
 def test_true_commands_stay_and_from_wrong_ones_the_likelihood_rises():

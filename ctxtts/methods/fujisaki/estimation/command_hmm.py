@@ -15,6 +15,8 @@ from ctxtts.runtime.jit import kernel
 from ctxtts.streams import PRESENT_ABOVE, UNVOICED
 
 EM_ITERATIONS = 20
+# Without a limit, a small command slides to another syllable, whose amplitude its own context would then be taught.
+_REACH_SECONDS, _OUT_OF_REACH = 0.1, -1e6
 _TIE_BREAK = 1e-9  # A command of amplitude 0 fits anywhere, so it stays where it was.
 
 
@@ -76,9 +78,10 @@ def reestimate_commands(
         span = slice(first, max(end, first + 1))
         functions[rows[number], span], path[span] = heights[number], 2 * number + 1
 
+    windows = spans + round(_REACH_SECONDS / step) * np.array([-1, 1])
     for iteration in range(iterations + 1):
         # The first pass only finds the legal state sequence that is nearest to the start.
-        path = _viterbi_path(functions, rows, heights, noise[rows] ** -2.0, path)
+        path = _viterbi_path(functions, rows, heights, noise[rows] ** -2.0, windows, path)
         active = frames[path % 2 == 1]
         owners = path[active] // 2
         if iteration:
@@ -94,11 +97,17 @@ def reestimate_commands(
 
 @kernel
 def _viterbi_path(
-    functions: np.ndarray, rows: np.ndarray, heights: np.ndarray, precisions: np.ndarray, previous: np.ndarray
+    functions: np.ndarray,
+    rows: np.ndarray,
+    heights: np.ndarray,
+    precisions: np.ndarray,
+    windows: np.ndarray,
+    previous: np.ndarray,
 ) -> np.ndarray:
     """Return the likeliest state [frames] for the command `functions` [2, frames]. Ties go to the `previous` path.
 
-    Command n puts the mean `heights[n]` in row `rows[n]`. A phrase state, whose row is 0, has no self-transition.
+    Command n puts the mean `heights[n]` in row `rows[n]`. A phrase state, whose row is 0, has no self-transition. A
+    command lies between the two frames in its row of `windows`, unless the others leave it no room there.
     """
     frames, states = functions.shape[1], 2 * len(heights) + 1
     scores, entered = np.full(states, -np.inf), np.zeros((frames, states), np.bool_)
@@ -108,6 +117,7 @@ def _viterbi_path(
             number, staying, gain = state // 2, scores[state], _TIE_BREAK * (previous[frame] == state)
             if state % 2:  # A rest is the measure, so its own gain is 0.
                 gain += precisions[number] * heights[number] * (functions[rows[number], frame] - heights[number] / 2)
+                gain += 0.0 if windows[number, 0] <= frame <= windows[number, 1] else _OUT_OF_REACH
             can_stay = state % 2 == 0 or rows[number] == 1
             entered[frame, state] = state > 0 and (not can_stay or scores[state - 1] > staying)
             scores[state] = gain + (scores[state - 1] if entered[frame, state] else staying)
