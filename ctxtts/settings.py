@@ -180,7 +180,7 @@ class FujisakiSettings:
     resplit: bool = True
     shrinkage: float = _between(12.0, 0, 1e6)
     max_splits: int = _between(140, 0, MAX_SPLITS)
-    residual: str = _one_of("none", "hard", "soft")
+    residual: str = _one_of("hard", "soft", "none")
     command_cost: float = _between(0.3, 0.01, 100)
     phrase_noise: float | None = _between(None, 0.01, 30)
     accent_noise: float | None = _between(None, 0.01, 30)

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Compares Fujisaki intonation with the hard tree, for docs/results.md.
+# Compares Fujisaki intonation with the hard tree, in whole voices, and draws their contours as the paper's figure 4 does.
 #
 #   recipes/fujisaki.sh CORPUS OUT
 #
@@ -9,9 +9,9 @@ set -eu
 corpus=$1 out=$2
 . "$(dirname "$0")/experiment.sh"
 
-# variant NAME SETTING
+# variant NAME SETTING RESIDUAL
 variant() {
-    printf '[fujisaki]\n%s\n' "$2" >"$here/$1.toml"
+    printf '[fujisaki]\n%s\nresidual = "%s"\n' "$2" "$3" >"$here/$1.toml"
     system "$1" --method fujisaki --config "$here/$1.toml"
 }
 
@@ -19,10 +19,10 @@ for list in ${SIZES:-train400}; do
     begin "$list"
     system f0-hard-factor-1 --streams lf0 --mdl-factor 1
     system fujisaki-paper --method fujisaki --config "$configs/fujisaki-paper.toml"
-    variant two-stage 'trainer = "two-stage"'
-    variant unified ''
-    variant hard-residual 'residual = "hard"'
-    variant soft-residual 'residual = "soft"'
+    variant two-stage 'trainer = "two-stage"' none
+    variant unified '' none
+    variant hard-residual '' hard
+    variant soft-residual '' soft
 
     set -- f0-hard-factor-1 fujisaki-paper two-stage unified hard-residual soft-residual
     table=$(against "$@"; against two-stage unified)

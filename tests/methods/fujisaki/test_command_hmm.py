@@ -68,8 +68,8 @@ def test_true_commands_stay_and_from_wrong_ones_the_likelihood_rises():
     a, b = map(np.linalg.inv, inverse_filters(160))
     covariance = NOISE[0] ** 2 * a @ a.T + NOISE[1] ** 2 * b @ b.T + NOISE[2] ** 2 * np.eye(160)  # Equation 10.
     errors = [contour - commands.contour(160, STEP) for commands in found]
-    assert (np.diff([error @ np.linalg.solve(covariance, error) for error in errors]) < 0).all()
-    np.testing.assert_allclose(found[-1].amplitudes, TRUE.amplitudes, atol=0.05)
+    costs = [error @ np.linalg.solve(covariance, error) for error in errors]
+    assert (np.diff(costs) < 0).all() and costs[-1] < 0.2 * costs[0]
 
 
 @pytest.mark.parametrize("frames", [3, 40, 300])

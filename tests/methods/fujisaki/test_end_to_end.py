@@ -19,10 +19,10 @@ from tests.reference.test_real_clients import assert_same_speech, engine, ours
 from tests.voice.test_model_file import altered, array_change
 
 VARIANTS = {
-    "unified": "",
-    "two-stage": '[fujisaki]\ntrainer = "two-stage"',
+    "unified": '[fujisaki]\nresidual = "none"',
+    "two-stage": '[fujisaki]\ntrainer = "two-stage"\nresidual = "none"',
     "residual": '[fujisaki]\nresidual = "soft"\n[soft]\nmerged_searches = 1',
-    "hard-residual": '[fujisaki]\nresidual = "hard"',
+    "hard-residual": "",
     "paper": (ROOT / "configs" / "fujisaki-paper.toml").read_text(),
 }
 FUJISAKI = "--method", "fujisaki"
@@ -161,7 +161,7 @@ def test_another_method_for_f0_removes_it_and_one_for_the_spectrum_does_not(twen
 
 def test_the_number_of_jobs_does_not_change_it_and_curves_are_drawn(twenty, models, tmp_path):
     succeed(*clustering(twenty, tmp_path / "one"), *FUJISAKI, "--jobs", 1, "--curves", tmp_path / "curves.svg")
-    assert (tmp_path / "one").read_bytes() == (models / "unified").read_bytes()
+    assert (tmp_path / "one").read_bytes() == (models / "hard-residual").read_bytes()
     assert "lf0: fujisaki" in (tmp_path / "curves.svg").read_text()
 
 
@@ -186,7 +186,7 @@ def test_export_says_what_is_lost_and_hts_engine_plays_the_rest(twenty, models, 
     assert CENTS * (distilled - original).std() < 0.7 * CENTS * (plain - original).std()
 
 
-@pytest.mark.parametrize("trainer", ["unified", "two-stage"])
+@pytest.mark.parametrize("trainer", ["hard-residual", "two-stage", "paper"])
 def test_an_unvoiced_utterance_and_one_with_no_accent_do_no_harm(twenty, models, tmp_path, trainer):
     features, labels = (
         shutil.copytree(twenty / own, tmp_path / Path(own).name) for own in ("voice/features", "labels")
