@@ -16,6 +16,7 @@ from ctxtts.formats.htk.transforms.macros import NO_TRANSFORM
 from ctxtts.hts.adaptation.applying import is_invertible
 from ctxtts.hts.adaptation.regression import TransformShape, restricted_inverses
 from ctxtts.hts.adaptation.speakers import ACOUSTIC, SpeakerTransforms
+from ctxtts.hts.estimation.m_step import well_conditioned
 from ctxtts.hts.modelset.accumulators import HerestAccumulators
 from ctxtts.hts.modelset.model_files import LoadedModelSet
 from ctxtts.hts.options.call import Call, TransformFolder
@@ -93,12 +94,12 @@ class SemiTiedEstimator:
                 members = np.flatnonzero((classes == number) & (counts > 0))
                 start, rounds = pdfs.variance.reshape(-1, width)[members], config.get("MAXSEMITIEDITER", 10)
                 fit = fit_semi_tied(scatter[members], counts[members], start, floor, self._shapes[stream], rounds)
-                if fit is None:
-                    log.warning("class %d has too few frames for a semi-tied transform, and is copied", number + 1)
+                matrices = None if fit is None else (fit[0].matrix.T / fit[1][:, None]) @ fit[0].matrix
+                if fit is None or matrices is None or not well_conditioned(matrices).all():
+                    message = "class %d is copied: its frames are too few or too alike for a semi-tied transform"
+                    log.warning(message, number + 1)
                     continue
-                found[number], variance = fit
-                mean[members] = sample_mean[members]
-                precision[members] = (found[number].matrix.T / variance[:, None]) @ found[number].matrix
+                found[number], mean[members], precision[members] = fit[0], sample_mean[members], matrices
             new = replace(pdfs, mean=mean.reshape(pdfs.mean.shape))
             pools.append(StreamPool.of(new.with_precision(precision.reshape(*pdfs.mean.shape, width)), pool.macros))
         places = {number: place for place, number in enumerate(sorted(found))}

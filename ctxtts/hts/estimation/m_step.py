@@ -39,13 +39,15 @@ class Update:
     """An M-step: `what` holds letters of "tmvw", for transitions, means, variances and mixture weights.
 
     `least_variance` is the variance floor of streams that have no varFloor macro, and `least_weight` the floor of the
-    mixture and MSD weights. Variances are floored only if `floored` is set.
+    mixture and MSD weights. Variances are floored only if `floored` is set. With `keeps_defunct`, as in HRest, a
+    Gaussian whose new weight is negligible keeps its mean and variance, although the floor then raises that weight.
     """
 
     what: str
     least_variance: float = 0.0
     least_weight: float = 0.0
     floored: bool = True
+    keeps_defunct: bool = False
 
     def floors(self, models: ModelSet, stream: int) -> Floors:
         """Return the variance and MSD weight floors of one stream."""
@@ -75,6 +77,8 @@ class Update:
             if "w" in self.what and (models.msd[stream] or old.weight.shape[1] > 1):
                 weight[used] = self._weights(sums.take(used), old.counts[used], models.msd[stream])
             seen = used[:, None] & (sums.present[..., 0] > _NO_DATA) & (weight > NEGLIGIBLE_WEIGHT)
+            if self.keeps_defunct and "w" in self.what:
+                seen &= sums.present[..., 0] > NEGLIGIBLE_WEIGHT * sums.occupancy
             floor = self.floors(models, stream).variance
             new = self._gaussians(replace(old, weight=weight), sums, seen, floor, (products or {}).get(stream))
             if "v" in self.what and new.precision is None:
@@ -127,10 +131,15 @@ class Update:
         return with_self_loops(models, np.where(used[:, None] & ("t" in self.what), loops, self_loops(models)))
 
 
+def well_conditioned(matrices: np.ndarray) -> np.ndarray:
+    """Return which symmetric `matrices` [G, width, width] stay positive definite in float32, as do their inverses."""
+    scales = np.sqrt(np.maximum(np.diagonal(matrices, axis1=1, axis2=2), 1e-30))
+    return np.linalg.eigvalsh(matrices / scales[:, None] / scales[..., None])[:, 0] > _SMALLEST_EIGENVALUE
+
+
 def _inverses(covariances: np.ndarray, fallback: np.ndarray) -> np.ndarray:
     """Return the inverses of `covariances` [G, width, width], and `fallback` with a warning for the singular ones."""
-    deviations = np.sqrt(np.maximum(np.diagonal(covariances, axis1=1, axis2=2), 1e-30))
-    regular = np.linalg.eigvalsh(covariances / deviations[:, None] / deviations[..., None])[:, 0] > _SMALLEST_EIGENVALUE
+    regular = well_conditioned(covariances)
     if not regular.all():
         log.warning("%d full covariances saw too few frames to be estimated, and are copied", (~regular).sum())
     inverses = fallback.copy()

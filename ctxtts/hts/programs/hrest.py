@@ -23,6 +23,7 @@ def run(call: Call) -> None:
     """Run HRest: re-estimate one model by Baum-Welch and save it, and with -g write its state duration model."""
     start, *files = call.files("a model", more="parameter files")
     loaded, update = load_one(call, start), isolated.update_of(call, least_variance=0.0)
+    update = replace(update, keeps_defunct=True)
     segments = isolated.load_segments(call, loaded.models, files)
 
     def e_step(models: ModelSet) -> Expectation:

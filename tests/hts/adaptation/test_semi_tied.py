@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import minimize
 
 from ctxtts.formats.htk.mmf import read_mmf
+from ctxtts.formats.htk.parameters import Parameters, read_parameters, write_parameters
 from ctxtts.formats.htk.transforms import MacroLibrary
 from tests.hts.estimation import helpers as sets
 from tests.hts.estimation.helpers import SETS, hts, refused
@@ -84,6 +85,16 @@ def test_variances_are_floored_in_the_transformed_space(statistics):
     floor = counts @ sample / counts.sum()
     assert np.allclose(transforms.transforms[0].variance_floor, floor, rtol=1e-4)
     assert np.allclose(variances_after(matrix, sets.covariances(pdfs)[:, 0]), np.maximum(sample, floor), rtol=1e-3)
+
+
+def test_features_that_repeat_one_another_leave_models_that_can_be_read(statistics):
+    for file in Path().glob("*.cmp"):
+        parameters = read_parameters(file)
+        frames = parameters.frames.copy()
+        frames[:, 2] = 3 * frames[:, 0] - frames[:, 1]
+        write_parameters(file, Parameters(frames, 50000, 9), ">")
+    assert "class 1 is copied" in hts(command()).stderr
+    assert np.array_equal(result()[0].mean, read_mmf([Path("cmp.mmf")]).pools[0].mixtures.mean)
 
 
 def test_parts_give_the_same_models(statistics):
