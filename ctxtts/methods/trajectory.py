@@ -6,7 +6,7 @@ The stream keeps a predictor too, which aligns it and decides its voicing.
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Protocol, Self, runtime_checkable
 
 import numpy as np
 
@@ -73,6 +73,25 @@ class TrajectoryModel(Protocol):
 
     def stored(self) -> Stored:
         """Return the trajectory model as JSON values and named arrays, for the model file."""
+
+
+@runtime_checkable
+class AdaptableIntonation(TrajectoryModel, Protocol):
+    """What a trajectory model of log F0 alone also is, if `adapt` is to keep it."""
+
+    def moved(self, shift: float, stretch: float) -> AdaptableIntonation:
+        """Return the model with `shift` added to its log F0, and its rises and falls about `stretch` times as large."""
+
+
+@runtime_checkable
+class MixableTrajectoryModel(TrajectoryModel, Protocol):
+    """What a trajectory model also is, if `interpolate` is to mix it."""
+
+    def mixed(self, others: Sequence[Self], weights: np.ndarray) -> TrajectoryModel:
+        """Return the mix of this model and `others` of its method, by `weights` [1 + others] that sum to 1.
+
+        Raises CtxttsError if they are too unlike.
+        """
 
 
 class TrajectoryTrainer(Protocol):

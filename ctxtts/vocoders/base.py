@@ -92,6 +92,15 @@ class ExcitationLearner(Protocol):
     ) -> None:
         """Rewrite the corpus's `streams` in `folder` under the model's context-dependent excitation."""
 
+    def adapt_in_context(
+        self, old: Any, model: Model, corpus: Corpus, config: Config, workers: Workers
+    ) -> Excitation | None:
+        """Return the corpus's excitation for each context that another speaker's, `old`, tells apart.
+
+        `model` aligns the corpus, and has its one excitation. None means that the learner cannot do this.
+        """
+        return None
+
     def restore(self, stored: Stored, spec: FeatureSpec, states: int | None = None) -> Excitation:
         """Rebuild what `Excitation.stored` gave. Raises ValueError, TypeError or KeyError if the data is damaged."""
 

@@ -21,7 +21,7 @@ from ctxtts.cli import options
 @options.overwrite
 @options.stage
 def command(stage: options.Stage, voices: tuple[tuple[Path, float], ...], out: Path, overwrite: bool) -> None:
-    """Mix voices of hard trees that have the same analysis and take the same labels.
+    """Mix voices that have the same analysis and take the same labels.
 
     \b
     Example:

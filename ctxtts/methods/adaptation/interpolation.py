@@ -1,4 +1,4 @@
-"""Interpolation between the decision trees of several voices."""
+"""Interpolation between the predictors of several voices."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,8 +12,9 @@ from ctxtts.context.questions import Question
 from ctxtts.context.tree import Tree
 from ctxtts.errors import CtxttsError
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, Table
-from ctxtts.methods.base import Stored, store_predictors, stored_member
+from ctxtts.methods.base import Predictor, Stored, store_predictors, stored_member
 from ctxtts.methods.hard.trees import HardTrees
+from ctxtts.methods.predictors import predictor_kind
 from ctxtts.runtime.parallel import Workers
 from ctxtts.streams import DURATION, Stream
 
@@ -55,6 +56,35 @@ def interpolate_trees(
     return replace(voices[0], gaussians=pdfs)
 
 
+def interpolate_predictors(
+    predictors: Sequence[Predictor], weights: np.ndarray, positive_means: bool = False, geometric: bool = False
+) -> Predictor:
+    """Return the mix of one stream's predictors: plain trees if all have the same ones.
+
+    `geometric` is as for `interpolate_pdfs`, and applies to plain trees alone.
+    """
+    voices, fractions = list[Predictor](), list[float]()
+    for predictor, weight in zip(predictors, weights, strict=True):
+        if isinstance(predictor, InterpolatedTrees) and weight:
+            voices, fractions = [*voices, *predictor.voices], [*fractions, *weight * predictor.weights]
+        elif weight:
+            voices.append(HardTrees.like(predictor) if HardTrees.can_hold(predictor) else predictor)
+            fractions.append(weight)
+    trees = [voice for voice in voices if isinstance(voice, HardTrees)]
+    if len(trees) == len(voices) and all(same_shape(other, trees[0]) for other in trees[1:]):
+        return interpolate_trees(trees, np.array(fractions), positive_means, geometric)
+    if all(_same_predictor(other, voices[0]) for other in voices[1:]):
+        return voices[0]
+    return InterpolatedTrees(tuple(voices), np.array(fractions), positive_means)
+
+
+def _same_predictor(one: Predictor, other: Predictor) -> bool:
+    (values, arrays), (other_values, other_arrays) = one.stored(), other.stored()
+    if (one.kind, values, arrays.keys()) != (other.kind, other_values, other_arrays.keys()):
+        return False
+    return all(np.array_equal(array, other_arrays[name]) for name, array in arrays.items())
+
+
 def with_one_shape(voices: Sequence[HardTrees]) -> list[HardTrees]:
     """Return each voice's single tree as one that all share, with a leaf for every combination of their leaves.
 
@@ -79,10 +109,10 @@ def with_one_shape(voices: Sequence[HardTrees]) -> list[HardTrees]:
 
 @dataclass(frozen=True)
 class InterpolatedTrees:
-    """A predictor that sends a context down each voice's own trees, and interpolates the leaves that it reaches."""
+    """A predictor that asks each voice's own predictor, of any method, and interpolates the pdfs that they give."""
 
     kind: ClassVar[str] = "interpolated"
-    voices: tuple[HardTrees, ...]
+    voices: tuple[Predictor, ...]
     weights: np.ndarray
     positive_means: bool
 
@@ -93,19 +123,21 @@ class InterpolatedTrees:
 
     @property
     def summary(self) -> str:
-        """The number of leaves of each voice, in words."""
-        return f"a mix of {' and '.join(str(len(voice.gaussians)) for voice in self.voices)} leaves"
+        """The size of each voice, in words."""
+        return f"a mix of {' and of '.join(voice.summary for voice in self.voices)}"
 
     def table(self, contexts: Contexts) -> Table:
         """Return a Gaussian for each combination of leaves that these contexts reach."""
-        reached = np.stack([voice.table(contexts).rows for voice in self.voices], axis=-1)
+        tables = [voice.table(contexts) for voice in self.voices]
+        reached = np.stack([table.rows for table in tables], axis=-1)
         combinations, rows = np.unique(reached.reshape(-1, len(self.voices)), axis=0, return_inverse=True)
-        pdfs = [voice.gaussians.take(own) for voice, own in zip(self.voices, combinations.T, strict=True)]
+        pdfs = [table.gaussians.take(own) for table, own in zip(tables, combinations.T, strict=True)]
         return Table(interpolate_pdfs(pdfs, self.weights, self.positive_means), rows.reshape(reached.shape[:2]))
 
     def tree_questions(self, contexts: Contexts) -> Sequence[Question]:
-        """Return the questions that the trees ask, whatever the contexts."""
-        return self.questions
+        """Return the yes-or-no questions that any of the voices needs to separate these contexts."""
+        asked = (question for voice in self.voices for question in voice.tree_questions(contexts))
+        return list({question.patterns: question for question in asked}.values())
 
     def refit(self, contexts: Contexts, statistics: Statistics, floors: Floors, workers: Workers) -> Self:
         """Raise CtxttsError, since the mix has no leaves of its own to re-estimate."""
@@ -122,5 +154,8 @@ class InterpolatedTrees:
         weights = np.array(stored[0]["weights"], np.float64).ravel()
         if not abs(weights.sum() - 1) < 1e-6:
             raise ValueError("the weights of its voices do not sum to 1")
-        voices = (HardTrees.restored(stored_member(stored, str(n)), stream, states) for n in range(len(weights)))
+        members = [stored_member(stored, str(number)) for number in range(len(weights))]
+        if any(values["kind"] == cls.kind for values, _ in members):
+            raise ValueError("one of its voices is itself a mix")
+        voices = (predictor_kind(member[0]["kind"]).restored(member, stream, states) for member in members)
         return cls(tuple(voices), weights, stream.name == DURATION)

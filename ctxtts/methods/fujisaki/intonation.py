@@ -123,6 +123,18 @@ class Intonation:
 
         return refit_intonation(self, model, corpus, settings, workers)
 
+    def moved(self, shift: float, stretch: float) -> Intonation:
+        """Return the model for a speaker of another level and range. The residual stays as it is."""
+        from ctxtts.methods.fujisaki import speakers
+
+        return speakers.moved(self, shift, stretch)
+
+    def mixed(self, others: Sequence[Intonation], weights: np.ndarray) -> Intonation:
+        """Return the mix of this model and `others` that have the same trees."""
+        from ctxtts.methods.fujisaki import speakers
+
+        return speakers.mixed([self, *others], weights)
+
     def amplitudes(self, contexts: Contexts) -> np.ndarray:
         """Return the amplitude of each rule's command in each context, as [rules, contexts]."""
         answers = contexts.answers(self.questions)

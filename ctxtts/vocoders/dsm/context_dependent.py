@@ -58,7 +58,7 @@ def excite(
         asked, trees = prototypes.grow_prototype_trees(
             task, _pulse_statistics(source, corpus, states, old, model.states, workers)
         )
-        excitation = _estimate_prototypes(replace(old, questions=asked, trees=trees), source, corpus, states, workers)
+        excitation = estimate_prototypes(replace(old, questions=asked, trees=trees), source, corpus, states, workers)
     log.info("excitation: %s", excitation.summary)
 
     model = replace(model, excitation=excitation)
@@ -137,7 +137,7 @@ def _pulse_statistics(
     return statistics
 
 
-def _estimate_prototypes(
+def estimate_prototypes(
     excitation: DsmExcitation, source: ParameterFolder, corpus: Corpus, states: Occupancies, workers: Workers
 ) -> DsmExcitation:
     """Return the excitation with a prototype for each leaf of its trees, and principal components about those."""

@@ -86,6 +86,14 @@ class DsmLearner(ExcitationLearner):
 
         write_context_weights(model, corpus, occupancies(model, corpus, config, workers), folder, config, workers)
 
+    def adapt_in_context(
+        self, old: DsmExcitation, model: Model, corpus: Corpus, config: Config, workers: Workers
+    ) -> DsmExcitation | None:
+        """Keep the prototype trees of `old`, and learn their prototypes and the components from the corpus."""
+        from ctxtts.vocoders.dsm.adaptation import adapt_prototypes
+
+        return adapt_prototypes(old, model, corpus, config, workers)
+
     def restore(self, stored: Stored, spec: FeatureSpec, states: int | None = None) -> DsmExcitation:
         """Read an excitation, and check it against the streams and the number of states."""
         excitation = DsmExcitation.restored(stored)

@@ -183,7 +183,7 @@ def test_an_adapted_voice_has_its_own_excitation_and_mixes_with_the_first(voices
         "interpolate", "--voice", voices / "cd-dsm", 0.3, "--voice", tmp_path / "mine", 0.7, "--out", tmp_path / "mix"
     )
     mine, mix = (read_model(tmp_path / own).excitation for own in ("mine", "mix"))
-    assert not mine.trees and mix.fingerprint == mine.fingerprint
+    assert mine.trees and mix.fingerprint == mine.fingerprint
     succeed(
         "generate",
         "--model",

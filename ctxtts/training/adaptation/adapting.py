@@ -1,14 +1,15 @@
 """Speaker adaptation of a voice from a little speech, by structural MAP linear regression and then MAP."""
 
 import logging
+import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from ctxtts.corpus.batches import Batch
 from ctxtts.corpus.corpus import Corpus
-from ctxtts.corpus.excitation import excitation_of
 from ctxtts.corpus.voice_fit import warn_if_unsuited
 from ctxtts.errors import CtxttsError
 from ctxtts.hsmm import transforms
@@ -17,13 +18,20 @@ from ctxtts.methods import global_variance
 from ctxtts.methods.adaptation.interpolation import InterpolatedTrees
 from ctxtts.methods.adaptation.structural import adapt_trees
 from ctxtts.methods.hard.trees import HardTrees
+from ctxtts.methods.trajectory import AdaptableIntonation
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.streams import DURATION, PRESENT_ABOVE, Stream
+from ctxtts.training.adaptation.excitation import corpus_in_contexts_of, with_speaker_excitation
+from ctxtts.training.adaptation.prosody import (
+    is_near_median,
+    with_speakers_pace,
+    with_speakers_pitch,
+    without_utterance_levels,
+)
 from ctxtts.training.alignment import Aligned, aligned_pdf_rows, viterbi_paths
 from ctxtts.training.calibration import calibrate
 from ctxtts.training.distillation import as_hard_trees
-from ctxtts.vocoders.specs import excitation_streams, learner_of
 from ctxtts.voice.model import Model
 
 log = logging.getLogger(__name__)
@@ -37,8 +45,9 @@ def adapt(
 ) -> Model:
     """Return `voice` adapted to the speaker of `corpus`, by CSMAPLR (or MLLR, as `config.adaptation` says) and MAP.
 
-    Every iteration aligns with the latest model, and estimates the transforms afresh from the initial one. The result
-    has hard trees alone: other predictors are distilled first, and trajectory models are left out.
+    Every iteration aligns with the latest model, and estimates the transforms afresh from the initial one. Last,
+    the pace, the median F0 and its range are set to the speaker's. Any but hard trees are distilled first.
+    A trajectory model is kept if it is an `AdaptableIntonation`, and otherwise left out with a warning.
 
     `relabel`, if given, is called with the latest model before each alignment. It returns the corpus to use, labelled
     with the pauses that this model detects.
@@ -49,12 +58,21 @@ def adapt(
             "these are %d speakers, and the voice will be their average. Pick one with --list.", len(corpus.speakers)
         )
     initial = model = _shift_static_means(
-        _with_speaker_excitation(_adaptable_model(voice, config, workers), corpus), corpus
+        with_speaker_excitation(_adaptable_model(voice, config, workers), corpus), corpus
     )
     for _ in range(config.adaptation.iterations):
         corpus = relabel(model) if relabel else corpus
         paths = viterbi_paths(_floor_msd_weights(model, config), corpus, config.training, workers)
         model, counts = _adapt_to_alignment(initial, corpus, paths, config, workers)
+    with tempfile.TemporaryDirectory() as scratch:
+        aligner = _floor_msd_weights(model, config)
+        if encoded := corpus_in_contexts_of(voice.excitation, aligner, corpus, Path(scratch), config, workers):
+            initial = with_speaker_excitation(initial, encoded)
+            model, counts = _adapt_to_alignment(initial, encoded, paths, config, workers)
+    model = with_speakers_pace(model, corpus, paths)
+    model = with_speakers_pitch(model, voice, corpus, paths, config.adaptation.gv_prior)
+    if model.trajectory_models:  # Export distils them over these.
+        model = replace(model, examples=voice.examples, example_lengths=voice.example_lengths)
     seconds = sum(utterance.frame_count for utterance, _ in paths) * model.spec.frame_seconds
     log.info(
         "adapted to %.0f s of speech; transforms: %s",
@@ -73,9 +91,10 @@ def _adaptable_model(voice: Model, config: Config, workers: Workers) -> Model:
     """Return the voice as hard trees alone, without trajectory models or any record of its training speakers."""
     if any(isinstance(predictor, InterpolatedTrees) for predictor in voice.predictors.values()):
         raise CtxttsError("a mix of voices with different trees cannot be adapted. Adapt each voice, and mix those.")
-    for method in voice.trajectory_models:
-        message = "the %s model is not adapted, and is left out. `cluster --method %s` learns the new speaker's."
-        log.warning(message, method, method)
+    for method, trajectory_model in voice.trajectory_models.items():
+        if not isinstance(trajectory_model, AdaptableIntonation):
+            message = "the %s model is not adapted, and is left out. `cluster --method %s` learns the new speaker's."
+            log.warning(message, method, method)
     voice = as_hard_trees(voice.without_trajectories(), config.export, workers)
     trees = {name: _trees(voice, name) for name in voice.predictors}
     return replace(voice, predictors=dict(trees), speakers={}, leaf_speakers={}, examples=(), example_lengths=())
@@ -84,21 +103,6 @@ def _adaptable_model(voice: Model, config: Config, workers: Workers) -> Model:
 def _with_gaussians(model: Model, name: str, gaussians: Gaussians) -> Model:
     """Return the model with new leaf pdfs in one stream's trees."""
     return replace(model, predictors=model.predictors | {name: replace(_trees(model, name), gaussians=gaussians)})
-
-
-def _with_speaker_excitation(model: Model, corpus: Corpus) -> Model:
-    """Return the model with the new speaker's excitation. Streams encoded under the old one restart from zero means."""
-    if not (learner_of(model.spec) and (excitation := excitation_of(corpus.features, corpus.ids))):
-        return model
-    if model.excitation and model.excitation.depends_on_context and not excitation.depends_on_context:
-        log.info("the new voice gets one excitation for all contexts. `excite` would make it context-dependent.")
-    for name in excitation_streams(model.spec):
-        stream, old = model.spec.stream(name), _trees(model, name).gaussians
-        frames = transforms.columns_of(corpus.frames.read(corpus.batches[0]), model.spec.observed)[name]
-        variance = Statistics.of_frames(frames, stream.parts).total().moments()[1] + 1e-10
-        model = _with_gaussians(model, name, Gaussians(0 * old.mean, 0 * old.mean + variance, old.msd_weight))
-        model = replace(model, variance_floors=model.variance_floors | {name: 0.01 * variance[0]})
-    return replace(model, excitation=excitation)
 
 
 def _shift_static_means(model: Model, corpus: Corpus) -> Model:
@@ -143,9 +147,10 @@ def _adapt_to_alignment(
     def work(stream: Stream) -> tuple[HardTrees, int]:
         name = stream.name
         if name != DURATION:
-            return adapt_trees(
-                _trees(model, name), stream, columns[name], aligned_pdf_rows(tables[name], paths), config.adaptation
-            )
+            frames, rows = columns[name], aligned_pdf_rows(tables[name], paths)
+            if name == "lf0":
+                frames = without_utterance_levels(frames, tables[name].gaussians.mean[rows, 0], batch.spans[:, :2])
+            return adapt_trees(_trees(model, name), stream, frames, rows, config.adaptation)
         # How long a recording's silences are says nothing of its speaker's phones, so pauses keep their lengths.
         before, rows = _trees(model, name), tables[name].rows[batch.contexts, 0]
         scaled = _match_speaking_rate(before, rows[is_speech], state_frames[is_speech])
@@ -167,6 +172,8 @@ def _adapt_to_alignment(
         counts[stream.name] = count
         if stream.name in gv:
             is_speech_frame = np.repeat(is_speech, state_frames.sum(axis=1))
+            if stream.name == "lf0":
+                is_speech_frame &= is_near_median(columns["lf0"][:, 0], batch.spans[:, :2])
             speech_statistics = _utterance_statistics(columns[stream.name][:, : stream.size], is_speech_frame, batch)
             first_contexts = [utterance.labels.names[0] for utterance in batch.utterances]
             gv[stream.name] = global_variance.adapt_gv(
