@@ -103,6 +103,11 @@ def _ordinal(number: int, locale: str, before: str) -> str | None:
     return next((_spell(number, locale, rules) for rules in choices if _has_rules(locale, rules)), None)
 
 
+def ordinal_in_words(number: int, language: str) -> str | None:
+    """Return an ordinal in words, or None if the language's ordinals are not known."""
+    return _ordinal(number, icu_locale(language), "der") if knows_numbers(language) else None
+
+
 @cache
 def _has_rules(locale: str, rules: str) -> bool:
     return _spell(3, locale, rules) != _spell(3, locale, "missing")  # ICU falls back on cardinals.
