@@ -7,7 +7,7 @@ from ctxtts.registry import METHODS, VOCODERS
 from ctxtts.streams import COEFFICIENTS, DELTA_WINDOWS, MAX_GAMMA, MAX_STATES, Window
 
 METHOD_NAMES = tuple(METHODS.built_in)
-FRONT_END_NAMES = ("festival", "openjtalk", "espeak", "lexicon", "letters")
+FRONT_END_NAMES = ("festival", "openjtalk", "thai", "espeak", "lexicon", "letters")
 MAX_SPLITS = 10_000
 MAX_BLOCKS = 32
 

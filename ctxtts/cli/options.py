@@ -232,7 +232,7 @@ front_end = combine(
         "--front-end",
         "text.front_end",
         metavar="NAME",
-        help="The text analyser: festival, openjtalk, espeak or letters. [default: by language]",
+        help="The text analyser: festival, openjtalk, thai, espeak or letters. [default: by language]",
     ),
     path("--lexicon", "FILE", "A pronunciation lexicon, with a word and its phones on each line.", required=False),
     setting(

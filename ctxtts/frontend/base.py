@@ -24,7 +24,8 @@ LEFT_OUT = "is left out"
 class Syllable:
     """A syllable, or in Japanese a mora.
 
-    `accent` marks a pitch accent, or is the number of a lexical tone. Only the label scheme interprets `detail`.
+    `tone` is the number of a lexical tone. `accent` marks a pitch accent, or else repeats the tone for layouts that
+    have no field for one. Only the label scheme interprets `detail`.
     """
 
     phones: tuple[str, ...]
@@ -32,6 +33,7 @@ class Syllable:
     stress: int = 0
     accent: int = 0
     detail: tuple[str, ...] = ()
+    tone: int = 0
 
 
 @dataclass(frozen=True)
@@ -99,11 +101,15 @@ class FrontEnd(Protocol):
     def inventory(self) -> Sequence[str]:
         """Every phone that the front end can produce; empty if these are not known in advance."""
 
+    @property
+    def has_tones(self) -> bool:
+        """Whether its syllables have lexical tones, which then get fields of their own in the labels."""
+
     def ipa(self, phone: str) -> str:
         """Return the IPA symbols of one of the front end's phones."""
 
     def read(self, texts: Sequence[str], workers: Workers) -> list[Reading]:
-        """Return a reading of each text, which has been through `text.clean_text`.
+        """Return a reading of each text, which has been through `Labeller.clean`.
 
         The texts come all at once, so that an external program starts only once.
         """
@@ -122,4 +128,4 @@ def run_program(command: Sequence[str], text: str, install: str) -> str:
     if process.returncode:
         cause = " ".join(process.stderr.decode(errors="replace").split())[-300:] or f"exit status {process.returncode}"
         raise CtxttsError(f"{command[0]} failed ({cause}). Check its install; on Debian: {install}")
-    return process.stdout.decode(errors="replace")
+    return process.stdout.decode(errors="replace").replace("\r\n", "\n")

@@ -1,9 +1,11 @@
 """The Festival front end, for American English with the phone set of the HTS demo."""
 
 import re
+import tempfile
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from ctxtts.errors import CtxttsError, excerpt
 from ctxtts.frontend.base import LEFT_OUT, Reading, Syllable, Word, run_program
@@ -53,6 +55,7 @@ class Festival:
     """A front end that runs Festival's text analysis, with the voice cmu_us_slt_arctic_hts."""
 
     inventory: tuple[str, ...] = tuple(ARPABET)
+    has_tones: bool = False
 
     def ipa(self, phone: str) -> str:
         """Return the IPA symbols of an ARPAbet phone, or "" for any other name."""
@@ -64,7 +67,9 @@ class Festival:
         # No quote, backslash or bracket is left, so the text cannot be anything but a string to Scheme.
         calls = "".join(f'(print_sentence (Utterance Text "{_UNSAFE.sub(" ", text)}"))\n' for text in folded)
         try:
-            printed = run_program(["festival", "--batch", "/dev/stdin"], _PROGRAM + calls, _INSTALL)
+            with tempfile.TemporaryDirectory() as folder:
+                (script := Path(folder, "read.scm")).write_bytes((_PROGRAM + calls).encode())
+                printed = run_program(["festival", "--batch", str(script)], "", _INSTALL)
         except CtxttsError as error:
             raise CtxttsError(f"{error}\nA new English voice can also be built with --front-end espeak.") from None
         blocks = re.split(r"(?m)^END\n", printed.partition("READY\n")[2])[:-1]

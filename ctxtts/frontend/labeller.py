@@ -11,7 +11,9 @@ from ctxtts.context.numeric import QuestionSet
 from ctxtts.errors import CtxttsError, excerpt
 from ctxtts.frontend.base import FrontEnd, Reading
 from ctxtts.frontend.english_labels import ENGLISH
-from ctxtts.frontend.espeak.first_version import Espeak
+from ctxtts.frontend.espeak.first_version import FirstEspeak
+from ctxtts.frontend.espeak.languages import warn_if_unproven
+from ctxtts.frontend.espeak.reader import Espeak
 from ctxtts.frontend.festival import Festival
 from ctxtts.frontend.ipa import nearest, symbols_of
 from ctxtts.frontend.japanese_labels import FORMAT_NAME, JAPANESE
@@ -21,6 +23,8 @@ from ctxtts.frontend.spelling import FirstSpelling, Spelling
 from ctxtts.frontend.text import first_version
 from ctxtts.frontend.text.cleaning import clean_text
 from ctxtts.frontend.text.sentences import sentences
+from ctxtts.frontend.thai import Thai
+from ctxtts.frontend.tone_labels import TONAL
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import TextSettings
 from ctxtts.voice.model import Model
@@ -29,16 +33,18 @@ READING_VERSION = 2
 """The version of the rules by which text becomes labels. A voice stores it, and is always read by the same rules."""
 
 _NOTE = "front_end"
-_SPECIALISTS = {"en": "festival", "en-us": "festival", "ja": "openjtalk"}
+_SPECIALISTS = {"en": "festival", "en-us": "festival", "ja": "openjtalk", "th": "thai"}
 
 FRONT_ENDS: dict[str, tuple[Callable[["Labeller"], FrontEnd], Scheme]] = {
     "festival": (lambda labeller: Festival(), ENGLISH),
     "openjtalk": (lambda labeller: OpenJtalk(), JAPANESE),
+    "thai": (lambda labeller: Thai(), ENGLISH),
     "espeak": (lambda labeller: Espeak(labeller.language), ENGLISH),
     "lexicon": (lambda labeller: Spelling(labeller.lexicon, labeller.language), ENGLISH),
     "letters": (lambda labeller: Spelling({}, labeller.language), ENGLISH),
 }
 _FIRST_FRONT_ENDS: dict[str, Callable[["Labeller"], FrontEnd]] = {
+    "espeak": lambda labeller: FirstEspeak(labeller.language),
     "lexicon": lambda labeller: FirstSpelling(labeller.lexicon),
     "letters": lambda labeller: FirstSpelling(),
 }
@@ -69,6 +75,8 @@ class Labeller:
             raise CtxttsError("eSpeak NG needs a language, as in --language ru. `espeak-ng --voices` lists them.")
         if language and name in _SPECIALISTS.values() and _SPECIALISTS.get(language.partition("-")[0]) != name:
             raise CtxttsError(f"{name} cannot read the language {excerpt(language)}. Use --front-end espeak.")
+        if name == "espeak":
+            warn_if_unproven(language)
         return cls(name, language, lexicon or {})
 
     @classmethod
@@ -111,13 +119,13 @@ class Labeller:
     @property
     def scheme(self) -> Scheme:
         """The layout of the labels that go with this front end."""
-        return FRONT_ENDS[self.name][1]
+        return TONAL if self.version > 1 and self.front_end.has_tones else FRONT_ENDS[self.name][1]
 
     def clean(self, text: str) -> tuple[str, list[str]]:
         """Return the text as the front end takes it, and the characters that were left out of it."""
         if self.version == 1:
             return first_version.clean_text(text)
-        return clean_text(text, self.language or {"festival": "en", "openjtalk": "ja"}.get(self.name, ""))
+        return clean_text(text, self.language or {"festival": "en", "openjtalk": "ja", "thai": "th"}.get(self.name, ""))
 
     def read_aloud(self, text: str, workers: Workers) -> list[tuple[int, Reading]]:
         """Split a text of any length into sentences. Return the reading of each, with the line that it is found at."""
@@ -150,7 +158,7 @@ class Labeller:
 
     def shown(self, phone: str) -> str:
         """Return a phone's name for a message, with the symbols that it encodes if they differ, as in "Sh [ʃ]"."""
-        symbols = symbols_of(phone) if self.name not in _SPECIALISTS.values() else phone
+        symbols = symbols_of(phone) if self.name not in ("festival", "openjtalk") else phone
         return phone if symbols == phone else f"{phone} [{symbols}]"
 
     def substitutes(self, phones: Collection[str], known: Collection[str]) -> dict[str, str]:
@@ -165,8 +173,8 @@ def _best_front_end(language: str) -> str:
 
     Festival's lexicon is American, so other varieties of English go to eSpeak NG. All Japanese goes to Open JTalk.
     """
-    if language.partition("-")[0] == "ja":
-        return _SPECIALISTS["ja"]
+    if (base := language.partition("-")[0]) in ("ja", "th"):
+        return _SPECIALISTS[base]
     return _SPECIALISTS.get(language, language and "espeak")
 
 

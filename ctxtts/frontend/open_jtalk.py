@@ -5,6 +5,7 @@ import os
 import re
 import tempfile
 import textwrap
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -46,6 +47,12 @@ class _Analysis(NamedTuple):
     morphemes: list[tuple[str, int]]
 
     @property
+    def unspoken(self) -> list[str]:
+        """The letters and symbols that got no mora, such as a kanji that the dictionary lacks."""
+        silent = (unicodedata.normalize("NFKC", spelling) for spelling, moras in self.morphemes if not moras)
+        return [piece for spelling in silent for piece in re.findall("[^-−\\s.,;:!?'’、。・ー]+", spelling)]
+
+    @property
     def accent_phrases(self) -> list[Word]:
         """The accent phrases, with their spellings."""
         return spelt_by_moras(parse_accent_phrases(self.labels), self.morphemes)
@@ -56,6 +63,7 @@ class OpenJtalk:
     """A front end that parses Open JTalk's full-context labels into accent phrases and moras."""
 
     inventory: tuple[str, ...] = tuple(_IPA)
+    has_tones: bool = False
 
     def ipa(self, phone: str) -> str:
         """Return the IPA symbols of one of Open JTalk's phones, or "" for any other name."""
@@ -67,8 +75,11 @@ class OpenJtalk:
         analyses = iter(self._analyse([line for lines in text_lines for line in lines], workers))
         readings = []
         for text, lines in zip(texts, text_lines, strict=True):
-            words = tuple(word for _ in lines for word in next(analyses).accent_phrases)
-            unread = _FOREIGN.findall(text) if words or not text else [text]
+            own = [next(analyses) for _ in lines]
+            words = tuple(word for analysis in own for word in analysis.accent_phrases)
+            unread = [piece for analysis in own for piece in analysis.unspoken]
+            unread += [piece for piece in _FOREIGN.findall(text) if not any(piece in other for other in unread)]
+            unread = list(dict.fromkeys(unread)) if words or not text else [text]
             notes = (f"Open JTalk cannot read {excerpt(piece)}; it {LEFT_OUT}" for piece in unread)
             readings.append(Reading(words, tuple(notes)))
         return readings
@@ -112,9 +123,11 @@ def _analysis_from_program(dictionary: str, voice: Path, line: str) -> _Analysis
 
     The program reads one line per run, and shows its labels only in the trace of a synthesis.
     """
-    command = ["open_jtalk", "-x", dictionary, "-m", str(voice), "-ot", "/dev/stdout"]
     try:
-        trace = run_program(command, line + "\n", _INSTALL)
+        with tempfile.TemporaryDirectory() as folder:
+            file = Path(folder, "trace.txt")
+            run_program(["open_jtalk", "-x", dictionary, "-m", str(voice), "-ot", str(file)], line + "\n", _INSTALL)
+            trace = file.read_text("utf-8", "replace")
     except CtxttsError as error:
         if "waveform cannot be synthesized" in str(error):  # There is nothing to say.
             return _Analysis([], [])

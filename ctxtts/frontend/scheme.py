@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 
 from ctxtts.context.questions import Question
 from ctxtts.frontend.base import NO_VOWEL, Reading
@@ -13,6 +14,7 @@ PAUSE = "pau"
 PHONE_FIELDS = ("LL", "L", "C", "R", "RR")
 _LIMITS = (*range(-10, 9), 10, 12, 14, 17, 20, 24, 28, 34, 40, 50)  # They thin out where one more hardly matters.
 _MOST_EXACT = 6  # An exact count above this picks out a few sentences rather than a kind of context.
+_MOST_PAIRED = 12
 
 Row = Mapping[str, object]
 
@@ -23,7 +25,8 @@ class Scheme:
 
     `rows` gives the fields of each phone, pauses included: `C`, and any others. Fields that it leaves out are written
     as `absent`. `edge` is the silence at both ends of an utterance. `categories` are the fields whose numbers have no
-    order, and `vowel_field` is the one that holds the syllable's vowel.
+    order, and `vowel_field` is the one that holds the syllable's vowel. The `paired` categories are also asked
+    about two values at a time, so that tones which begin or end alike can stay together.
     """
 
     template: str
@@ -32,6 +35,7 @@ class Scheme:
     rows: Callable[[Reading], Iterable[Row]]
     categories: tuple[str, ...] = ()
     vowel_field: str = ""
+    paired: tuple[str, ...] = ()
 
     @cached_property
     def _parts(self) -> tuple[list[str], list[str]]:
@@ -104,6 +108,8 @@ class Scheme:
             return
         # The last number in a name must not be the value, or soft trees would take the field for a numeric factor.
         yield from ((f"=={value}_of_{len(seen)}" if value.isdigit() else f"=={value}", [value]) for value in seen)
+        if field in self.paired and len(seen) <= _MOST_PAIRED:
+            yield from ((f"=={one}_or_{other}_of_{len(seen)}", [one, other]) for one, other in combinations(seen, 2))
         if field in (*PHONE_FIELDS, self.vowel_field):
             classes = {phone: self._classes(phone, ipa) for phone in seen}
             for name in sorted(set().union(*classes.values())):

@@ -95,6 +95,12 @@ class Spelling:
         """The sorted names of the lexicon's phones; empty if there is no lexicon."""
         return sorted({self._phone_name(symbols) for symbols in self._symbols})
 
+    @cached_property
+    def has_tones(self) -> bool:
+        """Whether any phone of the lexicon has a tone."""
+        written = set(" ".join(self.lexicon.values()).split())
+        return any(sound.tone for phone in written for sound in self._parse_phones(phone))
+
     def _phone_name(self, symbols: str) -> str:
         return symbols.lower() if self._is_arpabet else name_of(normalise_ipa(symbols))
 

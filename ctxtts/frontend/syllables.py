@@ -55,9 +55,8 @@ def word_of(syllables: Sequence[Sequence[Sound]]) -> Word:
     for sounds in syllables:
         stress, tone = max(sound.stress for sound in sounds), max(sound.tone for sound in sounds)
         vowel = next((sound.name for sound in sounds if sound.is_nucleus), NO_VOWEL)
-        word_syllables.append(
-            Syllable(tuple(sound.name for sound in sounds), vowel, min(stress, 1), tone or int(stress == PRIMARY))
-        )
+        phones = tuple(sound.name for sound in sounds)
+        word_syllables.append(Syllable(phones, vowel, min(stress, 1), tone or int(stress == PRIMARY), tone=tone))
     stressed = any(sound.stress == PRIMARY for sounds in syllables for sound in sounds)
     return Word(tuple(word_syllables), CONTENT if stressed else FUNCTION)
 

@@ -10,6 +10,7 @@ from ctxtts.context.factors import factors_of
 from ctxtts.errors import CtxttsError
 from ctxtts.frontend.base import Reading
 from ctxtts.frontend.english_labels import ENGLISH
+from ctxtts.frontend.espeak import library
 from ctxtts.frontend.ipa import symbols_of
 from ctxtts.frontend.japanese_labels import JAPANESE, parse_accent_phrases
 from ctxtts.frontend.labeller import FRONT_ENDS, Labeller
@@ -93,6 +94,7 @@ def test_every_question_asks_about_its_own_field_alone(name):
     [
         pytest.param(name, marks=() if name in ("lexicon", "letters") else pytest.mark.external)
         for name in FRONT_END_NAMES
+        if name != "thai"  # It runs no program, and reads no English.
     ],
 )
 def test_text_is_never_run(name, tmp_path, request):
@@ -167,12 +169,14 @@ def test_a_lexicon_in_arpabet():
     assert labeller.front_end.ipa("aw") == "aʊ"
 
 
+@pytest.mark.external
 def test_which_front_end_is_chosen():
+    program("espeak-ng")
     assert set(FRONT_ENDS) == set(FRONT_END_NAMES)
     chosen = [Labeller.chosen(TextSettings(language)).name for language in ("en", "en_US", "en-gb", "ja", "ru")]
     assert chosen == ["festival", "festival", "espeak", "openjtalk", "espeak"]
     assert {Labeller.chosen(TextSettings(language)).name for language in ("ja-JP", "ja_JP", "JA-jp")} == {"openjtalk"}
-    assert Labeller.chosen(TextSettings("jam")).name == "espeak"
+    assert Labeller.chosen(TextSettings("th-TH")).name == "thai"
     assert Labeller.chosen(TextSettings()) is None
     for settings in (TextSettings("ru", "festival"), TextSettings(None, "espeak"), TextSettings(None, "lexicon")):
         with pytest.raises(CtxttsError):
@@ -182,6 +186,8 @@ def test_which_front_end_is_chosen():
 @pytest.mark.parametrize("name", ["festival", "espeak", "openjtalk"])
 def test_a_missing_program_gets_its_install_command(name, monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setenv("ESPEAK_NG_LIBRARY", str(tmp_path / "none"))
+    monkeypatch.setattr(library, "_host", library._Host())
     monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
     with pytest.raises(CtxttsError, match=r"apt install (festival|espeak-ng|open-jtalk)"):
         read(Labeller(name, "en"), "word")

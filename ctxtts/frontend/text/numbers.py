@@ -186,6 +186,8 @@ def write_out_numbers(text: str, language: str) -> str:
     if locale == "sr" and not re.search("[а-я]", text):
         locale = "sr_Latn"
     text = re.sub(rf"([$€£₹%]) ?({_NUMBER})", r"\2\1", text)
+    if locale in ("zh", "yue"):
+        text = re.sub(rf"(?<![\d.,])({_NUMBER}) ?%", r"百分之\1", text)
     units = rf"(?<![\d.,])({_NUMBER}) ?([{''.join(_PLAIN_UNITS)}])"
     text = re.sub(units, lambda match: _with_unit(match[1], _PLAIN_UNITS[match[2]], locale), text)
     if locale == "en":
