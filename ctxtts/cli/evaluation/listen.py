@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import click
+from click.core import ParameterSource
 
 from ctxtts.cli import options
 
@@ -35,7 +36,9 @@ from ctxtts.cli import options
     "The test's key, which says which system is which. Keep it from the listeners. [default: OUT.key.json]",
     required=False,
 )
-@options.path("--score", "DIR", "Score the listeners' answer files in this folder. Needs --key.", required=False)
+@options.path(
+    "--score", "DIR", "Score the listeners' answer files in this folder and below. Needs --key.", required=False
+)
 @click.option("--json", "as_json", is_flag=True, help="With --score: print the scores as JSON.")
 @options.overwrite
 @options.stage
@@ -66,6 +69,7 @@ def command(
         from ctxtts.evaluation.listening.scores import score_answers
 
         outcome = score_answers(score, key)
+        _refuse_design_flags(kind_agrees=kind == outcome.kind)
         click.echo(outcome.as_json() if as_json else outcome.as_table())
     elif folders and out and not (score or as_json):
         from ctxtts.evaluation.listening.design import Design, default_key, make_test
@@ -78,3 +82,11 @@ def command(
         )
     else:
         raise click.UsageError("Give folders of audio with --out, or else --score with --key.")
+
+
+def _refuse_design_flags(kind_agrees: bool) -> None:
+    """Raise a usage error if a flag that shapes a test was given with --score, which could only ignore it."""
+    flags = {"id_list": "--list", "names": "--name", "pairs": "--pairs", "question": "--question", "seed": "--seed"}
+    for name, flag in (flags if kind_agrees else flags | {"kind": "--kind"}).items():
+        if click.get_current_context().get_parameter_source(name) is ParameterSource.COMMANDLINE:
+            raise click.UsageError(f"{flag} is for making a test. --score counts every answer as the key says.")

@@ -13,14 +13,13 @@ import numpy as np
 from ctxtts.analysis.levels import active_level, is_silent
 from ctxtts.corpus.selection import for_each, pair_ids
 from ctxtts.errors import CtxttsError, FileError
-from ctxtts.evaluation.listening.files import Key, write_key
+from ctxtts.evaluation.listening.files import SCRIPT, Key, keep_earlier_key, write_key
 from ctxtts.evaluation.pages import asset, check_page_folder, staging_folder, write_page
 from ctxtts.formats.io.audio import FULL_SCALE, audio_files, inspect_audio, read_audio, write_wav
 from ctxtts.formats.io.files import check_writable
 
 log = logging.getLogger(__name__)
 
-SCRIPT = "listen.js"
 MOST_PAIRS, LONGEST_SECONDS = 1000, 60
 _LEVEL = FULL_SCALE * 10 ** (-26 / 20)
 _CHOICES = {
@@ -64,7 +63,7 @@ def make_test(
     """Write a blind listening test to the folder `out`, and return its key.
 
     Each of `folders` holds one system's audio. `out` gets the page and the audio under random names, so that only
-    `key_file` says which system is which.
+    `key_file` says which system is which. A key that it replaces is kept beside it.
     """
     if len(folders) < 2:
         raise CtxttsError("a listening test compares systems. Give at least two folders of audio.")
@@ -76,8 +75,7 @@ def make_test(
     check_writable(key_file, folder=False)
     if not overwrite and (old := next((path for path in (key_file, out / SCRIPT) if path.exists()), None)):
         raise FileError(
-            old,
-            "is of an earlier test, whose answers could then not be scored. Choose another name, or pass --overwrite.",
+            old, "is of an earlier test, which listeners may still be taking. Choose another name, or pass --overwrite."
         )
     files = [audio_files(source) for source in folders]
     ids, _ = pair_ids(ids, list(zip(folders, files, strict=True)))
@@ -97,6 +95,7 @@ def make_test(
                 write_wav(folder / "audio" / take, samples, max(rates.values()))
         data = {"test": key.test, "question": design.question, "choices": _CHOICES[design.kind], "pairs": takes}
         write_page(folder, "Listening test", asset("listen.html"), SCRIPT, data)
+        keep_earlier_key(key_file)
         write_key(key_file, key)
     return key
 

@@ -1,19 +1,14 @@
 """Scoring a folder of listeners' answers."""
 
 import json
-import logging
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from ctxtts.corpus.selection import for_each
-from ctxtts.errors import FileError
-from ctxtts.evaluation.listening.files import MAX_SCORES, Answers, Key, read_answers, read_key
+from ctxtts.evaluation.listening.collection import collect_answers
+from ctxtts.evaluation.listening.files import MAX_SCORES, read_key
 from ctxtts.evaluation.listening.opinions import Opinion, mean_opinion
-from ctxtts.formats.io.files import files_by_id
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -32,14 +27,15 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The result of a listening test, with a verdict on each pair of systems."""
+    """The result of a listening test, with a verdict on each pair of systems, and the paths that were not read."""
 
     kind: str
     listeners: int
     verdicts: list[Verdict]
+    skipped: list[str] = field(default_factory=list)
 
     def as_json(self) -> str:
-        """Return the verdicts as JSON text, with the kind of test and the number of listeners."""
+        """Return the verdicts as JSON text, with the kind of test, the number of listeners and the skipped paths."""
         return json.dumps(asdict(self), indent=2)
 
     def as_table(self) -> str:
@@ -62,9 +58,9 @@ class Outcome:
 
 
 def score_answers(folder: Path, key_file: Path) -> Outcome:
-    """Score the listeners' files in `folder` by the test's key, comparing each system with each earlier one."""
+    """Score the listeners' files under `folder` by the test's key, comparing each system with each earlier one."""
     key = read_key(key_file)
-    everyone = _read_all_answers(folder, key, key_file)
+    everyone, skipped = collect_answers(folder, key, key_file)
     rows: dict[tuple[int, int], list[tuple[int, int, str]]] = {}
     for number, answers in enumerate(everyone):
         for pair, score in answers.scores.items():
@@ -77,22 +73,4 @@ def score_answers(folder: Path, key_file: Path) -> Outcome:
         counts = np.bincount(1 - np.sign(scores), minlength=3).tolist()
         opinion = mean_opinion(scores, listeners, sentences, MAX_SCORES[key.kind])
         verdicts.append(Verdict(key.systems[later], key.systems[earlier], counts, opinion))
-    return Outcome(key.kind, len(everyone), verdicts)
-
-
-def _read_all_answers(folder: Path, key: Key, key_file: Path) -> list[Answers]:
-    """Return each listener's answers from a folder or a single file, counting copies of a file once."""
-    files = [folder] if folder.is_file() else files_by_id(folder, frozenset({".json"})).values()
-    names = [str(file) for file in files if file.resolve() != key_file.resolve()]
-    seen: dict[str, tuple[str, Answers]] = {}
-    for name, answers in for_each(names, lambda file: read_answers(Path(file), key)).items():
-        first, earlier = seen.setdefault(answers.listener, (name, answers))
-        if earlier != answers:
-            raise FileError(name, f"and {first} are by one listener, but differ. Keep the one that they meant.")
-        if first != name:
-            log.warning("%s is a copy of %s, and counts once", name, first)
-        elif len(answers.scores) < len(key.pairs):
-            log.warning("%s answers only %d of the %d pairs", name, len(answers.scores), len(key.pairs))
-    if not (everyone := [answers for _, answers in seen.values() if answers.scores]):
-        raise FileError(folder, "holds no answers. Put the listeners' files, answers-*.json, in it.")
-    return everyone
+    return Outcome(key.kind, len(everyone), verdicts, list(map(str, skipped)))
