@@ -22,6 +22,14 @@ function predictions(sentence, system) {
   return element("div", { className: "predictions" }, ...lines.map((line) => element("small", {}, line)));
 }
 
+function contourPlot(src) {
+  const keys = ["recording", ...data.systems].map((name, take) => element("span", { className: `key system${take - 1}` }, name));
+  const contours = element("img", { className: "contours", src, alt: "F0 contours over the phones" });
+  // The same picture, cut down to its axis, stays in view when the plot scrolls.
+  const plot = element("div", { className: "plot" }, contours, element("img", { className: "axis", src, alt: "" }));
+  return [element("p", { className: "legend" }, "F0:", ...keys), element("div", { className: "wide", tabIndex: 0 }, plot)];
+}
+
 function fill(details, sentence) {
   const file = (take, suffix) => `media/${take}/${String(sentence.number).padStart(4, "0")}.${suffix}`;
   const takes = element("div", { className: "takes" });
@@ -48,10 +56,7 @@ function fill(details, sentence) {
     }
     takes.append(box);
   });
-  if (data.audio) {
-    const contours = element("img", { className: "contours", src: file(0, "svg"), alt: "F0 contours over the phones" });
-    details.append(element("div", { className: "wide", tabIndex: 0 }, contours));
-  }
+  if (data.audio) details.append(...contourPlot(file(0, "svg")));
   details.append(takes);
 }
 
@@ -76,10 +81,14 @@ function arrange() {
   const badness = (row) => (value(row) === null ? -1e9 : value(row) * (data.metrics[metric].higherIsBetter ? -1 : 1));
   const sorted = metric < 0 ? rows : [...rows].sort((one, other) => badness(other) - badness(one));
   list.replaceChildren(...sorted.map((row) => row.details));
+  history.replaceState([order.selectedIndex, system], "");
 }
 
 order.append(new Option("as listed"), ...data.metrics.map((metric) => new Option(`worst ${metric.title} first`)));
 whose.append(...data.systems.map((name) => new Option(name)));
+// A browser would restore the menus after this script has run, so the page does it instead.
+[order.selectedIndex, whose.selectedIndex] = history.state ?? [0, 0];
+for (const menu of [order, whose]) menu.selectedIndex = Math.max(menu.selectedIndex, 0); // The report may be new.
 order.onchange = whose.onchange = arrange;
 document.addEventListener(
   "play",

@@ -11,6 +11,7 @@ from ctxtts.evaluation.comparison import RECORDINGS, Comparison
 from ctxtts.evaluation.intervals import Difference, Estimate
 from ctxtts.evaluation.metrics import PREDICTED_METRICS, Metric
 from ctxtts.evaluation.pages import asset, write_csv, write_page
+from ctxtts.evaluation.report.summary import conclusions, has_interval, significance
 from ctxtts.evaluation.scores import Scores
 from ctxtts.evaluation.systems import System
 from ctxtts.formats.io.files import write_text
@@ -143,6 +144,7 @@ def _page_data(
 def _body(systems: Sequence[System], comparison: Comparison, aligner: str, audio: bool) -> str:
     """Return the HTML body of the report."""
     reported, is_predicted = comparison.first.reported, bool(comparison.first.predicted_by)
+    names, count = [system.name for system in systems], len(comparison.first.utterances)
 
     def row(place: int, name: str, size: str = "", time: str = "") -> str:
         cells = (*(_score_cell(comparison, name, metric) for metric in reported), size, time)
@@ -163,7 +165,8 @@ def _body(systems: Sequence[System], comparison: Comparison, aligner: str, audio
         rows.append(row(-1, RECORDINGS))
         notes += [f"{caveat} {_AS_SPOKEN}" for caveat in comparison.first.caveats()]
     return asset("report.html").format(
-        count=len(comparison.first.utterances),
+        conclusions="\n".join(f"<p>{escape(sentence)}</p>" for sentence in conclusions(comparison, names)),
+        sentences="sentence" if count == 1 else f"{count} sentences",
         aligner=escape(aligner),
         first=escape(systems[0].name),
         exception=", except for predicted MOS" * any(metric.higher_is_better for metric in reported),
@@ -180,8 +183,10 @@ def _body(systems: Sequence[System], comparison: Comparison, aligner: str, audio
 def _score_cell(comparison: Comparison, name: str, metric: Metric) -> str:
     """Return the HTML of one table cell: a system's score, and under it the difference from the first system."""
 
-    def with_interval(score: Estimate | Difference, sign: str) -> str:
+    def with_interval(score: Estimate | Difference, sign: str, *names: str) -> str:
         form = f"{sign}.{_DECIMALS[metric.unit]}f"
+        if not has_interval(comparison, metric, *names):
+            return f"{score.value:{form}}"
         return f"{score.value:{form}} <small>[{score.low:{form}}, {score.high:{form}}]</small>"
 
     if metric.key in comparison.scores[name].not_comparable:
@@ -190,7 +195,7 @@ def _score_cell(comparison: Comparison, name: str, metric: Metric) -> str:
         return ""
     estimate, change = comparison.scores[name].metrics[metric.key], comparison.differences.get(name, {}).get(metric.key)
     if not estimate or not change:
-        return with_interval(estimate, "") if estimate else "none"
-    lower, higher = ("worse", "better") if metric.higher_is_better else ("better", "worse")
-    verdict = lower if change.high < 0 else higher if change.low > 0 else "unsure"
-    return f'{with_interval(estimate, "")}<br><span class="{verdict}">{with_interval(change, "+")}</span>'
+        return with_interval(estimate, "", name) if estimate else "none"
+    difference = with_interval(change, "+", name, next(iter(comparison.scores)))
+    verdict = significance(comparison, name, metric)
+    return f'{with_interval(estimate, "", name)}<br><span class="{verdict}">{difference}</span>'

@@ -18,6 +18,7 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7
 HIGHEST_HZ = 8000
 _WINDOW_SECONDS, _ROWS, _MOST_COLUMNS, _LEVELS, _RANGE_DB = 0.025, 128, 1200, 32, 75.0
 _WIDTH, _HEIGHT, _FOOT = 1000, 260, 22
+_AXIS = 52  # The width of the labels in Hz, which page.css keeps in view.
 
 
 @cache
@@ -47,7 +48,7 @@ def contours_svg(natural: np.ndarray, systems: Sequence[np.ndarray], phones: Seq
     """
     voiced = np.concatenate([lf0[lf0 > PRESENT_ABOVE] for lf0 in (natural, *systems)] + [np.zeros(0)])
     low, high = np.percentile(voiced, [0.2, 99.8]) + np.array([-0.05, 0.05]) if len(voiced) else np.log([100, 200])
-    frame_width = _WIDTH / max(len(natural), 1)
+    frame_width = (_WIDTH - _AXIS) / max(len(natural), 1)
 
     def y_of(values: np.ndarray) -> np.ndarray:
         return (_HEIGHT - _FOOT) * np.clip((high - values) / (high - low), 0, 1)
@@ -56,14 +57,15 @@ def contours_svg(natural: np.ndarray, systems: Sequence[np.ndarray], phones: Seq
         frames = np.flatnonzero(contour > PRESENT_ABOVE)
         points = zip(
             np.diff(frames, prepend=-2).tolist(),
-            (frame_width * frames).tolist(),
+            (_AXIS + frame_width * frames).tolist(),
             y_of(contour[frames]).tolist(),
             strict=True,
         )
         path = "".join(f"{'M' if gap > 1 else 'L'}{x:.1f} {y:.1f}" for gap, x, y in points)
         return f'<path d="{path}" fill="none" stroke="{colour}" stroke-width="{width}" stroke-linecap="round"/>'
 
-    parts, edges = [f'<rect width="{_WIDTH}" height="{_HEIGHT}" fill="white"/>'], frame_width * np.r_[0, ends]
+    parts = [f'<rect width="{_WIDTH}" height="{_HEIGHT}" fill="white"/>']
+    edges = _AXIS + frame_width * np.r_[0, ends]
     for phone, start, end in zip(phones, edges.tolist(), edges[1:].tolist(), strict=False):
         name = escape("".join(character for character in phone[:12] if character.isprintable()))
         parts.append(f'<path d="M{end:.1f} 0V{_HEIGHT}" stroke="#ddd"/>')
@@ -71,7 +73,8 @@ def contours_svg(natural: np.ndarray, systems: Sequence[np.ndarray], phones: Seq
     step = next((spacing for spacing in (10, 20, 50, 100) if np.exp(high) - np.exp(low) < 7 * spacing), 250)
     for hertz in range(step * int(np.exp(low) // step + 1), int(min(np.exp(high), 5000)), step):
         y = float(y_of(np.log(hertz)))
-        parts.append(f'<path d="M0 {y:.1f}H{_WIDTH}" stroke="#eee"/><text x="3" y="{y + 4:.1f}">{hertz} Hz</text>')
+        parts.append(f'<path d="M{_AXIS} {y:.1f}H{_WIDTH}" stroke="#eee"/>')
+        parts.append(f'<text x="0" y="{max(y + 4, 10):.1f}">{hertz} Hz</text>')
     parts += [line(natural, "#aaa", 4), *(line(lf0, COLOURS[n % len(COLOURS)], 1.6) for n, lf0 in enumerate(systems))]
     head = (
         f'xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_WIDTH} {_HEIGHT}" font-family="sans-serif" font-size="12"'

@@ -81,7 +81,7 @@ def test_the_page_shows_sorts_and_plays(made, page):
     page.locator("summary", has_text=TEXT).click()
     expect(page.locator("audio")).to_have_count(4)
     assert page.locator("figcaption b").all_text_contents() == ["recording", *NAMES]
-    assert page.evaluate("Promise.all([...document.images].map(own => own.decode())).then(all => all.length)") == 5
+    assert page.evaluate("Promise.all([...document.images].map(own => own.decode())).then(all => all.length)") == 6
     play = "a => new Promise(done => { a.ontimeupdate = () => a.currentTime > 0 && done(a.duration); a.play(); })"
     durations = [own.evaluate(play) for own in page.locator("audio").all()]
     assert 1 < min(durations) > max(durations) - 0.02
