@@ -19,8 +19,8 @@ NO_SHARED = "needs the reference data in ../shared"
 # A test gets a marker if it uses one of these fixtures, some of which belong to one module.
 FIXTURES_OF_MARKERS = {
     "shared": {"hts", "slt", "foreign", "planted"},
-    "external": {"festival", "browser", "russian"},
-    "slow": {"browser", "russian", "scores", "models", "spelt", "voices", "world", "cluster", "small"},
+    "external": {"festival", "browser", "driver", "russian"},
+    "slow": {"browser", "driver", "russian", "scores", "models", "spelt", "voices", "world", "cluster", "small"},
 }
 _running = []
 

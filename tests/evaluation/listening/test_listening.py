@@ -82,6 +82,8 @@ def test_a_whole_test_is_taken_across_a_reload_and_scored(systems, tmp_path, pag
             page.keyboard.press("ArrowLeft") if by_keyboard else page.click("#back")
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
         choose(best if pitches[1] > pitches[0] else 1)
+        if place == 2:
+            page.keyboard.press("ArrowRight") if by_keyboard else page.click("#next")
     with page.expect_download() as saving:
         page.keyboard.press("Enter") if by_keyboard else page.click("#save")
     saving.value.save_as(file := tmp_path / "answers" / saving.value.suggested_filename)
@@ -133,3 +135,15 @@ def test_what_would_spoil_a_test_is_refused(systems, tmp_path):
     soundfile.write(systems[0] / "line1.wav", np.zeros(1600), 16_000)
     assert "line1.wav: is silent" in refusal("listen", *systems, "--out", tmp_path / "other")
     assert not list(tmp_path.glob("other*"))
+
+
+def test_a_test_made_again_leaves_the_earlier_one_scorable(systems, tmp_path):
+    making, key_file = ("listen", *systems[:2], "--out", tmp_path / "test"), tmp_path / "test.key.json"
+    succeed(*making)
+    test, answers = json.loads(key_file.read_text())["test"], [{"pair": 0, "score": 0}]
+    content = {"format": "ctxtts-answers", "version": 1, "test": test, "listener": "one", "answers": answers}
+    (file := tmp_path / "answers.json").write_text(json.dumps(content))
+    kept = tmp_path / f"test.key.{test}.json"
+    assert str(kept) in succeed(*making, "--overwrite").stdout
+    assert f"--key {kept}" in refusal("listen", "--score", file, "--key", key_file)
+    assert "alike in 100%" in succeed("listen", "--score", file, "--key", kept).stdout
