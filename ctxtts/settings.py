@@ -120,6 +120,7 @@ class TrainingSettings:
     postfilter: float = _between(0.3, 0, 1)
     modulation: float = _between(2.0, 0, 4)
     valley_db: float = _between(10.0, 0, 100)
+    min_gain: float = _between(0.0, 0, 100)
 
 
 @dataclass(frozen=True)
@@ -133,6 +134,9 @@ class ClusteringSettings:
     min_occupancy: dict[str, float] = _per_stream(1e9, mgc=10.0, lf0=10.0, bap=10.0, dur=5.0)
     floor_voicing: bool = True
     voicing_tree: bool = False
+    offsets: bool = False
+    speaker_passes: int = _between(2, 0, 100)
+    prototype_shrinkage: float = _between(20.0, 0, 1e6)
 
 
 @dataclass(frozen=True)
@@ -147,6 +151,7 @@ class SoftSettings:
     shrinkage: float = _between(30.0, 0, 1e6)
     variance_mdl_factor: float = _between(8.0, 0, float("inf"))
     max_splits: int = _between(3000, 0, MAX_SPLITS)
+    thresholds: bool = True
 
 
 @dataclass(frozen=True)
@@ -163,6 +168,7 @@ class HmemSettings:
     max_splits: int = _between(3000, 0, MAX_SPLITS)
     tolerance: float = _between(1e-6, 0, 1)
     iterations: int = _between(100, 0, 10_000)
+    centre: bool = True
 
 
 @dataclass(frozen=True)

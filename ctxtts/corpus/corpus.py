@@ -102,6 +102,22 @@ class Corpus:
         speakers = np.searchsorted(self.speakers, [utterance.speaker for utterance in self.utterances])
         return Samples(contexts, utterances, speakers[utterances], self.speakers), sample_of_phone
 
+    def part(self, ids: Sequence[str], contexts: Contexts | None = None) -> "Corpus":
+        """Return a corpus of these utterances, with a tally of its own, and with their own contexts unless given."""
+        by_id = {utterance.id: utterance for utterance in self.utterances}
+        chosen = [by_id[name] for name in ids]
+        part = Corpus(
+            self.features,
+            {utterance.id: utterance.labels for utterance in chosen},
+            {utterance.id: utterance.recorded_frames for utterance in chosen},
+            Tally(len(chosen)),
+            contexts,
+            {utterance.id: utterance.speaker for utterance in chosen},
+            {utterance.id: utterance.kept for utterance in chosen},
+        )
+        part.silences_are_cut = self.silences_are_cut
+        return part
+
     def reader(self, model: Model) -> FrameReader:
         """Return a reader of observations that applies the model's speaker transforms."""
         return FrameReader(self.frames, model.spec.observed, model.speakers)

@@ -113,18 +113,7 @@ class AlignedCorpus:
 
     def part(self, ids: Sequence[str]) -> Corpus:
         """Return a corpus of these utterances, which knows nothing of the others' contexts."""
-        by_id = {utterance.id: utterance for utterance in self.corpus.utterances}
-        chosen = [by_id[name] for name in ids]
-        part = Corpus(
-            self.corpus.features,
-            {utterance.id: utterance.labels for utterance in chosen},
-            {utterance.id: utterance.recorded_frames for utterance in chosen},
-            self.corpus.tally,
-            speakers={utterance.id: utterance.speaker for utterance in chosen},
-            kept={utterance.id: utterance.kept for utterance in chosen},
-        )
-        part.silences_are_cut = self.corpus.silences_are_cut
-        return part
+        return self.corpus.part(ids)
 
     def statistics(self, part: Corpus, name: str, config: Config) -> StreamStatistics:
         """Return one stream's statistics by state and sample, under the fixed alignment."""

@@ -9,19 +9,14 @@ import numpy as np
 
 from ctxtts.hsmm.gaussians import Statistics, pool_rows
 from ctxtts.methods.base import StreamStatistics, Task
-from ctxtts.methods.hard import method as hard
-
-# The tree that offsets are measured from must know the phones, but must not have learnt the offsets itself.
-_MDL_FACTOR, _PITCH_MDL_FACTOR = 4.0, 40.0
+from ctxtts.methods.hard.trees import HardTrees
 
 
-def without_offsets(task: Task, stream_data: StreamStatistics) -> StreamStatistics:
+def subtract_offsets(task: Task, stream_data: StreamStatistics, trees: HardTrees) -> StreamStatistics:
     """Return the statistics with each utterance's offset subtracted from its static values.
 
-    The offset is the precision-weighted mean of the utterance's residuals under a small hard tree.
+    The offset is the precision-weighted mean of the utterance's residuals under `trees`.
     """
-    factor = _PITCH_MDL_FACTOR if stream_data.stream.name == "lf0" else _MDL_FACTOR
-    (trees,) = hard.trees_at_factors(task, [stream_data], [factor])
     table, statistics, static = trees.table(task.contexts), stream_data.statistics, slice(stream_data.stream.size)
     rows, utterances = table.rows[task.samples.contexts].T, task.samples.utterances
     mean, variance = table.gaussians.mean[:, static][rows], table.gaussians.variance[:, static][rows]

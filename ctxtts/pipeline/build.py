@@ -26,7 +26,7 @@ from ctxtts.runtime.memory import check_memory
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.streams import DURATION, Stream
-from ctxtts.training.baum_welch import run_iteration
+from ctxtts.training.baum_welch import run_iteration, run_iterations
 from ctxtts.training.calibration import calibrate
 from ctxtts.training.checkpoints import Step, digest, lock_folder, run_steps
 from ctxtts.training.clustering import Plan, check_plan, fit_predictors, make_plan, trajectory_plan
@@ -134,7 +134,12 @@ def _training_steps(
         assert learner
         return learner.learn_in_context(model, corpus, questions, encoded, config, workers)
 
+    def converging_step(stage: str, model: Model) -> Model:
+        return run_iterations(stage, corpus_for(model), config.training, workers, model)
+
     def iterations(stage: str) -> list[Step]:
+        if config.training.min_gain:  # When to stop depends on the pass before, which a checkpoint does not hold.
+            return [Step(stage, config.training.iterations, partial(converging_step, stage))]
         numbers = range(1, config.training.iterations + 1)
         return [Step(stage, None, partial(reestimate_step, stage, number)) for number in numbers]
 
@@ -153,7 +158,8 @@ def _training_steps(
         settings = [getattr(config, method, None) for method in dict.fromkeys(round_plan.values())]
         inputs = round_plan, settings, questions, gv_questions, replace(round_config.clustering, rounds=1, method={})
         if learns_in_context(config.analysis):
-            steps.append(Step(f"excitation{number}", (questions, config.clustering.folds), excitation_step))
+            sizing = questions, config.clustering.folds, config.clustering.prototype_shrinkage
+            steps.append(Step(f"excitation{number}", sizing, excitation_step))
         steps += [
             Step(f"clustered{number}", inputs, partial(cluster_step, round_config, round_plan)),
             *iterations(f"tied{number}"),

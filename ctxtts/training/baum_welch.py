@@ -93,8 +93,7 @@ def train(model: Model, corpus: Corpus, settings: TrainingSettings, workers: Wor
     aligned are recorded in `corpus.tally`. Raises CtxttsError if they are over `settings.max_skipped_fraction`.
     """
     refuse_other_excitation(model, corpus.features, corpus.ids)
-    for iteration in range(1, settings.iterations + 1):
-        model = run_iteration("iteration", iteration, corpus, settings, workers, model)
+    model = run_iterations("iteration", corpus, settings, workers, model)
     if not settings.iterations:
         return model
     refitted = {name: old.refit(model, corpus, settings, workers) for name, old in model.trajectory_models.items()}
@@ -102,10 +101,28 @@ def train(model: Model, corpus: Corpus, settings: TrainingSettings, workers: Wor
     return calibrate(model, corpus, settings, model.calibration.smoothing > 0) if model.calibration else model
 
 
+def run_iterations(stage: str, corpus: Corpus, settings: TrainingSettings, workers: Workers, model: Model) -> Model:
+    """Run and log a stage's iterations. With `settings.min_gain`, they end once one has gained less than that."""
+    previous = -np.inf
+    for iteration in range(1, settings.iterations + 1):
+        model, log_likelihood = _iterate(stage, iteration, corpus, settings, workers, model)
+        if settings.min_gain and log_likelihood - previous < settings.min_gain:
+            break
+        previous = log_likelihood
+    return model
+
+
 def run_iteration(
     stage: str, iteration: int, corpus: Corpus, settings: TrainingSettings, workers: Workers, model: Model
 ) -> Model:
-    """Run and log one training iteration of a `stage`, counted from 1.
+    """Run and log one training iteration of a `stage`, counted from 1."""
+    return _iterate(stage, iteration, corpus, settings, workers, model)[0]
+
+
+def _iterate(
+    stage: str, iteration: int, corpus: Corpus, settings: TrainingSettings, workers: Workers, model: Model
+) -> tuple[Model, float]:
+    """Run and log one iteration, and return what `reestimate` does.
 
     In speaker-adaptive training the speakers' transforms change slowly, so they are re-estimated at every third.
     """
@@ -114,7 +131,7 @@ def run_iteration(
         model = reestimate_speaker_transforms(model, corpus, settings, workers)
     model, log_likelihood = reestimate(model, corpus, settings, workers)
     report_iteration(stage, iteration, settings.iterations, log_likelihood)
-    return model
+    return model, log_likelihood
 
 
 def report_iteration(stage: str, iteration: int, count: int, log_likelihood: float) -> None:

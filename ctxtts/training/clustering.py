@@ -22,7 +22,7 @@ from ctxtts.registry import METHODS
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.streams import LOW_PASS, Stream
-from ctxtts.training.baum_welch import floors_of, with_floors, with_gv
+from ctxtts.training.baum_welch import floors_of, reestimate, with_floors, with_gv
 from ctxtts.training.calibration import calibrate
 from ctxtts.training.e_step import PassStatistics, accumulate_statistics, embedded_e_step, tied_pooling
 from ctxtts.voice.model import Model
@@ -142,6 +142,28 @@ def context_statistics(
     return model, pass_statistics, stream_data
 
 
+def _realign_by_speaker(model: Model, corpus: Corpus, task: Task, streams: Sequence[StreamStatistics]) -> None:
+    """Overwrite the statistics with those under each speaker's own model, as in section 3.1 of Yamagishi et al. (2003).
+
+    That is `model`, re-estimated on the speaker alone. A sample that it cannot align keeps the statistics it had.
+    """
+    config = replace(task.config, training=replace(task.config.training, max_skipped_fraction=1.0))
+    names = [data.stream.name for data in streams]
+    for number, speaker in enumerate(corpus.speakers):
+        log.info("aligning %s by a model of their own", speaker)
+        ids = [utterance.id for utterance in corpus.utterances if utterance.speaker == speaker]
+        if not set(ids).difference(corpus.tally.skipped):
+            continue
+        part, own = corpus.part(ids, corpus.contexts), model
+        part.tally.skipped = {name: corpus.tally.skipped[name] for name in ids if name in corpus.tally.skipped}
+        for _ in range(config.clustering.speaker_passes):
+            own, _ = reestimate(own, part, config.training, task.workers)
+        rows = np.flatnonzero(task.samples.speakers == number)
+        for data, found in zip(streams, context_statistics(own, part, names, config, task.workers)[2], strict=True):
+            is_aligned = found.statistics.occupancy.any(axis=0)
+            data.statistics.values[:, rows[is_aligned]] = found.statistics.values[:, is_aligned]
+
+
 def cluster(
     model: Model,
     corpus: Corpus,
@@ -218,6 +240,9 @@ def fit_streams(task: Task, plan: Plan, stream_data: Sequence[StreamStatistics])
 def _cluster_streams(model: Model, corpus: Corpus, task: Task, plan: Plan, gv_questions: QuestionSet | None) -> Model:
     """Run an E-step, and return the model with a new predictor for each stream in `plan` and a new GV."""
     model, pass_statistics, stream_data = context_statistics(model, corpus, plan, task.config, task.workers)
+    shared = [data for data in stream_data if plan[data.stream.name] == "shared"]
+    if shared and len(corpus.speakers) > 1 and task.config.clustering.speaker_passes:
+        _realign_by_speaker(model, corpus, task, shared)
     predictors = model.predictors | fit_streams(task, plan, stream_data)
     phones = tuple(sorted({*model.phones, *corpus.contexts.phones}))
     model = with_gv(replace(model, predictors=predictors, phones=phones), pass_statistics, gv_questions)

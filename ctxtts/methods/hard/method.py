@@ -15,10 +15,14 @@ from ctxtts.methods.base import Method, Predictor, StreamStatistics, Task
 from ctxtts.methods.hard.cross_validation import MDL_FACTORS, HeldOutScores, score_held_out
 from ctxtts.methods.hard.search import GrownTree, grow_tree, mdl_threshold
 from ctxtts.methods.hard.trees import HardTrees, leaf_gaussians
+from ctxtts.methods.offsets import subtract_offsets
 from ctxtts.methods.validation import FACTOR_MARGIN, Curve
 from ctxtts.methods.voicing import SeparateVoicing, value_statistics, voicing_statistics
 
 log = logging.getLogger(__name__)
+
+# The tree that offsets are measured from must know the phones, but must not have learnt the offsets itself.
+_OFFSET_MDL_FACTOR, _PITCH_OFFSET_MDL_FACTOR = 4.0, 40.0
 
 
 def fit(task: Task, streams: Sequence[StreamStatistics]) -> list[Predictor]:
@@ -31,8 +35,26 @@ def fit(task: Task, streams: Sequence[StreamStatistics]) -> list[Predictor]:
             (value_statistics(stream_data), voicing_statistics(stream_data)) if is_separate else (stream_data,)
         )
     ]
-    grown = iter(sized_trees(task, pieces))
+    grown = iter(_trees_without_offsets(task, pieces) if task.config.clustering.offsets else sized_trees(task, pieces))
     return [SeparateVoicing(next(grown), next(grown)) if is_separate else next(grown) for is_separate in separate]
+
+
+def without_offsets(task: Task, stream_data: StreamStatistics) -> StreamStatistics:
+    """Return the statistics less each utterance's offset from a small hard tree."""
+    factor = _PITCH_OFFSET_MDL_FACTOR if stream_data.stream.name == "lf0" else _OFFSET_MDL_FACTOR
+    return subtract_offsets(task, stream_data, *trees_at_factors(task, [stream_data], [factor]))
+
+
+def _trees_without_offsets(task: Task, streams: Sequence[StreamStatistics]) -> list[HardTrees]:
+    """Grow each stream's trees with the utterances' offsets removed, and fit their leaves with the offsets kept."""
+    fitted = []
+    for stream_data in streams:
+        (trees,) = sized_trees(task, [without_offsets(task, stream_data) if stream_data.stream.size else stream_data])
+        rows, statistics = trees.table(task.contexts).rows[task.samples.contexts].T.ravel(), stream_data.statistics
+        flat = Statistics(statistics.values.reshape(len(rows), -1), statistics.parts)
+        floors = stream_data.floors if task.config.clustering.floor_voicing else Floors(stream_data.floors.variance)
+        fitted.append(trees.refit(task.contexts, flat.pooled(rows, len(trees.gaussians)), floors, task.workers))
+    return fitted
 
 
 def sized_trees(task: Task, streams: Sequence[StreamStatistics]) -> list[HardTrees]:

@@ -57,7 +57,7 @@ def _fit_gaussian(task: Task, stream_data: StreamStatistics, regions: Regions) -
             leaves = statistics.pooled(second.leaves(answers, task.samples.contexts), second.leaf_count)
             variance = leaves.errors(leaves.moments()[0]).sum(axis=0) / np.maximum(leaves.counts.sum(axis=0), 1e-300)
         scale = np.sqrt(np.maximum(variance.ravel(), np.maximum(stream_data.floors.variance, 1e-12)))
-        states.append(StateModel(splits, second, centre[0], scale, np.zeros(0), np.zeros(0)))
+        states.append(StateModel(splits, second, centre[0] * task.config.hmem.centre, scale, np.zeros(0), np.zeros(0)))
     questions = tuple(task.asked[number] for number in asked)
     model = MaxEntropy(stream_data.stream, questions, tuple(states), _solver_settings(task, stream_data))
     return model.refit(task.contexts, task.by_context(stream_data), stream_data.floors, task.workers)

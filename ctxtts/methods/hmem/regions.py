@@ -10,7 +10,6 @@ from ctxtts.errors import CtxttsError
 from ctxtts.hsmm.gaussians import Statistics
 from ctxtts.methods.base import StreamStatistics, Task
 from ctxtts.methods.hard import method as hard
-from ctxtts.methods.offsets import without_offsets
 from ctxtts.methods.selection.candidates import Candidates
 from ctxtts.methods.selection.design import Splits
 from ctxtts.methods.selection.growing import StoppingRule, grow_splits, mean_occupancy
@@ -100,7 +99,7 @@ def search_regions(task: Task, stream_data: StreamStatistics, candidates: Candid
         if stream_data.stream.msd
         else []
     )
-    values = without_offsets(task, values) if settings.offsets else values
+    values = hard.without_offsets(task, values) if settings.offsets else values
     return Regions(splits(values, mean_counts, second), second, voicing)
 
 

@@ -30,8 +30,13 @@ class Candidates(NamedTuple):
     bin_count: int
 
 
-def candidates_of(fields: Fields, factors: Sequence[np.ndarray] = (), shapes: Sequence[Shape] = ()) -> Candidates:
-    """Return the hard questions of `fields`, then every shape of each scaled factor [rows], factor by factor."""
+def candidates_of(
+    fields: Fields, factors: Sequence[np.ndarray] = (), shapes: Sequence[Shape] = (), thresholds: bool = True
+) -> Candidates:
+    """Return the hard questions of `fields`, then every shape of each scaled factor [rows], factor by factor.
+
+    Without `thresholds`, the hard questions about a factor keep their numbers but always answer no.
+    """
     columns, levels = [], []
     for scaled in factors:
         factor_levels, column = _bin_factor(scaled)
@@ -56,7 +61,8 @@ def candidates_of(fields: Fields, factors: Sequence[np.ndarray] = (), shapes: Se
         side = fields.side_bins[fields.side_starts[question] : fields.side_starts[question + 1]]
         yes = np.full(256, float(not fields.side_is_yes[question]))
         yes[side - fields.first_bin[field]] = fields.side_is_yes[question]
-        tables.append((homes[field][0], yes[homes[field][1]]))
+        home, bins = homes[field]
+        tables.append((home, yes[bins] * (thresholds or home >= len(levels))))
     tables += [(home, shape(values)) for home, values in enumerate(levels) for shape in shapes]
     return _pack_candidates(columns, tables, len(fields.field), fields.bins.shape[1])
 

@@ -30,13 +30,15 @@ class SearchRules:
     """The regularisation and the constraints of a search.
 
     `penalty` is the ridge on a split of strength 1, in units of occupancy. `min_occupancy` is needed on both sides of a
-    split. With `resplit`, a node may be split more than once. With `graded`, later splits are shrunk more.
+    split. With `resplit`, a node may be split more than once. With `graded`, later splits are shrunk more. A split's
+    column, with its ridge, needs a squared length of `min_length` outside the columns before it.
     """
 
     penalty: float = 0.0
     min_occupancy: float = 0.0
     resplit: bool = False
     graded: bool = True
+    min_length: float = 0.0
 
     def strength(self, number: int) -> float:
         """Return the relative precision of the prior of the split with this index.
@@ -137,7 +139,8 @@ class Search(ABC):
         least = max(self.rules.min_occupancy, _LEAST_OCCUPANCY)
         asked, centres, lengths, local_lengths = scores.open_questions(self.candidates, asked, *training, least)
         start = self._initial_lengths(lengths, local_lengths)
-        return Node(number, members, memberships, fitted, asked, centres, start, DEPENDENT * lengths + 1e-12)
+        least_lengths = np.maximum(DEPENDENT * lengths + 1e-12, self.rules.min_length)
+        return Node(number, members, memberships, fitted, asked, centres, start, least_lengths)
 
     def _products(self, node: Node, values: np.ndarray, rough: bool = False) -> np.ndarray:
         """Return each open question's column times `values`. If `rough`, wide rows are padded and summed in float32."""

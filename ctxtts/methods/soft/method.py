@@ -14,7 +14,6 @@ from ctxtts.hsmm.gaussians import Statistics
 from ctxtts.methods.base import Method, Predictor, StreamStatistics, Task
 from ctxtts.methods.hard import method as hard
 from ctxtts.methods.hard.trees import HardTrees
-from ctxtts.methods.offsets import without_offsets
 from ctxtts.methods.selection.candidates import Candidates, candidates_of
 from ctxtts.methods.selection.design import drop_unused_questions
 from ctxtts.methods.selection.growing import StoppingRule, grow_splits, mean_occupancy
@@ -22,6 +21,12 @@ from ctxtts.methods.selection.search import ExactSearch, QuickSearch, Search, Se
 from ctxtts.methods.soft.trees import SoftTrees
 from ctxtts.methods.voicing import SeparateVoicing, value_statistics, voicing_statistics
 from ctxtts.settings import Config
+
+# A leaf pays for variances as well as means, as a hard one does, so that an MDL factor means the same in both.
+_LEAF_COST = 2
+# A hard split with n frames on each side has a squared length of n / 2. Many faint memberships can add up to n frames
+# and still say next to nothing about a leaf's mean, so without a prior the length itself is held to that.
+_LENGTH_OF_FRAME = 0.499
 
 
 def check(questions: QuestionSet, contexts: Contexts, config: Config) -> None:
@@ -39,7 +44,7 @@ def fit(task: Task, streams: Sequence[StreamStatistics]) -> list[Predictor]:
     shapes = [Shape.parse(text) for text in task.config.soft.functions]
     factors = factors_of(task.questions, task.contexts) if shapes else []
     scaled = [factor.scaled(task.contexts)[task.samples.contexts] for factor in factors]
-    candidates = candidates_of(task.fields, scaled, shapes)
+    candidates = candidates_of(task.fields, scaled, shapes, task.config.soft.thresholds)
     soft = [SoftQuestion(factor, shape) for factor in factors for shape in shapes]
     predictors: list[Predictor] = []
     for stream_data in streams:
@@ -58,21 +63,18 @@ def _fit_soft_trees(
     settings = task.config.soft
     (spread,) = hard.trees_at_factors(task, [stream_data], [settings.variance_mdl_factor])
     weighted, typical_variance = _precision_weighted_statistics(
-        task, without_offsets(task, stream_data) if settings.offsets else stream_data, spread
+        task, hard.without_offsets(task, stream_data) if settings.offsets else stream_data, spread
     )
     penalty = settings.shrinkage * mean_occupancy(stream_data.statistics)
-    rules = SearchRules(penalty, task.min_occupancy(stream_data), settings.resplit)
+    least = task.min_occupancy(stream_data)
+    rules = SearchRules(penalty, least, settings.resplit, min_length=0.0 if penalty else _LENGTH_OF_FRAME * least)
 
     def start(state: int, samples: np.ndarray, statistics: Statistics, fitted: int) -> Search:
         search = ExactSearch if settings.search == "exact" else QuickSearch
         return search(candidates, samples, statistics, fitted, rules)
 
-    size = StoppingRule(
-        settings.max_splits,
-        None,
-        task.config.clustering.mdl_factor.get(stream_data.stream.name),
-        settings.merged_searches,
-    )
+    factor = task.config.clustering.mdl_factor.get(stream_data.stream.name)
+    size = StoppingRule(settings.max_splits, None, factor and _LEAF_COST * factor, settings.merged_searches)
     asked, splits = drop_unused_questions(grow_splits(task, weighted, start, size, "soft"))
     hard_count = len(task.asked)
     trees = SoftTrees(

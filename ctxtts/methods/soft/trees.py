@@ -32,6 +32,9 @@ from ctxtts.streams import Stream
 LEAST_PENALTY = 1e-8
 """The smallest ridge penalty, which keeps the normal equations regular where a column has no data."""
 
+_LEAST_SEEN = 0.1  # Frames. A context with fewer has hardly any say in its own mean.
+_NO_LIMIT = 1e9
+
 
 @dataclass(frozen=True)
 class SoftTrees:
@@ -39,7 +42,8 @@ class SoftTrees:
 
     Questions are numbered through `hard` and then `soft`. Variances come from the leaves of the hard trees `spread`,
     where a single leaf ties them all. Each coefficient has a zero-mean Gaussian prior, whose precision is its split's
-    strength times `priors` [states, width].
+    strength times `priors` [states, width]. With no prior, means are held within `limits` [states, 2, width]: the least
+    and the greatest that a training context got.
     """
 
     kind: ClassVar[str] = "soft"
@@ -49,6 +53,7 @@ class SoftTrees:
     coefficients: tuple[np.ndarray, ...]
     priors: np.ndarray
     spread: HardTrees
+    limits: np.ndarray | None = None
 
     @property
     def questions(self) -> Sequence[Question]:
@@ -74,6 +79,7 @@ class SoftTrees:
         for state, splits in enumerate(self.splits):
             leaves = spread.gaussians.take(spread.rows[:, state])
             mean = times(answers.design(splits), self.coefficients[state])
+            mean = mean if self.limits is None else np.clip(mean, *self.limits[state])
             states.append(Gaussians(mean, leaves.variance, np.ones_like(leaves.msd_weight)))
         return untied_table(states)
 
@@ -87,21 +93,23 @@ class SoftTrees:
         answers, spread = Answers(contexts, self.hard, self.soft), self.spread.table(contexts)
         by_state, leaves = statistics.by_state(len(self.splits)), spread.gaussians
 
-        def refit_one(state: int) -> tuple[np.ndarray, np.ndarray]:
+        def refit_one(state: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             used = np.flatnonzero(by_state.present[state].any(axis=1))
             state_statistics = by_state.take(state).take(used)
             rows = spread.rows[used, state].astype(np.int64)
             design = answers.design(self.splits[state], used)
             prior = self.splits[state].prior * self.priors[state]
             coefficients = ridge_fit(design, state_statistics, leaves.variance[rows], prior, self.coefficients[state])
-            sums = np.hstack([state_statistics.counts, state_statistics.errors(times(design, coefficients))])
-            return coefficients, pool_rows(sums, rows, len(leaves))
+            mean = times(design, coefficients)
+            sums = np.hstack([state_statistics.counts, state_statistics.errors(mean)])
+            return coefficients, pool_rows(sums, rows, len(leaves)), _range_of(mean, state_statistics.counts)
 
-        coefficients, sums = zip(*workers.map(refit_one, range(len(self.splits))), strict=True)
+        coefficients, sums, ranges = zip(*workers.map(refit_one, range(len(self.splits))), strict=True)
         counts, errors = np.split(np.sum(sums, axis=0), 2, axis=1)
         variance = np.divide(errors, counts, out=leaves.variance.astype(np.float64), where=counts > 1e-10)
         leaves = replace(leaves, variance=np.maximum(variance, floors.variance))
-        return replace(self, coefficients=coefficients, spread=replace(self.spread, gaussians=leaves))
+        limits = None if self.priors.any() else np.array(ranges)
+        return replace(self, coefficients=coefficients, spread=replace(self.spread, gaussians=leaves), limits=limits)
 
     def stored(self) -> Stored:
         """Return the questions, factors, splits, coefficients and variance trees for the model file."""
@@ -112,7 +120,7 @@ class SoftTrees:
         values["soft_questions"] = [[factors.index(question.factor), str(question.shape)] for question in self.soft]
         for state, splits in enumerate(self.splits):
             arrays |= splits.stored(state) | {f"coefficients{state}": self.coefficients[state]}
-        return values, arrays | {"priors": self.priors}
+        return values, arrays | {"priors": self.priors} | ({} if self.limits is None else {"limits": self.limits})
 
     @classmethod
     def restored(cls, stored: Stored, stream: Stream, states: int) -> Self:
@@ -129,7 +137,15 @@ class SoftTrees:
         priors = numbers(arrays, "priors", states, stream.width)
         if (priors < 0).any() or (spread.gaussians.variance <= 0).any():
             raise ValueError("a prior or a variance is not positive")
-        return cls(hard, soft, splits, coefficients, priors, spread)
+        limits = numbers(arrays, "limits", states, 2, stream.width) if "limits" in arrays else None
+        return cls(hard, soft, splits, coefficients, priors, spread, limits)
+
+
+def _range_of(mean: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Return the least and greatest [2, width] of `mean` [contexts, width] where there is data, or else no limits."""
+    is_seen = counts > _LEAST_SEEN
+    limits = [mean.min(axis=0, where=is_seen, initial=_NO_LIMIT), mean.max(axis=0, where=is_seen, initial=-_NO_LIMIT)]
+    return np.sort(limits, axis=0)
 
 
 def _restored_factor(entry: dict[str, Any]) -> Factor:

@@ -27,5 +27,5 @@ def adapt_prototypes(
     states = occupancies(model, corpus, config, workers)
     with threadpool_limits(1):
         return estimate_prototypes(
-            replace(new, questions=old.questions, trees=old.trees), source, corpus, states, workers
+            replace(new, questions=old.questions, trees=old.trees), source, corpus, states, config, workers
         )

@@ -58,7 +58,9 @@ def excite(
         asked, trees = prototypes.grow_prototype_trees(
             task, _pulse_statistics(source, corpus, states, old, model.states, workers)
         )
-        excitation = estimate_prototypes(replace(old, questions=asked, trees=trees), source, corpus, states, workers)
+        excitation = estimate_prototypes(
+            replace(old, questions=asked, trees=trees), source, corpus, states, config, workers
+        )
     log.info("excitation: %s", excitation.summary)
 
     model = replace(model, excitation=excitation)
@@ -138,7 +140,12 @@ def _pulse_statistics(
 
 
 def estimate_prototypes(
-    excitation: DsmExcitation, source: ParameterFolder, corpus: Corpus, states: Occupancies, workers: Workers
+    excitation: DsmExcitation,
+    source: ParameterFolder,
+    corpus: Corpus,
+    states: Occupancies,
+    config: Config,
+    workers: Workers,
 ) -> DsmExcitation:
     """Return the excitation with a prototype for each leaf of its trees, and principal components about those."""
     numbers, count = excitation.numbers(corpus.contexts), 1 + sum(tree.leaf_count for tree in excitation.trees)
@@ -153,5 +160,6 @@ def estimate_prototypes(
         return prototypes.PulseSums.of(pulses, Blend(prototype_numbers, occupancy), count)
 
     batches = [batch for batch in corpus.batches if any(utterance.id in states for utterance in batch.utterances)]
-    means, components = reduce(add, workers.map(work, batches, "learning pulses")).solved()
+    sums = reduce(add, workers.map(work, batches, "learning pulses"))
+    means, components = sums.solved(config.clustering.prototype_shrinkage)
     return replace(excitation, prototypes=means, components=components)

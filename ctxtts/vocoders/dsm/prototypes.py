@@ -14,7 +14,6 @@ from ctxtts.streams import Stream
 from ctxtts.vocoders.dsm.excitation import COMPONENTS, Blend
 
 _MIN_PULSES = 20.0
-_PRIOR_PULSES = 20.0
 _VARIANCE_INFLATION = 100.0
 _NAME = "prototypes"
 
@@ -52,14 +51,16 @@ class PulseSums:
     def __add__(self, other: "PulseSums") -> "PulseSums":
         return PulseSums(*(value + vars(other)[name] for name, value in vars(self).items()))
 
-    def solved(self) -> tuple[np.ndarray, np.ndarray]:
+    def solved(self, shrinkage: float = 20.0) -> tuple[np.ndarray, np.ndarray]:
         """Return the prototypes, and the first `COMPONENTS` principal components of the pulses about them.
 
-        Both have rows of 2 * bins values. Prototype 0 is the global mean, and the others are shrunk towards it.
+        Both have rows of 2 * bins values. Prototype 0 is the global mean, and the others are shrunk towards it as if by
+        `shrinkage` pulses. With 0 they are those of the paper's equation 2.
         """
         weighted_sums, occupancy = self.weighted_sums, self.overlaps.sum(axis=1)[:, None]
         mean = weighted_sums.sum(axis=0) / max(self.count, 1)
-        prototypes = (weighted_sums + _PRIOR_PULSES * mean) / (occupancy + _PRIOR_PULSES)
+        prior = max(shrinkage, 1e-9)  # A prototype with no pulses is the mean.
+        prototypes = (weighted_sums + prior * mean) / (occupancy + prior)
         prototypes[0] = mean
         cross = prototypes.T @ weighted_sums
         residual_scatter = self.scatter - cross - cross.T + prototypes.T @ (self.overlaps @ prototypes)
