@@ -52,7 +52,7 @@ def make_folds(ids: Sequence[str], size: int, split: str = "test", count: int = 
     check_choice("split", split, ("dev", "test"))
     development = list(ids[_DEVELOPMENT_EVERY // 2 :: _DEVELOPMENT_EVERY])
     reported = _without(ids, development)
-    folds = []
+    folds: list[Fold] = []
     for held_out in [development] if split == "dev" else [reported[first::count] for first in range(count)]:
         pool = _without(ids, held_out)
         if not held_out or not 0 < size <= len(pool):

@@ -191,3 +191,18 @@ def test_statistics_that_break_the_solver_never_put_nan_in_a_model(regions, capl
     unfitted = replace(model, states=(replace(model.states[0], parameters=np.zeros(0)),))
     with pytest.raises(CtxttsError, match="mgc, state 2: the HMEM solver failed"):
         unfitted.refit(problem.contexts, broken, stream_data.floors, task.workers)
+
+
+def test_only_a_centred_model_follows_a_shift_of_the_values():
+    moved = {}
+    for centre in (True, False):
+        means = []
+        for shift in (0, -5):
+            problem = Problem.random(0, samples=300)
+            problem.frames += shift
+            settings = EXACT | {"regions": "trees", "size": 1, "centre": centre}
+            (model,) = method.fit(problem.task(hmem=settings), [problem.stream_data()])
+            means.append(predicted(model, problem.contexts).mean - shift)
+        moved[centre] = np.abs(means[0] - means[1]).max()
+    assert moved[True] < 1e-4
+    assert moved[False] > 0.05

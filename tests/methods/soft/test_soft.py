@@ -8,6 +8,7 @@ from ctxtts.context.fields import group_by_field
 from ctxtts.context.questions import Question
 from ctxtts.context.shapes import Shape
 from ctxtts.hsmm.gaussians import Statistics
+from ctxtts.methods.hard import method as hard_method
 from ctxtts.methods.selection.candidates import candidates_of
 from ctxtts.methods.selection.design import Answers, Splits
 from ctxtts.methods.selection.merging import merge_searches
@@ -72,7 +73,7 @@ def tied_hard_tree(answers, frames):
             for q, yes in enumerate(answers)
             if (leaf & yes).any() and (leaf & ~yes).any()
         )
-        if gain <= 0.5 * frames.shape[1] * np.log(count):
+        if gain <= frames.shape[1] * np.log(count):
             return sum(leaf[:, None] * frames[leaf].mean(axis=0) for leaf in leaves)
         leaves[place : place + 1] = leaves[place] & answers[question], leaves[place] & ~answers[question]
 
@@ -87,6 +88,53 @@ def test_hard_questions_alone_give_a_hard_tree_with_a_tied_variance(seed):
     assert len(np.unique(expected[:, 0])) > 3
     assert np.allclose(found.mean, expected, atol=1e-5)
     assert np.allclose(found.variance, ((problem.frames - expected) ** 2).mean(axis=0))
+
+
+def with_a_spike():
+    """One wild sample, at the faint edge of a narrow function whose peak has no data."""
+    problem = Problem.random(0, samples=200)
+    problem.factors[:, 3] = np.r_[3, 11, np.zeros(198, int)]
+    problem.frames = np.random.default_rng(0).normal(size=problem.frames.shape)
+    problem.frames[problem.owners == 0] += 30
+    return problem
+
+
+def test_without_a_prior_faint_memberships_make_no_leaf():
+    problem = with_a_spike()
+    settings = PAPER | {"functions": ["gaussian 1/2 0.1"], "thresholds": False}
+    unseen = Contexts(named([(0, 0, 0, 5, 0)]))
+    asked = {}
+    for least in (0, 0.1):  # The sample's own occupancy at the function's edge is about 0.3.
+        task = problem.task(NUMERIC[:1], (), clustering={"mdl_factor": 1, "min_occupancy": least}, soft=settings)
+        (trees,) = soft.fit(task, [problem.stream_data()])
+        asked[least] = len(trees.soft)
+        seen = predicted(trees, problem.contexts).mean
+        restored = type(trees).restored(trees.stored(), problem.stream_data().stream, 1)
+        assert (predicted(restored, unseen).mean <= seen.max(axis=0) + 1e-9).all()
+    assert asked == {0: 1, 0.1: 0}
+
+
+def test_without_thresholds_a_number_gets_soft_questions_alone():
+    problem, asked = Problem.random(0, samples=300), {}
+    problem.frames += 9 * (problem.factors[problem.owners, 3:4] > 5)
+    for thresholds in (True, False):
+        task = problem.task(NUMERIC, clustering={"mdl_factor": 1}, soft=PAPER | {"thresholds": thresholds})
+        asked[thresholds] = set(soft.fit(task, [problem.stream_data()])[0].hard)
+    assert asked[True] - set(HARD)
+    assert asked[False]
+    assert asked[False] <= set(HARD)
+
+
+def test_hard_trees_without_offsets_do_not_ask_which_utterance_it_is():
+    problem, leaves = Problem.random(0), {}
+    problem.factors[:, 3] = np.arange(120) // 10  # N names the utterance.
+    problem.frames = np.random.default_rng(0).normal(size=problem.frames.shape)
+    problem.frames += np.random.default_rng(1).normal(size=12)[problem.owners // 10, None] / 2 + 7
+    for offsets in (False, True):
+        task = problem.task(NUMERIC, clustering={"mdl_factor": 1, "offsets": offsets})
+        leaves[offsets] = hard_method.fit(task, [problem.stream_data()])[0].gaussians
+    assert len(leaves[False]) > len(leaves[True]) == 1
+    assert leaves[True].variance[0] == pytest.approx(problem.frames.var(axis=0))
 
 
 def sine_error(seed, is_soft):

@@ -92,6 +92,8 @@ def test_components_about_prototypes_are_those_of_a_dense_computation():
     halves = (PulseSums.of(pulses[own], blend.take(own), 6) for own in np.split(np.arange(3000), 2))
     prototypes, components = (next(halves) + next(halves)).solved()
     np.testing.assert_allclose(prototypes[1:], (shares.T @ pulses)[1:] / shares.sum(axis=0)[1:, None], atol=0.1)
+    unshrunk = PulseSums.of(pulses, blend, 6).solved(0)[0]
+    np.testing.assert_allclose(unshrunk[1:], (shares.T @ pulses)[1:] / shares.sum(axis=0)[1:, None], atol=1e-5)
     expected = np.linalg.svd(pulses - shares @ prototypes, full_matrices=False)[2][:32]
     np.testing.assert_allclose(np.abs((components * expected).sum(axis=1)), 1, atol=1e-3)
 
