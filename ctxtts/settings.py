@@ -86,6 +86,7 @@ class TextSettings:
     pause_cost: float = _between(30.0, 0, 1e9)
     text_column: str | None = None
     id_column: str | None = None
+    corrections: str | None = None
 
 
 @dataclass(frozen=True)

@@ -236,6 +236,12 @@ front_end = combine(
     ),
     path("--lexicon", "FILE", "A pronunciation lexicon, with a word and its phones on each line.", required=False),
     setting(
+        "--corrections",
+        "text.corrections",
+        metavar="FILE",
+        help="A small lexicon whose words replace the front end's. A voice stores it; see docs/text.md.",
+    ),
+    setting(
         "--encoding",
         "text.encoding",
         metavar="NAME",

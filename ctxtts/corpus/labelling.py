@@ -3,36 +3,70 @@
 import logging
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ctxtts.context.numeric import QuestionSet
 from ctxtts.corpus.selection import Tally, for_each, pair_ids
-from ctxtts.errors import CtxttsError, FileError
-from ctxtts.formats.corpus.lexicon import read_lexicon
+from ctxtts.errors import CtxttsError, FileError, excerpt, raise_all
+from ctxtts.formats.corpus.lexicon import read_entries, read_lexicon
 from ctxtts.formats.corpus.spellings import SPELLINGS_FILE, SpeltWord, format_spellings, read_spellings
 from ctxtts.formats.corpus.tables.transcript import Recordings
 from ctxtts.formats.corpus.transcripts import read_transcript
 from ctxtts.formats.htk.labels import Labels, format_labels
 from ctxtts.formats.htk.questions import format_questions
 from ctxtts.formats.io import ownership
-from ctxtts.frontend.base import Reading
+from ctxtts.frontend.base import Reading, Word
 from ctxtts.frontend.labeller import Labeller
+from ctxtts.frontend.text.words import lower_case
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config, TextSettings
+from ctxtts.voice.model import Model
 
 log = logging.getLogger(__name__)
 
 QUESTIONS_FILE = "questions.hed"
+MOST_CORRECTIONS = 20_000
 _NOTES_SHOWN = 20
 _ODD_RATE_RATIO = 1.8
 
 
 def labeller_of(settings: TextSettings, lexicon: Path | None) -> Labeller | None:
     """Return the labeller that the text settings and the lexicon file choose, or None if they choose none."""
-    return Labeller.chosen(settings, read_lexicon(lexicon, settings) if lexicon else None)
+    lower = partial(lower_case, language=settings.language or "")
+    labeller = Labeller.chosen(settings, read_lexicon(lexicon, settings, lower) if lexicon else None)
+    return labeller and with_corrections(labeller, settings)
+
+
+def labeller_for(voice: Model, settings: TextSettings, lexicon: Path | None) -> Labeller | None:
+    """Return the labeller that the settings choose, or else the voice's own, with the corrections of both."""
+    if labeller := labeller_of(settings, lexicon):
+        return labeller.for_voice(voice)
+    labeller = Labeller.of_voice(voice)
+    return labeller and with_corrections(labeller, settings)
+
+
+def with_corrections(labeller: Labeller, settings: TextSettings) -> Labeller:
+    """Return the labeller with the settings' file of corrections. Raises FileError for sounds that it cannot read."""
+    if not settings.corrections:
+        return labeller
+    path = Path(settings.corrections)
+    entries, problems = read_entries(path, replace(settings, language=labeller.language)), []
+    if len(entries) > MOST_CORRECTIONS:
+        raise FileError(path, f"has over {MOST_CORRECTIONS:,} corrections. Pass a whole lexicon as --lexicon.")
+    for entry in entries:
+        try:
+            if not labeller.phone_set.respelling(entry.sounds):
+                labeller.phone_set.word(entry.sounds, Word(()))
+        except ValueError as error:
+            cause = f"{excerpt(entry.sounds)} cannot be read, because {error}. If it is a respelling, put = before it."
+            problems.append(FileError(path, cause, entry.line))
+    raise_all(problems[:_NOTES_SHOWN])
+    is_cmudict = all(f"{entry.word} {entry.sounds}".isupper() and entry.sounds[0] != "=" for entry in entries)
+    return labeller.corrected({entry.word.lower() if is_cmudict else entry.word: entry.sounds for entry in entries})
 
 
 @dataclass(frozen=True)

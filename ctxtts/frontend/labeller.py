@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
@@ -17,12 +18,16 @@ from ctxtts.frontend.espeak.reader import Espeak
 from ctxtts.frontend.festival import Festival
 from ctxtts.frontend.ipa import nearest, symbols_of
 from ctxtts.frontend.japanese_labels import FORMAT_NAME, JAPANESE
+from ctxtts.frontend.lexicons.corrections import Corrector
+from ctxtts.frontend.lexicons.inline import masked
+from ctxtts.frontend.lexicons.sounds import PhoneSet
 from ctxtts.frontend.open_jtalk import OpenJtalk
 from ctxtts.frontend.scheme import PAUSE, Scheme
 from ctxtts.frontend.spelling import FirstSpelling, Spelling
 from ctxtts.frontend.text import first_version
 from ctxtts.frontend.text.cleaning import clean_text
 from ctxtts.frontend.text.sentences import sentences
+from ctxtts.frontend.text.words import base_language
 from ctxtts.frontend.thai import Thai
 from ctxtts.frontend.tone_labels import TONAL
 from ctxtts.runtime.parallel import Workers
@@ -45,19 +50,26 @@ FRONT_ENDS: dict[str, tuple[Callable[["Labeller"], FrontEnd], Scheme]] = {
 }
 _FIRST_FRONT_ENDS: dict[str, Callable[["Labeller"], FrontEnd]] = {
     "espeak": lambda labeller: FirstEspeak(labeller.language),
-    "lexicon": lambda labeller: FirstSpelling(labeller.lexicon),
+    "lexicon": lambda labeller: FirstSpelling(
+        {unicodedata.normalize("NFKC", word): phones for word, phones in labeller.lexicon.items()}
+        | {**labeller.lexicon}
+    ),
     "letters": lambda labeller: FirstSpelling(),
 }
 
 
 @dataclass(frozen=True)
 class Labeller:
-    """A front end together with its label scheme. `name` is a key of `FRONT_ENDS`."""
+    """A front end together with its label scheme. `name` is a key of `FRONT_ENDS`.
+
+    `corrections` map words and phrases to the sounds that replace the front end's, as docs/text.md describes.
+    """
 
     name: str
     language: str = ""
     lexicon: Mapping[str, str] = field(default_factory=dict)
     version: int = field(default=READING_VERSION, kw_only=True)
+    corrections: Mapping[str, str] = field(default_factory=dict, kw_only=True)
 
     @classmethod
     def chosen(cls, settings: TextSettings, lexicon: Mapping[str, str] | None = None) -> "Labeller | None":
@@ -91,18 +103,31 @@ class Labeller:
             stored = json.loads(model.notes[_NOTE])
             lexicon = {word: str(phones) for word, phones in stored["lexicon"].items()}
             labeller = cls(stored["name"], str(stored["language"]), lexicon, version=stored.get("version", 1))
+            corrections = {word: str(sounds) for word, sounds in stored.get("corrections", {}).items()}
             if labeller.name in FRONT_ENDS and labeller.version in range(1, READING_VERSION + 1):
-                return labeller
+                return replace(labeller, corrections=corrections)
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
             pass
         raise CtxttsError("the voice names a front end that is not known here. Upgrade ctxtts, or pass --language.")
 
     def for_voice(self, model: Model) -> "Labeller":
-        """Return this labeller with the reading version of a voice that was built with the same front end."""
+        """Return this labeller with the reading version and corrections of a voice of the same front end.
+
+        Its own corrections count first. The voice's are left out if it is in another language.
+        """
         with suppress(CtxttsError):
-            if (stored := self.of_voice(model)) and stored.name == self.name and stored.version != self.version:
-                return replace(self, version=stored.version)
+            if (stored := self.of_voice(model)) and stored.name == self.name:
+                is_same_language = base_language(self.language) in ("", base_language(stored.language or self.language))
+                corrections = stored.corrected(self.corrections).corrections if is_same_language else self.corrections
+                if (stored.version, corrections) != (self.version, self.corrections):
+                    return replace(self, version=stored.version, corrections=corrections)
         return self
+
+    def corrected(self, corrections: Mapping[str, str]) -> "Labeller":
+        """Return this labeller with further corrections, which replace any that it has for the same words."""
+        new = {word.lower() for word in corrections}
+        kept = {word: sounds for word, sounds in self.corrections.items() if word.lower() not in new}
+        return replace(self, corrections={**kept, **corrections})
 
     def store_in(self, model: Model) -> Model:
         """Return a copy of the model whose notes record this labeller, for `of_voice` to read."""
@@ -115,6 +140,15 @@ class Labeller:
         """The text analyser, which is made on first use."""
         make = FRONT_ENDS[self.name][0]
         return (_FIRST_FRONT_ENDS.get(self.name, make) if self.version == 1 else make)(self)
+
+    @cached_property
+    def phone_set(self) -> PhoneSet:
+        """The front end's phones, and the ways to write them."""
+        return PhoneSet(self.name, self.language, self.front_end)
+
+    @cached_property
+    def _corrector(self) -> Corrector:
+        return Corrector(self.phone_set, self.corrections)
 
     @property
     def scheme(self) -> Scheme:
@@ -134,17 +168,23 @@ class Labeller:
             return list(
                 zip((line for line, _ in found), self.read([piece for _, piece in found], workers), strict=True)
             )
+        text, unmasked = masked(text)
         found, skipped, line = [], [], 1
         for paragraph in re.split(r"(\n\s*\n)", text):
             plain, symbols = self.clean(paragraph)
-            found += [(line, piece) for piece in first_version.sentences(plain)]
+            found += [(line, unmasked(piece)) for piece in first_version.sentences(plain)]
             skipped += [(line, Reading((), (skipped_note(symbol),))) for symbol in symbols]
             line += paragraph.count("\n")
         readings = self.read([piece for _, piece in found], workers)
         return [*skipped, *zip((line for line, _ in found), readings, strict=True)]
 
     def read(self, texts: Sequence[str], workers: Workers) -> list[Reading]:
-        """Clean any texts, and return a reading of each. A reading may have no phones."""
+        """Return a reading of each of any texts, with the corrections and inline sounds. It may have no phones."""
+        if self.corrections or any("[[" in text for text in texts):
+            return self._corrector.read(texts, lambda own: self._read_plain(own, workers))
+        return self._read_plain(texts, workers)
+
+    def _read_plain(self, texts: Sequence[str], workers: Workers) -> list[Reading]:
         cleaned = list(map(self.clean, texts))
         readings = self.front_end.read([text for text, _ in cleaned], workers)
         return [

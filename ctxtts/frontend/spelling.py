@@ -11,6 +11,7 @@ from ctxtts.errors import excerpt
 from ctxtts.frontend.base import LEFT_OUT, Reading, Word
 from ctxtts.frontend.festival import ARPABET
 from ctxtts.frontend.ipa import classes_of, name_of, nearest, normalise_ipa, symbols_of
+from ctxtts.frontend.lexicons.notation import Notation
 from ctxtts.frontend.syllables import PRIMARY, SECONDARY, Sound, as_clause, syllabify, word_of
 from ctxtts.frontend.text import first_version
 from ctxtts.frontend.text.numbers import write_out_numbers
@@ -71,18 +72,28 @@ class Spelling:
     @cached_property
     def _entries(self) -> Mapping[str, str]:
         """The lexicon, by the keys under which words are looked up."""
-        return {word_key(word, self.language): phones for word, phones in reversed(list(self.lexicon.items()))}
+        entries = sorted(self.lexicon.items(), key=lambda entry: not entry[0].islower())
+        return {word_key(word, self.language): phones for word, phones in reversed(entries)}
+
+    @cached_property
+    def _notation(self) -> Notation:
+        return Notation.of(self.lexicon.values())
+
+    @cached_property
+    def _written(self) -> set[str]:
+        """The distinct phones of the lexicon, with their stress marks and digits."""
+        return self._notation.tokens(self.lexicon.values())
 
     def _entry(self, word: str) -> str | None:
         """Return the phones that the lexicon has for a word, with or without its stress marks."""
         key = word_key(word, self.language)
-        return self._entries.get(key) or self._entries.get(key.replace(STRESS_MARK, ""))
+        entry = self.lexicon.get(word) or self._entries.get(key) or self._entries.get(key.replace(STRESS_MARK, ""))
+        return entry and self._notation.spaced(entry)
 
     @cached_property
     def _symbols(self) -> set[str]:
         """The distinct phones of the lexicon as they were written, without stress marks or digits."""
-        written = set(" ".join(self.lexicon.values()).split()) - {"."}
-        return {_split_phone(phone)[1] for phone in written} - {""}
+        return {_split_phone(phone)[1] for phone in self._written - {"."}} - {""}
 
     @cached_property
     def _is_arpabet(self) -> bool:
@@ -98,8 +109,7 @@ class Spelling:
     @cached_property
     def has_tones(self) -> bool:
         """Whether any phone of the lexicon has a tone."""
-        written = set(" ".join(self.lexicon.values()).split())
-        return any(sound.tone for phone in written for sound in self._parse_phones(phone))
+        return any(sound.tone for phone in self._written for sound in self._parse_phones(phone))
 
     def _phone_name(self, symbols: str) -> str:
         return symbols.lower() if self._is_arpabet else name_of(normalise_ipa(symbols))
@@ -129,12 +139,29 @@ class Spelling:
         """Yield the lower-case words of each clause, with the tone that ends it."""
         for clause, tone in clauses(text, self.language):
             # A number stays in digits if the lexicon has it so.
-            runs = groupby(clause.split(), lambda token: bool(self._entry(token)))
-            written = (
-                " ".join(run) if known else write_out_numbers(" ".join(run), self.language) for known, run in runs
-            )
-            tokens = lower_case(" ".join(written), self.language).split()
+            runs = groupby(self._with_phrases(clause.split()), lambda token: bool(self._entry(token)))
+            written = (run if known else write_out_numbers(" ".join(run), self.language).split() for known, run in runs)
+            tokens = [token for run in written for token in run]
+            # Capitals choose between US and us, except where every word, or any first word, would have them.
+            tokens = [
+                token
+                if token in self.lexicon and not clause.isupper() and (at or token[1:] != token[1:].lower())
+                else lower_case(token, self.language)
+                for at, token in enumerate(tokens)
+            ]
             yield [word for token in tokens for word in self._split_token(token)], tone
+
+    def _with_phrases(self, tokens: list[str]) -> Iterator[str]:
+        """Yield the tokens, with those that make up a phrase of the lexicon as one."""
+        at = 0
+        while at < len(tokens):
+            phrases = (" ".join(tokens[at : at + size]) for size in range(self._longest_phrase, 1, -1))
+            yield (token := next(filter(self._entry, phrases), tokens[at]))
+            at += token.count(" ") + 1
+
+    @cached_property
+    def _longest_phrase(self) -> int:
+        return max((word.count(" ") + 1 for word in self.lexicon if " " in word), default=1)
 
     def _split_token(self, token: str) -> list[str]:
         """Split a token into words, unless the lexicon has it whole."""
@@ -224,6 +251,10 @@ class Spelling:
 
 class FirstSpelling(Spelling):
     """`Spelling` as voices of reading version 1 were trained with it. It must not change."""
+
+    @cached_property
+    def _written(self) -> set[str]:
+        return set(" ".join(self.lexicon.values()).split())
 
     def _entry(self, word: str) -> str | None:
         return self.lexicon.get(word) or self.lexicon.get(word.replace(STRESS_MARK, ""))

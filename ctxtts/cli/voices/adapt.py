@@ -42,9 +42,8 @@ def command(
       ctxtts adapt --model average --wav wav --text metadata.csv --out mine
       ctxtts adapt --model average --features feat --labels labels --out mine
     """
-    from ctxtts.corpus.labelling import labeller_of
+    from ctxtts.corpus.labelling import labeller_for
     from ctxtts.export.outputs import ModelOutput
-    from ctxtts.frontend.labeller import Labeller
     from ctxtts.intake.preparation import Sources
     from ctxtts.pipeline.adapt import adapt_to_recordings
     from ctxtts.training.adaptation import adapt
@@ -56,8 +55,8 @@ def command(
     refuse_same_model(output.file, model.path)
     voice = model.load(stage.config, features)
     if wav:
-        labeller = labeller_of(stage.config.text, lexicon) or Labeller.of_voice(voice)
-        sources = Sources(wav, labels, ids=stage.ids, text=text, labeller=labeller and labeller.for_voice(voice))
+        labeller = labeller_for(voice, stage.config.text, lexicon)
+        sources = Sources(wav, labels, ids=stage.ids, text=text, labeller=labeller)
         adapted, tally = adapt_to_recordings(voice, sources, stage.config, stage.workers)
     else:
         assert features and labels

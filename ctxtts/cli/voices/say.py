@@ -35,11 +35,10 @@ def command(
     Example:
       ctxtts say --model voice "Any sentence at all." --out hello.wav
     """
-    from ctxtts.corpus.labelling import labeller_of
+    from ctxtts.corpus.labelling import labeller_for
     from ctxtts.errors import CtxttsError
     from ctxtts.formats.io.files import read_stream
     from ctxtts.formats.io.prose import decode_prose, read_prose
-    from ctxtts.frontend.labeller import Labeller
     from ctxtts.synthesis.saying import MAX_CHARACTERS, say
 
     if flag := next((word for word in words[len(words) == 1 :] if word[:2] == "--" and word[2:3].isalpha()), None):
@@ -47,7 +46,7 @@ def command(
     if words and text:
         raise click.UsageError("Give the text itself or --text FILE, not both.")
     voice = model.load(stage.config)
-    if not (labeller := labeller_of(stage.config.text, lexicon) or Labeller.of_voice(voice)):
+    if not (labeller := labeller_for(voice, stage.config.text, lexicon)):
         raise CtxttsError(f"{model.path} does not say which front end made its labels. Pass --language, as in en.")
     if words and words != ("-",):
         content = " ".join(words)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from ctxtts.frontend.lexicons.inline import inline
+
 
 @dataclass(frozen=True)
 class Prosody:
@@ -29,6 +31,13 @@ class Text:
     prosody: Prosody = Prosody()
     line: int = 1
     sounds: str = ""
+
+    @property
+    def written(self) -> str:
+        """The text as `Labeller.read` takes it, with any sounds inline."""
+        if not self.sounds:
+            return self.text
+        return " " * self.text.startswith(" ") + inline(self.text, self.sounds) + " " * self.text.endswith(" ")
 
 
 @dataclass(frozen=True)

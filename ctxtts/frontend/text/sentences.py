@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from itertools import accumulate, pairwise
 
 from ctxtts.frontend.base import FALL, QUESTION, RISE
+from ctxtts.frontend.lexicons.inline import masked
 from ctxtts.frontend.text.words import UNSPACED, base_language, icu_locale, without_surrogates
 
 _LONGEST_SENTENCE = 300
@@ -134,8 +135,9 @@ def _paragraph_passages(lines: list[str], first_number: int) -> Iterator[tuple[i
 
 def sentences(text: str, language: str = "") -> list[tuple[int, str]]:
     """Split any text into pieces short enough to speak at once, each with the line where its passage starts."""
+    text, unmasked = masked(text)
     return [
-        (number, piece)
+        (number, unmasked(piece))
         for number, passage in passages(text)
         for sentence in split_sentences(passage, language)
         for piece in _short_pieces(sentence)

@@ -93,7 +93,7 @@ def test_lexicons(tmp_path, spelling):
     assert read_lexicon(tmp_path / "lexicon", TextSettings()) == {"read": "R IY1 D", "l'eau": "l o"}
 
 
-@pytest.mark.parametrize("line", ["alone", "dots . .", "joined ˈdʒɔɪndtəɡɛðɚ"])
+@pytest.mark.parametrize("line", ["alone", "dots . ."])
 def test_a_bad_lexicon_line(tmp_path, line):
     (tmp_path / "lexicon").write_text(f"a a\n{line}\n")
     with pytest.raises(FileError, match="line 2: expected a word and then its phones"):

@@ -49,7 +49,7 @@ def test_nested_prosody(outer, inner, expected):
 @pytest.mark.parametrize(
     ("language", "attributes", "text", "expected"),
     [
-        ("en", '"characters"', "Nasa", "N [[ˈeɪ]] S [[ˈeɪ]]"),
+        ("en", '"characters"', "Nasa", "N [[A|ˈeɪ]] S [[A|ˈeɪ]]"),
         ("ru", '"characters"', "в2", "в, 2"),
         ("en", '"cardinal"', "1984", "one thousand nine hundred eighty-four"),
         ("en", '"cardinal"', "XIV", "fourteen"),

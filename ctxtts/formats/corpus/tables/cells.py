@@ -38,7 +38,7 @@ def split_table(text: str, separator: str, path: Path) -> Table:
     Unless the table is spaced, a comma or semicolon that a space follows is punctuation, and stays in its cell.
     """
     if separator not in PUNCTUATION:
-        rows, spaced = _line_rows(text, separator), False
+        rows, spaced = line_rows(text, separator), False
     else:
         lines = [re.sub(_QUOTED, '""', line[:1000]) for line in text.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]]
         lines = [line for line in lines if separator in line.rstrip(f" {separator}")]
@@ -55,7 +55,7 @@ def split_table(text: str, separator: str, path: Path) -> Table:
     return Table(kept, separator, spaced)
 
 
-def _line_rows(text: str, separator: str) -> Iterator[Row]:
+def line_rows(text: str, separator: str) -> Iterator[Row]:
     """Yield a row for each line. Quotes count only around a whole cell, since LJSpeech's sentences have loose ones."""
     mark = re.escape(separator)
     cell = re.compile(rf"(?:^|(?<={mark}))(?: *+{_QUOTED} *+(?={mark}|$)|([^{mark}]*+))(?:{mark}|$)")

@@ -1,0 +1,25 @@
+"""Sounds inside a text: [[wɔtə]], or [[water|wɔtə]] to keep the word that they stand for."""
+
+import re
+from collections.abc import Callable
+
+INLINE = re.compile(r"\[\[(?:([^\[\]|\n]{0,200})\|)?([^\[\]|\n]{1,500})]]")
+"""Its groups are the word, if there is one, and the sounds."""
+
+_MASK = "Qzxinlineqzx"
+
+
+def inline(word: str, sounds: str) -> str:
+    """Return the text that has `sounds` said for `word`."""
+    word, sounds = (" ".join(re.sub(r"[\[\]|]", " ", own).split()) for own in (word, sounds))
+    return f"[[{word[:200]}|{sounds}]]" if word else f"[[{sounds}]]"
+
+
+def masked(text: str) -> tuple[str, Callable[[str], str]]:
+    """Return the text with a plain word for each piece of inline sounds, so that it can be cleaned and split.
+
+    The function that is also returned puts them back, and must be given the pieces in their order.
+    """
+    hidden = (match[0] for match in INLINE.finditer(text))
+    plain = INLINE.sub(_MASK, text) if _MASK not in text else text
+    return plain, lambda piece: re.sub(_MASK, lambda _: next(hidden), piece) if plain != text else piece
