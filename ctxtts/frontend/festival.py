@@ -1,15 +1,14 @@
 """The Festival front end, for American English with the phone set of the HTS demo."""
 
 import re
-import tempfile
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 from ctxtts.errors import CtxttsError, excerpt
-from ctxtts.frontend.base import LEFT_OUT, Reading, Syllable, Word, run_program
+from ctxtts.frontend.base import LEFT_OUT, Reading, Syllable, Word
 from ctxtts.frontend.ipa import table_of
+from ctxtts.frontend.resident import Resident
 from ctxtts.runtime.parallel import Workers
 
 ARPABET = table_of(
@@ -21,8 +20,7 @@ _INSTALL = "apt install festival festvox-us-slt-hts"
 _UNSAFE = re.compile(r"[^A-Za-z0-9 .,;:!?'$%&@/#+=-]+")
 _SPELLINGS = {"ß": "ss", "æ": "ae", "œ": "oe", "ø": "o", "ł": "l", "°": " degrees "}
 _PROGRAM = r"""
-(voice_cmu_us_slt_arctic_hts)
-(format t "READY\n")
+(unwind-protect (begin (voice_cmu_us_slt_arctic_hts) (format t "READY\n")) nil)
 
 ;; The voice's own model also breaks between plain words, where there is seldom a pause.
 (Parameter.set 'Phrase_Method 'cart_tree)
@@ -46,8 +44,14 @@ _PROGRAM = r"""
              (list Initialize Text Token_POS Token POS Phrasify Word Pauses Intonation PostLex))
      (mapcar (lambda (item) (if (item.parent item) (print_word item))) (utt.relation.items utterance 'Phrase)))
    (format t "FAILED\n"))
-  (format t "END\n"))
+  (finish))
+
+(define (finish) (format t "END\n") (fflush nil))
+(finish)
 """
+_FEW_TEXTS = 100
+_HEAP_CELLS = 1_000_000  # A tenth of its default, which takes 300 MB.
+_festival = Resident()
 
 
 @dataclass(frozen=True)
@@ -62,20 +66,29 @@ class Festival:
         return ARPABET.get(phone, "")
 
     def read(self, texts: Sequence[str], workers: Workers) -> list[Reading]:
-        """Return a reading of each cleaned text, from one run of Festival. Raises CtxttsError if that fails."""
+        """Return a reading of each cleaned text. Raises CtxttsError if it is missing."""
         folded = list(map(_fold_letters, texts))
-        # No quote, backslash or bracket is left, so the text cannot be anything but a string to Scheme.
-        calls = "".join(f'(print_sentence (Utterance Text "{_UNSAFE.sub(" ", text)}"))\n' for text in folded)
+        with _festival.lock:
+            readings = [_parse_reading(_analyse(text), text) for text in folded]
+            if len(texts) > _FEW_TEXTS:  # A corpus is read once, and training needs the memory.
+                _festival.stop()
+        return readings
+
+
+def _analyse(text: str) -> list[str]:
+    """Return the lines that Festival prints for a text. It is started if need be, and again after a crash."""
+    if not _festival.is_running:
+        advice = f"On Debian: {_INSTALL}\nA new English voice can also be built with --front-end espeak."
         try:
-            with tempfile.TemporaryDirectory() as folder:
-                (script := Path(folder, "read.scm")).write_bytes((_PROGRAM + calls).encode())
-                printed = run_program(["festival", "--batch", str(script)], "", _INSTALL)
-        except CtxttsError as error:
-            raise CtxttsError(f"{error}\nA new English voice can also be built with --front-end espeak.") from None
-        blocks = re.split(r"(?m)^END\n", printed.partition("READY\n")[2])[:-1]
-        if len(blocks) != len(texts):
-            raise CtxttsError(f"festival read {len(blocks)} of {len(texts)} sentences. On Debian: {_INSTALL}")
-        return [_parse_reading(block, text) for block, text in zip(blocks, folded, strict=True)]
+            _festival.start(["festival", "--heap", str(_HEAP_CELLS), "--pipe"])
+        except OSError:
+            raise CtxttsError(f"the program festival is not installed. {advice}") from None
+        if "READY" not in (_festival.ask(_PROGRAM, "END".__eq__) or ()):
+            _festival.stop()
+            raise CtxttsError(f"festival cannot load its voice cmu_us_slt_arctic_hts. {advice}")
+    # No quote, backslash or bracket is left, so the text cannot be anything but a string to Scheme.
+    call = f'(print_sentence (Utterance Text "{_UNSAFE.sub(" ", text)}"))\n'
+    return _festival.ask(call, "END".__eq__) or ["FAILED"]
 
 
 def _fold_letters(text: str) -> str:
@@ -84,14 +97,14 @@ def _fold_letters(text: str) -> str:
     return "".join(_SPELLINGS.get(letter.lower(), letter) for letter in letters)
 
 
-def _parse_reading(block: str, text: str) -> Reading:
+def _parse_reading(block: Sequence[str], text: str) -> Reading:
     """Return the reading in the block of WORD and SYLLABLE lines that Festival printed for `text`."""
     notes = [f"Festival cannot read {excerpt(unreadable)}; it {LEFT_OUT}" for unreadable in _UNSAFE.findall(text)]
-    if "FAILED" in block.splitlines():
-        return Reading((), (f"Festival cannot read {excerpt(text)}",))
+    if "FAILED" in block:
+        return Reading((), (f"Festival cannot read {excerpt(text)}; it {LEFT_OUT}",))
     words: list[Word] = []
     guessed = {}
-    for fields in map(str.split, block.splitlines()):
+    for fields in map(str.split, block):
         if fields[:1] == ["WORD"]:
             words.append(Word((), fields[1], pause=fields[2] == "pause", spelling=" ".join(fields[4:])))
             if fields[3] == "new":

@@ -26,6 +26,7 @@ from ctxtts.frontend.scheme import PAUSE, Scheme
 from ctxtts.frontend.spelling import FirstSpelling, Spelling
 from ctxtts.frontend.text import first_version
 from ctxtts.frontend.text.cleaning import clean_text
+from ctxtts.frontend.text.codes import check_code, plain_code
 from ctxtts.frontend.text.sentences import sentences
 from ctxtts.frontend.text.words import base_language
 from ctxtts.frontend.thai import Thai
@@ -38,6 +39,7 @@ READING_VERSION = 2
 """The version of the rules by which text becomes labels. A voice stores it, and is always read by the same rules."""
 
 _NOTE = "front_end"
+_SYMBOL_NAMES = {"/": "slash", "\\": "backslash", "_": "underscore", "@": "at sign", "-": "hyphen", "`": "backtick"}
 _SPECIALISTS = {"en": "festival", "en-us": "festival", "ja": "openjtalk", "th": "thai"}
 
 FRONT_ENDS: dict[str, tuple[Callable[["Labeller"], FrontEnd], Scheme]] = {
@@ -77,7 +79,7 @@ class Labeller:
 
         Returns None if none of these is given, and raises CtxttsError if they do not fit together.
         """
-        language = (settings.language or "").lower().replace("_", "-")
+        language = plain_code(settings.language or "")
         name = settings.front_end or ("lexicon" if lexicon else _best_front_end(language))
         if not name:
             return None
@@ -89,6 +91,8 @@ class Labeller:
             raise CtxttsError(f"{name} cannot read the language {excerpt(language)}. Use --front-end espeak.")
         if name == "espeak":
             warn_if_unproven(language)
+        elif language and name in ("lexicon", "letters"):
+            check_code(language)
         return cls(name, language, lexicon or {})
 
     @classmethod
@@ -162,7 +166,12 @@ class Labeller:
         return clean_text(text, self.language or {"festival": "en", "openjtalk": "ja", "thai": "th"}.get(self.name, ""))
 
     def read_aloud(self, text: str, workers: Workers) -> list[tuple[int, Reading]]:
-        """Split a text of any length into sentences. Return the reading of each, with the line that it is found at."""
+        """Split a text of any length into sentences. Return the reading of each, with the line that it is found at.
+
+        A text of one mark or symbol is read by its name, where that is known.
+        """
+        if len(symbol := text.strip()) == 1 and (name := self._name_of_symbol(symbol)).phones:
+            return [(1, name)]
         if self.version > 1:
             found = sentences(text, self.language)
             return list(
@@ -177,6 +186,13 @@ class Labeller:
             line += paragraph.count("\n")
         readings = self.read([piece for _, piece in found], workers)
         return [*skipped, *zip((line for line, _ in found), readings, strict=True)]
+
+    def _name_of_symbol(self, symbol: str) -> Reading:
+        if unicodedata.category(symbol)[0] not in "PS":
+            return Reading(())
+        if self.name == "festival" or (self.name == "espeak" and base_language(self.language) == "en"):
+            return self.read([_SYMBOL_NAMES.get(symbol) or unicodedata.name(symbol, "").lower()], Workers())[0]
+        return self.front_end.name_of_symbol(symbol) if isinstance(self.front_end, Espeak) else Reading(())
 
     def read(self, texts: Sequence[str], workers: Workers) -> list[Reading]:
         """Return a reading of each of any texts, with the corrections and inline sounds. It may have no phones."""

@@ -166,7 +166,7 @@ def _pieces(clause: str) -> list[str]:
     """Return a clause's words. ICU cuts an unknown word into scraps, which are joined until they can be read."""
     pieces: list[str] = []
     for piece in segments(clause.replace("ๆ", " ๆ "), "th"):
-        is_scrap = pieces and (len(piece) == 1 or not _parse(piece) or not _parse(pieces[-1]))
+        is_scrap = pieces and (len(_SILENCED.sub("", piece)) == 1 or not _parse(piece) or not _parse(pieces[-1]))
         if is_scrap and re.fullmatch("[ก-๎]+", joined := pieces[-1] + piece) and _parse(joined):
             pieces[-1] = joined
         else:

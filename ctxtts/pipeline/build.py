@@ -16,6 +16,7 @@ from ctxtts.formats.htk.questions import read_questions
 from ctxtts.formats.io import ownership
 from ctxtts.formats.io.files import check_writable
 from ctxtts.formats.native.parameter_folder import ParameterFolder
+from ctxtts.frontend.asking import noting_questions
 from ctxtts.intake.long_recordings import with_long_recordings_cut
 from ctxtts.intake.preparation import PendingCorpus, Sources
 from ctxtts.intake.verdict import give_verdict, with_checks, without_checks
@@ -93,7 +94,7 @@ def build(
         model = with_speakers_excitation(without_checks(trained), recordings, features, used, config, workers)
         model = calibrate(model, corpus, config.training)
         tally.skipped = unpaired | tally.skipped
-        model = sources.labeller.store_in(model) if sources.labeller else model
+        model = noting_questions(sources.labeller.store_in(model), corpus.contexts.names) if sources.labeller else model
         write_model(out / VOICE_FILE, model)
         ownership.write_listed(out / SECONDS_FILE, f"{seconds:.1f}\n")
     give_verdict(trained, corpus, sources.labeller if sources.text else None)

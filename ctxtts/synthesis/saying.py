@@ -9,13 +9,15 @@ import numpy as np
 from ctxtts.context.contexts import Contexts
 from ctxtts.corpus.excitation import warn_if_missing
 from ctxtts.corpus.labelling import report_notes
-from ctxtts.errors import CtxttsError
+from ctxtts.errors import CtxttsError, excerpt
 from ctxtts.formats.htk.labels import Labels
 from ctxtts.formats.io import ownership
 from ctxtts.formats.io.audio import write_wav_pieces
 from ctxtts.formats.io.files import check_writable
+from ctxtts.frontend.asking import warn_of_questions
 from ctxtts.frontend.base import Reading
 from ctxtts.frontend.labeller import Labeller
+from ctxtts.frontend.text.words import is_punctuation
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.synthesis.synthesizer import Synthesizer, refuse_idle_settings
@@ -45,7 +47,7 @@ def say(
     check_writable(out, folder=False)
     ownership.claim([out], ownership.SOUND, overwrite)
     labeller = labeller.for_voice(model)
-    readings = _replace_unseen_phones(_read_sentences(text, labeller, workers), labeller, model)
+    readings = _replace_unseen_phones(_read_sentences(text, labeller, model, workers), labeller, model)
     sample = readings[:_SENTENCES_AT_ONCE]
     warn_if_unfit(model, Contexts(name for reading in sample for name in labeller.scheme.contexts(reading)))
 
@@ -61,12 +63,16 @@ def say(
     return len(readings), write_wav_pieces(out, pieces, model.spec.sample_rate) / model.spec.sample_rate
 
 
-def _read_sentences(text: str, labeller: Labeller, workers: Workers) -> list[Reading]:
+def _read_sentences(text: str, labeller: Labeller, model: Model, workers: Workers) -> list[Reading]:
     """Split the text into sentences, run the front end, and return the readings that have phones."""
     readings = labeller.read_aloud(text, workers)
     place = " (line {})" if "\n" in text.strip() else ""
     report_notes(((note, place.format(line)) for line, reading in readings for note in reading.notes), most=None)
+    warn_of_questions(model, ((place.format(line), reading) for line, reading in readings))
     if not (spoken := [reading for _, reading in readings if reading.phones]):
+        if is_punctuation(text):
+            log.warning("the text %s is only punctuation, and is spoken as a pause", excerpt(text.strip()))
+            return [Reading(())]
         raise CtxttsError("the text has nothing to speak. Give words in the voice's language.")
     return spoken
 

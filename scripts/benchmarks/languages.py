@@ -17,21 +17,27 @@ import unicodedata
 from collections import Counter, defaultdict
 from itertools import combinations, groupby
 from pathlib import Path
+from xml.etree import ElementTree
 
 import click
 
 from ctxtts.frontend.base import LEFT_OUT
 from ctxtts.frontend.espeak.library import voices
-from ctxtts.frontend.ipa import classes_of
+from ctxtts.frontend.ipa import classes_of, table_of
 from ctxtts.frontend.labeller import Labeller
 from ctxtts.frontend.text.words import base_language, words
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import TextSettings
 
 LIMITS = {"lost": 2, "unknown": 2, "switched": 3, "manner": 20, "collide": 5}
-WORDS, SENTENCES, TRIALS, FEWEST_WORDS, PAIRS = 150, 20, 6, 100, 300
-WIKTIONARY_CODES = {"cmn": "zh", "bs": "sh", "hr": "sh", "sr": "sh", "ku": "kmr", "hyw": "hy"}
-TONE = re.compile("[˥-˩⁰¹²³⁴-⁹⁻]+")
+WORDS, SENTENCES, TRIALS, FEWEST_WORDS, PAIRS = 150, 10, 6, 100, 300
+WIKTIONARY_CODES = {"bs": "sh", "hr": "sh", "sr": "sh", "ku": "kmr", "hyw": "hy"}
+DECLARATIONS = {
+    **table_of("ar:arb bs:bos_latn cmn:cmn_hans de:deu_1996 el:ell_monotonic es:spa et:est fa:pes_1 ku:kmr"),
+    **table_of("lv:lav mn:khk ms:mly_latn ne:nep om:gax pt:por_PT qu:quz ro:ron_2006 sq:als sw:swh ug:uig_arab"),
+    **table_of("uz:uzn_latn tk:tuk_latn gn:gug sr:srp_cyrl vi:vie th:tha ja:jpn az:azj_latn"),
+}
+TONE = re.compile("[˥-˩⁰¹²³⁴-⁹⁻](?: ?[˥-˩⁰¹²³⁴-⁹⁻])*")
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 
 
@@ -45,13 +51,31 @@ def wikipron_entries(folder, language, letters):
     wanted = (language, WIKTIONARY_CODES.get(language))
     names = [name for name, facts in table.items() if facts["wiktionary_code"] in wanted]
     files = [file for name in names for file in (folder / "tsv").glob(f"{name}_*.tsv") if "filtered" not in file.name]
-    files = [file for file in files if language != "cmn" or "standard" in file.name] or files
+    files = [file for file in files if language not in ("cmn", "yue") or "hani" in file.name]
+    files = [file for file in files if language != "vi" or "hanoi" in file.name]
     for file in sorted(files, key=lambda file: ("broad" not in file.name, -file.stat().st_size)):
         entries = [line.split("\t") for line in file.read_text("utf-8").splitlines() if line.count("\t") == 1]
         known = [set(word.lower()) <= letters for word, _ in sample(entries, 100)]
         if len(entries) >= FEWEST_WORDS and (not letters or sum(known) > 10 or language in ("cmn", "yue", "ja", "ko")):
             return entries
     return []
+
+
+def declaration_lines(folder, language):
+    """The paragraphs of the Universal Declaration of Human Rights in a language."""
+    for file in sorted(folder.glob(f"udhr_{DECLARATIONS.get(language, '*')}.xml")):
+        code = re.search("xml:lang=['\"]([a-z]+)", file.read_text("utf-8")[:600])
+        if language in DECLARATIONS or (code and code[1] == language):
+            paragraphs = ElementTree.parse(file).iterfind(".//{*}article//{*}para")
+            if lines := [" ".join(own.text.split()) for own in paragraphs if own.text]:
+                return lines
+    return []
+
+
+def pinyin_entries(dictsource):
+    """Mandarin characters with their syllables and tones, from eSpeak NG's list. Our readings are from another."""
+    found = re.findall(r"(?m)^([一-鿿])\s+([a-z]+)([1-4])\s*$", (dictsource / "cmn_list").read_text("utf-8"))
+    return [(character, syllable + " ¹²³⁴"[int(tone)]) for character, syllable, tone in found]
 
 
 def manners(phones):
@@ -101,14 +125,13 @@ def tone_pairs(labeller, read, entries):
     return {"collide": 100 * collisions / len(both), "leak": 100 * leaks / len(both)} if len(both) >= 10 else {}
 
 
-def measure(language, wikipron, sentence_folder, dictsource):
+def measure(language, wikipron, udhr, dictsource):
     labeller = Labeller.chosen(TextSettings(language, "espeak" if language == "en" else None))
 
     def read(texts):
         return labeller.read(texts, Workers())
 
-    files = sorted((sentence_folder / language).glob("*.txt"))
-    lines = sample([line for file in files for line in file.read_text("utf-8").splitlines() if line], SENTENCES)
+    lines = sample(declaration_lines(udhr, language), SENTENCES)
     entries = wikipron_entries(wikipron, language, set("".join(lines).lower()))
     chosen = sample([entry for entry in entries if len(entry[0]) > 1], WORDS)
     texts = lines + [word for word, _ in chosen]
@@ -124,7 +147,9 @@ def measure(language, wikipron, sentence_folder, dictsource):
     left_out = [note for word in running for note in alone[word].notes if LEFT_OUT in note]
     lost = sum(len(re.search("['\"](.*)['\"]", note)[1]) for note in left_out) + sum(letters[own] for own in silent)
     phones = [labeller.front_end.ipa(phone) for reading in readings for phone in reading.phones] or [""]
-    switched = sum(any(re.search("another language|spells", note) for note in alone[word].notes) for word in running)
+    switched = sum(
+        any(re.search("another language|spells|romanised", note) for note in alone[word].notes) for word in running
+    )
     figures = {
         "lost": 100 * lost / letters.total(),
         "unknown": 100 * sum(not classes_of(own) or bool(re.search("[!-`{-~]", own)) for own in phones) / len(phones),
@@ -134,21 +159,25 @@ def measure(language, wikipron, sentence_folder, dictsource):
         ours = [manners(map(labeller.front_end.ipa, reading.phones)) for reading in readings[len(lines) :]]
         theirs = [manners(phones.split()) for _, phones in chosen]
         figures["manner"] = 100 * sum(map(edit_distance, ours, theirs)) / sum(map(len, theirs))
-    return len(running), figures | tone_pairs(labeller, read, entries), silent
+    return (
+        len(running),
+        figures | tone_pairs(labeller, read, pinyin_entries(dictsource) if language == "cmn" else entries),
+        silent,
+    )
 
 
 @click.command(help=__doc__)
 @click.option("--wikipron", type=FOLDER, required=True, help="WikiPron's data/scrape.")
-@click.option("--sentences", type=FOLDER, required=True, help="CODE/*.txt, as in Common Voice's server/data.")
+@click.option("--udhr", type=FOLDER, required=True, help="The udhr_*.xml files of UDHR in XML.")
 @click.option("--dictsource", type=FOLDER, required=True, help="eSpeak NG's, for languages that have neither.")
 @click.argument("languages", nargs=-1)
-def main(wikipron, sentences, dictsource, languages):
+def main(wikipron, udhr, dictsource, languages):
     logging.disable(logging.WARNING)
     own_codes = {voice.file: base_language(voice.code) for voice in reversed(voices())}
     passing, columns = [], [*LIMITS, "leak"]
     click.echo(f"| language | words | {' | '.join(f'{name} %' for name in columns)} | silent | verdict |")
     for language in languages or sorted(set(own_codes.values())):
-        count, figures, silent = measure(language, wikipron, sentences, dictsource)
+        count, figures, silent = measure(language, wikipron, udhr, dictsource)
         faults = [name for name, limit in LIMITS.items() if figures.get(name, 0) > limit]
         verdict = " ".join(faults) or ("passes" if figures else "too little text")
         passing += [language] * (verdict == "passes")

@@ -15,6 +15,7 @@ from ctxtts.frontend.ipa import symbols_of
 from ctxtts.frontend.japanese_labels import JAPANESE, parse_accent_phrases
 from ctxtts.frontend.labeller import FRONT_ENDS, Labeller
 from ctxtts.frontend.open_jtalk import OpenJtalk
+from ctxtts.frontend.resident import Resident
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import FRONT_END_NAMES, TextSettings
 from tests.conftest import demo_texts, program
@@ -187,7 +188,9 @@ def test_which_front_end_is_chosen():
 def test_a_missing_program_gets_its_install_command(name, monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.setenv("ESPEAK_NG_LIBRARY", str(tmp_path / "none"))
-    monkeypatch.setattr(library, "_host", library._Host())
+    monkeypatch.setattr(library, "_host", Resident())
+    monkeypatch.setattr(library, "_voices", [])
+    monkeypatch.setattr("ctxtts.frontend.festival._festival", Resident())
     monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
     with pytest.raises(CtxttsError, match=r"apt install (festival|espeak-ng|open-jtalk)"):
         read(Labeller(name, "en"), "word")

@@ -7,6 +7,7 @@ from pathlib import PurePosixPath
 from ctxtts.errors import CtxttsError, excerpt, suggestion
 from ctxtts.frontend.espeak.library import voices
 from ctxtts.frontend.ipa import table_of
+from ctxtts.frontend.text.codes import likely_code
 from ctxtts.frontend.text.words import base_language
 
 log = logging.getLogger(__name__)
@@ -61,17 +62,24 @@ def voice_of(language: str) -> str:
         if code in files:
             return files[code]
     names = {voice.name.lower().split()[0]: base_language(voice.code) for voice in reversed(installed)}
-    near = names.get(language) or (language[:2] if len(language) == 3 and language[:2] in files else None)
-    hint = suggestion(near or language, files)
+    near = names.get(language) or likely_code(language, [*files, "zh"])
+    hint = f"Did you mean {near!r}?" if near else suggestion(language, files)
     hint = hint if hint.endswith("?") else "`espeak-ng --voices` lists the codes."
     advice = "For a language that it lacks, use --lexicon FILE or --front-end letters."
     raise CtxttsError(f"eSpeak NG has no language {excerpt(language)}. {hint} {advice}")
 
 
 def warn_if_unproven(language: str) -> None:
-    """Warn if a language does not pass the benchmark. Raises CtxttsError if eSpeak NG lacks it."""
-    voice_of(language)
-    if spoken_language(language) not in PASSING:
+    """Warn if a language does not pass the benchmark, or its region has no voice.
+
+    Raises CtxttsError if eSpeak NG lacks the language.
+    """
+    file, plain = voice_of(language), spoken_language(language)
+    own_codes = {voice.code.lower() for voice in voices() if voice.file == file} | _ALIASES.keys()
+    if "-" in language and language not in own_codes and plain not in _PREFERRED:
+        name = next(voice.name for voice in voices() if voice.file == file)
+        log.warning("eSpeak NG has no voice for %s, and reads it as %s", excerpt(language), name)
+    if plain not in PASSING:
         log.warning(
             "eSpeak NG's %s has not passed our checks (see docs/languages.md). Try it with: ctxtts label --show TEXT",
             excerpt(language),

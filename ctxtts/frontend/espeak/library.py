@@ -4,19 +4,16 @@ The library stays loaded in a small process of its own, which answers in under a
 state and can crash on odd text, and so it is kept out of ours.
 """
 
-import atexit
 import json
 import os
 import shutil
-import subprocess
 import sys
-import threading
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ctxtts.errors import CtxttsError
+from ctxtts.frontend.resident import Resident
 
 INSTALL = "apt install espeak-ng"
 _FILES = ("libespeak-ng.so.1", "libespeak-ng.1.dylib", "libespeak-ng.dll")
@@ -49,80 +46,50 @@ def _places() -> list[str]:
     return [*(str(folder / file) for folder in folders for file in _FILES if (folder / file).is_file()), *_FILES]
 
 
-class _Host:
-    """The process that holds the library. It is started on first use, and again after a crash."""
+_host = Resident()
+_voices: list[Voice] = []
 
-    def __init__(self) -> None:
-        self.lock = threading.RLock()
-        self.process: subprocess.Popen[bytes] | None = None
-        self.voices: list[Voice] = []
 
-    def start(self) -> None:
-        if self.process:
-            return
-        command = [sys.executable, "-I", "-S", str(Path(__file__).with_name("host.py")), *_places()]
-        self.process = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, start_new_session=True
+def _answer(request: str) -> Any:
+    """Return the host's answer, or None if it died. The library prints a few warnings of its own before it."""
+    lines = _host.ask(request, lambda line: line.startswith(("[", "null")))
+    return json.loads(lines[-1]) if lines else None
+
+
+def _start() -> None:
+    """Start the host on first use, and again after a crash. Raises CtxttsError if the library is missing."""
+    if not _host.is_running:
+        _host.start([sys.executable, "-I", "-S", str(Path(__file__).with_name("host.py")), *_places()])
+        _voices[:] = [Voice(*voice) for voice in _answer("") or ()]
+    if not _voices:
+        _host.stop()
+        raise CtxttsError(
+            f"eSpeak NG's library was not found. On Debian: {INSTALL}. Or set ESPEAK_NG_LIBRARY to its file."
         )
-        self.voices = [Voice(*voice) for voice in self.exchange(b"") or ()]
-        if not self.voices:
-            self.stop()
-            raise CtxttsError(
-                f"eSpeak NG's library was not found. On Debian: {INSTALL}. Or set ESPEAK_NG_LIBRARY to its file."
-            )
-
-    def exchange(self, request: bytes) -> Any:
-        """Send a request and return the answer, or None if the process died."""
-        assert self.process and self.process.stdin and self.process.stdout
-        answer = b""
-        try:
-            with suppress(OSError):
-                self.process.stdin.write(request)
-                self.process.stdin.flush()
-                while (answer := self.process.stdout.readline()) and not answer.startswith((b"[", b"null")):
-                    pass  # The library prints a few warnings of its own.
-        finally:
-            if not answer.endswith(b"\n"):  # After an interrupt too, or the next request would get this answer.
-                self.stop()
-        return json.loads(answer) if self.process else None
-
-    def stop(self) -> None:
-        if process := self.process:
-            self.process = None
-            process.kill()
-            with suppress(OSError), process:
-                pass
-
-    def disown(self) -> None:
-        """Leave the process to our parent, after a fork."""
-        _inherited.append(self.process)
-        self.lock, self.process = threading.RLock(), None
-
-
-_host = _Host()
-_inherited: list[object] = []
-atexit.register(_host.stop)
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_host.disown)
 
 
 def voices() -> list[Voice]:
     """Return the installed voices. Raises CtxttsError if the library is missing."""
     with _host.lock:
-        _host.start()
-        return _host.voices
+        _start()
+        return list(_voices)
 
 
 def transcribe(voice: str, lines: Sequence[str]) -> list[Transcription]:
     """Return the phonemes of each line in the voice with this file. A line that crashes the library gets none."""
     if len(lines) <= _LINES_AT_ONCE:
         with _host.lock:
-            _host.start()
-            answers = _host.exchange(json.dumps([voice, lines]).encode() + b"\n")
+            _start()
+            answers = _answer(json.dumps([voice, lines]) + "\n")
             if answers is not None:
                 return [Transcription(*answer) for answer in answers]
-            if _host.process:
+            if _host.is_running:
                 raise CtxttsError(f"eSpeak NG cannot load its voice {voice}. Check its install; on Debian: {INSTALL}")
         if len(lines) < 2:
             return [Transcription("", "")] * len(lines)
     return transcribe(voice, lines[: len(lines) // 2]) + transcribe(voice, lines[len(lines) // 2 :])
+
+
+def transcribe_name(voice: str, character: str) -> Transcription:
+    """Return the phonemes of a character's name. The lines around it turn the library's spelling mode on and off."""
+    return transcribe(voice, ["\x0117Y.", character, "\x010Y."])[1]

@@ -76,6 +76,8 @@ def _sound(mnemonic: str, ipa: str, language: str) -> Sound | None:
     if language in ("cmn", "yue", "hak") and ipa != "h":
         for wrong, right in _CHINESE_REPAIRS.items():
             ipa = ipa.replace(wrong, right)
+    if language == "cmn":  # Its two low vowels vary with the tone in some syllables, and never tell words apart.
+        ipa = ipa.replace("ɑ", "a")
     if language == "yue":
         ipa = _JYUTPING.get(ipa, ipa.replace("aa", "aː").replace("eo", "ɵ").replace("oe", "œ").replace("yu", "y"))
     if not (ipa := re.sub("[-_0-9]", "", ipa)):

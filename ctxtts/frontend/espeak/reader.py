@@ -7,11 +7,12 @@ from functools import cached_property
 
 from ctxtts.errors import excerpt
 from ctxtts.formats.corpus.spellings import CONTINUATION
-from ctxtts.frontend.base import LEFT_OUT, Reading, Word
+from ctxtts.frontend.base import FALL, LEFT_OUT, Reading, Word
 from ctxtts.frontend.espeak.languages import TONE_LANGUAGES, scripts_of, spoken_language, voice_of
-from ctxtts.frontend.espeak.library import Transcription, transcribe
+from ctxtts.frontend.espeak.library import Transcription, transcribe, transcribe_name
 from ctxtts.frontend.espeak.lines import MARKED_WORD, move_stress, split_clause, without_marks
 from ctxtts.frontend.espeak.phonemes import SWITCH, parse_words
+from ctxtts.frontend.espeak.pinyin import in_pinyin
 from ctxtts.frontend.ipa import symbols_of
 from ctxtts.frontend.syllables import PRIMARY, Sound, as_clause, syllabify, word_of
 from ctxtts.frontend.text.numbers import write_out_numbers
@@ -72,9 +73,17 @@ class Espeak:
             readings.append(Reading(tuple(words), tuple(dict.fromkeys(notes))))
         return readings
 
+    def name_of_symbol(self, symbol: str) -> Reading:
+        """Return the name of a punctuation mark or a symbol, or no words if it has none in this language."""
+        answer = transcribe_name(voice_of(self.language), symbol)
+        words = [] if SWITCH.search(answer.ipa) or _is_code(answer) else parse_words(answer, self._spoken)
+        spelt = [replace(word, spelling=CONTINUATION if index else symbol) for index, word in enumerate(words)]
+        return Reading(tuple(as_clause(spelt, FALL)))
+
     def _transcribe(self, lines: Iterable[str]) -> dict[str, Transcription]:
         distinct = list(dict.fromkeys(lines))
-        return dict(zip(distinct, transcribe(voice_of(self.language), list(map(without_marks, distinct))), strict=True))
+        given = list(map({"cmn": in_pinyin, "vi": _respelt_vietnamese}.get(self._spoken, without_marks), distinct))
+        return dict(zip(distinct, transcribe(voice_of(self.language), given), strict=True))
 
     @cached_property
     def _reads_numbers(self) -> bool:
@@ -98,13 +107,20 @@ class Espeak:
         """Find out which of these letters and symbols eSpeak NG can read, by giving it each one alone."""
         new = [own for own in characters - self._is_readable.keys() if own.isalpha() or _is_symbol(own)]
         scripts = scripts_of(self.language)
-        for character, answer in self._transcribe(new).items():
-            syllables = sum(len(word.syllables) for word in parse_words(answer, self._spoken))
+        # A modifier such as an okina may be read only inside a word.
+        trials = {own: f"a{own}a" if script_of(own) == "MODIFIER" else own for own in new}
+        answers = self._transcribe(trials.values())
+        for character, trial in trials.items():
+            answer = answers[trial]
+            tones = [syllable.tone for word in parse_words(answer, self._spoken) for syllable in word.syllables]
+            syllables = len(tones)
             switch, script = SWITCH.search(answer.ipa), script_of(character)
-            if _is_symbol(character) or script == "MODIFIER":
-                readable = script == "MODIFIER" or (syllables > 0 and not _is_code(answer))
+            if script == "MODIFIER":
+                readable = syllables < _LONGEST_LETTER
+            elif _is_symbol(character):
+                readable = syllables > 0 and not _is_code(answer)
             elif script == "CJK":
-                readable = script in scripts and syllables == 1 and not switch
+                readable = script in scripts and syllables == 1 and all(tones) and not switch
             elif script in scripts:
                 readable = not _is_code(answer) and (syllables > 0 or script == "LATIN" or character in "ъьЪЬ")
             else:  # It hands some scripts to another language, and names the letters of the rest.
@@ -137,12 +153,26 @@ class Espeak:
             return [f"eSpeak NG cannot read {excerpt(token)}; it {LEFT_OUT}"] if token.strip("-'.") else []
         if switch := SWITCH.search(answer.ipa):
             return [f"eSpeak NG reads {excerpt(token)} as another language {switch[0]}"]
+        if self._spoken in _CHINESE and re.search("[A-Za-z]", token) and not _is_romanised(token):
+            return [f"eSpeak NG reads {excerpt(token)} as if it were romanised Chinese"]
+        if self._spoken in _CHINESE and not all(syllable.tone for word in words for syllable in word.syllables):
+            return [f"eSpeak NG reads {excerpt(token)} without its tone"]
         letters = [own for own in token if own.isalpha()]
         syllables = sum(len(word.syllables) for word in words)
         is_plain = len(letters) == len(token) > 2 and not token.isupper() and not token.isascii()
         if is_plain and script_of(letters[0]) in ("LATIN", "CYRILLIC", "GREEK") and syllables > len(letters):
             return [f"eSpeak NG does not know a letter of {excerpt(token)}, and spells the word out"]
         return []
+
+
+def _respelt_vietnamese(line: str) -> str:
+    """Return a line with other spellings of the syllables that eSpeak NG reads with no vowel in the level tone."""
+    return re.sub(r"(?i)\b(?:gi|qui)\b", lambda word: "di" if len(word[0]) == 2 else "quy", line)
+
+
+def _is_romanised(token: str) -> bool:
+    """Return whether a word in Latin letters shows Chinese tones, by digits or by accents."""
+    return bool(re.search("[a-z][1-6]", token)) or not token.isascii()
 
 
 def _is_symbol(character: str) -> bool:

@@ -19,6 +19,7 @@ NUMBER_LANGUAGES = frozenset(
 
 _MOST_DIGITS = 15
 _RAISED, _LOWERED = "⁰¹²³⁴⁵⁶⁷⁸⁹", "₀₁₂₃₄₅₆₇₈₉"
+_CHINESE_DIGITS = "零一二三四五六七八九"
 _POWERS = {
     "en": ("squared", "cubed", "to the power of {}"),
     "de": ("hoch 2", "hoch 3", "hoch {}"),
@@ -50,6 +51,26 @@ _UNITS = {
 _PLAIN_UNITS = {"%": "unit/percent", "°": "unit/degree", "€": "currency/EUR", "£": "currency/GBP", "₹": "currency/INR"}
 _NUMBER = r"\d+(?:[.,]\d+)*"
 _GERMAN_ENDINGS = {"der|die|das|.*e": "", "de[mns]|[ai]m|vom|zu[mr]|beim|.*e[mnrs]": "-n"}
+# The endings that make an ordinal of a number, each with the gender or case that it stands for.
+_ORDINAL_ENDINGS = {
+    "ca": {"[rnt]|è": "masculine", "a": "feminine"},
+    "es": {r"\.?º": "masculine", r"\.?ª": "feminine", r"\.?er": "masculine-adjective"},
+    "fr": {"er|e|i?[èe]me|nd": "masculine", "è?re|nde": "feminine"},
+    "it": {"º": "masculine", "ª": "feminine"},
+    "nl": {"e|de|ste": ""},
+    "pt": {r"\.?º": "masculine", r"\.?ª": "feminine"},
+    "ru": {
+        "-[ыи]?й": "masculine",
+        "-[аь]?я": "feminine",
+        "-[оь]?е": "neuter",
+        "-[ое]?го": "masculine-genitive",
+        "-[ое]?му": "masculine-dative",
+        "-[ое]?м": "masculine-prepositional",
+        "-у?ю": "feminine-accusative",
+        "-ой": "feminine-genitive",
+    },
+    "sv": {":[ae]": "neuter"},
+}
 
 
 def knows_numbers(language: str) -> bool:
@@ -145,12 +166,31 @@ def _minus(match: re.Match[str], locale: str) -> str:
     return word if UNSPACED.match(word) else f" {word} "
 
 
+def _english_money(amount: str, sign: str) -> str:
+    name = {"€": "euro", "£": "pound", "₹": "rupee", "¥": "yen"}[sign]
+    return f"{amount} {name}{'' if amount == '1' or name == 'yen' else 's'}"
+
+
+def _with_ordinals(text: str, locale: str) -> str:
+    """Return the text with words for the ordinals that are written with an ending, as in 2e and 1.º."""
+    text = re.sub("(?<=[\\dIVX])[ᵈᵉᵐⁿʳˢᵗʰ]{1,3}", lambda raised: unicodedata.normalize("NFKC", raised[0]), text)
+    if locale == "fr":
+        text = re.sub(
+            r"\b([IVX]{2,6}|[VX](?=e siècle)|I(?=er))(?=(?:er?|ème)\b)", lambda own: str(_roman_value(own[1])), text
+        )
+    for ending, form in _ORDINAL_ENDINGS.get(locale, {}).items():
+        rules = f"ordinal-{form}".rstrip("-")
+        pieces = re.split(rf"(?<![\w.,])(\d{{1,4}})(?:{ending})(?![\w-])", text)
+        text = "".join(_spell(int(own), locale, rules) if odd % 2 else own for odd, own in enumerate(pieces))
+    return text
+
+
 def write_out_signs(text: str, language: str) -> str:
-    """Write out fractions, powers, minus signs, units and dotted ordinals. Other numbers stay in digits.
+    """Write out fractions, powers, minus signs, units and ordinals. Other numbers stay in digits.
 
     A sign that has no known words in the language stays as it is, apart from its number.
     """
-    if not any(map(str.isnumeric, set(text))):
+    if not any(map(str.isnumeric, set(text))) and not re.search("[IVX][.eᵉè]", text):
         return text
     locale = icu_locale(language)
     text = re.sub("[\u2160-\u217f]{1,15}", lambda match: str(_roman_value(match[0])), text)
@@ -159,6 +199,10 @@ def write_out_signs(text: str, language: str) -> str:
     text = re.sub(f"[{_LOWERED}]+", lambda match: f" {unicodedata.normalize('NFKC', match[0])} ", text)
     if locale not in NUMBER_LANGUAGES:
         return re.sub(r"(?<![\w-])[-−](?=\d)", "⁻", text)  # It is named as unspoken, where a hyphen would vanish.
+    text = _with_ordinals(text, locale)
+    if locale == "en":  # Festival knows only dollars.
+        amount = rf"([€£₹¥]) ?({_NUMBER}(?: (?:thousand|[mb]illion)\b)?)|(?<![\d.,])({_NUMBER}) ?([€£₹¥])"
+        text = re.sub(amount, lambda match: _english_money(match[2] or match[3], match[1] or match[4]), text)
     if locale in ("ja", "zh"):
         text = re.sub(r"(?<=\d) ?(?:℃|°C)", "度" if locale == "ja" else "摄氏度", text)
     units = f"(?<![\\d.,])({_NUMBER}) ?({'|'.join(_UNITS)})(?![A-Za-z])"
@@ -188,6 +232,9 @@ def write_out_numbers(text: str, language: str) -> str:
     text = re.sub(rf"([$€£₹%]) ?({_NUMBER})", r"\2\1", text)
     if locale in ("zh", "yue"):
         text = re.sub(rf"(?<![\d.,])({_NUMBER}) ?%", r"百分之\1", text)
+        text = re.sub(
+            r"(?<![\d.,])[12]\d{3}(?= ?年)", lambda year: "".join(_CHINESE_DIGITS[int(own)] for own in year[0]), text
+        )
     units = rf"(?<![\d.,])({_NUMBER}) ?([{''.join(_PLAIN_UNITS)}])"
     text = re.sub(units, lambda match: _with_unit(match[1], _PLAIN_UNITS[match[2]], locale), text)
     if locale == "en":

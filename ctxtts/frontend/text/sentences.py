@@ -134,14 +134,22 @@ def _paragraph_passages(lines: list[str], first_number: int) -> Iterator[tuple[i
 
 
 def sentences(text: str, language: str = "") -> list[tuple[int, str]]:
-    """Split any text into pieces short enough to speak at once, each with the line where its passage starts."""
+    """Split any text into pieces short enough to speak at once, each with the line where it starts."""
     text, unmasked = masked(text)
-    return [
-        (number, unmasked(piece))
-        for number, passage in passages(text)
-        for sentence in split_sentences(passage, language)
-        for piece in _short_pieces(sentence)
-    ]
+    lines, found = text.splitlines(), []
+    for number, passage in passages(text):
+        # Places are counted in letters and digits, since only spaces and marks are changed on the way.
+        ahead = _count(lines[number - 1])
+        for piece in (own for sentence in split_sentences(passage, language) for own in _short_pieces(sentence)):
+            while ahead <= 0 and _count(piece) and number < len(lines):
+                ahead, number = ahead + _count(lines[number]), number + 1
+            found.append((number, unmasked(piece)))
+            ahead -= _count(piece)
+    return found
+
+
+def _count(text: str) -> int:
+    return sum(map(str.isalnum, text))
 
 
 def _short_pieces(sentence: str) -> list[str]:

@@ -42,6 +42,11 @@ def is_letter(character: str) -> bool:
     return category[0] in "LM" or (category == "Sk" and ("\u02c2" <= character <= "\u02ff" or "꜀" <= character <= "꞊"))
 
 
+def is_punctuation(text: str) -> bool:
+    """Return whether a text has punctuation marks, and nothing else but spaces."""
+    return {unicodedata.category(mark)[0] for mark in set(text) if not mark.isspace()} == {"P"}
+
+
 def script_of(character: str) -> str:
     """Return the first word of a character's Unicode name, which for a letter is its script, as in LATIN or CJK."""
     return re.split("[ -]", unicodedata.name(character, "CJK" if UNSPACED.match(character) else ""))[0]
