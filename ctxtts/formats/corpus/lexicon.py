@@ -17,6 +17,7 @@ _OTHER_FORMAT = re.compile(r'<\?xml|<lexicon\b|\(lex\.add|\("[^"]*" \S+ \(|[\[{]
 _VARIANT = re.compile(r"(?<=.)\([0-9]+\)$")
 _NOT_A_WORD = re.compile(r"<.+>|\[.+]|\{.+}|\+\+.+\+\+|!(?:sil|enter|exit)\w*|sent-(?:start|end)", re.IGNORECASE)
 _NOISE = re.compile(r"(?:spn|nsn|SIL)(?:_S)?|SPN|NSN|\+\w+\+")
+_NO_SOUND = re.compile("[\x00-\x1f\u2100-\u214f\u2600-\u27bf\ufffd\U0001f000-\U0001faff]|^(?:NaN|#N/A|#[A-Z/0]+[!?])$")
 _PLAIN_WORD = re.compile("(?=.*[aeiouy])[a-z]*[b-df-hj-np-tv-z][aeiouy][a-z]+|of|the|[A-Z][a-z]{2,}|[A-Z]{4,}")
 
 
@@ -82,7 +83,9 @@ def _tidied(entries: Sequence[Entry], path: Path) -> Iterator[Entry]:
             sounds = " ".join(token[:-2] for token in tokens)
         if not is_text:  # Of several pronunciations in one cell, the first is taken.
             sounds = re.split(r"(?<=[/\]])\s*[,;~]?\s*(?=[/\[])|(?<=\S)[,;] (?=\S)| ~ ", sounds, maxsplit=1)[0]
-        if not word or not sounds.strip(".ˈˌ' /[]=") or (is_phonetic and NUMBER.fullmatch(sounds)):
+        is_number = NUMBER.fullmatch(sounds) and (is_phonetic or not sounds.isdigit())
+        is_damaged = not is_text and (_NO_SOUND.search(sounds) or (is_phonetic and sounds[:1] == '"'))
+        if not word or not sounds.strip(".ˈˌ' /[]=") or is_number or is_damaged:
             found = excerpt(f"{word} {sounds}".strip())
             raise FileError(path, f"expected a word and then its phones, but found {found}.", line)
         if not is_delimited and is_phonetic and len(tokens) > 1 and _PLAIN_WORD.fullmatch(tokens[0]):

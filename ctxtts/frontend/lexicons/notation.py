@@ -10,7 +10,7 @@ from ctxtts.frontend.ipa import classes_of, normalise_ipa
 _TONE_MARKS = "˩˨˧˦˥⁰¹²³⁴⁵⁶⁷⁸⁹"
 _TONE_DIGITS = str.maketrans(_TONE_MARKS, "123450123456789")
 _HAS_TONE = re.compile(f"[{_TONE_MARKS}]")
-_SILENT = "‿⁀|‖()↗↘ꜜꜛ⁻"
+_SILENT = "‿⁀|‖()↗↘⁻"
 _PIECE = re.compile(rf"[.ˈˌ']|[0-9]+|[{_TONE_MARKS}][{_TONE_MARKS}ˀ⁻]*|_.|.", re.DOTALL)
 _ODD = re.compile(rf"[{_TONE_MARKS}{re.escape(_SILENT.replace('|', ''))}]|^[/\[]|.[/\]]$|.[ˈˌ]|\w[.]\w")
 _JOINED = re.compile("t[ʃɕʂ]|d[ʒʑʐ]|ʈʂ|ɖʐ|[aeɔo]ɪ|[aoə]ʊ")
@@ -74,8 +74,13 @@ class Notation:
 
     def tokens(self, entries: Collection[str]) -> set[str]:
         """Return all that stands between spaces once these entries are rewritten."""
-        odd = {token for token in set(" ".join(entries).split()) if self._is_joined(token) or _ODD.search(token)}
-        return set(" ".join(own if odd.isdisjoint(own.split()) else self.spaced(own) for own in entries).split())
+        written = set(" ".join(entries).split())
+        odd = {token for token in written if self._is_joined(token) or _ODD.search(token)}
+        # A vowel with its tone needs no other token, so the many entries that have one are not rewritten one by one.
+        toned = {token for token in odd if _HAS_TONE.search(token) and is_vowel(token) and not self._is_joined(token)}
+        if odd := odd - toned:
+            written = set(" ".join(own if odd.isdisjoint(own.split()) else self.spaced(own) for own in entries).split())
+        return set(" ".join(self.spaced(token) if token in toned else token for token in written).split())
 
     def _is_joined(self, token: str) -> bool:
         """Return whether a token is several phones. ARPAbet's names and Pinyin's finals are not."""

@@ -78,7 +78,7 @@ def _separator(lines: Sequence[str]) -> str:
         return "\t"
     bare = [re.sub(r'"[^"]*"|(?<!\w)/[^/]*/|\[[^]]*]', "x\0", line) for line in lines]
     counts = {
-        mark: sum(bool(re.match(rf"(?![^{mark}]* x\0)[^{mark}]+[{mark}]", line)) for line in bare) for mark in ";|,"
+        mark: sum(bool(re.match(rf"(?![^{mark}]* x\0)[^{mark}]*[{mark}]", line)) for line in bare) for mark in ";|,"
     }
     # After a word and a phone or two, a mark is more likely to be part of the sounds.
     for mark in counts:
@@ -107,6 +107,8 @@ def _cells(line: str, separator: str) -> list[str]:
 
 def _without_probabilities(rows: Sequence[Row]) -> tuple[list[Row], list[float]]:
     """Take out the numbers that follow a row's first cell, which only some rows of an aligner's lexicon have."""
+    if len({len(row.cells) for row in rows}) == 1 and not all(map(_is_one_phone, rows[0].cells[2:])):
+        return list(rows), [1.0] * len(rows)  # The whole column decides, even where a cell is no number.
     kept, weights = [], []
     for row in rows:
         end = 1
@@ -130,6 +132,10 @@ def _likeness_to_sounds(cell: str) -> float:
     return is_spaced + 0.5 * bool(IPA_SIGN.search(cell)) + 0.5 * bool(re.fullmatch(r"/.+/|\[.+]", cell))
 
 
+def _share(pattern: re.Pattern[str], cells: Sequence[str]) -> float:
+    return fmean(pattern.fullmatch(cell) is not None for cell in cells)
+
+
 def _places(rows: Sequence[Row], path: Path) -> tuple[int, int | None, int | None]:
     """Return the columns of the words, the sounds and any probabilities. Sounds that fill the row have no column."""
     width = max((len(row.cells) for row in rows), default=0)
@@ -141,11 +147,8 @@ def _places(rows: Sequence[Row], path: Path) -> tuple[int, int | None, int | Non
     if len(columns) > 2 and fmean(map(_is_one_phone, later)) >= (0.7 if is_ragged else 1):
         return 0, None, None
     likeness = {place: sum(map(_likeness_to_sounds, cells)) / len(rows) for place, cells in columns.items()}
-    numbers = [place for place, cells in columns.items() if all(map(NUMBER.fullmatch, cells))]
-    classes = {
-        place: fmean(bool(WORD_CLASS.fullmatch(cell) or _SHORT_CLASS.fullmatch(cell)) for cell in cells)
-        for place, cells in columns.items()
-    }
+    numbers = [place for place, cells in columns.items() if _share(NUMBER, cells) > 0.7]
+    classes = {place: _share(WORD_CLASS, cells) + _share(_SHORT_CLASS, cells) for place, cells in columns.items()}
     left = list(columns)
     idle = [place for place in sorted(columns, key=lambda own: (-classes[own], -own)) if classes[place] >= 0.8]
     for place in [*reversed(numbers), *idle]:
@@ -163,5 +166,6 @@ def _places(rows: Sequence[Row], path: Path) -> tuple[int, int | None, int | Non
     if len(left) > 2 or (word, rivals[0]) != (0, 1):
         message = "%s: the words are read from the column with %s, and the sounds from that with %s"
         log.warning(message, path, excerpt(columns[word][0]), excerpt(columns[rivals[0]][0]))
-    chances = [place for place in numbers if place not in left and max(map(_weight, columns[place])) <= 1]
+    # A first column of larger numbers counts the rows.
+    chances = [place for place in numbers if place not in left and (place or max(map(_weight, columns[0])) <= 1)]
     return word, rivals[0], chances[0] if chances else None
