@@ -170,7 +170,8 @@ class Labeller:
 
         A text of one mark or symbol is read by its name, where that is known.
         """
-        if len(symbol := text.strip()) == 1 and (name := self._name_of_symbol(symbol)).phones:
+        symbol = text.strip()
+        if len(symbol) == 1 and symbol not in self.corrections and (name := self._name_of_symbol(symbol)).phones:
             return [(1, name)]
         if self.version > 1:
             found = sentences(text, self.language)

@@ -17,7 +17,13 @@ _OTHER_FORMAT = re.compile(r'<\?xml|<lexicon\b|\(lex\.add|\("[^"]*" \S+ \(|[\[{]
 _VARIANT = re.compile(r"(?<=.)\([0-9]+\)$")
 _NOT_A_WORD = re.compile(r"<.+>|\[.+]|\{.+}|\+\+.+\+\+|!(?:sil|enter|exit)\w*|sent-(?:start|end)", re.IGNORECASE)
 _NOISE = re.compile(r"(?:spn|nsn|SIL)(?:_S)?|SPN|NSN|\+\w+\+")
-_NO_SOUND = re.compile("[\x00-\x1f\u2100-\u214f\u2600-\u27bf\ufffd\U0001f000-\U0001faff]|^(?:NaN|#N/A|#[A-Z/0]+[!?])$")
+_MARKS = ".ˈˌ' /[]=()‿˩˨˧˦˥⁰¹²³⁴⁵⁻\u0361\u035c"
+_LOOSE_TIE = re.compile(" ?([\u0361\u035c]) ?")
+# Control codes, emoji, a tie bar with no letter before it, and what a spreadsheet writes for no value.
+_NO_SOUND = re.compile(
+    r"[\x00-\x1f\u2100-\u214f\u2600-\u27bf\ufffd\U0001f000-\U0001faff]|(?:^|[-.ˈˌ'/\[0-9])[\u0361\u035c]"
+    r"|^(?:NaN|#N/A|#[A-Z/0]+[!?])$"
+)
 _PLAIN_WORD = re.compile("(?=.*[aeiouy])[a-z]*[b-df-hj-np-tv-z][aeiouy][a-z]+|of|the|[A-Z][a-z]{2,}|[A-Z]{4,}")
 
 
@@ -63,7 +69,7 @@ def _tidied(entries: Sequence[Entry], path: Path) -> Iterator[Entry]:
     has_colons = all(entry.word.endswith(":") for entry in entries)
     for line, word, sounds, weight, is_delimited in entries:
         word = _VARIANT.sub("", word.removesuffix(":" * has_colons)).replace("’", "'").replace("ʼ", "'")
-        tokens = sounds.partition(" #")[0].split()
+        tokens = _LOOSE_TIE.sub(r"\1", sounds.partition(" #")[0]).split()
         if _NOT_A_WORD.fullmatch(word) or (len(tokens) == 1 and _NOISE.fullmatch(tokens[0]) and word != "SIL"):
             continue
         if len(tokens) > 1 and (tokens[0] in ("[]", f"[{word}]", "->", "→") or _repeats(word, tokens)):
@@ -85,7 +91,7 @@ def _tidied(entries: Sequence[Entry], path: Path) -> Iterator[Entry]:
             sounds = re.split(r"(?<=[/\]])\s*[,;~]?\s*(?=[/\[])|(?<=\S)[,;] (?=\S)| ~ ", sounds, maxsplit=1)[0]
         is_number = NUMBER.fullmatch(sounds) and (is_phonetic or not sounds.isdigit())
         is_damaged = not is_text and (_NO_SOUND.search(sounds) or (is_phonetic and sounds[:1] == '"'))
-        if not word or not sounds.strip(".ˈˌ' /[]=") or is_number or is_damaged:
+        if not word or not sounds.strip(_MARKS) or is_number or is_damaged:
             found = excerpt(f"{word} {sounds}".strip())
             raise FileError(path, f"expected a word and then its phones, but found {found}.", line)
         if not is_delimited and is_phonetic and len(tokens) > 1 and _PLAIN_WORD.fullmatch(tokens[0]):

@@ -94,6 +94,12 @@ def test_every_form_gives_the_same_sounds_and_no_other_phone(tmp_path, content):
         ("x\tk r a ˨˩ p a w ˩˩˦", "x", "k r a21 . p a114 w"),
         ("x\tl iː ⁵ ⁵ s iː ³ ⁵", "x", "l iː55 . s iː35"),
         ("x\t/ma˧˥ tʰɑŋ˥˩/", "x", "m a35 . tʰ ɑ51 ŋ"),
+        ("chat\tt ͡ ʃ a", "chat", "tʃ a"),
+        (
+            "New York = nuː jɔːk\nnew /nuː/\nold york /oʊld/\nto=tə",
+            "new york to old york",
+            "n uː . j ɔː k | t ə | oʊ l d",
+        ),
         ("les amis\tl e z ‿ a m i", "les amis", "l e . z a . m i"),
     ],
 )

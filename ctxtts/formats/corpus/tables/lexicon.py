@@ -25,7 +25,11 @@ _SHORT_CLASS = re.compile(r"(?:[nva]|nnp?s?|vb[dgnpz]?|jj[rs]?|rb|dt|in|prp|cc|c
 _WORD_HEADINGS = "word words headword orthography spelling grapheme graphemes entry term form token name text lemma"
 _SOUND_HEADINGS = "phones phonemes pronunciation pronunciations pron ipa transcription phonetic sounds arpabet sampa"
 _WEIGHT_HEADINGS = "probability prob weight frequency freq count"
-_SPACED = re.compile(r'("(?:[^"]|"")+"(?=\s)(?!.*")|"(?:[^"]|"")+"(?=\s+")|\S+(?: \S+){1,5}(?=  +\S+ \S)|\S+)\s*(.*)')
+# With only blanks before the sounds, a phrase shows its end by quotes, by two spaces, or by an = or a slash.
+_SPACED = re.compile(
+    r'("(?:[^"]|"")+"(?=\s+"|\s[^"]*$)|[^=/]+?(?= = \S| /[^/]+/)|[^=\s]+(?==\S+$)|\S+(?: \S+){1,5}(?=  +\S+ \S)|\S+)'
+    r"\s*(.*)"
+)
 _SAMPLE, _MOST_TITLES = 2000, 5
 
 
@@ -82,11 +86,17 @@ def _separator(lines: Sequence[str]) -> str:
     }
     # After a word and a phone or two, a mark is more likely to be part of the sounds.
     for mark in counts:
-        firsts = [line.partition(mark)[0].split() for line in bare]
-        if all(len(first) > 1 and len(first[0]) > 3 and IPA_SIGN.search(" ".join(first[1:])) for first in firsts):
+        if 2 * sum(_is_entry(line.partition(mark)[0]) for line in bare if mark in line) > counts[mark]:
             counts[mark] = 0
     best = max(counts, key=counts.__getitem__)
     return best if 2 * counts[best] > len(lines) else "\t" * any("\t" in line for line in lines)
+
+
+def _is_entry(text: str) -> bool:
+    """Return whether text is a word and then phones, rather than a phrase or phones alone."""
+    word, *rest = text.split() or [""]
+    is_phones = bool(IPA_SIGN.search(" ".join(rest))) or (len(rest) > 1 and all(map(_is_one_phone, rest)))
+    return is_phones and not _is_one_phone(word) and not IPA_SIGN.search(word)
 
 
 def _cells(line: str, separator: str) -> list[str]:
