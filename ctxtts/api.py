@@ -18,6 +18,7 @@ from ctxtts.formats.io.paths import accept_path_strings
 from ctxtts.formats.native.config import read_config, with_settings
 from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.frontend.labeller import Labeller
+from ctxtts.frontend.markup.items import Prosody
 from ctxtts.intake.long_recordings import segment
 from ctxtts.intake.preparation import Sources
 from ctxtts.pipeline.build import build
@@ -26,6 +27,7 @@ from ctxtts.runtime.remote import connected
 from ctxtts.settings import Config
 from ctxtts.synthesis.generation import generate, read_all_labels
 from ctxtts.synthesis.saying import say
+from ctxtts.synthesis.speech.pieces import Event, Piece, Speech
 from ctxtts.synthesis.synthesizer import Synthesizer
 from ctxtts.synthesis.vocoding import vocode
 from ctxtts.training.adaptation import adapt
@@ -41,13 +43,17 @@ __all__ = [
     "Config",
     "Corpus",
     "CtxttsError",
+    "Event",
     "FileError",
     "Labeller",
     "Labels",
     "Model",
     "ParameterFolder",
+    "Piece",
+    "Prosody",
     "Scores",
     "Sources",
+    "Speech",
     "Synthesizer",
     "Tally",
     "Workers",

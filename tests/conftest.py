@@ -4,6 +4,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
@@ -105,6 +106,17 @@ def started(*arguments, prefix=(), **options):
     command = [*prefix, sys.executable, "-m", "ctxtts", *map(str, arguments)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     return subprocess.Popen(command, start_new_session=True, **pipes, **options)
+
+
+def assert_said(said, sentences):
+    """Check that samples are these sentences' but for the silence in front.
+
+    A stream's filter takes a second pass only from the first steep spectrum on, which can differ by a hundredth.
+    """
+    whole = np.concatenate(sentences).astype(float)
+    cut, fade = len(whole) - len(said), 32
+    assert cut > 0 and abs(whole[:cut]).max() < 0.2 * abs(whole).max()
+    assert np.std(said[fade:] - whole[cut + fade :]) < 0.02 * np.std(said)
 
 
 def only_error(process, status=1):

@@ -23,7 +23,7 @@ LAYERS = [
     "corpus",
     "synthesis",
     "training",
-    "export intake",
+    "export intake speaking",
     "evaluation",
     "pipeline",
     "hts",

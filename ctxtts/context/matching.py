@@ -4,7 +4,9 @@ Each pattern is filed in one trie under its longest run without a star, so a lab
 all patterns. Only patterns with several such runs need the general matcher, and only on a hit.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,44 +18,56 @@ _OTHER, _EDGE, _ANY, _STAR = range(4)
 _EDGE_CHARACTER = "\n"
 _SPECIAL = {_EDGE_CHARACTER: _EDGE, "?": _ANY, "*": _STAR}
 _MOST_TRIE_CELLS = 1 << 25
+_MOST_KEPT_PATTERNS = 20_000
+
+
+class _Matcher(NamedTuple):
+    """Patterns that are ready to match: the codes of a label's characters, and the tables that `_match` takes."""
+
+    codes: dict[str, int]
+    tables: tuple[np.ndarray, ...]
 
 
 def answer_matrix(labels: Sequence[str], questions: Sequence[Question]) -> np.ndarray:
     """Return bool [questions, labels]: whether any pattern of the question matches the whole label."""
-    pattern_questions: dict[str, list[int]] = {}
-    for number, question in enumerate(questions):
-        for pattern in question.patterns:
-            pattern_questions.setdefault(_EDGE_CHARACTER + pattern + _EDGE_CHARACTER, []).append(number)
-    answers = np.zeros((len(questions), len(labels)), np.bool_)
-    if pattern_questions and labels:
-        _mark_answers(labels, pattern_questions, answers)
+    answers, asked = np.zeros((len(questions), len(labels)), np.bool_), tuple(each.patterns for each in questions)
+    if labels and any(asked):
+        is_small = sum(map(len, asked)) <= _MOST_KEPT_PATTERNS
+        for matcher in _kept_matchers(asked) if is_small else _matchers(_questions_by_pattern(asked)):
+            wrapped = [f"{_EDGE_CHARACTER}{label}{_EDGE_CHARACTER}" for label in labels]
+            _match(*_encode(wrapped, matcher.codes), *matcher.tables, answers)  # type: ignore[call-arg]
     return answers
 
 
-def _mark_answers(labels: Sequence[str], pattern_questions: dict[str, list[int]], answers: np.ndarray) -> None:
-    """Set `answers` [questions, labels] to True wherever a label matches a pattern that the question holds."""
+@lru_cache(16)
+def _kept_matchers(asked: tuple[tuple[str, ...], ...]) -> list[_Matcher]:
+    """A loaded voice asks the same questions of every sentence, and its trie takes longer to build than to walk."""
+    return list(_matchers(_questions_by_pattern(asked)))
+
+
+def _questions_by_pattern(asked: Sequence[tuple[str, ...]]) -> dict[str, list[int]]:
+    pattern_questions: dict[str, list[int]] = {}
+    for number, patterns in enumerate(asked):
+        for pattern in patterns:
+            pattern_questions.setdefault(_EDGE_CHARACTER + pattern + _EDGE_CHARACTER, []).append(number)
+    return pattern_questions
+
+
+def _matchers(pattern_questions: dict[str, list[int]]) -> Iterator[_Matcher]:
+    """Yield matchers that between them hold all the patterns, each with the numbers of the questions that have it."""
     patterns = [_without_idle_stars(pattern) for pattern in pattern_questions]
     literals = sorted(set("".join(patterns)) - set(_SPECIAL))
     # The trie is a dense table of nodes by characters, so very many patterns take several passes.
     if len(pattern_questions) > 1 and sum(map(len, patterns)) * len(literals) > _MOST_TRIE_CELLS:
         pairs = list(pattern_questions.items())
         for half in (pairs[: len(pairs) // 2], pairs[len(pairs) // 2 :]):
-            _mark_answers(labels, dict(half), answers)
+            yield from _matchers(dict(half))
         return
     codes = _SPECIAL | {character: code for code, character in enumerate(literals, _STAR + 1)}
-    pattern_text, pattern_starts = _encode(patterns, codes)
+    numbers = np.array([number for numbers in pattern_questions.values() for number in numbers], np.int32)
+    starts = np.cumsum([0, *map(len, pattern_questions.values())])
     label_codes = {character: code for character, code in codes.items() if code not in (_ANY, _STAR)}
-    text, starts = _encode([f"{_EDGE_CHARACTER}{label}{_EDGE_CHARACTER}" for label in labels], label_codes)
-    _match(
-        text,
-        starts,
-        *_trie(patterns, codes),
-        pattern_text,
-        pattern_starts,
-        np.array([number for numbers in pattern_questions.values() for number in numbers], np.int32),
-        np.cumsum([0, *map(len, pattern_questions.values())]),
-        answers,
-    )
+    yield _Matcher(label_codes, (*_trie(patterns, codes), *_encode(patterns, codes), numbers, starts))
 
 
 def _without_idle_stars(pattern: str) -> str:

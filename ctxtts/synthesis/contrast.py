@@ -4,7 +4,7 @@ GV restores the variance of each coefficient with slow changes alone, and it dee
 much as it lifts their peaks, until whole bands drop out.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -25,15 +25,28 @@ def with_contrast(
 
     Valleys are measured against the spectrum with GV's usual stretch taken out.
     """
-    cepstra, voiced = parameters["mgc"].astype(np.float64), parameters["lf0"][:, 0] > PRESENT_ABOVE
-    sharp = with_quick_changes(cepstra, contrast.modulation, _TRANSITION_SECONDS / spec.frame_seconds)
-    sharp[:, 2:] *= 1 + postfilter
-    if contrast.valley_db:
-        centre = (cepstra[voiced] if voiced.any() else cepstra).mean(axis=0)
-        smooth = centre + (cepstra - centre) / np.linspace(*_USUAL_STRETCH, len(centre))
-        sharp, smooth = (with_power_of(each, cepstra, spec.alpha) for each in (sharp, smooth))
-        sharp = with_valleys_filled(sharp, smooth, contrast.valley_db)
-    return with_power_of(sharp, cepstra, spec.alpha)
+    return contrast_by_parts(parameters, spec, contrast, postfilter)(slice(0, len(parameters["mgc"])))
+
+
+def contrast_by_parts(
+    parameters: Mapping[str, np.ndarray], spec: FeatureSpec, contrast: Contrast, postfilter: float
+) -> Callable[[slice], np.ndarray]:
+    """Return a function that gives `with_contrast` for a slice of the frames, and works on little more than those."""
+    whole, voiced = parameters["mgc"].astype(np.float64), parameters["lf0"][:, 0] > PRESENT_ABOVE
+    centre, blur = (whole[voiced] if voiced.any() else whole).mean(axis=0), _TRANSITION_SECONDS / spec.frame_seconds
+
+    def part(frames: slice) -> np.ndarray:
+        cepstra, first = whole[frames], max(frames.start - round(3 * blur), 0)
+        sharp = with_quick_changes(whole[first : frames.stop + round(3 * blur)], contrast.modulation, blur)
+        sharp = sharp[frames.start - first : frames.stop - first]
+        sharp[:, 2:] *= 1 + postfilter
+        if contrast.valley_db:
+            smooth = centre + (cepstra - centre) / np.linspace(*_USUAL_STRETCH, len(centre))
+            sharp, smooth = (with_power_of(each, cepstra, spec.alpha) for each in (sharp, smooth))
+            sharp = with_valleys_filled(sharp, smooth, contrast.valley_db)
+        return with_power_of(sharp, cepstra, spec.alpha)
+
+    return part
 
 
 def with_quick_changes(values: np.ndarray, growth: float, blur_frames: float) -> np.ndarray:

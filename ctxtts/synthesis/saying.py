@@ -1,85 +1,84 @@
-"""Text-to-speech into one audio file, a sentence at a time."""
+"""Text-to-speech into a file, or wherever else its pieces are wanted."""
 
-import logging
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
-import numpy as np
-
-from ctxtts.context.contexts import Contexts
 from ctxtts.corpus.excitation import warn_if_missing
-from ctxtts.corpus.labelling import report_notes
-from ctxtts.errors import CtxttsError, excerpt
-from ctxtts.formats.htk.labels import Labels
-from ctxtts.formats.io import ownership
-from ctxtts.formats.io.audio import write_wav_pieces
-from ctxtts.formats.io.files import check_writable
-from ctxtts.frontend.asking import warn_of_questions
-from ctxtts.frontend.base import Reading
+from ctxtts.errors import CtxttsError
+from ctxtts.formats.io.audio_output import Write, audio_file, claim_audio_file
 from ctxtts.frontend.labeller import Labeller
-from ctxtts.frontend.text.words import is_punctuation
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
-from ctxtts.synthesis.synthesizer import Synthesizer, refuse_idle_settings
-from ctxtts.synthesis.vocoding import within_full_scale
-from ctxtts.voice.label_fit import warn_if_unfit
+from ctxtts.synthesis.speech.pieces import SENTENCE, Event, Piece
+from ctxtts.synthesis.synthesizer import Synthesizer
 from ctxtts.voice.model import Model
 
-log = logging.getLogger(__name__)
-
-MAX_CHARACTERS = 500_000
-_SENTENCES_AT_ONCE = 16
+_SECONDS_WITHOUT_PROGRESS = 1.0
 
 
 def say(
     model: Model, labeller: Labeller, text: str, out: Path, config: Config, workers: Workers, overwrite: bool = False
 ) -> tuple[int, float]:
-    """Synthesise `text` into the WAV file `out`. Returns the number of sentences, and the length in seconds.
+    """Synthesise plain text or SSML into `out`. Returns the number of sentences, and the length in seconds.
 
-    `labeller` is the front end, usually `Labeller.of_voice(model)`. A phone that the voice was not trained on is
-    replaced by a near one, with a warning. A file that ctxtts did not write is replaced only with `overwrite`.
-    Raises CtxttsError if the text is too long, or has nothing to speak.
+    The suffix picks the format: .wav, .flac, .ogg or .mp3. `labeller` is the front end, usually
+    `Labeller.of_voice(model)`. A phone that the voice was not trained on is replaced by a near one, with a warning.
+    A file that ctxtts did not write is replaced only with `overwrite`. Raises CtxttsError if a paragraph is too long,
+    or the text has nothing to speak.
     """
-    if len(text) > MAX_CHARACTERS:
-        raise CtxttsError(f"the text is over the limit of {MAX_CHARACTERS:,} characters. Give it a chapter at a time.")
-    refuse_idle_settings(model, config.generation)
+    synthesizer = loaded(model, config)
+    claim_audio_file(out, False, overwrite)
+    pieces: Iterator[Piece] = synthesizer.speak(text, labeller)
+    with audio_file(out, synthesizer.sample_rate) as write:
+        count, samples = deliver(with_progress(pieces, len(text.encode(errors="replace")), workers), [write])
+    return count, samples / synthesizer.sample_rate
+
+
+def loaded(model: Model, config: Config) -> Synthesizer:
+    """Return the voice's synthesizer, with a warning if it lacks its excitation."""
     warn_if_missing(model.excitation, model.spec, "the voice")
-    check_writable(out, folder=False)
-    ownership.claim([out], ownership.SOUND, overwrite)
-    labeller = labeller.for_voice(model)
-    readings = _replace_unseen_phones(_read_sentences(text, labeller, model, workers), labeller, model)
-    sample = readings[:_SENTENCES_AT_ONCE]
-    warn_if_unfit(model, Contexts(name for reading in sample for name in labeller.scheme.contexts(reading)))
-
-    def speak(start: int) -> list[np.ndarray]:
-        labels = [Labels(labeller.scheme.contexts(reading), path=out) for reading in readings[start : start + at_once]]
-        synthesizer = Synthesizer(model, config, Contexts(name for lab in labels for name in lab.names))
-        return [within_full_scale(samples, out, "a sentence")[0] for samples in synthesizer.audio(labels)]
-
-    at_once = min(len(readings) // 8 + 1, _SENTENCES_AT_ONCE)
-    pieces = (
-        samples for group in workers.map(speak, range(0, len(readings), at_once), "speaking") for samples in group
-    )
-    return len(readings), write_wav_pieces(out, pieces, model.spec.sample_rate) / model.spec.sample_rate
+    return Synthesizer(model, config)
 
 
-def _read_sentences(text: str, labeller: Labeller, model: Model, workers: Workers) -> list[Reading]:
-    """Split the text into sentences, run the front end, and return the readings that have phones."""
-    readings = labeller.read_aloud(text, workers)
-    place = " (line {})" if "\n" in text.strip() else ""
-    report_notes(((note, place.format(line)) for line, reading in readings for note in reading.notes), most=None)
-    warn_of_questions(model, ((place.format(line), reading) for line, reading in readings))
-    if not (spoken := [reading for _, reading in readings if reading.phones]):
-        if is_punctuation(text):
-            log.warning("the text %s is only punctuation, and is spoken as a pause", excerpt(text.strip()))
-            return [Reading(())]
+def deliver(
+    pieces: Iterable[Piece],
+    writers: Sequence[Write],
+    on_event: Callable[[Event], None] | None = None,
+    may_be_empty: bool = False,
+) -> tuple[int, int]:
+    """Give each piece to each writer, and return the numbers of sentences and of samples.
+
+    Raises CtxttsError if there was nothing to speak, unless it `may_be_empty`.
+    """
+    sentences = samples = 0
+    for piece in pieces:
+        for write in writers:
+            write(piece.samples)
+        for event in piece.events:
+            sentences += event.kind == SENTENCE
+            if on_event:
+                on_event(event)
+        samples += len(piece.samples)
+    if not (samples or may_be_empty):
         raise CtxttsError("the text has nothing to speak. Give words in the voice's language.")
-    return spoken
+    return sentences, samples
 
 
-def _replace_unseen_phones(readings: Sequence[Reading], labeller: Labeller, model: Model) -> list[Reading]:
-    """Return the readings with a stand-in for each phone that the voice was not trained on."""
-    substitutes = labeller.substitutes({phone for reading in readings for phone in reading.phones}, model.phones)
-    for phone, other in substitutes.items():
-        log.warning("the voice never heard the phone %s, and says %s instead", *map(labeller.shown, (phone, other)))
-    return [reading.with_phones(lambda phone: substitutes.get(phone, phone)) for reading in readings]
+def with_progress(pieces: Iterator[Piece], size: int | None, workers: Workers) -> Iterator[Piece]:
+    """Yield the pieces. If that takes a while, show how much is done of a text of `size` bytes."""
+    started, done = time.monotonic(), 0
+
+    def bytes_of(piece: Piece) -> int:
+        return sum(len(event.text.encode(errors="replace")) + 1 for event in piece.events if event.kind == SENTENCE)
+
+    for piece in pieces:
+        yield piece
+        done += bytes_of(piece)
+        if workers.progress and time.monotonic() > started + _SECONDS_WITHOUT_PROGRESS:
+            from tqdm import tqdm
+
+            with tqdm(desc="speaking", total=size, initial=done, unit="B", unit_scale=True, leave=False) as bar:
+                for later in pieces:
+                    yield later
+                    bar.update(min(bytes_of(later), size - bar.n) if size else bytes_of(later))

@@ -11,15 +11,20 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.errors import CtxttsError
 from ctxtts.formats.htk.labels import Labels
 from ctxtts.formats.native.parameter_folder import Parameters
+from ctxtts.frontend.labeller import Labeller
+from ctxtts.frontend.markup.items import Item, Prosody
 from ctxtts.methods.trajectory import TrajectoryGenerator
 from ctxtts.settings import Config, GenerationSettings, VocoderSettings
 from ctxtts.streams import FeatureSpec
-from ctxtts.synthesis.contrast import with_contrast
+from ctxtts.synthesis.contrast import contrast_by_parts, with_contrast
 from ctxtts.synthesis.durations import rounded_means, state_durations
 from ctxtts.synthesis.generator import ParameterGenerator
+from ctxtts.synthesis.speech.pieces import Speech
+from ctxtts.synthesis.speech.speaker import Speaker
 from ctxtts.vocoders.base import Excitation, SideGenerator
+from ctxtts.vocoders.mlsa.filter import postfilter
 from ctxtts.vocoders.specs import learner_of
-from ctxtts.vocoders.waveform import waveform
+from ctxtts.vocoders.waveform import can_stream, waveform, waveform_parts
 from ctxtts.voice.calibration import Contrast
 from ctxtts.voice.label_fit import label_faults
 from ctxtts.voice.model import Model
@@ -55,15 +60,40 @@ class WaveformSynthesizer:
 
         Others get the voice's contrast, unless the settings turn the postfilter off.
         """
-        settings = self._vocoder_settings
-        has_contrast = any(self.contrast) and "mgc" in parameters and not oversmoothed and settings.postfilter != 0
-        if settings.postfilter is None:
-            settings = replace(settings, postfilter=self.postfilter + USUAL_POSTFILTER * oversmoothed)
+        settings, has_contrast = self._sharpening(parameters, oversmoothed)
         if has_contrast:
             with np.errstate(all="ignore"):  # Absurd parameters are reported as an unstable filter.
                 sharp = with_contrast(parameters, self.spec, self.contrast, settings.postfilter or 0.0)
             parameters, settings = {**parameters, "mgc": sharp}, replace(settings, postfilter=0.0)
         return self.gain * waveform(parameters, self.spec, settings, self._excitation)
+
+    def waveform_parts(
+        self, parameters: Mapping[str, np.ndarray], oversmoothed: bool = False, lead: int = 0
+    ) -> Iterator[np.ndarray]:
+        """Yield the samples of `waveform`, to within rounding, in parts that are made as they are asked for.
+
+        The first part is short, but for `lead` frames. A vocoder that cannot work so gives one part.
+        """
+        if not can_stream(self.spec):
+            yield self.waveform(parameters, oversmoothed)
+            return
+        settings, has_contrast = self._sharpening(parameters, oversmoothed)
+        strength = settings.postfilter or 0.0
+
+        def plain(frames: slice) -> np.ndarray:
+            return postfilter(parameters["mgc"][frames], self.spec.alpha, strength)
+
+        cepstra = contrast_by_parts(parameters, self.spec, self.contrast, strength) if has_contrast else plain
+        for samples in waveform_parts(parameters, cepstra, self.spec, settings, self._excitation, lead):
+            yield self.gain * samples
+
+    def _sharpening(self, parameters: Mapping[str, np.ndarray], oversmoothed: bool) -> tuple[VocoderSettings, bool]:
+        """Return the settings with the postfilter's strength filled in, and whether the voice's contrast applies."""
+        settings = self._vocoder_settings
+        has_contrast = any(self.contrast) and "mgc" in parameters and not oversmoothed and settings.postfilter != 0
+        if settings.postfilter is None:
+            settings = replace(settings, postfilter=self.postfilter + USUAL_POSTFILTER * oversmoothed)
+        return settings, has_contrast
 
 
 class _Generators(NamedTuple):
@@ -87,6 +117,7 @@ class Synthesizer(WaveformSynthesizer):
         )
         refuse_idle_settings(model, self.config.generation)
         self._has_warned = False
+        self._speaker: Speaker | None = None
         self._fixed_generators = None if contexts is None else self._make_generators(contexts)
 
     @property
@@ -99,12 +130,12 @@ class Synthesizer(WaveformSynthesizer):
         """Whether spectra lack the GV that they need, and so get the usual postfilter."""
         return not (self.uses_gv or self.model.is_meant_without_gv)
 
-    def durations(self, labels: Labels, from_labels: bool = False) -> np.ndarray:
-        """Return state durations [phones, states] in frames, at the speaking rate of the config.
+    def durations(self, labels: Labels, from_labels: bool = False, faster: float = 1.0) -> np.ndarray:
+        """Return state durations [phones, states] in frames, at the speaking rate of the config times `faster`.
 
         They are predicted by the duration model or, with `from_labels`, fitted to the label times.
         """
-        return self._durations(self._generators_for(labels).generator, labels, from_labels)
+        return self._durations(self._generators_for(labels).generator, labels, from_labels, faster)
 
     def mean_durations(self, labels: Labels) -> np.ndarray:
         """Return the duration model's means, rounded to frames [phones, states], whatever the set rate."""
@@ -134,6 +165,29 @@ class Synthesizer(WaveformSynthesizer):
         for utterance in [labels] if isinstance(labels, Labels) else labels:
             yield self.waveform(self.parameters(utterance), oversmoothed=self.is_oversmoothed)
 
+    def speak(
+        self, text: str | Iterable[Item], labeller: Labeller | None = None, prosody: Prosody | None = None
+    ) -> Speech:
+        """Return an iterator of the pieces of speech for plain text or SSML. Each is made when it is asked for.
+
+        `labeller` is the front end, by default the voice's own. It stays loaded from call to call. `prosody` changes
+        the speed, pitch and level. Raises CtxttsError if there is no front end, and later on a fault in the SSML.
+        """
+        return Speech(self._speaker_for(labeller).pieces(text, prosody or Prosody()))
+
+    def warm_up(self, labeller: Labeller | None = None) -> None:
+        """Load the front end and the compiled code now, so that the first `speak` answers as quickly as later ones."""
+        self._speaker_for(labeller).warm_up()
+
+    def _speaker_for(self, labeller: Labeller | None) -> Speaker:
+        if not self._speaker or labeller is not self._speaker.given:
+            self._speaker = Speaker(self, labeller)
+        return self._speaker
+
+    def prepare(self, labels: Labels) -> None:
+        """Look up the pdfs of these labels now, for the calls that follow, and without checking their format."""
+        self._fixed_generators = self._make_generators(Contexts(labels.names))
+
     def _make_generators(self, contexts: Contexts) -> _Generators:
         generator, learner = ParameterGenerator(self.model, contexts, self.config.generation), learner_of(self.spec)
         side_generator = (
@@ -152,9 +206,12 @@ class Synthesizer(WaveformSynthesizer):
                 self._has_warned = True
         return self._make_generators(contexts)
 
-    def _durations(self, generator: ParameterGenerator, labels: Labels, from_labels: bool) -> np.ndarray:
+    def _durations(
+        self, generator: ParameterGenerator, labels: Labels, from_labels: bool, faster: float = 1.0
+    ) -> np.ndarray:
         pdfs = generator.duration_pdfs(generator.contexts.numbers(labels.names))
-        return state_durations(labels, pdfs, from_labels, self.spec.frame_ticks, self.config.generation.rate)
+        rate = min(max(self.config.generation.rate * faster, 0.1), 10)
+        return state_durations(labels, pdfs, from_labels, self.spec.frame_ticks, rate)
 
 
 def refuse_idle_settings(model: Model, settings: GenerationSettings) -> None:

@@ -9,7 +9,7 @@ from ctxtts.context.questions import phone_of
 from ctxtts.formats.htk.labels import read_labels
 from ctxtts.frontend.english_labels import ENGLISH
 from ctxtts.pipeline.demo import CORPUS
-from tests.conftest import build_arguments, copy_demo, demo_texts, program, refusal, run, succeed
+from tests.conftest import assert_said, build_arguments, copy_demo, demo_texts, program, refusal, run, succeed
 from tests.takes import transcript
 
 
@@ -55,7 +55,7 @@ def test_say_equals_label_and_generate_wherever_its_text_comes_from(spelt, tmp_p
     (tmp_path / "t.txt").write_text(text, "utf-16")
     for source in ([text], text.split(), ["--text", tmp_path / "t.txt"], [], ["-"]):
         succeed("say", "--model", voice, *source, "--out", tmp_path / "said.wav", input=text)
-        assert (tmp_path / "said.wav").read_bytes() == (tmp_path / "a1.wav").read_bytes()
+        assert_said(samples(tmp_path / "said.wav"), [samples(tmp_path / "a1.wav")])
 
 
 def test_say_takes_sentences_one_by_one_and_obeys_the_rate(spelt, tmp_path):
@@ -64,7 +64,9 @@ def test_say_takes_sentences_one_by_one_and_obeys_the_rate(spelt, tmp_path):
         return samples(tmp_path / "said.wav")
 
     one, other = said("It is late."), said("A title")
-    assert np.array_equal(said("A title\n\n" + "It is late. " * 20), np.r_[other, np.tile(one, 20)])
+    later = said("A title\n\nIt is late.")[len(other) :]
+    assert_said(one, [later])
+    assert np.array_equal(said("A title\n\n" + "It is late. " * 100), np.r_[other, np.tile(later, 100)])
     assert len(said("It is late.", "--rate", 0.5)) == pytest.approx(2 * len(one), rel=0.05)
     higher = said("It is late.", "--pitch-shift", 4)
     assert len(higher) == len(one) and not np.array_equal(higher, one)
@@ -95,7 +97,7 @@ def test_a_voice_from_labels_remembers_the_language_it_is_given(festival, twenty
     succeed(
         "generate", "--model", twenty / "voice", "--labels", CORPUS / "gen", "--out", tmp_path / "g", "--wav", tmp_path
     )
-    assert (tmp_path / "said.wav").read_bytes() == (tmp_path / "unseen_1.wav").read_bytes()
+    assert_said(samples(tmp_path / "said.wav"), [samples(tmp_path / "unseen_1.wav")])
 
 
 @pytest.mark.slow

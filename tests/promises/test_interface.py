@@ -13,17 +13,20 @@ from ctxtts.cli.main import toolchain
 
 ROOT = Path(__file__).parents[2]
 PROMISED = dict(line.split(": ") for line in Path(__file__).with_name("interface.txt").read_text().splitlines())
-CONSTRUCTED = ("Config", "FileError", "Labeller", "Labels", "Sources", "Synthesizer", "Workers")
+CONSTRUCTED = ("Config", "FileError", "Labeller", "Labels", "Prosody", "Sources", "Synthesizer", "Workers")
 MEMBERS = {
     "Corpus": "ids speakers tally",
     "CtxttsError": "args",
+    "Event": "kind text start end",
     "FileError": "path cause line",
     "Labeller": "name language of_voice",
     "Labels": "names times frames",
     "Model": "spec states phones summary",
     "ParameterFolder": "path spec ids read frame_count",
+    "Piece": "samples events",
     "Scores": "metrics as_json as_table",
-    "Synthesizer": "sample_rate uses_gv durations parameters waveform audio",
+    "Speech": "stop",
+    "Synthesizer": "sample_rate uses_gv durations parameters waveform audio speak warm_up",
     "Tally": "read used skipped",
 }
 

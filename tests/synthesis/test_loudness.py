@@ -9,7 +9,7 @@ from ctxtts.api import Synthesizer, load_model, read_all_labels, read_audio
 from ctxtts.formats.io.audio import FULL_SCALE
 from ctxtts.pipeline.demo import CORPUS
 from ctxtts.synthesis.global_variance import with_power_of
-from tests.conftest import build_arguments, copy_demo, demo_texts, succeed
+from tests.conftest import assert_said, build_arguments, copy_demo, demo_texts, succeed
 from tests.takes import RATE, save, sentence, transcript
 
 UNSEEN = list(demo_texts())[100:112]
@@ -72,4 +72,4 @@ def test_a_loud_corpus_gives_one_gain_for_all_that_is_said(tmp_path):
     vocoded = np.concatenate([read_audio(tmp_path / "out" / f"{name}.wav", RATE) for name in texts])
     assert 0.25 * FULL_SCALE < abs(wanted).max() < FULL_SCALE
     np.testing.assert_allclose(vocoded, wanted, atol=1)
-    np.testing.assert_allclose(read_audio(tmp_path / "said.wav", RATE), wanted, atol=1)
+    assert_said(read_audio(tmp_path / "said.wav", RATE), [wanted])

@@ -6,7 +6,7 @@ import pytest
 from ctxtts import api
 from ctxtts.context.contexts import Contexts
 from ctxtts.synthesis.vocoding import within_full_scale
-from tests.conftest import copy_demo, demo_texts, succeed
+from tests.conftest import assert_said, copy_demo, demo_texts, succeed
 from tests.signals import assert_renders
 
 SENTENCE = "The rain is over."
@@ -51,7 +51,8 @@ def test_its_audio_is_that_of_generate_and_vocode_and_of_say(made, tmp_path, voc
     generated = api.ParameterFolder.open(tmp_path / "gen").read("a")
     assert all(np.array_equal(parameters[name], values) for name, values in generated.items())
     ours = as_file(samples, tmp_path / "ours.wav")
-    assert ours == (tmp_path / "a.wav").read_bytes() == (tmp_path / "said.wav").read_bytes()
+    assert ours == (tmp_path / "a.wav").read_bytes()
+    assert_said(api.read_audio(tmp_path / "said.wav", 16_000), [api.read_audio(tmp_path / "a.wav", 16_000)])
     unscaled = synthesizer.waveform(parameters) / api.load_model(made / vocoder).gain
     assert_renders(
         unscaled, parameters, synthesizer.spec, sharpened=synthesizer.postfilter, contrast=synthesizer.contrast
@@ -97,7 +98,7 @@ def test_say_obeys_used_weights(made, tmp_path):
         succeed("vocode", "--params", tmp_path / "gen", "--used-weights", count, "--out", tmp_path)
         _, flags = configured(tmp_path, f"[vocoder]\nused_weights = {count}")
         succeed("say", "--model", voice, SENTENCE, "--out", tmp_path / "said.wav", *flags)
-        assert (tmp_path / "said.wav").read_bytes() == (tmp_path / "a.wav").read_bytes()
+        assert_said(api.read_audio(tmp_path / "said.wav", 16_000), [api.read_audio(tmp_path / "a.wav", 16_000)])
         said.add((tmp_path / "said.wav").read_bytes())
     assert len(said) == 3
 

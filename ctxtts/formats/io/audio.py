@@ -2,7 +2,8 @@
 
 import re
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -188,14 +189,33 @@ def write_wav_pieces(path: Path, pieces: Iterable[np.ndarray], sample_rate: int)
     Only one piece is held at a time. Raises FileError if the file would pass the format's limit of 4 GiB.
     """
     count = 0
+    with wav_writer(path, sample_rate) as write:
+        for samples in pieces:
+            write(samples)
+            count += len(samples)
+    return count
+
+
+@contextmanager
+def wav_writer(path: Path, sample_rate: int) -> Iterator[Callable[[np.ndarray], None]]:
+    """Yield a function that appends samples as `write_wav_pieces` does. The file appears only if the block succeeds."""
+    count, information = 0, b"LIST" + struct.pack("<I", 4 + len(SOUND)) + b"INFO" + SOUND
+
+    def write(samples: np.ndarray) -> None:
+        nonlocal count
+        if (count := count + len(samples)) > _MAX_WAV_SAMPLES:
+            raise FileError(path, "would pass the 4 GiB that a WAV file can hold. Make it in parts.")
+        file.write(np.clip(np.rint(samples), -FULL_SCALE, FULL_SCALE - 1).astype("<i2").tobytes())
+
     with atomic_output(path) as file:
         file.seek(_WAV_HEADER.size)
-        for samples in pieces:
-            if (count := count + len(samples)) > _MAX_WAV_SAMPLES:
-                raise FileError(path, "would pass the 4 GiB that a WAV file can hold. Make it in parts.")
-            file.write(np.clip(np.rint(samples), -FULL_SCALE, FULL_SCALE - 1).astype("<i2").tobytes())
-        file.write(b"LIST" + struct.pack("<I", 4 + len(SOUND)) + b"INFO" + SOUND)
-        size, layout = file.tell() - 8, (16, 1, 1, sample_rate, 2 * sample_rate, 2, 16)
+        yield write
+        file.write(information)
         file.seek(0)
-        file.write(_WAV_HEADER.pack(b"RIFF", size, b"WAVEfmt ", *layout, b"data", 2 * count))
-    return count
+        file.write(wav_header(sample_rate, count, len(information)))
+
+
+def wav_header(sample_rate: int, samples: int, bytes_after: int = 0) -> bytes:
+    """Return what precedes so many mono 16-bit samples in a WAV file."""
+    size, layout = _WAV_HEADER.size - 8 + 2 * samples + bytes_after, (16, 1, 1, sample_rate, 2 * sample_rate, 2, 16)
+    return _WAV_HEADER.pack(b"RIFF", size, b"WAVEfmt ", *layout, b"data", 2 * samples)

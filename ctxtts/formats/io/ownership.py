@@ -16,7 +16,7 @@ SIGNATURE = "written by ctxtts"
 LEDGER = ".ctxtts-checksums"
 
 MODEL = b'"format": "ctxtts-model"'
-VOICE = PICTURE = SIGNATURE.encode()
+VOICE = PICTURE = ENCODED_SOUND = SIGNATURE.encode()
 SOUND = b"ISFT\x08\0\0\0ctxtts\0\0"  # The entry for software in a WAV file's list of information.
 
 

@@ -17,7 +17,6 @@ from ctxtts.vocoders.dsm.excitation import COMPONENTS, WEIGHTS, Blend, DsmExcita
 from ctxtts.vocoders.dsm.files import PROTOTYPES, PULSES, pulses_bytes, read_blend
 from ctxtts.vocoders.dsm.pulses import Pulses
 from ctxtts.vocoders.dsm.synthesis import dsm_excitation
-from ctxtts.vocoders.mlsa.filter import mlsa_filter
 from ctxtts.vocoders.mlsa.residual import Residual
 from ctxtts.vocoders.mlsa.vocoder import Mlsa
 
@@ -135,7 +134,7 @@ class Dsm(Mlsa):
             parameters[WEIGHTS] = np.repeat(np.minimum(parameters["lf0"], 0), count, axis=1)
         return parameters
 
-    def synthesise(
+    def source(
         self,
         parameters: Mapping[str, np.ndarray],
         f0: np.ndarray,
@@ -143,14 +142,13 @@ class Dsm(Mlsa):
         settings: VocoderSettings,
         excitation: DsmExcitation | None,
     ) -> np.ndarray:
-        """Filter the DSM excitation, built from the first `used_weights`. With no excitation, fall back on MLSA."""
+        """Return the DSM excitation, built from the first `used_weights`. With no excitation, fall back on MLSA."""
         if excitation is None:
-            return super().synthesise(parameters, f0, spec, settings, None)
+            return super().source(parameters, f0, spec, settings, None)
         used = settings.used_weights
         weights = parameters[WEIGHTS][:, :used] if used and WEIGHTS in parameters else None
         blend = Blend.from_frames(parameters[PROTOTYPES]) if PROTOTYPES in parameters else None
-        source = dsm_excitation(f0, weights, blend, excitation, spec, np.random.default_rng(settings.seed))
-        return mlsa_filter(source, parameters["mgc"], spec.alpha, spec.frame_shift)
+        return dsm_excitation(f0, weights, blend, excitation, spec, np.random.default_rng(settings.seed))
 
     def settings_of(self, spec: FeatureSpec) -> dict[str, Any]:
         """Return the number of weights a frame."""

@@ -89,7 +89,7 @@ class Mixed(Mlsa):
         """Return MLSA's streams and the band aperiodicity."""
         return super().analyse(samples, f0, spec, f0_range) | {"bap": band_aperiodicity(samples, f0, spec)}
 
-    def synthesise(
+    def source(
         self,
         parameters: Mapping[str, np.ndarray],
         f0: np.ndarray,
@@ -97,9 +97,9 @@ class Mixed(Mlsa):
         settings: VocoderSettings,
         excitation: Any,
     ) -> np.ndarray:
-        """Synthesise as MLSA does with a low-pass stream, which here follows from the bands."""
+        """Return MLSA's source with a low-pass stream, which here follows from the bands."""
         mixing = {LOW_PASS: pulse_filters(parameters["bap"], spec.sample_rate)}
-        return super().synthesise({**parameters, **mixing}, f0, spec, settings, excitation)
+        return super().source({**parameters, **mixing}, f0, spec, settings, excitation)
 
     def scoring_spec(self, spec: FeatureSpec) -> FeatureSpec:
         """Return MLSA's analysis: the spectrum and the pitch are the same, and the bands take no part in scores."""

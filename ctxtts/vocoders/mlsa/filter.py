@@ -66,8 +66,38 @@ def _run_filter(signal: np.ndarray, cepstra: np.ndarray, alpha: float, shift: in
     coefficients = filter_coefficients(cepstra, alpha)
     passes = _pass_count(coefficients, alpha)
     for _ in range(passes):
-        signal = _filter(signal, coefficients / passes, float(alpha), shift, inverse)
+        signal = _filter(signal, coefficients / passes, float(alpha), shift, inverse, _at_rest(cepstra.shape[1]))
     return signal
+
+
+class RunningFilter:
+    """`mlsa_filter` for an utterance that comes in consecutive parts."""
+
+    def __init__(self, alpha: float, shift: int) -> None:
+        self._alpha, self._shift = float(alpha), shift
+        self._states: list[np.ndarray] = []
+        self._last: tuple[np.ndarray, np.ndarray] | None = None
+
+    def __call__(self, excitation: np.ndarray, cepstra: np.ndarray) -> np.ndarray:
+        """Filter the next part. Unless it is the last, `cepstra` has the first frame of the part after it too."""
+        cepstra = np.pad(cepstra, ((0, 0), (0, 1))) if cepstra.shape[1] < 2 else cepstra
+        part = np.ascontiguousarray(excitation, np.float64), filter_coefficients(cepstra, self._alpha)
+        if (passes := _pass_count(part[1], self._alpha)) > len(self._states):
+            self._states = [_at_rest(cepstra.shape[1]) for _ in range(passes)]
+            if self._last:  # The longer cascade must already be ringing.
+                self._run(*self._last)
+        self._last = part
+        return self._run(*part)
+
+    def _run(self, signal: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+        for state in self._states:
+            signal = _filter(signal, coefficients / len(self._states), self._alpha, self._shift, False, state)
+        return signal
+
+
+def _at_rest(size: int) -> np.ndarray:
+    """Return the state of a silent filter: a row of delays for each coefficient, and three rows of registers."""
+    return np.zeros((size + 3, _STAGES))
 
 
 def _pass_count(coefficients: np.ndarray, alpha: float) -> int:
@@ -112,15 +142,21 @@ def _first_delay(delays: np.ndarray, stage: int, sample: float, alpha: float) ->
 
 
 @kernel
-def _filter(signal: np.ndarray, coefficients: np.ndarray, alpha: float, shift: int, inverse: bool) -> np.ndarray:
+def _filter(
+    signal: np.ndarray, coefficients: np.ndarray, alpha: float, shift: int, inverse: bool, delays: np.ndarray
+) -> np.ndarray:
     """Run the MLSA filter or its inverse as two sections in cascade, one for b(1) and one for the rest.
 
     That keeps each exponent small. Each section adds to its input only what past samples decide, and so is inverted by
     subtracting that. The five Pade stages are unrolled, so that they stay in registers and run side by side.
+    `delays` is the filter's state, which is updated in place.
     """
     size, gain = coefficients.shape[1], 1 - alpha * alpha
-    output, b, steps, delays = np.empty(len(signal)), np.empty(size), np.empty(size), np.zeros((size, _STAGES))
-    d1 = d2 = d3 = d4 = d5 = f0 = f1 = f2 = f3 = f4 = t0 = t1 = t2 = t3 = t4 = 0.0
+    output, b, steps = np.empty(len(signal)), np.empty(size), np.empty(size)
+    d, f, t = delays[size], delays[size + 1], delays[size + 2]
+    d1, d2, d3, d4, d5 = d[0], d[1], d[2], d[3], d[4]
+    f0, f1, f2, f3, f4 = f[0], f[1], f[2], f[3], f[4]
+    t0, t1, t2, t3, t4 = t[0], t[1], t[2], t[3], t[4]
     for frame in range((len(signal) + shift - 1) // shift):
         following = min(frame + 1, len(coefficients) - 1)
         for m in range(size):
@@ -152,4 +188,7 @@ def _filter(signal: np.ndarray, coefficients: np.ndarray, alpha: float, shift: i
             output[n] = sample / level if inverse else sample + added
             f0 = sample + first_back
             t0, level, b[1] = f0 + first_forward + back, level * growth, b[1] + steps[1]
+    d[0], d[1], d[2], d[3], d[4] = d1, d2, d3, d4, d5
+    f[0], f[1], f[2], f[3], f[4] = f0, f1, f2, f3, f4
+    t[0], t[1], t[2], t[3], t[4] = t0, t1, t2, t3, t4
     return output

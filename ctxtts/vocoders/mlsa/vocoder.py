@@ -53,12 +53,26 @@ class Mlsa(Vocoder):
         settings: VocoderSettings,
         excitation: Any,
     ) -> np.ndarray:
-        """Filter pulses and noise. A low-pass stream, which some HTS voices have, mixes the two."""
-        random = np.random.default_rng(settings.seed)
-        source = pulse_noise(f0, spec.sample_rate, spec.frame_shift, random, parameters.get(LOW_PASS))
+        """Run the source through the filter of the stream `mgc`."""
+        source = self.source(parameters, f0, spec, settings, excitation)
         if spec.gamma:
             return mglsa_filter(source, parameters["mgc"], spec)
         return mlsa_filter(source, parameters["mgc"], spec.alpha, spec.frame_shift)
+
+    def source(
+        self,
+        parameters: Mapping[str, np.ndarray],
+        f0: np.ndarray,
+        spec: FeatureSpec,
+        settings: VocoderSettings,
+        excitation: Any,
+    ) -> np.ndarray:
+        """Return the filter's input: pulses and noise. A low-pass stream, which some HTS voices have, mixes the two.
+
+        The source of an utterance's first frames must not depend on frames long after them, as speech is streamed.
+        """
+        random = np.random.default_rng(settings.seed)
+        return pulse_noise(f0, spec.sample_rate, spec.frame_shift, random, parameters.get(LOW_PASS))
 
 
 VOCODER = Mlsa()
