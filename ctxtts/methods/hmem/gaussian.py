@@ -127,6 +127,8 @@ class MaxEntropy:
         limits = np.repeat([[1.0], [1.0], [-_NO_LIMIT], [_NO_LIMIT]], width, axis=1) if fresh else state.limits.copy()
         limits[:2] = np.minimum(limits[0], cap), cap
         prior, title = state.prior(self.fitting.shrinkage), state_title(self.stream, number)
+        # Without centring, a mean is a small difference of large terms, and an unseen mix of regions can be far out.
+        holds_means = not disjoint or not state.centre.any()
         block_width = width if disjoint else max(_HESSIAN_VALUES // len(parameters) ** 2, 1)
         for part, columns in enumerate(np.split(np.arange(width), statistics.parts)):
             seen = np.flatnonzero(statistics.present[:, part] > 1e-8)
@@ -140,8 +142,8 @@ class MaxEntropy:
                 usable = not fresh and (times(designs[1], old[state.sizes[0] :]) > 0).all()
                 start = problem.settle(old if usable else problem.start())
                 new = self.fitting.solve(problem, start, problem.weights.sum(), title)
-                bounds = _limits(problem, new)
-                if not disjoint and not fresh:  # The solver does not see the clamps, and EM must not go down.
+                bounds = _limits(problem, new, holds_means)
+                if holds_means and not fresh:  # The solver does not see the clamps, and EM must not go down.
                     data = state.designs(answers, seen), statistics.take(seen).columns(block), prior
                     better = _log_posterior(new, bounds, *data) >= _log_posterior(old, limits[:, block], *data)
                     new, bounds = np.where(better, new, old), np.where(better, bounds, limits[:, block])
@@ -170,13 +172,13 @@ class MaxEntropy:
         return cls(stream, questions, tuple(state_models), SolverSettings.restored(values["fitting"]))
 
 
-def _limits(problem: GaussianProblem, parameters: np.ndarray) -> np.ndarray:
-    """Return the limits [4, width] that hold overlapping regions to the precisions and means seen in training."""
+def _limits(problem: GaussianProblem, parameters: np.ndarray, holds_means: bool) -> np.ndarray:
+    """Return the limits [4, width] that hold the precisions, and if asked the means, to those seen in training."""
     a, b = np.split(parameters, [problem.first.width])
     precisions = b if problem.disjoint else times(problem.second, b)
     means = np.outer([-_NO_LIMIT, _NO_LIMIT], np.ones(b.shape[1]))
-    if not problem.disjoint:
-        means = times(problem.first, a) / np.clip(precisions, 1e-9, problem.cap)
+    if holds_means:
+        means = times(problem.first, a) / np.clip(times(problem.second, b), 1e-9, problem.cap)
     least = np.clip(precisions.min(axis=0), 1e-9, problem.cap)
     return np.array([least, problem.cap, means.min(axis=0), means.max(axis=0)])
 

@@ -206,3 +206,15 @@ def test_only_a_centred_model_follows_a_shift_of_the_values():
         moved[centre] = np.abs(means[0] - means[1]).max()
     assert moved[True] < 1e-4
     assert moved[False] > 0.05
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_without_centring_unseen_contexts_stay_within_the_means_of_training(seed):
+    problem = Problem.random(seed, samples=25)
+    problem.frames += 30  # As far from zero as log F0 is, for its spread.
+    settings = {"regions": "trees", "size": 2, "centre": False, "shrinkage": 0.1, "offsets": False}
+    (model,) = method.fit(problem.task(hmem=settings, clustering={"mdl_factor": 0.3}), [problem.stream_data()])
+    every = Contexts(named(itertools.product(range(4), range(3), range(3), [0], [0])))
+    seen, unseen = predicted(model, problem.contexts).mean, predicted(model, every).mean
+    assert (unseen >= seen.min(axis=0) - 1e-6).all()
+    assert (unseen <= seen.max(axis=0) + 1e-6).all()
