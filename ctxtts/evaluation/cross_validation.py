@@ -148,6 +148,12 @@ class AlignedCorpus:
             trajectory_models[method] = trainer.fit(self.aligner, part, task, streams)
         return replace(self.aligner, predictors=predictors, trajectory_models=trajectory_models)
 
+    def contours(self, model: Model, ids: Sequence[str]) -> dict[str, np.ndarray]:
+        """Return the log F0 [frames] that a model generates on the fixed alignment, without GV, by utterance id."""
+        part = self.part(ids)
+        generate = _StreamGenerator(model, "lf0", part.contexts)
+        return {found.id: generate(found.contexts, self.durations[found.id])[:, 0] for found in part.utterances}
+
     def score(self, model: Model, streams: Collection[str], ids: Sequence[str]) -> HeldOut:
         """Generate some of "mgc", "lf0" and "dur" on the fixed alignment, without GV, and return their errors."""
         part, held_out = self.part(ids), HeldOut({}, {})

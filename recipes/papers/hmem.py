@@ -11,7 +11,7 @@ _TITLES = {"mgc": "MCD (dB)", "lf0": "F0 (cents)", "dur": "duration (ms)"}
 @command
 def main(cases: list[Case]) -> None:
     """Print the errors of hard trees, and those of HMEM minus theirs."""
-    columns = "hard, MDL factor 1", "`hmem-paper-trees` minus it", "tuned hard with `offsets`", "HMEM minus it"
+    columns = "hard, MDL factor 1", "`hmem-paper-trees` minus it", "tuned hard", "HMEM minus it"
     print_row("error", "corpus, sentences", *columns, is_header=True)
     verdicts = [_PAPER]
     for stream, title in _TITLES.items():
@@ -19,7 +19,7 @@ def main(cases: list[Case]) -> None:
         found: dict[str, tuple[Paired, Paired]] = {}
         for case in cases:
             paper = (case.errors(f"{name}-trees", stream, name, published) for name in ("hmem", "hard"))
-            ours = case.errors("hmem", stream, "hmem", settings()), case.tuned_hard(stream, offsets=True)
+            ours = case.errors("hmem", stream, "hmem", settings()), case.tuned_hard(stream, offsets=False)
             pairs = found[str(case)] = paired(*paper, metric), paired(*ours, metric)
             digits = 2 if stream == "mgc" else 1
             print_row(title, case, *(cell for pair in pairs for cell in (f"{pair.baseline:.{digits}f}", pair)))

@@ -1,5 +1,6 @@
 """What the scripts of this folder share: their arguments, their kept results, the tuned baseline and the tables."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
@@ -19,6 +20,10 @@ from ctxtts.settings import Config
 MCD, F0, VOICING, DURATION = METRICS
 METRIC_OF = {"mgc": MCD, "lf0": F0, "dur": DURATION}
 _FOLDS = 3
+_CASES = (
+    "Write each case as FOLDER:SIZE, such as slt:100: a folder from prepare.sh and a count of training sentences. "
+    "To save time, slt:100:1 runs only the first of the three folds."
+)
 _FACTORS = {"mgc": (0.35, 0.5, 0.7), "lf0": (0.7, 1, 1.4, 2, 2.8, 4, 5.6), "dur": (0.25, 0.35, 0.5, 0.7, 1, 1.4)}
 
 
@@ -35,13 +40,14 @@ def _opened(folder: Path) -> AlignedCorpus:
 
 @dataclass(frozen=True)
 class Case:
-    """A folder from prepare.sh, and the number of sentences to train on."""
+    """A folder from prepare.sh, the number of sentences to train on, and how many of the test folds to run."""
 
     folder: Path
     size: int
+    folds: int = _FOLDS
 
     def __str__(self) -> str:
-        return f"{self.folder.name}, {self.size}"
+        return f"{self.folder.name}, {self.size}" + f", {self.folds} of {_FOLDS} folds" * (self.folds < _FOLDS)
 
     @property
     def corpus(self) -> AlignedCorpus:
@@ -65,7 +71,7 @@ class Case:
             fold = self.corpus.folds(self.size, split, _FOLDS)[number]
             return self.corpus.cross_validate({stream: method}, config, [fold])
 
-        numbers = range(1 if split == "dev" else _FOLDS)
+        numbers = range(1 if split == "dev" else self.folds)
         return HeldOut.joined(self.kept(f"{stream}-{name}-{split}{n}", partial(measure, n)) for n in numbers)
 
     def tuned_hard(self, stream: str, offsets: bool) -> HeldOut:
@@ -79,16 +85,16 @@ class Case:
 
 
 def command(main: Callable[[list[Case]], None]) -> click.Command:
-    """Make a script of a function of cases. Each argument is FOLDER:SIZE."""
+    """Make a script of a function of cases."""
 
-    @click.command(help=f"{main.__doc__} Each case is FOLDER:SIZE, a folder from prepare.sh and a count of sentences.")
+    @click.command(help=f"{main.__doc__}\n\n{_CASES}")
     @click.argument("cases", nargs=-1, required=True)
     def run(cases: Sequence[str]) -> None:
-        parts = [case.rpartition(":") for case in cases]
-        if not all(folder and size.isdecimal() for folder, _, size in parts):
-            raise click.UsageError("write each case as FOLDER:SIZE, such as slt:100.")
+        parsed = [re.fullmatch(r"(.+?):(\d+)(?::([1-3]))?", case) for case in cases]
+        if not all(parsed):
+            raise click.UsageError(_CASES)
         try:
-            main([Case(Path(folder), int(size)) for folder, _, size in parts])
+            main([Case(Path(found[1]), int(found[2]), int(found[3] or _FOLDS)) for found in parsed if found])
         except CtxttsError as error:
             raise click.ClickException(str(error)) from None
 

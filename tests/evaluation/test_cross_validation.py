@@ -1,6 +1,10 @@
 """The fair measure, against the commands that it stands in for and against hand-made errors."""
 
+import re
 import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -79,3 +83,28 @@ def test_statistics_hold_each_state_s_own_frames(folder):
     frames = part.parameters(last)["mgc"][ends[4, 1] : ends[4, 2]]
     sample = part.samples[1][len(part.utterances[0].contexts) + 4]
     assert statistics.sums[2, sample, : frames.shape[1]] == pytest.approx(frames.sum(axis=0), abs=1e-4)
+
+
+def test_contours_are_what_was_scored(folder):
+    aligned = AlignedCorpus.open(folder)
+    (fold,) = aligned.folds(8, "dev")
+    model = aligned.fit({"lf0": "hard"}, FIXED, fold.training)
+    errors, contours = aligned.score(model, ["lf0"], fold.held_out).f0_errors, aligned.contours(model, fold.held_out)
+    for name in fold.held_out:
+        natural, voiced = np.fromfile(folder / "features" / "lf0" / f"{name}.lf0", "<f4"), ~np.isnan(errors[name])
+        cents = 1200 / np.log(2) * (contours[name] - natural[: len(voiced)])
+        assert cents[voiced] == pytest.approx(errors[name][voiced], abs=0.01)
+
+
+@pytest.mark.slow
+def test_a_recipe_prints_its_table_and_refuses_bad_cases(folder):
+    def run(script, case):
+        root = Path(__file__).parents[2]
+        command = [sys.executable, root / "recipes" / "papers" / script, case]
+        return subprocess.run(command, capture_output=True, text=True, check=False)
+
+    assert re.search(r", 6, 1 of 3 folds \| [\d.]+ \| [-+][\d.]+ \[", run("soft.py", f"{folder}:6:1").stdout)
+    for script, case, cause in [("soft.py", "slt", "FOLDER:SIZE"), ("shared.py", f"{folder}:6", "has one speaker")]:
+        refused = run(script, case)
+        assert refused.returncode
+        assert cause in refused.stderr
