@@ -69,14 +69,15 @@ class Festival:
         """Return a reading of each cleaned text. Raises CtxttsError if it is missing."""
         folded = list(map(_fold_letters, texts))
         with _festival.lock:
-            readings = [_parse_reading(_analyse(text), text) for text in folded]
+            # The second try is for a Festival that died while it was idle.
+            readings = [_parse_reading(_analyse(text) or _analyse(text) or ["FAILED"], text) for text in folded]
             if len(texts) > _FEW_TEXTS:  # A corpus is read once, and training needs the memory.
                 _festival.stop()
         return readings
 
 
-def _analyse(text: str) -> list[str]:
-    """Return the lines that Festival prints for a text. It is started if need be, and again after a crash."""
+def _analyse(text: str) -> list[str] | None:
+    """Return the lines that Festival prints for a text, or None if it died. It is started if need be."""
     if not _festival.is_running:
         advice = f"On Debian: {_INSTALL}\nA new English voice can also be built with --front-end espeak."
         try:
@@ -88,7 +89,7 @@ def _analyse(text: str) -> list[str]:
             raise CtxttsError(f"festival cannot load its voice cmu_us_slt_arctic_hts. {advice}")
     # No quote, backslash or bracket is left, so the text cannot be anything but a string to Scheme.
     call = f'(print_sentence (Utterance Text "{_UNSAFE.sub(" ", text)}"))\n'
-    return _festival.ask(call, "END".__eq__) or ["FAILED"]
+    return _festival.ask(call, "END".__eq__)
 
 
 def _fold_letters(text: str) -> str:

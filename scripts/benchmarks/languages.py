@@ -42,7 +42,7 @@ FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 
 
 def sample(items, count):
-    return random.Random(0).sample(items, min(count, len(items)))
+    return random.Random(click.get_current_context().params["seed"]).sample(items, min(count, len(items)))
 
 
 def wikipron_entries(folder, language, letters):
@@ -63,8 +63,8 @@ def wikipron_entries(folder, language, letters):
 
 def declaration_lines(folder, language):
     """The paragraphs of the Universal Declaration of Human Rights in a language."""
-    for file in sorted(folder.glob(f"udhr_{DECLARATIONS.get(language, '*')}.xml")):
-        code = re.search("xml:lang=['\"]([a-z]+)", file.read_text("utf-8")[:600])
+    for file in sorted(folder.glob(f"udhr_{DECLARATIONS.get(language, '[a-z]*')}.xml")):  # Numbers are for dialects.
+        code = re.search("xml:lang=['\"]([a-z]+)(?:-[A-Z]\\w+)*['\"]", file.read_text("utf-8")[:600])
         if language in DECLARATIONS or (code and code[1] == language):
             paragraphs = ElementTree.parse(file).iterfind(".//{*}article//{*}para")
             if lines := [" ".join(own.text.split()) for own in paragraphs if own.text]:
@@ -170,8 +170,9 @@ def measure(language, wikipron, udhr, dictsource):
 @click.option("--wikipron", type=FOLDER, required=True, help="WikiPron's data/scrape.")
 @click.option("--udhr", type=FOLDER, required=True, help="The udhr_*.xml files of UDHR in XML.")
 @click.option("--dictsource", type=FOLDER, required=True, help="eSpeak NG's, for languages that have neither.")
+@click.option("--seed", default=0, help="Which words and paragraphs are drawn.")
 @click.argument("languages", nargs=-1)
-def main(wikipron, udhr, dictsource, languages):
+def main(wikipron, udhr, dictsource, seed, languages):
     logging.disable(logging.WARNING)
     own_codes = {voice.file: base_language(voice.code) for voice in reversed(voices())}
     passing, columns = [], [*LIMITS, "leak"]

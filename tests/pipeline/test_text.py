@@ -182,3 +182,13 @@ def test_what_a_build_from_text_refuses(twenty, tmp_path):
     wordless = transcript(tmp_path / "t", dict.fromkeys(demo_texts(20), "😀"))
     assert "no word" in refusal(*build, "--text", wordless, "--front-end", "letters")
     assert not (tmp_path / "voice").exists()
+
+
+def test_a_voice_that_heard_questions_asks_one_without_a_warning(spelt, tmp_path):
+    say = "say", "Is it?", "--out", tmp_path / "a.wav"
+    assert "questions" not in succeed(*say, "--model", spelt[0] / "voice").stderr
+
+
+def test_punctuation_alone_is_a_pause(spelt, tmp_path):
+    assert "only punctuation" in succeed("say", "--model", spelt[0] / "voice", "?", "--out", tmp_path / "a.wav").stderr
+    assert 0 < np.abs(samples(tmp_path / "a.wav")).max() < 0.05

@@ -48,7 +48,9 @@ def open_audio(path: Path) -> Iterator[AudioStream]:
             cause = None
             if not _is_container(path):
                 try:
-                    file = stack.enter_context(soundfile.SoundFile(os.fsencode(path)))
+                    # Bytes keep a name that is not UTF-8, but Windows would read them in its old code page.
+                    name = os.fsencode(path) if os.name == "posix" else str(path)
+                    file = stack.enter_context(soundfile.SoundFile(name))
                 except soundfile.SoundFileError as error:
                     cause = _cause_of(error)
                 else:

@@ -1,6 +1,7 @@
 """What is known of eSpeak NG's languages: their voices, scripts and tones, and which of them pass our benchmark."""
 
 import logging
+import re
 from functools import cache
 from pathlib import PurePosixPath
 
@@ -13,7 +14,14 @@ from ctxtts.frontend.text.words import base_language
 log = logging.getLogger(__name__)
 
 TONE_LANGUAGES = ("cmn", "yue", "hak", "vi", "shn", "th", "my", "chr")
-PASSING: frozenset[str] = frozenset()
+PASSING = frozenset(
+    re.findall(
+        r"\w+",
+        "af am an ar az bg bn bs ca cmn cs cv cy da de el en eo es et eu fa fi fr ga gd gn gu hi hr ht hu hy hyw ia "
+        "id io is it ka kk kl kn ko ku ky la lb lt ltg lv mi mk ml mr ms mt nb nci ne nl om pa pap pl pt qdb qu quc "
+        "ro ru si sk sl smj sq sr sv sw ta te tk tn tr tt uk ur uz vi yue",
+    )
+)
 """The languages that pass scripts/benchmarks/languages.py. docs/languages.md lists them too."""
 
 # The plain voices for Chinese read Latin letters as English, and some releases do so with their own Pinyin too.

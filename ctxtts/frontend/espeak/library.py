@@ -79,12 +79,12 @@ def transcribe(voice: str, lines: Sequence[str]) -> list[Transcription]:
     """Return the phonemes of each line in the voice with this file. A line that crashes the library gets none."""
     if len(lines) <= _LINES_AT_ONCE:
         with _host.lock:
-            _start()
-            answers = _answer(json.dumps([voice, lines]) + "\n")
-            if answers is not None:
-                return [Transcription(*answer) for answer in answers]
-            if _host.is_running:
-                raise CtxttsError(f"eSpeak NG cannot load its voice {voice}. Check its install; on Debian: {INSTALL}")
+            for _ in range(2):  # The second try is for a host that died while it was idle.
+                _start()
+                if (answers := _answer(json.dumps([voice, lines]) + "\n")) is not None:
+                    return [Transcription(*answer) for answer in answers]
+                if _host.is_running:
+                    raise CtxttsError(f"eSpeak NG cannot load its voice {voice}. On Debian: {INSTALL}")
         if len(lines) < 2:
             return [Transcription("", "")] * len(lines)
     return transcribe(voice, lines[: len(lines) // 2]) + transcribe(voice, lines[len(lines) // 2 :])

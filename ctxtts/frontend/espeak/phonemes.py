@@ -18,7 +18,8 @@ _KIRSHENBAUM = str.maketrans(
     | {":": "ː"}
 )
 # What is left of a mnemonic in the IPA, where a phoneme has no IPA name of its own.
-_REPAIRS = table_of("ts.:ʈʂ dz.:ɖʐ s.:ʂ z.:ʐ t.:ʈ d.:ɖ n.:ɳ l.:ɭ r.:ɽ i.:ɨ n^:ɲ l^:ʎ")
+_REPAIRS = table_of('ts.:ʈʂ dz.:ɖʐ s.:ʂ z.:ʐ t.:ʈ d.:ɖ n.:ɳ l.:ɭ r.:ɽ i.:ɨ n^:ɲ l^:ʎ u":ʉ K:ɬ ⁿ:n')
+_MARK_REPAIRS = str.maketrans({"`": "ʼ", "[": "\u032a", "^": "ʲ", "+": "\u0300", "#": "\u0325"})
 _CHINESE_REPAIRS = table_of("o-:ɤ ng:ŋ h:ʰ")
 _JYUTPING = table_of("c:tsʰ z:ts")
 _MANDARIN_TONES = {"55": 1, "35": 2, "214": 3, "21": 3, "51": 4, "53": 4}
@@ -73,6 +74,7 @@ def _sound(mnemonic: str, ipa: str, language: str) -> Sound | None:
     ipa = normalise_ipa(ipa)
     for wrong, right in _REPAIRS.items():
         ipa = ipa.replace(wrong, right)
+    ipa = "j" if ipa == "ʲ" else re.sub("(?<![lmnrɲŋ])#", "", ipa).translate(_KIRSHENBAUM).translate(_MARK_REPAIRS)
     if language in ("cmn", "yue", "hak") and ipa != "h":
         for wrong, right in _CHINESE_REPAIRS.items():
             ipa = ipa.replace(wrong, right)

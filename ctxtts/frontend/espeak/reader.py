@@ -87,7 +87,7 @@ class Espeak:
 
     @cached_property
     def _reads_numbers(self) -> bool:
-        return self._spoken not in _CHINESE and len(self._transcribe(["27"])["27"].ipa.split("\t")) > 3
+        return self._spoken not in (*_CHINESE, "vi") and len(self._transcribe(["27"])["27"].ipa.split("\t")) > 3
 
     def _with_numbers(self, text: str) -> str:
         """Write numbers out where eSpeak NG has none or poor ones. The digit after a Pinyin syllable is its tone."""

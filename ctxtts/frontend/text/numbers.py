@@ -204,6 +204,7 @@ def write_out_signs(text: str, language: str) -> str:
         amount = rf"([€£₹¥]) ?({_NUMBER}(?: (?:thousand|[mb]illion)\b)?)|(?<![\d.,])({_NUMBER}) ?([€£₹¥])"
         text = re.sub(amount, lambda match: _english_money(match[2] or match[3], match[1] or match[4]), text)
     if locale in ("ja", "zh"):
+        text = re.sub(r"(?<=\d) ?[~〜] ?(?=\d)", "から" if locale == "ja" else "到", text)
         text = re.sub(r"(?<=\d) ?(?:℃|°C)", "度" if locale == "ja" else "摄氏度", text)
     units = f"(?<![\\d.,])({_NUMBER}) ?({'|'.join(_UNITS)})(?![A-Za-z])"
     text = re.sub(units, lambda match: _with_unit(match[1], _UNITS[match[2]], locale) + " ", text)
