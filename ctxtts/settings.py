@@ -138,6 +138,7 @@ class ClusteringSettings:
     offsets: bool = False
     speaker_passes: int = _between(2, 0, 100)
     prototype_shrinkage: float = _between(20.0, 0, 1e6)
+    shared: bool = False
 
 
 @dataclass(frozen=True)

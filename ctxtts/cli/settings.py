@@ -74,6 +74,11 @@ clustering = combine(
         metavar="X",
         help="The MDL penalty factor of all streams; a larger one gives fewer leaves. [default: by cross-validation]",
     ),
+    setting(
+        "--shared/--no-shared",
+        "clustering.shared",
+        help="With several speakers: give every split of soft trees or HMEM data from each, as shared trees do.",
+    ),
     timing_rules,
     setting(
         "--start-from",

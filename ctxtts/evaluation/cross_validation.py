@@ -26,7 +26,7 @@ from ctxtts.synthesis.durations import rounded_means
 from ctxtts.synthesis.generator import generate_trajectory
 from ctxtts.training.alignment import viterbi_paths
 from ctxtts.training.baum_welch import floors_of
-from ctxtts.training.clustering import Plan, check_plan, check_streams, trajectory_plan
+from ctxtts.training.clustering import Plan, check_plan, check_streams, fit_streams, trajectory_plan
 from ctxtts.voice.model import Model
 from ctxtts.voice.model_file import read_model
 
@@ -140,7 +140,7 @@ class AlignedCorpus:
         task = Task(part.contexts, part.samples[0], self.questions, config, self.workers, None, pauses)
         predictors, trajectory_models = dict(self.aligner.predictors), {}
         for name, method in plan.items():
-            (predictors[name],) = METHODS.find(method).fit(task, [self.statistics(part, name, config)])
+            predictors |= fit_streams(task, {name: method}, [self.statistics(part, name, config)])
         for method in dict.fromkeys(trajectory_plan(plan).values()):
             trainer = METHODS.find(method).trajectory
             assert trainer

@@ -216,7 +216,7 @@ class Method:
     `default_streams`, or all streams if that is empty. If `only_streams` is not empty, it can take no others. `check`
     refuses questions or settings that it cannot work with, before any long work. `predictors` are the kinds that it
     stores besides the built-in ones. With a `trajectory` trainer, the predictors only align their streams and decide
-    their voicing.
+    their voicing. One that `can_share` heeds the `speakers` of its statistics, and so takes `clustering.shared`.
     """
 
     fit: Callable[[Task, Sequence[StreamStatistics]], list[Predictor]]
@@ -225,3 +225,4 @@ class Method:
     only_streams: tuple[str, ...] = ()
     predictors: tuple[type[Predictor], ...] = ()
     trajectory: TrajectoryTrainer | None = None
+    can_share: bool = False

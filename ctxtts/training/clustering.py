@@ -16,7 +16,7 @@ from ctxtts.formats.htk.questions import read_questions
 from ctxtts.methods.base import Predictor, StreamStatistics, Task
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.methods.lookup import Lookup
-from ctxtts.methods.shared.method import speakers_of_leaves
+from ctxtts.methods.shared.method import speakers_of_leaves, with_speakers
 from ctxtts.methods.validation import Curve
 from ctxtts.registry import METHODS
 from ctxtts.runtime.parallel import Workers
@@ -109,7 +109,13 @@ def trajectory_plan(plan: Plan) -> dict[str, str]:
 
 def check_plan(plan: Plan, questions: QuestionSet, contexts: Contexts, config: Config) -> None:
     """Let each method of the plan refuse questions, contexts or settings that it cannot use, before the long work."""
-    for method in map(METHODS.find, dict.fromkeys(plan.values())):
+    for name in dict.fromkeys(plan.values()):
+        method = METHODS.find(name)
+        if config.clustering.shared and not method.can_share:
+            raise CtxttsError(
+                f"the method {name} cannot be combined with shared clustering. Pass --no-shared, or cluster with "
+                f"--shared first and with --method {name} afterwards."
+            )
         if method.check:
             method.check(questions, contexts, config)
 
@@ -229,6 +235,7 @@ def fit_predictors(
 def fit_streams(task: Task, plan: Plan, stream_data: Sequence[StreamStatistics]) -> dict[str, Predictor]:
     """Return a predictor for each stream, fitted to its statistics by its method in the plan."""
     predictors: dict[str, Predictor] = {}
+    stream_data = with_speakers(task, stream_data) if task.config.clustering.shared else stream_data
     for method in dict.fromkeys(plan.values()):
         streams = [data for data in stream_data if plan[data.stream.name] == method]
         predictors.update(
@@ -240,7 +247,7 @@ def fit_streams(task: Task, plan: Plan, stream_data: Sequence[StreamStatistics])
 def _cluster_streams(model: Model, corpus: Corpus, task: Task, plan: Plan, gv_questions: QuestionSet | None) -> Model:
     """Run an E-step, and return the model with a new predictor for each stream in `plan` and a new GV."""
     model, pass_statistics, stream_data = context_statistics(model, corpus, plan, task.config, task.workers)
-    shared = [data for data in stream_data if plan[data.stream.name] == "shared"]
+    shared = [data for data in stream_data if plan[data.stream.name] == "shared" or task.config.clustering.shared]
     if shared and len(corpus.speakers) > 1 and task.config.clustering.speaker_passes:
         _realign_by_speaker(model, corpus, task, shared)
     predictors = model.predictors | fit_streams(task, plan, stream_data)

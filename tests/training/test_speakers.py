@@ -131,6 +131,20 @@ def test_pooled_trees_jump_between_the_speakers_and_the_remedies_do_not(world, t
     assert max(spreads["shared"], spreads["normalised"]) < 0.8 * spreads["pooled"]
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("method", ["soft", "hmem"])
+def test_the_flag_for_shared_splits_reaches_soft_trees_and_hmem(world, tmp_path, method):
+    write_model(model := tmp_path / "plain", replace(read_model(world / "average" / "voice.ctxtts"), speakers={}))
+    data = "--features", world / "average" / "features", "--labels", world / "people", "--questions", QUESTIONS
+    (config := tmp_path / "plain.toml").write_text(f"[{method}]\noffsets = false\nmerged_searches = 1")
+    spreads = []
+    for flag in ("--shared", "--no-shared"):
+        flags = "--method", method, "--streams", "lf0", "--config", config, flag
+        succeed("cluster", "--model", model, *data, *flags, "--out", tmp_path / "voice")
+        spreads.append(spoken_pitch(tmp_path / "voice", tmp_path / flag).std())
+    assert spreads[0] != spreads[1]
+
+
 def test_speaker_adaptive_training_raises_the_likelihood_and_stays_between_the_speakers(world, tmp_path):
     data = "--features", world / "average" / "features", "--labels", world / "people"
     succeed("train", *data, "--out", tmp_path / "mono")

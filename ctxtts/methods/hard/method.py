@@ -174,4 +174,4 @@ def choose_mdl_factor(task: Task, stream_data: StreamStatistics) -> float:
     return factor
 
 
-METHOD = Method(fit)
+METHOD = Method(fit, can_share=True)

@@ -73,4 +73,4 @@ def _fit_logistic(task: Task, stream_data: StreamStatistics, regions: Regions) -
     return model.refit(task.contexts, task.by_context(stream_data), stream_data.floors, task.workers)
 
 
-METHOD = Method(fit)
+METHOD = Method(fit, can_share=True)

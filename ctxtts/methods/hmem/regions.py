@@ -45,10 +45,10 @@ def listed_regions(task: Task, stream_data: StreamStatistics) -> Regions:
     answers = task.contexts.answers(task.asked)
     _, distinct = np.unique(np.packbits(answers ^ answers[:, :1], axis=1), axis=0, return_index=True)
     occupancy = task.by_context(voicing_statistics(stream_data)).by_state(len(stream_data.states)).present[..., 0]
-    states = []
-    for state_occupancy in occupancy:
+    states, is_shared = [], _shared_questions(task, stream_data, answers[np.sort(distinct)])
+    for state_occupancy, useful in zip(occupancy, is_shared, strict=True):
         yes = np.array([state_occupancy[answers[question]].sum() for question in np.sort(distinct)])
-        useful = np.minimum(yes, state_occupancy.sum() - yes) >= max(task.min_occupancy(stream_data), 1e-8)
+        useful &= np.minimum(yes, state_occupancy.sum() - yes) >= max(task.min_occupancy(stream_data), 1e-8)
         asked = np.sort(distinct)[useful]
         if len(asked) > MAX_LISTED:
             cause = f"{len(asked)} questions would be regions, and the limit for a list is {MAX_LISTED}"
@@ -56,6 +56,17 @@ def listed_regions(task: Task, stream_data: StreamStatistics) -> Regions:
         nodes = np.column_stack([np.zeros_like(asked), asked]).astype(np.int32)
         states.append(Splits(nodes, (2 * yes[useful] > state_occupancy.sum()).astype(np.float64), np.ones(len(asked))))
     return Regions(states, None, states)
+
+
+def _shared_questions(task: Task, stream_data: StreamStatistics, answers: np.ndarray) -> np.ndarray:
+    """Return bool [states, questions]: whether each leaves every speaker, if any are given, enough on both sides."""
+    is_shared = np.ones((len(stream_data.states), len(answers)), np.bool_)
+    for speaker in () if stream_data.speakers is None else np.unique(stream_data.speakers):
+        own = stream_data.speakers == speaker
+        occupancy = stream_data.statistics.present[:, own, 0]
+        yes = occupancy @ answers[:, task.samples.contexts[own]].T
+        is_shared &= np.minimum(yes, occupancy.sum(axis=1, keepdims=True) - yes) >= task.min_occupancy(stream_data)
+    return is_shared
 
 
 def search_regions(task: Task, stream_data: StreamStatistics, candidates: Candidates) -> Regions:
@@ -73,7 +84,9 @@ def search_regions(task: Task, stream_data: StreamStatistics, candidates: Candid
 
     def splits(target: StreamStatistics, regions: Sequence[float] | None, beginning: Sequence[Tree]) -> list[Splits]:
         penalty = 0.0 if in_turn else shrinkage_of(task, target)
-        rules = SearchRules(penalty, task.min_occupancy(target), resplit=not in_turn, graded=not in_turn)
+        rules = SearchRules(
+            penalty, task.min_occupancy(target), resplit=not in_turn, graded=not in_turn, speakers=target.speakers
+        )
 
         def start(state: int, samples: np.ndarray, statistics: Statistics, fitted: int) -> Search:
             if in_turn:
@@ -107,4 +120,4 @@ def _voicing_as_values(voicing: StreamStatistics) -> StreamStatistics:
     """Return voicing statistics recast as values of 0 and 1, whose means the search can fit."""
     frames, voiced = voicing.statistics.occupancy[..., None], voicing.statistics.present
     statistics = Statistics(np.concatenate([frames, frames, voiced, voiced], axis=-1))
-    return StreamStatistics(voicing.stream, statistics, voicing.floors)
+    return StreamStatistics(voicing.stream, statistics, voicing.floors, speakers=voicing.speakers)

@@ -12,6 +12,7 @@ from ctxtts.methods.base import StreamStatistics, Task
 from ctxtts.methods.selection.design import Splits
 from ctxtts.methods.selection.merging import merge_searches
 from ctxtts.methods.selection.search import Search
+from ctxtts.methods.selection.speakers import without_speaker_means
 from ctxtts.methods.validation import SIZE_MARGIN, Curve, error_score, log_likelihood, random_thirds
 
 log = logging.getLogger(__name__)
@@ -101,6 +102,8 @@ def _start_search(
 ) -> Search:
     """Return a new search on one state's samples that have data, with the training samples before the held-out ones."""
     statistics = stream_data.statistics.take(state)
+    if stream_data.speakers is not None:
+        statistics = without_speaker_means(statistics, stream_data.speakers)
     used = statistics.present.max(axis=1) > _NO_DATA
     fitted = np.flatnonzero(used & training)
     samples = np.r_[fitted, np.flatnonzero(used & held_out)]

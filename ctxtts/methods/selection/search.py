@@ -16,6 +16,7 @@ from ctxtts.hsmm.gaussians import Statistics
 from ctxtts.methods.selection import scores
 from ctxtts.methods.selection.basis import DEPENDENT, Basis, Direction
 from ctxtts.methods.selection.candidates import Candidates, answers_of
+from ctxtts.methods.selection.speakers import SharedQuestions
 
 _BLOCK_COLUMNS = 48  # A histogram of so many unit vectors stays in cache.
 _LEAST_OCCUPANCY = 1e-8
@@ -39,6 +40,7 @@ class SearchRules:
     resplit: bool = False
     graded: bool = True
     min_length: float = 0.0
+    speakers: np.ndarray | None = None  # Of each row of the candidates. If given, each needs `min_occupancy`.
 
     def strength(self, number: int) -> float:
         """Return the relative precision of the prior of the split with this index.
@@ -90,6 +92,9 @@ class Search(ABC):
     ) -> None:
         self.candidates, self.rows, self.rules = candidates, rows, rules
         self.basis = Basis(statistics, fitted)
+        self._shared = None
+        if rules.speakers is not None:
+            self._shared = SharedQuestions(candidates, rows, rules.speakers[rows[:fitted]], self.basis.weights)
         self.splits: list[Split] = []
         self._latest: tuple[tuple[int, int], tuple[np.ndarray, np.ndarray, np.ndarray]] | None = None
         members, memberships = np.arange(len(rows), dtype=np.uint32), np.ones(len(rows))
@@ -137,6 +142,8 @@ class Search(ABC):
         fitted = int(np.searchsorted(members, self.basis.fitted))
         training = members[:fitted], memberships[:fitted], self.rows, self.basis.weights
         least = max(self.rules.min_occupancy, _LEAST_OCCUPANCY)
+        if self._shared:
+            asked = self._shared(asked, members[:fitted], memberships[:fitted], least)
         asked, centres, lengths, local_lengths = scores.open_questions(self.candidates, asked, *training, least)
         start = self._initial_lengths(lengths, local_lengths)
         least_lengths = np.maximum(DEPENDENT * lengths + 1e-12, self.rules.min_length)

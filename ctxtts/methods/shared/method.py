@@ -26,15 +26,19 @@ def fit(task: Task, streams: Sequence[StreamStatistics]) -> list[Predictor]:
 
     Every speaker must have data on both sides of a split. An MDL factor that is not set takes the paper's value.
     """
-    _warn_of_scarce_speakers(task)
     settings = task.config.clustering
     factors: dict[str, float | None] = {
         name: PAPER_FACTOR if factor is None else factor for name, factor in settings.mdl_factor.items()
     }
     task_with_factors = replace(task, config=replace(task.config, clustering=replace(settings, mdl_factor=factors)))
-    return hard.fit(
-        task_with_factors, [replace(stream_data, speakers=task.samples.speakers) for stream_data in streams]
-    )
+    return hard.fit(task_with_factors, with_speakers(task, streams))
+
+
+def with_speakers(task: Task, streams: Sequence[StreamStatistics]) -> list[StreamStatistics]:
+    """Return the statistics with the speakers who are to share every split, and warn if they cannot well do so."""
+    if any(stream_data.speakers is None for stream_data in streams):
+        _warn_of_scarce_speakers(task)
+    return [replace(stream_data, speakers=task.samples.speakers) for stream_data in streams]
 
 
 def _warn_of_scarce_speakers(task: Task) -> None:
@@ -69,4 +73,4 @@ def speakers_of_leaves(
     return found
 
 
-METHOD = Method(fit)
+METHOD = Method(fit, can_share=True)

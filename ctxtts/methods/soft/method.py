@@ -67,7 +67,8 @@ def _fit_soft_trees(
     )
     penalty = settings.shrinkage * mean_occupancy(stream_data.statistics)
     least = task.min_occupancy(stream_data)
-    rules = SearchRules(penalty, least, settings.resplit, min_length=0.0 if penalty else _LENGTH_OF_FRAME * least)
+    min_length = 0.0 if penalty else _LENGTH_OF_FRAME * least
+    rules = SearchRules(penalty, least, settings.resplit, min_length=min_length, speakers=stream_data.speakers)
 
     def start(state: int, samples: np.ndarray, statistics: Statistics, fitted: int) -> Search:
         search = ExactSearch if settings.search == "exact" else QuickSearch
@@ -108,4 +109,4 @@ def _precision_weighted_statistics(
     return replace(stream_data, statistics=Statistics(values, statistics.parts)), typical_variance
 
 
-METHOD = Method(fit, ("lf0",), check)
+METHOD = Method(fit, ("lf0",), check, can_share=True)
