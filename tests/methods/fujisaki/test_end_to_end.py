@@ -122,6 +122,22 @@ def test_one_utterance_tracked_an_octave_low_hardly_moves_the_papers_base(twenty
     assert usual - damaged == pytest.approx(np.log(2) / 20, abs=1e-4)
 
 
+@pytest.mark.long
+def test_a_learnt_base_keeps_the_papers_trainer_at_the_speakers_pitch(twenty, tmp_path):
+    config = written(tmp_path / "em.toml", '[fujisaki]\ntrainer = "two-stage-em"\nresidual = "none"')
+    succeed(*clustering(twenty, tmp_path / "em"), *FUJISAKI, "--config", config)
+    succeed("train", "--model", tmp_path / "em", *data(twenty), "--iterations", 1, "--out", tmp_path / "trained")
+    succeed("align", "--model", twenty / "voice", *data(twenty), "--out", tmp_path / "ali")
+    for name in ("em", "trained"):
+        timed = "--labels", tmp_path / "ali", "--durations", "labels"
+        succeed("generate", "--model", tmp_path / name, *timed, "--out", out := tmp_path / f"{name}-gen")
+        spoken_f0, natural = (
+            np.concatenate([np.fromfile(file, "<f4") for file in sorted((folder / "lf0").glob("*.lf0"))])
+            for folder in (out, twenty / "voice/features")
+        )
+        assert CENTS * abs((spoken_f0 - natural)[(spoken_f0 > 0) & (natural > 0)].mean()) < 10
+
+
 def test_a_residual_brings_the_contours_nearer_to_the_recordings(twenty, models, tmp_path):
     succeed("align", "--model", twenty / "voice", *data(twenty), "--out", tmp_path / "ali")
 

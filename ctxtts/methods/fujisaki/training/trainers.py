@@ -67,7 +67,7 @@ def fit(task: Task, data: TrainingData, names: Sequence[str]) -> Intonation:
 def refit(intonation: Intonation, data: TrainingData, names: Sequence[str]) -> Intonation:
     """Re-estimate the amplitudes in the same trees. Nothing else changes but the bases.
 
-    Learnt bases are fitted again by the unified trainer. The others are taken again from the utterances' lowest F0.
+    Learnt bases are fitted again, but not by "two-stage". The others are taken again from the utterances' lowest F0.
     """
     speakers, trees = [intonation.speakers.get(name, intonation.mean_speaker) for name in names], intonation.trees
     if not intonation.learns_base:
@@ -80,4 +80,6 @@ def refit(intonation: Intonation, data: TrainingData, names: Sequence[str]) -> I
     else:
         found, _ = two_stage.estimate_all_commands(data, trees, speakers, intonation.trainer, intonation.learns_base)
         fitted = two_stage.average_amplitudes(data, found, trees, speakers)
+        if intonation.trainer == "two-stage-em" and intonation.learns_base:
+            speakers = two_stage.with_fitted_bases(data, fitted, speakers)
     return replace(intonation, trees=tuple(fitted), speakers=dict(zip(names, speakers, strict=True)))

@@ -18,7 +18,7 @@ from ctxtts.methods.fujisaki.timing import LONGEST_LEAD
 from ctxtts.methods.fujisaki.training.fitting import TrainingData, solve_amplitudes
 from ctxtts.methods.fujisaki.training.unified import CorpusLikelihood
 from ctxtts.methods.hard import method as hard
-from ctxtts.streams import Stream
+from ctxtts.streams import PRESENT_ABOVE, Stream
 
 _VARIANCE_FLOOR_FRACTION = 0.1
 
@@ -35,7 +35,28 @@ def train_two_stage(
     settings = task.config.fujisaki
     amplitudes, times = estimate_all_commands(data, trees, speakers, settings.trainer, settings.base == "learnt")
     speakers = _update_leads(data, times, speakers) if settings.leads == "learnt" else speakers
-    return average_amplitudes(data, amplitudes, _cluster_amplitudes(task, data, amplitudes), speakers), speakers
+    trees = average_amplitudes(data, amplitudes, _cluster_amplitudes(task, data, amplitudes), speakers)
+    if settings.trainer == "two-stage-em" and settings.base == "learnt":
+        speakers = with_fitted_bases(data, trees, speakers)
+    return trees, speakers
+
+
+def with_fitted_bases(data: TrainingData, trees: Sequence[AmplitudeTree], speakers: Sequence[Speaker]) -> list[Speaker]:
+    """Return the speakers with the bases that leave no mean error under these trees.
+
+    A base that was learnt beside signed amplitudes is too high for amplitudes that cannot be negative.
+    """
+    amplitudes, times, errors = data.amplitudes(trees), data.times(speakers), np.zeros(len(speakers))
+    edges, is_accent = np.searchsorted(data.anchors.utterances, np.arange(len(data.contours) + 1)), data.is_accent
+    for utterance, number in enumerate(data.speakers.tolist()):
+        rows, speaker, natural = slice(*edges[utterance : utterance + 2]), speakers[number], data.contours[utterance]
+        alpha, beta = speaker.rates.tolist()
+        commands = Commands(speaker.base, alpha, beta, is_accent[rows], times[rows], amplitudes[rows])
+        errors[number] += (natural - commands.contour(len(natural), data.contours.step))[natural > PRESENT_ABOVE].sum()
+    errors /= np.maximum(np.bincount(data.speakers, data.frames, len(speakers)), 1)
+    return [
+        replace(speaker, base=speaker.base + error) for speaker, error in zip(speakers, errors.tolist(), strict=True)
+    ]
 
 
 def estimate_all_commands(
