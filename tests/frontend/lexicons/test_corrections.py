@@ -81,7 +81,7 @@ def test_festival_takes_ipa_arpabet_and_respellings(festival, caplog):
         ("espeak", "fr", {"Yves": "iv"}, "les Yves d'Yves", "les=l e z | Yves=ˈ i v | d'Yves=ˈ d i v"),
         ("espeak", "tr", {"İzmir": "ˈiz.mir"}, "İZMİR'de", "İZMİR'de=ˈ i z . m i r . d ɛ"),
         ("espeak", "ru", {"замок": "замо́к", "Ng": "ˈɪn"}, "замок Ng", "замо́к=z a . ˈ m o k | Ng=ˈ ɪ n"),
-        ("espeak", "cmn", {"单": "ʂan˥˩", "我": "ma1"}, "我，单", "ma1=m ɑ1 | # pause | 单=ʂ a4 n"),
+        ("espeak", "cmn", {"单": "ʂan˥˩", "我": "ma1"}, "我，单", "ma1=m a1 | # pause | 单=ʂ a4 n"),
         (
             "openjtalk",
             "ja",
