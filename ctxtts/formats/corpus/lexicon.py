@@ -21,7 +21,7 @@ _MARKS = ".ˈˌ' /[]=()‿˩˨˧˦˥⁰¹²³⁴⁵⁻\u0361\u035c"
 _LOOSE_TIE = re.compile(" ?([\u0361\u035c]) ?")
 # Control codes, emoji, a tie bar with no letter before it, and what a spreadsheet writes for no value.
 _NO_SOUND = re.compile(
-    r"[\x00-\x1f\u2100-\u214f\u2600-\u27bf\ufffd\U0001f000-\U0001faff]|(?:^|[-.ˈˌ'/\[0-9])[\u0361\u035c]"
+    r"[\x00-\x1f\u2100-\u214f\u2600-\u27bf\ufffd\U0001f000-\U0001faff]|(?:^|[-.ˈˌ'/\[0-9˥-˩⁰¹²³⁴-⁻])[\u0361\u035c]"
     r"|^(?:NaN|#N/A|#[A-Z/0]+[!?])$"
 )
 _PLAIN_WORD = re.compile("(?=.*[aeiouy])[a-z]*[b-df-hj-np-tv-z][aeiouy][a-z]+|of|the|[A-Z][a-z]{2,}|[A-Z]{4,}")
