@@ -47,7 +47,8 @@ def overview(model: Model, streams: Sequence[Stream], top: int) -> Iterator[str]
     if model.excitation:
         yield model.excitation.describe()
     if labeller := Labeller.of_voice(model):
-        yield f"front end: {labeller.name} {labeller.language}".rstrip()
+        corrections = f", words corrected: {len(labeller.corrections)}" * bool(labeller.corrections)
+        yield f"front end: {labeller.name} {labeller.language}".rstrip() + corrections
     if model.speakers:
         transformed = ", ".join(dict.fromkeys(name for transforms in model.speakers.values() for name in transforms))
         yield f"speakers: {', '.join(model.speakers)}" + (

@@ -13,6 +13,8 @@ def voice(tmp_path_factory):
     folder = copy_demo(tmp_path_factory.mktemp("speaking"), 16)
     (folder / "text").write_text("".join(f"{name}|{text}\n" for name, text in demo_texts(16).items()))
     inputs = "--wav", folder / "wav", "--text", folder / "text", "--front-end", "letters", "--language", "en"
+    (folder / "corrections").write_text("Nguyen\tw i n\nSQL\t= sequel\n")
+    inputs += "--corrections", folder / "corrections"
     succeed("build", *inputs, "--iterations", 1, "--mdl-factor", 1, "--out", folder / "voice")
     return folder / "voice"
 

@@ -22,7 +22,7 @@ Read = Callable[[Sequence[str]], list[Reading]]
 
 _ELISION = re.compile(rf"\w{{1,9}}[{APOSTROPHES}]\Z")
 _ENDING = re.compile(rf"[{APOSTROPHES}]\w")
-_POSSESSIVE = re.compile(rf"[{APOSTROPHES}][sS]\b")
+_POSSESSIVE = re.compile(rf"[{APOSTROPHES}]?[sS]\b")
 
 
 class _StandIn(NamedTuple):
@@ -103,7 +103,7 @@ class Corrector:
         return "Vowel" not in classes_of(self._phones.front_end.ipa(word.phones[0]))
 
     def _possessive(self, word: Word) -> Word:
-        """Return an English word with its ending 's."""
+        """Return an English word with the ending of a possessive or a plural."""
         classes = classes_of(self._phones.front_end.ipa(word.phones[-1]))
         sounds = "ə z" if "Sibilant" in classes else "s" if "Voiceless" in classes else "z"
         ending = self._phones.word(sounds, Word(()))[0]

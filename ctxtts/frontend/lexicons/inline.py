@@ -1,9 +1,12 @@
-"""Sounds inside a text: [[wɔtə]], or [[water|wɔtə]] to keep the word that they stand for."""
+"""Sounds inside a text: [[wɔtə]], or [[water=wɔtə]] to keep the word that they stand for.
+
+A bar would be the usual mark there, but it divides the columns of transcripts.
+"""
 
 import re
 from collections.abc import Callable
 
-INLINE = re.compile(r"\[\[(?:([^\[\]|\n]{0,200})\|)?([^\[\]|\n]{1,500})]]")
+INLINE = re.compile(r"\[\[(?:([^\[\]=\n]{1,200})=)?([^\[\]|\n]{1,500})]]")
 """Its groups are the word, if there is one, and the sounds."""
 
 _MASK = "Qzxinlineqzx"
@@ -11,8 +14,18 @@ _MASK = "Qzxinlineqzx"
 
 def inline(word: str, sounds: str) -> str:
     """Return the text that has `sounds` said for `word`."""
-    word, sounds = (" ".join(re.sub(r"[\[\]|]", " ", own).split()) for own in (word, sounds))
-    return f"[[{word[:200]}|{sounds}]]" if word else f"[[{sounds}]]"
+    word, sounds = (" ".join(re.sub(r"[\[\]|=]", " ", own).split()) for own in (word, sounds))
+    return f"[[{word[:200]}={sounds}]]" if word else f"[[{sounds}]]"
+
+
+def without_sounds(text: str) -> str:
+    """Return the text with only the word wherever inline sounds name one."""
+    return INLINE.sub(lambda match: match[1] or match[0], text)
+
+
+def is_open(text: str) -> bool:
+    """Return whether a text stops inside what may be inline sounds."""
+    return re.search(r"\[\[[^\[\]\n]*]?\Z", text[-704:]) is not None
 
 
 def masked(text: str) -> tuple[str, Callable[[str], str]]:

@@ -19,7 +19,7 @@ def _characters(text: str, language: str) -> str | None:
     groups = [re.findall(r".[\u0300-\u036f]*", group) for group in unicodedata.normalize("NFC", text).split()]
     if base_language(language) != "en":  # A letter that is also a word is named only where it stands alone.
         return ", ".join(character for group in groups for character in group)
-    names = {"a": "[[A|ˈeɪ]]", ".": "dot", "-": "dash", "_": "underscore", ",": "comma", ":": "colon", "*": "star"}
+    names = {"a": "[[A=ˈeɪ]]", ".": "dot", "-": "dash", "_": "underscore", ",": "comma", ":": "colon", "*": "star"}
     return ", ".join(" ".join(names.get(own.lower(), own.upper()) for own in group) for group in groups)
 
 

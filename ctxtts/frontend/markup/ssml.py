@@ -12,7 +12,7 @@ from ctxtts.errors import CtxttsError, excerpt
 from ctxtts.frontend.markup.attributes import break_of, prosody_of
 from ctxtts.frontend.markup.items import Break, Item, Mark, Prosody, Text
 from ctxtts.frontend.markup.say_as import say_as
-from ctxtts.frontend.text.words import icu_locale, without_surrogates
+from ctxtts.frontend.text.words import base_language, icu_locale, without_surrogates
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +29,8 @@ _ATTRIBUTES = {
 }
 _REQUIRED = {"say-as": "interpret-as", "sub": "alias", "phoneme": "ph", "mark": "name"}
 _TEXT_ONLY = ("say-as", "sub", "phoneme")
+_PLACES = ("mark", "break", "s", "p")
+_UNSPACED = ("ja", "zh", "cmn", "yue", "th")
 _UNSPOKEN = ("desc", "meta", "metadata", "lexicon")
 _ALPHABETS = ("ipa", "arpabet", "x-arpabet", "cmu-arpabet", "x-cmu", "cmu", "x-ctxtts")
 _TAGS = "|".join([*_ATTRIBUTES, "emphasis", "voice", "audio", "lang"])
@@ -110,6 +112,7 @@ class _Reader:
         self.open: list[_Element] = []
         self.line = self._text_line = 1
         self._text: list[str] = []
+        self._has_closed = False
         self._warned: set[str] = set()
         self.parser = expat.ParserCreate()
         self.parser.StartElementHandler, self.parser.EndElementHandler = self._start, self._end
@@ -144,6 +147,10 @@ class _Reader:
             raise ValueError(f"<{outer.name}> may hold only text, but holds {excerpt(f'<{tag}>')}. Close it first.")
         if len(self.open) > _DEEPEST:
             raise ValueError(f"tags are nested over {_DEEPEST} deep. Close them.")
+        touches_last = self._has_closed and not self._text and name not in _PLACES
+        if touches_last and base_language(self.language) not in _UNSPACED:
+            self._add_text(" ")  # No word runs from one element into the next.
+        self._has_closed = False
         self._flush()
         attributes = {key.rpartition(":")[2]: value for key, value in written.items() if not key.startswith("xmlns")}
         is_spoken = outer.is_spoken and name not in _UNSPOKEN
@@ -181,7 +188,7 @@ class _Reader:
         self._flush()
         if element.name in ("s", "p") and element.is_spoken:
             self.items.append(Break(ends_sentence=True))
-        self.open.pop()
+        self._has_closed = self.open.pop().name not in _PLACES
 
     def _replacement(self, element: _Element, text: str) -> tuple[str, str]:
         """Return the text and the sounds that a `sub`, `phoneme` or `say-as` stands for."""

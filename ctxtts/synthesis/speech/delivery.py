@@ -12,6 +12,7 @@ from ctxtts.formats.corpus.spellings import CONTINUATION
 from ctxtts.formats.htk.labels import Labels
 from ctxtts.formats.native.parameter_folder import Parameters
 from ctxtts.frontend.base import Reading
+from ctxtts.frontend.lexicons.inline import without_sounds
 from ctxtts.frontend.markup.items import Break, Mark, Prosody
 from ctxtts.streams import PRESENT_ABOVE
 from ctxtts.synthesis.speech.pieces import MARK, SENTENCE, WORD
@@ -114,7 +115,8 @@ class Delivery:
 
     def _spans(self, text: str, starts: list[int]) -> list[Span]:
         """Return the sentence, its words and its marks, given the sample at which each phone starts."""
-        words, spans = self._reading.words, [Span(SENTENCE, " ".join(text.split()), starts[1], starts[-2])]
+        text = " ".join(without_sounds(text).split())
+        words, spans = self._reading.words, [Span(SENTENCE, text, starts[1], starts[-2])]
         ends = [starts[first + len(word.phones)] for word, first in zip(words, self._firsts, strict=False)]
         for word, first, end in zip(words, self._firsts, ends, strict=False):
             if len(spans) > 1 and (word.spelling == CONTINUATION or not word.phones):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from ctxtts.errors import CtxttsError
 from ctxtts.frontend.labeller import Labeller, skipped_note
-from ctxtts.frontend.lexicons.inline import masked
+from ctxtts.frontend.lexicons.inline import is_open, masked
 from ctxtts.frontend.markup.items import Break, Item, Mark, Prosody, Text
 from ctxtts.frontend.markup.ssml import is_ssml, parse_ssml
 from ctxtts.frontend.text import first_version
@@ -67,10 +67,10 @@ def script(items: Iterable[Item], labeller: Labeller) -> Iterator[Sentence]:
     pending = _Pending(labeller)
     for item in items:
         if isinstance(item, Text):
-            text = _with_sounds(item) if item.sounds else item.text
+            text = item.written
             for start in range(0, len(text), _WINDOW):
                 pending.add(text[start : start + _WINDOW], item)
-                if len(pending.text) >= _WINDOW:
+                if len(pending.text) >= _WINDOW and not is_open(pending.text):
                     yield from pending.take(is_complete=False)
         elif isinstance(item, Break) and item.ends_sentence:
             yield from pending.take(is_complete=True)
@@ -78,10 +78,6 @@ def script(items: Iterable[Item], labeller: Labeller) -> Iterator[Sentence]:
             pending.cues.append((len(pending.text), item))
             pending.text += " " * isinstance(item, Break)
     yield from pending.take(is_complete=True)
-
-
-def _with_sounds(item: Text) -> str:
-    return " " * item.text.startswith(" ") + f"[[{item.sounds}]]" + " " * item.text.endswith(" ")
 
 
 class _Pending:
@@ -130,7 +126,8 @@ class _Pending:
         if self.labeller.version > 1:
             found = [piece for _, piece in sentences(" ".join(self.text.split()), self.labeller.language)]
         else:
-            found = first_version.sentences(self.text)
+            hidden, unmasked = masked(self.text)
+            found = list(map(unmasked, first_version.sentences(hidden)))
         for piece in ("".join(piece.split()) for piece in found):
             if piece and (start := dense.find(piece, at)) >= 0:
                 end = start + len(piece)

@@ -35,7 +35,7 @@ def letters(**corrections):
         ({"C++": "s i", "☃": "= no"}, "(C++) ☃?", "C++=s i | # pause | no=n o | # question"),
         ({"Zoë": "z o"}, "Zoe\u0308-a", "Zoe\u0308=z o | a=a"),
         ({"7": "s e"}, "7 a", "7=s e | a=a"),
-        ({}, "[[k a . T o]]. [[b|p e]][[o]]", "[[k a . T o]]=k a . t o |  | b=p e | [[o]]=o"),
+        ({}, "[[k a . T o]]. [[b=p e]][[o]]", "[[k a . T o]]=k a . t o |  | b=p e | [[o]]=o"),
     ],
 )
 def test_what_a_headword_matches(corrections, text, expected):
@@ -81,7 +81,7 @@ def test_festival_takes_ipa_arpabet_and_respellings(festival, caplog):
         ("espeak", "fr", {"Yves": "iv"}, "les Yves d'Yves", "les=l e z | Yves=ˈ i v | d'Yves=ˈ d i v"),
         ("espeak", "tr", {"İzmir": "ˈiz.mir"}, "İZMİR'de", "İZMİR'de=ˈ i z . m i r . d ɛ"),
         ("espeak", "ru", {"замок": "замо́к", "Ng": "ˈɪn"}, "замок Ng", "замо́к=z a . ˈ m o k | Ng=ˈ ɪ n"),
-        ("espeak", "cmn", {"单": "ʂan˥˩", "我": "ma1"}, "我，单", "ma1=m a1 | # pause | 单=ʂ a4 n"),
+        ("espeak", "cmn", {"单": "ʂan˥˩", "我": "ni3"}, "我，单", "ni3=n i3 | # pause | 单=ʂ a4 n"),
         (
             "openjtalk",
             "ja",
@@ -165,3 +165,12 @@ def test_show_prints_a_file_of_corrections_and_writes_nothing(tmp_path):
     assert "nothing to speak" in refusal("label", "--show", "", "--front-end", "letters")
     for arguments in (["--show", "a"], ["--show", "a", "--out", tmp_path], ["--out", tmp_path], ["--text", "t"]):
         assert run("label", *arguments).exit_code == 2
+
+
+def test_the_labels_of_a_transcript_have_the_corrections_and_inline_sounds(tmp_path):
+    (tmp_path / "fix").write_text("Nguyen\tw i n\n")
+    for name, text in (("ours", "Nguyen, [[x=o n]] it"), ("plain", "win, on it")):
+        (tmp_path / "text").write_text(f"a_1|{text}\n")
+        flags = "--front-end", "letters", "--corrections", tmp_path / "fix"
+        succeed("label", "--text", tmp_path / "text", *flags, "--out", tmp_path / name)
+    assert (tmp_path / "ours" / "a_1.lab").read_text() == (tmp_path / "plain" / "a_1.lab").read_text()

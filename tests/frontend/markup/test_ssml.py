@@ -49,7 +49,7 @@ def test_nested_prosody(outer, inner, expected):
 @pytest.mark.parametrize(
     ("language", "attributes", "text", "expected"),
     [
-        ("en", '"characters"', "Nasa", "N [[A|ˈeɪ]] S [[A|ˈeɪ]]"),
+        ("en", '"characters"', "Nasa", "N [[A=ˈeɪ]] S [[A=ˈeɪ]]"),
         ("ru", '"characters"', "в2", "в, 2"),
         ("en", '"cardinal"', "1984", "one thousand nine hundred eighty-four"),
         ("en", '"cardinal"', "XIV", "fourteen"),
@@ -120,7 +120,7 @@ def test_any_text_survives_any_tags():
         pieces = ["".join(chance.choices("aé八😀<&>\"'", k=chance.randrange(900))) for _ in range(4)]
         tags = chance.choices(["s", "p", "prosody", "voice"], k=4)
         source = "".join(f"<{tag}>{escape(piece)}</{tag}>" for tag, piece in zip(tags, pieces, strict=True))
-        assert spoken(source) == "".join(pieces)
+        assert spoken(source).replace(" ", "") == "".join(pieces)  # A space parts two elements that touch.
     assert spoken("&eacute;<![CDATA[&eacute;]]>") == "é&eacute;"
 
 
