@@ -58,13 +58,17 @@ def generate(
     config = Config(generation=settings, training=training or TrainingSettings())
     contexts, ticks = Contexts(name for lab in labels.values() for name in lab.names), model.spec.frame_ticks
     # Edited files can give a setting something to act on, so with those the exchange judges the settings.
-    synthesizer = Synthesizer(model, without_idle_settings(model, config) if exchange else config, contexts)
+    config = without_idle_settings(model, config) if exchange else config
+    # Label times and edited files describe every state, so with those none is skipped.
+    synthesizer = Synthesizer(model, config, contexts, skips_states=not exchange and durations == "model")
     warn_if_unfit(model, contexts)
     state_durations = for_each(
         labels, lambda utterance: synthesizer.durations(labels[utterance], durations == "labels")
     )
     if durations == "labels":
         _warn_of_late_phones(labels, state_durations, ticks * settings.rate)
+    elif settings.rate > 1:
+        _warn_if_slower(settings.rate, synthesizer, labels, state_durations)
     for path in {lab.path.parent for lab in labels.values() if lab.path.suffix.lower() == ".lab"}:
         refuse_same_folder(out / "lab", path, "input labels")
     timed = {name: (contexts.numbers(labels[name].names), state_durations[name]) for name in labels} if exchange else {}
@@ -101,3 +105,12 @@ def _warn_of_late_phones(labels: Mapping[str, Labels], state_durations: Mapping[
         if len(late):
             line = f", line {lab.lines[late[0]]}" if lab.lines else ""
             log.warning("%s%s: %d phones end late, since each state needs a frame", lab.path, line, len(late))
+
+
+def _warn_if_slower(
+    rate: float, synthesizer: Synthesizer, labels: Mapping[str, Labels], state_durations: Mapping[str, np.ndarray]
+) -> None:
+    """Warn if the speech falls more than a tenth short of the rate."""
+    natural = sum(synthesizer.mean_durations(lab).sum() for lab in labels.values())
+    if (reached := natural / sum(frames.sum() for frames in state_durations.values())) < 0.9 * rate:
+        log.warning("the rate is %.1f and not %g, since the sounds cannot be made shorter", reached, rate)

@@ -12,6 +12,7 @@ from ctxtts.hsmm.gaussians import Gaussians, Table
 from ctxtts.methods.trajectory import DurationGenerator, TrajectoryGenerator
 from ctxtts.settings import GenerationSettings
 from ctxtts.streams import DURATION, UNVOICED, Stream
+from ctxtts.synthesis.fast_speech import steady_vowels
 from ctxtts.synthesis.global_variance import GvObjective, GvSchedule, with_global_variance, with_power_of
 from ctxtts.synthesis.mlpg import NormalEquations
 from ctxtts.vocoders.specs import excitation_streams
@@ -91,6 +92,12 @@ class ParameterGenerator:
         added, mean[longer] = (mean - pdfs.mean)[longer].sum(axis=1), pdfs.mean[longer]
         mean[longer, quietest] += added
         return replace(pdfs, mean=mean, variance=pdfs.variance * np.square(mean / np.maximum(pdfs.mean, 1e-3)))
+
+    def speech_and_steady_vowels(self, utterance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return which phones [phones] are not pauses, and which states [phones, states] lie inside a vowel."""
+        is_speech, streams = self._is_speech[utterance], self.model.spec.streams
+        voicing = next((stream for stream in streams if stream.msd), streams[0])
+        return is_speech, steady_vowels(*(self._pdfs(s.name, utterance) for s in (streams[0], voicing)), is_speech)
 
     def parameters(
         self, utterance: np.ndarray, durations: np.ndarray, edits: Mapping[str, TrajectoryGenerator] | None = None

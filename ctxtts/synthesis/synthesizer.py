@@ -18,6 +18,7 @@ from ctxtts.settings import Config, GenerationSettings, VocoderSettings
 from ctxtts.streams import FeatureSpec
 from ctxtts.synthesis.contrast import contrast_by_parts, with_contrast
 from ctxtts.synthesis.durations import rounded_means, state_durations
+from ctxtts.synthesis.fast_speech import FAST_RATE, compressed, fast_durations
 from ctxtts.synthesis.generator import ParameterGenerator
 from ctxtts.synthesis.speech.pieces import Speech
 from ctxtts.synthesis.speech.speaker import Speaker
@@ -107,11 +108,14 @@ class Synthesizer(WaveformSynthesizer):
     """A loaded voice that turns labels into parameters, and parameters into audio, in memory.
 
     `config` gives the generation and vocoder settings. Each call looks up the pdfs of its labels. If `contexts` holds
-    all the labels to come, that is done once instead.
+    all the labels to come, that is done once instead. Above a rate of 1.5 a state may get no frame, unless
+    `skips_states` is false.
     """
 
-    def __init__(self, model: Model, config: Config | None = None, contexts: Contexts | None = None) -> None:
-        self.model, self.config = model, config or Config()
+    def __init__(
+        self, model: Model, config: Config | None = None, contexts: Contexts | None = None, skips_states: bool = True
+    ) -> None:
+        self.model, self.config, self._skips_states = model, config or Config(), skips_states
         super().__init__(
             model.spec, model.excitation, self.config.vocoder, model.gain, model.postfilter, model.contrast
         )
@@ -147,18 +151,25 @@ class Synthesizer(WaveformSynthesizer):
         labels: Labels,
         durations: np.ndarray | None = None,
         edits: Mapping[str, TrajectoryGenerator] | None = None,
+        faster: float = 1.0,
     ) -> Parameters:
         """Return float32 [frames, size] for each stream, and for any side parameters that the vocoder needs.
 
-        `durations` [phones, states] are predicted unless given. `edits` replace the generators of some streams.
+        `durations` [phones, states] are predicted unless given, and `faster` is the factor that they were made with.
+        `edits` replace the generators of some streams.
         """
         generator, side_generator = self._generators_for(labels)
         utterance = generator.contexts.numbers(labels.names)
-        durations = self._durations(generator, labels, False) if durations is None else np.asarray(durations)
-        if durations.shape != (shape := (len(utterance), self.model.states)) or not (durations >= 1).all():
+        durations = self._durations(generator, labels, False, faster) if durations is None else np.asarray(durations)
+        shape, is_fast = (len(utterance), self.model.states), self._is_fast(faster) and not edits
+        if durations.shape != shape or not ((durations >= (0 if is_fast else 1)).all() and durations.any()):
             raise CtxttsError(f"durations must be an array of shape {shape} that gives each state a frame or more.")
-        parameters = generator.parameters(utterance, durations, edits)
-        return parameters | side_generator(utterance, durations, parameters) if side_generator else parameters
+        natural = (
+            np.maximum(rounded_means(generator.duration_pdfs(utterance).mean), durations) if is_fast else durations
+        )
+        parameters = generator.parameters(utterance, natural, edits)
+        parameters |= side_generator(utterance, natural, parameters) if side_generator else {}
+        return compressed(parameters, natural, durations) if is_fast else parameters
 
     def audio(self, labels: Labels | Iterable[Labels]) -> Iterator[np.ndarray]:
         """Yield the samples of each utterance in turn. The next one is not read until it is asked for."""
@@ -209,9 +220,15 @@ class Synthesizer(WaveformSynthesizer):
     def _durations(
         self, generator: ParameterGenerator, labels: Labels, from_labels: bool, faster: float = 1.0
     ) -> np.ndarray:
-        pdfs = generator.duration_pdfs(generator.contexts.numbers(labels.names))
-        rate = min(max(self.config.generation.rate * faster, 0.1), 10)
-        return state_durations(labels, pdfs, from_labels, self.spec.frame_ticks, rate)
+        utterance = generator.contexts.numbers(labels.names)
+        pdfs, rate = generator.duration_pdfs(utterance), min(max(self.config.generation.rate * faster, 0.1), 10)
+        if from_labels or not self._is_fast(faster):
+            return state_durations(labels, pdfs, from_labels, self.spec.frame_ticks, rate)
+        natural = state_durations(labels, pdfs, False, self.spec.frame_ticks, 1)
+        return fast_durations(natural, *generator.speech_and_steady_vowels(utterance), rate)
+
+    def _is_fast(self, faster: float) -> bool:
+        return self._skips_states and self.config.generation.rate * faster > FAST_RATE
 
 
 def refuse_idle_settings(model: Model, settings: GenerationSettings) -> None:

@@ -76,7 +76,8 @@ class Delivery:
 
     def parameters(self) -> Parameters:
         """Return the sentence's parameters, with the pitch of each word moved as its prosody asks."""
-        parameters = self._synthesizer.parameters(self._labels, self.durations)
+        fastest = max(prosody.rate for prosody in self._prosodies)
+        parameters = self._synthesizer.parameters(self._labels, self.durations, faster=fastest)
         log_f0, frames = parameters["lf0"].copy(), self.durations.sum(axis=1)
         for prosody in set(self._prosodies):
             if not (prosody.semitones or prosody.added_hertz or prosody.median_hertz):
