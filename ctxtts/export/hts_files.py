@@ -12,6 +12,7 @@ from ctxtts.corpus.feature_sources import FeatureSource, observations_of
 from ctxtts.corpus.selection import for_each
 from ctxtts.errors import CtxttsError, FileError, check_choice
 from ctxtts.export.model_sets import default_names, exact_for, mmf_spec, write_model_sets
+from ctxtts.export.players import front_end_of
 from ctxtts.export.sharpening import with_calibration_built_in
 from ctxtts.export.trajectories import with_distilled_trajectories
 from ctxtts.formats.htk.lists import write_script
@@ -20,6 +21,7 @@ from ctxtts.formats.htk.windows import write_window
 from ctxtts.formats.io import ownership
 from ctxtts.formats.io.files import check_writable
 from ctxtts.formats.native.parameter_folder import ParameterFolder
+from ctxtts.frontend.japanese_labels import FORMAT_NAME
 from ctxtts.hsmm.gaussians import Gaussians
 from ctxtts.methods.hard.trees import HardTrees
 from ctxtts.runtime.parallel import Workers
@@ -88,6 +90,10 @@ def export_htsvoice(
     ):
         message = "an .htsvoice cannot hold %s, so hts_engine will use its own excitation and MLSA filter"
         log.warning(message, ", ".join(dropped))
+    if "FULLCONTEXT_FORMAT" not in model.notes and front_end_of(model) == "openjtalk":
+        model = replace(
+            model, notes={**model.notes, "FULLCONTEXT_FORMAT": FORMAT_NAME}
+        )  # Open JTalk refuses any other.
     model = with_distilled_trajectories(model, settings, workers)
     model = as_hard_trees(replace(model, spec=replace(model.spec, streams=kept)), settings, workers, names)
     if band and LOW_PASS not in model.predictors:

@@ -33,7 +33,7 @@ _IPA = table_of(
 )
 _RARE_IPA = {"A": "ḁ", "E": "e̥", "O": "o̥", "kw": "kʷ", "gw": "gʷ"}
 _INSTALL = "apt install open-jtalk open-jtalk-mecab-naist-jdic"
-_DEBIAN_DICTIONARY = "/var/lib/mecab/dic/open-jtalk/naist-jdic"
+DEBIAN_DICTIONARY = "/var/lib/mecab/dic/open-jtalk/naist-jdic"
 _LONGEST_LINE = 300  # It reads 1,023 bytes.
 _FOREIGN = re.compile(r"[^\W0-9A-Za-z\u0391-\u03c9\u3005-\u30ff\u4e00-\u9fff]+")
 _MORPHEME = re.compile(r"^([^,\n]+),(?:[^,\n]*,){9}-?\d+/(\d+),", re.MULTILINE)
@@ -86,7 +86,7 @@ class OpenJtalk:
 
     def _analyse(self, lines: Sequence[str], workers: Workers) -> list[_Analysis]:
         """Return Open JTalk's analysis of each line of text."""
-        dictionary = os.environ.get("OPEN_JTALK_DICT_DIR", _DEBIAN_DICTIONARY)
+        dictionary = os.environ.get("OPEN_JTALK_DICT_DIR", DEBIAN_DICTIONARY)
         if importlib.util.find_spec("pyopenjtalk"):
             return _analysis_from_package(lines, dictionary)
         if not Path(dictionary, "sys.dic").is_file():

@@ -51,11 +51,15 @@ def label_faults(model: Model, contexts: Contexts, phones: bool = True) -> Itera
 def read_same_labels(one: Model, other: Model) -> bool:
     """Return whether two voices could be for the same labels: their questions share half their fields and phones."""
     patterns = _patterns(one), _patterns(other)
-    phones = [set(model.phones) or _named_phones(own) for model, own in zip((one, other), patterns, strict=True)]
-    for first, second in (phones, [set(_fields(own)) for own in patterns]):
+    for first, second in ([phones_of(one), phones_of(other)], [set(_fields(own)) for own in patterns]):
         if (fewer := min(len(first), len(second))) >= _FEWEST_PHONES and len(first & second) < 0.6 * fewer:
             return False
     return True
+
+
+def phones_of(model: Model) -> set[str]:
+    """Return the phones that the voice was trained on or, if it does not list them, those that its questions name."""
+    return set(model.phones) or _named_phones(_patterns(model))
 
 
 def _patterns(model: Model) -> list[str]:

@@ -8,13 +8,13 @@ from ctxtts.cli import options
 
 _APPLIES_TO = {
     "features": ("cmp",),
-    "labels": ("mmf", "htsvoice"),
+    "labels": ("mmf", "htsvoice", "festival"),
     "text": ("mmf",),
-    "low_pass": ("htsvoice",),
+    "low_pass": ("htsvoice", "festival"),
     "big_endian": ("cmp",),
-    "no_gv": ("htsvoice", "mmf"),
-    "no_intonation": ("htsvoice", "mmf"),
-    "model": ("htsvoice", "mmf"),
+    "no_gv": ("htsvoice", "festival", "mmf"),
+    "no_intonation": ("htsvoice", "festival", "mmf"),
+    "model": ("htsvoice", "festival", "mmf"),
 }
 
 
@@ -24,11 +24,11 @@ _APPLIES_TO = {
 @click.option(
     "--format",
     "kind",
-    type=click.Choice(["htsvoice", "mmf", "cmp"]),
+    type=click.Choice(["htsvoice", "mmf", "cmp", "festival"]),
     required=True,
-    help="What to write: an hts_engine voice, HTS model files, or HTS feature files.",
+    help="What to write: an hts_engine voice, HTS model files, HTS feature files, or a voice folder for Festival.",
 )
-@options.path("--out", "PATH", "Where to write: a file for htsvoice; a folder or NAME.mmf for mmf; a folder for cmp.")
+@options.path("--out", "PATH", "Where to write: a file for htsvoice; a folder or NAME.mmf for mmf; else a folder.")
 @options.path(
     "--labels",
     "PATH",
@@ -71,6 +71,7 @@ def command(
     \b
     Examples:
       ctxtts export --model voice --format htsvoice --out voice.htsvoice
+      ctxtts export --model voice --format festival --out my_voice
       ctxtts export --model voice --format mmf --labels labels --out models
       ctxtts export --features feat --format cmp --out cmp
     """
@@ -85,10 +86,12 @@ def command(
     from dataclasses import replace
 
     from ctxtts.corpus.feature_sources import open_features
-    from ctxtts.export import hts_files
+    from ctxtts.export import festival_folder, hts_files
     from ctxtts.export.outputs import ModelOutput
+    from ctxtts.export.players import where_it_plays
     from ctxtts.synthesis.generation import read_all_labels
 
+    advice: list[str] = []
     if features:
         source = open_features(features, stage.config)
         hts_files.export_cmp(source, stage.ids, out, stage.workers, ">" if big_endian else "<", overwrite)
@@ -98,9 +101,13 @@ def command(
         voice = voice.without_trajectories() if no_intonation else voice
         utterances = read_all_labels(labels, stage.ids) if labels else {}
         contexts = [context for utterance in utterances.values() for context in utterance.names]
+        voice = voice if low_pass is None else hts_files.with_low_pass(voice, low_pass)
         if kind == "htsvoice":
-            voice = voice if low_pass is None else hts_files.with_low_pass(voice, low_pass)
             hts_files.export_htsvoice(voice, out, stage.config.export, stage.workers, contexts, overwrite)
+            advice = where_it_plays(voice, out, model.path)
+        elif kind == "festival":
+            festival_folder.export_festival(voice, out, stage.config.export, stage.workers, contexts, overwrite)
+            advice = festival_folder.how_to_install(voice, out)
         elif named and not out.is_dir():
             output = ModelOutput.claim(out, overwrite, "text" if text else None)
             output.write(voice, stage.config, stage.workers, names=contexts)
@@ -108,4 +115,4 @@ def command(
             hts_files.export_mmf(voice, out, contexts, not text, overwrite, stage.config.export, stage.workers)
     else:
         raise click.UsageError(f"--format {kind} needs {'--features' if kind == 'cmp' else '--model'}.")
-    click.echo(f"wrote {out}")
+    click.echo("\n".join([f"wrote {out}", *advice]))
