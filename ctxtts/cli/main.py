@@ -12,7 +12,7 @@ from ctxtts.cli.evaluation import compare, evaluate, listen
 from ctxtts.cli.recordings import check, prompts, segment
 from ctxtts.cli.reporting import report_to_console
 from ctxtts.cli.stages import align, cluster, extract, generate, label, train, vocode
-from ctxtts.cli.voices import adapt, build, demo, export, inspect, interpolate, say
+from ctxtts.cli.voices import adapt, build, demo, export, inspect, interpolate, say, speechd
 from ctxtts.registry import SUBCOMMANDS
 from ctxtts.runtime.allocator import keep_freed_memory
 
@@ -36,6 +36,7 @@ class _Toolchain(click.Group):
             demo,
             build,
             say,
+            speechd,
             adapt,
             interpolate,
             inspect,

@@ -65,7 +65,7 @@ def speak(
         elif outputs.out:
             writers.append(stack.enter_context(audio_stream(outputs.out, rate, outputs.raw)))
             if source.by_lines:
-                _shrink_pipe(outputs.out)
+                shrink_pipe(outputs.out)
         on_event = stack.enter_context(times_file(outputs.times, outputs.by_sentence)) if outputs.times else None
         player = stack.enter_context(Player(rate)) if outputs.play else None
         writers += [player.write] if player else []
@@ -96,8 +96,8 @@ def _size_of(stream: BinaryIO) -> int | None:
     return None
 
 
-def _shrink_pipe(stream: BinaryIO) -> None:
-    """Sound that is in a pipe cannot be called back at an interruption, so let it hold little. Only Linux can."""
+def shrink_pipe(stream: BinaryIO) -> None:
+    """Let a pipe hold little, since sound that is in it cannot be called back. Only Linux can do this."""
     with suppress(ImportError, AttributeError, OSError):
         import fcntl
 

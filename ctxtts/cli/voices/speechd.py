@@ -1,0 +1,74 @@
+"""The `speechd` subcommands, which give voices to Speech Dispatcher and so to screen readers."""
+
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+
+import click
+
+from ctxtts.cli import options
+
+_RESTART = "Log out and in again, so that Speech Dispatcher restarts."
+
+
+@click.group("speechd")
+def command() -> None:
+    """Use voices in Orca, Firefox and spd-say, through Speech Dispatcher.
+
+    \b
+    Examples:
+      ctxtts speechd install --model voice
+      ctxtts speechd remove
+    """
+
+
+@command.command()
+@options.model()
+@click.option("--name", help="The name that programs show for the voice. [default: from its path]")
+@click.option("--default", "as_default", is_flag=True, help="Make ctxtts the default synthesizer too.")
+@options.front_end
+@options.stage
+def install(
+    stage: options.Stage, model: options.ModelFiles, name: str | None, as_default: bool, lexicon: Path | None
+) -> None:
+    """Install a copy of a voice for this user. Run it once for each voice."""
+    import re
+    import shutil
+
+    from ctxtts.corpus.labelling import labeller_for
+    from ctxtts.errors import CtxttsError
+    from ctxtts.speaking.dispatcher import installing
+
+    voice, path = model.load(stage.config), model.path.resolve()
+    if not (labeller := labeller_for(voice, stage.config.text, lexicon)):
+        raise CtxttsError(f"{model.path} does not say which front end made its labels. Pass --language, as in en.")
+    name = name or re.sub(r"[^\w.-]+", "-", path.parent.name if path.name == "voice.ctxtts" else path.stem)
+    for file in installing.install(voice, labeller, name, as_default):
+        click.echo(f"written: {file}")
+    if not shutil.which("speech-dispatcher"):
+        click.echo("warning: Speech Dispatcher was not found. On Debian: apt install speech-dispatcher", err=True)
+    click.echo(f'{_RESTART} Then try:\n  spd-say -o ctxtts -y {name} "Some words"')
+
+
+@command.command()
+@click.argument("name", required=False)
+def remove(name: str | None) -> None:
+    """Remove the voice NAME, or else all voices and the module."""
+    from ctxtts.speaking.dispatcher import installing
+
+    for file in (changed := installing.remove(name)):
+        click.echo(f"{'restored' if file.exists() else 'removed'}: {file}")
+    click.echo(_RESTART if changed else "Nothing is installed.")
+
+
+@command.command(hidden=True)
+@click.argument("folder", type=options.PATH)
+def run(folder: Path) -> None:
+    """Be the output module for the voices in FOLDER. Speech Dispatcher runs this."""
+    from ctxtts.speaking.dispatcher.installing import load_voices
+    from ctxtts.speaking.dispatcher.module import Module
+    from ctxtts.speaking.session import shrink_pipe
+
+    shrink_pipe(replies := sys.stdout.buffer)
+    with redirect_stdout(sys.stderr):
+        Module(sys.stdin.buffer, replies, lambda: load_voices(folder)).serve()
