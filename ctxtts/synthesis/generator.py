@@ -97,7 +97,8 @@ class ParameterGenerator:
         """Return which phones [phones] are not pauses, and which states [phones, states] lie inside a vowel."""
         is_speech, streams = self._is_speech[utterance], self.model.spec.streams
         voicing = next((stream for stream in streams if stream.msd), streams[0])
-        return is_speech, steady_vowels(*(self._pdfs(s.name, utterance) for s in (streams[0], voicing)), is_speech)
+        spectrum = self._pdfs(streams[0].name, utterance)
+        return is_speech, steady_vowels(spectrum, self._pdfs(voicing.name, utterance), is_speech)
 
     def parameters(
         self, utterance: np.ndarray, durations: np.ndarray, edits: Mapping[str, TrajectoryGenerator] | None = None

@@ -142,6 +142,8 @@ def _entries(text: str, path: Path, settings: TextSettings, recordings: Recordin
     if mostly(r'\(\s*\S+\s+"'):
         return _match_lines(_FESTIVAL, lines, path)
     separators = [mark for mark in "|\t" if mostly(f".*{re.escape(mark)}")]
+    if mostly(r"[^|\t]*\t\s*[^|\s]"):  # A tab ends the first cell, so a bar is text: some type it for a danda.
+        separators.reverse()
     for mark in ",;":
         id_first = f'(?:"[^"]*"|[^\\s,;]*|[^,;]*[.]\\w{{3,4}}|[^,;]{{1,30}}[0-9]) *{mark}'
         id_later = f'.*{mark}"?[\\w/.-]*[A-Za-z_][\\w/.-]*[0-9](?:[.]\\w{{3,4}})?"?(?:{mark}|$)'

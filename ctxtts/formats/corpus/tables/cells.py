@@ -76,7 +76,8 @@ def _csv_rows(text: str, separator: str, spaced: bool, path: Path) -> Iterator[R
     later_row = re.compile(rf"\n\S*[0-9]\S*{separator}")
     at, line = 0, 1
     while at < len(text):
-        start, cells, quoted = at, [], set()
+        cells: list[str] = []
+        start, quoted = at, set()
         while True:
             match = cell.match(text, at)
             if not match or later_row.search(match[1] or ""):

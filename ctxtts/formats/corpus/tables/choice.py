@@ -56,7 +56,7 @@ def fits_lengths(rivals: Mapping[str, Sequence[str]], seconds: Sequence[float]) 
         return None
     lengths, costs = np.array(seconds)[known], {}
     for key, cells in rivals.items():
-        letters = np.array([sum(map(str.isalnum, cells[row])) for row in known])
+        letters = np.array([sum(map(str.isalnum, cells[row])) for row in known.tolist()])
         related = np.corrcoef(letters, lengths)[0, 1] if np.ptp(letters) and np.ptp(lengths) else 0.0
         costs[key] = len(known) / 2 * math.log(1.001 - max(related, 0) ** 2)
     best, *others = sorted(costs, key=costs.__getitem__)

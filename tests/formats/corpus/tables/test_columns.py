@@ -188,3 +188,15 @@ def test_the_command_prints_its_choice_and_takes_the_flags(path, tmp_path):
 def test_the_speaker_column(path, text):
     path.write_text(text)
     assert read_speakers(path).speakers == {"a1": "ann", "a2": "eve"}
+
+
+@pytest.mark.parametrize(
+    ("line", "text"),
+    [
+        ("{}\tयह घर है | वह नदी है |", "यह घर है | वह नदी है |"),
+        ("{}\t|\tIt is late.", "It is late."),
+        ("{}|It is\tlate.", "It is late."),
+    ],
+)
+def test_of_a_tab_and_a_bar_the_one_after_the_id_separates(path, line, text):
+    assert read(path, "\n".join(map(line.format, ("a1", "a2", "a3")))) == dict.fromkeys(("a1", "a2", "a3"), text)
