@@ -27,10 +27,13 @@ EOF
 set -- --labels "$folder/labels" --list "$out/train.ids" --features "$out/features"
 quietly extract --wav "$wav" --vocoder dsm --list "$out/train.ids" --out "$out/features"
 quietly train "$@" --iterations 2 --out "$out/monophones"
-quietly extract --wav "$wav" --model "$out/monophones" --list "$out/test.ids" --out "$out/dsm"
+quietly cluster "$@" --mdl-factor 1 --questions "$folder/questions.hed" --model "$out/monophones" --out "$out/tied"
+quietly extract --wav "$wav" --model "$out/tied" --list "$out/test.ids" --out "$out/dsm"
+cp "$root/configs/cd-dsm-paper.toml" "$out"
+: >"$out/default.toml"
 for name in cd-dsm-paper default; do
-    quietly excite "$@" --config "$root/configs/$name.toml" --questions "$folder/questions.hed" \
-        --model "$out/monophones" --out "$out/$name-model" --out-features "$out/$name-features"
+    quietly excite "$@" --config "$out/$name.toml" --questions "$folder/questions.hed" \
+        --model "$out/tied" --out "$out/$name-model" --out-features "$out/$name-features"
     quietly extract --wav "$wav" --model "$out/$name-model" --labels "$folder/labels" --list "$out/test.ids" \
         --out "$out/$name"
     python3 "$root/scripts/pulse_errors.py" "$out/dsm" "$out/$name" | grep '^emphasised'
