@@ -32,19 +32,32 @@ LIMITS_MS = {"letter": 20, "word": 20, "30 words": 50}
 AUDIBLE = 328  # 40 dB below full scale.
 
 
-class Listener:
-    """Notes when the first audible sample would be heard, if the blocks were played as they came."""
+def family(pid: int) -> list[int]:
+    children = (child for file in Path(f"/proc/{pid}/task").glob("*/children") for child in file.read_text().split())
+    return [pid, *(each for child in children for each in family(int(child)))]
 
-    def __init__(self) -> None:
-        self.started = self.clock = time.perf_counter()
-        self.heard: float | None = None
+
+class Listener:
+    """Notes when the first audible sample would be heard, if the blocks were played as they came.
+
+    `heard` has that in milliseconds, and then the same with the CPU time of the process `pid` and its children for the
+    clock. Other work on the machine hardly changes the second.
+    """
+
+    def __init__(self, pid: int | None = None) -> None:
+        self.clocks = [~own << 3 | 2 for own in family(pid)] if pid else []  # As Linux's clock_getcpuclockid gives.
+        self.heard: tuple[float, ...] | None = None
+        self.started = self.now = self.read()
+
+    def read(self) -> tuple[float, ...]:
+        return time.perf_counter(), sum(map(time.clock_gettime, self.clocks))
 
     def add(self, data: bytes, rate: int) -> None:
         if self.heard is None:
-            self.clock, samples = max(self.clock, time.perf_counter()), array("h", data)
+            self.now, samples = tuple(map(max, self.now, self.read())), array("h", data)
             if (first := next((n for n, value in enumerate(samples) if abs(value) > AUDIBLE), None)) is not None:
-                self.heard = 1000 * (self.clock + first / rate - self.started)
-            self.clock += len(samples) / rate
+                self.heard = tuple(1000 * (b + first / rate - a) for a, b in zip(self.started, self.now, strict=True))
+            self.now = tuple(now + len(samples) / rate for now in self.now)
 
 
 class Piped:
@@ -69,8 +82,8 @@ class Ours(Piped):
         self.send("INIT")
         list(self.until(b"299 "))
 
-    def hear(self, text: str) -> float:
-        listener, rate = Listener(), 0
+    def hear(self, text: str) -> tuple:
+        listener, rate = Listener(self.process.pid), 0
         self.send(f"SPEAK\n{text}\n.")
         for line in self.until(b"702 "):
             rate = int(line.partition(b"=")[2]) if line.startswith(b"705-sample_rate") else rate
@@ -95,8 +108,8 @@ class Festival(Piped):
         self.file = folder / "festival.wav"
         self.send("(voice_cmu_us_slt_arctic_hts)")
 
-    def hear(self, text: str) -> float:
-        listener = Listener()
+    def hear(self, text: str) -> tuple:
+        listener = Listener(self.process.pid)
         self.send(f'(utt.save.wave (utt.synth (Utterance Text "{text}")) "{self.file}" \'riff)')
         self.send('(format t "END\\n") (fflush nil)')
         list(self.until(b"END"))
@@ -108,8 +121,8 @@ class Festival(Piped):
 class Hosted(Piped):
     """A library, in this script run as a server. It sends each block after a line with its size and rate."""
 
-    def hear(self, text: str) -> float:
-        listener = Listener()
+    def hear(self, text: str) -> tuple:
+        listener = Listener(self.process.pid)
         self.send(text)
         for line in self.until(b"END"):
             size, rate = map(int, line.split())
@@ -154,7 +167,11 @@ def cold(voice: Path, checkout: Path | None, folder: Path) -> tuple[float, float
         with wave.open(str(out) if checkout else process.stdout) as sound:
             while data := sound.readframes(256):
                 listener.add(data, sound.getframerate())
-    return listener.heard, 1000 * (sum(os.times()[2:4]) - sum(before[2:4]))
+    return listener.heard[0], 1000 * (sum(os.times()[2:4]) - sum(before[2:4]))
+
+
+def medians(rows: tuple) -> list[float]:
+    return [median(column) for column in zip(*rows, strict=True)]
 
 
 def main() -> None:
@@ -184,17 +201,17 @@ def main() -> None:
             for engine in engines.values():
                 engine.hear("Ready.")
             met, loads = True, [os.getloadavg()[0]]
-            print("median ms (least)", *engines, sep=" | ")
+            print("median ms (by CPU time)", *engines, sep=" | ")
             for kind, texts in TEXTS.items():
                 taken = [[engine.hear(text) for engine in engines.values()] for text in texts * rounds]
-                times = dict(zip(engines, zip(*taken, strict=True), strict=True))
-                print(kind, *(f"{median(own):.0f} ({min(own):.0f})" for own in times.values()), sep=" | ")
-                met &= median(times["ctxtts"]) < min(LIMITS_MS[kind], median(times["Festival"]), median(times["Piper"]))
+                times = {name: medians(own) for name, own in zip(engines, zip(*taken, strict=True), strict=True)}
+                print(kind, *(f"{clock:.0f} ({used:.0f})" for clock, used in times.values()), sep=" | ")
+                met &= times["ctxtts"][0] < min(LIMITS_MS[kind], times["Festival"][0], times["Piper"][0])
             stops = [ours.stop(TEXTS["30 words"][0], delay / 1000) for delay in range(0, 60, 2)]
             print(f"stop: median {median(stops):.1f} ms, longest {max(stops):.1f} ms")
             checkouts = {"cold start": None} | ({"cold start before": before} if before else {})
             runs = [[cold(voice, checkout, folder) for checkout in checkouts.values()] for _ in range(2 * rounds + 1)]
-            colds = [[median(column) for column in zip(*own, strict=True)] for own in zip(*runs, strict=True)]
+            colds = [medians(own) for own in zip(*runs, strict=True)]
             for name, (heard, used) in zip(checkouts, colds, strict=True):
                 print(f"{name}: heard after {heard:.0f} ms; {used:.0f} ms of CPU time in all")
             print(f"load: {loads[0]:.1f} to {os.getloadavg()[0]:.1f}, on {os.cpu_count()} cores")

@@ -70,20 +70,27 @@ def command(
         if is_wrong:
             raise click.UsageError(advice)
 
+    from concurrent.futures import ThreadPoolExecutor
+
     from ctxtts.corpus.labelling import labeller_for
     from ctxtts.errors import CtxttsError
-    from ctxtts.formats.io.audio_output import ReaderGoneError
-    from ctxtts.frontend.markup.items import Prosody
-    from ctxtts.speaking.session import Outputs, Source, speak
-    from ctxtts.synthesis.saying import loaded
 
-    outputs = Outputs(sys.stdout.buffer if out == _STANDARD else out, raw, play, times, by_sentence, overwrite)
+    sink = sys.stdout.buffer if out == _STANDARD else out
     with ExitStack() as stack:
         if out == _STANDARD:
             stack.enter_context(redirect_stdout(sys.stderr))
         voice = model.load(stage.config)
         if not (labeller := labeller_for(voice, stage.config.text, lexicon)):
             raise CtxttsError(f"{model.path} does not say which front end made its labels. Pass --language, as in en.")
+        # The front end's program starts while the rest is imported. Any failure of it comes again, and is told then.
+        stack.enter_context(ThreadPoolExecutor(1)).submit(labeller.read, ["a"], stage.workers)
+
+        from ctxtts.formats.io.audio_output import ReaderGoneError
+        from ctxtts.frontend.markup.items import Prosody
+        from ctxtts.speaking.session import Outputs, Source, speak
+        from ctxtts.synthesis.saying import loaded
+
+        outputs = Outputs(sink, raw, play, times, by_sentence, overwrite)
         by_lines, name = lines or interrupt, Path("standard input")
         content: str | BinaryIO
         if words and words != ("-",):
