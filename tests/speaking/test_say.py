@@ -2,8 +2,10 @@
 
 import io
 import json
+import os
 import subprocess
 import sys
+import threading
 import tracemalloc
 from pathlib import Path
 
@@ -14,6 +16,7 @@ import soundfile
 
 from ctxtts import api
 from ctxtts.settings import TextSettings
+from ctxtts.speaking.player import Player
 from ctxtts.speaking.text_input import stream_items
 from ctxtts.synthesis.speech.script import script
 from tests.conftest import program, refusal, run, succeed
@@ -159,3 +162,21 @@ def test_play_sends_the_samples_to_alsa_or_says_why_not(voice, synthesizer, tmp_
     assert "aplay cannot play" in refusal("say", "--model", voice, TEXT, "--play")
     monkeypatch.setenv("PATH", str(tmp_path))
     assert "apt install" in refusal("say", "--model", voice, TEXT, "--play")
+
+
+def test_a_cut_drops_what_the_player_holds(tmp_path, monkeypatch):
+    # The first of these players takes one byte, and then hangs as a full sound card does.
+    script = f'cd "{tmp_path}"; [ -e began ] && exec cat > heard; head -c 1 > began; echo > ready; exec sleep 60'
+    (tmp_path / "aplay").write_text(f"#!/bin/sh\n{script}\n")
+    (tmp_path / "aplay").chmod(0o755)
+    os.mkfifo(tmp_path / "ready")
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.setenv("XDG_RUNTIME_DIR", str(tmp_path))
+    monkeypatch.delenv("PULSE_SERVER", raising=False)
+    with Player(RATE) as player:
+        cutting = threading.Thread(target=lambda: ((tmp_path / "ready").read_text(), player.cut()))
+        cutting.start()
+        player.write(np.ones(10 * RATE, np.int16))
+        cutting.join()
+        player.write(np.full(3, 2, np.int16))
+    assert (tmp_path / "heard").read_bytes() == b"\2\0" * 3
