@@ -1,5 +1,6 @@
 """The output module by itself, under requests that no server would let through."""
 
+import gc
 import random
 import re
 import shutil
@@ -111,3 +112,12 @@ def test_it_goes_on_answering_in_the_same_memory(voice, synthesizer, tmp_path, c
 def test_what_is_said_for_a_message(kind, text, setting, words):
     items = items_of_message(kind, text, Settings().with_line(setting), "en-us")
     assert "".join(item.text for item in items if isinstance(item, Text)).split() == words.split()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("text", ['<speak>Go <mark name="a"/>on. Go.</speak>', "<speak>Go &"])
+def test_a_message_that_is_stopped_leaves_no_garbage(synthesizer, text):
+    for _ in range(2):
+        gc.collect()
+        next(synthesizer.speak(items_of_message("SPEAK", text, Settings(), "en")))
+    assert gc.collect() == 0

@@ -65,10 +65,18 @@ def remove(name: str | None) -> None:
 @click.argument("folder", type=options.PATH)
 def run(folder: Path) -> None:
     """Be the output module for the voices in FOLDER. Speech Dispatcher runs this."""
+    import gc
+
     from ctxtts.speaking.dispatcher.installing import load_voices
-    from ctxtts.speaking.dispatcher.module import Module
+    from ctxtts.speaking.dispatcher.module import Module, Voice
     from ctxtts.speaking.session import shrink_pipe
+
+    def load() -> list[Voice]:
+        voices = load_voices(folder)
+        gc.freeze()  # Collections are then quick, and can be frequent enough for a process that runs for days.
+        gc.set_threshold(2000)
+        return voices
 
     shrink_pipe(replies := sys.stdout.buffer)
     with redirect_stdout(sys.stderr):
-        Module(sys.stdin.buffer, replies, lambda: load_voices(folder)).serve()
+        Module(sys.stdin.buffer, replies, load).serve()

@@ -70,15 +70,18 @@ def parse_ssml(source: str, language: str = "", warn: Callable[[str], None] = lo
     body = re.sub(r"(?s)<!\[CDATA\[.*?(?:]]>|\Z)|&(\w+;)", _known_entity, body)
     reader = _Reader(language, warn)
     document = f"<{_ROOT}>{body}</{_ROOT}>"
-    for start in range(0, len(document), _CHUNK):
-        try:
-            reader.parser.Parse(document[start : start + _CHUNK], start + _CHUNK >= len(document))
-        except expat.ExpatError as error:
-            raise SsmlError(f"SSML, line {error.lineno}: {_cause(error, document, reader.open)}") from None
-        except ValueError as error:
-            raise SsmlError(f"SSML, line {reader.line}: {error}") from None
-        while reader.items:
-            yield reader.items.popleft()
+    try:
+        for start in range(0, len(document), _CHUNK):
+            try:
+                reader.parser.Parse(document[start : start + _CHUNK], start + _CHUNK >= len(document))
+            except expat.ExpatError as error:
+                raise SsmlError(f"SSML, line {error.lineno}: {_cause(error, document, reader.open)}") from None
+            except ValueError as error:
+                raise SsmlError(f"SSML, line {reader.line}: {error}") from None
+            while reader.items:
+                yield reader.items.popleft()
+    finally:
+        del reader.parser  # Its handlers hold the reader, and so its memory would wait for a rare collection.
 
 
 def _known_entity(match: re.Match[str]) -> str:

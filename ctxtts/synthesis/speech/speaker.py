@@ -23,7 +23,7 @@ from ctxtts.synthesis.speech.delivery import Delivery, silent_layout
 from ctxtts.synthesis.speech.pieces import Piece
 from ctxtts.synthesis.speech.placing import words_before
 from ctxtts.synthesis.speech.script import Cue, Sentence, items_of, script
-from ctxtts.synthesis.speech.timeline import Timeline
+from ctxtts.synthesis.speech.timeline import Layout, Timeline
 from ctxtts.voice.label_fit import warn_if_unfit
 
 if TYPE_CHECKING:
@@ -61,7 +61,8 @@ class Speaker:
                 marks = (marks + sentence.text)[:100] if marks is not None and is_punctuation(sentence.text) else None
         if marks and not timeline.position:
             self._warn(f"the text {excerpt(marks)} is only punctuation, and is spoken as a pause")
-            yield from _silence([Break()], timeline)
+            (pause,) = self._synthesizer.audio(Labels(self.labeller.scheme.contexts(Reading(()))))
+            yield from timeline.pieces([pause], Layout(len(pause)))
 
     def _reading_of(self, sentence: Sentence, is_first: bool, place: str) -> Reading:
         """Return a sentence's reading, and warn of what it lacks. A symbol that opens the text alone is named."""
