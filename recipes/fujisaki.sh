@@ -3,6 +3,7 @@
 #
 #   recipes/fujisaki.sh CORPUS OUT
 #
+# All are scored on the alignment of the voice that they start from. papers/fujisaki.py has the cross-validated comparison.
 # CORPUS, SIZES and F0_RANGE are as for soft.sh.
 set -eu
 [ $# -eq 2 ] || { echo "usage: $0 CORPUS OUT" >&2; exit 2; }

@@ -48,7 +48,8 @@ for size in ${SIZES:-50 100 200 400 800}; do
     voice soft hard --method soft
     voice hmem start --method hmem
     voice shared start --method shared
-    voice fujisaki hard --method fujisaki
+    printf '[fujisaki]\nresidual = "none"\n' >"$here/commands.toml"
+    voice fujisaki hard --method fujisaki --config "$here/commands.toml"
     [ -e "$here/scores/report.json" ] || compared --no-audio --out "$here/scores"
     set -- "$@" "$size" "$here/scores/report.json"
     last=$here
