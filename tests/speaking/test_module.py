@@ -88,7 +88,7 @@ def test_it_goes_on_answering_in_the_same_memory(voice, synthesizer, tmp_path, c
         client.ask(b"SET\nrate=0\nvolume=100\n.\nLIST VOICES", b"200")
         audio = b"".join(line[10:-1] for line in client.say(b"Go") if line.startswith(b"705-AUDIO\0"))
         client.ask(b"QUIT", b"210")
-    assert process.returncode == 0 and b"Traceback" not in (tmp_path / "log").read_bytes()
+    assert process.returncode == 0 and not re.search(b"Traceback|is not spoken", (tmp_path / "log").read_bytes())
     samples = re.sub(b"(?s)\x7d(.)", lambda match: bytes([match[1][0] ^ 32]), audio)
     assert samples == joined(synthesizer.speak("Go")).tobytes()
     print("kilobytes:", sizes[:: count // 10], sizes[-1])

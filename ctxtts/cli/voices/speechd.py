@@ -66,6 +66,7 @@ def remove(name: str | None) -> None:
 def run(folder: Path) -> None:
     """Be the output module for the voices in FOLDER. Speech Dispatcher runs this."""
     import gc
+    import logging
 
     from ctxtts.speaking.dispatcher.installing import load_voices
     from ctxtts.speaking.dispatcher.module import Module, Voice
@@ -77,6 +78,8 @@ def run(folder: Path) -> None:
         gc.set_threshold(2000)
         return voices
 
+    # Warnings about words would fill the log with what is on the listener's screen.
+    logging.getLogger("ctxtts.synthesis.speech").setLevel(logging.ERROR)
     shrink_pipe(replies := sys.stdout.buffer)
     with redirect_stdout(sys.stderr):
         Module(sys.stdin.buffer, replies, load).serve()
