@@ -71,9 +71,10 @@ class WaveformSynthesizer:
     def waveform_parts(
         self, parameters: Mapping[str, np.ndarray], oversmoothed: bool = False, lead: int = 0
     ) -> Iterator[np.ndarray]:
-        """Yield the samples of `waveform`, to within rounding, in parts that are made as they are asked for.
+        """Yield the samples of `waveform` in parts that are made as they are asked for.
 
-        The first part is short, but for `lead` frames. A vocoder that cannot work so gives one part.
+        The first part is short, but for `lead` frames. A vocoder that cannot work so gives one part. The samples can
+        differ by about 1%, because the filter lengthens its cascade only when it comes to a steep spectrum.
         """
         if not can_stream(self.spec):
             yield self.waveform(parameters, oversmoothed)
