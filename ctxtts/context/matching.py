@@ -18,7 +18,7 @@ _OTHER, _EDGE, _ANY, _STAR = range(4)
 _EDGE_CHARACTER = "\n"
 _SPECIAL = {_EDGE_CHARACTER: _EDGE, "?": _ANY, "*": _STAR}
 _MOST_TRIE_CELLS = 1 << 25
-_MOST_KEPT_PATTERNS = 20_000
+_MOST_KEPT_CELLS = 1 << 22
 
 
 class _Matcher(NamedTuple):
@@ -32,8 +32,7 @@ def answer_matrix(labels: Sequence[str], questions: Sequence[Question]) -> np.nd
     """Return bool [questions, labels]: whether any pattern of the question matches the whole label."""
     answers, asked = np.zeros((len(questions), len(labels)), np.bool_), tuple(each.patterns for each in questions)
     if labels and any(asked):
-        is_small = sum(map(len, asked)) <= _MOST_KEPT_PATTERNS
-        for matcher in _kept_matchers(asked) if is_small else _matchers(_questions_by_pattern(asked)):
+        for matcher in _kept_matchers(asked) or _matchers(_questions_by_pattern(asked)):
             wrapped = [f"{_EDGE_CHARACTER}{label}{_EDGE_CHARACTER}" for label in labels]
             _match(*_encode(wrapped, matcher.codes), *matcher.tables, answers)  # type: ignore[call-arg]
     return answers
@@ -41,8 +40,13 @@ def answer_matrix(labels: Sequence[str], questions: Sequence[Question]) -> np.nd
 
 @lru_cache(16)
 def _kept_matchers(asked: tuple[tuple[str, ...], ...]) -> list[_Matcher]:
-    """A loaded voice asks the same questions of every sentence, and its trie takes longer to build than to walk."""
-    return list(_matchers(_questions_by_pattern(asked)))
+    """Return the matchers, or none if they are too large to keep.
+
+    A loaded voice asks the same questions of every sentence, and its trie takes longer to build than to walk.
+    """
+    pattern_questions = _questions_by_pattern(asked)
+    text = "".join(pattern_questions)
+    return list(_matchers(pattern_questions)) if len(text) * len(set(text)) <= _MOST_KEPT_CELLS else []
 
 
 def _questions_by_pattern(asked: Sequence[tuple[str, ...]]) -> dict[str, list[int]]:
