@@ -64,7 +64,11 @@ def assert_says(wav, voice, sentence, labeller=None):
     labels = Labels(labeller.scheme.contexts(reading.with_phones(lambda phone: substitutes.get(phone, phone))))
     assert soundfile.info(wav).samplerate == model.spec.sample_rate
     samples = read_audio(wav, model.spec.sample_rate) / model.gain
-    parameters = Synthesizer(model).parameters(labels)
+    synthesizer = Synthesizer(model)
+    parameters, whole = synthesizer.parameters(labels), next(synthesizer.audio(labels)) / model.gain
+    cut = len(whole) - len(samples)  # `say` leaves out the opening silence.
+    assert 0 <= cut <= synthesizer.durations(labels)[:2].sum() * model.spec.frame_shift, "length"
+    samples = np.r_[whole[:cut], samples]
     assert_renders(samples, parameters, model.spec, sharpened=model.postfilter, contrast=model.contrast)
 
 

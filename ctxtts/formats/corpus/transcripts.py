@@ -79,7 +79,8 @@ def written_id(name: str, file: Path) -> str:
 
     Raises FileError, which names the recording `file`, if no spelling will do.
     """
-    for spelling in (name, f'"{name}"', f'"{name}.wav"'):
+    # A table's cell loses its outer spaces even in quotes, so a path has to keep those.
+    for spelling in (name, f'"{name}"', f'"{name}.wav"') if name == name.strip() else (f"./{name}.wav",):
         if recording_id(spelling) == name and is_id(name) and not re.search(r"^\s*[#;(]|[|\t\r\n]", spelling):
             return spelling
     raise FileError(file, 'has a name that a transcript cannot hold. Rename it shorter, and without | \\ " or a tab.')
