@@ -1,7 +1,6 @@
 """The `ctxtts` command. Subcommands import the library only when they run, so that --help is instant."""
 
 import gc
-import os
 from pkgutil import resolve_name
 from typing import Any
 
@@ -15,6 +14,7 @@ from ctxtts.cli.stages import align, cluster, extract, generate, label, train, v
 from ctxtts.cli.voices import adapt, build, demo, export, inspect, interpolate, say, speechd
 from ctxtts.registry import SUBCOMMANDS
 from ctxtts.runtime.allocator import keep_freed_memory
+from ctxtts.runtime.blas import start_with_one_blas_thread
 
 
 class _Toolchain(click.Group):
@@ -71,8 +71,7 @@ def toolchain() -> None:
 def main() -> None:
     """Tune the process for numeric work, and run the command line."""
     keep_freed_memory()
-    # Our own jobs fill the cores; BLAS threads would only fight them. This must precede NumPy's import.
-    os.environ.update(dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
+    start_with_one_blas_thread()
     # Imports make many objects and no garbage: searching them, then and at exit, is a fifth of start-up.
     gc.set_threshold(200_000)
     try:

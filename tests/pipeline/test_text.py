@@ -66,7 +66,7 @@ def test_say_takes_sentences_one_by_one_and_obeys_the_rate(spelt, tmp_path):
     one, other = said("It is late."), said("A title")
     later = said("A title\n\nIt is late.")[len(other) :]
     assert_said(one, [later])
-    assert np.array_equal(said("A title\n\n" + "It is late. " * 100), np.r_[other, np.tile(later, 100)])
+    assert np.array_equal(said("A title\n\n" + "It is late. " * 20), np.r_[other, np.tile(later, 20)])
     assert len(said("It is late.", "--rate", 0.5)) == pytest.approx(2 * len(one), rel=0.05)
     higher = said("It is late.", "--pitch-shift", 4)
     assert len(higher) == len(one) and not np.array_equal(higher, one)

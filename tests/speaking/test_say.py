@@ -30,9 +30,12 @@ LETTERS = api.Labeller("letters", "en")
 
 def piped(voice, *flags, **options):
     command = [sys.executable, "-m", "ctxtts", "say", "--model", voice, *flags]
-    return subprocess.Popen(
-        command, 0, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE, **options
-    )
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    process = subprocess.Popen(command, 0, **pipes, **options)
+    watchdog = threading.Timer(120, process.kill)  # Sound that never comes must fail a test, and not hang it.
+    watchdog.daemon = True
+    watchdog.start()
+    return process
 
 
 def read_exactly(stream, count):
@@ -140,6 +143,14 @@ def test_a_line_is_spoken_at_once_and_can_be_interrupted(voice, synthesizer, fla
             assert more
         assert process.communicate()[0] == b"" and process.returncode == 0
     assert long.startswith(heard[: -len(short)]) and len(heard) - len(short) < len(long) / 2
+
+
+def test_a_program_with_many_blas_threads_gets_the_same_samples(voice, synthesizer):
+    script = """import sys; from ctxtts import api
+for piece in api.Synthesizer(api.load_model(sys.argv[1])).speak(sys.argv[2]): sys.stdout.buffer.write(piece.samples)"""
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    done = subprocess.run([sys.executable, "-c", script, voice, LONG], env=environment, capture_output=True, check=True)
+    assert done.stdout == joined(synthesizer.speak(LONG)).tobytes()
 
 
 def test_a_bad_line_is_named_and_the_others_are_spoken(voice, synthesizer):

@@ -83,7 +83,8 @@ def test_recordings_a_voice_and_a_pipe_are_no_place_for_speech(words, twenty, tm
     soundfile.write("demo_001.wav", [0.1, 0.2], 16000)
     assert "demo_001.wav" in refusal(*words("vocode --params {features} --out ."))
     say = words("say --model {voice} --front-end letters am --out")
-    assert "is kept" in refusal(*say, twenty / "voice" / "voice.ctxtts")
+    assert "names no format" in refusal(*say, twenty / "voice" / "voice.ctxtts")
+    assert "is kept" in refusal(*say, twenty / "voice" / "voice.ctxtts", "--raw")
     os.mkfifo("pipe")
     assert "is a device or a pipe" in refusal(*say, "pipe", "--overwrite")
 

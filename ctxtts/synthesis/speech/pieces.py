@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ctxtts.runtime.blas import one_blas_thread
+
 SENTENCE, WORD, MARK = "sentence", "word", "mark"
 
 
@@ -40,7 +42,8 @@ class Speech(Iterator[Piece]):
 
     def __next__(self) -> Piece:
         if not self.is_stopped:
-            piece = next(self._pieces)
+            with one_blas_thread():
+                piece = next(self._pieces)
             if not self.is_stopped:
                 return piece
         raise StopIteration
