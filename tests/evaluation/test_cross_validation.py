@@ -97,6 +97,7 @@ def test_contours_are_what_was_scored(folder):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_recipe_prints_its_table_and_refuses_bad_cases(folder):
     def run(script, case):
         root = Path(__file__).parents[2]

@@ -92,6 +92,7 @@ def test_a_corpus_that_is_all_silence_is_refused(tmp_path):
     assert "no recording holds speech" in message
 
 
+@pytest.mark.long
 def test_the_demo_corpus_has_no_findings(tmp_path):
     assert not found_in(CORPUS, tmp_path)
 

@@ -163,6 +163,7 @@ def test_build_cuts_one_long_recording_once(festival, tmp_path):
     assert state() == before
 
 
+@pytest.mark.long
 def test_long_and_short_recordings_keep_the_speakers_of_their_folders(festival, tmp_path):
     chapter(tmp_path / "in/ann", NAMES[:12])
     for speaker, name in zip(("ann", "bob", "bob", "bob"), NAMES[12:], strict=False):

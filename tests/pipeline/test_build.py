@@ -70,6 +70,7 @@ def test_an_interrupted_build_resumes_and_ends_in_the_same_voice(twenty, tmp_pat
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_change_redoes_only_what_depends_on_it(twenty, tmp_path):
     shutil.copytree(twenty, tmp_path, dirs_exist_ok=True)
     arguments = build_arguments(tmp_path, tmp_path / "voice")
@@ -88,6 +89,7 @@ def test_a_change_redoes_only_what_depends_on_it(twenty, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_recipe_makes_the_voice_that_build_makes_for_pulses_and_ends_in_audio_and_scores(twenty, tmp_path):
     corpus = copy_demo(tmp_path / "my corpus", 24)
     (corpus / "labels").rename(corpus / "full")
@@ -164,6 +166,7 @@ def test_world_with_three_states_and_other_windows_at_another_rate(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_demo_speaks(tmp_path):
     (tmp_path / "ids").write_text("".join(f"demo_{number:03d}\n" for number in range(10, 151, 10)))
     result = succeed("demo", "--list", tmp_path / "ids", "--out", tmp_path)
@@ -173,6 +176,7 @@ def test_the_demo_speaks(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_whole_demo_gives_no_warning(tmp_path):
     (tmp_path / "c.toml").write_text("[training]\niterations = 1\n[clustering]\nrounds = 1\n")
     result = succeed("demo", "--config", tmp_path / "c.toml", "--out", tmp_path)

@@ -161,6 +161,7 @@ def test_check_reports_every_fault_in_one_pass(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_check_and_build_find_swapped_labels_and_idle_questions(tmp_path):
     labels = copy_demo(tmp_path, 40) / "labels"
     one, other = labels / "demo_011.lab", labels / "demo_022.lab"

@@ -120,6 +120,7 @@ def test_folders_a_table_and_a_mask_give_one_model(world, tmp_path):
     assert "one speaker" in succeed(*cluster, "--model", model, "--labels", flat, "--out", tmp_path / "out").stderr
 
 
+@pytest.mark.long
 def test_pooled_trees_jump_between_the_speakers_and_the_remedies_do_not(world, tmp_path):
     spreads, lacking = {}, {}
     for name, flags in {"pooled": (), "normalised": ("--normalise-f0",), "shared": ("--method", "shared")}.items():

@@ -104,6 +104,7 @@ def test_a_stage_gives_the_local_files(twenty, cluster, tmp_path, command):
     assert contents(tmp_path / "there") == contents(tmp_path / "here") != {}
 
 
+@pytest.mark.long
 def test_a_worker_that_is_killed_in_the_middle_of_a_pass_changes_nothing(twenty, tmp_path, monkeypatch):
     count = tmp_path / "jobs"
 
