@@ -36,6 +36,8 @@ def pytest_collection_modifyitems(config, items):
         for marker, fixtures in FIXTURES_OF_MARKERS.items():
             if not fixtures.isdisjoint(item.fixturenames):
                 item.add_marker(marker)
+        if item.get_closest_marker("long"):
+            item.add_marker("slow")
     if config.getoption("quick"):
         config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("slow")])
         items[:] = [item for item in items if not item.get_closest_marker("slow")]

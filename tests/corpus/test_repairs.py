@@ -104,6 +104,7 @@ def test_a_dead_channel_is_named_once(tmp_path, said):
 
 
 @pytest.mark.parametrize(("seconds", "hum"), [(1, 300), (12, 300), (12, 0)])
+@pytest.mark.slow
 def test_the_level_and_the_f0_range_ignore_what_surrounds_the_speech(tmp_path, rng, seconds, hum):
     def f0_range(folder, takes):
         found = survey(save(folder, takes), None, AnalysisSettings())

@@ -38,6 +38,7 @@ def write_cmp_files(twenty, folder, layout):
         *(pytest.param(*case, marks=pytest.mark.long) for case in ((WIDE_BAP, False), (FOUR, True))),
     ],
 )
+@pytest.mark.slow
 def test_a_layout_trains_clusters_aligns_and_generates(twenty, tmp_path, layout, stated):
     write_cmp_files(twenty, tmp_path / "cmp", layout)
     names = [text.split()[0] if stated or text[0] != "v" else "stream4" for text in layout]

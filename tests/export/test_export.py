@@ -64,6 +64,7 @@ def test_a_world_voice_is_refused_as_an_htsvoice_with_the_reason(tmp_path):
 
 
 @pytest.mark.parametrize("order", [(), ("--big-endian",)])
+@pytest.mark.slow
 def test_cmp_files_train_the_same_model(twenty, tmp_path, order):
     features, common = twenty / "voice" / "features", ("--model", twenty / "voice", "--labels", twenty / "labels")
     succeed("export", "--features", features, "--format", "cmp", "--out", tmp_path / "cmp", *order)

@@ -114,6 +114,7 @@ def test_statistics_cluster_as_frames_do(twenty, tmp_path):
 
 
 @pytest.mark.parametrize("labels", [False, True])
+@pytest.mark.slow
 def test_a_soft_export_has_trees_that_are_near_and_is_exact_for_its_labels(twenty, soft, tmp_path, labels):
     listed = ("--labels", twenty / "labels/demo_003.lab") * labels
     succeed("export", "--model", soft[0], "--format", "mmf", *listed, *soft[1][-2:], "--out", tmp_path)

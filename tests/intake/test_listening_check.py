@@ -64,11 +64,13 @@ def found_in(folder, work):
 
 
 @pytest.mark.parametrize("seconds", [0, 0.5])
+@pytest.mark.slow
 def test_every_fault_is_found_and_none_hides_another(tmp_path, seconds):
     expected = {(name, kind) for name, (_, kind) in PLANTED.items()} | {("demo_011", "text")}
     assert found_in(with_faults(tmp_path, seconds), tmp_path / "work") == expected
 
 
+@pytest.mark.slow
 def test_recordings_and_texts_are_listed_apart_with_advice(tmp_path):
     result = succeed("check", "--wav", with_faults(tmp_path) / "wav", "--labels", tmp_path / "labels", "--jobs", 1)
     redo, texts = result.stdout.split("most suspect")
@@ -79,6 +81,7 @@ def test_recordings_and_texts_are_listed_apart_with_advice(tmp_path):
     assert "skipped demo_009: the recording holds only silence" in result.stderr
 
 
+@pytest.mark.slow
 def test_a_corpus_that_is_all_noisy_is_told_so_and_its_texts_are_still_judged(tmp_path):
     spoil(copy_demo(tmp_path, 20), lambda name, samples, rng: faults.white(samples, rng))
     shutil.copy(CORPUS / "labels/demo_111.lab", tmp_path / "labels/demo_011.lab")
@@ -97,6 +100,7 @@ def test_the_demo_corpus_has_no_findings(tmp_path):
     assert not found_in(CORPUS, tmp_path)
 
 
+@pytest.mark.slow
 def test_texts_that_slipped_by_a_line_do_not_hide_each_other(tmp_path):
     copy_demo(tmp_path, 24)
     slipped = {f"demo_{number:03}": f"demo_{number - 1:03}" for number in range(15, 25)}
@@ -109,6 +113,7 @@ def test_texts_that_slipped_by_a_line_do_not_hide_each_other(tmp_path):
     assert f"alignment is doubtful: {len(named)} of" in warnings
 
 
+@pytest.mark.slow
 def test_a_stranger_who_made_half_of_the_recordings_is_noticed(tmp_path):
     spoil(copy_demo(tmp_path, 24), lambda name, samples, rng: stranger(samples, rng) if name > "demo_013" else samples)
     labels = "--labels", tmp_path / "labels", "--ignore-times"

@@ -20,6 +20,7 @@ SENTENCE = "水を飲む。"
 
 @pytest.mark.slow
 @pytest.mark.external
+@pytest.mark.long
 def test_from_labels_alone_and_from_the_hts_demos_layout(foreign, tmp_path):
     program("open_jtalk")
     source, data, demo = shared_folder("speech/ja"), tmp_path / "ja", tmp_path / "demo" / "data"

@@ -25,6 +25,8 @@ HERE = Path(__file__).parent
 ENTRY_POINTS = tomllib.loads((HERE / "pyproject.toml").read_text())["project"]["entry-points"]
 LABELS = CORPUS / "gen" / "unseen_1.lab"
 
+pytestmark = pytest.mark.slow
+
 
 @contextmanager
 def installed(site, entry_points=ENTRY_POINTS):

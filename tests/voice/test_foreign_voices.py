@@ -123,6 +123,7 @@ def test_a_voice_made_without_gv_gets_no_postfilter_as_in_hts_engine(tmp_path):
 
 @pytest.mark.external
 @pytest.mark.parametrize(("gamma", "coefficients"), [(1, "lsp"), (3, "lsp"), (2, "linear-gain-lsp")])
+@pytest.mark.slow
 def test_line_spectral_pairs_play_as_in_hts_engine_and_are_exported(tmp_path, gamma, coefficients):
     voice = written(tmp_path / "v.htsvoice", small_voice(gamma=gamma, coefficients=coefficients))
     assert_same_speech(speak(voice, tmp_path), engine(tmp_path, "-m", voice))

@@ -11,6 +11,8 @@ from tests.conftest import build_arguments, copy_demo, refusal, succeed, uncalib
 NAMES = ["=1+1", '</script><script>alert("x")</script>', "it's <img src=x onerror=alert(1)> & {0}"]
 TEXT = '=HYPERLINK("x") <script>alert(2)</script>'
 
+pytestmark = pytest.mark.slow
+
 
 def comparing(folder, out, *voices):
     return "compare", *voices, "--wav", folder / "wav", "--labels", folder / "labels", "--out", out

@@ -234,6 +234,7 @@ def test_an_unknown_scheme_is_refused_until_it_is_described(models, tmp_path):
 
 
 @pytest.mark.external
+@pytest.mark.slow
 def test_a_voice_from_espeak_says_text_with_it(tmp_path):
     program("espeak-ng")
     corpus = copy_demo(tmp_path, 8)

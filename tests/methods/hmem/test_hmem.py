@@ -81,6 +81,7 @@ def test_gradients_and_curvatures_match_finite_differences(kind, seed):
 
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("kind", [*PROBLEMS, "floored"])
+@pytest.mark.slow
 def test_the_solver_reaches_the_optimum_of_l_bfgs(kind, seed):
     problem, objective, at = gaussian_problem(seed, True, 1.2) if kind == "floored" else PROBLEMS[kind](seed)
     precision = {"floored": (1e-3, 1.2), "variance tree": (1e-3, None)}.get(kind, (None, None))

@@ -45,6 +45,7 @@ def sides(predictor, contexts):
 
 @pytest.mark.parametrize(("width", "parts"), SHAPES)
 @pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.slow
 def test_every_side_of_every_split_has_every_speaker(variant, width, parts):
     problem, speakers = with_speakers(0, width, parts)
 

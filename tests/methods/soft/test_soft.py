@@ -38,6 +38,7 @@ def log_likelihood(memberships, frames):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(("width", "parts", "resplit"), [(1, 1, False), (3, 3, False), (5, 1, False), (3, 3, True)])
+@pytest.mark.slow
 def test_the_search_picks_the_splits_of_algorithm_1(seed, width, parts, resplit):
     problem = Problem.random(seed, width, parts, samples=60)
     search, answers = searching(problem, ExactSearch, SearchRules(resplit=resplit))
