@@ -64,7 +64,7 @@ _FIRST_FRONT_ENDS: dict[str, Callable[["Labeller"], FrontEnd]] = {
 class Labeller:
     """A front end together with its label scheme. `name` is a key of `FRONT_ENDS`.
 
-    `corrections` map words and phrases to the sounds that replace the front end's, as docs/text.md describes.
+    `corrections` map words and phrases to the sounds that replace the front end's, as in docs/pronunciation.md.
     """
 
     name: str
@@ -155,6 +155,11 @@ class Labeller:
         return Corrector(self.phone_set, self.corrections)
 
     @property
+    def text_language(self) -> str:
+        """The code of the language that it reads: `language`, or else the front end's only one. It may be empty."""
+        return self.language or {"festival": "en", "openjtalk": "ja", "thai": "th"}.get(self.name, "")
+
+    @property
     def scheme(self) -> Scheme:
         """The layout of the labels that go with this front end."""
         return TONAL if self.version > 1 and self.front_end.has_tones else FRONT_ENDS[self.name][1]
@@ -163,7 +168,7 @@ class Labeller:
         """Return the text as the front end takes it, and the characters that were left out of it."""
         if self.version == 1:
             return first_version.clean_text(text)
-        return clean_text(text, self.language or {"festival": "en", "openjtalk": "ja", "thai": "th"}.get(self.name, ""))
+        return clean_text(text, self.text_language)
 
     def read_aloud(self, text: str, workers: Workers) -> list[tuple[int, Reading]]:
         """Split a text of any length into sentences. Return the reading of each, with the line that it is found at.

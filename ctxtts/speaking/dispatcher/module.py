@@ -37,7 +37,7 @@ class Voice(NamedTuple):
     @property
     def language(self) -> str:
         """The code of its language, which may be empty."""
-        return self.labeller.language or {"festival": "en", "openjtalk": "ja"}.get(self.labeller.name, "")
+        return self.labeller.text_language
 
 
 @dataclass
