@@ -239,7 +239,7 @@ front_end = combine(
         "--corrections",
         "text.corrections",
         metavar="FILE",
-        help="A small lexicon whose words replace the front end's. A voice stores it; see docs/text.md.",
+        help="A small lexicon whose words replace the front end's. A voice stores it; see docs/pronunciation.md.",
     ),
     setting(
         "--encoding",

@@ -49,6 +49,13 @@ def labeller_for(voice: Model, settings: TextSettings, lexicon: Path | None) -> 
     return labeller and with_corrections(labeller, settings)
 
 
+def required_labeller(voice: Model, path: Path, settings: TextSettings, lexicon: Path | None) -> Labeller:
+    """Return `labeller_for` the voice at `path`. Raises CtxttsError if there is none."""
+    if not (labeller := labeller_for(voice, settings, lexicon)):
+        raise CtxttsError(f"{path} does not say which front end made its labels. Pass --language, as in en.")
+    return labeller
+
+
 def with_corrections(labeller: Labeller, settings: TextSettings) -> Labeller:
     """Return the labeller with the settings' file of corrections. Raises FileError for sounds that it cannot read."""
     if not settings.corrections:

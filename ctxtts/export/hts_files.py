@@ -91,9 +91,8 @@ def export_htsvoice(
         message = "an .htsvoice cannot hold %s, so hts_engine will use its own excitation and MLSA filter"
         log.warning(message, ", ".join(dropped))
     if "FULLCONTEXT_FORMAT" not in model.notes and front_end_of(model) == "openjtalk":
-        model = replace(
-            model, notes={**model.notes, "FULLCONTEXT_FORMAT": FORMAT_NAME}
-        )  # Open JTalk refuses any other.
+        # Open JTalk refuses any other.
+        model = replace(model, notes={**model.notes, "FULLCONTEXT_FORMAT": FORMAT_NAME})
     model = with_distilled_trajectories(model, settings, workers)
     model = as_hard_trees(replace(model, spec=replace(model.spec, streams=kept)), settings, workers, names)
     if band and LOW_PASS not in model.predictors:

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable
 from dataclasses import replace
 
-from ctxtts.frontend.base import QUESTION, Reading
+from ctxtts.frontend.base import QUESTION
 from ctxtts.voice.model import Model
 
 log = logging.getLogger(__name__)
@@ -20,13 +20,12 @@ def noting_questions(model: Model, contexts: Iterable[str]) -> Model:
     return replace(model, notes=model.notes | {_NOTE: "yes"}) if is_heard else model
 
 
-def warn_of_questions(model: Model, readings: Iterable[tuple[str, Reading]]) -> None:
-    """Warn once if a reading asks a question and the voice heard none. Each reading comes with its place.
+def warn_of_questions(model: Model, place: str) -> None:
+    """Warn of the question at `place` in the text, if the voice heard none.
 
     A voice from elsewhere has no note, but its trees ask about questions if it heard enough of them.
     """
-    places = (place for place, reading in readings if any(word.tone == QUESTION for word in reading.words))
-    if _NOTE in model.notes or (place := next(places, None)) is None:
+    if _NOTE in model.notes:
         return
     asked = (question for predictor in model.predictors.values() for question in predictor.questions)
     if not any(mark in pattern for question in asked for pattern in question.patterns for mark in _ASKED):

@@ -145,6 +145,14 @@ class Statistics:
         present = self.present[..., columns[:1] * self.parts // self.width]
         return Statistics(np.concatenate([present, present, self.sums[..., columns], self.squares[..., columns]], -1))
 
+    def minus(self, offsets: np.ndarray) -> "Statistics":
+        """Return the statistics of the same frames with `offsets` [..., n] subtracted from their first n values."""
+        first, shifted = slice(offsets.shape[-1]), Statistics(self.values.copy(), self.parts)
+        totals = self.counts[..., first] * offsets
+        shifted.squares[..., first] += offsets * (totals - 2 * self.sums[..., first])
+        shifted.sums[..., first] -= totals
+        return shifted
+
     def pooled(self, rows: np.ndarray, size: int) -> "Statistics":
         """Return `size` rows of tied statistics, where row i of these is added to row `rows[i]`."""
         return Statistics(pool_rows(np.ascontiguousarray(self.values), np.asarray(rows, np.int64), size), self.parts)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ctxtts.hsmm.gaussians import Statistics, pool_rows
+from ctxtts.hsmm.gaussians import pool_rows
 from ctxtts.methods.base import StreamStatistics, Task
 from ctxtts.methods.hard.trees import HardTrees
 
@@ -26,7 +26,4 @@ def subtract_offsets(task: Task, stream_data: StreamStatistics, trees: HardTrees
         return pool_rows((values / variance).sum(axis=0), utterances, int(utterances.max()) + 1)
 
     offsets = (by_utterance(sums - counts * mean) / np.maximum(by_utterance(counts), 1e-300))[utterances]
-    shifted = Statistics(statistics.values.copy(), statistics.parts)
-    shifted.squares[..., static] += offsets * (counts * offsets - 2 * sums)
-    shifted.sums[..., static] -= counts * offsets
-    return replace(stream_data, statistics=shifted)
+    return replace(stream_data, statistics=statistics.minus(offsets))

@@ -36,8 +36,8 @@ def contrast_by_parts(
     centre, blur = (whole[voiced] if voiced.any() else whole).mean(axis=0), _TRANSITION_SECONDS / spec.frame_seconds
 
     def part(frames: slice) -> np.ndarray:
-        cepstra, first = whole[frames], max(frames.start - round(3 * blur), 0)
-        sharp = with_quick_changes(whole[first : frames.stop + round(3 * blur)], contrast.modulation, blur)
+        cepstra, first = whole[frames], max(frames.start - _reach(blur), 0)
+        sharp = with_quick_changes(whole[first : frames.stop + _reach(blur)], contrast.modulation, blur)
         sharp = sharp[frames.start - first : frames.stop - first]
         sharp[:, 2:] *= 1 + postfilter
         if contrast.valley_db:
@@ -51,10 +51,15 @@ def contrast_by_parts(
 
 def with_quick_changes(values: np.ndarray, growth: float, blur_frames: float) -> np.ndarray:
     """Return values [frames, size] in which what a Gaussian blur over time would remove is larger by `growth`."""
-    reach = round(3 * blur_frames)
+    reach = _reach(blur_frames)
     window = np.exp(-0.5 * (np.arange(-reach, reach + 1) / blur_frames) ** 2)
     padded = np.pad(values, ((reach, reach), (0, 0)), "edge")
     return values + growth * (values - sliding_window_view(padded, len(window), axis=0) @ (window / window.sum()))
+
+
+def _reach(blur_frames: float) -> int:
+    """Return how many frames the blur takes in on each side."""
+    return round(3 * blur_frames)
 
 
 def with_valleys_filled(cepstra: np.ndarray, floor: np.ndarray, depth_db: float) -> np.ndarray:

@@ -18,14 +18,13 @@ from ctxtts.formats.io.files import check_writable
 from ctxtts.formats.native.parameter_folder import MANIFEST, ParameterFolder
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import VocoderSettings
+from ctxtts.synthesis.speech.timeline import UNSTABLE_PEAK
 from ctxtts.synthesis.synthesizer import WaveformSynthesizer
 from ctxtts.vocoders.base import Excitation
 from ctxtts.vocoders.specs import learner_of, vocoder_of
 from ctxtts.voice.calibration import Contrast
 
 log = logging.getLogger(__name__)
-
-_UNSTABLE_PEAK = 1000 * FULL_SCALE
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,7 @@ def within_full_scale(samples: np.ndarray, path: Path, name: str) -> tuple[np.nd
     Raises FileError, which names `path` and the utterance `name`, if the peak shows that the filter was unstable.
     """
     peak = float(np.abs(samples).max())
-    if not peak < _UNSTABLE_PEAK:
+    if not peak < UNSTABLE_PEAK:
         raise FileError(path, f"the filter is unstable on {name}. Lower --postfilter, and check the order and alpha.")
     return samples / max(1, peak / (FULL_SCALE - 1)), peak
 

@@ -72,16 +72,14 @@ def command(
 
     from concurrent.futures import ThreadPoolExecutor
 
-    from ctxtts.corpus.labelling import labeller_for
-    from ctxtts.errors import CtxttsError
+    from ctxtts.corpus.labelling import required_labeller
 
     sink = sys.stdout.buffer if out == _STANDARD else out
     with ExitStack() as stack:
         if out == _STANDARD:
             stack.enter_context(redirect_stdout(sys.stderr))
         voice = model.load(stage.config)
-        if not (labeller := labeller_for(voice, stage.config.text, lexicon)):
-            raise CtxttsError(f"{model.path} does not say which front end made its labels. Pass --language, as in en.")
+        labeller = required_labeller(voice, model.path, stage.config.text, lexicon)
         # The front end's program starts while the rest is imported. Any failure of it comes again, and is told then.
         stack.enter_context(ThreadPoolExecutor(1)).submit(labeller.read, ["a"], stage.workers)
 

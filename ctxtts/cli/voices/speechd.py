@@ -35,13 +35,11 @@ def install(
     import re
     import shutil
 
-    from ctxtts.corpus.labelling import labeller_for
-    from ctxtts.errors import CtxttsError
+    from ctxtts.corpus.labelling import required_labeller
     from ctxtts.speaking.dispatcher import installing
 
     voice, path = model.load(stage.config), model.path.resolve()
-    if not (labeller := labeller_for(voice, stage.config.text, lexicon)):
-        raise CtxttsError(f"{model.path} does not say which front end made its labels. Pass --language, as in en.")
+    labeller = required_labeller(voice, model.path, stage.config.text, lexicon)
     name = name or re.sub(r"[^\w.-]+", "-", path.parent.name if path.name == "voice.ctxtts" else path.stem)
     for file in installing.install(voice, labeller, name, as_default):
         click.echo(f"written: {file}")

@@ -2,7 +2,7 @@
 
 import re
 import struct
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -180,25 +180,16 @@ def resample(samples: np.ndarray, source_rate: int, sample_rate: int) -> np.ndar
 
 def write_wav(path: Path, samples: np.ndarray, sample_rate: int) -> None:
     """Write [samples] at 16-bit scale as a mono 16-bit WAV file, clipping those out of range."""
-    write_wav_pieces(path, [samples], sample_rate)
-
-
-def write_wav_pieces(path: Path, pieces: Iterable[np.ndarray], sample_rate: int) -> int:
-    """Write the pieces end to end as a mono 16-bit WAV file, and return the number of samples.
-
-    Only one piece is held at a time. Raises FileError if the file would pass the format's limit of 4 GiB.
-    """
-    count = 0
     with wav_writer(path, sample_rate) as write:
-        for samples in pieces:
-            write(samples)
-            count += len(samples)
-    return count
+        write(samples)
 
 
 @contextmanager
 def wav_writer(path: Path, sample_rate: int) -> Iterator[Callable[[np.ndarray], None]]:
-    """Yield a function that appends samples as `write_wav_pieces` does. The file appears only if the block succeeds."""
+    """Yield a function that appends samples to a mono 16-bit WAV file, which appears only if the block succeeds.
+
+    The function raises FileError if the file would pass the format's limit of 4 GiB.
+    """
     count, information = 0, b"LIST" + struct.pack("<I", 4 + len(SOUND)) + b"INFO" + SOUND
 
     def write(samples: np.ndarray) -> None:

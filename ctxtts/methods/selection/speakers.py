@@ -13,11 +13,7 @@ def without_speaker_means(statistics: Statistics, speakers: np.ndarray) -> Stati
     A split then gains only from what the contexts do within a speaker, as in a shared decision tree.
     """
     own = statistics.pooled(speakers, int(speakers.max(initial=0)) + 1)
-    offsets = (own.moments()[0] - statistics.total().moments()[0])[speakers]
-    shifted, counts = Statistics(statistics.values.copy(), statistics.parts), statistics.counts
-    shifted.squares[...] += offsets * (counts * offsets - 2 * statistics.sums)
-    shifted.sums[...] -= counts * offsets
-    return shifted
+    return statistics.minus((own.moments()[0] - statistics.total().moments()[0])[speakers])
 
 
 class SharedQuestions:

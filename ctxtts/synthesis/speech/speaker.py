@@ -74,7 +74,7 @@ class Speaker:
         for note in reading.notes:
             self._warn(note, place)
         if not self._has_asked and any(word.tone == QUESTION for word in reading.words):
-            warn_of_questions(self._synthesizer.model, [(place, reading)])
+            warn_of_questions(self._synthesizer.model, place)
             self._has_asked = True
         return reading
 

@@ -10,8 +10,10 @@ from ctxtts.errors import CtxttsError
 from ctxtts.formats.io.audio import FULL_SCALE
 from ctxtts.synthesis.speech.pieces import MARK, Event, Piece
 
+UNSTABLE_PEAK = 1000 * FULL_SCALE
+"""A sample this large shows that the filter was unstable."""
+
 _AUDIBLE = 330.0  # 40 dB below full scale.
-_UNSTABLE_PEAK = 1000 * FULL_SCALE
 _FADE_SECONDS, _LONGEST_PIECE_SECONDS = 0.002, 1.0
 
 
@@ -53,7 +55,7 @@ class Timeline:
         for samples in _with_silences(parts, layout.silences, int(_LONGEST_PIECE_SECONDS * self.sample_rate)):
             start, samples = at, samples[: layout.end - at]
             at += len(samples)
-            if not np.abs(samples).max(initial=0) < _UNSTABLE_PEAK:
+            if not np.abs(samples).max(initial=0) < UNSTABLE_PEAK:
                 raise CtxttsError("the filter is unstable. Lower --postfilter, and check the order and alpha.")
             if first is None:
                 if (first := self._onset(samples, start, layout.onset)) is None:
