@@ -1,5 +1,6 @@
 """Diagonal Gaussians, their sufficient statistics, and their maximum-likelihood estimation."""
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -107,9 +108,14 @@ class Statistics:
         return cls(np.hstack([occupancy[:, None], present, *moments]), parts)
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        """Return the shape of `values`."""
+        return self.values.shape
+
+    @property
     def width(self) -> int:
         """Return the number of feature dimensions."""
-        return (self.values.shape[-1] - 1 - self.parts) // 2
+        return (self.shape[-1] - 1 - self.parts) // 2
 
     @property
     def occupancy(self) -> np.ndarray:
@@ -140,6 +146,22 @@ class Statistics:
         """Return the statistics in `rows` of the first axis."""
         return Statistics(self.values[rows], self.parts)
 
+    def of_state(self, state: int) -> "Statistics":
+        """Return one state's statistics as `take` does, except that those on disk stay there."""
+        return self.take(state)
+
+    def loaded(self) -> AbstractContextManager["Statistics"]:
+        """Return a context that holds these statistics in memory, wherever they are kept."""
+        return nullcontext(self)
+
+    def add(self, rows: np.ndarray, values: np.ndarray) -> None:
+        """Add each row of `values` to the row that `rows` names."""
+        add_rows(self.values, np.asarray(rows, np.int64), values)
+
+    def put(self, rows: np.ndarray, values: np.ndarray) -> None:
+        """Replace the rows that `rows` names by those of `values`."""
+        self.values[rows] = values
+
     def columns(self, columns: np.ndarray) -> "Statistics":
         """Return the statistics of some dimensions of one part, over only the frames in which it is present."""
         present = self.present[..., columns[:1] * self.parts // self.width]
@@ -167,7 +189,9 @@ class Statistics:
 
     def total(self) -> "Statistics":
         """Return all rows pooled into one."""
-        return Statistics(self.values.reshape(-1, self.values.shape[-1]).sum(axis=0)[None], self.parts)
+        return Statistics(
+            self.values.reshape(-1, self.values.shape[-1]).sum(axis=0, dtype=np.float64)[None], self.parts
+        )
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the sample means and variances [..., width], with no floor, and zero where there is no data."""

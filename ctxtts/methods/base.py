@@ -118,7 +118,7 @@ class StreamStatistics:
     @property
     def states(self) -> range:
         """The indices of the emitting states, from 0."""
-        return range(len(self.statistics.values))
+        return range(self.statistics.shape[0])
 
     def title(self, state: int) -> str:
         """Return the name of one of the stream's states in messages."""

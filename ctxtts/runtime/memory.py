@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
 from ctxtts.errors import CtxttsError
 from ctxtts.streams import DURATION, Stream
 
@@ -17,6 +19,25 @@ _BASE_BYTES, _PEAK_FACTOR = 250e6, 1.55
 _WORTH_SAYING = 1e9
 _ADVICE = "Cluster fewer utterances with --list, and then `train` on all; or use a larger machine."
 _PROCESS_CGROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+
+IN_MEMORY_BYTES = 32 << 20
+"""A stream's statistics go to disk if they are larger than this."""
+
+_SINGLE_PRECISION_BYTES, _WIDE_COLUMNS = 1 << 30, 32
+_LEAST_LOADED_BYTES, _LOADED_FRACTION = 2e9, 1 / 8
+
+
+def stored_kind(rows: int, columns: int) -> type:
+    """Return the precision of statistics on disk: float32, as in HTS, for a wide stream of over about four hours.
+
+    Log F0 and durations are small, and log F0 varies so little about its mean that its variances need float64.
+    """
+    return np.float32 if columns >= _WIDE_COLUMNS and 8 * rows * columns > _SINGLE_PRECISION_BYTES else np.float64
+
+
+def loading_budget() -> float:
+    """Return how many bytes of statistics may be in memory at once, for trees that grow side by side."""
+    return max(_LEAST_LOADED_BYTES, _LOADED_FRACTION * min(_limits(), default=0))
 
 
 def check_memory(phones: int, streams: Iterable[Stream], states: int) -> None:

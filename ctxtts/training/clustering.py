@@ -167,7 +167,8 @@ def _realign_by_speaker(model: Model, corpus: Corpus, task: Task, streams: Seque
         rows = np.flatnonzero(task.samples.speakers == number)
         for data, found in zip(streams, context_statistics(own, part, names, config, task.workers)[2], strict=True):
             is_aligned = found.statistics.occupancy.any(axis=0)
-            data.statistics.values[:, rows[is_aligned]] = found.statistics.values[:, is_aligned]
+            for state in data.states:
+                data.statistics.of_state(state).put(rows[is_aligned], found.statistics.take(state).values[is_aligned])
 
 
 def cluster(

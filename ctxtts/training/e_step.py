@@ -16,6 +16,7 @@ from ctxtts.hsmm.accumulator import Accumulator, stream_statistics
 from ctxtts.hsmm.gaussians import Statistics, Table, add_rows, pool_rows
 from ctxtts.hsmm.network import DurationScores, Network
 from ctxtts.hsmm.passes import Expectation
+from ctxtts.hsmm.stored_statistics import new_statistics
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import TrainingSettings
 from ctxtts.streams import DURATION
@@ -91,7 +92,10 @@ def accumulate_statistics(
     """
     names = [*(stream.name for stream in model.spec.observed), DURATION]
     shapes = [(stream.width, stream.parts) for stream in model.spec.observed]
-    totals = Accumulator(shapes, [pooling[name][0] for name in names], [pooling[name][1] for name in names]).statistics
+    totals = [
+        new_statistics(pooling[name][1], *shape, corpus.features.path)
+        for name, shape in zip(names, [*shapes, (model.states, 1)], strict=True)
+    ]
     shards = _make_shards(
         corpus, [pooling[name][0] for name in names], ~corpus.contexts.matching(model.pauses), by_sample
     )
@@ -101,7 +105,7 @@ def accumulate_statistics(
     occupancy = np.zeros((len(corpus.contexts), model.states))
     for shard, sums in zip(shards, workers.map(work, shards, "E-step", remote=True), strict=True):
         for total, rows, shard_total in zip(totals, sums.rows, sums.statistics, strict=True):
-            add_rows(total.values, rows, shard_total.values)
+            total.add(rows, shard_total.values)
         add_rows(occupancy, np.concatenate([batch.contexts for batch in shard.batches]), sums.occupancy)
         speech.append(sums.speech)
         used += sums.used

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import add
 
@@ -50,8 +50,8 @@ def _trees_without_offsets(task: Task, streams: Sequence[StreamStatistics]) -> l
     fitted = []
     for stream_data in streams:
         (trees,) = sized_trees(task, [without_offsets(task, stream_data) if stream_data.stream.size else stream_data])
-        rows, statistics = trees.table(task.contexts).rows[task.samples.contexts].T.ravel(), stream_data.statistics
-        flat = Statistics(statistics.values.reshape(len(rows), -1), statistics.parts)
+        rows = trees.table(task.contexts).rows[task.samples.contexts].T.ravel()
+        flat = stream_data.statistics.by_state(1).of_state(0)
         floors = stream_data.floors if task.config.clustering.floor_voicing else Floors(stream_data.floors.variance)
         fitted.append(trees.refit(task.contexts, flat.pooled(rows, len(trees.gaussians)), floors, task.workers))
     return fitted
@@ -100,7 +100,7 @@ class _TreeJob:
     def of(cls, task: Task, stream_data: StreamStatistics, state: int) -> "_TreeJob":
         """Return the job for one state of a stream."""
         return cls(
-            stream_data.statistics.take(state),
+            stream_data.statistics.of_state(state),
             stream_data.floors,
             stream_data.has_voicing,
             stream_data.speakers,
@@ -114,7 +114,7 @@ class _TreeJob:
         The threshold counts MSD weights as parameters only if the statistics include the voicing.
         """
         statistics, speakers = self.statistics, self.speakers
-        occupancy = statistics.occupancy if used is None else statistics.occupancy * used
+        occupancy = statistics.occupancy.astype(np.float64) if used is None else statistics.occupancy * used
         totals = [occupancy.sum()] if speakers is None else np.bincount(speakers, occupancy)
         unit = sum(mdl_threshold(1.0, statistics.width, statistics.parts * self.has_voicing, total) for total in totals)
         growth = grow_tree(
@@ -134,17 +134,19 @@ class _TreeJob:
 def _tree_and_leaves(fields: Fields, floor_voicing: bool, item: tuple[_TreeJob, float]) -> tuple[Tree, Gaussians]:
     """Grow a job's tree at an MDL factor, and return it with its leaf Gaussians."""
     job, factor = item
-    growth, _ = job.grow_tree(fields, factor)
     floors = job.floors if floor_voicing else Floors(job.floors.variance)
-    return growth.tree, leaf_gaussians(job.statistics, growth, floors)
+    with job.statistics.loaded() as statistics:
+        growth, _ = replace(job, statistics=statistics).grow_tree(fields, factor)
+        return growth.tree, leaf_gaussians(statistics, growth, floors)
 
 
 def _cross_validate_fold(fields: Fields, item: tuple[_TreeJob, np.ndarray]) -> HeldOutScores:
     """Grow a job's tree without the held-out samples, and return its scores on them at every MDL factor."""
     job, held = item
-    growth, unit_threshold = job.grow_tree(fields, MDL_FACTORS[0], ~held)
-    held_leaves = np.where(held, leaves_by_field(growth.tree, fields), -1)
-    return score_held_out(growth, unit_threshold, job.statistics, held_leaves, job.floors)
+    with job.statistics.loaded() as statistics:
+        growth, unit_threshold = replace(job, statistics=statistics).grow_tree(fields, MDL_FACTORS[0], ~held)
+        held_leaves = np.where(held, leaves_by_field(growth.tree, fields), -1)
+        return score_held_out(growth, unit_threshold, statistics, held_leaves, job.floors)
 
 
 def choose_mdl_factor(task: Task, stream_data: StreamStatistics) -> float:
