@@ -27,7 +27,7 @@ LAYERS = [
     "evaluation",
     "pipeline",
     "hts",
-    "api cli __main__",
+    "api cli resident __main__",
 ]
 HEIGHTS = {name: height for height, names in enumerate(LAYERS) for name in names.split()}
 PLUG_INS = ("methods/fujisaki/", "methods/neural/", "vocoders/dsm/")
