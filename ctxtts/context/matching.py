@@ -19,6 +19,7 @@ _EDGE_CHARACTER = "\n"
 _SPECIAL = {_EDGE_CHARACTER: _EDGE, "?": _ANY, "*": _STAR}
 _MOST_TRIE_CELLS = 1 << 25
 _MOST_KEPT_CELLS = 1 << 22
+_LABELS_A_BLOCK = 512
 
 
 class _Matcher(NamedTuple):
@@ -30,11 +31,18 @@ class _Matcher(NamedTuple):
 
 def answer_matrix(labels: Sequence[str], questions: Sequence[Question]) -> np.ndarray:
     """Return bool [questions, labels]: whether any pattern of the question matches the whole label."""
-    answers, asked = np.zeros((len(questions), len(labels)), np.bool_), tuple(each.patterns for each in questions)
+    return np.unpackbits(packed_answers(labels, questions), axis=1, count=len(labels)).view(np.bool_)
+
+
+def packed_answers(labels: Sequence[str], questions: Sequence[Question]) -> np.ndarray:
+    """Return the `answer_matrix` with eight labels to a byte, as `np.packbits` would pack it."""
+    answers, asked = np.zeros((len(questions), (len(labels) + 7) // 8), np.uint8), tuple(q.patterns for q in questions)
     if labels and any(asked):
         for matcher in _kept_matchers(asked) or _matchers(_questions_by_pattern(asked)):
-            wrapped = [f"{_EDGE_CHARACTER}{label}{_EDGE_CHARACTER}" for label in labels]
-            _match(*_encode(wrapped, matcher.codes), *matcher.tables, answers)  # type: ignore[call-arg]
+            for first in range(0, len(labels), _LABELS_A_BLOCK):
+                block = labels[first : first + _LABELS_A_BLOCK]
+                wrapped = [f"{_EDGE_CHARACTER}{label}{_EDGE_CHARACTER}" for label in block]
+                _match(*_encode(wrapped, matcher.codes), *matcher.tables, answers, first)  # type: ignore[call-arg, arg-type]
     return answers
 
 
@@ -85,7 +93,7 @@ def _encode(texts: Sequence[str], codes: dict[str, int]) -> tuple[np.ndarray, np
     points = np.frombuffer("".join(texts).encode("utf-32-le", "surrogatepass"), "<u4")
     table = np.full(max(int(points.max()), *map(ord, codes)) + 1, _OTHER, np.int32)
     table[[ord(character) for character in codes]] = list(codes.values())
-    return table[points], np.cumsum([0, *map(len, texts)])
+    return table.take(points), np.cumsum([0, *map(len, texts)])
 
 
 def _trie(patterns: list[str], codes: dict[str, int]) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
@@ -146,19 +154,21 @@ def _match(
     questions: np.ndarray,
     question_starts: np.ndarray,
     answers: np.ndarray,
+    first_label: int,
 ) -> None:
-    """Walk the trie from every position of every label, and mark in `answers` the questions of each matched pattern."""
+    """Walk the trie from every position of every label, and set in `answers` the bits of each matched pattern."""
     last_tried = np.full(len(following), -1)
     branches = np.empty((len(children) + 1, 2), np.int64)
     for label in range(len(starts) - 1):
         begin, end = starts[label], starts[label + 1]
+        byte, bit = np.uint64(first_label + label >> 3), np.uint8(128 >> (first_label + label & 7))
         for origin in range(begin, end):
             node, at, depth = 0, origin, 0
             while True:
                 child = 0
                 if at < end:
-                    child = children[node, text[at]]
-                    if children[node, _ANY] and text[at] != _EDGE:
+                    child = children[np.uint64(node), np.uint64(text[np.uint64(at)])]
+                    if children[np.uint64(node), _ANY] and text[at] != _EDGE:
                         branches[depth, 0], branches[depth, 1] = children[node, _ANY], at + 1
                         depth += 1
                 if child:
@@ -168,12 +178,12 @@ def _match(
                     node, at = branches[depth, 0], branches[depth, 1]
                 else:
                     break
-                hit = first[node]
+                hit = first[np.uint64(node)]
                 while hit >= 0:
                     if last_tried[hit] != label:
                         last_tried[hit] = label
                         start, stop = pattern_starts[hit], pattern_starts[hit + 1]
                         if not needs_check[hit] or _occurs(text, begin, end, patterns, start, stop):
-                            for index in range(question_starts[hit], question_starts[hit + 1]):
-                                answers[questions[index], label] = True
+                            for index in range(np.uint64(question_starts[hit]), np.uint64(question_starts[hit + 1])):
+                                answers[np.uint64(questions[index]), byte] |= bit
                     hit = following[hit]

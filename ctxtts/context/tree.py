@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctxtts.context.questions import Question
+from ctxtts.runtime.jit import kernel
 
 MAX_DEPTH = 10_000
 """Trees of speech are under a few hundred questions deep."""
@@ -41,6 +42,13 @@ class Tree:
         """Return the leaf of each context, or of those in `contexts`, from bool `answers` [questions, contexts]."""
         contexts = np.arange(answers.shape[1]) if contexts is None else contexts
         return self.walk(lambda questions, numbers: answers[questions, numbers], contexts)
+
+    def packed_leaves(self, answers: np.ndarray, count: int) -> np.ndarray:
+        """Return the leaf of each of `count` contexts, from `answers` [questions, bytes] that `np.packbits` packed."""
+        leaves = np.zeros(count, np.int64)
+        if len(self.nodes):
+            _walk_packed(np.array(self.nodes, np.int32, order="C"), answers, leaves)
+        return leaves
 
     def walk(self, answer: Callable[[np.ndarray, np.ndarray], np.ndarray], contexts: np.ndarray) -> np.ndarray:
         """Return the leaf of each of `contexts`, where `answer(questions, contexts)` answers arrays pair by pair."""
@@ -80,6 +88,16 @@ class Tree:
             if not len(level := np.unique(below[below >= 0])):
                 return
         raise ValueError(f"a tree is over the limit of {MAX_DEPTH} questions deep")
+
+
+@kernel
+def _walk_packed(nodes: np.ndarray, answers: np.ndarray, leaves: np.ndarray) -> None:
+    for context in range(len(leaves)):
+        byte, shift, node = np.uint64(context >> 3), 7 - (context & 7), 0
+        while node >= 0:
+            answer = np.int64(answers[np.uint64(nodes[np.uint64(node), 0]), byte]) >> shift & 1
+            node = nodes[np.uint64(node), np.uint64(1 + answer)]
+        leaves[context] = ~node
 
 
 def bisecting_tree(patterns: Sequence[tuple[str, ...]]) -> tuple[tuple[Question, ...], Tree]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import groupby
 from pathlib import Path
 from typing import Protocol
@@ -12,7 +13,7 @@ from ctxtts.analysis.deltas import observations
 from ctxtts.errors import FileError
 from ctxtts.formats.htk.parameters import read_header, read_parameters
 from ctxtts.formats.io.files import files_by_id
-from ctxtts.formats.native.parameter_folder import MANIFEST, ParameterFolder, Parameters, check_values
+from ctxtts.formats.native.parameter_folder import MANIFEST, ParameterFolder, Parameters, are_usable, check_values
 from ctxtts.hsmm.network import padded_width
 from ctxtts.settings import Config
 from ctxtts.streams import PRESENT_ABOVE, FeatureSpec
@@ -86,7 +87,14 @@ class CmpFolder:
 
     def observations(self, utterance: str) -> np.ndarray:
         """Return an utterance's observations [frames, width], with the deltas that the file holds."""
-        return np.hstack(self._read_streams(utterance))
+        frames = self._read_frames(utterance)
+        if not are_usable(frames, self._msd_columns):
+            self._read_streams(utterance)  # It names the stream and the frame.
+        return frames
+
+    @cached_property
+    def _msd_columns(self) -> np.ndarray:
+        return np.flatnonzero([stream.msd for stream in self.spec.observed for _ in range(stream.width)])
 
 
 def observations_of(source: FeatureSource, utterances: Sequence[str]) -> np.ndarray:

@@ -59,12 +59,15 @@ def narrow_recordings(model: Model, corpus: Corpus) -> Iterator[tuple[str, float
     hertz = hertz[hertz <= _HEARD_HZ]
     for number in np.linspace(0, count - 1, min(count, _MOST_UTTERANCES)).round().astype(int):
         utterance = corpus.utterances[number]
+        found = _mean_spectrum(corpus.parameters(utterance)["mgc"], spec, hertz)
+        rate = entries.get(utterance.id, {}).get("recorded_rate")
+        if not isinstance(rate, int) and np.count_nonzero(found < _EMPTY_DB) < _LEAST_MISSING * len(hertz):
+            continue
         frames = np.clip(durations.gaussians.mean[durations.rows[utterance.contexts, 0]], 1, 100).ravel()
         means = spectra.gaussians.mean[spectra.rows[utterance.contexts].ravel(), : spec.stream("mgc").size]
         expected = _mean_spectrum(np.repeat(means, frames.round().astype(int), axis=0), spec, hertz)
-        found = _mean_spectrum(corpus.parameters(utterance)["mgc"], spec, hertz)
         is_empty = (found < _EMPTY_DB) & (found < expected - _BELOW_VOICE_DB)
-        if isinstance(rate := entries.get(utterance.id, {}).get("recorded_rate"), int):
+        if isinstance(rate, int):
             is_empty |= (hertz > rate / 2) & (expected > _EMPTY_DB)
         edge = np.flatnonzero(~is_empty & (found >= _EMPTY_DB)).max(initial=0)
         if np.count_nonzero(is_empty[edge:]) >= _LEAST_MISSING * len(hertz):

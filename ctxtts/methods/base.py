@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Protocol, Self
 import numpy as np
 
 from ctxtts.context.contexts import Contexts
-from ctxtts.context.fields import Fields, group_by_field
+from ctxtts.context.fields import Fields, fields_of
 from ctxtts.context.numeric import QuestionSet
 from ctxtts.context.questions import Question
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, Table, pool_rows
@@ -173,7 +173,7 @@ class Task:
     @cached_property
     def fields(self) -> Fields:
         """The answers to `asked`, binned by label field, with a column for each sample."""
-        return group_by_field(self.asked, self.contexts.answers(self.asked)).take(self.samples.contexts)
+        return fields_of(self.contexts, self.asked).take(self.samples.contexts)
 
     @cached_property
     def pause_question(self) -> int:

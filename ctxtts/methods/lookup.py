@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import repeat
 from typing import ClassVar, Self
 
 import numpy as np
@@ -44,9 +45,12 @@ class Lookup:
         """Return the Gaussians of these contexts. Raises CtxttsError if one has no model."""
 
         def model_indices() -> np.ndarray:
-            numbers = {name: number for number, name in enumerate(self.names)}
-            pairs = zip(contexts.names, contexts.phones, strict=True)
-            return np.array([numbers.get(name, numbers.get(phone, -1)) for name, phone in pairs], np.int64)
+            numbers = dict(zip(self.names, range(len(self.names)), strict=True))
+            found = np.fromiter(map(numbers.get, contexts.names, repeat(-1)), np.int64, len(contexts))
+            if (found >= 0).all():
+                return found
+            by_phone = np.fromiter(map(numbers.get, contexts.phones, repeat(-1)), np.int64, len(contexts))
+            return np.where(found < 0, by_phone, found)
 
         found = contexts.remembered(self.names, model_indices)
         if len(missing := np.flatnonzero(found < 0)):

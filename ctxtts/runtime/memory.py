@@ -20,7 +20,7 @@ _WORTH_SAYING = 1e9
 _ADVICE = "Cluster fewer utterances with --list, and then `train` on all; or use a larger machine."
 _PROCESS_CGROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
-IN_MEMORY_BYTES = 32 << 20
+IN_MEMORY_BYTES = 96 << 20
 """A stream's statistics go to disk if they are larger than this."""
 
 _SINGLE_PRECISION_BYTES, _WIDE_COLUMNS = 1 << 30, 32

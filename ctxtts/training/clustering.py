@@ -130,10 +130,12 @@ def context_statistics(
     """
     chosen = [stream for stream in model.streams if stream.name in names]
     tables, (samples, _) = model.tables(corpus.contexts), corpus.samples
-    pooling = {name: (rows[samples.contexts], size) for name, (rows, size) in tied_pooling(tables).items()}
+    tied = tied_pooling({name: table for name, table in tables.items() if name not in names})
+    pooling = {name: (rows[samples.contexts], size) for name, (rows, size) in tied.items()}
+    untied = {states: np.arange(states * len(samples)).reshape(states, -1).T for states in map(model.states_of, chosen)}
     for stream in chosen:
-        size = model.states_of(stream) * len(samples)
-        pooling[stream.name] = np.arange(size).reshape(-1, len(samples)).T, size
+        rows = untied[model.states_of(stream)]
+        pooling[stream.name] = rows, rows.size
     e_step = embedded_e_step(model, tables, config.training)
     pass_statistics = accumulate_statistics(model, corpus, e_step, pooling, config.training, workers, by_sample=True)
     log.info(

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from ctxtts.streams import DURATION
 from ctxtts.voice.model import Model
 
 NO_PATH = "no path through the labels fits the audio. Check the transcript, and trim long silences."
-_MIN_SHARD_FRAMES, _MAX_SHARDS = 8000, 256
+_MIN_SHARD_FRAMES, _MAX_SHARD_FRAMES, _USUAL_SHARDS = 8000, 32_000, 256
 
 EStep = Callable[[Batch, np.ndarray], Expectation]
 """A function from a batch and its observations [frames, width] to the statistics of its states."""
@@ -83,30 +83,32 @@ def accumulate_statistics(
     settings: TrainingSettings,
     workers: Workers,
     by_sample: bool = False,
+    in_memory: bool = False,
 ) -> PassStatistics:
     """Run an E-step over the corpus in parallel, and return the sufficient statistics.
 
     The shards depend on the corpus alone and are added in order, so the result is the same on any number of workers.
     With `by_sample`, `pooling` has a row for each of the corpus's samples instead of each context.
+    Large statistics are kept on disk, unless they must be `in_memory`.
     Raises CtxttsError if too many utterances cannot be aligned.
     """
     names = [*(stream.name for stream in model.spec.observed), DURATION]
     shapes = [(stream.width, stream.parts) for stream in model.spec.observed]
     totals = [
-        new_statistics(pooling[name][1], *shape, corpus.features.path)
+        Statistics.zeros((pooling[name][1],), *shape)
+        if in_memory
+        else new_statistics(pooling[name][1], *shape, corpus.features.path)
         for name, shape in zip(names, [*shapes, (model.states, 1)], strict=True)
     ]
-    shards = _make_shards(
-        corpus, [pooling[name][0] for name in names], ~corpus.contexts.matching(model.pauses), by_sample
-    )
+    shards = _Shards(corpus, [pooling[name][0] for name in names], ~corpus.contexts.matching(model.pauses), by_sample)
     work = partial(_accumulate_shard, corpus.reader(model), e_step, shapes)
 
     speech, used, log_likelihood, frames = [], [], 0.0, 0.0
     occupancy = np.zeros((len(corpus.contexts), model.states))
-    for shard, sums in zip(shards, workers.map(work, shards, "E-step", remote=True), strict=True):
+    for number, sums in enumerate(workers.map(work, shards, "E-step", remote=True)):
         for total, rows, shard_total in zip(totals, sums.rows, sums.statistics, strict=True):
             total.add(rows, shard_total.values)
-        add_rows(occupancy, np.concatenate([batch.contexts for batch in shard.batches]), sums.occupancy)
+        add_rows(occupancy, shards.contexts(number), sums.occupancy)
         speech.append(sums.speech)
         used += sums.used
         log_likelihood, frames = log_likelihood + sums.log_likelihood, frames + sums.occupancy.sum()
@@ -143,15 +145,33 @@ class _ShardStatistics(NamedTuple):
     used: list[bool]
 
 
-def _make_shards(corpus: Corpus, rows: Sequence[np.ndarray], is_speech: np.ndarray, by_sample: bool) -> list[_Shard]:
-    """Split the corpus into shards, which grow with it, so that tied statistics stay much smaller than the features."""
-    lengths, shards, phones = [batch.spans[-1, 1] for batch in corpus.batches], [], 0
-    for batches in group_by_frames(corpus.batches, lengths, max(_MIN_SHARD_FRAMES, sum(lengths) // _MAX_SHARDS)):
-        contexts = np.concatenate([batch.contexts for batch in batches])
-        first, phones = phones, phones + len(contexts)
-        places = corpus.samples[1][first:phones] if by_sample else contexts
-        shards.append(_Shard(batches, [stream_rows[places] for stream_rows in rows], is_speech[contexts]))
-    return shards
+class _Shards(Sequence[_Shard]):
+    """The corpus in shards, each of which is made when it is wanted.
+
+    They grow with the corpus, so that tied statistics stay much smaller than the features, but only so far that the
+    untied statistics of those that wait to be added stay small too.
+    """
+
+    def __init__(self, corpus: Corpus, rows: Sequence[np.ndarray], is_speech: np.ndarray, by_sample: bool) -> None:
+        lengths = [batch.spans[-1, 1] for batch in corpus.batches]
+        size = min(max(_MIN_SHARD_FRAMES, sum(lengths) // _USUAL_SHARDS), _MAX_SHARD_FRAMES)
+        self._groups, self._rows, self._is_speech = group_by_frames(corpus.batches, lengths, size), rows, is_speech
+        self._first_phones = np.cumsum([0, *(sum(len(batch.contexts) for batch in group) for group in self._groups)])
+        self._samples = corpus.samples[1] if by_sample else None
+
+    def __len__(self) -> int:
+        return len(self._groups)
+
+    def contexts(self, number: int) -> np.ndarray:
+        """Return the context of each phone of a shard."""
+        return np.concatenate([batch.contexts for batch in self._groups[number]])
+
+    def __getitem__(self, number: Any) -> Any:
+        if isinstance(number, slice):
+            return [self[each] for each in range(len(self))[number]]
+        contexts, first = self.contexts(number), self._first_phones[number]
+        places = contexts if self._samples is None else self._samples[first : first + len(contexts)]
+        return _Shard(self._groups[number], [rows[places] for rows in self._rows], self._is_speech[contexts])
 
 
 def _accumulate_shard(

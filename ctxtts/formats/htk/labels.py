@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import le
 from pathlib import Path
 
 import numpy as np
@@ -75,7 +76,8 @@ def parse_labels(lines: list[Line], path: Path) -> Labels:
         if len(row) < 3 if timed else len(row) > 1:
             form = "`start end name` on every line, or a name alone on every line"
             raise FileError(path, f"expected {form}, but found {excerpt(' '.join(row))}.", number)
-    names = [_unquote(row[2 * timed]) for row in rows]
+    names = [row[2 * timed] for row in rows]
+    names = [_unquote(name) if name[0] == '"' else name for name in names]
     if len(longest := max(names, key=len)) > MAX_CONTEXT_LENGTH:
         raise FileError(path, f"a label is over {MAX_CONTEXT_LENGTH} characters long.", numbers[names.index(longest)])
     times = _parse_times(rows, numbers, path) if timed else None
@@ -114,11 +116,25 @@ def _from_xlabel(lines: list[Line]) -> list[Line]:
     return converted
 
 
+def _plain_ticks(rows: list[list[str]]) -> np.ndarray | None:
+    """Return the times [lines, 2] if they are whole numbers in order, as nearly all are. That is much quicker."""
+    try:
+        starts, ends = [int(row[0]) for row in rows], [int(row[1]) for row in rows]
+    except ValueError:
+        return None
+    in_order = starts == sorted(starts) and ends == sorted(ends) and all(map(le, starts, ends))
+    if in_order and starts[0] >= 0 and _LONGEST_SECONDS < ends[-1] <= _LONGEST_SECONDS * TICKS_PER_SECOND:
+        return np.array([starts, ends], np.int64).T.copy()
+    return None
+
+
 def _parse_times(rows: list[list[str]], numbers: list[int], path: Path) -> np.ndarray | None:
     """Return the start and end times as int64 [lines, 2] in ticks of 100 ns, or None if all are zero.
 
     Times with a decimal mark are taken as seconds, unless they are too large for that.
     """
+    if (ticks := _plain_ticks(rows)) is not None:
+        return ticks
     texts = [text for row in rows for text in row[:2]]
     values = []
     for text in texts:

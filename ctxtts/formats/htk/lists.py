@@ -106,8 +106,12 @@ def write_script(path: Path, paths: Iterable[Path]) -> None:
 
 def read_model_list(path: Path) -> dict[str, str]:
     """Return a model list as logical name -> physical name, in order. A name alone on its line is both."""
-    models: dict[str, str] = {}
-    for number, line in _lines(path, "model names"):
+    lines = _lines(path, "model names")
+    models = {line: line for _, line in lines}
+    if len(models) == len(lines) and not any(map("".join(models).__contains__, " \t\"'\\")):
+        return models  # Bare names, one a line: a recipe reads thousands at every call.
+    models.clear()
+    for number, line in lines:
         match = _LIST_LINE.fullmatch(line)
         if match is None:
             cause = f"expected one or two model names, found {excerpt(line)}. Quote a name that has spaces."

@@ -144,8 +144,17 @@ class ParameterFolder:
         return next(iter(counts.values()))
 
 
+def are_usable(frames: np.ndarray, msd_columns: np.ndarray) -> bool:
+    """Return whether `check_values` would pass all the streams of `frames`, whose `msd_columns` may be unvoiced."""
+    msd = frames[:, msd_columns]
+    unvoiced = np.count_nonzero((msd >= 1.001 * UNVOICED) & (msd < PRESENT_ABOVE))
+    return bool(frames.max(initial=0) < _LARGEST_VALUE) and np.count_nonzero(frames <= -_LARGEST_VALUE) == unvoiced
+
+
 def check_values(values: np.ndarray, stream: Stream, file: Path) -> np.ndarray:
     """Return `values` [frames, columns] unchanged. Raises FileError for NaN or a value that no analysis gives."""
+    if not stream.msd and values.min(initial=0) > -_LARGEST_VALUE and values.max(initial=0) < _LARGEST_VALUE:
+        return values
     usable = np.abs(values) < _LARGEST_VALUE
     if stream.msd:
         usable |= (values >= 1.001 * UNVOICED) & (values < PRESENT_ABOVE)

@@ -172,7 +172,8 @@ class EmbeddedPass:
         model = replace(model, weights={name: self.temperature * weight for name, weight in model.weights.items()})
         tables = model.tables(self.corpus.contexts)
         e_step = embedded_e_step(model, tables, self.settings, self.duration_scores())
-        found = accumulate_statistics(model, self.corpus, e_step, tied_pooling(tables), self.settings, self.workers)
+        pooling = tied_pooling(tables)
+        found = accumulate_statistics(model, self.corpus, e_step, pooling, self.settings, self.workers, in_memory=True)
         *streams, stays = found.statistics.values()
         # The engine divides by the total occupancy, which pruning leaves a little short of the frames.
         frames = sum(one.frame_count for one in self.corpus.utterances if one.id not in self.corpus.tally.skipped)

@@ -79,7 +79,7 @@ def grow_trees(
         for stream_data, factor in zip(streams, factors, strict=True)
         for state in stream_data.states
     ]
-    work = partial(_tree_and_leaves, task.fields, task.config.clustering.floor_voicing)
+    work = partial(_tree_and_leaves, task.fields.by_context(), task.config.clustering.floor_voicing)
     grown = iter(list(task.workers.map(work, jobs, "growing trees", remote=True)))
     by_stream = [zip(*(next(grown) for _ in stream_data.states), strict=True) for stream_data in streams]
     return [(trees, Gaussians.joined(list(leaves))) for trees, leaves in by_stream]
@@ -145,7 +145,7 @@ def _cross_validate_fold(fields: Fields, item: tuple[_TreeJob, np.ndarray]) -> H
     job, held = item
     with job.statistics.loaded() as statistics:
         growth, unit_threshold = replace(job, statistics=statistics).grow_tree(fields, MDL_FACTORS[0], ~held)
-        held_leaves = np.where(held, leaves_by_field(growth.tree, fields), -1)
+        held_leaves = leaves_by_field(growth.tree, fields, held)
         return score_held_out(growth, unit_threshold, statistics, held_leaves, job.floors)
 
 
@@ -159,9 +159,8 @@ def choose_mdl_factor(task: Task, stream_data: StreamStatistics) -> float:
     if not task.folds or (factor is not None and task.curves is None):
         return 1.0 if factor is None else factor
     jobs = [(_TreeJob.of(task, stream_data, state), held) for state in stream_data.states for held in task.folds]
-    fold_scores = iter(
-        list(task.workers.map(partial(_cross_validate_fold, task.fields), jobs, "cross-validating", remote=True))
-    )
+    work = partial(_cross_validate_fold, task.fields.by_context())
+    fold_scores = iter(list(task.workers.map(work, jobs, "cross-validating", remote=True)))
     states = [reduce(add, (next(fold_scores) for _ in task.folds)) for _ in stream_data.states]
     if factor is None:
         scores = np.sum([totals.score for totals in states], axis=0)

@@ -78,8 +78,8 @@ class HardTrees:
         """Return the leaf Gaussians, with the leaf [contexts, states] that each context reaches in each tree."""
 
         def rows() -> np.ndarray:
-            answers = contexts.answers(self.questions)
-            return np.stack([tree.leaves(answers) for tree in self.trees], axis=1) + self.first_rows[:-1]
+            leaves = contexts.leaves(self.trees, self.questions)
+            return np.add(leaves, self.first_rows[:-1], out=leaves)
 
         return Table(self.gaussians, contexts.remembered(self.trees, rows))
 
