@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ctxtts.hsmm.lattice import Chain, Lattice, duration_score, peak_score, widening_forward_pass
+from ctxtts.hsmm.mixtures import MixturePools
 from ctxtts.hsmm.vectors import BLOCK, exponentiate
 from ctxtts.runtime.jit import inline_kernel, kernel
 from ctxtts.streams import PRESENT_ABOVE
@@ -203,7 +204,7 @@ def viterbi_durations(
             _subchain(chain, slice(spans[span, 2], spans[span, 3])),
         )
         if len(segment) >= len(subchain.mean):
-            lattice = widening_forward_pass(segment, subchain, beam, viterbi)
+            lattice = widening_forward_pass(segment, subchain, beam, viterbi, None)
             scores[span] = lattice.score
             if lattice.score > -np.inf:
                 for state, length in enumerate(_backtrace(lattice, subchain)):
@@ -213,7 +214,12 @@ def viterbi_durations(
 
 @kernel
 def forward_backward_sums(
-    frames: np.ndarray, chain: Chain, spans: np.ndarray, beams: Beams, top_states: np.ndarray
+    frames: np.ndarray,
+    chain: Chain,
+    spans: np.ndarray,
+    beams: Beams,
+    top_states: np.ndarray,
+    mixtures: MixturePools | None = None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Run forward-backward on each of `spans` [n, 4]: a first and an end frame, and a first and an end state.
 
@@ -221,6 +227,7 @@ def forward_backward_sums(
     durations [N]. A span with no path scores -inf and adds nothing. Unless it is empty, `top_states` [T, K, 2] receives
     the K likeliest states of each frame, numbered within its span, and their occupancies. A chain without Gaussians
     gets, in place of statistics, the occupancy [N, T] of each state in each frame of its span.
+    If `mixtures` score its states, it must be one span.
     """
     columns = len(chain.part_edges) + 2 * frames.shape[1] if chain.mean.shape[1] else len(frames)
     sums = np.zeros((len(chain.mean), columns))
@@ -230,7 +237,7 @@ def forward_backward_sums(
         segment, states = frames[spans[span, 0] : spans[span, 1]], slice(spans[span, 2], spans[span, 3])
         subchain = _subchain(chain, states)
         if len(segment) >= len(subchain.mean):
-            lattice = widening_forward_pass(segment, subchain, beams.search, viterbi)
+            lattice = widening_forward_pass(segment, subchain, beams.search, viterbi, mixtures)
             scores[span] = lattice.score
             if lattice.score > -np.inf:
                 span_top_states = top_states[spans[span, 0] : spans[span, 1]]

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ctxtts.hsmm.mixtures import MixturePools, score_states
 from ctxtts.hsmm.vectors import BLOCK, exponentiate, masked_distance, take_logarithms
 from ctxtts.runtime.jit import inline_kernel, kernel
 from ctxtts.streams import PRESENT_ABOVE
@@ -39,7 +40,8 @@ _STATE_RECORD = np.dtype(
 class Chain(NamedTuple):
     """The sentence HSMM of an utterance: N states from left to right, over frames of `width` values in P parts.
 
-    A chain of width 0 has no Gaussians. Its frames [T, N] hold the log output probability of each state.
+    A chain of width 0 has no Gaussians. Unless `MixturePools` come with it, its frames [T, N] hold the log output
+    probability of each state.
     """
 
     mean: np.ndarray  # float32 [N, width]
@@ -196,7 +198,9 @@ def _sum_over_durations(
 
 
 @kernel
-def forward_pass(frames: np.ndarray, chain: Chain, beam: float, viterbi: bool) -> Lattice:
+def forward_pass(
+    frames: np.ndarray, chain: Chain, beam: float, viterbi: bool, mixtures: MixturePools | None = None
+) -> Lattice:
     """Run the forward algorithm, or with `viterbi` the Viterbi recursion, over float32 `frames` [T, width].
 
     `beam` is in nats, and may be infinite. The lattice's score is -inf if no path survives or `MAX_CELLS` is exceeded.
@@ -220,7 +224,11 @@ def forward_pass(frames: np.ndarray, chain: Chain, beam: float, viterbi: bool) -
     entries, scaled, duration_pdfs = np.empty(2 * entry_count), np.empty(2 * entry_count), np.empty(entry_count)
 
     present = np.full(len(chain.part_edges) - 1, -1)
-    mask, scratch = np.zeros(frames.shape[1], np.float32), np.zeros(state_count + BLOCK)
+    room = state_count
+    if mixtures is not None:
+        for components in mixtures.components:
+            room = max(room, components)
+    mask, scratch = np.zeros(frames.shape[1], np.float32), np.zeros(room + BLOCK)
     low = high = earlier_low = earlier_cells = 0
     earlier_high = -1
     for t in range(frame_count):
@@ -246,7 +254,9 @@ def forward_pass(frames: np.ndarray, chain: Chain, beam: float, viterbi: bool) -
 
         # Unsigned, so that no index is tested for being negative. `cells` may wrap, and its sums wrap back.
         first, stop, cells = np.uint64(low), np.uint64(high + 1), np.uint64(starts[t] - low)
-        if chain.mean.shape[1]:
+        if mixtures is not None:  # Where it is None, numba compiles none of this.
+            score_states(mixtures, frames, t, low, output, starts[t], starts[t + 1], scratch)
+        elif chain.mean.shape[1]:
             for j in range(first, stop):
                 output[cells + j] = records[j].offset - masked_distance(frames, t, mask, chain.mean, chain.precision, j)
         else:
@@ -290,14 +300,16 @@ def forward_pass(frames: np.ndarray, chain: Chain, beam: float, viterbi: bool) -
 
 
 @kernel
-def widening_forward_pass(frames: np.ndarray, chain: Chain, beam: float, viterbi: bool) -> Lattice:
+def widening_forward_pass(
+    frames: np.ndarray, chain: Chain, beam: float, viterbi: bool, mixtures: MixturePools | None = None
+) -> Lattice:
     """Run `forward_pass` until a path survives: with `beam`, 4 and 16 times `beam`, and at last with no pruning."""
     most_frames = 0
     for longest in chain.longest:
         most_frames += longest
     widest = 16 * beam
     while True:
-        lattice = forward_pass(frames, chain, beam, viterbi)
+        lattice = forward_pass(frames, chain, beam, viterbi, mixtures)
         if lattice.score > -np.inf or beam == np.inf or not len(chain.longest) <= len(frames) <= most_frames:
             return lattice
         beam = 4 * beam if beam < widest else np.inf

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ctxtts.hsmm import backward, lattice
+from ctxtts.hsmm.mixtures import MixturePools
 from ctxtts.hsmm.network import Network, padded_width
 
 _LONG_DURATION = 2000
@@ -55,11 +56,17 @@ def forward_backward(
 
 
 def chain_expectation(
-    frames: np.ndarray, chain: lattice.Chain, spans: np.ndarray, beam: float, posterior_beam: float
+    frames: np.ndarray,
+    chain: lattice.Chain,
+    spans: np.ndarray,
+    beam: float,
+    posterior_beam: float,
+    mixtures: MixturePools | None = None,
 ) -> Expectation:
     """Run forward-backward as `forward_backward` does, on `spans` whose last two columns count the chain's states."""
     beams = backward.Beams(float(beam), float(min(posterior_beam, _FLOAT32_RANGE)))
-    return Expectation(*backward.forward_backward_sums(frames, chain, spans, beams, np.zeros((0, _TOP_STATES, 2))))
+    no_top_states = np.zeros((0, _TOP_STATES, 2))
+    return Expectation(*backward.forward_backward_sums(frames, chain, spans, beams, no_top_states, mixtures))
 
 
 def occupancies(
@@ -71,7 +78,9 @@ def occupancies(
     """
     chain, top_states = network.chain(contexts), np.zeros((len(frames), _TOP_STATES, 2))
     whole = np.array([[0, len(frames), 0, len(chain.mean)]])
-    backward.forward_backward_sums(pad_frames(frames), chain, whole, backward.Beams(float(beam), 20.0), top_states)
+    backward.forward_backward_sums(
+        pad_frames(frames), chain, whole, backward.Beams(float(beam), 20.0), top_states, None
+    )
     totals = top_states[:, :, 1].sum(axis=1, keepdims=True)
     return (
         (top_states[:, :, 0].astype(np.int32), (top_states[:, :, 1] / totals).astype(np.float32))

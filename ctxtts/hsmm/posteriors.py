@@ -1,6 +1,6 @@
-"""Forward-backward and Viterbi alignment of one utterance whose output probabilities are already known.
+"""Forward-backward and Viterbi alignment of one utterance, with the posterior of each state in each frame.
 
-This serves any output pdf: mixtures, full covariances, or Gaussians with feature transforms.
+Given its output probabilities, this serves any pdf: full covariances, or Gaussians with feature transforms.
 """
 
 from typing import NamedTuple
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ctxtts.hsmm.lattice import Chain
+from ctxtts.hsmm.mixtures import MixturePools
 from ctxtts.hsmm.passes import chain_expectation, viterbi_path
 
 
@@ -33,9 +34,22 @@ def state_posteriors(
 
     `coefficients` [N, 3] and `longest` [N] are the duration scores, as in `Chain`. The beams are in nats.
     """
-    whole = np.array([[0, len(scores), 0, len(longest)]])
-    frames = np.ascontiguousarray(scores, np.float32)
-    found = chain_expectation(frames, _chain(coefficients, longest), whole, beam, posterior_beam)
+    return mixture_posteriors(
+        np.ascontiguousarray(scores, np.float32), None, coefficients, longest, beam, posterior_beam
+    )
+
+
+def mixture_posteriors(
+    frames: np.ndarray,
+    mixtures: MixturePools | None,
+    coefficients: np.ndarray,
+    longest: np.ndarray,
+    beam: float,
+    posterior_beam: float,
+) -> StatePosteriors | None:
+    """Do as `state_posteriors` does, for float32 `frames` [T, width] that `mixtures` score, or that are scores."""
+    whole = np.array([[0, len(frames), 0, len(longest)]])
+    found = chain_expectation(frames, _chain(coefficients, longest), whole, beam, posterior_beam, mixtures)
     if found.scores[0] == -np.inf:
         return None
     return StatePosteriors(float(found.scores[0]), found.sums, found.squared_durations)

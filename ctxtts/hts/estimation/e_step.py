@@ -11,6 +11,8 @@ from ctxtts.corpus.corpus import Corpus
 from ctxtts.formats.htk.mmf import ModelSet
 from ctxtts.hsmm.gaussians import Statistics, add_rows, pool_rows
 from ctxtts.hsmm.network import DurationScores
+from ctxtts.hsmm.posteriors import StatePosteriors
+from ctxtts.hts.estimation.diagonal_mixtures import DiagonalMixtures, OccupiedCells
 from ctxtts.hts.estimation.label_times import phone_windows
 from ctxtts.hts.estimation.posteriors import SentenceScorer, StreamTransforms, UtterancePosteriors
 from ctxtts.hts.estimation.statistics import GaussianSums
@@ -62,6 +64,11 @@ class EmbeddedPass:
     aligner: "EmbeddedPass | None" = None
     label_tolerance: int | None = None
 
+    @property
+    def _is_direct(self) -> bool:
+        """Whether the models align the frames themselves, untransformed and free of the label times."""
+        return not (self.transforms or self.space or self.aligner) and self.label_tolerance is None
+
     def _windows(self, utterance: Utterance) -> np.ndarray | None:
         """Return the frames [phones, 2] between which the phones must lie, or None if they are free."""
         if self.label_tolerance is None:
@@ -96,7 +103,7 @@ class EmbeddedPass:
         scorer, states = self._sentence_scorer()
         duration_scores = (self.aligner or self).duration_scores()
         other_scorer, other_states = self.aligner._sentence_scorer() if self.aligner else (None, states)
-        corpus, beams, failed = self.corpus, (self.settings.beam, self.settings.posterior_beam), []
+        corpus, beams = self.corpus, (self.settings.beam, self.settings.posterior_beam)
 
         def work(utterance: Utterance) -> list[Summary]:
             frames, durations = corpus.frames.read(Batch.of([utterance])), duration_scores.of_states(utterance.contexts)
@@ -105,6 +112,25 @@ class EmbeddedPass:
             found = scorer.posteriors(own, frames, durations, beams, self.transforms, guide, self._windows(utterance))
             return [summarise(found)] if found else []
 
+        return self._with_paths(work)
+
+    def _occupied_cells(self) -> Iterator[tuple[Utterance, OccupiedCells]]:
+        """Do as `summaries` does, several times faster, for diagonal Gaussians that see the frames as they are."""
+        models, corpus = self.acoustic.models, self.corpus
+        scorer, duration_scores = DiagonalMixtures(models, self.temperature), self.duration_scores()
+        states = models.model_states[self._models_of_contexts(self.acoustic)]
+        beams = self.settings.beam, self.settings.posterior_beam
+
+        def work(utterance: Utterance) -> list[OccupiedCells]:
+            frames, durations = corpus.frames.read(Batch.of([utterance])), duration_scores.of_states(utterance.contexts)
+            found = scorer.posteriors(states[utterance.contexts].ravel(), frames, durations, beams)
+            return [found] if found else []
+
+        return self._with_paths(work)
+
+    def _with_paths(self, work: Callable[[Utterance], list[Summary]]) -> Iterator[tuple[Utterance, Summary]]:
+        """Yield each utterance for which `work` finds a result, and record the others as skipped."""
+        corpus, failed = self.corpus, []
         for utterance, found in zip(corpus.utterances, self.workers.map(work, corpus.utterances), strict=True):
             if found:
                 yield utterance, found[0]
@@ -145,9 +171,7 @@ class EmbeddedPass:
 
         With `full`, diagonal Gaussians get the statistics of full covariances too.
         """
-        simple = bridge.suits_engine(self.acoustic.models) and not (
-            full or self.transforms or self.space or self.aligner or self.label_tolerance is not None
-        )
+        simple = bridge.suits_engine(self.acoustic.models) and self._is_direct and not full
         streams, products, stays, occupancy, log_likelihood = self._by_engine() if simple else self._by_gaussian(full)
         used = [utterance for utterance in self.corpus.utterances if utterance.id not in self.corpus.tally.skipped]
         frames = float(sum(utterance.frame_count for utterance in used))
@@ -190,7 +214,7 @@ class EmbeddedPass:
         stays = Statistics.zeros((len(duration_scores.longest),), states)
         occupancy, log_likelihood, frames = np.zeros((len(self.corpus.contexts), states)), 0.0, 0
 
-        def summarise(found: UtterancePosteriors) -> tuple[Sequence[GaussianSums], np.ndarray, float]:
+        def summarise(found: UtterancePosteriors) -> tuple[Sequence[GaussianSums], StatePosteriors]:
             space, pairs = (
                 self.transforms if self.space is None else self.space,
                 zip(found.streams, totals, strict=True),
@@ -199,21 +223,33 @@ class EmbeddedPass:
                 GaussianSums.of(stream, (space or {}).get(number), total.products is not None)
                 for number, (stream, total) in enumerate(pairs)
             ]
-            return sums, duration_moments(found, states), found.states.log_likelihood
+            return sums, found.states
 
-        for utterance, (sums, moments, score) in self.summaries(summarise):
-            for total, part in zip(totals, sums, strict=True):
-                total.add(part)
+        def added() -> Iterator[tuple[Utterance, StatePosteriors]]:
+            if self._is_direct and all(pool.precision is None for pool in models.pools):
+                for utterance, cells in self._occupied_cells():
+                    cells.add_to(totals)
+                    yield utterance, cells.states
+                for total in totals:
+                    total.mirror_products()
+                return
+            for utterance, (sums, found) in self.summaries(summarise):
+                for total, part in zip(totals, sums, strict=True):
+                    total.add(part)
+                yield utterance, found
+
+        for utterance, found in added():
+            moments = duration_moments(found, states)
             add_rows(stays.values, duration_scores.rows[utterance.contexts], moments)
             add_rows(occupancy, utterance.contexts, np.ascontiguousarray(Statistics(moments).sums))
-            log_likelihood, frames = log_likelihood + score, frames + utterance.frame_count
+            log_likelihood, frames = log_likelihood + found.log_likelihood, frames + utterance.frame_count
         products = {stream: total.products for stream, total in enumerate(totals) if total.products is not None}
         return [total.statistics for total in totals], products, stays, occupancy, log_likelihood / frames
 
 
-def duration_moments(found: UtterancePosteriors, states: int) -> np.ndarray:
+def duration_moments(found: StatePosteriors, states: int) -> np.ndarray:
     """Return the statistics of each phone's state durations, as the values [phones, 2 + 2 * states] of `Statistics`."""
-    means, squares = found.states.occupancy.sum(axis=1).reshape(-1, states), found.states.squared_durations
+    means, squares = found.occupancy.sum(axis=1).reshape(-1, states), found.squared_durations
     return np.hstack([np.ones((len(means), 2)), means, squares.reshape(-1, states)])
 
 

@@ -47,6 +47,15 @@ class UtterancePosteriors:
     streams: list[StreamPosteriors]
 
 
+def check_size(frames: int, states: int) -> None:
+    """Raise CtxttsError if an utterance is too long for a table of all its frames and states."""
+    if states * frames > MAX_CELLS:
+        raise CtxttsError(
+            f"an utterance has {frames} frames and {states} states. With mixtures, full covariances, "
+            f"transforms or -e, their product may be {MAX_CELLS} at most. Cut the utterance into sentences."
+        )
+
+
 class SentenceScorer:
     """A model set, ready to be chained into sentence HSMMs. An utterance is given by its `states` [N] in the set."""
 
@@ -58,11 +67,7 @@ class SentenceScorer:
         self, states: np.ndarray, frames: np.ndarray, transforms: StreamTransforms
     ) -> tuple[np.ndarray, list[tuple[np.ndarray, ...]]]:
         """Return the log output probabilities [T, N], and for each stream what its posteriors are made from."""
-        if len(states) * len(frames) > MAX_CELLS:
-            raise CtxttsError(
-                f"an utterance has {len(frames)} frames and {len(states)} states. With mixtures, full covariances, "
-                f"transforms or -e, their product may be {MAX_CELLS} at most. Cut the utterance into sentences."
-            )
+        check_size(len(frames), len(states))
         total = np.zeros((len(states), len(frames)))
         streams: list[tuple[np.ndarray, ...]] = []
         columns = np.split(frames, np.cumsum(self.models.widths)[:-1], axis=1)

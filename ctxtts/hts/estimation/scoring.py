@@ -8,7 +8,7 @@ import numpy as np
 from ctxtts.formats.htk.mmf import Mixtures
 from ctxtts.hsmm.gaussians import NEGLIGIBLE_WEIGHT
 
-_SMALLEST_VARIANCE = 1e-12
+SMALLEST_VARIANCE = 1e-12
 _FAR_BELOW = -1e30
 
 
@@ -42,7 +42,8 @@ def views_of(
     return transforms.groups(gaussians, frames) if transforms else iter([(np.arange(len(gaussians)), frames, 0.0)])
 
 
-def _log_weights(weights: np.ndarray) -> np.ndarray:
+def log_weights(weights: np.ndarray) -> np.ndarray:
+    """Return the logarithms of mixture weights, with -inf for those that HTS takes to be 0."""
     return np.where(weights < NEGLIGIBLE_WEIGHT, -np.inf, np.log(np.maximum(weights, NEGLIGIBLE_WEIGHT), dtype=float))
 
 
@@ -65,7 +66,7 @@ class StreamScorer:
         """Return the log density [len(gaussians), T] of each of float64 `frames` [T, width] under each Gaussian."""
         mean, constant = self._mean[gaussians].astype(np.float64), frames.shape[1] * np.log(2 * np.pi)
         if self._roots is None:
-            precision = 1 / np.maximum(self._variance[gaussians], _SMALLEST_VARIANCE, dtype=np.float64)
+            precision = 1 / np.maximum(self._variance[gaussians], SMALLEST_VARIANCE, dtype=np.float64)
             offsets = constant + (mean * mean * precision - np.log(precision)).sum(axis=1, keepdims=True)
             terms = np.hstack([-0.5 * precision, mean * precision, -0.5 * offsets])
             return terms @ np.hstack([frames * frames, frames, np.ones((len(frames), 1))]).T
@@ -91,7 +92,7 @@ class StreamScorer:
         gaussians, weights = self.gaussians_of(rows), self._weights[rows].astype(np.float64)
         joint = np.empty((len(gaussians), len(frames)))
         for members, view, jacobian in views_of(transforms, gaussians, frames):
-            offsets = _log_weights(weights.ravel()[members, None]) + jacobian
+            offsets = log_weights(weights.ravel()[members, None]) + jacobian
             joint[members] = temperature * (self.log_densities(gaussians[members], view) + offsets)
         voiced, responsibilities = joint, np.ones((1, 1, 1))
         if self.components > 1:
@@ -103,6 +104,6 @@ class StreamScorer:
             voiced = best + np.log(total)
         if present.all():
             return voiced, responsibilities
-        scores = np.repeat(temperature * _log_weights(1 - weights.sum(axis=1, keepdims=True)), len(present), axis=1)
+        scores = np.repeat(temperature * log_weights(1 - weights.sum(axis=1, keepdims=True)), len(present), axis=1)
         scores[:, present] = voiced
         return scores, responsibilities

@@ -52,3 +52,8 @@ class GaussianSums:
         self.statistics.values[part.gaussians] += part.statistics.values
         if self.products is not None:
             self.products[part.gaussians] += part.products
+
+    def mirror_products(self) -> None:
+        """Complete outer products of which only the lower triangles were added."""
+        if self.products is not None:
+            self.products[:] += np.tril(self.products, -1).swapaxes(1, 2)

@@ -1,13 +1,11 @@
 """MLPG with full covariances, where all dimensions of a stream form one block-banded system."""
 
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
 
 import numpy as np
 
 from ctxtts.errors import CtxttsError
-
-_FRAMES_AT_ONCE = 16  # Their matrices then stay in the cache.
+from ctxtts.runtime.jit import kernel
 
 
 @dataclass(frozen=True)
@@ -25,11 +23,7 @@ class JointEquations:
         blocks, target = np.zeros((count + 2 * reach, bandwidth, size, size)), np.zeros((count + 2 * reach, size))
         for i in range(bandwidth):
             target[i : i + count] += taps[:, i] @ weighted_mean.reshape(count, windows, size)
-        for start in range(0, count, _FRAMES_AT_ONCE):
-            some = precision[start : start + _FRAMES_AT_ONCE].reshape(-1, windows, size, windows, size)
-            by_windows = np.ascontiguousarray(some.transpose(1, 3, 0, 2, 4), np.float64)
-            for i, j in combinations_with_replacement(range(bandwidth), 2):
-                blocks[start + i :][: len(some), j - i] += np.tensordot(np.outer(taps[:, i], taps[:, j]), by_windows)
+        _add_blocks(np.ascontiguousarray(precision), np.array(taps, np.float64), blocks)
         return cls(blocks[reach : reach + count], target[reach : reach + count])
 
     @property
@@ -42,10 +36,8 @@ class JointEquations:
         from scipy.linalg import solveh_banded
 
         count, bandwidth, size = self.blocks.shape[:3]
-        rows = self.blocks.transpose(0, 2, 1, 3).reshape(count, size, bandwidth * size)
-        lower = np.zeros_like(rows)
-        for dimension in range(size):
-            lower[:, dimension, : rows.shape[2] - dimension] = rows[:, dimension, dimension:]
+        lower = np.zeros((count, size, bandwidth * size))
+        _copy_bands(self.blocks, lower)
         try:
             flat = solveh_banded(
                 lower.reshape(count * size, -1).T,
@@ -60,8 +52,49 @@ class JointEquations:
 
     def times(self, trajectory: np.ndarray) -> np.ndarray:
         """Return the product R c for a trajectory c [frames, size]."""
-        product: np.ndarray = np.einsum("tij,tj->ti", self.blocks[:, 0], trajectory)
-        for lag in range(1, self.blocks.shape[1]):
-            product[:-lag] += np.einsum("tij,tj->ti", self.blocks[:-lag, lag], trajectory[lag:])
-            product[lag:] += np.einsum("tij,ti->tj", self.blocks[:-lag, lag], trajectory[:-lag])
+        product = np.zeros(trajectory.shape)
+        _multiply(self.blocks, np.ascontiguousarray(trajectory, np.float64), product)
         return product
+
+
+@kernel
+def _add_blocks(precision: np.ndarray, taps: np.ndarray, blocks: np.ndarray) -> None:
+    """Add each frame's `precision`, under each pair of taps of each pair of windows, to the block that they meet in."""
+    (windows, bandwidth), size = taps.shape, blocks.shape[2]
+    for t in range(len(precision)):
+        for left in range(windows * bandwidth):
+            for right in range(windows * bandwidth):
+                (window, i), (other, j) = divmod(left, bandwidth), divmod(right, bandwidth)
+                weight = taps[window, i] * taps[other, j]
+                for row in range(size if weight != 0 and i <= j else 0):
+                    for k in range(np.uint64(size)):
+                        term = (
+                            weight
+                            * precision[np.uint64(t), np.uint64(window * size + row), np.uint64(other * size) + k]
+                        )
+                        blocks[np.uint64(t + i), np.uint64(j - i), np.uint64(row), k] += term
+
+
+@kernel
+def _copy_bands(blocks: np.ndarray, lower: np.ndarray) -> None:
+    """Copy each row of the system from its diagonal on, which is how LAPACK stores a symmetric band."""
+    size = blocks.shape[2]
+    for t in range(len(blocks)):
+        for lag in range(blocks.shape[1]):
+            for row in range(size):
+                for k in range(0 if lag else row, size):
+                    lower[t, row, np.uint64(lag * size + k - row)] = blocks[t, lag, row, np.uint64(k)]
+
+
+@kernel
+def _multiply(blocks: np.ndarray, trajectory: np.ndarray, product: np.ndarray) -> None:
+    """Add R c to `product`. Each block is read once, for itself and for its mirror image, since memory is the limit."""
+    size = np.uint64(blocks.shape[2])
+    for t in range(np.uint64(len(blocks))):
+        for lag in range(np.uint64(min(blocks.shape[1], len(blocks) - np.int64(t)))):
+            for row in range(size):
+                total, mirrored = 0.0, trajectory[t, row] if lag else 0.0
+                for k in range(size):
+                    total += blocks[t, lag, row, k] * trajectory[t + lag, k]
+                    product[t + lag, k] += blocks[t, lag, row, k] * mirrored
+                product[t, row] += total
