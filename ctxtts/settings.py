@@ -62,7 +62,7 @@ class AnalysisSettings:
     alpha: float | None = _between(None, 0, 0.8)
     f0_range: tuple[float, float] | None = _between(None, 30, 1200)
     speaker_f0_ranges: dict[str, tuple[float, float]] = field(default_factory=dict, metadata={"range": (30, 1200)})
-    pitch_tracker: str = _one_of("rapt", "dio", "harvest")
+    pitch_tracker: str = _one_of("rapt", "sptk", "dio", "harvest")
     delta_windows: tuple[Window, ...] = DELTA_WINDOWS
     dsm_weights: int = _between(16, 0, 32)
     max_voiced_hz: float = _between(4000.0, 1000, 7500)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctxtts.analysis.mel_cepstrum import periodograms
+from ctxtts.analysis.periodogram import periodograms
 from ctxtts.analysis.warping import bin_weights, warp
 from ctxtts.streams import CEPSTRUM, LOG_GAIN_LSP, FeatureSpec
 

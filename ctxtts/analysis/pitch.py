@@ -5,7 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from ctxtts.analysis.libraries import pysptk, pyworld
-from ctxtts.analysis.mel_cepstrum import frame_count
+from ctxtts.analysis.periodogram import frame_count
+from ctxtts.analysis.rapt.tracker import rapt
 from ctxtts.streams import UNVOICED
 
 WIDEST_RANGE = (50.0, 700.0)
@@ -22,26 +23,27 @@ def track_f0(
     tracker: str = "rapt",
     centre: bool = False,
 ) -> np.ndarray:
-    """Return F0 [frames] in Hz, 0 where unvoiced, from samples at 16-bit scale. This is not thread-safe.
+    """Return F0 [frames] in Hz, 0 where unvoiced, from samples at 16-bit scale. Only "rapt" is thread-safe.
 
     RAPT gives each frame the F0 of a moment a little later. With `centre`, that lead is taken out.
     """
     count = frame_count(len(samples), shift)
-    # RAPT adds noise of a fixed level, which would drown a quiet recording, and fails on a very short one.
-    gain = np.clip(_MIN_PEAK / max(np.abs(samples).max(), 1e-9), 1, _MAX_GAIN)
-    signal = np.pad(gain * samples, (0, max(0, round(_SHORTEST_SECONDS * sample_rate) - len(samples))))
-    if tracker == "rapt":
+    # RAPT adds noise of a fixed level, which would drown a quiet recording. SPTK's fails on a very short one.
+    gain = min(max(_MIN_PEAK / max(float(samples.max()), -float(samples.min()), 1e-9), 1.0), _MAX_GAIN)
+    signal, lead = np.zeros(max(len(samples), round(_SHORTEST_SECONDS * sample_rate))), 0
+    np.multiply(samples, gain, out=signal[: len(samples)])
+    if tracker in ("rapt", "sptk"):
         lead = round(_RAPT_LEAD_SECONDS * sample_rate / shift) * centre
-        f0 = np.pad(_rapt(signal, sample_rate, shift, f0_range), (lead, 0), "edge")
+        f0 = (rapt if tracker == "rapt" else _sptk_rapt)(signal, sample_rate, shift, f0_range)
     else:
         estimate = getattr(pyworld(), tracker)
         f0, times = estimate(signal, sample_rate, *f0_range, frame_period=1000 * shift / sample_rate)
         if tracker == "dio":
             f0 = pyworld().stonemask(signal, f0, times, sample_rate)
-    return np.pad(f0[:count].astype(np.float64), (0, max(0, count - len(f0))))
+    return np.concatenate([np.full(lead, f0[0]), f0, np.zeros(count)])[:count]
 
 
-def _rapt(signal: np.ndarray, sample_rate: int, shift: int, f0_range: tuple[float, float]) -> np.ndarray:
+def _sptk_rapt(signal: np.ndarray, sample_rate: int, shift: int, f0_range: tuple[float, float]) -> np.ndarray:
     """Run SPTK's RAPT so that its result does not depend on earlier calls.
 
     RAPT draws its noise in pairs, and keeps a spare value for the next call. So every call must draw an even number of

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from ctxtts.analysis.mel_cepstrum import frame_count
+from ctxtts.analysis.periodogram import frame_count
 from ctxtts.corpus.selection import for_each
 from ctxtts.errors import CtxttsError, FileError
 from ctxtts.formats.corpus.speakers import SpeakerRule

@@ -8,11 +8,14 @@ import math
 import numpy as np
 
 from ctxtts.analysis.warping import bin_weights, warped_cosines
-from ctxtts.runtime.jit import inline_kernel, kernel
+from ctxtts.runtime.jit import kernel
+from ctxtts.runtime.lanes import aligned_zeros, item, load, shifted, store, total, zeros
 
 # The modified Pade approximation of exp of order 5, from the first power up.
 _PADE = (0.4999391, 0.1107098, 0.01369984, 0.0009564853, 0.00003041721)
-_STAGES = len(_PADE)
+_LANES = 8
+# What the stages' outputs feed back, with alternating signs, and what they add to the signal in all.
+_WEIGHTS = np.pad(np.array([[1, -1, 1, -1, 1], [2, 0, 2, 0, 2]]) * _PADE, ((0, 0), (0, _LANES - len(_PADE))))
 _ENERGY_BINS, _CHECKED_BINS = 257, 65
 _LARGEST_EXPONENT, _MAX_PASSES = 7.3, 8  # The approximation is close up to 6, and unstable past 7.65.
 
@@ -96,8 +99,8 @@ class RunningFilter:
 
 
 def _at_rest(size: int) -> np.ndarray:
-    """Return the state of a silent filter: a row of delays for each coefficient, and three rows of registers."""
-    return np.zeros((size + 3, _STAGES))
+    """Return the state of a silent filter: a row of delays for each coefficient, and each section's next inputs."""
+    return aligned_zeros((size + 2) * _LANES, np.float64)
 
 
 def _pass_count(coefficients: np.ndarray, alpha: float) -> int:
@@ -113,82 +116,65 @@ def _pass_count(coefficients: np.ndarray, alpha: float) -> int:
     return int(np.ceil(peak / _LARGEST_EXPONENT)) if _LARGEST_EXPONENT < peak < _MAX_PASSES * _LARGEST_EXPONENT else 1
 
 
-@inline_kernel
-def _loop_sums(t1: float, t2: float, t3: float, t4: float, t5: float) -> tuple[float, float]:
-    """Return the feedback sum (with alternating signs) and the feedforward sum of the five Pade stages' outputs."""
-    odd, even = _PADE[0] * t1 + _PADE[2] * t3 + _PADE[4] * t5, _PADE[1] * t2 + _PADE[3] * t4
-    return odd - even, odd + even
-
-
-@inline_kernel
-def _all_pass(
-    delays: np.ndarray, m: np.uint64, stage: int, carried: tuple[float, float, float], alpha: float, b: float
-) -> tuple[float, float, float]:
-    """Advance all-pass section `m` of one Pade stage, and return the new `carried`.
-
-    `carried` is the previous section's delay before and after its update, and the weighted sum so far.
-    """
-    old = delays[m, stage]
-    delays[m, stage] = new = carried[0] + alpha * (old - carried[1])
-    return old, new, carried[2] + b * new
-
-
-@inline_kernel
-def _first_delay(delays: np.ndarray, stage: int, sample: float, alpha: float) -> tuple[float, float, float]:
-    """Feed a sample into the first delay of one Pade stage, and return the `carried` that `_all_pass` starts from."""
-    old = delays[1, stage]
-    delays[1, stage] = new = (1 - alpha * alpha) * sample + alpha * old
-    return old, new, 0.0
-
-
-@kernel
 def _filter(
     signal: np.ndarray, coefficients: np.ndarray, alpha: float, shift: int, inverse: bool, delays: np.ndarray
 ) -> np.ndarray:
-    """Run the MLSA filter or its inverse as two sections in cascade, one for b(1) and one for the rest.
+    """Return the output of the MLSA filter or of its inverse. `delays` is its state, which is updated in place."""
+    output, room = np.empty(len(signal)), aligned_zeros(2 * _LANES * coefficients.shape[1], np.float64).reshape(2, -1)
+    _run_sections(signal, coefficients, alpha, shift, inverse, _WEIGHTS, delays, room[0], room[1], output)
+    return output
+
+
+@kernel
+def _run_sections(
+    signal: np.ndarray,
+    coefficients: np.ndarray,
+    alpha: float,
+    shift: int,
+    inverse: bool,
+    weights: np.ndarray,
+    delays: np.ndarray,
+    b: np.ndarray,
+    steps: np.ndarray,
+    output: np.ndarray,
+) -> None:
+    """Run the filter as two sections in cascade, one for b(1) and one for the rest.
 
     That keeps each exponent small. Each section adds to its input only what past samples decide, and so is inverted by
-    subtracting that. The five Pade stages are unrolled, so that they stay in registers and run side by side.
-    `delays` is the filter's state, which is updated in place.
+    subtracting that. The five Pade stages run side by side in the lanes of a vector.
     """
     size, gain = coefficients.shape[1], 1 - alpha * alpha
-    output, b, steps = np.empty(len(signal)), np.empty(size), np.empty(size)
-    d, f, t = delays[size], delays[size + 1], delays[size + 2]
-    d1, d2, d3, d4, d5 = d[0], d[1], d[2], d[3], d[4]
-    f0, f1, f2, f3, f4 = f[0], f[1], f[2], f[3], f[4]
-    t0, t1, t2, t3, t4 = t[0], t[1], t[2], t[3], t[4]
+    back_weights, both_weights = load(weights, 0, _LANES), load(weights, _LANES, _LANES)
+    first_delays, first_inputs = load(delays, 0, _LANES), load(delays, size * _LANES, _LANES)
+    inputs = load(delays, (size + 1) * _LANES, _LANES)
     for frame in range((len(signal) + shift - 1) // shift):
-        following = min(frame + 1, len(coefficients) - 1)
+        row, start = frame * size, frame * shift
+        following = row + size if frame + 1 < len(coefficients) else row
         for m in range(size):
-            b[m], steps[m] = coefficients[frame, m], (coefficients[following, m] - coefficients[frame, m]) / shift
-        level, growth = math.exp(b[0]), math.exp(steps[0])
-        for n in range(frame * shift, min((frame + 1) * shift, len(signal))):
-            d1, d2, d3 = gain * f0 + alpha * d1, gain * f1 + alpha * d2, gain * f2 + alpha * d3
-            d4, d5 = gain * f3 + alpha * d4, gain * f4 + alpha * d5
-            f1, f2, f3, f4 = b[1] * d1, b[1] * d2, b[1] * d3, b[1] * d4
-            first_back, first_forward = _loop_sums(f1, f2, f3, f4, b[1] * d5)
+            store(b, m, item(coefficients, row + m))
+            store(steps, m, (item(coefficients, following + m) - item(coefficients, row + m)) / shift)
+        level, growth = math.exp(item(b, 0)), math.exp(item(steps, 0))
+        for n in range(start, start + shift if start + shift < len(signal) else len(signal)):
+            first_delays = first_inputs * gain + first_delays * alpha
+            first_outputs = first_delays * item(b, 1)
+            first_back, first_added = total(first_outputs * back_weights), total(first_outputs * both_weights)
 
-            c1, c2, c3 = (
-                _first_delay(delays, 0, t0, alpha),
-                _first_delay(delays, 1, t1, alpha),
-                _first_delay(delays, 2, t2, alpha),
-            )
-            c4, c5 = _first_delay(delays, 3, t3, alpha), _first_delay(delays, 4, t4, alpha)
-            for tap in range(2, size):
-                k = np.uint64(tap)
-                b_k = b[k]
-                c1, c2 = _all_pass(delays, k, 0, c1, alpha, b_k), _all_pass(delays, k, 1, c2, alpha, b_k)
-                c3, c4 = _all_pass(delays, k, 2, c3, alpha, b_k), _all_pass(delays, k, 3, c4, alpha, b_k)
-                c5, b[k] = _all_pass(delays, k, 4, c5, alpha, b_k), b_k + steps[k]
-            t1, t2, t3, t4 = c1[2], c2[2], c3[2], c4[2]
-            back, forward = _loop_sums(t1, t2, t3, t4, c5[2])
+            old = load(delays, _LANES, _LANES)
+            new, outputs = inputs * gain + old * alpha, zeros(delays, _LANES)
+            store(delays, _LANES, new)
+            for m in range(2, size):
+                before, old = old, load(delays, m * _LANES, _LANES)
+                new = (before + old * alpha) - new * alpha  # Only one operation waits for the section before.
+                store(delays, m * _LANES, new)
+                outputs += new * item(b, m)
+            for m in range(0, size, _LANES):
+                store(b, m, load(b, m, _LANES) + load(steps, m, _LANES))
 
-            added = first_back + first_forward + back + forward
-            sample = signal[n] - added if inverse else signal[n] * level
-            output[n] = sample / level if inverse else sample + added
-            f0 = sample + first_back
-            t0, level, b[1] = f0 + first_forward + back, level * growth, b[1] + steps[1]
-    d[0], d[1], d[2], d[3], d[4] = d1, d2, d3, d4, d5
-    f[0], f[1], f[2], f[3], f[4] = f0, f1, f2, f3, f4
-    t[0], t[1], t[2], t[3], t[4] = t0, t1, t2, t3, t4
-    return output
+            added = first_added + total(outputs * both_weights)
+            sample = item(signal, n) - added if inverse else item(signal, n) * level
+            store(output, n, sample / level if inverse else sample + added)
+            first_inputs = shifted(first_outputs, sample + first_back)
+            inputs, level = shifted(outputs, sample + first_added + total(outputs * back_weights)), level * growth
+    store(delays, 0, first_delays)
+    store(delays, size * _LANES, first_inputs)
+    store(delays, (size + 1) * _LANES, inputs)

@@ -5,8 +5,11 @@ import math
 import numpy as np
 
 from ctxtts.runtime.jit import kernel
+from ctxtts.runtime.lanes import item, store
 
-_PULSE_REACH = 12
+_PULSE_REACH = 12  # It is even, which gives the sinc's first tap its sign.
+_TURN = math.pi / _PULSE_REACH
+_COSINE, _SINE = math.cos(_TURN), math.sin(_TURN)
 
 
 def pulse_noise(
@@ -21,40 +24,51 @@ def pulse_noise(
     With `low_pass` [frames, taps], the excitation is mixed: pulses keep the pass band and noise fills the rest.
     """
     filters = np.ones((len(f0), 1)) if low_pass is None else np.ascontiguousarray(low_pass, np.float64)
-    return _excite(f0 / sample_rate, shift, random.standard_normal(len(f0) * shift), filters)
+    noise = random.standard_normal(len(f0) * shift)
+    changes, output = np.zeros(len(noise)), noise.copy()
+    _excite(f0 / sample_rate, shift, noise, filters, changes, output)
+    return output
 
 
 @kernel
-def _excite(cycles: np.ndarray, shift: int, noise: np.ndarray, filters: np.ndarray) -> np.ndarray:
-    """Replace the noise by pulses in the voiced samples, within the band of `filters`. `cycles` is F0 per sample.
+def _excite(
+    cycles: np.ndarray, shift: int, noise: np.ndarray, filters: np.ndarray, changes: np.ndarray, output: np.ndarray
+) -> None:
+    """Replace the noise in `output` by pulses where voiced, within the band of `filters`. `cycles` is F0 per sample.
 
     A pulse falls between samples, as a windowed sinc: rounding its position would make high voices rough.
+    `changes` starts at zero, and gathers the pulses less the noise.
     """
-    pulses, voiced = np.zeros(len(noise)), np.zeros(len(noise), np.bool_)
-    phase = 1.0
-    for n in range(len(noise)):
-        frame, fraction = n // shift, (n % shift) / shift
-        following = min(frame + 1, len(cycles) - 1)
-        rate = cycles[frame if fraction < 0.5 else following]
-        if rate == 0:
-            phase = 1.0  # A voiced run begins with a pulse.
-            continue
-        if cycles[frame] > 0 and cycles[following] > 0:
-            rate = cycles[frame] + fraction * (cycles[following] - cycles[frame])
-        voiced[n] = True
-        if phase >= 1:
-            phase -= 1
-            place = n - phase / rate
-            for near in range(max(n - _PULSE_REACH, 0), min(n + _PULSE_REACH, len(noise))):
-                angle = math.pi * (near - place)
-                taper = 0.5 + 0.5 * math.cos(angle / _PULSE_REACH)
-                pulses[near] += taper * (math.sin(angle) / angle if angle else 1.0) / math.sqrt(rate)
-        phase += rate
+    count, phase, frames = len(noise), 1.0, len(cycles)
+    for frame in range(frames):
+        now, following = item(cycles, frame), item(cycles, frame + (frame + 1 < frames))
+        for step in range(shift):
+            n, rate = frame * shift + step, now if 2 * step < shift else following
+            if rate == 0:
+                phase = 1.0  # A voiced run begins with a pulse.
+                continue
+            if now > 0 and following > 0:
+                rate = now + step / shift * (following - now)
+            store(changes, n, item(changes, n) - item(noise, n))
+            if phase >= 1:
+                phase -= 1
+                # From tap to tap the sinc's sine only changes its sign, and the window's angle turns by a fixed step.
+                late, height = phase / rate, 1 / math.sqrt(rate)
+                sine, angle = math.sin(math.pi * late) / math.pi, _TURN * (late - _PULSE_REACH)
+                real, imaginary = math.cos(angle), math.sin(angle)
+                for offset in range(-_PULSE_REACH, _PULSE_REACH):
+                    if 0 <= n + offset < count:
+                        sinc = sine / (offset + late) if math.fabs(offset + late) > 1e-8 else 1.0
+                        store(changes, n + offset, item(changes, n + offset) + (0.5 + 0.5 * real) * sinc * height)
+                    real, imaginary = real * _COSINE - imaginary * _SINE, real * _SINE + imaginary * _COSINE
+                    sine = -sine
+            phase += rate
 
-    output, centre = noise.copy(), filters.shape[1] // 2
-    for n in range(len(noise)):
-        change, nearest = pulses[n] - voiced[n] * noise[n], min((n + shift // 2) // shift, len(cycles) - 1)
-        if change:
-            for tap in range(max(0, centre - n), min(filters.shape[1], len(noise) + centre - n)):
-                output[n + tap - centre] += filters[nearest, tap] * change
-    return output
+    taps, centre = filters.shape[1], filters.shape[1] // 2
+    for frame in range(frames + (frames > 0)):  # A sample has the filter of the nearest frame.
+        start, row = frame * shift - shift // 2, (frame - (frame == frames)) * taps
+        for tap in range(taps):
+            weight, move = item(filters, row + tap), tap - centre
+            lowest, end = -move if move < 0 else 0, count - move if move > 0 else count
+            for n in range(start if start > lowest else lowest, start + shift if start + shift < end else end):
+                store(output, n + move, item(output, n + move) + weight * item(changes, n))
