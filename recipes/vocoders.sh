@@ -6,6 +6,7 @@
 #
 # CORPUS, SIZES and F0_RANGE are as for soft.sh, and TEST and LABELLED as for quality.sh. The last size makes the audio,
 # which is scored if the Python packages pesq and pystoi are installed.
+# WORLD is an extra: `scripts/setup.sh world` or `pip install 'ctxtts[world]'` adds it.
 set -eu
 [ $# -eq 2 ] || { echo "usage: $0 CORPUS OUT" >&2; exit 2; }
 corpus=$1 out=$2 scripts=$(dirname "$0")/../scripts
@@ -17,6 +18,11 @@ printf '[training]\niterations = 2\nstart = "%s"\n' "$([ -z "${LABELLED:-}" ] &&
 # shellcheck disable=SC2086
 extracted() { quietly extract --wav "$corpus/wav" --f0-range ${F0_RANGE:-110 320} --config "$out/settings.toml" "$@"; }
 stage() { quietly "$@" --labels "$labels" --list "$corpus/lists/$size.ids" --config "$out/settings.toml"; }
+
+# WORLD comes first, so that its absence shows before the long work.
+for vocoder in world mlsa; do
+    extracted --vocoder $vocoder --list "$test" --out "$out/$vocoder"
+done
 
 for size in ${SIZES:-train100 train200 train400 train800}; do
     here=$out/$size
@@ -38,7 +44,6 @@ done
 
 set --
 for vocoder in mlsa world; do
-    extracted --vocoder $vocoder --list "$test" --out "$out/$vocoder"
     quietly vocode --params "$out/$vocoder" --out "$out/speech/$vocoder"
     set -- "$@" "$out/speech/$vocoder"
 done

@@ -15,6 +15,12 @@ _SHORTEST_SECONDS = 0.2
 _RAPT_LEAD_SECONDS = 0.006
 
 
+def check_tracker(tracker: str) -> None:
+    """Raise CtxttsError if the tracker needs a package that is not installed."""
+    if tracker != "rapt":
+        (pysptk if tracker == "sptk" else pyworld)()
+
+
 def track_f0(
     samples: np.ndarray,
     sample_rate: int,

@@ -23,6 +23,7 @@ from ctxtts.intake.verdict import give_verdict, with_checks, without_checks
 from ctxtts.pipeline.excitation import with_speakers_excitation
 from ctxtts.pipeline.quality import with_quality
 from ctxtts.registry import METHODS
+from ctxtts.runtime.ahead import compiling_ahead
 from ctxtts.runtime.memory import check_memory
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
@@ -32,7 +33,7 @@ from ctxtts.training.calibration import calibrate
 from ctxtts.training.checkpoints import Step, digest, lock_folder, run_steps
 from ctxtts.training.clustering import Plan, check_plan, fit_predictors, make_plan, trajectory_plan
 from ctxtts.training.monophones import initial_monophones
-from ctxtts.vocoders.specs import feature_spec, learner_of, learns_in_context
+from ctxtts.vocoders.specs import check_can_analyse, feature_spec, learner_of, learns_in_context
 from ctxtts.voice.loading import SECONDS_FILE, VOICE_FILE
 from ctxtts.voice.model import Model
 from ctxtts.voice.model_file import VERSION, write_model
@@ -53,6 +54,7 @@ def build(
     """
     if method:
         METHODS.find(method)
+    check_can_analyse(config.analysis)
     check_writable(out, folder=True)
     ownership.claim([out / VOICE_FILE], ownership.MODEL, overwrite)
     ownership.claim_listed(out, [SECONDS_FILE], overwrite)
@@ -77,7 +79,7 @@ def build(
     check_plan(plan, questions, contexts, config)
     check_memory(sum(len(set(lab.names)) for lab in pending.labels.values()), streams, config.model.states)
 
-    with lock_folder(out):
+    with lock_folder(out), compiling_ahead(workers):
         if learns_in_context(config.analysis) and not ParameterFolder.open(encoded := _encoded_folder(out, config)):
             # Each round replaces all that is there.
             prepare_parameter_folder(encoded, recordings.spec, "natural", overwrite)

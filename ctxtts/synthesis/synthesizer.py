@@ -24,7 +24,7 @@ from ctxtts.synthesis.speech.pieces import Speech
 from ctxtts.synthesis.speech.speaker import Speaker
 from ctxtts.vocoders.base import Excitation, SideGenerator
 from ctxtts.vocoders.mlsa.filter import postfilter
-from ctxtts.vocoders.specs import learner_of
+from ctxtts.vocoders.specs import check_can_play, learner_of
 from ctxtts.vocoders.waveform import can_stream, waveform, waveform_parts
 from ctxtts.voice.calibration import Contrast
 from ctxtts.voice.label_fit import label_faults
@@ -193,6 +193,7 @@ class Synthesizer(WaveformSynthesizer):
 
     def _speaker_for(self, labeller: Labeller | None) -> Speaker:
         if not self._speaker or labeller is not self._speaker.given:
+            check_can_play(self.spec)
             self._speaker = Speaker(self, labeller)
         return self._speaker
 

@@ -21,7 +21,7 @@ from ctxtts.settings import VocoderSettings
 from ctxtts.synthesis.speech.timeline import UNSTABLE_PEAK
 from ctxtts.synthesis.synthesizer import WaveformSynthesizer
 from ctxtts.vocoders.base import Excitation
-from ctxtts.vocoders.specs import learner_of, vocoder_of
+from ctxtts.vocoders.specs import check_can_play, learner_of, vocoder_of
 from ctxtts.voice.calibration import Contrast
 
 log = logging.getLogger(__name__)
@@ -79,6 +79,7 @@ def vocode(
     names = {stream.name for stream in spec.streams}
     if not spec.vocoder or not names.issuperset(vocoder_of(spec).required_streams):
         raise FileError(source.path, f"no vocoder here takes {spec.vocoder} parameters {sorted(names)}.")
+    check_can_play(spec)
     if not ids:
         raise FileError(source.path, "holds no utterances. Fill it with `ctxtts generate` or `ctxtts extract`.")
     for_each(ids, source.frame_count)

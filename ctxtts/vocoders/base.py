@@ -146,6 +146,10 @@ class Vocoder(Protocol):
     ) -> np.ndarray:
         """Return `frames * frame_shift` samples. `excitation` is the learner's, or None if the voice has none."""
 
+    def check_installed(self) -> None:
+        """Raise CtxttsError if analysis and synthesis need a package that is missing. Training does without them."""
+        return None
+
     def settings_of(self, spec: FeatureSpec) -> dict[str, Any]:
         """Return the fields of `AnalysisSettings` that only this vocoder reads, with the values that give `spec`."""
         return {}

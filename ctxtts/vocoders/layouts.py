@@ -9,7 +9,7 @@ from pathlib import Path
 from ctxtts.errors import CtxttsError, FileError
 from ctxtts.settings import AnalysisSettings, Config
 from ctxtts.streams import FeatureSpec, Stream
-from ctxtts.vocoders.specs import USUAL_RATE, assumed_spec, feature_spec
+from ctxtts.vocoders.specs import USUAL_RATE, assumed_spec, check_can_analyse, feature_spec
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +25,11 @@ def layout_of(streams: Sequence[Stream]) -> Layout:
 
 
 def extracted_spec(settings: AnalysisSettings, sample_rate: int) -> FeatureSpec:
-    """Return the analysis of recordings. Raises CtxttsError if the settings state streams that it does not give."""
+    """Return the analysis of recordings.
+
+    Raises CtxttsError if it needs a package that is missing, or if the settings state streams that it does not give.
+    """
+    check_can_analyse(settings)
     spec, own = (feature_spec(replace(settings, streams=streams), sample_rate) for streams in (settings.streams, ()))
     if not spec.vocoder or len(spec.streams) != len(own.streams):
         cause = f"the vocoder {settings.vocoder} does not give the streams in analysis.streams"

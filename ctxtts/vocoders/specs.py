@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ctxtts.analysis.pitch import check_tracker
 from ctxtts.errors import CtxttsError, FileError, excerpt, suggestion
 from ctxtts.registry import LEARNT_FOR, VOCODERS
 from ctxtts.settings import AnalysisSettings, Config
@@ -26,6 +27,22 @@ def vocoder_of(spec: FeatureSpec) -> Vocoder:
         cause = f"these parameters are for the vocoder {excerpt(spec.vocoder)}, which is not installed"
         raise CtxttsError(f"{cause}. Install its package. {suggestion(spec.vocoder, VOCODERS.names())}")
     return VOCODERS.find(spec.vocoder)
+
+
+def check_can_analyse(settings: AnalysisSettings) -> None:
+    """Raise CtxttsError if the settings' vocoder or pitch tracker needs a package that is not installed."""
+    _check_installed(VOCODERS.find(settings.vocoder))
+    check_tracker(settings.pitch_tracker)
+
+
+def check_can_play(spec: FeatureSpec) -> None:
+    """Raise CtxttsError if no vocoder takes these parameters, or if theirs needs a package that is not installed."""
+    _check_installed(vocoder_of(spec))
+
+
+def _check_installed(vocoder: Vocoder) -> None:
+    if check := getattr(vocoder, "check_installed", None):  # A plug-in need not inherit from `Vocoder`.
+        check()
 
 
 def learner_of(spec: FeatureSpec) -> ExcitationLearner | None:

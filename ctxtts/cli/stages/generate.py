@@ -48,10 +48,12 @@ def command(
         raise click.UsageError("--textgrid needs --write-commands.")
     from ctxtts.synthesis.generation import generate, read_all_labels
     from ctxtts.synthesis.vocoding import claim_wav_files, vocode
+    from ctxtts.vocoders.specs import check_can_play
 
     voice = model.load(stage.config)
     utterances = read_all_labels(labels, stage.ids)
     if wav:
+        check_can_play(voice.spec)
         claim_wav_files(wav, utterances, overwrite)
     exchange = (
         resolve_name(COMMAND_EXCHANGE)(commands, write_commands, textgrid) if commands or write_commands else None

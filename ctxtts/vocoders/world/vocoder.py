@@ -8,6 +8,7 @@ import numpy as np
 
 from ctxtts.analysis.libraries import pyworld
 from ctxtts.analysis.pitch import to_log_f0
+from ctxtts.analysis.voiced_band import band_count
 from ctxtts.analysis.warping import cepstral_projection, warped_cosines
 from ctxtts.settings import AnalysisSettings, VocoderSettings
 from ctxtts.streams import FeatureSpec, Stream
@@ -24,10 +25,14 @@ class World(Vocoder):
     htsvoice_streams = ()  # CheapTrick fills the spectrum below F0, which pulses would turn into a large DC offset.
     holds_gil = True
 
+    def check_installed(self) -> None:
+        """Raise CtxttsError if pyworld is missing."""
+        pyworld()
+
     def feature_spec(self, settings: AnalysisSettings, sample_rate: int) -> FeatureSpec:
         """Return MLSA's streams and `bap`. The windows follow the pitch, so there is no frame length."""
         spec = Mlsa().feature_spec(settings, sample_rate)
-        bands = Stream("bap", pyworld().get_num_aperiodicities(sample_rate), settings.delta_windows)
+        bands = Stream("bap", band_count(sample_rate), settings.delta_windows)
         return replace(spec, vocoder="world", streams=(*spec.streams, bands), frame_length=0, window="")
 
     def analyse(
