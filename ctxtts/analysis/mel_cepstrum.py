@@ -71,11 +71,12 @@ def _matrices(order: int, alpha: float, bins: int, real: np.dtype) -> tuple[np.n
 def _newton(log_power: np.ndarray, order: int, alpha: float) -> tuple[np.ndarray, np.ndarray]:
     """Run Newton's method in the precision of `log_power`. Return the mel-cepstra, and which frames are doubtful."""
     (frames, bins), size = log_power.shape, order + 1
-    to_guess, *matrices = _matrices(order, alpha, bins, log_power.dtype)
+    to_guess, to_log_gain, to_correlation, target = _matrices(order, alpha, bins, log_power.dtype)
     fits, doubtful = log_power @ to_guess, np.zeros(frames, np.int8)
     rows = size + 1, bins + _ROWS, bins + _ROWS, 2 * size + _ROWS, (size + _ROWS) * size
     room = [aligned_zeros(count * _LANES, log_power.dtype) for count in rows]
-    _iterate(log_power, *matrices, fits, doubtful, np.full(_LANES, -1), np.zeros(_LANES, np.int64), *room)
+    idle, steps = np.full(_LANES, -1), np.zeros(_LANES, np.int64)
+    _iterate(log_power, to_log_gain, to_correlation, target, fits, doubtful, idle, steps, *room)
     return fits[:, :size], doubtful.view(np.bool_)
 
 

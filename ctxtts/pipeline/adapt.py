@@ -22,7 +22,7 @@ from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.training.adaptation import adapt
 from ctxtts.training.pauses import align_pauses
-from ctxtts.vocoders.specs import analysis_of
+from ctxtts.vocoders.specs import analysis_of, check_can_analyse
 from ctxtts.voice.model import Model
 
 
@@ -34,6 +34,7 @@ def adapt_to_recordings(voice: Model, sources: Sources, config: Config, workers:
     config = replace(
         config, analysis=analysis_of(voice.spec, config.analysis), model=replace(config.model, states=voice.states)
     )
+    check_can_analyse(config.analysis)
     with tempfile.TemporaryDirectory() as scratch:
         sources = with_long_recordings_cut(sources, Path(scratch), config, workers)
         pending = PendingCorpus.read(sources, config, workers)

@@ -32,10 +32,10 @@ def describe(kind: Any) -> Any:
     """Return one of numba's types in a form for JSON. Raises TypeError if it is not a number, an array or a tuple."""
     if isinstance(kind, types.Array) and isinstance(kind.dtype, types.Number | types.Boolean):
         return f"{kind.dtype} {kind.ndim} {kind.layout}" + " readonly" * (not kind.mutable)
-    if isinstance(kind, types.BaseNamedTuple):
-        return {f"{kind.instance_class.__module__}:{kind.instance_class.__name__}": [*map(describe, kind)]}
     if isinstance(kind, types.BaseTuple):
-        return [*map(describe, kind)]
+        group: Any = kind
+        fields, named = [*map(describe, group)], getattr(group, "instance_class", None)
+        return {f"{named.__module__}:{named.__name__}": fields} if named else fields
     if isinstance(kind, types.Number | types.Boolean):
         return str(kind)
     raise TypeError(f"{kind} cannot be listed.")

@@ -86,6 +86,8 @@ class _QuickCache(FunctionCache):
 class Kernel(CPUDispatcher):
     """A function that numba compiles on first use, in one process at a time so that the others can load the result."""
 
+    _cache: Any
+
     @property
     def _numba_type_(self) -> Any:
         return types.Dispatcher(self._as_callee)

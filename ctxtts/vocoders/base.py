@@ -147,7 +147,7 @@ class Vocoder(Protocol):
         """Return `frames * frame_shift` samples. `excitation` is the learner's, or None if the voice has none."""
 
     def check_installed(self) -> None:
-        """Raise CtxttsError if analysis and synthesis need a package that is missing. Training does without them."""
+        """Raise CtxttsError if analysis and synthesis need a package that is missing."""
         return None
 
     def settings_of(self, spec: FeatureSpec) -> dict[str, Any]:

@@ -36,8 +36,9 @@ def check_can_analyse(settings: AnalysisSettings) -> None:
 
 
 def check_can_play(spec: FeatureSpec) -> None:
-    """Raise CtxttsError if no vocoder takes these parameters, or if theirs needs a package that is not installed."""
-    _check_installed(vocoder_of(spec))
+    """Raise CtxttsError if the vocoder of these parameters needs a package that is not installed."""
+    if spec.vocoder and spec.vocoder in VOCODERS:
+        _check_installed(vocoder_of(spec))
 
 
 def _check_installed(vocoder: Vocoder) -> None:

@@ -20,7 +20,7 @@ _LEFT_OUT = shutil.ignore_patterns(".git", ".venv", "__pycache__", ".*_cache", "
 def first_run(checkout: Path, work: Path) -> list[Cost]:
     root, corpus = work / "ctxtts", work / "ctxtts" / "ctxtts" / "data" / "demo"
     shutil.copytree(checkout, root, ignore=_LEFT_OUT)
-    for name in "PYTHONPATH", "NUMBA_CACHE_DIR", "VIRTUAL_ENV":
+    for name in "PYTHONPATH", "NUMBA_CACHE_DIR", "VIRTUAL_ENV", "PYTHONDONTWRITEBYTECODE":
         os.environ.pop(name, None)
     os.environ.update({name: str(work / name) for name in ("XDG_CACHE_HOME", "UV_CACHE_DIR", "PIP_CACHE_DIR")})
     ctxtts, sources = root / ".venv" / "bin" / "ctxtts", ("--wav", corpus / "wav", "--text", corpus / "text.tsv")

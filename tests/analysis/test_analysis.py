@@ -52,7 +52,7 @@ def test_odd_signals_give_finite_features(vocoder, samples):
     assert abs(parameters["mgc"]).max() < 50
 
 
-@pytest.mark.parametrize("tracker", ["rapt", "dio", "harvest"])
+@pytest.mark.parametrize("tracker", ["rapt", "sptk", "dio", "harvest"])
 @pytest.mark.parametrize("gain", [1, 0.003])
 def test_pitch_is_found_at_any_level(tracker, gain):
     f0 = track_f0(gain * vowel(173), 16000, 80, (60, 400), tracker)
@@ -88,7 +88,8 @@ def test_warping_and_shift_follow_the_rate(rate, alpha, shift):
 
 @pytest.mark.parametrize("shift", [80, 81])
 @pytest.mark.parametrize("lowest", [50, 53, 60])
-def test_pitch_does_not_depend_on_what_was_tracked_before(shift, lowest):
+@pytest.mark.parametrize("tracker", ["rapt", "sptk"])
+def test_pitch_does_not_depend_on_what_was_tracked_before(shift, lowest, tracker):
     for length in (8000, 8001):
-        first, second = (track_f0(vowel(173)[:length], 16000, shift, (lowest, 400)) for _ in range(2))
+        first, second = (track_f0(vowel(173)[:length], 16000, shift, (lowest, 400), tracker) for _ in range(2))
         assert np.array_equal(first, second)

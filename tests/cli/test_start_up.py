@@ -56,6 +56,8 @@ def test_cached_kernels_load_without_the_compiler_or_scipy(twenty, tmp_path):
 
 @pytest.mark.slow
 def test_pysptk_and_pyworld_import_without_a_warning_or_a_trace(twenty, tmp_path):
-    modules = modules_after("extract", "--wav", twenty / "wav", "--vocoder", "world", "--out", tmp_path)
+    (tmp_path / "sptk.toml").write_text('[analysis]\npitch_tracker = "sptk"\n')
+    sptk = "--config", tmp_path / "sptk.toml"
+    modules = modules_after("extract", "--wav", twenty / "wav", "--vocoder", "world", *sptk, "--out", tmp_path / "out")
     assert {"pysptk", "pyworld"} <= modules
     assert "pkg_resources" not in modules

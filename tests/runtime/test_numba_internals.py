@@ -1,4 +1,4 @@
-"""What runtime/jit.py, runtime/remote.py and hsmm/vectors.py rely on in numba and llvmlite, beyond their manuals.
+"""What the modules of runtime/ and hsmm/vectors.py rely on in numba and llvmlite, beyond their manuals.
 
 Some of it would fail silently, and only cost time or leave stale code. Pass these before raising the cap on numba.
 """

@@ -54,14 +54,14 @@ def find_candidates(
         *(np.empty((frames, _MOST_CANDIDATES), kind) for kind in (np.int32, np.float32, np.float32)),
     )
     coarse, starts = _decimated(signal, sample_rate), np.arange(frames) * shift
-    scratch = np.zeros((2, room_needed(sample_rate, longest)), np.float32)
+    frame, nccf = np.zeros((2, room_needed(sample_rate, longest)), np.float32)
     lags = longest - shortest + 1
     for samples, step, window, count in (
         (coarse, decimation, 1 + size // decimation, 1 + lags // decimation),
         (signal, 0, size, lags),
     ):
         first = max(shortest // max(step, 1), 1)
-        _search(samples, starts // max(step, 1), window, first, count, step, LAG_WEIGHT / lags, *scratch, *found)
+        _search(samples, starts // max(step, 1), window, first, count, step, LAG_WEIGHT / lags, frame, nccf, *found)
     return found
 
 
@@ -94,7 +94,7 @@ def _filter(signal: np.ndarray, taps: np.ndarray, step: int, output: np.ndarray)
 
 
 @inline_kernel
-def _correlate(frame: np.ndarray, size: int, lag: int, energy: float, floor: float, nccf: np.ndarray) -> None:
+def _correlate(frame: np.ndarray, size: int, lag: int, energy: np.float32, floor: float, nccf: np.ndarray) -> None:
     """Write the NCCF at a vector of lags from `lag` on. `energy` is that of the first `size` samples of `frame`."""
     # Even and odd samples have sums of their own, so that no addition waits for the one before.
     cross = odd_cross = power = odd_power = zeros(frame, _LANES)

@@ -23,7 +23,7 @@ def _noise(count: int) -> np.ndarray:
     """Return Gaussian noise by Marsaglia's polar method, from a linear congruential generator that starts at 1."""
     draws = 2 * (2 * count // 3)  # A fraction of pi / 4 of them is kept.
     powers = np.cumprod(np.full(draws, _MULTIPLIER, np.uint32), dtype=np.uint32)
-    states = powers + np.uint32(_INCREMENT) * (np.cumsum(powers, dtype=np.uint32) - powers + np.uint32(1))
+    states: np.ndarray = powers + np.uint32(_INCREMENT) * (np.cumsum(powers, dtype=np.uint32) - powers + np.uint32(1))
     points = ((states >> 16 & _LARGEST) * (2 / _LARGEST) - 1).reshape(-1, 2)
     squares = np.einsum("ij,ij->i", points, points)
     points, squares = points[squares <= 1], squares[squares <= 1, None]

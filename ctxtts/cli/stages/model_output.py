@@ -50,7 +50,10 @@ def claim(out: Path, model_list: Path | None, encoding: str | None, overwrite: b
 def settings_for(config: Config, spec: FeatureSpec, output: ModelOutput) -> Config:
     """Return the settings for these streams, without the calibration if the output has no place for one."""
     from ctxtts.formats.native.config import with_streams
+    from ctxtts.vocoders.specs import check_can_play
 
+    if config.training.calibrate and output.kind != "mmf":  # Calibration listens to the voice, after the long work.
+        check_can_play(spec)
     config = with_streams(config, [stream.name for stream in spec.observed])
     return replace(config, training=replace(config.training, calibrate=False)) if output.kind == "mmf" else config
 

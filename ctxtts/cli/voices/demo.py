@@ -22,7 +22,7 @@ from ctxtts.cli import options
 def command(stage: options.Stage, out: Path, overwrite: bool) -> None:
     """Train a voice on the bundled synthetic corpus, and make it speak.
 
-    The first run also compiles the numeric kernels, which takes about a minute.
+    The first run also compiles the numeric kernels, which takes about half a minute.
 
     \b
     Example:
@@ -34,7 +34,7 @@ def command(stage: options.Stage, out: Path, overwrite: bool) -> None:
     if not (everything := logging.getLogger("ctxtts")).isEnabledFor(logging.DEBUG):
         everything.setLevel(logging.WARNING)  # A first run should show its progress and its verdict, not likelihoods.
         verdict.log.setLevel(logging.INFO)
-    click.echo("Training a voice on the synthetic demo corpus. The first run also compiles, for about a minute.")
+    click.echo("Training a voice on the synthetic demo corpus. The first run also compiles, for about half a minute.")
     spoken, tally = run_demo(out, stage.ids, stage.config, stage.workers, overwrite)
     click.echo(f"{tally}\nListen to these sentences, which the voice was not trained on:")
     for file, sentence in spoken.items():

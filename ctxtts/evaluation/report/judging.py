@@ -38,7 +38,7 @@ from ctxtts.synthesis.durations import from_state_ends
 from ctxtts.synthesis.synthesizer import Synthesizer, without_idle_settings
 from ctxtts.synthesis.vocoding import within_full_scale
 from ctxtts.training.alignment import Aligned, viterbi_paths
-from ctxtts.vocoders.specs import analysis_of
+from ctxtts.vocoders.specs import analysis_of, check_can_play
 from ctxtts.voice.label_fit import label_faults
 from ctxtts.voice.model import Model
 
@@ -75,6 +75,8 @@ def make_report(
     aligner_name = models[0][0].resolve().name if request.aligner else systems[0].name
     reasons = [not_comparable(system.model.spec, spec, aligner_name) for system in systems]
     check_page_folder(out, SCRIPT, request.overwrite)
+    for system in systems:
+        check_can_play(system.model.spec)
     model_settings = replace(config.model, states=aligner.states)
     # Label times play no part, so they need not fit.
     training = replace(config.training, start="flat")
