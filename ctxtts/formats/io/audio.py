@@ -1,5 +1,6 @@
 """Reading and writing of audio files. Samples are held at 16-bit scale in every case, as SPTK expects."""
 
+import os
 import re
 import struct
 from collections.abc import Callable, Iterator
@@ -58,7 +59,7 @@ def _audio_in(folder: Path) -> dict[str, Path]:
     from. Likewise, a sound file stands for a video.
     """
     found = files_by_id(folder, _PLAIN_SUFFIXES)
-    present = {file.suffix.lower() for file in folder.iterdir()}
+    present = {os.path.splitext(name)[1].lower() for name in os.listdir(folder)}
     if not (suffixes := [suffix for suffix in _CONTAINER_SUFFIXES if suffix in present]):
         return found
     inner = (folder / name for name in _INNER_FOLDERS)

@@ -4,6 +4,7 @@ Imai, "Cepstral analysis synthesis on the mel frequency scale", 1983.
 """
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -103,15 +104,22 @@ def _at_rest(size: int) -> np.ndarray:
     return aligned_zeros((size + 2) * _LANES, np.float64)
 
 
+@cache
+def _exponent_basis(size: int, alpha: float) -> np.ndarray:
+    """Return the matrix from b(2) and up to the second section's exponent: its real parts, and then its imaginary."""
+    delay = np.exp(-1j * np.linspace(0, np.pi, _CHECKED_BINS))[:, None]
+    basis = (delay + alpha) * delay ** np.arange(1, size - 1)
+    return np.concatenate([basis.real, basis.imag])
+
+
 def _pass_count(coefficients: np.ndarray, alpha: float) -> int:
     """Return how many equal filters to cascade, so that each is within the range of the Pade approximation.
 
     More than one is needed for a very steep spectrum, such as that of upsampled audio.
     """
-    delay = np.exp(-1j * np.linspace(0, np.pi, _CHECKED_BINS))
-    basis = (delay + alpha) * delay ** np.arange(coefficients.shape[1] - 1)[:, None]
-    rest = coefficients[:, 2:] @ np.ascontiguousarray(basis[1:]).view(np.float64)
-    squares = (np.square(rest[:, ::2]) + np.square(rest[:, 1::2])).max(initial=0)
+    parts = _exponent_basis(coefficients.shape[1], alpha) @ coefficients[:, 2:].T
+    parts *= parts
+    squares = (parts[:_CHECKED_BINS] + parts[_CHECKED_BINS:]).max(initial=0)
     peak = max(np.sqrt(squares), (1 + abs(alpha)) * np.abs(coefficients[:, 1]).max(initial=0))
     return int(np.ceil(peak / _LARGEST_EXPONENT)) if _LARGEST_EXPONENT < peak < _MAX_PASSES * _LARGEST_EXPONENT else 1
 
