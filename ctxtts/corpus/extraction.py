@@ -28,6 +28,7 @@ from ctxtts.runtime.parallel import Workers
 from ctxtts.runtime.version import program_fingerprint
 from ctxtts.settings import AnalysisSettings
 from ctxtts.streams import PRESENT_ABOVE, FeatureSpec
+from ctxtts.vocoders.analysis_workers import needs_processes
 from ctxtts.vocoders.mlsa.residual import Residual
 from ctxtts.vocoders.specs import excitation_streams, learner_of
 from ctxtts.vocoders.waveform import analyse
@@ -158,12 +159,13 @@ def _run_jobs(
         if folder.utterances.pop(job.utterance, None) and not gci:
             folder.file("gci", job.utterance).unlink(missing_ok=True)  # They would be those of the old analysis.
     folder.save_manifest()
-    if jobs:  # Load the kernels and libraries once, for the workers to inherit.
+    if jobs:  # Load the kernels and libraries once, for any worker processes to inherit.
         _warm_up(folder.spec, jobs[0].f0_range, settings, gci)
     work = partial(_extract_one, ParameterFolder(folder.path, folder.spec), settings, gci)
+    processes = needs_processes(workers, folder.spec, settings.pitch_tracker)
     next_saving = time.monotonic() + _SAVING_SECONDS
     with threadpool_limits(1):  # BLAS rounds differently on more threads.
-        for done, entry in enumerate(workers.map(work, jobs, "extracting", processes=True, remote=True)):
+        for done, entry in enumerate(workers.map(work, jobs, "extracting", processes=processes, remote=True)):
             folder.utterances[jobs[done].utterance] = {"source": stamps[jobs[done].utterance], **entry}
             if (now := time.monotonic()) > next_saving:
                 folder.save_manifest()

@@ -14,6 +14,7 @@ from ctxtts.formats.io.audio import Recording, read_audio
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import AnalysisSettings
 from ctxtts.streams import FeatureSpec
+from ctxtts.vocoders.analysis_workers import needs_processes
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +53,8 @@ def _measure_range(
     """Estimate a speaker's F0 range in Hz from the beginnings of a few evenly spaced recordings."""
     sample = [paths[place] for place in np.linspace(0, len(paths) - 1, min(len(paths), _MAX_FILES), dtype=int)]
     work = partial(_wide_contour, spec, settings)
-    f0, distance = map(np.concatenate, zip(*workers.map(work, sample, processes=True, remote=True), strict=True))
+    contours = workers.map(work, sample, processes=needs_processes(workers), remote=True)
+    f0, distance = map(np.concatenate, zip(*contours, strict=True))
     if np.count_nonzero(f0[distance > 2 * _MARGIN_SECONDS]) > _MOST_STRAY_FRACTION * np.count_nonzero(f0):
         f0 = f0[distance < _MARGIN_SECONDS]  # Something hums around the speech.
     f0_range = speaker_range([f0])
