@@ -4,34 +4,27 @@ import logging
 import math
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ctxtts.analysis.conditioning import condition
-from ctxtts.analysis.levels import clipped_sample_count, is_silent
+from ctxtts.corpus.extraction_jobs import Job, extract_recordings
 from ctxtts.corpus.f0_ranges import F0Range, f0_ranges
 from ctxtts.corpus.output_folders import prepare_parameter_folder
 from ctxtts.corpus.polarity import usual_skewness
 from ctxtts.corpus.recording_facts import level_gains
 from ctxtts.corpus.recordings import RecordingSet
 from ctxtts.errors import FileError
-from ctxtts.formats.io.audio import Recording, downmix_of, read_mixed, resample
-from ctxtts.formats.io.channels import MONO
-from ctxtts.formats.io.files import write_bytes, write_text
+from ctxtts.formats.io.audio import Recording
 from ctxtts.formats.native.parameter_folder import ParameterFolder
 from ctxtts.runtime.parallel import Workers
 from ctxtts.runtime.version import program_fingerprint
 from ctxtts.settings import AnalysisSettings
-from ctxtts.streams import PRESENT_ABOVE, FeatureSpec
-from ctxtts.vocoders.analysis_workers import needs_processes
-from ctxtts.vocoders.mlsa.residual import Residual
+from ctxtts.streams import FeatureSpec
 from ctxtts.vocoders.specs import excitation_streams, learner_of
-from ctxtts.vocoders.waveform import analyse
 
 log = logging.getLogger(__name__)
 
@@ -39,48 +32,6 @@ _SAVING_SECONDS, _SAVING_FRACTION = 2.0, 0.02  # How often progress is saved, un
 _WRITING_SECONDS = 5.0
 _RESOLVING_PERIODS = 0.95
 _REPAIRS = {"dc": "removed a DC offset", "rumble": "removed rumble", "zeros": "filled digital silence with faint noise"}
-
-
-class _Job(NamedTuple):
-    """A recording to analyse, with the gain in dB that evens out its level."""
-
-    utterance: str
-    recording: Recording
-    f0_range: F0Range
-    gain: int = 0
-    usual_skewness: float | None = None
-
-
-def _extract_one(folder: ParameterFolder, settings: AnalysisSettings, gci: bool, job: _Job) -> dict[str, Any]:
-    """Analyse one recording into the folder, and return its manifest entry: its measures, repairs and provenance."""
-    utterance, recording, f0_range, gain, usual = job
-    settings = replace(settings, usual_skewness=usual)
-    downmix = downmix_of(recording.path, settings.channel) if recording.channels > 1 else MONO
-    original = read_mixed(recording.path, recording.sample_rate, downmix)
-    if not len(samples := resample(original, recording.sample_rate, folder.spec.sample_rate)):
-        raise FileError(recording.path, "is cut short after its header. Copy it again.")
-    samples, quality, repairs = condition(samples, folder.spec.sample_rate, gain, settings.repair_audio)
-    parameters = analyse(samples, folder.spec, f0_range, settings.pitch_tracker, settings.centre_pitch)
-    if gci:
-        seconds = Residual.of(samples, parameters, folder.spec, usual).closures.times / folder.spec.sample_rate
-        write_text(folder.file("gci", utterance), "".join(f"{second:.6f}\n" for second in seconds.tolist()))
-    if learner := learner_of(folder.spec):
-        for name, contents in learner.analyse_for_learning(samples, parameters, folder.spec, settings).items():
-            write_bytes(folder.file(name, utterance), contents)
-    folder.write(utterance, parameters)
-    return {
-        "voiced": bool((parameters["lf0"] > PRESENT_ABOVE).any()),
-        "silent": is_silent(original),
-        "clipped": clipped_sample_count(original),
-        "speech": quality is not None,
-        "quality": quality._asdict() if quality else None,
-        "downmix": downmix.reason or ("mixed" if len(downmix.columns) > 1 else ""),
-        "repairs": repairs if settings.repair_audio else None,
-        "gain": gain,
-        **({"recorded_rate": recording.sample_rate} if recording.sample_rate < folder.spec.sample_rate else {}),
-        "program": program_fingerprint(),
-        "checksum": folder.checksum(utterance, excitation_streams(folder.spec)),
-    }
 
 
 def extract(
@@ -110,7 +61,7 @@ def extract(
         return [status.st_size, status.st_mtime_ns, *tracking, *(learner.stamp(settings) if learner else ())]
 
     stamps = {utterance: stamp(recording, ranges[utterance]) for utterance, recording in found.recordings.items()}
-    jobs = {name: _Job(name, recording, ranges[name]) for name, recording in found.recordings.items()}
+    jobs = {name: Job(name, recording, ranges[name]) for name, recording in found.recordings.items()}
     run = partial(_run_jobs, folder, settings, gci, stamps, workers)
     stale = [
         name
@@ -152,35 +103,20 @@ def _run_jobs(
     gci: bool,
     stamps: Mapping[str, list[Any]],
     workers: Workers,
-    jobs: Sequence[_Job],
+    jobs: Sequence[Job],
 ) -> None:
     """Analyse recordings and enter them in the manifest, which is saved now and then on the way."""
     for job in jobs:
         if folder.utterances.pop(job.utterance, None) and not gci:
             folder.file("gci", job.utterance).unlink(missing_ok=True)  # They would be those of the old analysis.
     folder.save_manifest()
-    if jobs:  # Load the kernels and libraries once, for any worker processes to inherit.
-        _warm_up(folder.spec, jobs[0].f0_range, settings, gci)
-    work = partial(_extract_one, ParameterFolder(folder.path, folder.spec), settings, gci)
-    processes = needs_processes(workers, folder.spec, settings.pitch_tracker)
     next_saving = time.monotonic() + _SAVING_SECONDS
     with threadpool_limits(1):  # BLAS rounds differently on more threads.
-        for done, entry in enumerate(workers.map(work, jobs, "extracting", processes=processes, remote=True)):
+        for done, entry in enumerate(extract_recordings(folder, settings, gci, jobs, workers)):
             folder.utterances[jobs[done].utterance] = {"source": stamps[jobs[done].utterance], **entry}
             if (now := time.monotonic()) > next_saving:
                 folder.save_manifest()
                 next_saving = now + max(_SAVING_SECONDS, (time.monotonic() - now) / _SAVING_FRACTION)
-
-
-def _warm_up(spec: FeatureSpec, f0_range: F0Range, settings: AnalysisSettings, gci: bool) -> None:
-    """Analyse a short tone, so that the kernels and libraries are loaded before the worker processes start."""
-    tone = 1000 * np.sin(2 * np.pi * 150 * np.arange(20 * spec.frame_shift) / spec.sample_rate)
-    parameters = analyse(tone, spec, f0_range, settings.pitch_tracker)
-    voiced = parameters | {"lf0": np.full_like(parameters["lf0"], np.log(150))}
-    if gci:
-        Residual.of(tone, voiced, spec)
-    if learner := learner_of(spec):
-        learner.analyse_for_learning(tone, voiced, spec, settings)
 
 
 def _report_repairs(entries: Mapping[str, Mapping[str, Any]]) -> None:

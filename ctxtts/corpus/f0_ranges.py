@@ -53,7 +53,7 @@ def _measure_range(
     """Estimate a speaker's F0 range in Hz from the beginnings of a few evenly spaced recordings."""
     sample = [paths[place] for place in np.linspace(0, len(paths) - 1, min(len(paths), _MAX_FILES), dtype=int)]
     work = partial(_wide_contour, spec, settings)
-    contours = workers.map(work, sample, processes=needs_processes(workers), remote=True)
+    contours = workers.map(work, sample, processes=needs_processes(workers), remote=True, reads=lambda path: [path])
     f0, distance = map(np.concatenate, zip(*contours, strict=True))
     if np.count_nonzero(f0[distance > 2 * _MARGIN_SECONDS]) > _MOST_STRAY_FRACTION * np.count_nonzero(f0):
         f0 = f0[distance < _MARGIN_SECONDS]  # Something hums around the speech.

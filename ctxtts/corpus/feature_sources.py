@@ -44,6 +44,9 @@ class FeatureSource(Protocol):
     def read(self, utterance: str) -> Parameters:
         """Return an utterance's static features, as [frames, size] for each stream."""
 
+    def files_of(self, utterance: str) -> list[Path]:
+        """Return the files from which an utterance is read."""
+
 
 @dataclass(frozen=True)
 class CmpFolder:
@@ -70,6 +73,10 @@ class CmpFolder:
                 f"{self.spec.frame_ticks / 1e4:g} ms are expected. State its analysis in a --config file.",
             )
         return count
+
+    def files_of(self, utterance: str) -> list[Path]:
+        """Return the files from which an utterance is read."""
+        return [self.files[utterance]]
 
     def _read_frames(self, utterance: str) -> np.ndarray:
         return read_parameters(self.files[utterance]).frames

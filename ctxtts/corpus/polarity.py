@@ -29,7 +29,8 @@ def usual_skewness(
     usual: dict[str, float] = {}
     for names in by_speaker.values():
         jobs = [(found.recordings[name].path, ranges[name]) for name in names[:: -(-len(names) // _MOST_FILES)]]
-        values = list(workers.map(partial(_skewness, found.spec, settings), jobs, processes=True, remote=True))
+        work = partial(_skewness, found.spec, settings)
+        values = list(workers.map(work, jobs, processes=True, remote=True, reads=lambda job: [job[0]]))
         usual |= dict.fromkeys(names, round(float(np.median(values)), 3))
     return usual
 

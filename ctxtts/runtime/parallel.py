@@ -5,15 +5,20 @@ import signal
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from functools import partial
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
 
 from ctxtts.errors import CtxttsError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+Reads = Callable[[Item], Iterable[Path]]
+"""A function from an item of work to all the files that it reads."""
 
 _QUEUED_PER_JOB = 8
 
@@ -23,8 +28,23 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@dataclass(frozen=True)
+class ReadingWork:
+    """A function, with one that names the files which it `reads`. Only the first goes to another process."""
+
+    work: Callable[[Any], Any]
+    reads: Reads[Any]
+
+    def __call__(self, item: Any) -> Any:
+        """Do the work on one item."""
+        return self.work(item)
+
+    def __reduce__(self) -> tuple[type, tuple[object]]:
+        return partial, (self.work,)
+
+
 class Machines(Protocol):
-    """Other computers that can run jobs, and that see the same files."""
+    """Other computers that can run jobs."""
 
     def map(self, work: Callable[[Item], Result], items: Sequence[Item], alone: bool) -> Iterator[Result]:
         """Yield `work(item)` in the order of `items`. With `alone`, a process does one item at a time."""
@@ -51,15 +71,17 @@ class Workers:
         title: str = "",
         processes: bool = False,
         remote: bool = False,
+        reads: Reads[Item] | None = None,
     ) -> Iterator[Result]:
         """Yield `work(item)` in the order of `items`, holding only a few results at a time.
 
         Threads suit kernels, which release the GIL. Ask for `processes` when the work holds it. `remote` work
         may go to other machines, with all that it refers to: it must change nothing in memory, and may be done twice.
+        If it `reads` only files of its own item and writes none, those machines need not share this one's disk.
         """
         jobs = min(self.jobs or available_cores(), len(items))
         if remote and self.machines:
-            results = self.machines.map(work, items, processes)
+            results = self.machines.map(ReadingWork(work, reads) if reads else work, items, processes)
         elif jobs <= 1:
             results = map(work, items)
         else:

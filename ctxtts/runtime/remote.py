@@ -1,26 +1,24 @@
 """Jobs on a dask.distributed cluster. They are the local jobs, and come back in the same order."""
 
-import io
 import json
 import logging
 import math
 import pickle
-import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager, nullcontext
-from functools import cache, reduce
-from importlib import import_module
+from contextlib import contextmanager
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 from uuid import uuid4
 
 from ctxtts.errors import CtxttsError
-from ctxtts.runtime.allocator import keep_freed_memory
-from ctxtts.runtime.parallel import Item, Result
+from ctxtts.runtime.lent_files import FilesNotHereError, lend
+from ctxtts.runtime.parallel import Item, ReadingWork, Result
+from ctxtts.runtime.parcels import INSTALL, Parcel, load_parcel, pack, run_batch
 
 log = logging.getLogger(__name__)
 
@@ -28,16 +26,6 @@ CONNECT_SECONDS = 10
 _PATIENCE_SECONDS = 5
 _QUEUED_PER_THREAD, _RECOUNT_SECONDS = 3, 2.0
 _TASKS_A_THREAD, _MOST_ITEMS_A_TASK = 8, 64  # A task costs the scheduler milliseconds, so many items go in one.
-_INSTALL = "Install the same ctxtts, with its extra `dask`, for the scheduler and for every worker."
-
-
-class _Parcel(NamedTuple):
-    """A pickled function on its way to the workers, with the ctxtts release and the `folders` that they need."""
-
-    name: str
-    release: str
-    folders: list[Path]
-    work: bytes
 
 
 @contextmanager
@@ -72,10 +60,12 @@ class Cluster:
 
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
+        self._sends_files = False
 
     def map(self, work: Callable[[Item], Result], items: Sequence[Item], alone: bool) -> Iterator[Result]:
         """Yield `work(item)` in the order of `items`. With `alone`, a worker process does one item at a time.
 
+        The files of a `ReadingWork` are sent along, once a worker turns out not to have them.
         Raises CtxttsError if a job kills its workers, the scheduler is lost, or the cluster cannot import ctxtts.
         """
         from distributed import KilledWorker
@@ -90,31 +80,47 @@ class Cluster:
                     f"lost the scheduler at {self._address}. Start it, and run the command again."
                 ) from None
             if isinstance(error, ImportError) or isinstance(error.__cause__, ImportError):
-                raise CtxttsError(f"the cluster cannot run our jobs. {_INSTALL}") from None
+                raise CtxttsError(f"the cluster cannot run our jobs. {INSTALL}") from None
             raise
 
     def _map_in_order(self, work: Callable[[Item], Result], items: Sequence[Item], alone: bool) -> Iterator[Result]:
         """Send `work` once and `items` in batches, keep a few batches queued for each thread, and yield the results."""
         if not items:
             return
-        packed, paths = _pack(work)
-        parcel = _Parcel(uuid4().hex, version("ctxtts"), [path for path in paths if path.is_dir()], packed)
-        parcel_future = self._client.submit(_load_parcel, pickle.dumps(parcel), pure=False)
-        pending: deque[Any] = deque()
+        (packed, paths), reads = pack(work), work.reads if isinstance(work, ReadingWork) else None
+        folders = None if reads else [path for path in paths if path.is_dir()]
+        parcel = Parcel(uuid4().hex, version("ctxtts"), folders, packed)
+        parcel_future = self._client.submit(load_parcel, pickle.dumps(parcel), pure=False)
+
+        def submit(start: int, stop: int) -> Any:
+            batch = items[start:stop]
+            files = lend((path for item in batch for path in reads(item)), self._sends_files) if reads else []
+            # As one group, they go to whichever worker is free, rather than to the one that has the parcel.
+            key = f"ctxtts-{parcel.name}", start, int(self._sends_files)
+            return self._client.submit(run_batch, parcel_future, pack(batch)[0], pickle.dumps(files), alone, key=key)
+
+        pending: deque[tuple[Any, Callable[[], Any]]] = deque()
         start, recount = 0, -math.inf
         while start < len(items):
             if time.monotonic() > recount:  # Workers come and go.
                 threads, recount = max(sum(self._client.nthreads().values()), 1), time.monotonic() + _RECOUNT_SECONDS
             size = min(max(len(items) // (_TASKS_A_THREAD * threads), 1), _MOST_ITEMS_A_TASK)
-            batch, start = _pack(items[start : start + size])[0], start + size
-            # As one group, they go to whichever worker is free, rather than to the one that has the parcel.
-            pending.append(
-                self._client.submit(_run_batch, parcel_future, batch, alone, key=(f"ctxtts-{parcel.name}", start))
-            )
+            submit_batch, start = partial(submit, start, start + size), start + size
+            pending.append((submit_batch(), submit_batch))
             while len(pending) >= _QUEUED_PER_THREAD * threads:
-                yield from self._result(pending.popleft())
+                yield from self._results_with_files(*pending.popleft())
         while pending:
-            yield from self._result(pending.popleft())
+            yield from self._results_with_files(*pending.popleft())
+
+    def _results_with_files(self, future: Any, submit_again: Callable[[], Any]) -> list[Any]:
+        """Return the results of one batch, which is sent again with its files if its worker does not have them."""
+        try:
+            return self._result(future)
+        except FilesNotHereError:
+            if not self._sends_files:
+                log.info("a worker does not share this machine's files, so they are sent with each job")
+            self._sends_files = True
+            return self._result(submit_again())
 
     def _result(self, future: Any) -> list[Any]:
         """Wait for the results of one batch, and warn once if the cluster has no workers."""
@@ -127,67 +133,3 @@ class Cluster:
                     return future.result()
                 if not warned and (warned := not self._client.nthreads()):
                     log.warning("waiting for workers. Start some with: dask worker %s", self._address)
-
-
-def _pack(value: object) -> tuple[bytes, set[Path]]:
-    """Return `value` pickled, and the paths that it holds.
-
-    Closures go whole and paths are made absolute. Kernels go by name, so that workers do not compile them for each job.
-    """
-    import cloudpickle
-    from numba.core.dispatcher import Dispatcher
-
-    paths: set[Path] = set()
-
-    class Packer(cloudpickle.Pickler):
-        def reducer_override(self, obj: Any) -> Any:
-            if isinstance(obj, Path):
-                paths.add(obj.absolute())
-                return Path, (str(obj.absolute()),)
-            if isinstance(obj, Dispatcher):
-                return _import_by_name, (obj.py_func.__module__, obj.py_func.__qualname__)
-            return super().reducer_override(obj)
-
-    buffer = io.BytesIO()
-    Packer(buffer, pickle.HIGHEST_PROTOCOL).dump(value)
-    return buffer.getvalue(), paths
-
-
-# What follows runs on the workers.
-
-_unpacking, _alone = threading.Lock(), threading.Lock()
-_latest: dict[str, Callable[[Any], Any]] = {}
-
-
-def _import_by_name(module: str, name: str) -> Any:
-    """Return the object of this qualified `name` in `module`."""
-    return reduce(getattr, name.split("."), import_module(module))
-
-
-def _load_parcel(parcel: bytes) -> _Parcel:
-    """Unpickle a parcel, as a task whose result stays on the cluster for the batches to use."""
-    return pickle.loads(parcel)
-
-
-@cache
-def _release() -> str:
-    return version("ctxtts")
-
-
-def _run_batch(parcel: _Parcel, items: bytes, alone: bool) -> list[Any]:
-    """Run a parcel's function on a pickled batch of `items`, checking the release and the folders on first use."""
-    from threadpoolctl import threadpool_limits
-
-    with _unpacking:
-        if parcel.name not in _latest:
-            if parcel.release != _release():
-                raise CtxttsError(f"a worker has ctxtts {_release()}, but this is {parcel.release}. {_INSTALL}")
-            if unseen := [folder for folder in parcel.folders if not folder.is_dir()]:
-                raise CtxttsError(f"a worker cannot see {unseen[0]}. Use folders that all machines have at one path.")
-            _latest.clear()
-            _latest[parcel.name] = pickle.loads(parcel.work)
-            keep_freed_memory()
-            threadpool_limits(1)  # BLAS rounds differently on more threads.
-        work = _latest[parcel.name]
-    with _alone if alone else nullcontext():
-        return [work(item) for item in pickle.loads(items)]

@@ -51,7 +51,10 @@ def alignments(
 ) -> Iterator[tuple[Utterance, np.ndarray | None]]:
     """Return each utterance in turn with its Viterbi state durations [phones, states], or with None if it has none."""
     work = viterbi_aligner(model, corpus, settings, model.tables(corpus.contexts), duration_weight)
-    return zip(corpus.utterances, workers.map(work, corpus.utterances, "aligning", remote=True), strict=True)
+    paths = workers.map(
+        work, corpus.utterances, "aligning", remote=True, reads=lambda u: corpus.features.files_of(u.id)
+    )
+    return zip(corpus.utterances, paths, strict=True)
 
 
 def viterbi_paths(model: Model, corpus: Corpus, settings: TrainingSettings, workers: Workers) -> list[Aligned]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -103,9 +104,14 @@ def accumulate_statistics(
     shards = _Shards(corpus, [pooling[name][0] for name in names], ~corpus.contexts.matching(model.pauses), by_sample)
     work = partial(_accumulate_shard, corpus.reader(model), e_step, shapes)
 
+    def files_of(shard: _Shard) -> list[Path]:
+        return [
+            file for batch in shard.batches for own in batch.utterances for file in corpus.features.files_of(own.id)
+        ]
+
     speech, used, log_likelihood, frames = [], [], 0.0, 0.0
     occupancy = np.zeros((len(corpus.contexts), model.states))
-    for number, sums in enumerate(workers.map(work, shards, "E-step", remote=True)):
+    for number, sums in enumerate(workers.map(work, shards, "E-step", remote=True, reads=files_of)):
         for total, rows, shard_total in zip(totals, sums.rows, sums.statistics, strict=True):
             total.add(rows, shard_total.values)
         add_rows(occupancy, shards.contexts(number), sums.occupancy)

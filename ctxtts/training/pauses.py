@@ -124,7 +124,9 @@ class _PauseFinder:
         """Return each alignable reading with its detected pauses, and the frames of each phone and silence."""
         work = partial(_align_utterance, MonophoneViterbi(model), FrameStore(self.features), self.config.text)
         jobs = [(self.utterances[name], reading) for name, reading in self.readings.items()]
-        results = self.workers.map(work, jobs, "finding pauses", remote=True)
+        results = self.workers.map(
+            work, jobs, "finding pauses", remote=True, reads=lambda job: self.features.files_of(job[0].id)
+        )
         return {name: result for name, result in zip(self.readings, results, strict=True) if result}
 
     def labels(self, monophones: Model, scheme: Scheme, log_level: int) -> dict[str, Labels]:

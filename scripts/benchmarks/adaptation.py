@@ -8,8 +8,7 @@ from pathlib import Path
 
 import click
 import numpy as np
-from speed import FOLDER
-from timing import CTXTTS, run
+from timing import CTXTTS, FOLDER, run
 
 from ctxtts.corpus.corpus import Corpus, load_corpus
 from ctxtts.corpus.feature_sources import open_features

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import click
 from hts_chain import Chain
-from speed import FOLDER
-from timing import CTXTTS, HTS_CONFIG, Cost, median, print_ratios, run
+from timing import CTXTTS, FOLDER, HTS_CONFIG, Cost, median, print_costs, run
 
 from ctxtts.formats.corpus.id_list import read_ids
 
 _MOST_DECIBELS = 0.03
+_FEW_SENTENCES = 30
 
 
 def ctxtts(work: Path, *arguments: object) -> str:
@@ -27,6 +27,13 @@ def trained(work: Path, name: str, corpus: Path, train: str, programs: Callable[
     chain.prepare(work / "cmp", corpus / "full", read_ids(corpus / "lists" / f"{train}.ids"), corpus / "questions.hed")
     chain.train()
     return chain
+
+
+def first_models(work: Path, corpus: Path, train: str, programs: Path) -> Cost:
+    chain, ids = Chain(work / "few", lambda name: programs / name), read_ids(corpus / "lists" / f"{train}.ids")
+    chain.prepare(work / "cmp", corpus / "full", ids[:_FEW_SENTENCES], corpus / "questions.hed")
+    chain.first_models()
+    return sum(chain.cost_of("HInit") + chain.cost_of("HRest"), Cost())
 
 
 def scores(work: Path, chain: Chain, corpus: Path) -> dict[str, float]:
@@ -43,7 +50,7 @@ def small_clustering(work: Path, reference: Path, programs: Path) -> Cost:
     (copy / "clustered").chmod(0o755)
     flags = "-B -C config/trn.cnf -p -i -C config/mgc.cnf -H full1/cmp.mmf -m -a 1.0 -w clustered/cmp.mmf".split()
     command = [programs / "HHEd", *flags, "edit/clustered_mgc.hed", "lists/full.list"]
-    return median([run(command, work / "small.log", copy) for _ in range(3)])
+    return median([run(command, work / "small.log", copy, True) for _ in range(3)])
 
 
 @click.command(help=__doc__)
@@ -66,18 +73,20 @@ def main(hts: Path, corpus: Path, reference: Path, train: str, work: Path) -> No
     ours = trained(work, "ours", corpus, train, lambda name: links / name)
     theirs = trained(work, "theirs", corpus, train, lambda name: hts / name)
 
-    def total(*steps: str) -> list[float]:
-        return [sum(cost.cpu for step, cost in own.costs if step in steps or not steps) for own in (theirs, ours)]
+    def total(*steps: str) -> list[Cost]:
+        return [sum((cost for step, cost in own.costs if step in steps or not steps), Cost()) for own in (theirs, ours)]
 
-    small = [small_clustering(work, reference, programs).cpu for programs in (hts, links)]
+    few = [first_models(work, corpus, train, programs) for programs in (hts, links)]
+    small = [small_clustering(work, reference, programs) for programs in (hts, links)]
     rows = [
         ("clustering, both rounds", "HHEd", *total("clustering"), 25),
         ("clustering the spectrum of the small corpus", "HHEd", *small, 3),
         *((f"{kind} passes", "HERest", *total(f"{kind} pass"), 5) for kind in ("monophone", "untied", "tied")),
-        ("first models of all phones", "HInit, HRest", *total("HInit", "HRest"), 0),
+        ("first models of all phones", "HInit, HRest", *total("HInit", "HRest"), 1),
+        (f"the same, from {_FEW_SENTENCES} sentences", "HInit, HRest", *few, 1),
         ("the whole chain", "HTS", *total(), 0),
     ]
-    met = print_ratios(rows)
+    met = print_costs(rows)
     found = {chain.folder.name: scores(work, chain, corpus) for chain in (theirs, mixed, ours)}
     for name, values in found.items():
         print(name, ", ".join(f"{key} {value:.3f}" for key, value in values.items()))

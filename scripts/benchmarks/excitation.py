@@ -6,7 +6,8 @@ from pathlib import Path
 import click
 import numpy as np
 import pyreaper
-from speed import FOLDER, Bench
+from speed import Bench
+from timing import FOLDER
 
 from ctxtts.formats.corpus.id_list import read_ids
 from ctxtts.formats.io.audio import read_audio

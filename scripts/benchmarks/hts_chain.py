@@ -56,7 +56,7 @@ class Chain:
         program, *arguments = line.split()
         log = self.folder / "log" / f"{len(self.costs):03d}-{program}.log"
         command = [self.programs(program), "-T", "1", "-C", "train.cnf", *arguments]
-        self.costs.append((step, run(command, log, self.folder)))
+        self.costs.append((step, run(command, log, self.folder, resident=True)))
         self.after(step)
 
     def _write(self, name: str, text: str) -> None:
@@ -84,7 +84,8 @@ class Chain:
         self._write("dur.floors", "".join(f"~v varFloor{n - 1}\n<VARIANCE> 1\n0.1\n" for n in _STATES))
         self._write("questions.hed", questions.read_text())
 
-    def monophones(self) -> None:
+    def first_models(self) -> list[str]:
+        """Returns the phones."""
         self._run("floors", "HCompV -S train.scp -m -M . -o average.mmf proto")
         self._write("init.mmf", _OPTIONS + (self.folder / "vFloors").read_text())
         phones = (self.folder / "mono.list").read_text().split()
@@ -92,6 +93,10 @@ class Chain:
             common = f"-S train.scp -m 1 -u tmvw -w 5000 -H init.mmf -I mono.mlf -l {phone}"
             self._run("HInit", f"HInit {common} -M hinit -o {phone} proto")
             self._run("HRest", f"HRest {common} -M cmp -g dur/{phone} hinit/{phone}")
+        return phones
+
+    def monophones(self) -> None:
+        phones = self.first_models()
         for name, floors in zip(_SETS, ("vFloors", "dur.floors"), strict=True):
             self._edit("collect", name, f'FV "{floors}"\n', f"-d {name}", "mono.list")
         for _ in range(_ITERATIONS):

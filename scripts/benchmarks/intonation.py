@@ -7,8 +7,8 @@ from pathlib import Path
 
 import click
 import numpy as np
-from speed import FOLDER
 from threadpoolctl import threadpool_limits
+from timing import FOLDER
 
 from ctxtts.corpus.corpus import load_corpus
 from ctxtts.corpus.feature_sources import open_features

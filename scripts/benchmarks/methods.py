@@ -6,8 +6,8 @@ from statistics import fmean
 
 import click
 from hts_chain import Chain
-from speed import FOLDER, Bench
-from timing import CTXTTS, Cost, print_ratios, run
+from speed import Bench
+from timing import CTXTTS, FOLDER, Cost, print_ratios, run
 
 from ctxtts.formats.corpus.id_list import read_ids
 

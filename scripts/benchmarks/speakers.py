@@ -4,8 +4,7 @@ import sys
 from pathlib import Path
 
 import click
-from speed import FOLDER
-from timing import CTXTTS, Cost, median, run
+from timing import CTXTTS, FOLDER, Cost, median, run
 
 from ctxtts.formats.corpus.id_list import read_ids
 

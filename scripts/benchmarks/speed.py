@@ -4,8 +4,8 @@ import os
 import shutil
 import sys
 import time
+from collections import defaultdict
 from pathlib import Path
-from statistics import fmean
 
 import click
 
@@ -13,13 +13,12 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 from hts_chain import Chain
-from timing import CTXTTS, HTS_CONFIG, Cost, median, print_ratios, run
+from timing import CTXTTS, FOLDER, HTS_CONFIG, Cost, median, print_costs, run
 
 from ctxtts.analysis.mel_cepstrum import mel_cepstra
 from ctxtts.formats.corpus.id_list import read_ids
 from ctxtts.formats.io.audio import audio_files, read_audio
 
-FOLDER = click.Path(exists=True, file_okay=False, resolve_path=True, path_type=Path)
 FILE = click.Path(exists=True, dir_okay=False, resolve_path=True, path_type=Path)
 SECONDS_A_TURN = 60  # Of HTS's CPU time, for each of our builds.
 
@@ -32,13 +31,16 @@ class Bench:
     def ids(self, name: str) -> Path:
         return self.corpus / "lists" / f"{name}.ids"
 
-    def ours(self, *arguments: object, repeats: int = 3, out: str = "out") -> Cost:
-        """The median of fresh runs of a whole command, start-up included."""
+    def ours(self, *arguments: object, repeats: int = 3, out: str = "out", resident: bool = False) -> Cost:
+        """The median of fresh runs of a whole command: alone, with all its start-up, or as a recipe's later call."""
         costs, target = [], self.work / out
         for _ in range(repeats):
             shutil.rmtree(target) if target.is_dir() else target.unlink(missing_ok=True)
-            costs.append(run([CTXTTS, *arguments, "--out", target], self.work / "ctxtts.log"))
+            costs.append(run([CTXTTS, *arguments, "--out", target], self.work / "ctxtts.log", None, resident))
         return median(costs)
+
+    def both_ways(self, *arguments: object) -> tuple[Cost, Cost]:
+        return self.ours(*arguments, repeats=5, resident=True), self.ours(*arguments, repeats=5)
 
     def build(self, train: str, out: str, *flags: object) -> Cost:
         sources = "--wav", self.corpus / "wav", "--labels", self.corpus / "full", "--list", self.ids(train)
@@ -55,14 +57,14 @@ class Bench:
             "tied pass": ("train", *data, "--iterations", 1),
             "clustering": ("cluster", *data, *config, "--questions", questions),
         }
-        ours: dict[str, list[Cost]] = {name: [] for name in (*counterparts, "build", "alone")}
+        ours: dict[str, list[Cost]] = defaultdict(list)
 
         def take_turn(step: str) -> None:
             if step in counterparts:
-                ours[step].append(self.ours(*counterparts[step], repeats=1))
+                ours[step].append(self.ours(*counterparts[step], repeats=1, resident=True))
+                ours[f"first {step}"].append(self.ours(*counterparts[step], repeats=1))
             while sum(cost.cpu for _, cost in chain.costs) > SECONDS_A_TURN * len(ours["build"]):
                 ours["build"].append(self.build(train, "again", *config))
-                ours["alone"].append(self.build(train, "again", *config, "--jobs", 1))
 
         chain = Chain(self.work / "hts", lambda name: hts / name, take_turn)
         chain.prepare(self.work / "cmp", labels, read_ids(self.ids(train)), questions)
@@ -82,19 +84,19 @@ class Bench:
             cepstra.append(np.fromfile(mgc, "<f4").reshape(-1, 25))
         return mcep, mcep + rest, cepstra
 
-    def own_analysis(self, train: str, expected: list[np.ndarray]) -> float:
+    def own_analysis(self, train: str, expected: list[np.ndarray]) -> Cost:
         signals = [read_audio(self.audio[utterance], 16000) for utterance in read_ids(self.ids(train))]
         mel_cepstra(signals[0], 80, 400, "blackman", 24, 0.42)
-        started = time.process_time()
+        started = time.process_time(), time.perf_counter()
         found = [mel_cepstra(signal, 80, 400, "blackman", 24, 0.42) for signal in signals]
-        seconds = time.process_time() - started
+        cost = Cost(time.process_time() - started[0], time.perf_counter() - started[1])
         difference = max(np.abs(ours - theirs).max() for ours, theirs in zip(found, expected, strict=True))
         print(f"largest difference from SPTK's mel-cepstra: {difference:.1e}")
         if difference > 1e-3:
             sys.exit("the analyses differ, so their speeds cannot be compared")
-        return seconds
+        return cost
 
-    def synthesis(self, voice: Path) -> tuple[Cost, Cost]:
+    def synthesis(self, voice: Path) -> tuple[Cost, Cost, Cost]:
         ids, labels = read_ids(self.ids("test"))[:100], self.corpus / "full"
         (self.work / "hundred.ids").write_text("\n".join(ids))
         theirs = Cost()
@@ -102,7 +104,7 @@ class Bench:
             command = ["hts_engine", "-m", voice, "-ow", self.work / "engine.wav", labels / f"{utterance}.lab"]
             theirs += run(command, self.work / "engine.log")
         inputs = "--model", voice, "--labels", labels, "--list", self.work / "hundred.ids"
-        return theirs, self.ours("generate", *inputs, "--wav", self.work / "wav")
+        return theirs, *self.both_ways("generate", *inputs, "--wav", self.work / "wav")
 
 
 @click.command(help=__doc__)
@@ -117,29 +119,27 @@ def main(hts: Path, sptk: Path, corpus: Path, voice: Path, train: str, work: Pat
     bench = Bench(corpus, work)
     run([CTXTTS, "demo", "--out", work / "demo"], work / "ctxtts.log")  # Compiles the kernels.
 
-    mcep, _, cepstra = bench.sptk(sptk, "train50")
+    mcep, analysis, cepstra = bench.sptk(sptk, "train50")
     own_mcep = bench.own_analysis("train50", cepstra)
-    extract = bench.ours("extract", "--wav", corpus / "wav", "--list", bench.ids("train50"))
-    engine, synthesis = bench.synthesis(voice)
+    extract = bench.both_ways("extract", "--wav", corpus / "wav", "--list", bench.ids("train50"))
+    engine, *synthesis = bench.synthesis(voice)
 
     chain, ours = bench.in_turns(hts, train)
     whole = sum((cost for _, cost in chain.costs), bench.sptk(sptk, train)[1])
-    one_pass, clustering = median(ours["tied pass"]), median(ours["clustering"])
-    build, alone = ([cost.cpu for cost in ours[name]] for name in ("build", "alone"))
-    for name, runs in ("on all cores", build), ("on one core", alone):
-        print(f"{len(runs)} builds {name}: from {min(runs):.1f} to {max(runs):.1f} s of CPU")
-
-    met = print_ratios(
-        [
-            ("mel-cepstral analysis", "SPTK `mcep`", mcep.cpu, own_mcep, 10),
-            ("one re-estimation pass", "HERest", median(chain.cost_of("tied pass")).cpu, one_pass.cpu, 10),
-            ("clustering, all streams", "HHEd", sum(chain.cost_of("clustering")[3:], Cost()).cpu, clustering.cpu, 50),
-            ("recordings to voice", "SPTK and HTS", whole.cpu, fmean(build), 50),
-            ("the same on one core, as HTS runs", "SPTK and HTS", whole.cpu, fmean(alone), 50),
-            ("labels to waveform, 100 sentences", "hts_engine", engine.cpu, synthesis.cpu, 1),
-            ("`extract`, 50 sentences", "SPTK `mcep`", mcep.cpu, extract.cpu, 6),
-        ]
-    )
+    one_pass, clustering = ([median(ours[step]), median(ours[f"first {step}"])] for step in ("tied pass", "clustering"))
+    rows = [("mel-cepstral analysis", "SPTK `mcep`", mcep, own_mcep, 10.0)]
+    for stage, peer, theirs, (later, alone), target in (
+        ("one Baum-Welch pass", "HERest", median(chain.cost_of("tied pass")), one_pass, 20),
+        ("clustering, all streams", "HHEd", sum(chain.cost_of("clustering")[3:], Cost()), clustering, 150),
+        ("`extract`, 50 sentences", "SPTK `mcep`", mcep, extract, 20),
+        ("labels to waveform, 100 sentences", "hts_engine", engine, synthesis, 4),
+    ):
+        rows += [(stage, peer, theirs, later, target), ("the same, with no resident process", peer, theirs, alone, 0)]
+    rows += [
+        ("`extract`, 50 sentences", "SPTK's whole analysis", analysis, extract[0], 0),
+        ("recordings to voice", "SPTK and HTS", whole, median(ours["build"]), 50),
+    ]
+    met = print_costs(rows)
     pairs = [[bench.build("train", f"jobs{jobs}", "--jobs", jobs) for jobs in (1, 2)] for _ in range(3)]
     one, two = map(median, zip(*pairs, strict=True))
     same = (work / "jobs1" / "voice.ctxtts").read_bytes() == (work / "jobs2" / "voice.ctxtts").read_bytes()

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import click
 import numpy as np
-from speed import FOLDER, Bench
-from timing import CTXTTS, median, run
+from speed import Bench
+from timing import CTXTTS, FOLDER, median, run
 
 from ctxtts.context.questions import phone_of
 from ctxtts.formats.corpus.id_list import read_ids

@@ -14,8 +14,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+import click
+
 CTXTTS = Path(sys.executable).with_name("ctxtts")
 HTS_CONFIG = Path(__file__).resolve().parents[2] / "configs" / "hts.toml"
+FOLDER = click.Path(exists=True, file_okay=False, resolve_path=True, path_type=Path)
 
 # The benchmark's resident processes have a folder of their own, by which they are found and their CPU time is counted.
 _SOCKETS = tempfile.mkdtemp(prefix="bench", dir="/tmp")
@@ -28,9 +31,11 @@ class Cost:
     cpu: float = 0.0
     wall: float = 0.0
     peak_mb: float = 0.0
+    resident_cpu: float = 0.0  # The part of `cpu` that a resident process spent.
 
     def __add__(self, other: "Cost") -> "Cost":
-        return Cost(self.cpu + other.cpu, self.wall + other.wall, max(self.peak_mb, other.peak_mb))
+        peak, resident = max(self.peak_mb, other.peak_mb), self.resident_cpu + other.resident_cpu
+        return Cost(self.cpu + other.cpu, self.wall + other.wall, peak, resident)
 
 
 def _residents() -> dict[int, list[str]]:
@@ -88,7 +93,7 @@ def run(command: Sequence[object], output: Path, folder: Path | None = None, res
     elsewhere = _resident_seconds() - before if resident else 0.0
     if elsewhere < 0:
         sys.exit("the resident process ended, and its time cannot be counted. Was the install changed?")
-    return Cost(usage.ru_utime + usage.ru_stime + elsewhere, wall, usage.ru_maxrss / 1024)
+    return Cost(usage.ru_utime + usage.ru_stime + elsewhere, wall, usage.ru_maxrss / 1024, elsewhere)
 
 
 def median(costs: Sequence[Cost]) -> Cost:

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import ctxtts
-from ctxtts.corpus import extraction
+from ctxtts.corpus import extraction, extraction_jobs
 from ctxtts.runtime.version import program_fingerprint
 from ctxtts.training import checkpoints
 from tests.conftest import build_arguments, copy_demo, succeed
@@ -23,15 +23,15 @@ def build(folder, *flags):
 
 def build_with_another_program(folder, *flags):
     """It has another fingerprint, and its analysis gives other spectra."""
-    analyse = extraction.analyse
+    analyse = extraction_jobs.analyse
 
     def louder(samples, *rest):
         return analyse(2 * samples, *rest)
 
     with pytest.MonkeyPatch.context() as patch:
-        for module in (extraction, checkpoints):
+        for module in (extraction, extraction_jobs, checkpoints):
             patch.setattr(module, "program_fingerprint", lambda: "another")
-        patch.setattr(extraction, "analyse", louder)
+        patch.setattr(extraction_jobs, "analyse", louder)
         build(folder, *flags)
 
 

@@ -22,7 +22,7 @@ from packaging.version import Version
 
 from ctxtts.hsmm.gaussians import add_rows
 from ctxtts.hsmm.vectors import LANES, masked_distance
-from ctxtts.runtime import jit, remote
+from ctxtts.runtime import jit, parcels
 from tests.conftest import ROOT
 
 CALLEE = "from ctxtts.runtime.jit import inline_kernel\n@inline_kernel\ndef step(x):\n    return x + {}\n"
@@ -79,7 +79,7 @@ def test_inline_kernel_turns_reference_counting_off():
 
 
 def test_a_kernel_travels_to_a_cluster_by_its_name():
-    packed, _ = remote._pack(add_rows)
+    packed, _ = parcels.pack(add_rows)
     assert pickle.loads(packed) is add_rows and len(packed) < 200
 
 

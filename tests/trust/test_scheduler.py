@@ -2,12 +2,14 @@
 
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,13 +17,13 @@ import pytest
 from distributed import Client
 
 from ctxtts.errors import CtxttsError, FileError
-from ctxtts.formats.io.files import read_bytes
+from ctxtts.formats.io.files import read_bytes, read_text
 from ctxtts.hsmm.gaussians import add_rows
 from ctxtts.pipeline.demo import CORPUS
 from ctxtts.runtime import remote
 from ctxtts.runtime.parallel import Workers
 from ctxtts.training import e_step
-from tests.conftest import build_arguments, contents, only_error, refusal, started, succeed
+from tests.conftest import build_arguments, contents, only_error, program, refusal, started, succeed
 
 pytestmark = pytest.mark.slow
 
@@ -38,23 +40,23 @@ class Loopback:
                 break
             time.sleep(0.05)
 
-    def _start(self, *arguments):
+    def _start(self, *arguments, prefix=()):
         common = "--host", "127.0.0.1", "--no-dashboard", "--scheduler-file", self.file
-        command = [Path(sys.executable).with_name("dask"), *arguments, *common]
+        command = [*prefix, Path(sys.executable).with_name("dask"), *arguments, *common]
         self.processes.append(subprocess.Popen(command, cwd=self.folder, stderr=subprocess.DEVNULL))
         return self.processes[-1]
 
-    def add_worker(self, threads=1):
+    def add_worker(self, threads=1, prefix=()):
         local = "--local-directory", self.folder, "--dashboard-address", "127.0.0.1:0"
-        return self._start("worker", "--no-nanny", "--nthreads", str(threads), *local)
+        return self._start("worker", "--no-nanny", "--nthreads", str(threads), *local, prefix=prefix)
 
 
 @contextmanager
-def loopback(folder, *threads):
+def loopback(folder, *threads, prefix=()):
     cluster = Loopback(folder)
     try:
         for own in threads:
-            cluster.add_worker(own)
+            cluster.add_worker(own, prefix=prefix)
         with Client(cluster.address, set_as_default=False) as client:
             if threads:
                 client.wait_for_workers(len(threads), timeout=60)
@@ -75,14 +77,15 @@ def test_a_build_gives_the_local_voice_and_the_workers_do_the_work(twenty, clust
     sent, send = [], remote.Cluster.map
 
     def noted(self, work, items, alone):
-        sent.append(getattr(work, "func", work).__name__)
+        inner = getattr(work, "work", work)
+        sent.append(getattr(inner, "func", inner).__name__)
         return send(self, work, items, alone)
 
     monkeypatch.setattr(remote.Cluster, "map", noted)
     monkeypatch.chdir(tmp_path)
     succeed(*build_arguments(Path(os.path.relpath(twenty)), "voice"), "--scheduler", cluster.address)
     assert (tmp_path / "voice/voice.ctxtts").read_bytes() == (twenty / "voice/voice.ctxtts").read_bytes()
-    assert {"_extract_one", "_accumulate_shard", "_tree_and_leaves", "_cross_validate_fold"} <= set(sent)
+    assert {"_extract_elsewhere", "_accumulate_shard", "_tree_and_leaves", "_cross_validate_fold"} <= set(sent)
 
 
 @pytest.mark.parametrize(
@@ -104,26 +107,50 @@ def test_a_stage_gives_the_local_files(twenty, cluster, tmp_path, command):
     assert contents(tmp_path / "there") == contents(tmp_path / "here") != {}
 
 
-@pytest.mark.long
-def test_a_worker_that_is_killed_in_the_middle_of_a_pass_changes_nothing(twenty, tmp_path, monkeypatch):
-    count = tmp_path / "jobs"
+@pytest.mark.external
+def test_workers_that_share_no_disk_give_the_local_voice_though_one_is_killed_in_a_pass(twenty, tmp_path, monkeypatch):
+    private, count = tmp_path / "private", tmp_path / "jobs"
+    for name in ("wav", "labels"):
+        shutil.copytree(twenty / name, private / name)
+    # Each worker has a disk of its own there, which holds another file by the name of a recording.
+    decoy = min((private / "wav").iterdir())
+    script = 'mount -t tmpfs none "$0" && mkdir "$0/wav" && echo old >"$1" && shift && exec "$@"'
+    own_disk = program("unshare"), "--map-root-user", "--mount", "sh", "-c", script, private, decoy
+    if subprocess.run([*own_disk, "true"], capture_output=True).returncode:
+        pytest.skip("needs the right to make a mount namespace")
 
     def fatal_once(*arguments):
         sums = e_step._accumulate_shard(*arguments)  # On a worker, that is still the real one.
-        with open(count, "a") as file:
+        assert not os.path.exists(private_text + "/voice")
+        with open(count_text, "a") as file:
             print(os.getpid(), file=file, flush=True)
-        with suppress(FileExistsError):
-            if len(count.read_text().split()) >= 8:
-                (count.parent / "struck").mkdir()
+        with suppress(FileExistsError), open(count_text) as file:
+            if len(file.readlines()) >= 8:
+                os.mkdir(count_text + ".struck")
                 os.kill(os.getpid(), signal.SIGKILL)
         return sums
 
+    private_text, count_text = str(private), str(count)  # A Path would be taken for a lent file.
     monkeypatch.setattr(e_step, "_accumulate_shard", fatal_once)
-    with loopback(tmp_path, 1, 1) as own:
-        succeed(*build_arguments(twenty, tmp_path / "voice"), "--scheduler", own.address)
+    with loopback(tmp_path, 1, 1, prefix=own_disk) as own:
+        result = succeed(*build_arguments(private, private / "voice"), "--scheduler", own.address)
         assert sorted(process.poll() or 0 for process in own.processes) == [-signal.SIGKILL, 0, 0]
-    assert len(set(count.read_text().split()) - {str(os.getpid())}) == 2
-    assert (tmp_path / "voice/voice.ctxtts").read_bytes() == (twenty / "voice/voice.ctxtts").read_bytes()
+    assert result.stderr.count("they are sent with each job") == 1
+    assert len(set(count.read_text().split())) == 2
+    assert (private / "voice/voice.ctxtts").read_bytes() == (twenty / "voice/voice.ctxtts").read_bytes()
+
+
+def test_a_lent_file_is_named_in_errors_by_its_own_path_and_a_shared_one_is_not_sent(cluster, tmp_path):
+    (tmp_path / "binary").write_bytes(b"\1\2\0\0" * 9)
+    (tmp_path / "text").write_text("words")
+    with remote.connected(cluster.address) as machines:
+        read = partial(Workers(machines=machines).map, read_text, remote=True, reads=lambda path: [path])
+        assert list(read([tmp_path / "text"])) == ["words"]
+        for name in ("binary", "absent"):
+            with pytest.raises(FileError) as raised:
+                list(read([tmp_path / name]))
+            assert raised.value.path == tmp_path / name
+        assert not machines._sends_files
 
 
 def test_jobs_come_back_in_order_and_a_users_error_stays_one(cluster, tmp_path):

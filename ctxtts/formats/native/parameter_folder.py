@@ -79,6 +79,10 @@ class ParameterFolder:
         decomposed = file.with_name(unicodedata.normalize("NFD", file.name))  # As macOS may have stored it.
         return decomposed if decomposed.exists() else file
 
+    def files_of(self, utterance: str) -> list[Path]:
+        """Return the files from which an utterance is read."""
+        return [self.file(stream.name, utterance) for stream in self.spec.streams]
+
     def checksum(self, utterance: str, without: Collection[str] = ()) -> int:
         """Return the CRC-32 of an utterance's streams, leaving out those that are named."""
         names = [stream.name for stream in self.spec.streams if stream.name not in without]
