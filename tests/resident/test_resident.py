@@ -27,7 +27,7 @@ if "CTXTTS_CIRCUMSTANCES" in os.environ:
 class Caller:
     def __init__(self, runtime):
         self.sockets = runtime / f"ctxtts-{os.geteuid()}"
-        self.variables = os.environ | {"XDG_RUNTIME_DIR": str(runtime), "CTXTTS_RESIDENT": "60"}
+        self.variables = os.environ | {"XDG_RUNTIME_DIR": str(runtime), "CTXTTS_RESIDENT": "60", "PYTHONSAFEPATH": "1"}
 
     def start(self, *arguments, **options):
         return started(*arguments, env=self.variables, **options)
@@ -47,7 +47,7 @@ class Caller:
         return found
 
     def wait_for(self, count):
-        for _ in range(6000):
+        for _ in range(1000):
             if len(found := self.processes()) == count:
                 return found
             time.sleep(0.01)
