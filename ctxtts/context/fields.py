@@ -28,8 +28,8 @@ class Fields(NamedTuple):
     side_is_yes: np.ndarray  # bool [questions]
 
     def take(self, contexts: np.ndarray) -> "Fields":
-        """Return the same fields for only the contexts numbered in `contexts`."""
-        return self._replace(bins=np.take(self.bins, contexts, axis=1))
+        """Return the same fields for only the contexts numbered in `contexts`, laid out as by `by_context`."""
+        return self._replace(bins=self.bins.T[contexts].T)
 
     def by_context(self) -> "Fields":
         """Return the same fields with each context's bins side by side in memory, as hard trees read them."""

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 NAMES = ("HCompV", "HInit", "HRest", "HERest", "HHEd", "HSMMAlign", "HMGenS", "HList", "HCopy", "HLEd", "HVite")
 _SIGNATURE = "# Made by `ctxtts hts link`."
+_START = "from ctxtts.__main__ import main; main()"  # Python's -m would add half to its own start-up.
 
 
 def run_program(name: str, words: Sequence[str], jobs: int = 0, show: Callable[[str], None] = print) -> None:
@@ -53,8 +54,7 @@ def link(folder: Path, overwrite: bool = False) -> None:
     for path in (folder / name for name in NAMES):
         if path.exists() and not overwrite and _SIGNATURE.encode() not in path.read_bytes()[:100]:
             raise FileError(path, "exists, and may be the real program. Choose another folder, or pass --overwrite.")
+    start = shlex.join([sys.executable, "-P", "-c", _START])
     for name in NAMES:
-        write_text(
-            folder / name, f'#!/bin/sh\n{_SIGNATURE}\nexec {shlex.quote(sys.executable)} -P -m ctxtts hts {name} "$@"\n'
-        )
+        write_text(folder / name, f'#!/bin/sh\n{_SIGNATURE}\nexec {start} hts {name} "$@"\n')
         (folder / name).chmod(0o755)

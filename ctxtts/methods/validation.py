@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 _FEWEST_UTTERANCES_IN_FOLD = 2
+_MOST_VALIDATED_SAMPLES = 150_000  # About four hours of speech.
+_FEWEST_VALIDATED_ROUNDS = 10
 
 # Folds score states one by one. Generation smooths across them, which averages noise away, so it supports a larger
 # model. Both margins were set on held-out F0, spectrum and durations.
@@ -35,6 +37,20 @@ def held_out_masks(utterances: np.ndarray, folds: int) -> list[np.ndarray]:
     if len(np.unique(utterances)) < _FEWEST_UTTERANCES_IN_FOLD * folds:
         return []
     return [utterances % folds == fold for fold in range(folds)]
+
+
+def validation_sample(utterances: np.ndarray, folds: int, speakers: np.ndarray | None = None) -> np.ndarray:
+    """Return the mask [samples] of evenly spaced utterances on which to cross-validate: all, unless they are many.
+
+    They are taken in rounds of one for each fold. If `speakers` [samples] is given, each keeps ten rounds or more.
+    """
+    step, rounds = -(-len(utterances) // _MOST_VALIDATED_SAMPLES), utterances // folds
+    speakers = np.zeros(len(utterances), np.int64) if speakers is None else speakers
+    used = np.zeros(len(utterances), np.bool_)
+    for own in np.split(np.argsort(speakers, kind="stable"), np.cumsum(np.bincount(speakers))[:-1]):
+        distinct, places = np.unique(rounds[own], return_inverse=True)
+        used[own] = places % min(step, len(distinct) // _FEWEST_VALIDATED_ROUNDS or 1) == 0
+    return used
 
 
 def random_thirds(utterances: np.ndarray, count: int) -> list[np.ndarray]:

@@ -32,7 +32,7 @@ from ctxtts.training.baum_welch import run_iteration, run_iterations
 from ctxtts.training.calibration import calibrate
 from ctxtts.training.checkpoints import Step, digest, lock_folder, run_steps
 from ctxtts.training.clustering import Plan, check_plan, fit_predictors, make_plan, trajectory_plan
-from ctxtts.training.monophones import initial_monophones
+from ctxtts.training.monophones import initial_monophones, monophone_sample
 from ctxtts.vocoders.specs import check_can_analyse, feature_spec, learner_of, learns_in_context
 from ctxtts.voice.loading import SECONDS_FILE, VOICE_FILE
 from ctxtts.voice.model import Model
@@ -88,9 +88,10 @@ def build(
         questions = generated_questions if generated_questions and not sources.questions else questions
         fingerprints = [_fingerprint(utterance, features) for utterance in corpus.utterances]
         inputs = VERSION, features.spec, fingerprints, config.model, replace(config.training, iterations=0)
-        first = "start", inputs, partial(initial_monophones, corpus, config, workers)
+        sample = monophone_sample(corpus)
+        first = "start", inputs, partial(initial_monophones, sample, config, workers)
         unpaired, tally.skipped = tally.skipped, {}
-        steps = _training_steps(corpus, out, questions, gv_questions, config, workers, plan)
+        steps = _training_steps(corpus, sample, out, questions, gv_questions, config, workers, plan)
         trained, seconds = run_steps(out / "stages", first, steps, tally.skipped)
         used = [name for name in corpus.ids if name not in tally.skipped]
         model = with_speakers_excitation(without_checks(trained), recordings, features, used, config, workers)
@@ -114,6 +115,7 @@ def _fingerprint(utterance: Utterance, features: ParameterFolder) -> str:
 
 def _training_steps(
     corpus: Corpus,
+    sample: Corpus,
     out: Path,
     questions: QuestionSet,
     gv_questions: QuestionSet | None,
@@ -121,24 +123,24 @@ def _training_steps(
     workers: Workers,
     plan: Plan,
 ) -> list[Step]:
-    """Return the steps after initialisation: monophone training, then rounds of clustering and re-estimation.
+    """Return the steps after initialisation: monophones on `sample`, then rounds of clustering and re-estimation.
 
     Every iteration re-estimates the GV as well.
     """
     encoded, learner = _encoded_folder(out, config), learner_of(corpus.features.spec)
 
-    def corpus_for(model: Model) -> Corpus:
-        return corpus_under_excitation(model, corpus, encoded, config, workers)
+    def corpus_for(model: Model, stage: str = "") -> Corpus:
+        return corpus_under_excitation(model, sample if stage == "monophones" else corpus, encoded, config, workers)
 
     def reestimate_step(stage: str, number: int, model: Model) -> Model:
-        return run_iteration(stage, number, corpus_for(model), config.training, workers, model)
+        return run_iteration(stage, number, corpus_for(model, stage), config.training, workers, model)
 
     def excitation_step(model: Model) -> Model:
         assert learner
         return learner.learn_in_context(model, corpus, questions, encoded, config, workers)
 
     def converging_step(stage: str, model: Model) -> Model:
-        return run_iterations(stage, corpus_for(model), config.training, workers, model)
+        return run_iterations(stage, corpus_for(model, stage), config.training, workers, model)
 
     def iterations(stage: str) -> list[Step]:
         if config.training.min_gain:  # When to stop depends on the pass before, which a checkpoint does not hold.

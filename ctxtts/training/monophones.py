@@ -1,7 +1,9 @@
 """Monophone initialisation: one HSMM a phone, from label times or from a flat start."""
 
+import itertools
 import logging
 import math
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -30,6 +32,27 @@ from ctxtts.voice.model import Model
 log = logging.getLogger(__name__)
 
 _FIRST_DAEM_TEMPERATURE = 0.1
+_SAMPLE_SECONDS, _SAMPLE_UTTERANCES_A_PHONE = 4 * 3600, 200
+
+
+def monophone_sample(corpus: Corpus) -> Corpus:
+    """Return the corpus, or if it is over four hours long, an even sample that is enough for its monophones.
+
+    The sample has every speaker, and for each phone 200 utterances, or all that have it.
+    """
+    seconds = sum(utterance.frame_count for utterance in corpus.utterances) * corpus.features.spec.frame_seconds
+    if (step := math.ceil(seconds / _SAMPLE_SECONDS)) == 1:
+        return corpus
+    turns = {speaker: itertools.count() for speaker in corpus.speakers}
+    chosen = {utterance.id for utterance in corpus.utterances if next(turns[utterance.speaker]) % step == 0}
+    phones, counts = corpus.contexts.phones, Counter[str]()
+    for utterance in sorted(corpus.utterances, key=lambda utterance: utterance.id not in chosen):
+        own = {phones[context] for context in utterance.contexts.tolist()}
+        if utterance.id in chosen or min(counts[phone] for phone in own) < _SAMPLE_UTTERANCES_A_PHONE:
+            chosen.add(utterance.id)
+            counts.update(own)
+    log.info("the monophones are trained on %d of the %d utterances", len(chosen), len(corpus.utterances))
+    return corpus.part([name for name in corpus.ids if name in chosen])
 
 
 def initial_monophones(corpus: Corpus, config: Config, workers: Workers) -> Model:

@@ -135,7 +135,7 @@ def test_workers_that_share_no_disk_give_the_local_voice_though_one_is_killed_in
     with loopback(tmp_path, 1, 1, prefix=own_disk) as own:
         result = succeed(*build_arguments(private, private / "voice"), "--scheduler", own.address)
         assert sorted(process.poll() or 0 for process in own.processes) == [-signal.SIGKILL, 0, 0]
-    assert result.stderr.count("they are sent with each job") == 1
+    assert result.output.count("they are sent with each job") == 1
     assert len(set(count.read_text().split())) == 2
     assert (private / "voice/voice.ctxtts").read_bytes() == (twenty / "voice/voice.ctxtts").read_bytes()
 

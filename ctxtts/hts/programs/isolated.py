@@ -70,10 +70,12 @@ def segment_reader(call: Call, models: ModelSet, files: Sequence[Path]) -> Calla
             labels = find(features.files[utterance])
             if labels.times is None:
                 raise FileError(labels.path, f"has no times, which {call.program} needs.")
+            if wanted not in labels.names:
+                return []
             # HTK truncates both times to frames, and counts the last frame too.
             frames = (labels.times[:, [0, -1], [0, 1]] // features.spec.frame_shift + [0, 1]).tolist()
             edges = [span for span, name in zip(frames, labels.names, strict=True) if name == wanted]
-        observations = features.observations(utterance) if edges else np.zeros(0)
+        observations = features.observations(utterance)
         return [observations[start:stop].copy() for start, stop in edges]
 
     return read

@@ -16,7 +16,7 @@ from ctxtts.methods.hard.cross_validation import MDL_FACTORS, HeldOutScores, sco
 from ctxtts.methods.hard.search import GrownTree, grow_tree, mdl_threshold
 from ctxtts.methods.hard.trees import HardTrees, leaf_gaussians
 from ctxtts.methods.offsets import subtract_offsets
-from ctxtts.methods.validation import FACTOR_MARGIN, Curve
+from ctxtts.methods.validation import FACTOR_MARGIN, Curve, validation_sample
 from ctxtts.methods.voicing import SeparateVoicing, value_statistics, voicing_statistics
 
 log = logging.getLogger(__name__)
@@ -140,11 +140,11 @@ def _tree_and_leaves(fields: Fields, floor_voicing: bool, item: tuple[_TreeJob, 
         return growth.tree, leaf_gaussians(statistics, growth, floors)
 
 
-def _cross_validate_fold(fields: Fields, item: tuple[_TreeJob, np.ndarray]) -> HeldOutScores:
-    """Grow a job's tree without the held-out samples, and return its scores on them at every MDL factor."""
-    job, held = item
+def _cross_validate_fold(fields: Fields, item: tuple[_TreeJob, np.ndarray, np.ndarray]) -> HeldOutScores:
+    """Grow a job's tree on the fitted samples, and return its scores on the held-out ones at every MDL factor."""
+    job, fitted, held = item
     with job.statistics.loaded() as statistics:
-        growth, unit_threshold = replace(job, statistics=statistics).grow_tree(fields, MDL_FACTORS[0], ~held)
+        growth, unit_threshold = replace(job, statistics=statistics).grow_tree(fields, MDL_FACTORS[0], fitted)
         held_leaves = leaves_by_field(growth.tree, fields, held)
         return score_held_out(growth, unit_threshold, statistics, held_leaves, job.floors)
 
@@ -153,12 +153,14 @@ def choose_mdl_factor(task: Task, stream_data: StreamStatistics) -> float:
     """Return the stream's MDL factor: the one that is set, or else one chosen by cross-validation.
 
     With too few utterances for folds, an unset factor is 1. Learning curves are appended to `task.curves`, if it is a
-    list.
+    list. A large corpus is cross-validated on a sample, since the best factor hardly changes with its size.
     """
     factor = task.config.clustering.mdl_factor.get(stream_data.stream.name)
     if not task.folds or (factor is not None and task.curves is None):
         return 1.0 if factor is None else factor
-    jobs = [(_TreeJob.of(task, stream_data, state), held) for state in stream_data.states for held in task.folds]
+    used = validation_sample(task.samples.utterances, len(task.folds), stream_data.speakers)
+    masks = [(used & ~held, used & held) for held in task.folds]
+    jobs = [(_TreeJob.of(task, stream_data, state), *pair) for state in stream_data.states for pair in masks]
     work = partial(_cross_validate_fold, task.fields.by_context())
     fold_scores = iter(list(task.workers.map(work, jobs, "cross-validating", remote=True)))
     states = [reduce(add, (next(fold_scores) for _ in task.folds)) for _ in stream_data.states]
