@@ -168,7 +168,7 @@ class HmemSettings:
     shrinkage: dict[str, float] = _per_stream(1e6, mgc=1.5, lf0=30.0, bap=1.5, dur=10.0)
     variance_mdl_factor: dict[str, float] = _per_stream(float("inf"), mgc=4.0, lf0=8.0, bap=4.0, dur=16.0)
     max_splits: int = _between(3000, 0, MAX_SPLITS)
-    tolerance: float = _between(1e-6, 0, 1)
+    tolerance: float = _between(1e-3, 0, 1)
     iterations: int = _between(100, 0, 10_000)
     centre: bool = True
 

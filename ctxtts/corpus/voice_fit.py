@@ -64,7 +64,7 @@ def narrow_recordings(model: Model, corpus: Corpus) -> Iterator[tuple[str, float
         if not isinstance(rate, int) and np.count_nonzero(found < _EMPTY_DB) < _LEAST_MISSING * len(hertz):
             continue
         frames = np.clip(durations.gaussians.mean[durations.rows[utterance.contexts, 0]], 1, 100).ravel()
-        means = spectra.gaussians.mean[spectra.rows[utterance.contexts].ravel(), : spec.stream("mgc").size]
+        means = spectra.gaussians.take(spectra.rows[utterance.contexts].ravel()).mean[:, : spec.stream("mgc").size]
         expected = _mean_spectrum(np.repeat(means, frames.round().astype(int), axis=0), spec, hertz)
         is_empty = (found < _EMPTY_DB) & (found < expected - _BELOW_VOICE_DB)
         if isinstance(rate, int):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ctxtts.hsmm.computed_gaussians import ComputedGaussians
 from ctxtts.hsmm.gaussians import NEGLIGIBLE_WEIGHT, Gaussians, Table
 from ctxtts.hsmm.lattice import Chain
 from ctxtts.hsmm.vectors import LANES
@@ -62,12 +63,10 @@ class Network:
         """Take a table for each stream, in the order of a frame's columns, and the stream `weights` (exponents)."""
         self.duration_scores = duration_scores
         self.states = duration_scores.longest.shape[1]
-        self.shapes = [(table.gaussians.mean.shape[1], table.gaussians.msd_weight.shape[1]) for table in tables]
+        examples = (table.gaussians.take(slice(0)) for table in tables)
+        self.shapes = [(pdfs.mean.shape[1], pdfs.msd_weight.shape[1]) for pdfs in examples]
         self.part_edges = part_edges(self.shapes)
-        self._streams = [
-            (np.ascontiguousarray(table.rows, np.int64), *_scoring_terms(table.gaussians, weight))
-            for table, weight in zip(tables, weights, strict=True)
-        ]
+        self._streams = [_StreamTerms(table, weight) for table, weight in zip(tables, weights, strict=True)]
 
     def chain(self, contexts: np.ndarray) -> Chain:
         """Return the sentence HSMM of an utterance whose phones have the context numbers `contexts`."""
@@ -76,9 +75,25 @@ class Network:
         offsets = np.empty((count, len(self.part_edges) - 1, 2))
         part = 0
         for stream, (_, parts) in zip(self._streams, self.shapes, strict=True):
-            _gather(contexts, *stream, self.part_edges[part], part, mean, precision, offsets)
+            _gather(*stream.of(contexts), self.part_edges[part], part, mean, precision, offsets)
             part += parts
         return Chain(mean, precision, offsets, self.part_edges, *self.duration_scores.of_states(contexts))
+
+
+class _StreamTerms:
+    """One stream's scoring terms: kept for all its Gaussians, or made for each chain if those are computed."""
+
+    def __init__(self, table: Table, weight: float) -> None:
+        self._rows, self._weight = np.ascontiguousarray(table.rows, np.int64), weight
+        pdfs = table.gaussians
+        self._source = pdfs if isinstance(pdfs, ComputedGaussians) else _scoring_terms(pdfs, weight)
+
+    def of(self, contexts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Return the row [N] of each state of these contexts, and the means, precisions and offsets that it indexes."""
+        rows = self._rows[contexts].ravel()
+        if isinstance(self._source, ComputedGaussians):
+            return np.arange(len(rows)), *_scoring_terms(self._source.take(rows), self._weight)
+        return rows, *self._source
 
 
 def part_edges(shapes: Sequence[tuple[int, int]]) -> np.ndarray:
@@ -107,7 +122,6 @@ def _scoring_terms(gaussians: Gaussians, weight: float) -> tuple[np.ndarray, np.
 
 @kernel
 def _gather(
-    contexts: np.ndarray,
     rows: np.ndarray,
     means: np.ndarray,
     precisions: np.ndarray,
@@ -119,13 +133,10 @@ def _gather(
     offsets: np.ndarray,
 ) -> None:
     """Copy one stream's scoring terms into a chain's `mean`, `precision` and `offsets`, from `column` and `part` on."""
-    state = 0
-    for context in contexts:
-        for row in rows[context]:
-            mean_row, precision_row = mean[state, column:], precision[state, column:]
-            for k in range(means.shape[1]):
-                mean_row[k], precision_row[k] = means[row, k], precisions[row, k]
-            for k in range(constants.shape[1]):
-                offsets[state, part + k, 0] = constants[row, k, 0]
-                offsets[state, part + k, 1] = constants[row, k, 1]
-            state += 1
+    for state, row in enumerate(rows):
+        mean_row, precision_row = mean[state, column:], precision[state, column:]
+        for k in range(means.shape[1]):
+            mean_row[k], precision_row[k] = means[row, k], precisions[row, k]
+        for k in range(constants.shape[1]):
+            offsets[state, part + k, 0] = constants[row, k, 0]
+            offsets[state, part + k, 1] = constants[row, k, 1]

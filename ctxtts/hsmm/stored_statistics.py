@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
@@ -27,6 +27,50 @@ def new_statistics(rows: int, width: int, parts: int, near: Path) -> Statistics:
     )
 
 
+def blocks_of(statistics: Statistics) -> Iterator[tuple[slice, Statistics]]:
+    """Yield statistics [rows], wherever they are kept, as blocks in memory with the span of each."""
+    count = statistics.shape[0]
+    for start, stop in pairwise([*range(0, max(count, 1), _ROWS_A_BLOCK), count]):
+        yield slice(start, stop), statistics.take(slice(start, stop))
+
+
+def changed(statistics: Statistics, change: Callable[[int, slice, Statistics], Statistics]) -> Statistics:
+    """Return statistics [states, rows] in which each block is replaced by `change(state, span, block)`.
+
+    The new blocks may have another width. They go to disk if they are large and the old ones are there.
+    """
+    (states, rows, _), result = statistics.shape, None
+    for state in range(states):
+        for span, block in blocks_of(statistics.of_state(state)):
+            new = change(state, span, block)
+            result = result or _zeros_beside(statistics, states * rows, new.width, new.parts)
+            result.put(state * rows + np.arange(span.start, span.stop), new.values)
+    assert result
+    return result.by_state(states)
+
+
+def regrouped(statistics: Statistics, rows: np.ndarray, size: int) -> Statistics:
+    """Return `statistics.pooled(rows, size)` for a result that may be too large for memory, and must not be changed."""
+    if size == len(rows) and (rows == np.arange(size)).all():
+        return statistics
+    total = _zeros_beside(statistics, size, statistics.width, statistics.parts)
+    for span, block in blocks_of(statistics):
+        distinct, places = np.unique(rows[span], return_inverse=True)
+        total.add(distinct, block.pooled(places, len(distinct)).values)
+    return total
+
+
+def flattened(statistics: Statistics) -> Statistics:
+    """Return statistics [states, rows] as the rows of one state after another, without reading or copying them."""
+    return statistics.by_state(1).of_state(0)
+
+
+def _zeros_beside(other: Statistics, rows: int, width: int, parts: int) -> Statistics:
+    if isinstance(other, StoredStatistics):
+        return new_statistics(rows, width, parts, other.folder)
+    return Statistics.zeros((rows,), width, parts)
+
+
 class StoredStatistics(Statistics):
     """Statistics [rows] or [states, rows] in a scratch file, from its row `first` on.
 
@@ -48,6 +92,11 @@ class StoredStatistics(Statistics):
         count = math.prod(self._shape)
         for start, stop in pairwise([*range(0, count, _ROWS_A_BLOCK), count]):
             yield slice(start, stop), Statistics(self._read(start, stop), self.parts)
+
+    @property
+    def folder(self) -> Path:
+        """Return the folder of the scratch file."""
+        return self._file.folder
 
     @property
     def values(self) -> np.ndarray:
@@ -78,7 +127,9 @@ class StoredStatistics(Statistics):
         return StoredStatistics(self._file, self._shape[1:], self.parts, self._first + state * self._shape[1])
 
     def take(self, rows: np.ndarray | slice | int) -> Statistics:
-        """Return the statistics in `rows` of the first axis, in memory. For one state, no others are read."""
+        """Return the statistics in `rows` of the first axis, in memory. For one state or span, no others are read."""
+        if isinstance(rows, slice) and len(self._shape) == 1 and (span := range(self._shape[0])[rows]).step == 1:
+            return Statistics(self._read(span.start, span.start + len(span)), self.parts)
         if isinstance(rows, int | np.integer) and len(self._shape) == 2:
             return Statistics(self.of_state(range(self._shape[0])[rows]).values, self.parts)
         return super().take(rows)

@@ -12,7 +12,9 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.context.fields import Fields, fields_of
 from ctxtts.context.numeric import QuestionSet
 from ctxtts.context.questions import Question
-from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, Table, pool_rows
+from ctxtts.hsmm.computed_gaussians import gaussians_of
+from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, Table
+from ctxtts.hsmm.stored_statistics import flattened, regrouped
 from ctxtts.methods.trajectory import TrajectoryTrainer
 from ctxtts.methods.validation import Curve, held_out_masks
 from ctxtts.runtime.parallel import Workers
@@ -87,13 +89,25 @@ def restored_questions(stored: Sequence[Sequence[Any]]) -> tuple[Question, ...]:
     return tuple(Question(str(name), tuple(map(str, patterns))) for name, patterns in stored)
 
 
-def untied_table(states: Sequence[Gaussians]) -> Table:
-    """Return an untied table from each state's Gaussians [contexts].
+def untied_table(contexts: int, states: int, width: int, of_state: Callable[[int, np.ndarray], Gaussians]) -> Table:
+    """Return an untied table, whose rows are all the contexts of the first state, then all those of the next.
 
-    Its rows are all the contexts of the first state, then all those of the next.
+    `of_state(state, numbers)` gives the Gaussians of some contexts. A large table calls it whenever rows are taken.
     """
-    count = len(states[0])
-    return Table(Gaussians.joined(list(states)), np.arange(len(states) * count).reshape(len(states), count).T)
+
+    def compute(rows: np.ndarray) -> Gaussians:
+        owners, numbers = np.divmod(rows, max(contexts, 1))
+        arrays: list[np.ndarray] = []
+        for state in range(states):
+            places = np.flatnonzero(owners == state)
+            own = vars(of_state(state, numbers[places])).values()
+            arrays = arrays or [np.empty((len(rows), array.shape[1])) for array in own]
+            for whole, array in zip(arrays, own, strict=True):
+                whole[places] = array
+        return Gaussians(*arrays)
+
+    rows = np.arange(contexts)[:, None] + contexts * np.arange(states)
+    return Table(gaussians_of(states * contexts, width, compute), rows)
 
 
 @dataclass(frozen=True)
@@ -199,13 +213,11 @@ class Task:
     def by_context(self, stream_data: StreamStatistics) -> Statistics:
         """Return the statistics pooled over utterances, with a row for each state and context.
 
-        This is the layout that `refit` takes in a predictor that makes its table with `per_context`.
+        This is the layout that `refit` takes in a predictor that makes its table with `untied_table`.
         """
-        count, values = len(self.contexts), stream_data.statistics.values
-        rows = (count * np.arange(len(values))[:, None] + self.samples.contexts).ravel()
-        return Statistics(
-            pool_rows(values.reshape(len(rows), -1), rows, count * len(values)), stream_data.statistics.parts
-        )
+        count, states = len(self.contexts), len(stream_data.states)
+        rows = (count * np.arange(states)[:, None] + self.samples.contexts).ravel()
+        return regrouped(flattened(stream_data.statistics), rows, count * states)
 
 
 @dataclass(frozen=True)

@@ -42,8 +42,8 @@ def predictions(predictor: Predictor, contexts: Contexts, width: int = 1) -> lis
     chunks, size = [], _CHUNK_VALUES // width
     for start in range(0, len(contexts), size):
         table = predictor.table(contexts if len(contexts) <= size else Contexts(contexts.names[start : start + size]))
-        small = Gaussians(*(array.astype(np.float32) for array in vars(table.gaussians).values()))
-        chunks.append([small.take(rows) for rows in table.rows.T])
+        states = (vars(table.gaussians.take(rows)).values() for rows in table.rows.T)
+        chunks.append([Gaussians(*(array.astype(np.float32) for array in arrays)) for arrays in states])
     return [Gaussians.joined(list(state)) for state in zip(*chunks, strict=True)]
 
 

@@ -7,12 +7,39 @@ import numpy as np
 
 Operator = Callable[[np.ndarray], np.ndarray]
 
+LEAST_PENALTY = 1e-8
+"""The smallest ridge penalty, which keeps the normal equations regular where a column has no data."""
+
+_SMALL_MATRIX = 64
 _MOST_GRADIENT_STEPS = 200
 _MOST_HALVINGS = 40
 
 
 def _dot(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return np.einsum("ij,ij->j", left, right)
+
+
+def inverse_of(gram: np.ndarray, ridge: np.ndarray) -> np.ndarray:
+    """Add `ridge` to the diagonal of a Gram matrix, and return its inverse for use as a preconditioner."""
+    gram[np.diag_indices(len(gram))] = (1 + 1e-12) * gram.diagonal() + ridge
+    factor = np.zeros_like(gram)
+    try:
+        _invert_factor(gram, factor)
+    except np.linalg.LinAlgError:  # Rounding has made it indefinite.
+        return np.linalg.inv(gram)
+    return factor.T @ factor
+
+
+def _invert_factor(matrix: np.ndarray, out: np.ndarray) -> None:
+    """Write the inverse of the Cholesky factor to `out`, by halves. NumPy's LAPACK is far slower than its products."""
+    if len(matrix) <= _SMALL_MATRIX:
+        out[:] = np.linalg.inv(np.linalg.cholesky(matrix))
+        return
+    half = len(matrix) // 2
+    _invert_factor(matrix[:half, :half], out[:half, :half])
+    lower = matrix[half:, :half] @ out[:half, :half].T
+    _invert_factor(matrix[half:, half:] - lower @ lower.T, out[half:, half:])
+    out[half:, :half] = -out[half:, half:] @ (lower @ out[:half, :half])
 
 
 def conjugate_gradients(matrix: Operator, precondition: Operator, target: np.ndarray, tolerance: float) -> np.ndarray:
@@ -63,24 +90,26 @@ def maximise(
 ) -> tuple[np.ndarray, bool]:
     """Maximise each column's objective by Newton steps with a backtracking line search.
 
-    Returns the best parameters found, and whether they converged: whether no column is predicted to gain more than
-    `tolerance`. No column ends below its value at `start`.
+    Returns the best parameters found, and whether they converged: whether the last step was predicted to gain no
+    more than `tolerance` in any column. No column ends below its value at `start`.
     """
     point = evaluate(start)
     for iteration in range(iterations + 1):
         step = conjugate_gradients(point.curvature, point.precondition, point.gradient, 0.1)
         unconverged = ~(0.5 * _dot(step, point.gradient) <= tolerance)
         if not unconverged.any():
-            return point.parameters, bool(np.isfinite(point.value).all())
+            last = evaluate(point.moved(step))
+            best = np.where(last.value >= point.value, last.parameters, point.parameters)
+            return best, bool(np.isfinite(point.value).all())
         if iteration == iterations:
             break
-        lengths = unconverged.astype(np.float64)
+        lengths = np.ones(len(unconverged))
         for halving in range(_MOST_HALVINGS + 1):
             trial = evaluate(np.where(lengths > 0, point.moved(lengths * step), point.parameters))
             if not (worse := ~(trial.value >= point.value) & (lengths > 0)).any():
                 break
-            lengths[worse] *= 0.5 if halving < _MOST_HALVINGS - 1 else 0.0
-        if not lengths.any():
+            lengths[worse] *= 0.5 * unconverged[worse] if halving < _MOST_HALVINGS - 1 else 0.0
+        if not lengths[unconverged].any():
             break
         point = trial
     return point.parameters, False

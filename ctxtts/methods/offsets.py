@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ctxtts.hsmm.gaussians import pool_rows
+from ctxtts.hsmm.gaussians import Statistics, add_rows
+from ctxtts.hsmm.stored_statistics import blocks_of, changed
 from ctxtts.methods.base import StreamStatistics, Task
 from ctxtts.methods.hard.trees import HardTrees
 
@@ -18,12 +19,17 @@ def subtract_offsets(task: Task, stream_data: StreamStatistics, trees: HardTrees
     The offset is the precision-weighted mean of the utterance's residuals under `trees`.
     """
     table, statistics, static = trees.table(task.contexts), stream_data.statistics, slice(stream_data.stream.size)
-    rows, utterances = table.rows[task.samples.contexts].T, task.samples.utterances
-    mean, variance = table.gaussians.mean[:, static][rows], table.gaussians.variance[:, static][rows]
-    counts, sums = statistics.present[..., :1], statistics.sums[..., static]
+    utterances, pdfs = task.samples.utterances, table.gaussians
+    residuals, precisions = np.zeros((2, int(utterances.max()) + 1, stream_data.stream.size))
+    for state in stream_data.states:
+        for span, block in blocks_of(statistics.of_state(state)):
+            rows, counts = table.rows[task.samples.contexts[span], state], block.present[:, :1]
+            mean, variance = pdfs.mean[rows, static], pdfs.variance[rows, static]
+            add_rows(residuals, utterances[span], (block.sums[:, static] - counts * mean) / variance)
+            add_rows(precisions, utterances[span], counts / variance)
+    offsets = residuals / np.maximum(precisions, 1e-300)
 
-    def by_utterance(values: np.ndarray) -> np.ndarray:
-        return pool_rows((values / variance).sum(axis=0), utterances, int(utterances.max()) + 1)
+    def subtract(state: int, span: slice, block: Statistics) -> Statistics:
+        return block.minus(offsets[utterances[span]])
 
-    offsets = (by_utterance(sums - counts * mean) / np.maximum(by_utterance(counts), 1e-300))[utterances]
-    return replace(stream_data, statistics=statistics.minus(offsets))
+    return replace(stream_data, statistics=changed(statistics, subtract))

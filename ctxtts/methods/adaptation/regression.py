@@ -50,13 +50,14 @@ class RegressionStatistics:
         sums = cls(np.zeros((*shape, side, side)), np.zeros((*shape, side)), np.zeros(shape), np.zeros(shape[:2]))
         used, rows = np.unique(rows, return_inverse=True)
         classes = np.zeros(len(rows), np.int64) if classes is None else classes.astype(np.int64)
+        pdfs = gaussians.take(used)
         _accumulate(
             np.ascontiguousarray(frames, np.float32),
             np.argsort(rows, kind="stable"),
             rows,
             classes,
-            gaussians.mean[used].astype(np.float64),
-            1 / np.maximum(gaussians.variance[used].astype(np.float64), 1e-12),
+            pdfs.mean.astype(np.float64),
+            1 / np.maximum(pdfs.variance.astype(np.float64), 1e-12),
             constrained,
             *vars(sums).values(),
         )

@@ -1,10 +1,11 @@
-"""Kernels for the log-likelihood of additive natural parameters, and for its first and second derivatives."""
+"""Kernels for the log-likelihood and its derivatives, where one design matrix carries both natural parameters."""
 
 import math
 
 import numpy as np
 
 from ctxtts.methods.selection.design import Design
+from ctxtts.methods.selection.row_sums import gather, scatter
 from ctxtts.runtime.jit import kernel
 
 _CAP_PENALTY = 100.0  # Holds the precision of overlapping regions within half a percent of its cap.
@@ -13,27 +14,18 @@ _CAP_PENALTY = 100.0  # Holds the precision of overlapping regions within half a
 @kernel
 def _gather(design: Design, row: int, parameters: np.ndarray, out: np.ndarray) -> None:
     """Set `out` [width] to one row of the design matrix times `parameters` [columns, width]."""
-    for k in range(len(out)):
-        out[k] = 0.0
-    for place in range(design.starts[row], design.starts[row + 1]):
-        column, value = design.columns[place], design.values[place]
-        for k in range(len(out)):
-            out[k] += value * parameters[column, k]
+    gather(out, parameters, design.columns, design.values, design.starts[row], design.starts[row + 1])
 
 
 @kernel
 def _scatter(design: Design, row: int, values: np.ndarray, out: np.ndarray) -> None:
     """Add the outer product of one row of the design matrix and `values` [width] to `out` [columns, width]."""
-    for place in range(design.starts[row], design.starts[row + 1]):
-        column, value = design.columns[place], design.values[place]
-        for k in range(len(values)):
-            out[column, k] += value * values[k]
+    scatter(values, out, design.columns, design.values, design.starts[row], design.starts[row + 1])
 
 
 @kernel
 def objective_and_gradient(
-    first: Design,
-    second: Design,
+    design: Design,
     parameters: np.ndarray,
     weights: np.ndarray,
     sums: np.ndarray,
@@ -49,13 +41,13 @@ def objective_and_gradient(
     width = len(cap)
     value, gradient = np.zeros(width), np.zeros(parameters.shape)
     means, variances, cap_curvatures = np.empty(sums.shape), np.empty(sums.shape), np.empty(sums.shape)
-    a, b = parameters[: first.width], parameters[first.width :]
-    by_a, by_b = gradient[: first.width], gradient[first.width :]
+    a, b = parameters[: design.width], parameters[design.width :]
+    by_a, by_b = gradient[: design.width], gradient[design.width :]
     eta, precision, logs = np.empty(width), np.empty(width), np.empty(width)
     by_eta, by_precision, last = np.empty(width), np.empty(width), np.zeros(width)
     for row, weight in enumerate(weights):
-        _gather(first, row, a, eta)
-        _gather(second, row, b, precision)
+        _gather(design, row, a, eta)
+        _gather(design, row, b, precision)
         for k in range(width):
             if precision[k] != last[k] or row == 0:
                 last[k], logs[k] = precision[k], math.log(precision[k]) if precision[k] > 0 else -np.inf
@@ -69,15 +61,14 @@ def objective_and_gradient(
             by_precision[k] = moment_error - weight * _CAP_PENALTY * excess / cap[k]
             means[row, k], variances[row, k] = mean, variance
             cap_curvatures[row, k] = _CAP_PENALTY / (cap[k] * cap[k]) if excess > 0 else 0.0
-        _scatter(first, row, by_eta, by_a)
-        _scatter(second, row, by_precision, by_b)
+        _scatter(design, row, by_eta, by_a)
+        _scatter(design, row, by_precision, by_b)
     return value, gradient, means, variances, cap_curvatures
 
 
 @kernel
 def curvature_times(
-    first: Design,
-    second: Design,
+    design: Design,
     step: np.ndarray,
     weights: np.ndarray,
     means: np.ndarray,
@@ -86,19 +77,19 @@ def curvature_times(
 ) -> np.ndarray:
     """Return the negative Hessian times `step` [parameters, width]."""
     image = np.zeros(step.shape)
-    a, b, by_a, by_b = step[: first.width], step[first.width :], image[: first.width], image[first.width :]
+    a, b, by_a, by_b = step[: design.width], step[design.width :], image[: design.width], image[design.width :]
     eta, precision = np.empty(step.shape[1]), np.empty(step.shape[1])
     for row, weight in enumerate(weights):
-        _gather(first, row, a, eta)
-        _gather(second, row, b, precision)
+        _gather(design, row, a, eta)
+        _gather(design, row, b, precision)
         for k in range(len(eta)):
             variance = variances[row, k]
             eta[k] = weight * variance * (eta[k] - means[row, k] * precision[k])
             precision[k] = (
                 weight * (0.5 * variance * variance + cap_curvatures[row, k]) * precision[k] - means[row, k] * eta[k]
             )
-        _scatter(first, row, eta, by_a)
-        _scatter(second, row, precision, by_b)
+        _scatter(design, row, eta, by_a)
+        _scatter(design, row, precision, by_b)
     return image
 
 
@@ -128,18 +119,3 @@ def negative_hessians(
                 result[k, i, j], result[k, size + i, size + j] = source[k], source[2 * width + k]
                 result[k, i, size + j] = result[k, size + i, j] = source[width + k]
     return result
-
-
-@kernel
-def precision_curvature(
-    second: Design, weights: np.ndarray, means: np.ndarray, variances: np.ndarray, centres: np.ndarray
-) -> np.ndarray:
-    """Return the curvature [regions, width] along each precision, if eta follows it about the region's centre."""
-    total = np.zeros(centres.shape)
-    for row, weight in enumerate(weights):
-        for place in range(second.starts[row], second.starts[row + 1]):
-            column = second.columns[place]
-            for k in range(centres.shape[1]):
-                variance, distance = variances[row, k], means[row, k] - centres[column, k]
-                total[column, k] += weight * variance * (0.5 * variance + distance * distance)
-    return total

@@ -17,11 +17,12 @@ log = logging.getLogger(__name__)
 class SolverSettings:
     """The settings of the Newton solver.
 
-    `shrinkage` is the prior's weight in frames. `tolerance` is in nats per frame and dimension.
+    `shrinkage` is the prior's weight in frames. The last step is the first that promises under `tolerance` nats per
+    frame and dimension, and it leaves about a hundredth of that.
     """
 
     shrinkage: float
-    tolerance: float = 1e-6
+    tolerance: float = 1e-3
     iterations: int = 100
 
     @classmethod

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import ClassVar, Self
 
 import numpy as np
@@ -10,17 +11,27 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.context.questions import Question
 from ctxtts.context.tree import Tree
 from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, Table
+from ctxtts.hsmm.stored_statistics import blocks_of
+from ctxtts.hsmm.vectors import LANES
 from ctxtts.methods.base import Stored, restored_questions, state_title, stored_questions, untied_table
 from ctxtts.methods.hmem.fitting import SolverSettings
-from ctxtts.methods.hmem.gaussian_solver import GaussianProblem
-from ctxtts.methods.selection.design import Answers, Design, Splits, indicators, numbers, times
+from ctxtts.methods.hmem.list_problem import ListProblem
+from ctxtts.methods.hmem.tree_problem import TreeProblem, TreeRegions
+from ctxtts.methods.selection.answers import Answers
+from ctxtts.methods.selection.design import Design, Splits, numbers, times
 from ctxtts.methods.validation import log_likelihood
+from ctxtts.runtime.blas import one_blas_thread
+from ctxtts.runtime.jit import kernel
 from ctxtts.runtime.parallel import Workers
 from ctxtts.streams import Stream
 
 _FEWEST_FRAMES = {True: 1e-8, False: 0.05}  # Overlapping precisions are kept positive by the rows alone.
 _HESSIAN_VALUES = 1 << 20
+_BLOCK_VALUES, _LEAST_BLOCK = 1 << 22, 16  # A large corpus is solved a few dimensions at a time, to bound its memory.
 _NO_LIMIT = 1e9
+
+RowRegions = tuple[Design, np.ndarray | None]
+"""The design of some rows' mean regions, and their leaves [rows] in the variance tree if there is one."""
 
 
 @dataclass(frozen=True)
@@ -44,17 +55,19 @@ class StateModel:
         """The numbers of first-moment and of second-moment regions."""
         return len(self.first), self.second.leaf_count if self.second else len(self.first)
 
-    def designs(self, answers: Answers, rows: np.ndarray | None = None) -> tuple[Design, Design]:
-        """Return the design matrices of the first-moment and second-moment regions, for all contexts or for `rows`."""
-        first = answers.design(self.first, rows)
-        return first, indicators(self.second.leaves(answers.hard, rows), self.sizes[1]) if self.second else first
+    def regions(self, answers: Answers, rows: np.ndarray | None = None) -> RowRegions:
+        """Return the regions of all contexts, or of those in `rows`."""
+        return answers.design(self.first, rows), answers.leaves(self.second, rows) if self.second else None
 
-    def standardised(self, statistics: Statistics) -> Statistics:
-        """Return the statistics of the values minus `centre`, divided by `scale`."""
-        sums = statistics.sums - statistics.counts * self.centre
-        squares = statistics.squares - self.centre * (statistics.sums + sums)
-        counts = statistics.values[:, : 1 + statistics.parts]
-        return Statistics(np.hstack([counts, sums / self.scale, squares / self.scale**2]), statistics.parts)
+    def standardised(self, statistics: Statistics, rows: np.ndarray, columns: slice) -> Statistics:
+        """Return some sorted rows and some dimensions of one part, for the values minus `centre`, over `scale`."""
+        centre, scale = self.centre[columns], self.scale[columns]
+        result, part = Statistics.zeros((len(rows),), len(scale)), columns.start * statistics.parts // statistics.width
+        for span, block in blocks_of(statistics):
+            own = slice(*np.searchsorted(rows, [span.start, span.stop]))
+            moments = block.present[:, part], block.sums[:, columns], block.squares[:, columns]
+            _standardise(*moments, rows[own] - span.start, centre, scale, result.values[own])
+        return result
 
     def prior(self, shrinkage: float) -> np.ndarray:
         """Return the prior's precision [parameters, 1]. The leaves of a variance tree have no prior."""
@@ -62,16 +75,37 @@ class StateModel:
         return shrinkage * np.vstack([self.first.prior, on_precision])
 
 
-def _moments(
-    designs: tuple[Design, Design], parameters: np.ndarray, limits: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+@kernel
+def _standardise(
+    counts: np.ndarray,
+    sums: np.ndarray,
+    squares: np.ndarray,
+    rows: np.ndarray,
+    centre: np.ndarray,
+    scale: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    for number, row in enumerate(rows):
+        out[number, 0] = out[number, 1] = counts[row]
+        for k in range(len(scale)):
+            centred = sums[row, k] - counts[row] * centre[k]
+            out[number, 2 + k] = centred / scale[k]
+            out[number, 2 + len(scale) + k] = (squares[row, k] - centre[k] * (sums[row, k] + centred)) / scale[k] ** 2
+
+
+def _precisions(regions: RowRegions, b: np.ndarray) -> np.ndarray:
+    design, leaves = regions
+    return times(design, b) if leaves is None else b[leaves]
+
+
+def _moments(regions: RowRegions, parameters: np.ndarray, limits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the standardised mean and variance [rows, width] that the natural parameters give.
 
     An unseen combination of regions may add up to any precision, so that is clamped before the mean is computed.
     """
-    a, b = map(np.ascontiguousarray, np.split(parameters, [designs[0].width]))
-    variance = 1 / np.clip(times(designs[1], b), *limits[:2])
-    return np.clip(times(designs[0], a) * variance, *limits[2:]), variance
+    size = regions[0].width
+    variance = 1 / _precisions(regions, parameters[size:]).clip(*limits[:2])
+    return (times(regions[0], parameters[:size]) * variance).clip(*limits[2:]), variance
 
 
 @dataclass(frozen=True)
@@ -99,11 +133,14 @@ class MaxEntropy:
 
     def table(self, contexts: Contexts) -> Table:
         """Return an untied table of each context's Gaussians, with MSD weights of 1."""
-        answers, msd_weight, states = Answers(contexts, self.questions), np.ones((len(contexts), self.stream.parts)), []
-        for state in self.states:
-            mean, variance = _moments(state.designs(answers), state.parameters, state.limits)
-            states.append(Gaussians(state.centre + state.scale * mean, state.scale**2 * variance, msd_weight))
-        return untied_table(states)
+        answers = Answers(contexts, self.questions)
+
+        def of_state(number: int, rows: np.ndarray) -> Gaussians:
+            state, msd_weight = self.states[number], np.ones((len(rows), self.stream.parts))
+            mean, variance = _moments(state.regions(answers, rows), state.parameters, state.limits)
+            return Gaussians(state.centre + state.scale * mean, state.scale**2 * variance, msd_weight)
+
+        return untied_table(len(contexts), len(self.states), self.stream.width, of_state)
 
     def tree_questions(self, contexts: Contexts) -> Sequence[Question]:
         """Return the questions that define the regions, whatever the contexts."""
@@ -114,40 +151,54 @@ class MaxEntropy:
         answers, by_state = Answers(contexts, self.questions), statistics.by_state(len(self.states))
 
         def refit_one(number: int) -> StateModel:
-            return self._refit_state(number, answers, by_state.take(number), floors.variance)
+            return self._refit_state(number, answers, by_state.of_state(number), floors.variance)
 
-        return replace(self, states=tuple(workers.map(refit_one, range(len(self.states)), "fitting HMEM")))
+        with one_blas_thread():
+            return replace(self, states=tuple(workers.map(refit_one, range(len(self.states)), "fitting HMEM")))
 
     def _refit_state(self, number: int, answers: Answers, statistics: Statistics, floor: np.ndarray) -> StateModel:
         """Return one state re-estimated, solving a block of dimensions of one MSD part at a time."""
         state, width = self.states[number], self.stream.width
         fresh, disjoint = not len(state.parameters), state.second is not None
-        statistics, cap = state.standardised(statistics), state.scale**2 / np.maximum(floor, 1e-6 * state.scale**2)
+        cap = state.scale**2 / np.maximum(floor, 1e-6 * state.scale**2)
         parameters = np.zeros((sum(state.sizes), width)) if fresh else state.parameters.copy()
         limits = np.repeat([[1.0], [1.0], [-_NO_LIMIT], [_NO_LIMIT]], width, axis=1) if fresh else state.limits.copy()
         limits[:2] = np.minimum(limits[0], cap), cap
         prior, title = state.prior(self.fitting.shrinkage), state_title(self.stream, number)
         # Without centring, a mean is a small difference of large terms, and an unseen mix of regions can be far out.
         holds_means = not disjoint or not state.centre.any()
-        block_width = width if disjoint else max(_HESSIAN_VALUES // len(parameters) ** 2, 1)
-        for part, columns in enumerate(np.split(np.arange(width), statistics.parts)):
-            seen = np.flatnonzero(statistics.present[:, part] > 1e-8)
-            rows = seen[statistics.present[seen, part] > _FEWEST_FRAMES[disjoint]]
+        present, size, tree = statistics.present, width // statistics.parts, None
+        for part in range(statistics.parts):
+            # The parts share their regions and a preconditioner where they can, as their occupancies are much alike.
+            weights = present[:, part]
+            seen, rows = np.flatnonzero(weights > 0), np.flatnonzero(weights > _FEWEST_FRAMES[disjoint])
             if not len(rows):
                 continue
-            designs = state.designs(answers, rows)
-            for block in np.array_split(columns, -(-len(columns) // block_width)):
-                problem = GaussianProblem(*designs, disjoint, statistics.take(rows).columns(block), cap[block], prior)
-                old = np.ascontiguousarray(parameters[:, block])
-                usable = not fresh and (times(designs[1], old[state.sizes[0] :]) > 0).all()
-                start = problem.settle(old if usable else problem.start())
-                new = self.fitting.solve(problem, start, problem.weights.sum(), title)
-                bounds = _limits(problem, new, holds_means)
+            rows = np.flatnonzero(present.max(axis=1) > _FEWEST_FRAMES[disjoint]) if disjoint else rows
+            regions: RowRegions = (tree.design, tree.leaves) if tree else state.regions(answers, rows)
+            if regions[1] is not None and not tree:
+                typical = (
+                    1.0 if fresh else (1 / parameters[len(state.first) :].clip(*limits[:2])).mean(axis=1)[regions[1]]
+                )
+                tree = TreeRegions(regions[0], regions[1], prior, typical * present[rows].mean(axis=1))
+            most = (
+                max(_BLOCK_VALUES // len(rows), _LEAST_BLOCK) if disjoint else _HESSIAN_VALUES // len(parameters) ** 2
+            )
+            for block in _blocks(part * size, (part + 1) * size, most):
+                own, old = partial(state.standardised, statistics, columns=block), parameters[:, block].copy()
+                problem = (
+                    TreeProblem(tree, own(rows), cap[block])
+                    if tree
+                    else ListProblem(regions[0], own(rows), cap[block], prior)
+                )
+                new = self.fitting.solve(problem, problem.start(None if fresh else old), weights.sum(), title)
+                bounds = _limits(regions, new, cap[block], holds_means, weights[rows] > _FEWEST_FRAMES[disjoint])
                 if holds_means and not fresh:  # The solver does not see the clamps, and EM must not go down.
-                    data = state.designs(answers, seen), statistics.take(seen).columns(block), prior
+                    data = state.regions(answers, seen), own(seen), prior
                     better = _log_posterior(new, bounds, *data) >= _log_posterior(old, limits[:, block], *data)
                     new, bounds = np.where(better, new, old), np.where(better, bounds, limits[:, block])
                 parameters[:, block], limits[:, block] = new, bounds
+                del problem
         return replace(state, parameters=parameters, limits=limits)
 
     def stored(self) -> Stored:
@@ -172,26 +223,33 @@ class MaxEntropy:
         return cls(stream, questions, tuple(state_models), SolverSettings.restored(values["fitting"]))
 
 
-def _limits(problem: GaussianProblem, parameters: np.ndarray, holds_means: bool) -> np.ndarray:
-    """Return the limits [4, width] that hold the precisions, and if asked the means, to those seen in training."""
-    a, b = np.split(parameters, [problem.first.width])
-    precisions = b if problem.disjoint else times(problem.second, b)
+def _blocks(start: int, stop: int, most: int) -> list[slice]:
+    """Return spans of at most `most` dimensions, or of one, that cover these. Wide ones fill whole registers."""
+    step = max(most - most % LANES * (most > LANES), 1)
+    return [slice(first, min(first + step, stop)) for first in range(start, stop, step)]
+
+
+def _limits(
+    regions: RowRegions, parameters: np.ndarray, cap: np.ndarray, holds_means: bool, is_seen: np.ndarray
+) -> np.ndarray:
+    """Return the limits [4, width] that hold the precisions, and if asked the means, to those of the seen rows."""
+    a, b = np.split(parameters, [regions[0].width])
+    precisions = _precisions(regions, b) if regions[1] is None else b
     means = np.outer([-_NO_LIMIT, _NO_LIMIT], np.ones(b.shape[1]))
     if holds_means:
-        means = times(problem.first, a) / np.clip(times(problem.second, b), 1e-9, problem.cap)
-    least = np.clip(precisions.min(axis=0), 1e-9, problem.cap)
-    return np.array([least, problem.cap, means.min(axis=0), means.max(axis=0)])
+        means = (times(regions[0], a) / np.clip(_precisions(regions, b), 1e-9, cap))[is_seen]
+    return np.array([np.clip(precisions.min(axis=0), 1e-9, cap), cap, means.min(axis=0), means.max(axis=0)])
 
 
 def _log_posterior(
     parameters: np.ndarray,
     limits: np.ndarray,
-    designs: tuple[Design, Design],
+    regions: RowRegions,
     statistics: Statistics,
     prior: np.ndarray,
 ) -> np.ndarray:
     """Return the log-likelihood plus the log prior [width], with precisions and means clamped to `limits`."""
-    mean, variance = _moments(designs, parameters, limits)
+    mean, variance = _moments(regions, parameters, limits)
     fit = log_likelihood(statistics.errors(mean).T, statistics.counts.T, variance.T)
     return fit - 0.5 * (prior * parameters**2).sum(axis=0)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import cache
 from typing import ClassVar, Self
 
 import numpy as np
@@ -11,12 +12,15 @@ from ctxtts.context.questions import Question
 from ctxtts.hsmm.gaussians import NEGLIGIBLE_WEIGHT, Floors, Gaussians, Statistics, Table
 from ctxtts.methods.base import Stored, restored_questions, state_title, stored_questions, untied_table
 from ctxtts.methods.hmem.fitting import SolverSettings
-from ctxtts.methods.newton import Point
-from ctxtts.methods.selection.design import Answers, Design, Splits, gram, numbers, times, transposed_times
+from ctxtts.methods.newton import Point, inverse_of
+from ctxtts.methods.selection.answers import Answers
+from ctxtts.methods.selection.design import Design, Splits, gram, numbers, times, transposed_times
+from ctxtts.runtime.blas import one_blas_thread
 from ctxtts.runtime.parallel import Workers
 from ctxtts.streams import Stream
 
 _LEAST_PENALTY = 1e-6  # A region that is always voiced has no finite odds.
+_STALE = 0.3  # The preconditioner is made anew when the rows' weights have moved by this much in a typical column.
 
 
 def _sigmoid(log_odds: np.ndarray, floor: float = 0.0) -> np.ndarray:
@@ -30,6 +34,17 @@ class LogisticProblem:
     def __init__(self, design: Design, statistics: Statistics, prior: np.ndarray) -> None:
         self.design, self.prior = design, prior
         self.frames, self.voiced = statistics.occupancy[:, None], statistics.present
+        self._inverted: tuple[np.ndarray, np.ndarray] | None = None
+
+    def _inverse(self, weights: np.ndarray) -> np.ndarray:
+        """Return about the inverse of the curvature under the rows' `weights`, which may be an earlier one."""
+        if self._inverted:
+            diagonals = transposed_times(self.design, np.column_stack([self._inverted[0], weights]))
+            old, new = (np.abs(diagonals) + self.prior).T
+            if np.mean(np.abs(np.log(new / old))) < _STALE:
+                return self._inverted[1]
+        self._inverted = weights, inverse_of(gram(self.design, weights), self.prior[:, 0])
+        return self._inverted[1]
 
     def __call__(self, parameters: np.ndarray) -> Point:
         """Return the objective [parts] and its derivatives at these parameters."""
@@ -39,12 +54,12 @@ class LogisticProblem:
         value -= 0.5 * (self.prior * parameters**2).sum(axis=0)
         gradient = transposed_times(self.design, self.voiced - self.frames * msd_weight) - self.prior * parameters
         weights = self.frames * msd_weight * (1 - msd_weight)
-        inverse = np.linalg.inv(gram(self.design, weights.mean(axis=1)) + np.diag(self.prior[:, 0]))
+        inverse = cache(lambda: self._inverse(weights.mean(axis=1)))
 
         def curvature(step: np.ndarray) -> np.ndarray:
             return transposed_times(self.design, weights * times(self.design, step)) + self.prior * step
 
-        return Point(parameters, value, gradient, curvature, inverse.__matmul__, parameters.__add__)
+        return Point(parameters, value, gradient, curvature, lambda x: inverse() @ x, parameters.__add__)
 
     def floored(self, parameters: np.ndarray, floor: float) -> np.ndarray:
         """Return the objective [parts] with the MSD weights floored, as they are when the model is used."""
@@ -84,11 +99,16 @@ class LogisticVoicing:
 
     def table(self, contexts: Contexts) -> Table:
         """Return an untied table of MSD weights, whose means and variances have a width of 0."""
-        answers, empty = Answers(contexts, self.questions), np.zeros((len(contexts), 0))
-        log_odds = (
-            times(answers.design(regions), values) for regions, values in zip(self.regions, self.odds, strict=True)
-        )
-        return untied_table([Gaussians(empty, empty, _sigmoid(values, self.floor)) for values in log_odds])
+        answers = Answers(contexts, self.questions)
+
+        def of_state(state: int, rows: np.ndarray) -> Gaussians:
+            log_odds, empty = (
+                times(answers.design(self.regions[state], rows), self.odds[state]),
+                np.zeros((len(rows), 0)),
+            )
+            return Gaussians(empty, empty, _sigmoid(log_odds, self.floor))
+
+        return untied_table(len(contexts), len(self.regions), 0, of_state)
 
     def tree_questions(self, contexts: Contexts) -> Sequence[Question]:
         """Return the questions that define the regions, whatever the contexts."""
@@ -106,7 +126,8 @@ class LogisticVoicing:
             # The solver does not see the floor, and EM must not go down.
             return np.where(problem.floored(new, floor) >= problem.floored(old, floor), new, old)
 
-        return replace(self, odds=tuple(workers.map(refit_one, range(len(self.regions)))), floor=floor)
+        with one_blas_thread():
+            return replace(self, odds=tuple(workers.map(refit_one, range(len(self.regions)))), floor=floor)
 
     def stored(self) -> Stored:
         """Return the questions, regions, log odds and solver settings for the model file."""

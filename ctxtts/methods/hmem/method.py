@@ -9,6 +9,7 @@ from ctxtts.methods.hmem.fitting import SolverSettings
 from ctxtts.methods.hmem.gaussian import MaxEntropy, StateModel
 from ctxtts.methods.hmem.logistic import LogisticVoicing
 from ctxtts.methods.hmem.regions import Regions, listed_regions, search_regions, shrinkage_of
+from ctxtts.methods.selection.answers import Answers
 from ctxtts.methods.selection.candidates import candidates_of
 from ctxtts.methods.selection.design import drop_unused_questions
 from ctxtts.methods.voicing import SeparateVoicing, value_statistics, voicing_statistics
@@ -48,13 +49,13 @@ def _fit_gaussian(task: Task, stream_data: StreamStatistics, regions: Regions) -
     """Choose each state's centre and scale, and fit the maximum entropy Gaussians."""
     asked, first = drop_unused_questions(regions.first, [tree.nodes[:, 0] for tree in regions.second or ()])
     numbers, states = np.searchsorted(asked, np.arange(len(task.asked))), []
-    answers = task.contexts.answers([task.asked[number] for number in asked])
+    answers = Answers(task.contexts, [task.asked[number] for number in asked])
     for number, splits in enumerate(first):
-        statistics = stream_data.statistics.take(number)
+        statistics = stream_data.statistics.of_state(number)
         second = regions.second[number].renumber_questions(numbers) if regions.second else None
         centre, variance = statistics.total().moments()
         if second:  # The variance within its leaves is nearer to what the model will have.
-            leaves = statistics.pooled(second.leaves(answers, task.samples.contexts), second.leaf_count)
+            leaves = statistics.pooled(answers.leaves(second, task.samples.contexts), second.leaf_count)
             variance = leaves.errors(leaves.moments()[0]).sum(axis=0) / np.maximum(leaves.counts.sum(axis=0), 1e-300)
         scale = np.sqrt(np.maximum(variance.ravel(), np.maximum(stream_data.floors.variance, 1e-12)))
         states.append(StateModel(splits, second, centre[0] * task.config.hmem.centre, scale, np.zeros(0), np.zeros(0)))

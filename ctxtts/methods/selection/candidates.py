@@ -1,12 +1,13 @@
 """Hard and soft questions as functions of a few binned fields, so that one histogram scores them all."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ctxtts.context.fields import Fields
 from ctxtts.context.shapes import Shape
+from ctxtts.methods.selection.row_sums import gather, scatter
 from ctxtts.runtime.jit import inline_kernel, kernel
 
 _MOST_LEVELS = 1024
@@ -31,7 +32,7 @@ class Candidates(NamedTuple):
 
 
 def candidates_of(
-    fields: Fields, factors: Sequence[np.ndarray] = (), shapes: Sequence[Shape] = (), thresholds: bool = True
+    fields: Fields, factors: Iterable[np.ndarray] = (), shapes: Sequence[Shape] = (), thresholds: bool = True
 ) -> Candidates:
     """Return the hard questions of `fields`, then every shape of each scaled factor [rows], factor by factor.
 
@@ -40,7 +41,7 @@ def candidates_of(
     columns, levels = [], []
     for scaled in factors:
         factor_levels, column = _bin_factor(scaled)
-        columns.append(column)
+        columns.append(column.astype(np.uint16))
         levels.append(factor_levels)
     examples = [np.unique(column, return_index=True)[1] for column in columns]
 
@@ -81,15 +82,19 @@ def _pack_candidates(
     """Pack each field's bins [rows] and each question's (field, answer by bin) into sparse form."""
     fullest = [int(np.bincount(column).argmax()) for column in columns]
     first = np.cumsum([1, *(int(column.max()) + 1 for column in columns)])
-    placed = np.zeros((rows, len(columns) + 1), np.int32)
+    counts = sum((column != usual for column, usual in zip(columns, fullest, strict=True)), np.ones(rows, np.int64))
+    row_starts = np.r_[0, np.cumsum(counts)]
+    row_bins, places = np.zeros(row_starts[-1], np.uint16 if first[-1] < 1 << 16 else np.uint32), row_starts[:-1] + 1
     for number, column in enumerate(columns):
-        placed[:, number + 1] = np.where(column == fullest[number], -1, first[number] + column)
+        listed = np.flatnonzero(column != fullest[number])
+        row_bins[places[listed]] = first[number] + column[listed]
+        places[listed] += 1
     usual = np.array([table[fullest[home]] for home, table in tables])
     changed = [np.flatnonzero(table != base) for (_, table), base in zip(tables, usual, strict=True)]
     asked = list(zip(tables, changed, usual, strict=True))
     return Candidates(
-        np.r_[0, np.cumsum((placed >= 0).sum(axis=1))],
-        placed[placed >= 0].astype(np.uint32),
+        row_starts,
+        row_bins,
         np.cumsum([0, *map(len, changed)]),
         np.concatenate([np.zeros(0), *(first[home] + bins for (home, _), bins, _ in asked)]).astype(np.uint32),
         np.concatenate([np.zeros(0), *(table[bins] - base for (_, table), bins, base in asked)]),
@@ -131,41 +136,17 @@ def histogram(
     weighted = np.zeros(width, sums.dtype)
     starts, bins = candidates.row_starts, candidates.row_bins
     for number, member in enumerate(members):
+        membership = sums.dtype.type(memberships[number])
         for k in range(values.shape[1]):
-            weighted[k] = memberships[number] * values[member, k]
-        first, stop = np.uint64(starts[rows[member]]), np.uint64(starts[rows[member] + 1])
-        if width == 3:  # Log F0. A loop this short would cost more than its body.
-            static, delta, acceleration = weighted[0], weighted[1], weighted[2]
-            for place in range(first, stop):
-                target = bins[place]
-                sums[target, 0] += static
-                sums[target, 1] += delta
-                sums[target, 2] += acceleration
-        else:
-            for place in range(first, stop):
-                target = bins[place]
-                for k in range(width):
-                    sums[target, k] += weighted[k]
+            weighted[k] = membership * values[member, k]
+        scatter(weighted, sums, bins, None, starts[rows[member]], starts[rows[member] + 1])
     return sums
 
 
 @inline_kernel
 def centred_sum(candidates: Candidates, question: int, centre: float, sums: np.ndarray, out: np.ndarray) -> None:
     """Set `out` [width] to the total of the histogram `sums`, each member weighted by its answer minus `centre`."""
-    first, stop = np.uint64(candidates.starts[question]), np.uint64(candidates.starts[question + 1])
-    base = candidates.usual[question] - centre
-    if len(out) == 3:
-        static, delta, acceleration = base * sums[0, 0], base * sums[0, 1], base * sums[0, 2]
-        for place in range(first, stop):
-            source, change = candidates.bins[place], candidates.change[place]
-            static += change * sums[source, 0]
-            delta += change * sums[source, 1]
-            acceleration += change * sums[source, 2]
-        out[0], out[1], out[2] = static, delta, acceleration
-    else:
-        for k in range(len(out)):
-            out[k] = base * sums[0, k]
-        for place in range(first, stop):
-            source, change = candidates.bins[place], out.dtype.type(candidates.change[place])
-            for k in range(len(out)):
-                out[k] += change * sums[source, k]
+    gather(out, sums, candidates.bins, candidates.change, candidates.starts[question], candidates.starts[question + 1])
+    base = sums.dtype.type(candidates.usual[question] - centre)
+    for k in range(len(out)):
+        out[k] += base * sums[0, k]

@@ -6,18 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctxtts.context.contexts import Contexts
-from ctxtts.context.factors import SoftQuestion
-from ctxtts.context.questions import Question
+from ctxtts.methods.selection.row_sums import gather, padded, padded_zeros, scatter
 from ctxtts.methods.selection.search import Split
 from ctxtts.runtime.jit import kernel
 from ctxtts.settings import MAX_SPLITS
 
-_CHUNK = 2048
-
 
 class Design(NamedTuple):
-    """A design matrix of `width` columns in compressed sparse row form, with each row's columns in order."""
+    """A design matrix of `width` columns in compressed sparse row form, with each row's columns in order.
+
+    The columns are uint16, and the values are float32.
+    """
 
     starts: np.ndarray
     columns: np.ndarray
@@ -91,86 +90,37 @@ def drop_unused_questions(
     )
 
 
-def indicators(leaves: np.ndarray, count: int) -> Design:
-    """Return the one-hot design matrix of `leaves` [rows], with `count` columns and no constant column."""
-    return Design(np.arange(len(leaves) + 1), leaves.astype(np.uint32), np.ones(len(leaves)), count)
-
-
-class Answers:
-    """The answers of some contexts to hard questions and then to soft ones, from which design matrices are made."""
-
-    def __init__(self, contexts: Contexts, hard: Sequence[Question], soft: Sequence[SoftQuestion] = ()) -> None:
-        self.count, self.hard = len(contexts), contexts.answers(hard)
-        factors = {question.factor for question in soft}
-        levels = {factor: np.unique(factor.scaled(contexts), return_inverse=True) for factor in factors}
-        self._soft = [(asked.shape(levels[asked.factor][0]), levels[asked.factor][1]) for asked in soft]
-
-    def design(self, splits: Splits, rows: np.ndarray | None = None) -> Design:
-        """Return the design matrix of `splits`, with a row for each context, or for those numbered in `rows`."""
-        rows = np.arange(self.count) if rows is None else rows
-        asked, places = np.unique(splits.nodes[:, 1], return_inverse=True)
-        hard_count = int(np.searchsorted(asked, len(self.hard)))
-        hard = self.hard[asked[:hard_count]]
-        soft = [self._soft[number] for number in asked[hard_count:] - len(self.hard)]
-        parents, centres = splits.nodes[:, 0].astype(np.int64), splits.centres.astype(np.float64)
-        pieces = []
-        for start in range(0, max(len(rows), 1), _CHUNK):
-            chunk = rows[start : start + _CHUNK]
-            answers = np.empty((len(chunk), len(asked)))
-            answers[:, :hard_count] = hard[:, chunk].T
-            for place, (table, level) in enumerate(soft, hard_count):
-                answers[:, place] = table[level[chunk]]
-            pieces.append(_design_rows(answers, parents, places, centres))
-        counts, columns, values = map(np.concatenate, zip(*pieces, strict=True))
-        return Design(np.r_[0, np.cumsum(counts)], columns, values, len(splits))
-
-
-@kernel
-def _design_rows(
-    answers: np.ndarray, parents: np.ndarray, questions: np.ndarray, centres: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return each row's number of non-zero entries, and their columns and values, from `answers` [rows, questions]."""
-    room = len(answers) * (len(parents) + 1)
-    counts, columns, values = np.empty(len(answers), np.int64), np.empty(room, np.uint32), np.empty(room)
-    memberships, used = np.ones(2 * len(parents) + 1), 0
-    for row in range(len(answers)):
-        first = used
-        columns[used], values[used] = 0, 1.0
-        used += 1
-        for split in range(len(parents)):
-            membership, answer = memberships[np.uint64(parents[split])], answers[row, np.uint64(questions[split])]
-            memberships[2 * split + 1], memberships[2 * split + 2] = membership * (1 - answer), membership * answer
-            columns[used], values[used] = split + 1, membership * (answer - centres[split])
-            used += values[used] != 0
-        counts[row] = used - first
-    kept_columns, kept_values = np.empty(used, np.uint32), np.empty(used)
-    for place in range(used):
-        kept_columns[place], kept_values[place] = columns[place], values[place]
-    return counts, kept_columns, kept_values
-
-
-@kernel
 def times(design: Design, coefficients: np.ndarray) -> np.ndarray:
     """Return the design matrix times `coefficients` [columns, width], as [rows, width]."""
-    result = np.zeros((len(design.starts) - 1, coefficients.shape[1]))
+    if len(design.starts) <= design.width:  # So few rows would not repay the padding.
+        return _times(design, np.ascontiguousarray(coefficients, np.float64), coefficients.shape[1])
+    return _times(design, padded(coefficients, np.float64), coefficients.shape[1])
+
+
+def transposed_times(design: Design, values: np.ndarray) -> np.ndarray:
+    """Return the transposed design matrix times `values` [rows, width], as [columns, width]."""
+    result = padded_zeros(design.width, values.shape[1], np.float64)
+    _add_transposed(design, np.ascontiguousarray(values, np.float64), result)
+    return np.ascontiguousarray(result[:, : values.shape[1]])
+
+
+@kernel
+def _times(design: Design, coefficients: np.ndarray, width: int) -> np.ndarray:
+    result, total = np.empty((len(design.starts) - 1, width)), np.empty(coefficients.shape[1])
     for row in range(len(result)):
-        for place in range(design.starts[row], design.starts[row + 1]):
-            column, value = design.columns[place], design.values[place]
-            for k in range(result.shape[1]):
-                result[row, k] += value * coefficients[column, k]
+        gather(total, coefficients, design.columns, design.values, design.starts[row], design.starts[row + 1])
+        for k in range(width):
+            result[row, k] = total[k]
     return result
 
 
 @kernel
-def transposed_times(design: Design, values: np.ndarray) -> np.ndarray:
-    """Return the transposed design matrix times `values` [rows, width], as [columns, width]."""
-    result = np.zeros((design.width, values.shape[1]))
+def _add_transposed(design: Design, values: np.ndarray, result: np.ndarray) -> None:
+    own = np.zeros(result.shape[1])
     for row in range(len(values)):
-        for place in range(design.starts[row], design.starts[row + 1]):
-            column, value = design.columns[place], design.values[place]
-            for k in range(result.shape[1]):
-                result[column, k] += value * values[row, k]
-    return result
+        for k in range(values.shape[1]):
+            own[k] = values[row, k]
+        scatter(own, result, design.columns, design.values, design.starts[row], design.starts[row + 1])
 
 
 @kernel
@@ -192,11 +142,10 @@ def gram(design: Design, weights: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def cross_gram(left: Design, right: Design, weights: np.ndarray) -> np.ndarray:
-    """Return L'WR [left columns, right columns] of two designs, where W is the diagonal of `weights` [rows]."""
-    result = np.zeros((left.width, right.width))
+def sums_by_leaf(design: Design, leaves: np.ndarray, count: int, weights: np.ndarray) -> np.ndarray:
+    """Return [count, columns]: the sum of the design's rows in each of `leaves` [rows], times their `weights`."""
+    result = np.zeros((count, design.width))
     for row, weight in enumerate(weights):
-        for other in range(right.starts[row], right.starts[row + 1]):
-            for place in range(left.starts[row], left.starts[row + 1]):
-                result[left.columns[place], right.columns[other]] += weight * left.values[place] * right.values[other]
+        for place in range(np.uint64(design.starts[row]), np.uint64(design.starts[row + 1])):
+            result[np.uint64(leaves[row]), design.columns[place]] += weight * design.values[place]
     return result

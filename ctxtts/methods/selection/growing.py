@@ -14,14 +14,16 @@ from ctxtts.methods.selection.merging import merge_searches
 from ctxtts.methods.selection.search import Search
 from ctxtts.methods.selection.speakers import without_speaker_means
 from ctxtts.methods.validation import SIZE_MARGIN, Curve, error_score, log_likelihood, random_thirds
+from ctxtts.runtime.blas import one_blas_thread
 
 log = logging.getLogger(__name__)
 
 SearchFactory = Callable[[int, np.ndarray, Statistics, int], Search]
-"""A function that starts a search from a state, sample indices, their statistics, and how many are for training."""
+"""A function that starts a search from a state, sample indices, that state's statistics, and how many are for training."""
 
 _NO_DATA = 1e-4  # A sample with fewer frames would only slow the search.
 _PATIENCE_FRACTION, _PATIENCE_STEPS = 0.3, 30
+_SCORED_EVERY = 1 / 16  # Of the splits so far. Held-out errors are smooth, and each costs a pass.
 _MOST_SEARCHES, _SMALL_MODEL = 6, 1200  # Past this many splits a state, merging costs much and gains little.
 
 
@@ -76,7 +78,8 @@ def grow_splits(
         return Splits.of(search.splits)
 
     jobs = [(state, excluded) for state in stream_data.states for excluded in left_out]
-    found = iter(list(task.workers.map(grow_one, jobs, f"growing {stream_data.name}", remote=True)))
+    with one_blas_thread():
+        found = iter(list(task.workers.map(grow_one, jobs, f"growing {stream_data.name}", remote=True)))
     splits = [[next(found) for _ in left_out] for _ in stream_data.states]
     if full := [stream_data.title(state) for state, runs in enumerate(splits) if len(runs[0]) > size.most]:
         log.warning(
@@ -101,13 +104,13 @@ def _start_search(
     stream_data: StreamStatistics, start: SearchFactory, state: int, training: np.ndarray, held_out: np.ndarray
 ) -> Search:
     """Return a new search on one state's samples that have data, with the training samples before the held-out ones."""
-    statistics = stream_data.statistics.take(state)
+    statistics = stream_data.statistics.of_state(state)
     if stream_data.speakers is not None:
         statistics = without_speaker_means(statistics, stream_data.speakers)
     used = statistics.present.max(axis=1) > _NO_DATA
     fitted = np.flatnonzero(used & training)
     samples = np.r_[fitted, np.flatnonzero(used & held_out)]
-    return start(state, samples, statistics.take(samples), len(fitted))
+    return start(state, samples, statistics, len(fitted))
 
 
 @dataclass(frozen=True)
@@ -127,17 +130,28 @@ def _cross_validate(
         state, held_out = job
         search = _start_search(stream_data, start, state, ~held_out, held_out)
         basis = search.basis
-        errors = [basis.errors.copy()] * (len(search.splits) + 1)
-        best, best_score = len(search.splits), error_score(basis.errors[1], basis.counts[1])
-        while _has_room(search, min(most, (1 + _PATIENCE_FRACTION) * best + _PATIENCE_STEPS)) and search.step():
-            errors.append(basis.errors.copy())
-            if (score := error_score(basis.errors[1], basis.counts[1])) > best_score:
-                best, best_score = len(search.splits), score
-        return _ErrorPath(np.array(errors), basis.counts)
+        sizes, errors = [len(search.splits)], [basis.errors]
+        best, best_score, growing = sizes[0], error_score(errors[0][1], basis.counts[1]), True
+        while growing:
+            growing = _has_room(search, min(most, (1 + _PATIENCE_FRACTION) * best + _PATIENCE_STEPS)) and search.step()
+            if len(search.splits) > sizes[-1] * (1 + _SCORED_EVERY * growing):
+                sizes.append(len(search.splits))
+                errors.append(basis.errors)
+                if (score := error_score(errors[-1][1], basis.counts[1])) > best_score:
+                    best, best_score = sizes[-1], score
+        return _ErrorPath(_at_every_size(sizes, np.array(errors)), basis.counts)
 
     jobs = [(state, held_out) for state in stream_data.states for held_out in task.folds]
-    found = iter(list(task.workers.map(follow, jobs, f"cross-validating {stream_data.name}", remote=True)))
+    with one_blas_thread():
+        found = iter(list(task.workers.map(follow, jobs, f"cross-validating {stream_data.name}", remote=True)))
     return [[next(found) for _ in task.folds] for _ in stream_data.states]
+
+
+def _at_every_size(sizes: Sequence[int], errors: np.ndarray) -> np.ndarray:
+    """Return the `errors` [sizes, 2, width] interpolated to every number of splits, from 0 to the last size."""
+    places = np.interp(np.arange(sizes[-1] + 1), sizes, np.arange(len(sizes)))
+    below, above = np.floor(places).astype(np.int64), np.ceil(places).astype(np.int64)
+    return errors[below] + (places - below)[:, None, None] * (errors[above] - errors[below])
 
 
 def _stack_paths(paths: Sequence[_ErrorPath]) -> tuple[np.ndarray, np.ndarray]:

@@ -26,7 +26,8 @@ def open_questions(
     node's membership.
     """
     parts = weights.shape[1]
-    occupancy = histogram(candidates, members, memberships, rows, weights, np.zeros((candidates.bin_count, parts)))
+    lanes = parts if parts == 1 else (parts + 3) // 4 * 4
+    occupancy = histogram(candidates, members, memberships, rows, weights, np.zeros((candidates.bin_count, lanes)))
     squares, soft = occupancy, False
     for membership in memberships:
         soft |= membership < 1
@@ -34,22 +35,26 @@ def open_questions(
         squares = histogram(candidates, members, memberships * memberships, rows, weights, np.zeros(occupancy.shape))
     kept, centres = np.empty(len(asked), np.int32), np.empty(len(asked))
     lengths, local_lengths = np.empty((len(asked), parts)), np.empty((len(asked), parts))
-    first, count = np.empty(parts), 0
+    first, count = np.empty(lanes), 0
     for question in asked:
         centred_sum(candidates, question, 0.0, occupancy, first)
         if min(first[0], occupancy[0, 0] - first[0]) < min_occupancy:
             continue
-        centred_sum(candidates, question, 0.0, squares, first)
+        if soft:
+            centred_sum(candidates, question, 0.0, squares, first)
         centre = first[0] / squares[0, 0]
         if candidates.is_hard[question]:  # The column is then the smaller side alone: binary, and sparse.
             centre = 1.0 if centre > 0.5 else 0.0
         base = candidates.usual[question] - centre
         for part in range(parts):
             whole = squares[0, part]
-            length = base * base * whole
-            for place in range(candidates.starts[question], candidates.starts[question + 1]):
-                change = candidates.change[place]
-                length += change * (change + 2 * base) * squares[candidates.bins[place], part]
+            if candidates.is_hard[question]:
+                length = whole - first[part] if centre else first[part]
+            else:
+                length = base * base * whole
+                for place in range(candidates.starts[question], candidates.starts[question + 1]):
+                    change = candidates.change[place]
+                    length += change * (change + 2 * base) * squares[candidates.bins[place], part]
             lengths[count, part] = length
             local_lengths[count, part] = length - (first[part] - centre * whole) ** 2 / max(whole, 1e-300)
         if local_lengths[count, 0] > DEPENDENT * squares[0, 0]:

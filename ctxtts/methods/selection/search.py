@@ -16,11 +16,11 @@ from ctxtts.hsmm.gaussians import Statistics
 from ctxtts.methods.selection import scores
 from ctxtts.methods.selection.basis import DEPENDENT, Basis, Direction
 from ctxtts.methods.selection.candidates import Candidates, answers_of
+from ctxtts.methods.selection.row_sums import padded_zeros
 from ctxtts.methods.selection.speakers import SharedQuestions
 
 _BLOCK_COLUMNS = 48  # A histogram of so many unit vectors stays in cache.
 _LEAST_OCCUPANCY = 1e-8
-_VECTOR = 16  # Rows padded to a multiple of this leave no remainder for a scalar loop.
 _KEPT_GAIN_FRACTION = 0.85
 _LARGE_CHILD_FRACTION = 0.8
 _REFERENCE_SPLIT = 100
@@ -83,15 +83,17 @@ class Node:
 class Search(ABC):
     """A forward selection of splits for one state. Subclasses decide how the candidates are scored.
 
-    `statistics` has a row for each sample, and `rows` gives each sample's row in `candidates`. Samples from `fitted` on
+    `rows` gives each sample's row in `candidates` and in `statistics`, which may be on disk. Samples from `fitted` on
     are held out.
     """
+
+    _rough = False  # Whether float32 will do for the scores.
 
     def __init__(
         self, candidates: Candidates, rows: np.ndarray, statistics: Statistics, fitted: int, rules: SearchRules
     ) -> None:
         self.candidates, self.rows, self.rules = candidates, rows, rules
-        self.basis = Basis(statistics, fitted)
+        self.basis = Basis(statistics, fitted, rows, self._rough)
         self._shared = None
         if rules.speakers is not None:
             self._shared = SharedQuestions(candidates, rows, rules.speakers[rows[:fitted]], self.basis.weights)
@@ -149,14 +151,14 @@ class Search(ABC):
         least_lengths = np.maximum(DEPENDENT * lengths + 1e-12, self.rules.min_length)
         return Node(number, members, memberships, fitted, asked, centres, start, least_lengths)
 
-    def _products(self, node: Node, values: np.ndarray, rough: bool = False) -> np.ndarray:
-        """Return each open question's column times `values`. If `rough`, wide rows are padded and summed in float32."""
-        training, width = (node.members[: node.fitted], node.memberships[: node.fitted], self.rows), values.shape[1]
-        if rough and width > 3:
-            sums = np.zeros((self.candidates.bin_count, width + -width % _VECTOR), np.float32)
-        else:
-            sums = np.zeros((self.candidates.bin_count, width))
+    def _products(self, node: Node, values: np.ndarray) -> np.ndarray:
+        """Return each open question's column times `values` [samples, width], as [questions, at least width]."""
+        training = node.members[: node.fitted], node.memberships[: node.fitted], self.rows
+        sums = padded_zeros(self.candidates.bin_count, values.shape[1], values.dtype.type)
         return scores.products(self.candidates, node.asked, node.centres, *training, values, sums)
+
+    def _residual_products(self, node: Node) -> np.ndarray:
+        return self._products(node, self.basis.residual_at(node.members[: node.fitted]))
 
     def _gain(
         self, node: Node, numerators: np.ndarray, beat: float, questions: slice = slice(None)
@@ -201,7 +203,7 @@ class ExactSearch(Search):
         super().__init__(candidates, rows, statistics, fitted, rules)
 
     def _begin(self, direction: Direction) -> None:
-        unit = direction.weighted[: self.basis.fitted]
+        self._unit = unit = self.basis.weighted(direction)
         if self._blocks and self._blocks[-1].shape[1] < _BLOCK_COLUMNS:
             unit = np.hstack([self._blocks.pop(), unit])
         self._blocks.append(unit)
@@ -211,7 +213,7 @@ class ExactSearch(Search):
 
     def _open(self, node: Node, parent: Node | None) -> None:
         if len(node.asked):
-            node.numerators = self._products(node, self.basis.residual)
+            node.numerators = self._residual_products(node)
             for block in self._blocks:
                 scores.reduce_lengths(node.lengths, self._products(node, block))
             self._nodes.append(node)
@@ -221,7 +223,7 @@ class ExactSearch(Search):
             self._nodes.remove(parent)
         self._begin(direction)
         for node in self._nodes:
-            overlaps = self._products(node, direction.weighted)
+            overlaps = self._products(node, self._unit)
             scores.update_scores(node.numerators, node.lengths, overlaps, direction.coefficients)
 
     def _best(self, threshold: float) -> tuple[Node, int] | None:
@@ -235,6 +237,8 @@ class ExactSearch(Search):
 class _LocalSearch(Search):
     """A search that scores a split with the rest of the model held fixed. The chosen split is still fitted exactly."""
 
+    _rough = True
+
     def _begin(self, direction: Direction) -> None:
         pass
 
@@ -242,7 +246,7 @@ class _LocalSearch(Search):
         return local_lengths
 
     def _score(self, node: Node) -> tuple[int, float]:
-        return self._gain(node, self._products(node, self.basis.residual, rough=True), 0.0)
+        return self._gain(node, self._residual_products(node), 0.0)
 
 
 class QuickSearch(_LocalSearch):
@@ -300,7 +304,9 @@ class QuickSearch(_LocalSearch):
 
     def _gains_over(self, node: Node, place: int, least: float) -> bool:
         """Return whether one question at the node still gains more than `least`, given the present residual."""
-        numerators = scores.column_product(*self._column(node, place)[1:], self.basis.fitted, self.basis.residual)
+        _, members, column = self._column(node, place)
+        residual = self.basis.residual_at(members[: np.searchsorted(members, self.basis.fitted)])
+        numerators = scores.column_product(members, column, self.basis.fitted, residual)
         return self._gain(node, numerators, least, slice(place, place + 1))[0] == 0
 
 

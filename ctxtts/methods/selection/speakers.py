@@ -3,6 +3,7 @@
 import numpy as np
 
 from ctxtts.hsmm.gaussians import Statistics
+from ctxtts.hsmm.stored_statistics import changed
 from ctxtts.methods.selection import scores
 from ctxtts.methods.selection.candidates import Candidates
 
@@ -13,7 +14,8 @@ def without_speaker_means(statistics: Statistics, speakers: np.ndarray) -> Stati
     A split then gains only from what the contexts do within a speaker, as in a shared decision tree.
     """
     own = statistics.pooled(speakers, int(speakers.max(initial=0)) + 1)
-    return statistics.minus((own.moments()[0] - statistics.total().moments()[0])[speakers])
+    shifts = own.moments()[0] - own.total().moments()[0]
+    return changed(statistics.by_state(1), lambda _, span, block: block.minus(shifts[speakers[span]])).of_state(0)
 
 
 class SharedQuestions:

@@ -11,6 +11,7 @@ from ctxtts.context.numeric import QuestionSet
 from ctxtts.context.shapes import Shape
 from ctxtts.errors import CtxttsError
 from ctxtts.hsmm.gaussians import Statistics
+from ctxtts.hsmm.stored_statistics import blocks_of, changed
 from ctxtts.methods.base import Method, Predictor, StreamStatistics, Task
 from ctxtts.methods.hard import method as hard
 from ctxtts.methods.hard.trees import HardTrees
@@ -43,7 +44,7 @@ def fit(task: Task, streams: Sequence[StreamStatistics]) -> list[Predictor]:
     """Grow soft trees for each stream's values, and hard trees for the voicing of an MSD stream."""
     shapes = [Shape.parse(text) for text in task.config.soft.functions]
     factors = factors_of(task.questions, task.contexts) if shapes else []
-    scaled = [factor.scaled(task.contexts)[task.samples.contexts] for factor in factors]
+    scaled = (factor.scaled(task.contexts)[task.samples.contexts] for factor in factors)
     candidates = candidates_of(task.fields, scaled, shapes, task.config.soft.thresholds)
     soft = [SoftQuestion(factor, shape) for factor in factors for shape in shapes]
     predictors: list[Predictor] = []
@@ -97,16 +98,26 @@ def _precision_weighted_statistics(
     Contexts with a large variance in `spread` then count for less in the search.
     """
     table, statistics = spread.table(task.contexts), stream_data.statistics
-    variance = table.gaussians.variance[table.rows[task.samples.contexts].T]
-    counts = statistics.counts + 1e-300
-    typical_variance = counts.sum(axis=1) / (counts / variance).sum(axis=1)
-    relative = np.log(typical_variance[:, None] / variance).reshape(*statistics.present.shape, -1)
-    part_weights = np.exp(relative.mean(axis=-1))
-    dimension_weights = np.repeat(part_weights, stream_data.stream.width // statistics.parts, axis=-1)
-    values = statistics.values * np.concatenate(
-        [part_weights[..., :1], part_weights, dimension_weights, dimension_weights], axis=-1
-    )
-    return replace(stream_data, statistics=Statistics(values, statistics.parts)), typical_variance
+    frames, precisions = np.zeros((2, len(stream_data.states), statistics.width))
+
+    def variance_of(state: int, span: slice) -> np.ndarray:
+        return table.gaussians.variance[table.rows[task.samples.contexts[span], state]]
+
+    for state in stream_data.states:
+        for span, block in blocks_of(statistics.of_state(state)):
+            counts = block.counts + 1e-300
+            frames[state] += counts.sum(axis=0)
+            precisions[state] += (counts / variance_of(state, span)).sum(axis=0)
+    typical_variance = frames / precisions
+
+    def weighted(state: int, span: slice, block: Statistics) -> Statistics:
+        relative = np.log(typical_variance[state] / variance_of(state, span)).reshape(*block.present.shape, -1)
+        part_weights = np.exp(relative.mean(axis=-1))
+        dimension_weights = np.repeat(part_weights, block.width // block.parts, axis=-1)
+        weights = np.hstack([part_weights[:, :1], part_weights, dimension_weights, dimension_weights])
+        return Statistics(block.values * weights, block.parts)
+
+    return replace(stream_data, statistics=changed(statistics, weighted)), typical_variance
 
 
 METHOD = Method(fit, ("lf0",), check, can_share=True)

@@ -24,16 +24,16 @@ from ctxtts.methods.base import (
     untied_table,
 )
 from ctxtts.methods.hard.trees import HardTrees
-from ctxtts.methods.newton import conjugate_gradients
-from ctxtts.methods.selection.design import Answers, Design, Splits, gram, numbers, times, transposed_times
+from ctxtts.methods.newton import LEAST_PENALTY, conjugate_gradients, inverse_of
+from ctxtts.methods.selection.answers import Answers
+from ctxtts.methods.selection.design import Design, Splits, gram, numbers, times, transposed_times
+from ctxtts.runtime.blas import one_blas_thread
 from ctxtts.runtime.parallel import Workers
 from ctxtts.streams import Stream
 
-LEAST_PENALTY = 1e-8
-"""The smallest ridge penalty, which keeps the normal equations regular where a column has no data."""
-
 _LEAST_SEEN = 0.1  # Frames. A context with fewer has hardly any say in its own mean.
 _NO_LIMIT = 1e9
+_ROWS_AT_ONCE = 1 << 14
 
 
 @dataclass(frozen=True)
@@ -75,13 +75,22 @@ class SoftTrees:
     def table(self, contexts: Contexts) -> Table:
         """Return an untied table, with the soft trees' means and the variance trees' variances."""
         answers, spread = Answers(contexts, self.hard, self.soft), self.spread.table(contexts)
-        states = []
-        for state, splits in enumerate(self.splits):
-            leaves = spread.gaussians.take(spread.rows[:, state])
-            mean = times(answers.design(splits), self.coefficients[state])
+
+        def of_state(state: int, rows: np.ndarray) -> Gaussians:
+            leaves = spread.gaussians.take(spread.rows[rows, state])
+            mean = np.vstack(
+                [
+                    times(
+                        answers.design(self.splits[state], rows[first : first + _ROWS_AT_ONCE]),
+                        self.coefficients[state],
+                    )
+                    for first in range(0, max(len(rows), 1), _ROWS_AT_ONCE)
+                ]
+            )
             mean = mean if self.limits is None else np.clip(mean, *self.limits[state])
-            states.append(Gaussians(mean, leaves.variance, np.ones_like(leaves.msd_weight)))
-        return untied_table(states)
+            return Gaussians(mean, leaves.variance, np.ones_like(leaves.msd_weight))
+
+        return untied_table(len(contexts), len(self.splits), self.priors.shape[1], of_state)
 
     def tree_questions(self, contexts: Contexts) -> Sequence[Question]:
         """Return the hard questions, and yes-or-no questions about each numeric factor that the trees use."""
@@ -94,8 +103,9 @@ class SoftTrees:
         by_state, leaves = statistics.by_state(len(self.splits)), spread.gaussians
 
         def refit_one(state: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-            used = np.flatnonzero(by_state.present[state].any(axis=1))
-            state_statistics = by_state.take(state).take(used)
+            state_statistics = by_state.take(state)
+            used = np.flatnonzero(state_statistics.present.any(axis=1))
+            state_statistics = state_statistics.take(used)
             rows = spread.rows[used, state].astype(np.int64)
             design = answers.design(self.splits[state], used)
             prior = self.splits[state].prior * self.priors[state]
@@ -104,7 +114,8 @@ class SoftTrees:
             sums = np.hstack([state_statistics.counts, state_statistics.errors(mean)])
             return coefficients, pool_rows(sums, rows, len(leaves)), _range_of(mean, state_statistics.counts)
 
-        coefficients, sums, ranges = zip(*workers.map(refit_one, range(len(self.splits))), strict=True)
+        with one_blas_thread():
+            coefficients, sums, ranges = zip(*workers.map(refit_one, range(len(self.splits))), strict=True)
         counts, errors = np.split(np.sum(sums, axis=0), 2, axis=1)
         variance = np.divide(errors, counts, out=leaves.variance.astype(np.float64), where=counts > 1e-10)
         leaves = replace(leaves, variance=np.maximum(variance, floors.variance))
@@ -166,27 +177,20 @@ def ridge_fit(
     """Return the MAP coefficients [columns, width] of a weighted ridge regression.
 
     `variance` is [rows, width], and `prior` [columns, width] holds the prior's precisions. The normal equations are
-    solved from `start` by preconditioned conjugate gradients, one MSD part at a time.
+    solved from `start` by preconditioned conjugate gradients. A dimension without data keeps its start.
     """
-    fitted, weights, targets = start.copy(), statistics.counts / variance, statistics.sums / variance
+    fitted, weights = start.copy(), statistics.counts / variance
+    if not len(columns := np.flatnonzero(weights.any(axis=0))):
+        return fitted
+    weights, ridge = np.ascontiguousarray(weights[:, columns]), prior[:, columns]
+    scale, least = weights.sum(axis=0), LEAST_PENALTY / len(weights)
+    inverse = inverse_of(gram(design, weights @ (1 / scale) / len(scale)), (ridge / scale).mean(axis=1) + least)
 
-    def solve(columns: np.ndarray) -> np.ndarray:
-        part_weights, ridge = np.ascontiguousarray(weights[:, columns]), prior[:, columns]
-        if not (scale := part_weights.sum(axis=0)).all():
-            return np.zeros((design.width, len(columns)))
-        mean_gram = gram(design, (part_weights / scale).mean(axis=1))
-        least = LEAST_PENALTY / len(part_weights)
-        inverse = np.linalg.inv(mean_gram + np.diag((ridge / scale).mean(axis=1) + least))
+    def product(vectors: np.ndarray) -> np.ndarray:
+        return transposed_times(design, weights * times(design, vectors)) + ridge * vectors
 
-        def product(vectors: np.ndarray) -> np.ndarray:
-            return transposed_times(design, part_weights * times(design, vectors)) + ridge * vectors
-
-        right_side = transposed_times(design, np.ascontiguousarray(targets[:, columns]))
-        gradient = right_side - product(np.ascontiguousarray(start[:, columns]))
-        return conjugate_gradients(
-            lambda x: product(x) + least * scale * x, lambda x: inverse @ x / scale, gradient, 1e-5
-        )
-
-    for columns in np.split(np.arange(statistics.width), statistics.parts):
-        fitted[:, columns] += solve(columns)
+    gradient = transposed_times(design, (statistics.sums / variance)[:, columns]) - product(start[:, columns])
+    fitted[:, columns] += conjugate_gradients(
+        lambda x: product(x) + least * scale * x, lambda x: inverse @ x / scale, gradient, 1e-5
+    )
     return fitted

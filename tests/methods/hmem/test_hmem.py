@@ -15,10 +15,12 @@ from ctxtts.hsmm.gaussians import Statistics
 from ctxtts.methods.hard import method as hard
 from ctxtts.methods.hmem import method
 from ctxtts.methods.hmem.fitting import SolverSettings
-from ctxtts.methods.hmem.gaussian_solver import GaussianProblem
+from ctxtts.methods.hmem.list_problem import ListProblem
 from ctxtts.methods.hmem.logistic import LogisticProblem
 from ctxtts.methods.hmem.regions import Regions
-from ctxtts.methods.selection.design import Answers, Splits, indicators
+from ctxtts.methods.hmem.tree_problem import TreeProblem, TreeRegions
+from ctxtts.methods.selection.answers import Answers
+from ctxtts.methods.selection.design import Splits
 from tests.methods.problems import HARD, LEVELS, Problem, dense, named, predicted
 
 LIST = Splits(np.array([(0, question) for question in (0, 1, 2, 5, 7, 8)], np.int32), np.zeros(6), np.ones(6))
@@ -29,14 +31,18 @@ def first_design(problem):
     return Answers(problem.contexts, HARD).design(LIST, problem.contexts.numbers(named(problem.factors)))
 
 
+def both_designs(first, leaves):
+    return dense(first), dense(first) if leaves is None else np.eye(leaves.max() + 1)[leaves]
+
+
 def gaussian_problem(seed, disjoint, cap=1e6):
     """The solver's problem, the same objective from raw frames, and a point at which it is finite."""
     problem = Problem.random(seed)
     problem.frames = (problem.frames - problem.frames.mean(axis=0)) / problem.frames.std(axis=0)
     first = first_design(problem)
-    second = indicators(3 * (problem.factors[:, 4] > 3) + problem.factors[:, 1], 6) if disjoint else first
+    leaves = 3 * (problem.factors[:, 4] > 3) + problem.factors[:, 1] if disjoint else None
     prior = np.r_[0.0, np.full(6, 0.7), np.zeros(6) if disjoint else np.full(7, 0.3)][:, None]
-    f, g = (dense(own)[problem.owners] for own in (first, second))
+    f, g = (own[problem.owners] for own in both_designs(first, leaves))
 
     def objective(parameters):
         eta, precision = f @ parameters[:7], np.maximum(g @ parameters[7:], 1e-9)
@@ -44,7 +50,10 @@ def gaussian_problem(seed, disjoint, cap=1e6):
         return fit.sum(axis=0) - 0.5 * (prior * parameters**2).sum(axis=0)
 
     point = np.random.default_rng(seed).uniform(0.5, 1.0, (len(prior), 2))
-    return GaussianProblem(first, second, disjoint, problem.statistics, np.full(2, cap), prior), objective, point
+    if not disjoint:
+        return ListProblem(first, problem.statistics, np.full(2, cap), prior), objective, point
+    regions = TreeRegions(first, leaves, prior, problem.statistics.occupancy.copy())
+    return TreeProblem(regions, problem.statistics, np.full(2, cap)), objective, point
 
 
 def logistic_problem(seed):
@@ -94,9 +103,7 @@ def test_the_solver_reaches_the_optimum_of_l_bfgs(kind, seed):
         bounds=bounds,
         options=options,
     )
-    found = SolverSettings(0.0, 1e-10, 30).solve(
-        problem, at if kind == "voicing" else problem.settle(problem.start()), 1, ""
-    )
+    found = SolverSettings(0.0, 1e-10, 30).solve(problem, at if kind == "voicing" else problem.start(), 1, "")
     assert objective(found).sum() == pytest.approx(-oracle.fun, abs=1e-5)
     assert np.allclose(found.ravel(), oracle.x, atol=0.01)
     assert kind != "floored" or found[7:].max() == 1.2
@@ -110,7 +117,7 @@ def test_the_fit_has_the_moments_of_the_data_in_every_region(regions, width, par
     (model,) = method.fit(task, [problem.stream_data()])
     contexts, rows, values = problem.contexts, problem.frame_contexts, getattr(model, "values", model)
     found, (state,) = predicted(model, contexts).take(rows), values.states
-    f, g = (dense(own)[rows] for own in state.designs(Answers(contexts, values.questions)))
+    f, g = (own[rows] for own in both_designs(*state.regions(Answers(contexts, values.questions))))
     assert (np.count_nonzero(f[:, 1:], axis=1) > 1).any()
     assert abs(f.T @ np.nan_to_num(problem.frames - found.mean)).max() < 1e-5 * len(rows)
     second = (problem.frames - state.centre) ** 2 - (found.mean - state.centre) ** 2 - found.variance
@@ -166,7 +173,7 @@ def test_unseen_combinations_of_regions_give_finite_floored_variances():
     everything = Contexts(named(itertools.product(*map(range, LEVELS.values()))))
     (state,), found = model.states, predicted(model, everything)
     assert (
-        dense(state.designs(Answers(everything, model.questions))[1]) @ state.parameters[len(state.first) :]
+        dense(state.regions(Answers(everything, model.questions))[0]) @ state.parameters[len(state.first) :]
     ).min() < 0
     assert found.variance.min() == pytest.approx(0.05) and found.variance.max() < 1000
     assert abs(found.mean).max() < abs(problem.frames).max()

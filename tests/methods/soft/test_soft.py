@@ -9,8 +9,9 @@ from ctxtts.context.questions import Question
 from ctxtts.context.shapes import Shape
 from ctxtts.hsmm.gaussians import Statistics
 from ctxtts.methods.hard import method as hard_method
+from ctxtts.methods.selection.answers import Answers
 from ctxtts.methods.selection.candidates import candidates_of
-from ctxtts.methods.selection.design import Answers, Splits
+from ctxtts.methods.selection.design import Splits
 from ctxtts.methods.selection.merging import merge_searches
 from ctxtts.methods.selection.search import ExactSearch, QuickSearch, SearchRules
 from ctxtts.methods.soft import method as soft
