@@ -11,8 +11,8 @@ import numpy as np
 
 from ctxtts.hsmm.gaussians import Statistics
 from ctxtts.hsmm.stored_statistics import blocks_of
-from ctxtts.methods.selection.row_sums import gather, padded, padded_zeros, scatter
-from ctxtts.runtime.jit import kernel
+from ctxtts.methods.selection.row_sums import gather, padded, padded_zeros, prefetch, scatter
+from ctxtts.runtime.jit import inline_kernel, kernel
 
 DEPENDENT = 1e-7
 """A column with less than this fraction of its squared length outside the span adds nothing."""
@@ -20,6 +20,10 @@ DEPENDENT = 1e-7
 _LEAST_ERROR = 1e-300
 _NARROW = 4  # So many float64 fill one register, so float32 would gain nothing.
 _SPARE_ENTRIES = 16
+_LINE_BYTES = 64
+
+AHEAD = 6
+"""A node's members are scattered in memory, so each is fetched so many turns before it is needed."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,19 @@ class _Rows(NamedTuple):
     values: np.ndarray
 
 
+class Fit(NamedTuple):
+    """All that a sample's residual follows from. The `coefficients` and the centred `sums` are padded past `width`."""
+
+    starts: np.ndarray
+    stops: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+    coefficients: np.ndarray
+    weights: np.ndarray
+    sums: np.ndarray
+    width: int
+
+
 class Basis:
     """A weighted ridge regression on the columns added so far, over the `samples` of `statistics`, or all of them.
 
@@ -60,12 +77,15 @@ class Basis:
         self.weights, self._sums = np.zeros((count, parts)), padded_zeros(count, width, kind)
         self._load(statistics, samples)
         self.cost = np.maximum(self._scatter[0], _LEAST_ERROR)
-        self._residual, self._residual_sizes = padded_zeros(count, width, kind), np.full(count, -1, np.int32)
         starts = np.zeros(count + 1, np.int64)
         self._rows = _Rows(starts, starts[:-1].copy(), np.zeros(0, np.uint16), np.zeros(0, np.float32))
         self._mixtures, self._penalties = np.zeros((parts, 0)), np.zeros(0)
         self._coefficients = np.zeros((0, width))
         self._padded_coefficients = padded_zeros(0, width, kind)
+        self._set_fit()
+
+    def _set_fit(self) -> None:
+        self.fit = Fit(*self._rows, self._padded_coefficients, self.weights, self._sums, self.width)
 
     def _load(self, statistics: Statistics, samples: np.ndarray) -> None:
         """Read the samples' weights, and their sums and squared errors about the mean of the training samples."""
@@ -86,17 +106,14 @@ class Basis:
         return self.residual_at(np.arange(len(self.weights), dtype=np.uint32))[:, : self.width]
 
     def residual_at(self, members: np.ndarray) -> np.ndarray:
-        """Return the residuals [samples, at least width], of which only the rows of `members` are up to date."""
-        model = self._rows, self._padded_coefficients, self.weights, self._sums, self.width
-        _refresh(*model, members, self.size, self._residual_sizes, self._residual)
-        return self._residual
+        """Return the residuals [samples, at least width], of which only the rows of `members` are filled."""
+        return _residuals(self.fit, members)
 
     @property
     def errors(self) -> np.ndarray:
         """The squared error [2, width] of the training frames and of the held-out frames, which are predicted anew."""
         training = self.cost - self._penalties[: self.size] @ self._coefficients[: self.size] ** 2
-        model = self._rows, self._padded_coefficients, self.weights, self._sums, self.width
-        return np.array([training, self._scatter[1] - _explained(*model, self.fitted)])
+        return np.array([training, self._scatter[1] - _explained(self.fit, self.fitted)])
 
     def weighted(self, direction: Direction) -> np.ndarray:
         """Return the unit vector [training samples, parts] of the latest direction, times the occupancy."""
@@ -111,8 +128,9 @@ class Basis:
             self._make_room(self.size + self.size // 2 + 32)
         if _is_full(self._rows, members):
             self._rows = _with_room(self._rows)
+            self._set_fit()
         values, size = values.astype(np.float32), self.size
-        products, targets = _products(self._rows, size, members, values, self.fitted, self.weights, self._sums)
+        products, targets = _products(self.fit, size, members, values, self.fitted)
         mixture = _orthonormalise(self._mixtures, products, size, float(penalty))
         if not mixture[size].any():
             return None
@@ -128,6 +146,43 @@ class Basis:
         self._penalties = np.pad(self._penalties, (0, more))
         self._coefficients = np.pad(self._coefficients, ((0, more), (0, 0)))
         self._padded_coefficients = padded(self._coefficients, self._sums.dtype.type)
+        self._set_fit()
+
+
+@inline_kernel
+def fetch_ahead(fit: Fit, members: np.ndarray, number: int) -> None:
+    """Ask the cache for what the members after this `number` will need."""
+    if number + 2 * AHEAD < len(members):
+        far, near = np.int64(members[number + 2 * AHEAD]), np.int64(members[number + AHEAD])
+        prefetch(fit.starts, far)
+        prefetch(fit.stops, far)
+        prefetch(fit.weights, near * fit.weights.shape[1])
+        for k in range(0, fit.sums.shape[1], _LINE_BYTES // fit.sums.itemsize):
+            prefetch(fit.sums, near * fit.sums.shape[1] + k)
+        start = fit.starts[np.uint64(near)]
+        prefetch(fit.columns, start)
+        prefetch(fit.values, start)
+        prefetch(fit.values, start + _LINE_BYTES // 4)
+
+
+@inline_kernel
+def residual_of(fit: Fit, sample: int, factor: float, out: np.ndarray) -> None:
+    """Set `out` to `factor` times the sum of the errors of a sample's frames."""
+    gather(out, fit.coefficients, fit.columns, fit.values, fit.starts[sample], fit.stops[sample])
+    parts, scale = fit.weights.shape[1], out.dtype.type(factor)
+    if parts == 1:
+        weight = out.dtype.type(fit.weights[sample, 0])
+        for k in range(len(out)):
+            out[k] = scale * (fit.sums[sample, k] - weight * out[k])
+    elif parts == fit.width:  # Log F0. A loop for each part would cost more than its body.
+        for k in range(parts):
+            out[k] = scale * (fit.sums[sample, k] - fit.weights[sample, k] * out[k])
+    else:
+        size = fit.width // parts
+        for part in range(parts):
+            weight = out.dtype.type(fit.weights[sample, part])
+            for k in range(np.uint64(part * size), np.uint64((part + 1) * size)):
+                out[k] = scale * (fit.sums[sample, k] - weight * out[k])
 
 
 @kernel
@@ -179,22 +234,24 @@ def _append(rows: _Rows, column: int, members: np.ndarray, values: np.ndarray) -
 
 @kernel
 def _products(
-    rows: _Rows, new: int, members: np.ndarray, values: np.ndarray, fitted: int, weights: np.ndarray, sums: np.ndarray
+    fit: Fit, new: int, members: np.ndarray, values: np.ndarray, fitted: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return a new column's products with the others and then itself [new + 1, at least parts], and with the sums."""
+    weights, sums = fit.weights, fit.sums
     parts = weights.shape[1]
     lanes = parts if parts == 1 else (parts + 3) // 4 * 4
     products, weighted, targets = np.zeros((new + 1, lanes)), np.zeros(lanes), np.zeros(sums.shape[1])
     for number, member in enumerate(members):
         if member >= fitted:
             break
+        fetch_ahead(fit, members, number)
         value = np.float64(values[number])
         for part in range(parts):
             weighted[part] = value * weights[member, part]
             products[new, part] += value * weighted[part]
         for k in range(len(targets)):
             targets[k] += value * sums[member, k]
-        scatter(weighted, products, rows.columns, rows.values, rows.starts[member], rows.stops[member])
+        scatter(weighted, products, fit.columns, fit.values, fit.starts[member], fit.stops[member])
     return products, targets
 
 
@@ -248,38 +305,20 @@ def _update(
 
 
 @kernel
-def _refresh(
-    rows: _Rows,
-    coefficients: np.ndarray,
-    weights: np.ndarray,
-    sums: np.ndarray,
-    width: int,
-    members: np.ndarray,
-    columns: int,
-    sizes: np.ndarray,
-    residual: np.ndarray,
-) -> None:
-    """Compute the `residual` of those `members` whose entry in `sizes` is not the present number of `columns`."""
-    mean, parts = np.empty(sums.shape[1], sums.dtype), weights.shape[1]
-    size = len(mean) if parts == 1 else width // parts
+def _residuals(fit: Fit, members: np.ndarray) -> np.ndarray:
+    result = np.zeros(fit.sums.shape, fit.sums.dtype)
     for member in members:
-        if sizes[member] != columns:
-            sizes[member] = columns
-            gather(mean, coefficients, rows.columns, rows.values, rows.starts[member], rows.stops[member])
-            for part in range(parts):
-                weight = sums.dtype.type(weights[member, part])
-                for k in range(np.uint64(part * size), np.uint64((part + 1) * size)):
-                    residual[member, k] = sums[member, k] - weight * mean[k]
+        residual_of(fit, member, 1.0, result[member])
+    return result
 
 
 @kernel
-def _explained(
-    rows: _Rows, coefficients: np.ndarray, weights: np.ndarray, sums: np.ndarray, width: int, first: int
-) -> np.ndarray:
+def _explained(fit: Fit, first: int) -> np.ndarray:
     """Return by how much [width] the fit lowers the squared error of the samples from `first` on."""
-    mean, total, size = np.empty(sums.shape[1], sums.dtype), np.zeros(width), width // weights.shape[1]
+    sums, weights = fit.sums, fit.weights
+    mean, total, size = np.empty(sums.shape[1], sums.dtype), np.zeros(fit.width), fit.width // weights.shape[1]
     for sample in range(first, len(sums)):
-        gather(mean, coefficients, rows.columns, rows.values, rows.starts[sample], rows.stops[sample])
+        gather(mean, fit.coefficients, fit.columns, fit.values, fit.starts[sample], fit.stops[sample])
         for part in range(weights.shape[1]):
             weight = weights[sample, part]
             for k in range(np.uint64(part * size), np.uint64((part + 1) * size)):

@@ -29,6 +29,8 @@ class Candidates(NamedTuple):
     usual: np.ndarray  # [questions]
     is_hard: np.ndarray  # bool [questions]
     bin_count: int
+    fields: np.ndarray  # [questions]: the field that each asks about
+    field_bins: np.ndarray  # [fields, rows]: the same bins as `row_bins`, with the fullest too
 
 
 def candidates_of(
@@ -84,10 +86,13 @@ def _pack_candidates(
     first = np.cumsum([1, *(int(column.max()) + 1 for column in columns)])
     counts = sum((column != usual for column, usual in zip(columns, fullest, strict=True)), np.ones(rows, np.int64))
     row_starts = np.r_[0, np.cumsum(counts)]
-    row_bins, places = np.zeros(row_starts[-1], np.uint16 if first[-1] < 1 << 16 else np.uint32), row_starts[:-1] + 1
+    kind = np.uint16 if first[-1] < 1 << 16 else np.uint32
+    row_bins, places = np.zeros(row_starts[-1], kind), row_starts[:-1] + 1
+    field_bins = np.empty((len(columns), rows), kind)
     for number, column in enumerate(columns):
         listed = np.flatnonzero(column != fullest[number])
-        row_bins[places[listed]] = first[number] + column[listed]
+        field_bins[number] = first[number] + column
+        row_bins[places[listed]] = field_bins[number, listed]
         places[listed] += 1
     usual = np.array([table[fullest[home]] for home, table in tables])
     changed = [np.flatnonzero(table != base) for (_, table), base in zip(tables, usual, strict=True)]
@@ -101,22 +106,39 @@ def _pack_candidates(
         usual,
         np.arange(len(tables)) < hard_count,
         int(first[-1]),
+        np.array([home for home, _ in tables], np.int64),
+        field_bins,
     )
 
 
 @kernel
-def answers_of(candidates: Candidates, question: int, rows: np.ndarray) -> np.ndarray:
-    """Return the answers [rows], from 0 to 1, that these rows give to one question."""
-    change = np.zeros(candidates.bin_count)
+def share_of(
+    candidates: Candidates,
+    question: int,
+    centre: float,
+    sign: float,
+    members: np.ndarray,
+    memberships: np.ndarray,
+    rows: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the members at which `sign * membership * (answer - centre)` is not zero, and its values there.
+
+    That is a split's column. With a centre of 0 it is the "yes" child, and with 1 and a sign of -1 the "no" child.
+    """
+    answers = np.full(candidates.bin_count, candidates.usual[question])
     for place in range(candidates.starts[question], candidates.starts[question + 1]):
-        change[candidates.bins[place]] = candidates.change[place]
-    answers = np.empty(len(rows))
-    for number, row in enumerate(rows):
-        answer = candidates.usual[question]
-        for place in range(np.uint64(candidates.row_starts[row]), np.uint64(candidates.row_starts[row + 1])):
-            answer += change[candidates.row_bins[place]]
-        answers[number] = 0.0 if answer < 1e-12 else 1.0 if answer > 1 - 1e-12 else answer
-    return answers
+        answer = candidates.usual[question] + candidates.change[place]
+        answers[candidates.bins[place]] = 0.0 if answer < 1e-12 else 1.0 if answer > 1 - 1e-12 else answer
+    bins, count = candidates.field_bins[candidates.fields[question]], np.uint64(0)
+    kept, values = np.empty(len(members), members.dtype), np.empty(len(members))
+    for number, member in enumerate(members):
+        value = sign * memberships[number] * (answers[bins[np.uint64(rows[member])]] - centre)
+        kept[count], values[count] = member, value
+        count += np.uint64(value != 0)
+    own_members, own_values = np.empty(count, members.dtype), np.empty(count)
+    for number in range(count):
+        own_members[number], own_values[number] = kept[number], values[number]
+    return own_members, own_values
 
 
 @kernel

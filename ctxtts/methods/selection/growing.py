@@ -24,6 +24,7 @@ SearchFactory = Callable[[int, np.ndarray, Statistics, int], Search]
 _NO_DATA = 1e-4  # A sample with fewer frames would only slow the search.
 _PATIENCE_FRACTION, _PATIENCE_STEPS = 0.3, 30
 _SCORED_EVERY = 1 / 16  # Of the splits so far. Held-out errors are smooth, and each costs a pass.
+_ENOUGH_HELD_OUT = 8000  # Samples. With so many, another fold hardly moves the choice of a size.
 _MOST_SEARCHES, _SMALL_MODEL = 6, 1200  # Past this many splits a state, merging costs much and gains little.
 
 
@@ -124,7 +125,10 @@ class _ErrorPath:
 def _cross_validate(
     task: Task, stream_data: StreamStatistics, start: SearchFactory, most: int
 ) -> list[list[_ErrorPath]]:
-    """Return the error path of each state and fold. A fold grows until its held-out score has long stopped rising."""
+    """Return the error path of each state and fold. A fold grows until its held-out score has long stopped rising.
+
+    A large corpus uses only its first folds.
+    """
 
     def follow(job: tuple[int, np.ndarray]) -> _ErrorPath:
         state, held_out = job
@@ -141,10 +145,11 @@ def _cross_validate(
                     best, best_score = sizes[-1], score
         return _ErrorPath(_at_every_size(sizes, np.array(errors)), basis.counts)
 
-    jobs = [(state, held_out) for state in stream_data.states for held_out in task.folds]
+    folds = task.folds[: math.ceil(_ENOUGH_HELD_OUT * len(task.folds) / len(task.samples))]
+    jobs = [(state, held_out) for state in stream_data.states for held_out in folds]
     with one_blas_thread():
         found = iter(list(task.workers.map(follow, jobs, f"cross-validating {stream_data.name}", remote=True)))
-    return [[next(found) for _ in task.folds] for _ in stream_data.states]
+    return [[next(found) for _ in folds] for _ in stream_data.states]
 
 
 def _at_every_size(sizes: Sequence[int], errors: np.ndarray) -> np.ndarray:

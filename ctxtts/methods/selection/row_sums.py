@@ -140,6 +140,21 @@ def _lowest(typing: Any, bits: Any) -> Any:
     return types.uint64(types.uint64), lambda _, builder, __, values: builder.cttz(values[0], cgutils.true_bit)
 
 
+def _prefetch(typing: Any, array: Any, offset: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data, word = context.make_array(signature.args[0])(context, builder, values[0]).data, ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        address = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
+        function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+        builder.call(function, [address, word(0), word(3), word(1)])  # For reading, into every cache, as data.
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), generate
+
+
+prefetch: Any = intrinsic(_prefetch)
+"""A request for the cache line of a contiguous array's element, counted over all axes. Only kernels can make it."""
+
 _gather_code: Any = intrinsic(_gather)
 _scatter_code: Any = intrinsic(_scatter)
 lowest_bit: Any = intrinsic(_lowest)

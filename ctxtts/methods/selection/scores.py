@@ -4,9 +4,12 @@ import math
 
 import numpy as np
 
-from ctxtts.methods.selection.basis import DEPENDENT
+from ctxtts.methods.selection.basis import AHEAD, DEPENDENT, Fit, fetch_ahead, residual_of
 from ctxtts.methods.selection.candidates import Candidates, centred_sum, histogram
+from ctxtts.methods.selection.row_sums import prefetch, scatter
 from ctxtts.runtime.jit import inline_kernel, kernel
+
+_SMALL_DROP = 2e-3  # Below it, four terms give the logarithm to eleven digits.
 
 
 @kernel
@@ -86,17 +89,6 @@ def products(
 
 
 @kernel
-def column_product(members: np.ndarray, column: np.ndarray, fitted: int, values: np.ndarray) -> np.ndarray:
-    """Return one column, over the samples before `fitted`, times `values` [samples, width], as [1, width]."""
-    found = np.zeros((1, values.shape[1]))
-    for number, member in enumerate(members):
-        if member < fitted:
-            for k in range(values.shape[1]):
-                found[0, k] += column[number] * values[member, k]
-    return found
-
-
-@kernel
 def reduce_lengths(lengths: np.ndarray, overlaps: np.ndarray) -> None:
     """Subtract the squares of `overlaps` [questions, units * parts] from `lengths` [questions, parts], in place."""
     parts = lengths.shape[1]
@@ -129,8 +121,109 @@ def _gain(drops: np.ndarray, counts: np.ndarray) -> float:
     """Return the gain in log-likelihood when each dimension's squared error falls by the fraction in `drops`."""
     gain = 0.0
     for k in range(len(drops)):
-        gain -= 0.5 * counts[k] * math.log(max(1 - drops[k], 1e-12))
+        drop = drops[k]
+        if drop < _SMALL_DROP:
+            gain += 0.5 * counts[k] * drop * (1 + drop * (1 / 2 + drop * (1 / 3 + drop / 4)))
+        else:
+            gain -= 0.5 * counts[k] * math.log(max(1 - drop, 1e-12))
     return gain
+
+
+@inline_kernel
+def _drops(
+    sums: np.ndarray, lengths: np.ndarray, least: np.ndarray, penalty: float, inverse: np.ndarray, drops: np.ndarray
+) -> None:
+    """Set `drops` [width] to the fraction of each cost that a column removes, given its products with the residual."""
+    size = len(drops) // len(lengths)
+    for part in range(len(lengths)):
+        length = lengths[part] + penalty
+        scale = 1 / length if length > least[part] else 0.0
+        for k in range(np.uint64(part * size), np.uint64((part + 1) * size)):
+            drops[k] = sums[k] * sums[k] * scale * inverse[k]
+
+
+@kernel
+def residual_histogram(
+    candidates: Candidates, members: np.ndarray, memberships: np.ndarray, rows: np.ndarray, fit: Fit
+) -> np.ndarray:
+    """Return the `histogram` of the members' residuals, each of which is computed and used without being stored."""
+    starts, bins = candidates.row_starts, candidates.row_bins
+    sums = np.zeros((candidates.bin_count, fit.sums.shape[1]), fit.sums.dtype)
+    own = np.empty(sums.shape[1], sums.dtype)
+    for number, member in enumerate(members):
+        fetch_ahead(fit, members, number)
+        if number + 2 * AHEAD < len(members):
+            prefetch(starts, rows[members[number + 2 * AHEAD]])
+            prefetch(bins, starts[np.uint64(rows[members[number + AHEAD]])])
+            prefetch(bins, starts[np.uint64(rows[members[number + AHEAD]] + 1)])
+        residual_of(fit, member, memberships[number], own)
+        row = np.uint64(rows[member])
+        scatter(own, sums, bins, None, starts[row], starts[row + np.uint64(1)])
+    return sums
+
+
+@kernel
+def best_by_field(
+    candidates: Candidates,
+    asked: np.ndarray,
+    centres: np.ndarray,
+    sums: np.ndarray,
+    lengths: np.ndarray,
+    least: np.ndarray,
+    penalty: float,
+    counts: np.ndarray,
+    cost: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the place in `asked` of each field's best question and its gain, or 0, from the residual's histogram.
+
+    Within a field, questions are ranked by their gain to first order, which needs no logarithm.
+    """
+    fields = len(candidates.field_bins)
+    places, gains = np.zeros(fields, np.int64), np.zeros(fields)
+    own, drops, inverse = np.empty(sums.shape[1], sums.dtype), np.empty(len(cost)), 1 / cost
+    weights, parts = np.zeros(len(own), own.dtype), lengths.shape[1]
+    size = len(own) if parts == 1 else len(cost) // parts
+    for k in range(len(cost)):
+        weights[k] = min(counts[k] * inverse[k], 1e30)
+    for place, question in enumerate(asked):
+        centred_sum(candidates, question, centres[place], sums, own)
+        gain, field = 0.0, candidates.fields[question]
+        for part in range(parts):
+            length, total = lengths[place, part] + penalty, own.dtype.type(0)
+            for k in range(np.uint64(part * size), np.uint64((part + 1) * size)):
+                total += own[k] * own[k] * weights[k]
+            gain += total / length if length > least[place, part] else 0.0
+        if gain > gains[field] * (1 + 1e-6):
+            places[field], gains[field] = place, gain
+    for field, place in enumerate(places):
+        if gains[field] > 0:
+            centred_sum(candidates, asked[place], centres[place], sums, own)
+            _drops(own, lengths[place], least[place], penalty, inverse, drops)
+            gains[field] = _gain(drops, counts)
+    return places, gains
+
+
+@kernel
+def column_gain(
+    members: np.ndarray,
+    column: np.ndarray,
+    fit: Fit,
+    lengths: np.ndarray,
+    least: np.ndarray,
+    penalty: float,
+    counts: np.ndarray,
+    cost: np.ndarray,
+) -> float:
+    """Return the gain in log-likelihood of one column, whose values at `members` begin `column`."""
+    sums, own = np.zeros(fit.sums.shape[1], fit.sums.dtype), np.empty(fit.sums.shape[1], fit.sums.dtype)
+    drops = np.empty(len(cost))
+    for number, member in enumerate(members):
+        fetch_ahead(fit, members, number)
+        residual_of(fit, member, column[number], own)
+        for k in range(len(own)):
+            sums[k] += own[k]
+    _drops(sums, lengths, least, penalty, 1 / cost, drops)
+    return _gain(drops, counts)
 
 
 @kernel

@@ -8,6 +8,7 @@ identification", 1989.
 import heapq
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,14 +16,14 @@ from ctxtts.context.tree import Tree
 from ctxtts.hsmm.gaussians import Statistics
 from ctxtts.methods.selection import scores
 from ctxtts.methods.selection.basis import DEPENDENT, Basis, Direction
-from ctxtts.methods.selection.candidates import Candidates, answers_of
-from ctxtts.methods.selection.row_sums import padded_zeros
+from ctxtts.methods.selection.candidates import Candidates, share_of
 from ctxtts.methods.selection.speakers import SharedQuestions
 
 _BLOCK_COLUMNS = 48  # A histogram of so many unit vectors stays in cache.
 _LEAST_OCCUPANCY = 1e-8
 _KEPT_GAIN_FRACTION = 0.85
 _LARGE_CHILD_FRACTION = 0.8
+_SHORTLIST, _RESCORED_FRACTION = 8, 0.6
 _REFERENCE_SPLIT = 100
 
 
@@ -98,7 +99,7 @@ class Search(ABC):
         if rules.speakers is not None:
             self._shared = SharedQuestions(candidates, rows, rules.speakers[rows[:fitted]], self.basis.weights)
         self.splits: list[Split] = []
-        self._latest: tuple[tuple[int, int], tuple[np.ndarray, np.ndarray, np.ndarray]] | None = None
+        self._latest: tuple[tuple[int, int], tuple[np.ndarray, np.ndarray]] | None = None
         members, memberships = np.arange(len(rows), dtype=np.uint32), np.ones(len(rows))
         if direction := self.basis.add(members, memberships, 0.0):
             self._begin(direction)
@@ -115,33 +116,38 @@ class Search(ABC):
     def _penalty(self) -> float:
         return self.rules.penalty * self.rules.strength(len(self.splits))
 
-    def _column(self, node: Node, place: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the members' answers to a question, the samples where its column is not zero, and the values there."""
+    def _share(self, node: Node, place: int, centre: float, sign: float) -> tuple[np.ndarray, np.ndarray]:
+        return share_of(
+            self.candidates, int(node.asked[place]), centre, sign, node.members, node.memberships, self.rows
+        )
+
+    def _column(self, node: Node, place: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the samples where a question's column is not zero, and the values there."""
         if self._latest is None or self._latest[0] != (node.number, place):
-            answers = answers_of(self.candidates, int(node.asked[place]), self.rows[node.members])
-            column = node.memberships * (answers - node.centres[place])
-            self._latest = (node.number, place), (answers, node.members[column != 0], column[column != 0])
+            self._latest = (node.number, place), self._share(node, place, float(node.centres[place]), 1.0)
         return self._latest[1]
 
     def _split(self, node: Node, place: int) -> bool:
         """Add a split to the fit and open its children. Return False if its column is linearly dependent."""
         node.least[place] = np.inf  # Whether it is accepted or not, it is never tried again.
-        answers, members, column = self._column(node, place)
-        if not (direction := self.basis.add(members, column, self._penalty)):
+        if not (direction := self.basis.add(*self._column(node, place), self._penalty)):
             return False
         strength = self.rules.strength(len(self.splits))
         self.splits.append(Split(node.number, int(node.asked[place]), float(node.centres[place]), strength))
         self._advance(node, direction)
-        for side, answer in enumerate((1 - answers, answers)):
-            inside, number = answer > 0, 2 * len(self.splits) - 1 + side
-            self._open(
-                self._make_node(number, node.members[inside], (node.memberships * answer)[inside], node.asked), node
-            )
+        for side, (centre, sign) in enumerate(((1.0, -1.0), (0.0, 1.0))):
+            members, memberships = self._share(node, place, centre, sign)
+            if self._is_wanted(memberships, node):
+                self._open(self._make_node(2 * len(self.splits) - 1 + side, members, memberships, node.asked), node)
+        return True
+
+    def _is_wanted(self, memberships: np.ndarray, parent: Node) -> bool:
+        """Return whether a child with these memberships is to be opened."""
         return True
 
     def _make_node(self, number: int, members: np.ndarray, memberships: np.ndarray, asked: np.ndarray) -> Node:
         """Return a node of these members, with those questions of `asked` that can still split it."""
-        fitted = int(np.searchsorted(members, self.basis.fitted))
+        fitted = int(members.searchsorted(np.uint32(self.basis.fitted)))
         training = members[:fitted], memberships[:fitted], self.rows, self.basis.weights
         least = max(self.rules.min_occupancy, _LEAST_OCCUPANCY)
         if self._shared:
@@ -150,22 +156,6 @@ class Search(ABC):
         start = self._initial_lengths(lengths, local_lengths)
         least_lengths = np.maximum(DEPENDENT * lengths + 1e-12, self.rules.min_length)
         return Node(number, members, memberships, fitted, asked, centres, start, least_lengths)
-
-    def _products(self, node: Node, values: np.ndarray) -> np.ndarray:
-        """Return each open question's column times `values` [samples, width], as [questions, at least width]."""
-        training = node.members[: node.fitted], node.memberships[: node.fitted], self.rows
-        sums = padded_zeros(self.candidates.bin_count, values.shape[1], values.dtype.type)
-        return scores.products(self.candidates, node.asked, node.centres, *training, values, sums)
-
-    def _residual_products(self, node: Node) -> np.ndarray:
-        return self._products(node, self.basis.residual_at(node.members[: node.fitted]))
-
-    def _gain(
-        self, node: Node, numerators: np.ndarray, beat: float, questions: slice = slice(None)
-    ) -> tuple[int, float]:
-        """Return the index and gain of the best of the node's `questions`, or -1 and `beat` if none gains more."""
-        divisors = node.lengths[questions], node.least[questions], self._penalty
-        return scores.best_gain(numerators, *divisors, self.basis.counts[0], self.basis.cost, beat)
 
     @abstractmethod
     def _begin(self, direction: Direction) -> None:
@@ -202,6 +192,12 @@ class ExactSearch(Search):
         self._blocks: list[np.ndarray] = []
         super().__init__(candidates, rows, statistics, fitted, rules)
 
+    def _products(self, node: Node, values: np.ndarray) -> np.ndarray:
+        """Return each open question's column times `values` [samples, width], as [questions, width]."""
+        training = node.members[: node.fitted], node.memberships[: node.fitted], self.rows
+        sums = np.zeros((self.candidates.bin_count, values.shape[1]))
+        return scores.products(self.candidates, node.asked, node.centres, *training, values, sums)
+
     def _begin(self, direction: Direction) -> None:
         self._unit = unit = self.basis.weighted(direction)
         if self._blocks and self._blocks[-1].shape[1] < _BLOCK_COLUMNS:
@@ -213,7 +209,7 @@ class ExactSearch(Search):
 
     def _open(self, node: Node, parent: Node | None) -> None:
         if len(node.asked):
-            node.numerators = self._residual_products(node)
+            node.numerators = self._products(node, self.basis.residual_at(node.members[: node.fitted]))
             for block in self._blocks:
                 scores.reduce_lengths(node.lengths, self._products(node, block))
             self._nodes.append(node)
@@ -229,7 +225,10 @@ class ExactSearch(Search):
     def _best(self, threshold: float) -> tuple[Node, int] | None:
         best = None
         for node in self._nodes:
-            place, threshold = self._gain(node, node.numerators, threshold)
+            divisors = node.lengths, node.least, self._penalty
+            place, threshold = scores.best_gain(
+                node.numerators, *divisors, self.basis.counts[0], self.basis.cost, threshold
+            )
             best = (node, place) if place >= 0 else best
         return best
 
@@ -245,13 +244,31 @@ class _LocalSearch(Search):
     def _initial_lengths(self, lengths: np.ndarray, local_lengths: np.ndarray) -> np.ndarray:
         return local_lengths
 
-    def _score(self, node: Node) -> tuple[int, float]:
-        return self._gain(node, self._residual_products(node), 0.0)
+    def _scores(self, node: Node) -> list[tuple[int, float]]:
+        """Return the node's best open question in each field and its gain, the greatest gain first."""
+        basis, members = self.basis, node.members[: node.fitted]
+        sums = scores.residual_histogram(self.candidates, members, node.memberships, self.rows, basis.fit)
+        terms = node.lengths, node.least, self._penalty, basis.counts[0], basis.cost
+        places, gains = scores.best_by_field(self.candidates, node.asked, node.centres, sums, *terms)
+        order = np.argsort(-gains, kind="stable")[: min(_SHORTLIST + 1, np.count_nonzero(gains))]
+        return list(zip(places[order].tolist(), gains[order].tolist(), strict=True))
+
+
+class _Offer(NamedTuple):
+    """An entry in the lazy queue: a question's gain after `scored_at` splits, or at place -1 a new scoring."""
+
+    loss: float  # Minus the gain.
+    number: int
+    place: int
+    scored_at: int
+    scoring: int  # Of the node. A later scoring withdraws the offer.
 
 
 class QuickSearch(_LocalSearch):
-    """Minoux's lazy greedy algorithm: a node is scored again only when its old gain is the best, and has fallen.
+    """Minoux's lazy greedy algorithm: a question is scored again only when its old gain is the best of all.
 
+    Scoring a whole node costs many times as much as checking one question. So a node offers the best question of each
+    of a few fields, and is scored again only when the queue has come down to about what its other questions gained.
     The splits of `initial_tree` are made first, as far as the data allows. That needs `rules.resplit`.
     """
 
@@ -264,50 +281,87 @@ class QuickSearch(_LocalSearch):
         rules: SearchRules,
         initial_tree: Tree | None = None,
     ) -> None:
-        self._queue: list[tuple[float, int, int, int, Node]] = []
+        self._queue: list[_Offer] = []
         self._nodes: dict[int, Node] = {}
+        self._scorings: dict[int, int] = {}
+        self._tried: set[int] = set()  # The nodes that have given a split since they were scored, even a dependent one.
+        self._replaying, self._unscored = True, list[Node]()
         super().__init__(candidates, rows, statistics, fitted, rules)
         if initial_tree is not None:
             self._replay_tree(initial_tree)
+        self._replaying, self._nodes = False, {}
+        while self._unscored:
+            self._offer(self._unscored.pop())
 
     def _replay_tree(self, tree: Tree) -> None:
         """Make the splits of a hard tree, skipping any subtree whose split the data does not allow."""
         search_nodes = {0: 0}
         for inner, (question, no, yes) in enumerate(tree.nodes.tolist()):
-            node = self._nodes.get(search_nodes.get(inner, -1))
+            node = self._nodes.pop(search_nodes.get(inner, -1), None)
             if node and question in node.asked and self._split(node, int(np.searchsorted(node.asked, question))):
                 search_nodes |= {no: 2 * len(self.splits) - 1, yes: 2 * len(self.splits)}
 
+    def _is_distinct(self, memberships: np.ndarray, parent: Node) -> bool:
+        """Return whether a child is unlike its parent, which if it stays open offers nearly the same splits."""
+        return not self.rules.resplit or memberships.sum() <= _LARGE_CHILD_FRACTION * parent.memberships.sum()
+
+    def _is_wanted(self, memberships: np.ndarray, parent: Node) -> bool:
+        return self._replaying or self._is_distinct(memberships, parent)
+
     def _open(self, node: Node, parent: Node | None) -> None:
+        if not self._replaying:
+            self._offer(node)
+            return
         self._nodes[node.number] = node
-        if self.rules.resplit and parent and node.memberships.sum() > _LARGE_CHILD_FRACTION * parent.memberships.sum():
-            return  # Its parent, which stays open, offers nearly the same splits.
-        if len(node.asked):
-            place, gain = self._score(node)
-            if place >= 0:
-                heapq.heappush(self._queue, (-gain, node.number, len(self.splits), place, node))
+        if not parent or self._is_distinct(node.memberships, parent):
+            self._unscored.append(node)
+
+    def _offer(self, node: Node) -> None:
+        """Score a node, and queue its shortlist in place of any earlier one."""
+        self._scorings[node.number] = scoring = self._scorings.get(node.number, 0) + 1
+        self._tried.discard(node.number)
+        if not (best := self._scores(node) if len(node.asked) else []):
+            self._nodes.pop(node.number, None)
+            return
+        self._nodes[node.number] = node
+        rest = max(_RESCORED_FRACTION * best[0][1], (1 - 1e-9) * best[-1][1] * (len(best) > _SHORTLIST))
+        for place, gain in [*best[:_SHORTLIST], (-1, rest)]:
+            if gain >= rest:
+                heapq.heappush(self._queue, _Offer(-gain, node.number, place, len(self.splits), scoring))
 
     def _advance(self, parent: Node, direction: Direction) -> None:
         if not self.rules.resplit:
-            heapq.heappop(self._queue)
+            self._scorings[parent.number] += 1
+            del self._nodes[parent.number]
 
     def _best(self, threshold: float) -> tuple[Node, int] | None:
-        while self._queue and -self._queue[0][0] > threshold:
-            loss, _, scored_at, place, node = self._queue[0]
-            if node.least[place, 0] < np.inf and (
-                scored_at == len(self.splits)
-                or self._gains_over(node, place, max(-_KEPT_GAIN_FRACTION * loss, threshold))
+        waiting, found = [], None  # Offers under the threshold may still be wanted by a later call.
+        while not found and self._queue and -self._queue[0].loss > _RESCORED_FRACTION * threshold:
+            offer = heapq.heappop(self._queue)
+            if offer.scoring != self._scorings[offer.number]:
+                continue
+            node, old, is_fresh = self._nodes[offer.number], -offer.loss, offer.scored_at == len(self.splits)
+            if offer.place < 0 and (not is_fresh or offer.number in self._tried):
+                self._offer(node)
+            elif offer.place < 0 or old <= threshold:
+                waiting.append(offer)
+            elif (gain := old if is_fresh else self._gain(node, offer.place)) > max(
+                _KEPT_GAIN_FRACTION * old, threshold
             ):
-                return node, place
-            self._open(heapq.heappop(self._queue)[-1], None)
-        return None
+                self._tried.add(node.number)
+                found = node, offer.place
+            else:
+                heapq.heappush(self._queue, offer._replace(loss=-gain, scored_at=len(self.splits)))
+        for offer in waiting:
+            heapq.heappush(self._queue, offer)
+        return found
 
-    def _gains_over(self, node: Node, place: int, least: float) -> bool:
-        """Return whether one question at the node still gains more than `least`, given the present residual."""
-        _, members, column = self._column(node, place)
-        residual = self.basis.residual_at(members[: np.searchsorted(members, self.basis.fitted)])
-        numerators = scores.column_product(members, column, self.basis.fitted, residual)
-        return self._gain(node, numerators, least, slice(place, place + 1))[0] == 0
+    def _gain(self, node: Node, place: int) -> float:
+        """Return the gain of one question at the node, given the present residual."""
+        basis, (members, column) = self.basis, self._column(node, place)
+        members = members[: members.searchsorted(np.uint32(basis.fitted))]
+        terms = node.lengths[place], node.least[place], self._penalty, basis.counts[0], basis.cost
+        return scores.column_gain(members, column, basis.fit, *terms)
 
 
 class TreesInTurn(_LocalSearch):
@@ -337,7 +391,7 @@ class TreesInTurn(_LocalSearch):
     def _best(self, threshold: float) -> tuple[Node, int] | None:
         for _ in self._leaves:  # A tree that cannot grow passes its turn.
             self._turn = (self._turn + 1) % len(self._leaves)
-            scored = [(*self._score(leaf), leaf) for leaf in self._leaves[self._turn]]
+            scored = [(*best, leaf) for leaf in self._leaves[self._turn] for best in self._scores(leaf)[:1]]
             if scored and (best := max(scored, key=lambda entry: entry[1]))[1] > threshold:
                 return best[2], best[0]
         return None
