@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from ctxtts.hsmm.gaussians import Statistics
-from ctxtts.runtime.memory import IN_MEMORY_BYTES, loading_budget, stored_kind
+from ctxtts.runtime import memory
+from ctxtts.runtime.memory import loading_budget, stored_kind
 from ctxtts.runtime.scratch import ScratchRows, scratch_folder
 
 _ROWS_A_BLOCK = 1 << 14
@@ -20,7 +21,7 @@ _ROWS_A_BLOCK = 1 << 14
 def new_statistics(rows: int, width: int, parts: int, near: Path) -> Statistics:
     """Return `rows` of empty statistics: in memory if they are small, and otherwise in a scratch file `near` a path."""
     columns = 1 + parts + 2 * width
-    if 8 * rows * columns <= IN_MEMORY_BYTES:
+    if 8 * rows * columns <= memory.IN_MEMORY_BYTES:
         return Statistics.zeros((rows,), width, parts)
     return StoredStatistics(
         ScratchRows(scratch_folder(near), rows, columns, stored_kind(rows, columns)), (rows,), parts

@@ -85,7 +85,8 @@ class Basis:
         self._set_fit()
 
     def _set_fit(self) -> None:
-        self.fit = Fit(*self._rows, self._padded_coefficients, self.weights, self._sums, self.width)
+        starts, stops, columns, values = self._rows
+        self.fit = Fit(starts, stops, columns, values, self._padded_coefficients, self.weights, self._sums, self.width)
 
     def _load(self, statistics: Statistics, samples: np.ndarray) -> None:
         """Read the samples' weights, and their sums and squared errors about the mean of the training samples."""

@@ -19,7 +19,7 @@ from ctxtts.runtime.blas import one_blas_thread
 log = logging.getLogger(__name__)
 
 SearchFactory = Callable[[int, np.ndarray, Statistics, int], Search]
-"""A function that starts a search from a state, sample indices, that state's statistics, and how many are for training."""
+"""A function that starts a search from a state, sample indices, its statistics, and how many samples are fitted."""
 
 _NO_DATA = 1e-4  # A sample with fewer frames would only slow the search.
 _PATIENCE_FRACTION, _PATIENCE_STEPS = 0.3, 30

@@ -20,7 +20,7 @@ _FLAGS = ["contract"]
 
 def padded(values: np.ndarray, kind: type) -> np.ndarray:
     """Return a copy of `values` [rows, width] of this `kind`, with zeros that fill each row's last register."""
-    result = padded_zeros(*values.shape, kind)
+    result = padded_zeros(len(values), values.shape[1], kind)
     result[:, : values.shape[1]] = values
     return result
 

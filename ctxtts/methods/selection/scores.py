@@ -195,11 +195,11 @@ def best_by_field(
             gain += total / length if length > least[place, part] else 0.0
         if gain > gains[field] * (1 + 1e-6):
             places[field], gains[field] = place, gain
-    for field, place in enumerate(places):
-        if gains[field] > 0:
-            centred_sum(candidates, asked[place], centres[place], sums, own)
-            _drops(own, lengths[place], least[place], penalty, inverse, drops)
-            gains[field] = _gain(drops, counts)
+    for number, best in enumerate(places):
+        if gains[number] > 0:
+            centred_sum(candidates, asked[best], centres[best], sums, own)
+            _drops(own, lengths[best], least[best], penalty, inverse, drops)
+            gains[number] = _gain(drops, counts)
     return places, gains
 
 
