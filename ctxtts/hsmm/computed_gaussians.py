@@ -9,13 +9,16 @@ import numpy as np
 from ctxtts.hsmm.gaussians import Gaussians
 from ctxtts.runtime import memory
 
+# A pass of training reads each row about once, and its M-step reads none, so holding a table saves little time.
+_HELD_FRACTION = 1 / 32
+
 RowFunction = Callable[[np.ndarray], Gaussians]
 """A function from row numbers [n] to their Gaussians. A row's result must not depend on the other rows."""
 
 
 def gaussians_of(count: int, width: int, compute: RowFunction) -> Gaussians:
     """Return `count` Gaussians of this width: as arrays if they are small, and otherwise as `ComputedGaussians`."""
-    if 16 * count * max(width, 1) <= memory.IN_MEMORY_BYTES:
+    if 16 * count * max(width, 1) <= _HELD_FRACTION * memory.IN_MEMORY_BYTES:
         return compute(np.arange(count))
     return ComputedGaussians(count, compute)
 

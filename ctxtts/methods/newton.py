@@ -10,36 +10,12 @@ Operator = Callable[[np.ndarray], np.ndarray]
 LEAST_PENALTY = 1e-8
 """The smallest ridge penalty, which keeps the normal equations regular where a column has no data."""
 
-_SMALL_MATRIX = 64
 _MOST_GRADIENT_STEPS = 200
 _MOST_HALVINGS = 40
 
 
 def _dot(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return np.einsum("ij,ij->j", left, right)
-
-
-def inverse_of(gram: np.ndarray, ridge: np.ndarray) -> np.ndarray:
-    """Add `ridge` to the diagonal of a Gram matrix, and return its inverse for use as a preconditioner."""
-    gram[np.diag_indices(len(gram))] = (1 + 1e-12) * gram.diagonal() + ridge
-    factor = np.zeros_like(gram)
-    try:
-        _invert_factor(gram, factor)
-    except np.linalg.LinAlgError:  # Rounding has made it indefinite.
-        return np.linalg.inv(gram)
-    return factor.T @ factor
-
-
-def _invert_factor(matrix: np.ndarray, out: np.ndarray) -> None:
-    """Write the inverse of the Cholesky factor to `out`, by halves. NumPy's LAPACK is far slower than its products."""
-    if len(matrix) <= _SMALL_MATRIX:
-        out[:] = np.linalg.inv(np.linalg.cholesky(matrix))
-        return
-    half = len(matrix) // 2
-    _invert_factor(matrix[:half, :half], out[:half, :half])
-    lower = matrix[half:, :half] @ out[:half, :half].T
-    _invert_factor(matrix[half:, half:] - lower @ lower.T, out[half:, half:])
-    out[half:, :half] = -out[half:, half:] @ (lower @ out[:half, :half])
 
 
 def conjugate_gradients(matrix: Operator, precondition: Operator, target: np.ndarray, tolerance: float) -> np.ndarray:

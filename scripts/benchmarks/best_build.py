@@ -34,7 +34,7 @@ def tuning_errors(corpus: Path, work: Path) -> dict[str, float]:
         shutil.rmtree(folder, ignore_errors=True)
     voice = "--model", work / "voice"
     commands = {
-        "extract": (*voice, "--wav", corpus / "wav", *_ANALYSIS, "--out", natural),
+        "extract": (*voice, "--wav", corpus / "wav", "--labels", corpus / "full", *_ANALYSIS, "--out", natural),
         "align": (*voice, "--features", natural, "--labels", corpus / "full", "--out", aligned),
         "generate": (*voice, "--labels", aligned, "--durations", "labels", "--no-gv", "--out", generated),
         "evaluate": ("--reference", natural, "--generated", generated, "--labels", aligned, "--json"),

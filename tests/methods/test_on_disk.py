@@ -43,7 +43,8 @@ def trained(twenty, plan, sections):
     ids = sorted(file.stem for file in (twenty / "labels").iterdir())[:6]
     speakers = {name: "ab"[number % 2] for number, name in enumerate(ids)}
     corpus = load_corpus(features, twenty / "labels", ids, 5, config, SimpleNamespace(of=lambda _: speakers))
-    questions = replace(questions, binary=questions.binary[::8])
+    if config.hmem.regions == "list":
+        questions = replace(questions, binary=questions.binary[::16])
     model = fit_predictors(model, corpus, questions, config, Workers(1), plan)
     model, _ = reestimate(model, corpus, config.training, Workers(1))
     tables = [model.predictors[name].table(corpus.contexts) for name in plan]

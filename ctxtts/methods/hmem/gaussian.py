@@ -20,6 +20,7 @@ from ctxtts.methods.hmem.tree_problem import TreeProblem, TreeRegions
 from ctxtts.methods.selection.answers import Answers
 from ctxtts.methods.selection.design import Design, Splits, numbers, times
 from ctxtts.methods.validation import log_likelihood
+from ctxtts.runtime.allocator import return_freed_memory
 from ctxtts.runtime.blas import one_blas_thread
 from ctxtts.runtime.jit import kernel
 from ctxtts.runtime.parallel import Workers
@@ -153,6 +154,7 @@ class MaxEntropy:
         def refit_one(number: int) -> StateModel:
             return self._refit_state(number, answers, by_state.of_state(number), floors.variance)
 
+        return_freed_memory()
         with one_blas_thread():
             return replace(self, states=tuple(workers.map(refit_one, range(len(self.states)), "fitting HMEM")))
 

@@ -11,8 +11,9 @@ from ctxtts.context.contexts import Contexts
 from ctxtts.context.questions import Question
 from ctxtts.hsmm.gaussians import NEGLIGIBLE_WEIGHT, Floors, Gaussians, Statistics, Table
 from ctxtts.methods.base import Stored, restored_questions, state_title, stored_questions, untied_table
+from ctxtts.methods.cholesky import GramInverse
 from ctxtts.methods.hmem.fitting import SolverSettings
-from ctxtts.methods.newton import Point, inverse_of
+from ctxtts.methods.newton import Point
 from ctxtts.methods.selection.answers import Answers
 from ctxtts.methods.selection.design import Design, Splits, gram, numbers, times, transposed_times
 from ctxtts.runtime.blas import one_blas_thread
@@ -34,16 +35,16 @@ class LogisticProblem:
     def __init__(self, design: Design, statistics: Statistics, prior: np.ndarray) -> None:
         self.design, self.prior = design, prior
         self.frames, self.voiced = statistics.occupancy[:, None], statistics.present
-        self._inverted: tuple[np.ndarray, np.ndarray] | None = None
+        self._inverted: tuple[np.ndarray, GramInverse] | None = None
 
-    def _inverse(self, weights: np.ndarray) -> np.ndarray:
+    def _inverse(self, weights: np.ndarray) -> GramInverse:
         """Return about the inverse of the curvature under the rows' `weights`, which may be an earlier one."""
         if self._inverted:
             diagonals = transposed_times(self.design, np.column_stack([self._inverted[0], weights]))
             old, new = (np.abs(diagonals) + self.prior).T
             if np.mean(np.abs(np.log(new / old))) < _STALE:
                 return self._inverted[1]
-        self._inverted = weights, inverse_of(gram(self.design, weights), self.prior[:, 0])
+        self._inverted = weights, GramInverse(gram(self.design, weights), self.prior[:, 0])
         return self._inverted[1]
 
     def __call__(self, parameters: np.ndarray) -> Point:

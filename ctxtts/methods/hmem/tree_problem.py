@@ -10,7 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from ctxtts.hsmm.gaussians import Statistics, pool_rows
-from ctxtts.methods.newton import LEAST_PENALTY, Point, inverse_of
+from ctxtts.methods.cholesky import GramInverse
+from ctxtts.methods.newton import LEAST_PENALTY, Point
 from ctxtts.methods.selection.design import Design, gram, sums_by_leaf, times, transposed_times
 from ctxtts.methods.selection.row_sums import gather, padded, padded_zeros, scatter
 from ctxtts.runtime.jit import kernel
@@ -37,9 +38,9 @@ class TreeRegions:
         return len(self.prior) - self.design.width
 
     @cached_property
-    def inverse(self) -> np.ndarray:
+    def inverse(self) -> GramInverse:
         """The inverse of the approximate curvature along `a`."""
-        return inverse_of(gram(self.design, self.weights), self.prior[: self.design.width, 0] + LEAST_PENALTY)
+        return GramInverse(gram(self.design, self.weights), self.prior[: self.design.width, 0] + LEAST_PENALTY)
 
     @cached_property
     def following(self) -> tuple[np.ndarray, np.ndarray]:

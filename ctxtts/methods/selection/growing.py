@@ -14,6 +14,7 @@ from ctxtts.methods.selection.merging import merge_searches
 from ctxtts.methods.selection.search import Search
 from ctxtts.methods.selection.speakers import without_speaker_means
 from ctxtts.methods.validation import SIZE_MARGIN, Curve, error_score, log_likelihood, random_thirds
+from ctxtts.runtime.allocator import return_freed_memory
 from ctxtts.runtime.blas import one_blas_thread
 
 log = logging.getLogger(__name__)
@@ -79,8 +80,10 @@ def grow_splits(
         return Splits.of(search.splits)
 
     jobs = [(state, excluded) for state in stream_data.states for excluded in left_out]
+    return_freed_memory()
     with one_blas_thread():
         found = iter(list(task.workers.map(grow_one, jobs, f"growing {stream_data.name}", remote=True)))
+    return_freed_memory()
     splits = [[next(found) for _ in left_out] for _ in stream_data.states]
     if full := [stream_data.title(state) for state, runs in enumerate(splits) if len(runs[0]) > size.most]:
         log.warning(

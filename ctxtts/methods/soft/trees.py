@@ -23,8 +23,9 @@ from ctxtts.methods.base import (
     stored_questions,
     untied_table,
 )
+from ctxtts.methods.cholesky import GramInverse
 from ctxtts.methods.hard.trees import HardTrees
-from ctxtts.methods.newton import LEAST_PENALTY, conjugate_gradients, inverse_of
+from ctxtts.methods.newton import LEAST_PENALTY, conjugate_gradients
 from ctxtts.methods.selection.answers import Answers
 from ctxtts.methods.selection.design import Design, Splits, gram, numbers, times, transposed_times
 from ctxtts.runtime.blas import one_blas_thread
@@ -184,7 +185,7 @@ def ridge_fit(
         return fitted
     weights, ridge = np.ascontiguousarray(weights[:, columns]), prior[:, columns]
     scale, least = weights.sum(axis=0), LEAST_PENALTY / len(weights)
-    inverse = inverse_of(gram(design, weights @ (1 / scale) / len(scale)), (ridge / scale).mean(axis=1) + least)
+    inverse = GramInverse(gram(design, weights @ (1 / scale) / len(scale)), (ridge / scale).mean(axis=1) + least)
 
     def product(vectors: np.ndarray) -> np.ndarray:
         return transposed_times(design, weights * times(design, vectors)) + ridge * vectors

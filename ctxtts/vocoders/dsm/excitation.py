@@ -102,17 +102,19 @@ class DsmExcitation:
         answers, firsts = contexts.answers(self.questions), np.cumsum([1, *(tree.leaf_count for tree in self.trees)])
         return np.stack([tree.leaves(answers) for tree in self.trees], axis=1) + firsts[:-1]
 
-    def means(self, blend: Blend | None, frames: np.ndarray, step: float) -> np.ndarray:
+    def means(self, blend: Blend | None, frames: np.ndarray, step: float, axes: np.ndarray | None = None) -> np.ndarray:
         """Return the occupancy-weighted mean prototype [frames, 2 * bins] at some `frames` of `blend`.
 
         With no blend, it is one row for all: the global mean. `step` is the frame shift in seconds. The means are
-        smoothed over time, since a change of phase at every state would blur the harmonics.
+        smoothed over time, since a change of phase at every state would blur the harmonics. Given `axes`
+        [count, 2 * bins], the result is the means' projections [frames, count], which cost far less.
         """
         if blend is None or not len(frames):
-            return self.prototypes[:1]
+            return self.prototypes[:1] if axes is None else self.prototypes[:1] @ axes.T
+        prototypes = self.prototypes if axes is None else self.prototypes @ axes.T
         reach, first = round(_SMOOTHING_SECONDS / step), frames.min()
         near = blend.take(np.clip(np.arange(first - 2 * reach, frames.max() + 2 * reach + 1), 0, len(blend.shares) - 1))
-        means = np.einsum("fk,fkd->fd", near.shares, self.prototypes[near.numbers])
+        means = np.einsum("fk,fkd->fd", near.shares, prototypes[near.numbers])
         for _ in range(2):
             totals = np.cumsum(np.pad(means, ((1, 0), (0, 0))), axis=0, dtype=np.float64)
             means = (totals[2 * reach + 1 :] - totals[: -2 * reach - 1]) / (2 * reach + 1)

@@ -83,11 +83,11 @@ class Pulses:
         size, shift = weight_count(spec), spec.frame_shift
         weights = np.zeros((len(voiced), size), np.float32)
         if len(self.centres):
-            deviations = self.emphasise(excitation.prototypes[0]) - excitation.means(
-                blend, self.frames(shift, len(voiced)), spec.frame_seconds
-            )
-            for column, pulse_weights in zip(weights.T, excitation.components[:size] @ deviations.T, strict=True):
-                column[:] = np.interp(np.arange(len(voiced)) * shift, self.centres, pulse_weights)
+            axes, times = excitation.components[:size], np.arange(len(voiced), dtype=np.float64) * shift
+            means = excitation.means(blend, self.frames(shift, len(voiced)), spec.frame_seconds, axes)
+            deviations = self.emphasise(excitation.prototypes[0]) @ axes.T - means
+            for column, pulse_weights in zip(weights.T, deviations.T, strict=True):
+                column[:] = np.interp(times, self.centres, pulse_weights)
         weights[~voiced] = UNVOICED
         return weights
 

@@ -6,7 +6,7 @@ import pytest
 from ctxtts.context.factors import SoftQuestion, factors_of
 from ctxtts.context.numeric import QuestionSet
 from ctxtts.context.tree import Tree
-from ctxtts.methods.newton import inverse_of
+from ctxtts.methods.cholesky import GramInverse
 from ctxtts.methods.selection.answers import Answers
 from ctxtts.methods.selection.design import Design, Splits, gram, sums_by_leaf, times, transposed_times
 from ctxtts.methods.selection.search import QuickSearch, SearchRules
@@ -28,11 +28,13 @@ def test_sparse_products_equal_dense_ones(width):
     np.testing.assert_allclose(sums_by_leaf(design, leaves, 4, weights), np.eye(4)[leaves].T @ weighted, atol=1e-12)
 
 
-def test_the_inverse_by_halves_is_the_inverse():
+@pytest.mark.parametrize("last_ridge", [1.0, -1e4])  # The second makes the factorisation fail in its last block.
+def test_the_inverse_in_blocks_solves_the_normal_equations(last_ridge):
     random = np.random.default_rng(0)
-    columns, ridge = random.normal(size=(200, 151)), random.random(151)
-    expected = np.linalg.inv(columns.T @ columns + np.diag(ridge))
-    np.testing.assert_allclose(inverse_of(columns.T @ columns, ridge), expected, atol=1e-10)
+    columns, vectors = random.normal(size=(300, 211)), random.normal(size=(211, 3))
+    ridge = np.r_[random.random(210), last_ridge]
+    expected = np.linalg.solve(columns.T @ columns + np.diag(ridge), vectors)
+    np.testing.assert_allclose(GramInverse(columns.T @ columns, ridge) @ vectors, expected, atol=1e-10)
 
 
 @pytest.mark.parametrize("seed", range(3))
