@@ -8,6 +8,7 @@ import numpy as np
 from ctxtts.context.tree import Tree
 from ctxtts.errors import CtxttsError
 from ctxtts.hsmm.gaussians import Statistics
+from ctxtts.hsmm.stored_statistics import changed
 from ctxtts.methods.base import StreamStatistics, Task
 from ctxtts.methods.hard import method as hard
 from ctxtts.methods.selection.candidates import Candidates
@@ -118,6 +119,10 @@ def search_regions(task: Task, stream_data: StreamStatistics, candidates: Candid
 
 def _voicing_as_values(voicing: StreamStatistics) -> StreamStatistics:
     """Return voicing statistics recast as values of 0 and 1, whose means the search can fit."""
-    frames, voiced = voicing.statistics.occupancy[..., None], voicing.statistics.present
-    statistics = Statistics(np.concatenate([frames, frames, voiced, voiced], axis=-1))
-    return StreamStatistics(voicing.stream, statistics, voicing.floors, speakers=voicing.speakers)
+
+    def recast(state: int, span: slice, block: Statistics) -> Statistics:
+        return Statistics(np.column_stack([block.occupancy, block.occupancy, block.present, block.present]))
+
+    return StreamStatistics(
+        voicing.stream, changed(voicing.statistics, recast), voicing.floors, speakers=voicing.speakers
+    )

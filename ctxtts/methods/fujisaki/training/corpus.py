@@ -11,6 +11,7 @@ from ctxtts.context.questions import Question
 from ctxtts.corpus.corpus import Corpus
 from ctxtts.errors import CtxttsError
 from ctxtts.hsmm.gaussians import Floors, Statistics
+from ctxtts.hsmm.stored_statistics import flattened, new_statistics, regrouped
 from ctxtts.methods.base import StreamStatistics, Task
 from ctxtts.methods.fujisaki.estimation.cleaning import clean_contour
 from ctxtts.methods.fujisaki.intonation import CommandPredictor, Intonation
@@ -64,10 +65,8 @@ def refit_intonation(
     if old.residual:
         stream_data, table = _residual_statistics(model, intonation, corpus, paths), old.residual.table(corpus.contexts)
         rows = table.rows[corpus.samples[0].contexts].T.ravel()
-        flat = Statistics(stream_data.statistics.values.reshape(len(rows), -1), stream_data.statistics.parts)
-        residual = old.residual.refit(
-            corpus.contexts, flat.pooled(rows, len(table.gaussians)), stream_data.floors, workers
-        )
+        tied = regrouped(flattened(stream_data.statistics), rows, len(table.gaussians))
+        residual = old.residual.refit(corpus.contexts, tied, stream_data.floors, workers)
         intonation = replace(intonation, residual=residual)
     return intonation
 
@@ -107,17 +106,17 @@ def _residual_statistics(
             strict=False,
         )
     )
-    predictor, residuals, rows = CommandPredictor(intonation, corpus.contexts, model.pauses), [], []
+    predictor = CommandPredictor(intonation, corpus.contexts, model.pauses)
+    statistics = new_statistics(model.states * len(samples), stream.width, stream.parts, corpus.features.path)
     for utterance, path in paths:
         natural = corpus.parameters(utterance)["lf0"]
         contour = predictor.commands(utterance.contexts, step * path.sum(axis=1), utterance.speaker).contour(
             len(natural), step
         )
-        residuals.append({"lf0": np.where(natural > PRESENT_ABOVE, natural - contour[:, None], UNVOICED)})
+        residual = {"lf0": np.where(natural > PRESENT_ABOVE, natural - contour[:, None], UNVOICED)}
         state_rows = of_phones[firsts[utterance.id] :][: len(path), None] + len(samples) * np.arange(model.states)
-        rows.append(np.repeat(state_rows.ravel(), path.ravel()))
-    frame_statistics = Statistics.of_frames(observations(residuals, [stream]), stream.parts)
-    statistics = frame_statistics.pooled(np.concatenate(rows), model.states * len(samples)).by_state(model.states)
-    return value_statistics(
-        StreamStatistics(stream, statistics, Floors(0.01 * frame_statistics.total().moments()[1][0] + 1e-10))
-    )
+        rows, places = np.unique(np.repeat(state_rows.ravel(), path.ravel()), return_inverse=True)
+        by_frame = Statistics.of_frames(observations([residual], [stream]), stream.parts)
+        statistics.add(rows, by_frame.pooled(places, len(rows)).values)
+    floors = Floors(0.01 * statistics.total().moments()[1][0] + 1e-10)
+    return value_statistics(StreamStatistics(stream, statistics.by_state(model.states), floors))
