@@ -1,12 +1,13 @@
 """Hard and soft questions as functions of a few binned fields, so that one histogram scores them all."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ctxtts.context.fields import Fields
 from ctxtts.context.shapes import Shape
+from ctxtts.methods.selection.row_sums import gather, scatter
 from ctxtts.runtime.jit import inline_kernel, kernel
 
 _MOST_LEVELS = 1024
@@ -28,10 +29,12 @@ class Candidates(NamedTuple):
     usual: np.ndarray  # [questions]
     is_hard: np.ndarray  # bool [questions]
     bin_count: int
+    fields: np.ndarray  # [questions]: the field that each asks about
+    field_bins: np.ndarray  # [fields, rows]: the same bins as `row_bins`, with the fullest too
 
 
 def candidates_of(
-    fields: Fields, factors: Sequence[np.ndarray] = (), shapes: Sequence[Shape] = (), thresholds: bool = True
+    fields: Fields, factors: Iterable[np.ndarray] = (), shapes: Sequence[Shape] = (), thresholds: bool = True
 ) -> Candidates:
     """Return the hard questions of `fields`, then every shape of each scaled factor [rows], factor by factor.
 
@@ -40,7 +43,7 @@ def candidates_of(
     columns, levels = [], []
     for scaled in factors:
         factor_levels, column = _bin_factor(scaled)
-        columns.append(column)
+        columns.append(column.astype(np.uint16))
         levels.append(factor_levels)
     examples = [np.unique(column, return_index=True)[1] for column in columns]
 
@@ -81,37 +84,61 @@ def _pack_candidates(
     """Pack each field's bins [rows] and each question's (field, answer by bin) into sparse form."""
     fullest = [int(np.bincount(column).argmax()) for column in columns]
     first = np.cumsum([1, *(int(column.max()) + 1 for column in columns)])
-    placed = np.zeros((rows, len(columns) + 1), np.int32)
+    counts = sum((column != usual for column, usual in zip(columns, fullest, strict=True)), np.ones(rows, np.int64))
+    row_starts = np.r_[0, np.cumsum(counts)]
+    kind = np.uint16 if first[-1] < 1 << 16 else np.uint32
+    row_bins, places = np.zeros(row_starts[-1], kind), row_starts[:-1] + 1
+    field_bins = np.empty((len(columns), rows), kind)
     for number, column in enumerate(columns):
-        placed[:, number + 1] = np.where(column == fullest[number], -1, first[number] + column)
+        listed = np.flatnonzero(column != fullest[number])
+        field_bins[number] = first[number] + column
+        row_bins[places[listed]] = field_bins[number, listed]
+        places[listed] += 1
     usual = np.array([table[fullest[home]] for home, table in tables])
     changed = [np.flatnonzero(table != base) for (_, table), base in zip(tables, usual, strict=True)]
     asked = list(zip(tables, changed, usual, strict=True))
     return Candidates(
-        np.r_[0, np.cumsum((placed >= 0).sum(axis=1))],
-        placed[placed >= 0].astype(np.uint32),
+        row_starts,
+        row_bins,
         np.cumsum([0, *map(len, changed)]),
         np.concatenate([np.zeros(0), *(first[home] + bins for (home, _), bins, _ in asked)]).astype(np.uint32),
         np.concatenate([np.zeros(0), *(table[bins] - base for (_, table), bins, base in asked)]),
         usual,
         np.arange(len(tables)) < hard_count,
         int(first[-1]),
+        np.array([home for home, _ in tables], np.int64),
+        field_bins,
     )
 
 
 @kernel
-def answers_of(candidates: Candidates, question: int, rows: np.ndarray) -> np.ndarray:
-    """Return the answers [rows], from 0 to 1, that these rows give to one question."""
-    change = np.zeros(candidates.bin_count)
+def share_of(
+    candidates: Candidates,
+    question: int,
+    centre: float,
+    sign: float,
+    members: np.ndarray,
+    memberships: np.ndarray,
+    rows: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the members at which `sign * membership * (answer - centre)` is not zero, and its values there.
+
+    That is a split's column. With a centre of 0 it is the "yes" child, and with 1 and a sign of -1 the "no" child.
+    """
+    answers = np.full(candidates.bin_count, candidates.usual[question])
     for place in range(candidates.starts[question], candidates.starts[question + 1]):
-        change[candidates.bins[place]] = candidates.change[place]
-    answers = np.empty(len(rows))
-    for number, row in enumerate(rows):
-        answer = candidates.usual[question]
-        for place in range(np.uint64(candidates.row_starts[row]), np.uint64(candidates.row_starts[row + 1])):
-            answer += change[candidates.row_bins[place]]
-        answers[number] = 0.0 if answer < 1e-12 else 1.0 if answer > 1 - 1e-12 else answer
-    return answers
+        answer = candidates.usual[question] + candidates.change[place]
+        answers[candidates.bins[place]] = 0.0 if answer < 1e-12 else 1.0 if answer > 1 - 1e-12 else answer
+    bins, count = candidates.field_bins[candidates.fields[question]], np.uint64(0)
+    kept, values = np.empty(len(members), members.dtype), np.empty(len(members))
+    for number, member in enumerate(members):
+        value = sign * memberships[number] * (answers[bins[np.uint64(rows[member])]] - centre)
+        kept[count], values[count] = member, value
+        count += np.uint64(value != 0)
+    own_members, own_values = np.empty(count, members.dtype), np.empty(count)
+    for number in range(count):
+        own_members[number], own_values[number] = kept[number], values[number]
+    return own_members, own_values
 
 
 @kernel
@@ -131,41 +158,17 @@ def histogram(
     weighted = np.zeros(width, sums.dtype)
     starts, bins = candidates.row_starts, candidates.row_bins
     for number, member in enumerate(members):
+        membership = sums.dtype.type(memberships[number])
         for k in range(values.shape[1]):
-            weighted[k] = memberships[number] * values[member, k]
-        first, stop = np.uint64(starts[rows[member]]), np.uint64(starts[rows[member] + 1])
-        if width == 3:  # Log F0. A loop this short would cost more than its body.
-            static, delta, acceleration = weighted[0], weighted[1], weighted[2]
-            for place in range(first, stop):
-                target = bins[place]
-                sums[target, 0] += static
-                sums[target, 1] += delta
-                sums[target, 2] += acceleration
-        else:
-            for place in range(first, stop):
-                target = bins[place]
-                for k in range(width):
-                    sums[target, k] += weighted[k]
+            weighted[k] = membership * values[member, k]
+        scatter(weighted, sums, bins, None, starts[rows[member]], starts[rows[member] + 1])
     return sums
 
 
 @inline_kernel
 def centred_sum(candidates: Candidates, question: int, centre: float, sums: np.ndarray, out: np.ndarray) -> None:
     """Set `out` [width] to the total of the histogram `sums`, each member weighted by its answer minus `centre`."""
-    first, stop = np.uint64(candidates.starts[question]), np.uint64(candidates.starts[question + 1])
-    base = candidates.usual[question] - centre
-    if len(out) == 3:
-        static, delta, acceleration = base * sums[0, 0], base * sums[0, 1], base * sums[0, 2]
-        for place in range(first, stop):
-            source, change = candidates.bins[place], candidates.change[place]
-            static += change * sums[source, 0]
-            delta += change * sums[source, 1]
-            acceleration += change * sums[source, 2]
-        out[0], out[1], out[2] = static, delta, acceleration
-    else:
-        for k in range(len(out)):
-            out[k] = base * sums[0, k]
-        for place in range(first, stop):
-            source, change = candidates.bins[place], out.dtype.type(candidates.change[place])
-            for k in range(len(out)):
-                out[k] += change * sums[source, k]
+    gather(out, sums, candidates.bins, candidates.change, candidates.starts[question], candidates.starts[question + 1])
+    base = sums.dtype.type(candidates.usual[question] - centre)
+    for k in range(len(out)):
+        out[k] += base * sums[0, k]
