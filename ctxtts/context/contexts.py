@@ -19,9 +19,7 @@ class Contexts:
     """Distinct context labels, numbered in order of first appearance."""
 
     def __init__(self, names: Iterable[str]) -> None:
-        self._numbers = dict.fromkeys(names, 0)
-        self.names = list(self._numbers)
-        self._numbers.update(zip(self.names, range(len(self.names)), strict=True))
+        self.names = list(dict.fromkeys(names))
         self._answers: dict[tuple[str, ...], np.ndarray] = {}
         self._values: dict[NumericQuestion, np.ndarray] = {}
         self._by_owner: dict[int, tuple[object, np.ndarray]] = {}
@@ -34,6 +32,15 @@ class Contexts:
 
     def __contains__(self, name: str) -> bool:
         return name in self._numbers
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return dict(zip(self.names, range(len(self.names)), strict=True))
+
+    def forget(self) -> None:
+        """Free the index of names and the rows that were `remembered`, which are made again if they are wanted."""
+        vars(self).pop("_numbers", None)
+        self._by_owner.clear()
 
     def numbers(self, names: Iterable[str]) -> np.ndarray:
         """Return the context number of each of `names`. Raises KeyError for a label that is not in the set."""

@@ -9,7 +9,7 @@ from ctxtts.corpus.batches import Utterance
 from ctxtts.corpus.corpus import Corpus
 from ctxtts.corpus.excitation import corpus_under_excitation
 from ctxtts.corpus.output_folders import prepare_parameter_folder
-from ctxtts.corpus.recordings import survey
+from ctxtts.corpus.recordings import RecordingSet, survey
 from ctxtts.corpus.selection import Tally
 from ctxtts.errors import CtxttsError
 from ctxtts.formats.htk.questions import read_questions
@@ -24,14 +24,13 @@ from ctxtts.pipeline.excitation import with_speakers_excitation
 from ctxtts.pipeline.quality import with_quality
 from ctxtts.registry import METHODS
 from ctxtts.runtime.ahead import compiling_ahead
-from ctxtts.runtime.memory import check_memory
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.streams import DURATION, Stream
 from ctxtts.training.baum_welch import run_iteration, run_iterations
 from ctxtts.training.calibration import calibrate
 from ctxtts.training.checkpoints import Step, digest, lock_folder, run_steps
-from ctxtts.training.clustering import Plan, check_plan, fit_predictors, make_plan, trajectory_plan
+from ctxtts.training.clustering import Plan, check_plan, check_resources, fit_predictors, make_plan, trajectory_plan
 from ctxtts.training.monophones import initial_monophones, monophone_sample
 from ctxtts.vocoders.specs import check_can_analyse, feature_spec, learner_of, learns_in_context
 from ctxtts.voice.loading import SECONDS_FILE, VOICE_FILE
@@ -77,7 +76,10 @@ def build(
     streams = *recordings.spec.streams, Stream(DURATION, config.model.states)
     plan = {**make_plan(streams, config, None), **make_plan(streams, config, method)}
     check_plan(plan, questions, contexts, config)
-    check_memory(sum(len(set(lab.names)) for lab in pending.labels.values()), streams, config.model.states)
+    phones, features_path = sum(len(set(lab.names)) for lab in pending.labels.values()), out / "features"
+    check_resources(
+        phones, streams, config.model.states, plan, workers, features_path, _unwritten_bytes(recordings, features_path)
+    )
 
     with lock_folder(out), compiling_ahead(workers):
         if learns_in_context(config.analysis) and not ParameterFolder.open(encoded := _encoded_folder(out, config)):
@@ -102,6 +104,14 @@ def build(
         ownership.write_listed(out / SECONDS_FILE, f"{seconds:.1f}\n")
     give_verdict(trained, corpus, sources.labeller if sources.text else None)
     return model, tally
+
+
+def _unwritten_bytes(recordings: RecordingSet, features: Path) -> int:
+    """Return the size of the features of the recordings that have none in that folder yet."""
+    spec = recordings.spec
+    written = set(ParameterFolder(features, spec).ids) if (features / spec.streams[0].name).is_dir() else set()
+    frames = sum(recordings.frame_count(name) for name in recordings.recordings if name not in written)
+    return 4 * frames * sum(stream.size for stream in spec.streams)
 
 
 def _fingerprint(utterance: Utterance, features: ParameterFolder) -> str:

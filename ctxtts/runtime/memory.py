@@ -1,21 +1,27 @@
-"""An estimate of the memory for clustering, made first because a machine that runs out may freeze silently."""
+"""How much may be in memory, and an estimate of what clustering needs: a machine that runs out may freeze silently."""
 
 import logging
 import os
+import shutil
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from ctxtts.errors import CtxttsError
+from ctxtts.errors import CtxttsError, FileError
+from ctxtts.runtime.parallel import available_cores
+from ctxtts.runtime.scratch import ADVICE, scratch_folder
 from ctxtts.streams import DURATION, Stream
 
 log = logging.getLogger(__name__)
 
-# The peak of a hard build is about this base, plus so many times its statistics. Other methods take more.
-_BASE_BYTES, _PEAK_FACTOR = 250e6, 1.55
+# Measured on default builds. A phone's bytes are its label, its answers to questions and its place in the trees.
+_PROGRAM_BYTES, _WORKING_BYTES, _PHONE_BYTES = 150e6, 500e6, 1000
+_PHONES_FOR_WORKING_BYTES = 100_000
+_LEAST_FRACTION = 0.75  # Less than this much of the estimate is never enough.
 _WORTH_SAYING = 1e9
 _ADVICE = "Cluster fewer utterances with --list, and then `train` on all; or use a larger machine."
 _PROCESS_CGROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
@@ -40,23 +46,61 @@ def loading_budget() -> float:
     return max(_LEAST_LOADED_BYTES, _LOADED_FRACTION * min(_limits(), default=0))
 
 
-def check_memory(phones: int, streams: Iterable[Stream], states: int) -> None:
-    """Check that there is enough memory to cluster `phones` phones.
+class Need(NamedTuple):
+    """The bytes of `memory` at the peak of clustering, and of statistics on `disk`."""
 
-    Raises CtxttsError if their untied statistics alone cannot fit, and warns if the estimated peak may not.
+    memory: float
+    disk: float
+
+
+def clustering_need(phones: int, streams: Iterable[Stream], states: int, jobs: int = 0, copies: float = 0.0) -> Need:
+    """Return what clustering so many `phones` takes, with `jobs` trees at once, or one for each core.
+
+    A method that works on further `copies` of the widest state's statistics, as float32, needs those too.
     """
-    values = sum(
-        (1 + stream.parts + 2 * stream.width) * (1 if stream.name == DURATION else states) for stream in streams
-    )
-    statistics_bytes, limit = 8 * values * phones, min(_limits(), default=float("inf"))
-    peak_bytes = _BASE_BYTES + _PEAK_FACTOR * statistics_bytes
-    need = f"clustering {phones:,} phones will take {peak_bytes / 1e9:.1f} GB of memory or more"
-    if statistics_bytes > limit:
-        raise CtxttsError(f"{need}, but there is {limit / 1e9:.1f} GB. {_ADVICE}")
-    if peak_bytes > limit:
-        log.warning("%s, and there is only %.1f GB. %s", need, limit / 1e9, _ADVICE)
-    elif peak_bytes > _WORTH_SAYING:
-        log.info(need)
+    in_memory, on_disk, loads, widest = 0.0, 0.0, list[int](), 0
+    for stream in streams:
+        columns, count = 1 + stream.parts + 2 * stream.width, 1 if stream.name == DURATION else states
+        size, widest = np.dtype(stored_kind(count * phones, columns)).itemsize * phones * columns, max(widest, columns)
+        if 8 * count * phones * columns <= IN_MEMORY_BYTES:
+            in_memory += count * size
+        else:
+            on_disk, loads = on_disk + count * size, loads + [size] * count
+    side_by_side = np.cumsum(sorted(loads, reverse=True)[: jobs or available_cores()])
+    loaded = side_by_side[side_by_side <= loading_budget()].max(initial=max(loads, default=0))
+    fixed = _PROGRAM_BYTES + _WORKING_BYTES * min(phones / _PHONES_FOR_WORKING_BYTES, 1)
+    return Need(fixed + phones * (_PHONE_BYTES + 4 * widest * copies) + in_memory + loaded, on_disk)
+
+
+def check_room(phones: int, need: Need, features: Path | None, feature_bytes: float = 0.0) -> None:
+    """Say what clustering will `need`, if that is much, and raise CtxttsError if the memory or the disk is not there.
+
+    The statistics go beside the `features`, of which `feature_bytes` are yet to be written. With None they take none.
+    """
+    limit, message = min(_limits(), default=float("inf")), f"clustering {phones:,} phones will take about"
+    memory = f"{message} {need.memory / 1e9:.1f} GB of memory"
+    if _LEAST_FRACTION * need.memory > limit:
+        raise CtxttsError(f"{memory}, but there is {limit / 1e9:.1f} GB. {_ADVICE}")
+    disk = _check_disk(features, feature_bytes, need.disk) if features else 0.0
+    if need.memory > limit:
+        log.warning("%s, and there is only %.1f GB. %s", memory, limit / 1e9, _ADVICE)
+    elif max(need.memory, disk) > _WORTH_SAYING:
+        log.info("%s and %.1f GB of disk", memory, disk / 1e9)
+
+
+def _check_disk(features: Path, feature_bytes: float, statistics_bytes: float) -> float:
+    """Return the bytes that will be written. Raises FileError if their disk, or either of two, has too few."""
+    folder = next(place for place in (features.absolute(), *features.absolute().parents) if place.is_dir())
+    scratch = scratch_folder(folder)
+    if scratch.stat().st_dev == folder.stat().st_dev:
+        wanted = [(folder, feature_bytes + statistics_bytes)]
+    else:
+        wanted = [(folder, feature_bytes), (scratch, statistics_bytes)]
+    for place, size in wanted:
+        if size > (free := shutil.disk_usage(place).free):
+            cause = f"has {free / 1e6:,.0f} MB free, but features and statistics will take {size / 1e6:,.0f} MB"
+            raise FileError(place, f"{cause}. {ADVICE}")
+    return feature_bytes + statistics_bytes
 
 
 def _limits() -> Iterator[float]:

@@ -20,7 +20,7 @@ Result = TypeVar("Result")
 Reads = Callable[[Item], Iterable[Path]]
 """A function from an item of work to all the files that it reads."""
 
-_QUEUED_PER_JOB = 8
+_QUEUED_PER_JOB, _QUEUED_BESIDES = 2, 12  # Results may be large, and wait in memory for their turn.
 
 
 def available_cores() -> int:
@@ -128,7 +128,7 @@ def _map_in_order(pool: Executor, work: Callable[[Item], Result], items: Sequenc
     try:
         for item in items:
             pending.append(pool.submit(work, item))
-            if len(pending) >= _QUEUED_PER_JOB * jobs:
+            if len(pending) >= _QUEUED_PER_JOB * jobs + _QUEUED_BESIDES:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

@@ -19,6 +19,8 @@ from ctxtts.methods.lookup import Lookup
 from ctxtts.methods.shared.method import speakers_of_leaves, with_speakers
 from ctxtts.methods.validation import Curve
 from ctxtts.registry import METHODS
+from ctxtts.runtime.allocator import return_freed_memory
+from ctxtts.runtime.memory import check_room, clustering_need
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.streams import LOW_PASS, Stream
@@ -33,6 +35,7 @@ _MIN_USEFUL_FRACTION = 0.03
 _NAMES_SHOWN = 4
 _AMBIGUITY_SAMPLE = 300
 _MAX_EXAMPLES = 50_000
+_MANY_CONTEXTS = 20_000
 
 Plan = Mapping[str, str]
 """The method for each stream that is to be clustered."""
@@ -118,6 +121,25 @@ def check_plan(plan: Plan, questions: QuestionSet, contexts: Contexts, config: C
             )
         if method.check:
             method.check(questions, contexts, config)
+
+
+def check_resources(
+    phones: int,
+    streams: Sequence[Stream],
+    states: int,
+    plan: Plan,
+    workers: Workers,
+    features: Path | None,
+    feature_bytes: float = 0.0,
+) -> None:
+    """Say what memory and disk the plan needs for so many `phones`, and raise CtxttsError if they are not there.
+
+    The statistics go beside the `features`, of which `feature_bytes` are yet to be written.
+    """
+    chosen = [stream for stream in streams if stream.name in plan]
+    widest = max(stream.width for stream in chosen)
+    copies = max(METHODS.find(plan[stream.name]).working_copies * stream.width / widest for stream in chosen)
+    check_room(phones, clustering_need(phones, chosen, states, workers.jobs, copies), features, feature_bytes)
 
 
 def context_statistics(
@@ -253,9 +275,14 @@ def _cluster_streams(model: Model, corpus: Corpus, task: Task, plan: Plan, gv_qu
     shared = [data for data in stream_data if plan[data.stream.name] == "shared" or task.config.clustering.shared]
     if shared and len(corpus.speakers) > 1 and task.config.clustering.speaker_passes:
         _realign_by_speaker(model, corpus, task, shared)
+    model = with_gv(model, pass_statistics, gv_questions)
+    if len(corpus.contexts) > _MANY_CONTEXTS:  # The peak of memory comes now.
+        del pass_statistics
+        corpus.contexts.forget()
+        return_freed_memory()
     predictors = model.predictors | fit_streams(task, plan, stream_data)
     phones = tuple(sorted({*model.phones, *corpus.contexts.phones}))
-    model = with_gv(replace(model, predictors=predictors, phones=phones), pass_statistics, gv_questions)
+    model = replace(model, predictors=predictors, phones=phones)
     counts = {}
     if len(corpus.speakers) > 1:
         counts = speakers_of_leaves({name: predictors[name] for name in plan}, corpus.contexts, task.samples)

@@ -90,14 +90,14 @@ def accumulate_statistics(
 
     The shards depend on the corpus alone and are added in order, so the result is the same on any number of workers.
     With `by_sample`, `pooling` has a row for each of the corpus's samples instead of each context.
-    Large statistics are kept on disk, unless they must be `in_memory`.
+    Large untied statistics are kept on disk, unless they must be `in_memory`.
     Raises CtxttsError if too many utterances cannot be aligned.
     """
     names = [*(stream.name for stream in model.spec.observed), DURATION]
     shapes = [(stream.width, stream.parts) for stream in model.spec.observed]
     totals = [
         Statistics.zeros((pooling[name][1],), *shape)
-        if in_memory
+        if in_memory or pooling[name][1] < len(corpus.contexts)
         else new_statistics(pooling[name][1], *shape, corpus.features.path)
         for name, shape in zip(names, [*shapes, (model.states, 1)], strict=True)
     ]

@@ -56,7 +56,7 @@ def builds(corpus: Path, work: Path) -> bool:
         sources = "--wav", own / "wav", "--labels", own / "full", "--questions", corpus / "questions.hed"
         costs.append(measured(f"build, {copies} times", work, "build", *sources, "--out", own / "voice"))
     print(f"{costs[1].cpu / costs[0].cpu:.1f} times the CPU, {costs[1].wall / costs[0].wall:.1f} times on the clock")
-    return max(costs[1].cpu / costs[0].cpu, costs[1].wall / costs[0].wall) <= 12 and costs[1].peak_mb < 6000
+    return max(costs[1].cpu / costs[0].cpu, costs[1].wall / costs[0].wall) <= 12 and costs[1].peak_mb < 1500
 
 
 def method_at_both_sizes(corpus: Path, work: Path, method: str) -> None:

@@ -5,7 +5,6 @@ import resource
 import shutil
 import subprocess
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pytest
@@ -17,7 +16,7 @@ from ctxtts.pipeline.demo import CORPUS
 from ctxtts.runtime import memory
 from ctxtts.streams import Stream
 from ctxtts.voice.htsvoice import write_htsvoice
-from tests.conftest import build_arguments, contents, copy_demo, only_error, program, refusal, started, succeed
+from tests.conftest import build_arguments, contents, copy_demo, program, refusal, started, succeed
 
 FRAME = 50_000
 UNSEEN = CORPUS / "gen" / "unseen_1.lab"
@@ -137,13 +136,14 @@ def test_a_recording_cut_off_before_its_last_pause_is_still_aligned(twenty, time
     assert (cut[-1], np.median(abs(cut - whole))) == (whole[-2], 0)
 
 
-@pytest.mark.slow
-def test_a_corpus_that_cannot_fit_in_memory_is_refused_before_any_work(tmp_path):
+def test_a_corpus_that_cannot_fit_in_memory_or_on_the_disk_is_refused_before_any_work(tmp_path, monkeypatch):
     """github.com/marytts/marytts/issues/871"""
-    (tmp_path / "c.toml").write_text("[analysis]\norder = 79\nframe_shift_ms = 1\n[model]\nstates = 60\n")
-    limit = partial(resource.setrlimit, resource.RLIMIT_DATA, (10**9, 10**9))
-    arguments = *build_arguments(copy_demo(tmp_path, 150), tmp_path / "voice"), "--config", tmp_path / "c.toml"
-    assert "of memory or more, but there is 1.0 GB" in only_error(started(*arguments, preexec_fn=limit))
+    arguments, usage = build_arguments(copy_demo(tmp_path, 20), tmp_path / "voice"), shutil.disk_usage(tmp_path)
+    with monkeypatch.context() as patch:
+        patch.setattr(resource, "getrlimit", lambda kind: (10**8 if kind == resource.RLIMIT_DATA else -1, -1))
+        assert "0.2 GB of memory, but there is 0.1 GB" in refusal(*arguments)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=10**6))  # The features are 1.3 MB.
+    assert f"{tmp_path}: has 1 MB free" in refusal(*arguments)
     assert not (tmp_path / "voice").exists()
 
 
@@ -158,12 +158,16 @@ def test_the_memory_of_a_container_or_a_batch_job_counts(tmp_path, monkeypatch, 
     monkeypatch.setattr(memory, "_GROUPS", tmp_path)
     monkeypatch.setattr(memory, "_PROCESS_CGROUPS", tmp_path / "cgroup")
     kilobyte_a_state = [Stream("mgc", 61)]
-    memory.check_memory(10_000, kilobyte_a_state, 5)
+
+    def check(phones):
+        memory.check_room(phones, memory.clustering_need(phones, kilobyte_a_state, 5, 1), None)
+
+    check(10_000)
     assert not caplog.text
-    memory.check_memory(70_000, kilobyte_a_state, 5)
+    check(40_000)
     assert "there is only 0.4 GB" in caplog.text
     with pytest.raises(CtxttsError, match=r"but there is 0\.4 GB"):
-        memory.check_memory(90_000, kilobyte_a_state, 5)
+        check(90_000)
 
 
 @pytest.mark.parametrize("write", [write_model, write_htsvoice])
