@@ -9,12 +9,12 @@ import click
 from timing import CTXTTS, HTS_CONFIG, Cost, run
 
 MOST_CPU_SECONDS, MOST_PEAK_MB = 200, 1000
-# The errors of the release that took 506 s. A greedy search moves each by up to about a margin, whatever is changed.
+# The errors of the release that took 506 s, each with a margin: which splits a greedy search makes is partly chance.
 EARLIER_ERRORS = {
-    "mcd_db": (0, 0.02),
-    "f0_rmse_cents": (0, 3.0),
-    "vuv_error_percent": (0, 0.2),
-    "duration_rmse_ms": (0, 0.8),
+    "mcd_db": (4.539, 0.02),
+    "f0_rmse_cents": (118.8, 3.0),
+    "vuv_error_percent": (4.68, 0.2),
+    "duration_rmse_ms": (28.45, 0.8),
 }
 _ANALYSIS = "--f0-range", 110, 320
 
