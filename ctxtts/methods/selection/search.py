@@ -21,10 +21,10 @@ from ctxtts.methods.selection.speakers import SharedQuestions
 
 _BLOCK_COLUMNS = 48  # A histogram of so many unit vectors stays in cache.
 _LEAST_OCCUPANCY = 1e-8
-# A stricter lazy search takes twice as long, and fits held-out speech no better.
-_KEPT_GAIN_FRACTION = 0.5
-_LARGE_CHILD_FRACTION = 0.7
-_SHORTLIST, _RESCORED_FRACTION = 8, 0.4
+# A lazier search makes each split sooner, but cross-validation then asks for so many more that nothing is saved.
+_KEPT_GAIN_FRACTION = 0.85
+_LARGE_CHILD_FRACTION = 0.8
+_SHORTLIST, _RESCORED_FRACTION = 8, 0.6
 _REFERENCE_SPLIT = 100
 
 
