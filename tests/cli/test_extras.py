@@ -44,7 +44,7 @@ def test_a_world_voice_gives_parameters_but_no_sound(tmp_path):
     assert_refused("world", "vocode", "--params", tmp_path / "out", "--out", tmp_path / "wav")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_demo_and_export_need_neither(tmp_path):
     (tmp_path / "ids").write_text("\n".join(f"demo_{number:03}" for number in range(1, 13)))
     succeed("demo", "--list", tmp_path / "ids", "--out", tmp_path)
