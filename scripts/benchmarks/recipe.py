@@ -15,7 +15,7 @@ from timing import CTXTTS, FOLDER, Cost, end_residents, print_costs, run
 
 from ctxtts.hts.dispatch import NAMES
 
-_MADE = "configs edfiles gen gv models mspf proto stats trees voices".split()
+_MADE = "configs edfiles gen gv logs models mspf proto stats trees voices".split()
 _LIKELIHOOD = re.compile(r"average log prob per frame = (\S+)")
 _MOST_DIFFERENCE = 0.2  # In nats a frame. Trees that differ in a few leaves give a tenth.
 
@@ -37,7 +37,8 @@ def training(recipe: Path, bin_folder: Path, programs: Path, work: Path) -> tupl
     cpu = sum(60 * int(m) + float(s) for line in lines[3::4] for m, s in re.findall(r"(\d+)m([\d.]+)s", line))
     wall = sum(float(end) - float(start) for start, end in zip(lines[::4], lines[1::4], strict=True))
     programs_cost = Cost(cpu + whole.resident_cpu, wall)
-    said = (work / "log").read_text(errors="replace") + (work / "log.errors").read_text(errors="replace")
+    logs = work / "log", *sorted(recipe.glob("logs/*"))  # Some copies of the demo keep a log for each call.
+    said = "".join(log.read_text(errors="replace") for log in logs)
     return whole, programs_cost, [float(value) for value in _LIKELIHOOD.findall(said)]
 
 
@@ -64,6 +65,8 @@ def main(hts: Path, recipe: Path, bin_folder: Path, work: Path) -> None:
     )
     differences = [abs(own - other) for own, other in zip(ours[2], theirs[2], strict=True)]
     print("differences in log-likelihood a frame, pass by pass:", *(f"{value:.3f}" for value in differences))
+    if not differences:
+        sys.exit("no pass of HERest was found in the logs, so the two sides were not compared")
     sys.exit(not met or max(differences) > _MOST_DIFFERENCE)
 
 
