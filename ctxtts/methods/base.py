@@ -229,7 +229,6 @@ class Method:
     refuses questions or settings that it cannot work with, before any long work. `predictors` are the kinds that it
     stores besides the built-in ones. With a `trajectory` trainer, the predictors only align their streams and decide
     their voicing. One that `can_share` heeds the `speakers` of its statistics, and so takes `clustering.shared`.
-    `working_copies` is how many float32 copies of one state's statistics it holds, for the estimate of memory.
     """
 
     fit: Callable[[Task, Sequence[StreamStatistics]], list[Predictor]]
@@ -239,4 +238,3 @@ class Method:
     predictors: tuple[type[Predictor], ...] = ()
     trajectory: TrajectoryTrainer | None = None
     can_share: bool = False
-    working_copies: float = 0.0

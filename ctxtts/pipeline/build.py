@@ -24,13 +24,14 @@ from ctxtts.pipeline.excitation import with_speakers_excitation
 from ctxtts.pipeline.quality import with_quality
 from ctxtts.registry import METHODS
 from ctxtts.runtime.ahead import compiling_ahead
+from ctxtts.runtime.memory import check_room, clustering_need
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.streams import DURATION, Stream
 from ctxtts.training.baum_welch import run_iteration, run_iterations
 from ctxtts.training.calibration import calibrate
 from ctxtts.training.checkpoints import Step, digest, lock_folder, run_steps
-from ctxtts.training.clustering import Plan, check_plan, check_resources, fit_predictors, make_plan, trajectory_plan
+from ctxtts.training.clustering import Plan, check_plan, fit_predictors, make_plan, trajectory_plan
 from ctxtts.training.monophones import initial_monophones, monophone_sample
 from ctxtts.vocoders.specs import check_can_analyse, feature_spec, learner_of, learns_in_context
 from ctxtts.voice.loading import SECONDS_FILE, VOICE_FILE
@@ -76,10 +77,9 @@ def build(
     streams = *recordings.spec.streams, Stream(DURATION, config.model.states)
     plan = {**make_plan(streams, config, None), **make_plan(streams, config, method)}
     check_plan(plan, questions, contexts, config)
-    phones, features_path = sum(len(set(lab.names)) for lab in pending.labels.values()), out / "features"
-    check_resources(
-        phones, streams, config.model.states, plan, workers, features_path, _unwritten_bytes(recordings, features_path)
-    )
+    phones = sum(len(set(lab.names)) for lab in pending.labels.values())
+    need = clustering_need(phones, streams, config.model.states, workers.jobs)
+    check_room(need, out / "features", _unwritten_bytes(recordings, out / "features"))
 
     with lock_folder(out), compiling_ahead(workers):
         if learns_in_context(config.analysis) and not ParameterFolder.open(encoded := _encoded_folder(out, config)):

@@ -47,21 +47,19 @@ def loading_budget() -> float:
 
 
 class Need(NamedTuple):
-    """The bytes of `memory` at the peak of clustering, and of statistics on `disk`."""
+    """The bytes of `memory` at the peak of clustering so many `phones`, and of their statistics on `disk`."""
 
+    phones: int
     memory: float
     disk: float
 
 
-def clustering_need(phones: int, streams: Iterable[Stream], states: int, jobs: int = 0, copies: float = 0.0) -> Need:
-    """Return what clustering so many `phones` takes, with `jobs` trees at once, or one for each core.
-
-    A method that works on further `copies` of the widest state's statistics, as float32, needs those too.
-    """
-    in_memory, on_disk, loads, widest = 0.0, 0.0, list[int](), 0
+def clustering_need(phones: int, streams: Iterable[Stream], states: int, jobs: int = 0) -> Need:
+    """Return what clustering so many `phones` takes, with `jobs` trees at once, or one for each core."""
+    in_memory, on_disk, loads = 0.0, 0.0, list[int]()
     for stream in streams:
         columns, count = 1 + stream.parts + 2 * stream.width, 1 if stream.name == DURATION else states
-        size, widest = np.dtype(stored_kind(count * phones, columns)).itemsize * phones * columns, max(widest, columns)
+        size = np.dtype(stored_kind(count * phones, columns)).itemsize * phones * columns
         if 8 * count * phones * columns <= IN_MEMORY_BYTES:
             in_memory += count * size
         else:
@@ -69,15 +67,15 @@ def clustering_need(phones: int, streams: Iterable[Stream], states: int, jobs: i
     side_by_side = np.cumsum(sorted(loads, reverse=True)[: jobs or available_cores()])
     loaded = side_by_side[side_by_side <= loading_budget()].max(initial=max(loads, default=0))
     fixed = _PROGRAM_BYTES + _WORKING_BYTES * min(phones / _PHONES_FOR_WORKING_BYTES, 1)
-    return Need(fixed + phones * (_PHONE_BYTES + 4 * widest * copies) + in_memory + loaded, on_disk)
+    return Need(phones, fixed + phones * _PHONE_BYTES + in_memory + loaded, on_disk)
 
 
-def check_room(phones: int, need: Need, features: Path | None, feature_bytes: float = 0.0) -> None:
+def check_room(need: Need, features: Path | None, feature_bytes: float = 0.0) -> None:
     """Say what clustering will `need`, if that is much, and raise CtxttsError if the memory or the disk is not there.
 
     The statistics go beside the `features`, of which `feature_bytes` are yet to be written. With None they take none.
     """
-    limit, message = min(_limits(), default=float("inf")), f"clustering {phones:,} phones will take about"
+    limit, message = min(_limits(), default=float("inf")), f"clustering {need.phones:,} phones will take about"
     memory = f"{message} {need.memory / 1e9:.1f} GB of memory"
     if _LEAST_FRACTION * need.memory > limit:
         raise CtxttsError(f"{memory}, but there is {limit / 1e9:.1f} GB. {_ADVICE}")

@@ -20,7 +20,6 @@ from ctxtts.methods.shared.method import speakers_of_leaves, with_speakers
 from ctxtts.methods.validation import Curve
 from ctxtts.registry import METHODS
 from ctxtts.runtime.allocator import return_freed_memory
-from ctxtts.runtime.memory import check_room, clustering_need
 from ctxtts.runtime.parallel import Workers
 from ctxtts.settings import Config
 from ctxtts.streams import LOW_PASS, Stream
@@ -121,25 +120,6 @@ def check_plan(plan: Plan, questions: QuestionSet, contexts: Contexts, config: C
             )
         if method.check:
             method.check(questions, contexts, config)
-
-
-def check_resources(
-    phones: int,
-    streams: Sequence[Stream],
-    states: int,
-    plan: Plan,
-    workers: Workers,
-    features: Path | None,
-    feature_bytes: float = 0.0,
-) -> None:
-    """Say what memory and disk the plan needs for so many `phones`, and raise CtxttsError if they are not there.
-
-    The statistics go beside the `features`, of which `feature_bytes` are yet to be written.
-    """
-    chosen = [stream for stream in streams if stream.name in plan]
-    widest = max(stream.width for stream in chosen)
-    copies = max(METHODS.find(plan[stream.name]).working_copies * stream.width / widest for stream in chosen)
-    check_room(phones, clustering_need(phones, chosen, states, workers.jobs, copies), features, feature_bytes)
 
 
 def context_statistics(

@@ -160,7 +160,7 @@ def test_the_memory_of_a_container_or_a_batch_job_counts(tmp_path, monkeypatch, 
     kilobyte_a_state = [Stream("mgc", 61)]
 
     def check(phones):
-        memory.check_room(phones, memory.clustering_need(phones, kilobyte_a_state, 5, 1), None)
+        memory.check_room(memory.clustering_need(phones, kilobyte_a_state, 5, 1), None)
 
     check(10_000)
     assert not caplog.text

@@ -96,9 +96,10 @@ def command(
     from ctxtts.formats.io.pictures import picture_kind
     from ctxtts.methods.validation import Curve
     from ctxtts.registry import METHODS
+    from ctxtts.runtime.memory import check_room, clustering_need
     from ctxtts.training import untied
     from ctxtts.training.baum_welch import train
-    from ctxtts.training.clustering import check_resources, cluster, load_questions, make_plan
+    from ctxtts.training.clustering import cluster, load_questions, make_plan
 
     if method is not None:
         METHODS.find(method)
@@ -108,11 +109,12 @@ def command(
     initial = model.load(stage.config, features)
     config, workers = model_output.settings_for(stage.config, initial.spec, output), stage.workers
     plan = make_plan(initial.streams, config, method, " ".join(streams).replace(",", " ").split())
+    chosen = [stream for stream in initial.streams if stream.name in plan]
     learning_curves: list[Curve] = []
     wanted_curves = learning_curves if curves else None
     if features and labels:
         corpus = stage.corpus(features, labels, initial, new_phones=True)
-        check_resources(len(corpus.samples[0]), initial.streams, initial.states, plan, workers, features)
+        check_room(clustering_need(len(corpus.samples[0]), chosen, initial.states, workers.jobs), features)
         asked = load_questions(questions, corpus.contexts)
         gv_asked = read_questions(gv_questions) if gv_questions else None
         initial = untied.within_floors(initial, config.training)
@@ -123,7 +125,7 @@ def command(
     else:
         assert stats
         seen = untied.read_statistics(stats, initial)
-        check_resources(len(seen.names), initial.streams, initial.states, plan, workers, None)
+        check_room(clustering_need(len(seen.names), chosen, initial.states, workers.jobs), None)
         asked = load_questions(questions, Contexts(seen.names))
         clustered = untied.cluster_statistics(initial, seen, asked, config, workers, plan, wanted_curves)
         output.write(clustered, config, workers, seen, names)
