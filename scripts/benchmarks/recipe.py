@@ -37,7 +37,8 @@ def training(recipe: Path, bin_folder: Path, programs: Path, work: Path) -> tupl
     cpu = sum(60 * int(m) + float(s) for line in lines[3::4] for m, s in re.findall(r"(\d+)m([\d.]+)s", line))
     wall = sum(float(end) - float(start) for start, end in zip(lines[::4], lines[1::4], strict=True))
     programs_cost = Cost(cpu + whole.resident_cpu, wall)
-    logs = work / "log", *sorted(recipe.glob("logs/*"))  # Some copies of the demo keep a log for each call.
+    kept = filter(Path.is_file, recipe.glob("logs/**/*"))  # Some copies of the demo keep a log for each call.
+    logs = work / "log", *sorted(kept)
     said = "".join(log.read_text(errors="replace") for log in logs)
     return whole, programs_cost, [float(value) for value in _LIKELIHOOD.findall(said)]
 
