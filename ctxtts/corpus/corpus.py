@@ -158,7 +158,7 @@ def load_corpus(
     check_fit(labels_by_id, frame_counts, features.spec, states, config)
     recorded = features.speakers if isinstance(features, ParameterFolder) else {}
     speakers = rule.of(ids) if rule else source.speakers | recorded
-    return trimmed_corpus(features, labels_by_id, tally, states, config, speakers=speakers)
+    return trimmed_corpus(features, labels_by_id, tally, states, config, speakers=speakers, frame_counts=frame_counts)
 
 
 def trimmed_corpus(
@@ -170,13 +170,14 @@ def trimmed_corpus(
     limits: SilenceLimits | None = None,
     contexts: Contexts | None = None,
     speakers: Mapping[str, str] | None = None,
+    frame_counts: Mapping[str, int] | None = None,
 ) -> Corpus:
     """Return the corpus without its long silences, and without recordings that hold far more speech than their labels.
 
     Timed labels say where the silences are. Otherwise they are found in the features.
     """
     spec, limits = features.spec, limits or SilenceLimits.for_labels(config.training)
-    frame_counts, kept, speech_seconds = for_each(labels, features.frame_count), {}, {}
+    frame_counts, kept, speech_seconds = frame_counts or for_each(labels, features.frame_count), {}, {}
     for name, lab in labels.items() if np.isfinite(limits.tolerated) else ():
         if lab.times is not None and config.training.start != "flat":
             is_speech = labelled_speech(lab, frame_counts[name], spec.frame_ticks, config.model.pauses)

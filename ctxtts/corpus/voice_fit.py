@@ -53,6 +53,7 @@ def narrow_recordings(model: Model, corpus: Corpus) -> Iterator[tuple[str, float
     spec, features, count = model.spec, corpus.features, len(corpus.utterances)
     if "mgc" not in model.predictors:
         return
+    corpus.contexts.learn(model.questions)
     spectra, durations = (model.predictors[name].table(corpus.contexts) for name in ("mgc", DURATION))
     entries = features.utterances if isinstance(features, ParameterFolder) else {}
     hertz = np.linspace(0, spec.sample_rate / 2, _BINS)

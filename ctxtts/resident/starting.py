@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 KEY_VARIABLE = "CTXTTS_CIRCUMSTANCES"
+# All of a worker's heap is new, and faulting it in by small pages takes a tenth of a short command.
+_HUGE_PAGES = f"glibc.malloc.hugetlb=1:glibc.malloc.top_pad={16 << 20}"
 
 
 @contextmanager
@@ -36,13 +38,18 @@ def start_server(path: str, key: str) -> None:
         os.chmod(path, 0o600)
         listener.listen(socket.SOMAXCONN)
         python = sys.executable, *subprocess._args_from_interpreter_flags(), "-P"  # type: ignore[attr-defined]
+        variables = {
+            KEY_VARIABLE: key,
+            "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
+            "GLIBC_TUNABLES": ":".join(filter(None, (_HUGE_PAGES, os.environ.get("GLIBC_TUNABLES")))),  # The last wins.
+        }
         server = subprocess.Popen(
             [*python, "-m", "ctxtts.resident.server"],
             stdin=listener.fileno(),
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             cwd="/",
-            env=os.environ | {KEY_VARIABLE: key, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+            env=os.environ | variables,
             start_new_session=True,
         )
         server.returncode = 0  # It outlives us, which Popen would warn of.

@@ -6,6 +6,7 @@ questions, which name the voice's phones and show the separators around each num
 
 import logging
 import re
+import string
 from collections import Counter
 from collections.abc import Iterator
 
@@ -20,6 +21,7 @@ log = logging.getLogger(__name__)
 _NUMBER_PATTERN = re.compile(r"\*?((?:/\w+:)?(?:_|[^\w*?])*?)-?[0-9?]+((?:_|[^\w*?])*|/\w+:)\*?")
 _PHONE_PATTERN = re.compile(r"\*-([^*?]+)\+\*|\*\^([^*?]+)-\*|\*\+([^*?]+)=\*|([^*?]+)\^\*|\*=([^*?]+)[@/][^*?]*\*")
 _SECTION = re.compile(r"/[A-Za-z]\w*:")
+_VALUES_AS_ZEROS = str.maketrans(dict.fromkeys(string.digits + string.ascii_lowercase, "0"))
 _RUN_LABELS, _MOST_RUNS, _SHOWN = 12, 2000, 12
 _MISSING_FIELDS, _FEWEST_MISSING = 0.15, 2
 _WHOLE_INVENTORY, _FEWEST_PHONES, _UNKNOWN_PHONES = 35, 15, 0.25
@@ -76,18 +78,28 @@ def _format_fault(patterns: list[str], names: list[str]) -> str:
     """
     fields = {re.compile(field, re.MULTILINE): pattern for field, pattern in _fields(patterns).items()}
     sections = sorted(set(_SECTION.findall(" ".join(patterns))))
-    last = max(len(names) - _RUN_LABELS, 0)
-    for start in [*range(0, last, max(_RUN_LABELS // 2, last // _MOST_RUNS)), last] if names else ():
-        text = "\n".join(names[start : start + _RUN_LABELS])
+
+    def lack_in(text: str) -> str:
         missing = [pattern for field, pattern in fields.items() if not field.search(text)]
         if len(missing) >= max(_MISSING_FIELDS * len(fields), _FEWEST_MISSING):
-            lack = f"{len(missing)} of the {len(fields)} numbers that it asks about, as with {excerpt(missing[0])}"
-        elif absent := [section for section in sections if section not in text]:
-            lack = f"the section {' and '.join(absent)}"
-        else:
+            return f"{len(missing)} of the {len(fields)} numbers that it asks about, as with {excerpt(missing[0])}"
+        absent = [section for section in sections if section not in text]
+        return f"the section {' and '.join(absent)}" if absent else ""
+
+    last, good_shapes = max(len(names) - _RUN_LABELS, 0), set[str]()
+    for start in [*range(0, last, max(_RUN_LABELS // 2, last // _MOST_RUNS)), last] if names else ():
+        if (shape := _shape(names[start])) in good_shapes:
             continue
-        return f"{excerpt(names[start])} and others lack {lack}"
+        if not lack_in(names[start]):
+            good_shapes.add(shape)
+        elif lack := lack_in("\n".join(names[start : start + _RUN_LABELS])):
+            return f"{excerpt(names[start])} and others lack {lack}"
     return ""
+
+
+def _shape(label: str) -> str:
+    """Return a label with a 0 for each short value, so that nearly all labels of one format have one shape."""
+    return label.translate(_VALUES_AS_ZEROS).replace("00", "0").replace("00", "0")
 
 
 def _fields(patterns: list[str]) -> dict[str, str]:

@@ -93,10 +93,15 @@ class Model:
         """Return the number of states that have a pdf for this stream, which is 1 for the duration stream."""
         return 1 if stream.name == DURATION else self.states
 
+    @property
+    def questions(self) -> list[Question]:
+        """The questions of every stream's predictor, and one for the pauses. One pass over the labels answers all."""
+        asked = [question for predictor in self.predictors.values() for question in predictor.questions]
+        return [*asked, Question("pause", self.pauses)]
+
     def tables(self, contexts: Contexts) -> dict[str, Table]:
         """Return each stream's pdfs for these contexts, in the order of `streams`."""
-        asked = [question for predictor in self.predictors.values() for question in predictor.questions]
-        contexts.learn([*asked, Question("pause", self.pauses)])
+        contexts.learn(self.questions)
         return {stream.name: self.predictors[stream.name].table(contexts) for stream in self.streams}
 
     @property

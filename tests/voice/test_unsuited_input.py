@@ -32,6 +32,8 @@ def test_labels_of_another_format_or_language_are_found():
     one_odd_file = [*ENGLISH, *(name.replace("-4", str(n)) for name in JAPANESE for n in range(20)), *ENGLISH[::-1]]
     for names in (JAPANESE, ["pau", "ax", "pau"], [name.partition("/B:")[0] for name in ENGLISH], one_odd_file):
         assert "not in the voice's format" in faults(english, names)
+    without_numbers = [re.sub(r"\d", "", name) for name in ENGLISH]
+    assert "not in the voice's format" in faults(english, [*ENGLISH, *without_numbers])
 
 
 def test_a_small_voice_and_phones_that_look_like_numbers_raise_no_alarm():

@@ -165,7 +165,7 @@ def files_by_id(folder: Path, suffixes: frozenset[str]) -> dict[str, Path]:
     """
     if not folder.is_dir():
         raise FileError(folder, "is not a folder." if folder.exists() else "no such folder. Check the path.")
-    found: dict[str, Path] = {}
+    found: dict[str, str] = {}
     for name in sorted(os.listdir(folder)):
         stem, suffix = os.path.splitext(nfc(name))
         if suffix.lower() in suffixes and not name.startswith("."):
@@ -174,6 +174,6 @@ def files_by_id(folder: Path, suffixes: frozenset[str]) -> dict[str, Path]:
                 advice = "Rename the file" if encoding == "UTF-8" else "Use a UTF-8 locale, or set PYTHONUTF8=1"
                 raise FileError(folder, f"the name {os.fsencode(name)!r} is not {encoding}. {advice}.")
             if stem in found:
-                raise FileError(folder, f"{found[stem].name} and {name} have the same id. Keep one of them.")
-            found[stem] = folder / name
-    return dict(sorted(found.items(), key=lambda item: nfc(item[1].name)))
+                raise FileError(folder, f"{found[stem]} and {name} have the same id. Keep one of them.")
+            found[stem] = name
+    return {stem: folder / name for stem, name in sorted(found.items(), key=lambda item: nfc(item[1]))}

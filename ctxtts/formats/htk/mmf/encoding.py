@@ -9,6 +9,7 @@ import numpy as np
 from ctxtts.formats.htk.mmf.symbols import Symbol
 
 _BLOCK_VALUES = 1 << 15  # keeps the temporary arrays in the cache
+_FEW_ROWS = 8  # For one model's states, a call of NumPy costs more than the numbers.
 _MAX_POWER = 60
 _POWERS = 10.0 ** np.arange(_MAX_POWER)
 
@@ -34,6 +35,12 @@ def _format_scientific(values: np.ndarray) -> np.ndarray:
         _EXPONENTS.take(power + carried + _MAX_POWER),
     ]
     return np.stack([piece.view(np.uint32) for piece in pieces], -1).view(np.uint8).reshape(len(values), -1)
+
+
+def _text_of(field: bytes | np.ndarray, row: int) -> bytes:
+    if isinstance(field, bytes):
+        return field
+    return b" %e" * field.shape[1] % tuple(field[row].astype(np.float32).tolist())
 
 
 @dataclass(frozen=True)
@@ -67,6 +74,8 @@ class Encoding:
         """Return each row's bytes, joining the fields in order. A field is constant bytes or [rows, count]."""
         arrays = [field for field in fields if isinstance(field, np.ndarray)]
         rows = len(arrays[0])
+        if not self.binary and rows <= _FEW_ROWS:
+            return [b"".join(_text_of(field, row) for field in fields) for row in range(rows)]
         step = 1 + _BLOCK_VALUES // max(1, *(array.shape[1] for array in arrays))
         records: list[bytes] = []
         for start in range(0, rows, step):

@@ -7,6 +7,7 @@ import pytest
 from ctxtts.errors import FileError
 from ctxtts.formats.htk.lists import write_model_list
 from ctxtts.formats.htk.mmf import ModelSet, StreamPool, read_mmf, write_mmf
+from ctxtts.formats.htk.mmf.encoding import Encoding
 from tests.conftest import program
 
 FORMS = [(False, "<"), (True, "<"), (True, ">")]
@@ -193,6 +194,8 @@ def test_text_numbers_are_those_of_printf_and_strtof(path):
     words = path.read_text().split()[4:]
     assert words == [f"{value:e}" for value in values.tolist()]
     np.testing.assert_array_equal(read_mmf([path]).variance_macros["all"], np.float32(words))
+    many_rows = Encoding(binary=False, byte_order="<").records([values[:, None], b"\n"])  # These are formatted at once.
+    assert many_rows == [f" {word}\n".encode() for word in words]
 
 
 def test_unused_macros_are_dropped(path):
