@@ -16,7 +16,7 @@ from timing import CTXTTS, FOLDER, Cost, end_residents, print_costs, run
 from ctxtts.hts.dispatch import NAMES
 
 _MADE = "configs edfiles gen gv logs models mspf proto stats trees voices".split()
-_LIKELIHOOD = re.compile(r"average log prob per frame = (\S+)")
+_LIKELIHOOD = re.compile(r"Reestimation complete - average log prob per frame = (\S+)")
 _MOST_DIFFERENCE = 0.2  # In nats a frame. Trees that differ in a few leaves give a tenth.
 
 
