@@ -7,7 +7,7 @@ from ctxtts.analysis.warping import warped_cosines
 DIGITAL_SILENCE_DB = 6.0
 """A frame under this level, in dB over one step of 16-bit audio, was muted or padded rather than recorded."""
 
-_BINS = 65
+_BINS, _FRAMES_AT_ONCE = 65, 2048
 _BELOW_SPEECH_DB = 33.0
 _ABOVE_NOISE_DB = 8.0
 _LEAST_RANGE_DB = 10.0
@@ -23,9 +23,13 @@ def spectrum_levels(mgc: np.ndarray, alpha: float, bins: int = _BINS, lowest_bin
 
     The lowest bin is left out by default, because it holds more rumble than speech.
     """
-    log_power = 2 * mgc.astype(np.float32) @ warped_cosines(mgc.shape[1] - 1, alpha, bins).astype(np.float32)
-    peak = log_power[:, lowest_bin:].max(axis=1)
-    return 10 / np.log(10) * (peak + np.log(np.exp(log_power[:, lowest_bin:] - peak[:, None]).mean(axis=1)))
+    cosines, levels = warped_cosines(mgc.shape[1] - 1, alpha, bins).astype(np.float32), np.empty(len(mgc))
+    for start in range(0, len(mgc), _FRAMES_AT_ONCE):
+        frames = slice(start, start + _FRAMES_AT_ONCE)
+        log_power = (2 * mgc[frames].astype(np.float32) @ cosines)[:, lowest_bin:]
+        peak = log_power.max(axis=1)
+        levels[frames] = peak + np.log(np.exp(log_power - peak[:, None]).mean(axis=1))
+    return 10 / np.log(10) * levels
 
 
 def runs_of(mask: np.ndarray) -> np.ndarray:

@@ -196,8 +196,9 @@ class Statistics:
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the sample means and variances [..., width], with no floor, and zero where there is no data."""
         counts = np.maximum(self.counts, _NO_DATA)
-        mean = self.sums / counts
-        return mean, np.maximum(self.squares / counts - mean * mean, 0.0)
+        mean, variance = self.sums / counts, self.squares / counts
+        variance -= np.square(mean, out=counts)
+        return mean, np.maximum(variance, 0.0, out=variance)
 
 
 @kernel
@@ -241,5 +242,6 @@ def estimate(statistics: Statistics, floors: Floors, fallback: Gaussians | None 
     mean, variance = statistics.moments()
     seen = statistics.counts > _NO_DATA
     seen &= np.repeat(msd_weight > 0, statistics.width // statistics.parts, axis=1)
-    variance = np.maximum(np.where(seen, variance, fallback.variance), floors.variance)
-    return Gaussians(np.where(seen, mean, fallback.mean), variance, msd_weight)
+    np.copyto(mean, fallback.mean, where=~seen)
+    np.copyto(variance, fallback.variance, where=~seen)
+    return Gaussians(mean, np.maximum(variance, floors.variance, out=variance), msd_weight)

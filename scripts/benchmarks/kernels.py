@@ -4,9 +4,11 @@ The machine's rates are those of BLAS's matrix products and of a chain of multip
 """
 
 import os
+import re
 import time
 from collections.abc import Callable
 from pathlib import Path
+from pkgutil import resolve_name
 
 import click
 
@@ -35,6 +37,13 @@ from ctxtts.vocoders.mlsa.filter import mlsa_filter
 from ctxtts.voice.model import Model
 
 RATE, SHIFT, F0_RANGE = 16_000, 80, (110.0, 320.0)
+_ENTRIES = {
+    "forward-backward": ["hsmm.backward:forward_backward_sums"],
+    "split search": ["methods.hard.search:_grow"],
+    "F0 tracking": ["analysis.rapt.candidates:_search", "analysis.rapt.stationarity:_autocorrelate"],
+    "MLSA filter": ["vocoders.mlsa.filter:_run_sections"],
+}
+_ARITHMETIC = re.compile(r"^\tv?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)([ps])[sd]\t.*%([xyz])mm\d+$", re.MULTILINE)
 
 
 def seconds(work: Callable[[], object], repeats: int = 7) -> float:
@@ -64,6 +73,17 @@ def latency_seconds(count: int = 20_000_000) -> float:
         return value
 
     return seconds(lambda: chain(1.0, 0.5)) / count
+
+
+def emitted(entries: list[str]) -> str:
+    """How many x86 instructions of floating-point arithmetic take 256 bits or more, 128 bits, and one number."""
+    found = []
+    for kernel in (resolve_name(f"ctxtts.{entry}") for entry in entries):
+        fresh = type(kernel)(kernel.py_func, targetoptions=kernel.targetoptions)  # Cached code keeps no assembly.
+        fresh.compile(kernel.signatures[0])
+        found += _ARITHMETIC.findall(fresh.inspect_asm(kernel.signatures[0]))
+    packed = [register for kind, register in found if kind == "p"]
+    return f"{len(packed) - packed.count('x')}, {packed.count('x')}, {len(found) - len(packed)}"
 
 
 def forward_backward(model: Model, corpus: Corpus, settings: TrainingSettings) -> tuple[float, float]:
@@ -142,7 +162,8 @@ def main(folder: Path, voice: Path) -> None:
     single, double, latency = operation_seconds(np.float32), operation_seconds(np.float64), latency_seconds()
     print(f"{1e-9 / single:.0f} G multiply-adds a second in float32, {1e-9 / double:.0f} G in float64", end="; ")
     print(f"{1e9 * latency:.2f} ns for one that waits\n")
-    print("| kernel | operations (millions) | limit (ms) | reached (ms) | share of the limit |\n|---|---|---|---|---|")
+    print("| kernel | operations (millions) | limit (ms) | reached (ms) | share of the limit | wide, narrow, scalar |")
+    print("|---|---|---|---|---|---|")
     for name, (spent, operations), each in (
         ("forward-backward", forward_backward(model, corpus, config.training), single),
         ("split search", split_search(model, corpus, folder / "questions.hed", config), double),
@@ -150,7 +171,8 @@ def main(folder: Path, voice: Path) -> None:
         ("MLSA filter", synthesis_filter(corpus), latency),
     ):
         limit = operations * each
-        print(f"| {name} | {operations / 1e6:.0f} | {1e3 * limit:.1f} | {1e3 * spent:.1f} | {limit / spent:.0%} |")
+        times = f"{1e3 * limit:.1f} | {1e3 * spent:.1f} | {limit / spent:.0%}"
+        print(f"| {name} | {operations / 1e6:.0f} | {times} | {emitted(_ENTRIES[name])} |")
 
 
 if __name__ == "__main__":

@@ -70,3 +70,9 @@ def test_a_sentence_is_found_among_zeros_a_click_and_a_breath():
     first, end = runs_of(is_speech).ravel()[[0, -1]] * spec.frame_seconds - 2
     assert (first, end) == pytest.approx((0.15, len(sentence) / 16_000 - 0.15), abs=0.15)
     assert is_speech.sum() * spec.frame_seconds > 0.9 * (end - first)
+
+
+def test_the_levels_of_a_long_recording_are_those_of_its_spectra_by_fft():
+    cepstra = np.random.default_rng(0).normal(size=(5000, 8))
+    power = np.exp(2 * np.fft.rfft(cepstra, 128).real)
+    np.testing.assert_allclose(spectrum_levels(cepstra, 0.0), 10 * np.log10(power[:, 1:].mean(axis=1)), atol=1e-3)

@@ -7,9 +7,12 @@ import pytest
 
 from ctxtts import api
 from ctxtts.methods import validation
+from ctxtts.methods.hard import cross_validation
+from ctxtts.methods.hard.method import choose_mdl_factor
 from ctxtts.runtime import memory
 from ctxtts.training import clustering, monophones
 from tests.conftest import build_arguments, succeed
+from tests.methods.problems import Problem
 
 
 def utterances_by_phone(corpus):
@@ -42,6 +45,17 @@ def test_the_sample_for_cross_validation_is_whole_utterances_of_every_fold_and_s
     for speaker in range(3):
         own = np.unique(utterances[used & (speakers == speaker)])
         assert np.bincount(own % folds, minlength=folds).min() >= min(9, 40 // folds - 1)
+
+
+@pytest.mark.parametrize("parts", [1, 3])
+def test_held_out_scores_are_the_same_when_a_trees_nodes_are_scored_a_few_at_a_time(parts, monkeypatch):
+    problem, curves = Problem.random(parts, width=3, parts=parts, samples=600), []
+    factor = choose_mdl_factor(problem.task(curves=curves), problem.stream_data())
+    monkeypatch.setattr(cross_validation, "_NODES_AT_ONCE", 4)
+    assert choose_mdl_factor(problem.task(curves=curves), problem.stream_data()) == factor
+    whole, in_blocks = curves
+    assert whole.leaves[0] > 10
+    np.testing.assert_allclose([in_blocks.training, in_blocks.held_out], [whole.training, whole.held_out], rtol=1e-12)
 
 
 @pytest.mark.slow

@@ -10,6 +10,7 @@ from ctxtts.methods.validation import error_score, log_likelihood
 
 MDL_FACTORS = 2.0 ** np.arange(-2, 6.1, 0.25)
 _MSD_WEIGHT_FLOOR = 0.01
+_NODES_AT_ONCE = 4096  # Scoring a node takes several times the memory of its statistics.
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,8 @@ def score_held_out(
     children = np.where(tree.nodes[:, 1:] < 0, inner + ~tree.nodes[:, 1:], tree.nodes[:, 1:])
     training = _node_statistics(children, statistics, growth.leaves)
     held_out = _node_statistics(children, statistics, held_leaves)
-    model = estimate(training, Floors(floors.variance, max(floors.msd_weight, _MSD_WEIGHT_FLOOR)))
+    floors = Floors(floors.variance, max(floors.msd_weight, _MSD_WEIGHT_FLOOR))
+    fallback = estimate(training.total(), floors)
 
     # A node is a leaf from the threshold at which it stops splitting, up to that at which its parent does.
     stops, parent_stops = np.r_[growth.gains, np.full(inner + 1, -np.inf)], np.full(2 * inner + 1, np.inf)
@@ -56,15 +58,20 @@ def score_held_out(
     is_leaf = ((stops <= thresholds) & (thresholds < parent_stops)).astype(np.float64)
 
     def sums(pooled: Statistics) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        errors = pooled.errors(model.mean)
-        absent = np.maximum(pooled.occupancy[:, None] - pooled.present, 0)
-        voicing = (pooled.present * np.log(model.msd_weight) + absent * np.log1p(-model.msd_weight)).sum(axis=1)
-        voicing *= absent[0].any()
-        whole = log_likelihood(errors, pooled.counts, model.variance) + voicing
+        has_voicing = (pooled.occupancy[0] > pooled.present[0]).any()
+        whole, voicing, errors = np.empty(len(stops)), np.empty(len(stops)), np.empty((len(stops), pooled.width))
+        for start in range(0, len(stops), _NODES_AT_ONCE):
+            nodes = slice(start, start + _NODES_AT_ONCE)
+            own, model = pooled.take(nodes), estimate(training.take(nodes), floors, fallback)
+            absent = np.maximum(own.occupancy[:, None] - own.present, 0)
+            voicing[nodes] = (own.present * np.log(model.msd_weight) + absent * np.log1p(-model.msd_weight)).sum(axis=1)
+            voicing[nodes] *= has_voicing
+            errors[nodes] = own.errors(model.mean)
+            whole[nodes] = log_likelihood(errors[nodes], own.counts, model.variance) + voicing[nodes]
         return is_leaf @ whole, is_leaf @ voicing, is_leaf @ errors
 
     frames = np.array([training.occupancy[0], held_out.occupancy[0]])
-    return HeldOutScores(is_leaf.sum(axis=1), sums(training)[0], *sums(held_out), held_out.counts[0], frames)
+    return HeldOutScores(is_leaf.sum(axis=1), sums(training)[0], *sums(held_out), held_out.take(0).counts, frames)
 
 
 def _node_statistics(children: np.ndarray, statistics: Statistics, leaves: np.ndarray) -> Statistics:
