@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 PRESETS = Path(__file__).parents[1] / "data" / "presets"
 
 NETWORK_MINUTES = 30.0
-"""From this much speech on, the network costs no more than the best trees, and is predicted to sound better.
+"""From this much speech on, the network is taken: it costs a few times as much, and is predicted to sound better.
 
 From a few minutes it is predicted to sound better too, but is far less intelligible.
 """
@@ -31,8 +31,8 @@ class Preset(NamedTuple):
 
 
 _NETWORK_SECONDS = 600.0  # Its budget of steps ends the training of a large corpus.
-_FAST = Preset("fast", "one round of hard trees", 0.7)
-_TREES = Preset("best-trees", "HMEM, with soft trees for F0", 10.0)
+_FAST = Preset("fast", "one round of hard trees", 0.5)
+_TREES = Preset("best-trees", "HMEM, with soft trees for F0", 4.0)
 _NETWORK = Preset(f"best-{NETWORK_METHOD}", "a frame-level network with predicted excitation weights", 2.0, 11.0)
 
 
