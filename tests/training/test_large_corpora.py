@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from ctxtts import api
+from ctxtts.hsmm import stored_statistics
 from ctxtts.methods import validation
-from ctxtts.methods.hard import cross_validation
 from ctxtts.methods.hard.method import choose_mdl_factor
 from ctxtts.runtime import memory
 from ctxtts.training import clustering, monophones
@@ -51,7 +51,7 @@ def test_the_sample_for_cross_validation_is_whole_utterances_of_every_fold_and_s
 def test_held_out_scores_are_the_same_when_a_trees_nodes_are_scored_a_few_at_a_time(parts, monkeypatch):
     problem, curves = Problem.random(parts, width=3, parts=parts, samples=600), []
     factor = choose_mdl_factor(problem.task(curves=curves), problem.stream_data())
-    monkeypatch.setattr(cross_validation, "_NODES_AT_ONCE", 4)
+    monkeypatch.setattr(stored_statistics, "_ROWS_A_BLOCK", 4)
     assert choose_mdl_factor(problem.task(curves=curves), problem.stream_data()) == factor
     whole, in_blocks = curves
     assert whole.leaves[0] > 10

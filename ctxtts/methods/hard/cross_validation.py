@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctxtts.hsmm.gaussians import Floors, Statistics, estimate, pool_rows
+from ctxtts.hsmm.gaussians import Floors, Gaussians, Statistics, estimate, pool_rows
+from ctxtts.hsmm.stored_statistics import blocks_of
 from ctxtts.methods.hard.search import GrownTree
 from ctxtts.methods.validation import error_score, log_likelihood
 
 MDL_FACTORS = 2.0 ** np.arange(-2, 6.1, 0.25)
 _MSD_WEIGHT_FLOOR = 0.01
-_NODES_AT_ONCE = 4096  # Scoring a node takes several times the memory of its statistics.
 
 
 @dataclass(frozen=True)
@@ -57,21 +57,22 @@ def score_held_out(
     thresholds = unit_threshold * MDL_FACTORS[:, None]
     is_leaf = ((stops <= thresholds) & (thresholds < parent_stops)).astype(np.float64)
 
-    def sums(pooled: Statistics) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        has_voicing = (pooled.occupancy[0] > pooled.present[0]).any()
-        whole, voicing, errors = np.empty(len(stops)), np.empty(len(stops)), np.empty((len(stops), pooled.width))
-        for start in range(0, len(stops), _NODES_AT_ONCE):
-            nodes = slice(start, start + _NODES_AT_ONCE)
-            own, model = pooled.take(nodes), estimate(training.take(nodes), floors, fallback)
-            absent = np.maximum(own.occupancy[:, None] - own.present, 0)
-            voicing[nodes] = (own.present * np.log(model.msd_weight) + absent * np.log1p(-model.msd_weight)).sum(axis=1)
-            voicing[nodes] *= has_voicing
-            errors[nodes] = own.errors(model.mean)
-            whole[nodes] = log_likelihood(errors[nodes], own.counts, model.variance) + voicing[nodes]
-        return is_leaf @ whole, is_leaf @ voicing, is_leaf @ errors
+    def sums(pooled: Statistics, nodes: slice, model: Gaussians) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        own, leaves = pooled.take(nodes), is_leaf[:, nodes]
+        errors = own.errors(model.mean)
+        absent = np.maximum(own.occupancy[:, None] - own.present, 0)
+        voicing = (own.present * np.log(model.msd_weight) + absent * np.log1p(-model.msd_weight)).sum(axis=1)
+        voicing *= (pooled.occupancy[0] > pooled.present[0]).any()
+        whole = log_likelihood(errors, own.counts, model.variance) + voicing
+        return leaves @ whole, leaves @ voicing, leaves @ errors
 
+    by_block = []
+    for nodes, block in blocks_of(training):  # Scoring a node takes several times the memory of its statistics.
+        model = estimate(block, floors, fallback)
+        by_block.append((sums(training, nodes, model)[0], *sums(held_out, nodes, model)))
+    fitted, held, voicing, errors = (np.sum(column, axis=0) for column in zip(*by_block, strict=True))
     frames = np.array([training.occupancy[0], held_out.occupancy[0]])
-    return HeldOutScores(is_leaf.sum(axis=1), sums(training)[0], *sums(held_out), held_out.take(0).counts, frames)
+    return HeldOutScores(is_leaf.sum(axis=1), fitted, held, voicing, errors, held_out.take(0).counts, frames)
 
 
 def _node_statistics(children: np.ndarray, statistics: Statistics, leaves: np.ndarray) -> Statistics:
